@@ -1,0 +1,54 @@
+"""Compiled kernels, threads around them, and random streams."""
+
+import functools
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from ic_explore._common.checks import check_integer
+
+Array: TypeAlias = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a hot loop. It may call only kernels of its own file, as numba's cache misses edits elsewhere.
+
+    Kernels are serial and release the GIL: numba's own threads can abort the process when two visitors call at once.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(**options)(function)
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def in_threads(work: Callable[[int, int], None], size: int) -> None:
+    """Call `work(first, stop)` over `range(size)`, on as many threads as BLAS is allowed."""
+    threads = min((library["num_threads"] for library in _blas().info()), default=1) if size >= 1500 else 1
+    if threads == 1:
+        work(0, size)
+        return
+    cuts = np.linspace(0, size, 4 * threads + 1).astype(int).tolist()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, cuts[:-1], cuts[1:]))
+
+
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """A generator for one purpose, so that data, holes and chain are independent under the same seed."""
+    check_integer("seed", seed, 0)
+    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(zlib.crc32(purpose.encode()),)))

@@ -1,0 +1,34 @@
+"""Where the project's own files are, and writing that never leaves half a file."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ic_explore._common.checks import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The pages and the datasets sit beside the package in a clone, and inside it in a wheel.
+SITE = _PACKAGE / "_site" if (_PACKAGE / "_site").is_dir() else _PACKAGE.parent
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+    target = Path(path)
+    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror or error}. Choose another place.") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode("utf-8") if isinstance(content, str) else content)

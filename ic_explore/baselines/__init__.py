@@ -1,0 +1,1 @@
+"""The rivals that the chain is compared with."""

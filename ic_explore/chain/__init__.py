@@ -1,0 +1,1 @@
+"""The model protocol, the one loop, and its diagnostics."""

@@ -1,0 +1,207 @@
+"""A run: several chains of one model in step, read after a burn-in that can be chosen at any time."""
+
+import copy
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from ic_explore._common.checks import InputError, check_choice, check_integer, count
+from ic_explore._common.compute import Array
+from ic_explore._common.display import card, plots_for, wants_progress
+from ic_explore.chain.diagnostics import Diagnostics, diagnose
+from ic_explore.chain.loop import Chain, Model, State
+
+STARTS = {"median": "Medians", "random": "Random observed values", "complete": "A fit to the complete rows"}
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    iterations: int = 50
+    burn_in: int | None = None  # None follows the number of iterations
+    chains: int = 1
+    start: str = "median"  # of the first chain; the others start at random
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_integer("iterations", self.iterations, 1)
+        if self.burn_in is not None:
+            check_integer("burn_in", self.burn_in, 0)
+            if self.burn_in >= self.iterations:
+                raise InputError(
+                    f"burn_in ({self.burn_in}) must be less than iterations ({self.iterations}), or nothing is left "
+                    "to average. Run longer, or leave burn_in out."
+                )
+        check_integer("chains", self.chains, 1, 64)
+        check_choice("start", self.start, STARTS)
+        check_integer("seed", self.seed, 0)
+
+
+class Run:
+    """Results are averages over the iterations after burn-in; until there are any, they show the latest one."""
+
+    title: ClassVar[str] = "Chain"
+    burn_in_share: ClassVar[float] = 0.6
+
+    def __init__(self, model: Model, schedule: Schedule, chains: tuple[Chain, ...] = ()) -> None:
+        self.model, self.schedule = model, schedule
+        starts = [schedule.start, *["random"] * (schedule.chains - 1)]
+        self.chains = chains or tuple(Chain.begin(model, how, int(schedule.seed), k) for k, how in enumerate(starts))
+        self._results: dict[Any, Any] = {}
+
+    @property
+    def iteration(self) -> int:
+        """How many iterations are finished."""
+        return self.chains[0].iteration
+
+    @property
+    def halfway(self) -> bool:
+        """Whether the next half-step is a C-step."""
+        return self.chains[0].halfway
+
+    @property
+    def burn_in(self) -> int:
+        given = self.schedule.burn_in
+        return int(self.burn_in_share * self.schedule.iterations + 1e-9) if given is None else given
+
+    @property
+    def kept(self) -> range:
+        """The iterations that are averaged."""
+        return range(min(self.burn_in + 1, self.iteration), self.iteration + 1)
+
+    def step(self) -> Self:
+        """Advance every chain by half an iteration: an I-step, or the C-step that follows it."""
+        self.chains = tuple(chain.step() for chain in self.chains)
+        if not self.halfway:
+            self._results = {}
+            if self.iteration > self.schedule.iterations:
+                self.schedule = replace(self.schedule, iterations=self.iteration)
+            self._after_iteration()
+        return self
+
+    def steps(self, iterations: int | None = None) -> Iterator[Self]:
+        """Yield after each half-step of `iterations` more iterations; by default, of those still planned."""
+        if iterations is not None:
+            check_integer("iterations", iterations, 0)
+        end = self.schedule.iterations if iterations is None else self.iteration + iterations
+        self.schedule = replace(self.schedule, iterations=max(end, self.schedule.iterations))
+        self._results = {}
+        while self.iteration < end:
+            yield self.step()
+
+    def advance(self, iterations: int | None = None, *, progress: bool | None = None) -> Self:
+        """Go on for `iterations` more. A progress bar shows when asked for, and for long runs in a notebook."""
+        steps = self.steps(iterations)
+        if wants_progress(progress):
+            total = self.schedule.iterations - self.iteration if iterations is None else iterations
+            finished = (run for run in steps if not run.halfway)
+            steps = iter(tqdm(finished, self.title, total, leave=False, delay=0 if progress else 1))
+        for _ in steps:
+            pass
+        return self
+
+    def at(self, iteration: int | None = None, *, burn_in: int | None = None) -> Self:
+        """A copy as the run stood after `iteration`, or read with another burn-in. It can go on by itself."""
+        other = copy.copy(self)
+        other._results = {}
+        if iteration is not None:
+            check_integer("iteration", iteration, 0, self.iteration)
+            if iteration < self.iteration or self.halfway:
+                other.chains = tuple(chain.rewound(iteration) for chain in self.chains)
+        if burn_in is not None:
+            other.schedule = replace(self.schedule, burn_in=burn_in)
+        return other
+
+    def kept_states(self) -> list[State]:
+        return [state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment]
+
+    def values(self, name: str) -> Array:
+        """One entry of the state over the kept iterations of all chains, a row each."""
+        check_choice("The entry", name, self.chains[0].history[-1])
+        return np.array([state[name] for state in self.kept_states()])
+
+    def traces(self) -> pd.DataFrame:
+        """The monitored quantities, by chain and iteration, burn-in included."""
+        index = pd.MultiIndex.from_product(
+            [range(1, len(self.chains) + 1), range(self.iteration + 1)], names=["chain", "iteration"]
+        )
+        rows = (self.model.monitor(state) for chain in self.chains for state in chain.history)
+        return self._once("traces", lambda: pd.DataFrame(list(rows), index=index, dtype=float)).copy()
+
+    def kept_traces(self) -> dict[str, Array]:
+        """For each monitored quantity, an array of chains by kept iterations."""
+        shape = (len(self.chains), -1)
+        return {name: trace.to_numpy().reshape(shape)[:, self.kept.start :] for name, trace in self.traces().items()}
+
+    def diagnostics(self) -> Diagnostics:
+        return self._once("diagnostics", lambda: diagnose(self.kept_traces()))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to the data, and whatever was repaired or did not converge."""
+        repairs = Counter(
+            str(value)
+            for chain in self.chains
+            for state in chain.history
+            for name, value in state.items()
+            if name.startswith("note") and str(value)
+        )
+        return [*self._notes(), *(f"{text} ({count(times, 'iteration')})." for text, times in repairs.items())]
+
+    def summary(self) -> str:
+        return "\n".join([self.title, *self._lines(), *(f"- {note}" for note in self.notes)])
+
+    @property
+    def plot(self) -> Any:
+        return plots_for(self)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return card(self.title, self._lines(), self._preview(), self.notes)
+
+    def _lines(self) -> list[str]:
+        kept = self.kept
+        span = f"iterations {kept.start} to {kept[-1]} averaged" if len(kept) > 1 else f"iteration {kept.start} alone"
+        chain = f"{count(len(self.chains), 'chain')}, seed {self.schedule.seed}, {span}."
+        return [*self._findings(), chain, self.diagnostics().verdict]
+
+    def _once(self, key: Any, compute: Callable[[], Result]) -> Result:
+        """A result that holds until the run moves."""
+        if key not in self._results:
+            self._results[key] = compute()
+        return self._results[key]
+
+    def _after_iteration(self) -> None:
+        pass
+
+    def _findings(self) -> list[str]:
+        return []
+
+    def _notes(self) -> list[str]:
+        return []
+
+    def _preview(self) -> pd.DataFrame:
+        return self.diagnostics().table[["mean", "variance"]]
+
+
+def run_chain(
+    model: Model,
+    *,
+    iterations: int = 50,
+    burn_in: int | None = None,
+    chains: int = 1,
+    start: str = "median",
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Run:
+    """Run a model of your own. It needs `start`, `impute`, `blocks` and `monitor`: see `Model`."""
+    if lacking := [name for name in ("start", "impute", "blocks", "monitor") if not hasattr(model, name)]:
+        raise InputError(f"The model lacks {', '.join(lacking)}. See help(ic_explore.Model).")
+    return Run(model, Schedule(iterations, burn_in, chains, start, seed)).advance(progress=progress)

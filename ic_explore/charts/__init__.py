@@ -1,0 +1,1 @@
+"""Altair charts and the pyvis network, shared by the pages and by notebooks."""

@@ -1,0 +1,1 @@
+"""Reading, screening, the catalogue, simulators and deletion."""

@@ -1,0 +1,68 @@
+"""Deleting cells on purpose, to see what their loss does."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from ic_explore._common.checks import InputError, check_choice, check_number, listing
+from ic_explore._common.compute import Array, stream
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.screening import numeric_values, standardise_observed
+
+MECHANISMS = {"mcar": "completely at random", "mar": "at random", "mnar": "not at random: low values vanish"}
+_STEEPNESS = 2.0  # log odds of vanishing, per standard deviation
+
+
+def delete_cells(
+    data: Data, rate: float, mechanism: str = "mcar", *, keep: Sequence[Hashable] = (), seed: int = 0
+) -> Dataset:
+    """Delete a share of the observed cells, and remember their values in `.complete`.
+
+    "mcar" treats all cells alike. "mar" leaves every tenth column whole and deletes where those are high.
+    "mnar" deletes low values. The data's response, and the columns in `keep`, lose nothing.
+    Under one seed, the holes of a lower rate are among those of a higher one.
+    """
+    dataset = as_dataset(data)
+    check_number("rate", rate, 0, 1)
+    check_choice("mechanism", mechanism, MECHANISMS)
+    table, rng = dataset.table, stream(seed, "deletion")
+    if absent := [name for name in keep if name not in table.columns]:
+        raise InputError(f"keep names columns that the table does not have: {listing(absent)}.")
+    values = standardise_observed(numeric_values(table)[0])[0]
+    eligible = np.isfinite(values) & ~table.columns.isin([*keep, dataset.response])
+    wanted = round(rate * eligible.sum())
+    if wanted == 0:
+        return dataset
+    pull = np.zeros(values.shape)
+    if mechanism == "mnar":
+        pull = -np.nan_to_num(values)
+    elif mechanism == "mar":
+        pull = _pull_of_whole_columns(values, eligible)
+    if wanted > eligible.sum():
+        raise InputError(f"Deleting at random keeps some columns whole, so {rate:.0%} cannot go. Lower the rate.")
+    holes = _highest(pull, eligible, wanted, rng)
+    return replace(
+        dataset,
+        table=table.mask(holes),
+        complete=table if dataset.complete is None else dataset.complete,
+        notes=[*dataset.notes, f"Deleted {wanted:,} observed cells ({rate:.0%}) {MECHANISMS[mechanism]}."],
+    )
+
+
+def _pull_of_whole_columns(values: Array, eligible: Array) -> Array:
+    """Each run of ten columns follows its first, which is marked as not eligible."""
+    columns = np.flatnonzero(eligible.any(axis=0))
+    drivers = columns[np.arange(len(columns)) // 10 * 10]
+    pull = np.zeros(values.shape)
+    pull[:, columns] = np.nan_to_num(values[:, drivers])
+    eligible[:, drivers] = False
+    return pull
+
+
+def _highest(pull: Array, eligible: Array, wanted: int, rng: Generator) -> Array:
+    """A logistic model of missingness, with its intercept set to give exactly the number wanted."""
+    urge = np.where(eligible, _STEEPNESS * pull + special.logit(rng.random(pull.shape)), -np.inf)
+    return urge >= np.partition(urge.ravel(), -wanted)[-wanted]

@@ -1,0 +1,92 @@
+"""Simulated tables whose truth is known."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import linalg
+
+from ic_explore._common.checks import check_choice, check_integer, check_number
+from ic_explore._common.compute import Array, stream
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.limits import MOST_GRAPH_VARIABLES, check_cells
+
+FAMILIES = {
+    "ar2": "AR(2) chain",
+    "random": "Random graph",
+    "hub": "Hubs",
+    "cluster": "Clusters",
+    "scale-free": "Scale-free graph",
+}
+DESIGNS = {"independent": "Independent covariates", "ar2": "AR(2) covariates"}
+_GROUP = 20  # variables to a hub or a cluster
+_PAPER_COEFFICIENTS = np.array([1, 2, -1.5, -2.5, 5])
+
+
+def variable_names(p: int) -> list[str]:
+    return [f"v{j + 1}" for j in range(p)]
+
+
+def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int = 0) -> Dataset:
+    """A complete normal table from a known graph; `truth["precision"]` is its precision matrix."""
+    check_choice("family", family, FAMILIES)
+    check_integer("n", n, 2)
+    check_integer("p", p, 3, MOST_GRAPH_VARIABLES)
+    check_cells(n, p)
+    rng = stream(seed, "graph")
+    precision = _ar2_precision(p) if family == "ar2" else _precision(_adjacency(family, p, rng))
+    names = variable_names(p)
+    noise = rng.standard_normal((n, p))  # after the graph, so that a seed gives the same graph at every n
+    table = pd.DataFrame(linalg.solve_triangular(linalg.cholesky(precision), noise.T).T, columns=names)
+    truth = {"precision": pd.DataFrame(precision, index=names, columns=names)}
+    return Dataset(table, name=FAMILIES[family], truth=truth)
+
+
+def _ar2_precision(p: int) -> Array:
+    return linalg.toeplitz(np.r_[1, 0.5, 0.25, np.zeros(p - 3)])
+
+
+def _adjacency(family: str, p: int, rng: Generator) -> Array:
+    group = np.arange(p) // _GROUP
+    together = group[:, None] == group
+    if family == "hub":
+        linked = together & (np.arange(p) % _GROUP == 0)[:, None]
+    elif family == "cluster":
+        linked = together & (rng.random((p, p)) < 0.3)
+    elif family == "random":
+        linked = rng.random((p, p)) < min(3 / p, 0.5)
+    else:
+        linked = nx.to_numpy_array(nx.barabasi_albert_graph(p, 1, seed=int(rng.integers(2**31)))) > 0
+    upper = np.triu(linked, 1)
+    return upper | upper.T
+
+
+def _precision(adjacency: Array) -> Array:
+    """0.3 on the edges and a diagonal that leaves a smallest eigenvalue of 0.2, scaled to unit variances."""
+    precision = 0.3 * adjacency
+    np.fill_diagonal(precision, 0.2 - linalg.eigvalsh(precision, subset_by_index=(0, 0))[0])
+    spread = np.sqrt(np.diag(linalg.inv(precision)))
+    return precision * spread * spread[:, None]
+
+
+def simulate_regression(
+    design: str = "independent", *, n: int = 100, p: int = 200, signal: float = 1.0, seed: int = 0
+) -> Dataset:
+    """The paper's regression: y depends on five of p covariates. `signal` scales their coefficients."""
+    check_choice("design", design, DESIGNS)
+    check_integer("n", n, 2)
+    check_integer("p", p, 5)
+    check_number("signal", signal, 0, 100)
+    check_cells(n, p)
+    rng = stream(seed, "regression")
+    x = rng.standard_normal((n, p))
+    if design == "ar2":
+        bands = linalg.cholesky_banded(np.repeat([[0.25], [0.5], [1.0]], p, axis=1))
+        x = linalg.solve_banded((0, 2), bands, x.T).T
+    else:
+        x *= np.sqrt(2)
+    slopes = np.r_[signal * _PAPER_COEFFICIENTS, np.zeros(p - 5)]
+    names = variable_names(p)
+    table = pd.DataFrame(np.column_stack([1 + x @ slopes + rng.standard_normal(n), x]), columns=["y", *names])
+    truth = {"coefficients": pd.Series(np.r_[1, slopes], index=["intercept", *names])}
+    return Dataset(table, name=DESIGNS[design], response="y", truth=truth)

@@ -1,0 +1,1 @@
+"""C-steps on complete arrays. Nothing here knows about missing cells."""

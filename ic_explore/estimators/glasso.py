@@ -1,0 +1,189 @@
+"""The graphical lasso (Friedman, Hastie and Tibshirani 2008), with the diagonal not penalised."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ic_explore._common.compute import Array, kernel
+
+_GRID_RATIO = 0.85
+_GRID = _GRID_RATIO ** np.arange(29)  # the penalties that extended BIC chooses among, from 1 down to 0.01
+
+
+class Glasso(NamedTuple):
+    precision: Array
+    covariance: Array
+    penalty: float
+    converged: bool
+
+
+def graphical_lasso(sample: Array, penalty: float, warm: Glasso | None = None, tolerance: float = 1e-6) -> Glasso:
+    """The sparse precision matrix for a correlation matrix, started from an earlier fit if one is given."""
+    p = len(sample)
+    slopes = np.zeros((p, p)) if warm is None else -warm.precision / np.diag(warm.precision)[:, None]
+    np.fill_diagonal(slopes, 0)
+    covariance = _feasible_start(sample, penalty, warm)
+    converged = _sweeps(np.array(sample), penalty, covariance, slopes, tolerance)
+    diagonal = 1 / (np.diag(covariance) - np.einsum("jk,jk->j", slopes, covariance))
+    precision = -slopes * diagonal[:, None]
+    precision = (precision + precision.T) / 2
+    np.fill_diagonal(precision, diagonal)
+    return Glasso(precision, covariance, penalty, converged)
+
+
+def _feasible_start(sample: Array, penalty: float, warm: Glasso | None) -> Array:
+    """Positive definite and within the penalty of the sample. From such a start every sweep stays so."""
+    off = sample - np.diag(np.diag(sample))
+    cold = sample - min(1.0, penalty / max(np.abs(off).max(), 1e-12)) * off
+    if warm is not None:
+        near = sample + ((warm.covariance - sample) * min(1.0, penalty / warm.penalty)).clip(-penalty, penalty)
+        np.fill_diagonal(near, np.diag(sample))
+        for start in (near, (near + cold) / 2):
+            if np.isfinite(_log_determinant(start)):
+                return start
+    return cold
+
+
+def _log_determinant(matrix: Array) -> float:
+    factor, failed = linalg.lapack.dpotrf(matrix)
+    return -np.inf if failed else 2 * np.log(np.diag(factor)).sum()
+
+
+def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | None = None) -> Glasso:
+    """The fit with the best extended BIC (Foygel and Drton 2010), found by walking a fixed grid of penalties.
+
+    The walk starts at the earlier fit's penalty, or without one at the empty graph.
+    """
+    p = len(sample)
+
+    def criterion(fit: Glasso) -> float:
+        edges = (np.count_nonzero(fit.precision) - p) / 2
+        misfit = np.vdot(sample, fit.precision) - _log_determinant(fit.precision)
+        return n * misfit + edges * (np.log(n) + 4 * weight * np.log(p))
+
+    start = np.abs(np.triu(sample, 1)).max() if warm is None else warm.penalty * 0.999
+    first = max(int((start <= _GRID).sum()) - 1, 0)
+    best = centre = graphical_lasso(sample, _GRID[first], warm, 1e-4)
+    least = criterion(best)
+    for direction in (_GRID[first + 1 :], _GRID[:first][::-1] if warm else ()):
+        fit, misses = centre, 0
+        for penalty in direction:
+            fit = graphical_lasso(sample, penalty, fit, 1e-4)
+            value = criterion(fit)
+            best, least, misses = (fit, value, 0) if value < least else (best, least, misses + 1)
+            if misses >= (1 if warm else 4):
+                break
+    return best
+
+
+@kernel
+def _sweeps(sample: Array, penalty: float, covariance: Array, slopes: Array, tolerance: float) -> bool:
+    """Solve each variable's lasso against the working covariance in turn, until that stops changing."""
+    p = len(sample)
+    column, active, block = np.empty(p), np.empty(p, np.int64), np.empty(p * p)
+    for _ in range(500):
+        change = 0.0
+        for j in range(p):
+            own, size = slopes[j], 0
+            for k in range(p):
+                if own[k] != 0:
+                    active[size], size = k, size + 1
+            while True:
+                _active_lasso(covariance, sample[j], penalty, own, active[:size], block, tolerance / 10)
+                column[:] = 0.0
+                for m in active[:size]:
+                    slope, row = own[m], covariance[m]
+                    if slope != 0:
+                        for k in range(p):
+                            column[k] += slope * row[k]
+                before, known = size, active[:size].copy()
+                breach = np.abs(sample[j] - column) - penalty
+                breach[j], breach[known] = 0.0, 0.0
+                # The worst offenders first: among highly correlated variables they satisfy most of the others.
+                bar = max(tolerance / 10, 0.5 * breach.max())
+                for k in range(p):
+                    if breach[k] > bar:
+                        active[size], size = k, size + 1
+                if size == before:
+                    break
+            column[j] = covariance[j, j]
+            for k in range(p):
+                change = max(change, abs(column[k] - covariance[j, k]))
+                covariance[j, k] = covariance[k, j] = column[k]
+        if change < tolerance:
+            return True
+    return False
+
+
+@kernel
+def _active_lasso(
+    gram: Array, target: Array, penalty: float, slopes: Array, active: Array, block: Array, tolerance: float
+) -> None:
+    size = len(active)
+    small, gradient = block[: size * size].reshape(size, size), np.empty(size)
+    for a in range(size):
+        left = target[active[a]]
+        for b in range(size):
+            small[a, b] = gram[active[a], active[b]]
+            left -= small[a, b] * slopes[active[b]]
+        gradient[a] = left
+    for _ in range(5000):
+        change = 0.0
+        for a in range(size):
+            old = slopes[active[a]]
+            z = gradient[a] + small[a, a] * old
+            new = np.sign(z) * max(abs(z) - penalty, 0.0) / small[a, a]
+            if new != old:
+                slopes[active[a]] = new
+                change = max(change, abs(new - old))
+                for b in range(size):
+                    gradient[b] -= (new - old) * small[a, b]
+        if change < tolerance:
+            break
+
+
+def nodewise_lasso(sample: Array, n: int, penalty: float | None, weight: float) -> Array:
+    """Each variable's lasso slopes on all the others, a row each (Meinshausen and Buhlmann 2006).
+
+    Without a penalty, each variable gets the one with its best extended BIC.
+    """
+    p = len(sample)
+    penalties = _GRID if penalty is None else np.append(_GRID[penalty < _GRID], penalty)
+    cost = np.log(n) + 2 * weight * np.log(p) if penalty is None else 0.0
+    return _nodewise(np.array(sample), n, penalties, cost, int(n / np.log(n)) if penalty is None else p)
+
+
+@kernel
+def _nodewise(sample: Array, n: int, penalties: Array, cost: float, most: int) -> Array:
+    p = len(sample)
+    chosen, active, block = np.zeros((p, p)), np.empty(p, np.int64), np.empty(p * p)
+    for j in range(p):
+        own, gradient, size, least = np.zeros(p), sample[j].copy(), 0, np.inf
+        for penalty in penalties:
+            while True:
+                before = size
+                gradient[j], gradient[active[:size]] = 0.0, 0.0
+                for k in range(p):
+                    if abs(gradient[k]) > penalty + 1e-8:
+                        active[size], size = k, size + 1
+                _active_lasso(sample, sample[j], penalty, own, active[:size], block, 1e-6)
+                gradient[:] = sample[j]
+                for m in active[:size]:
+                    slope, row = own[m], sample[m]
+                    if slope != 0:
+                        for k in range(p):
+                            gradient[k] -= slope * row[k]
+                if size == before:
+                    break
+            terms, left, size = 0, gradient[j], 0
+            for k in range(p):
+                if own[k] != 0:
+                    left -= own[k] * gradient[k]
+                    active[size], size, terms = k, size + 1, terms + 1
+            if terms > most:
+                break
+            criterion = n * np.log(left) + cost * terms
+            if cost == 0 or criterion < least:
+                chosen[j], least = own, criterion
+    return chosen

@@ -1,0 +1,66 @@
+"""Correlations, and pairs of variables stored as the upper triangle, row by row, at half a matrix's memory."""
+
+import numpy as np
+from scipy.spatial.distance import squareform
+
+from ic_explore._common.compute import Array
+
+RIDGE = 0.001  # on the correlation matrix's diagonal; it keeps near-duplicates solvable
+
+
+def standardised(table: Array) -> tuple[Array, Array, Array]:
+    """Columns with mean 0 and mean square 1, with the means and spreads. A constant column becomes zeros."""
+    mean = table.mean(axis=0)
+    centred = table - mean
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(table))
+    constant = spread <= 1e-13 * np.abs(mean)
+    spread[constant] = 1.0
+    centred *= np.where(constant, 0.0, 1 / spread)
+    return centred, mean, spread
+
+
+def correlations(standard: Array, ridge: float = RIDGE) -> Array:
+    """The correlation matrix of standardised columns."""
+    scaled = standard / np.sqrt(len(standard))
+    matrix = scaled.T @ scaled
+    np.fill_diagonal(matrix, 1 + ridge)
+    return matrix
+
+
+def separator_cap(n: int) -> int:
+    """The most variables to condition on."""
+    return max(0, min(int(n / np.log(n)), n - 5))
+
+
+def _row_starts(p: int) -> Array:
+    rows = np.arange(p, dtype=np.int64)
+    return rows * p - rows * (rows + 1) // 2
+
+
+def pair_ends(positions: Array, p: int) -> tuple[Array, Array]:
+    """The two variables of each pair, the earlier one first."""
+    starts = _row_starts(p)
+    first = np.searchsorted(starts, positions, side="right") - 1
+    return first, positions - starts[first] + first + 1
+
+
+def pair_positions(first: Array, second: Array, p: int) -> Array:
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return _row_starts(p)[low] + high - low - 1
+
+
+def to_pairs(matrix: Array) -> Array:
+    return squareform(matrix, force="tovector", checks=False)
+
+
+def to_matrix(pairs: Array) -> Array:
+    return squareform(pairs, force="tomatrix", checks=False)
+
+
+def neighbour_lists(edges: Array, p: int, cap: int) -> tuple[Array, Array]:
+    """Each variable's first `cap` partners among `edges`: those of j are `partners[starts[j] : starts[j + 1]]`."""
+    ends = np.column_stack(pair_ends(edges, p))
+    order = np.argsort(ends.ravel(), kind="stable")
+    owners, partners = ends.ravel()[order], ends[:, ::-1].ravel()[order]
+    kept = np.arange(len(owners)) - np.searchsorted(owners, owners) < cap
+    return np.searchsorted(owners[kept], np.arange(p + 1)), partners[kept]

@@ -1,0 +1,93 @@
+"""One path solver for the lasso, SCAD and MCP: coordinate descent on RSS / 2n, with warm starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ic_explore._common.compute import Array, kernel
+
+_LASSO, _MCP, _SCAD = range(3)
+PENALTIES = {"lasso": _LASSO, "mcp": _MCP, "scad": _SCAD}
+_MCP_GAMMA, _SCAD_GAMMA = 3.0, 3.7
+
+
+class Path(NamedTuple):
+    """A row of slopes for each penalty."""
+
+    penalties: Array
+    slopes: Array
+    squares: Array  # residual sums of squares
+    converged: bool
+
+
+def penalised_path(
+    x: Array, y: Array, kind: str, penalties: Array | None = None, most: int | None = None, tolerance: float = 1e-5
+) -> Path:
+    """The path for standardised `x` and centred `y`. It ends before the first fit with more than `most` terms."""
+    n, p = x.shape
+    if penalties is None:
+        penalties = max(np.abs(y @ x).max(initial=0) / n, 1e-12) * np.geomspace(1 + 1e-9, 1e-3, 100)
+    slopes, squares = np.zeros((len(penalties), p)), np.zeros(len(penalties))
+    length, converged = _descend(
+        np.array(x.T, order="C"), np.array(y), PENALTIES[kind], np.array(penalties), p if most is None else most,
+        tolerance * np.sqrt(y @ y / n), slopes, squares,
+    )  # fmt: skip
+    return Path(penalties[:length], slopes[:length], squares[:length], converged)
+
+
+@kernel
+def _shrunk(z: float, penalty: float, kind: int) -> float:
+    """The minimiser in one coordinate, whose least squares value is z."""
+    size = abs(z)
+    if size <= penalty:
+        return 0.0
+    if kind == _LASSO or (kind == _SCAD and size <= 2 * penalty):
+        return np.sign(z) * (size - penalty)
+    if kind == _MCP and size <= _MCP_GAMMA * penalty:
+        return np.sign(z) * (size - penalty) / (1 - 1 / _MCP_GAMMA)
+    if kind == _SCAD and size <= _SCAD_GAMMA * penalty:
+        return np.sign(z) * (size - _SCAD_GAMMA * penalty / (_SCAD_GAMMA - 1)) / (1 - 1 / (_SCAD_GAMMA - 1))
+    return z
+
+
+@kernel
+def _mean_product(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total / len(first)
+
+
+@kernel
+def _descend(
+    columns: Array, residual: Array, kind: int, penalties: Array, most: int, tolerance: float, out: Array, rss: Array
+) -> tuple[int, bool]:
+    p, n = columns.shape
+    slopes, entered, converged = np.zeros(p), np.zeros(p, np.bool_), True
+    active = np.flatnonzero(entered)
+    for step, penalty in enumerate(penalties):
+        while True:
+            for cycle in range(10_001):
+                change = 0.0
+                for j in active:
+                    column = columns[j]
+                    new = _shrunk(_mean_product(column, residual) + slopes[j], penalty, kind)
+                    move, slopes[j] = new - slopes[j], new
+                    if move != 0:
+                        change = max(change, abs(move))
+                        for i in range(n):
+                            residual[i] -= move * column[i]
+                if change <= tolerance:
+                    break
+                converged = converged and cycle < 10_000
+            newcomers = 0
+            for j in range(p):
+                if not entered[j] and abs(_mean_product(columns[j], residual)) > penalty:
+                    entered[j], newcomers = True, newcomers + 1
+            if newcomers == 0:
+                break
+            active = np.flatnonzero(entered)
+        if np.count_nonzero(slopes[active]) > most:
+            return step, converged
+        out[step], rss[step] = slopes, n * _mean_product(residual, residual)
+    return len(penalties), converged

@@ -1,0 +1,141 @@
+"""Psi-scores: for each pair, a test of its partial correlation given a small set of other variables."""
+
+import numpy as np
+
+from ic_explore._common.compute import Array, in_threads, kernel
+from ic_explore.estimators.discovery import discoveries
+from ic_explore.estimators.pairs import neighbour_lists, separator_cap, to_pairs
+
+
+def screened_scores(correlation: Array, n: int, level: float) -> tuple[Array, Array]:
+    """Psi-learning (Liang, Song and Qiu 2015): a separator is a variable's significant correlations.
+
+    The screen uses the theoretical null: where most pairs are correlated, an empirical one would call them all null.
+    Returns the scores by pair, and the size of each variable's separator.
+    """
+    p, cap = len(correlation), separator_cap(n)
+    marginal = np.arctanh(to_pairs(correlation).clip(-1 + 1e-12, 1 - 1e-12)) * np.sqrt(n - 3)
+    starts, partners = neighbour_lists(discoveries(marginal, level, "theoretical")[0], p, cap)
+    sizes = np.diff(starts)
+    separators = np.zeros((p, cap), np.int64)
+    separators[np.arange(cap) < sizes[:, None]] = partners
+    return _scores(correlation, n, separators, sizes, entry=0.0, tie_share=0.0)
+
+
+def stepwise_scores(correlation: Array, n: int) -> tuple[Array, Array]:
+    """The same test, with each separator grown by forward selection while the best score exceeds sqrt(2 log p)."""
+    p = len(correlation)
+    separators = np.zeros((p, separator_cap(n)), np.int64)
+    return _scores(correlation, n, separators, np.zeros(p, np.int64), entry=np.sqrt(2 * np.log(p)), tie_share=0.5)
+
+
+def _scores(correlation: Array, n: int, separators: Array, sizes: Array, entry: float, tie_share: float) -> tuple[Array, Array]:
+    p = len(correlation)
+    directed = np.empty((p, p))  # row j: j against every other variable, given j's separator
+
+    def fill_rows(first: int, stop: int) -> None:
+        _partial_correlations(correlation, n, separators, sizes, entry, first, stop, directed)
+        np.arctanh(directed[first:stop], out=directed[first:stop])
+
+    in_threads(fill_rows, p)
+    return _choose_direction(directed, n, separators, sizes, tie_share), sizes
+
+
+@kernel
+def _partial_correlations(
+    correlation: Array, n: int, separators: Array, sizes: Array, entry: float, first: int, stop: int, out: Array
+) -> None:
+    """Fill rows of `out`. A positive `entry` score grows the separators; otherwise they are taken as given."""
+    p, cap = separators.shape
+    factor = np.empty((cap, p))  # the separator's Cholesky factor, carried on to every variable
+    covariance, variance, gain = np.empty(p), np.empty(p), np.empty(p)  # all given the separator so far
+    for j in range(first, stop):
+        for k in range(p):
+            covariance[k], variance[k] = correlation[j, k], correlation[0, 0]
+        own, size = variance[j], 0
+        covariance[j] = 0.0
+        while size < (cap if entry > 0 else sizes[j]):
+            if entry > 0:
+                best = _strongest(covariance, variance, gain)
+                if gain[best] <= own * np.tanh(entry / np.sqrt(n - size - 3)) ** 2:
+                    break
+                separators[j, size] = best
+            own -= _condition(correlation, factor, size, separators[j, size], j, covariance, variance)
+            size += 1
+        sizes[j] = size
+        row = out[j]
+        for k in range(p):
+            row[k] = covariance[k] / np.sqrt(variance[k] * own)
+        _with_members(factor, separators[j, :size], j, own, row)
+
+
+@kernel
+def _strongest(covariance: Array, variance: Array, gain: Array) -> int:
+    # Non-negative floats sort as their bits do, and a maximum over integers vectorises.
+    for k in range(len(gain)):
+        gain[k] = covariance[k] * covariance[k] / variance[k]
+    bits, top = gain.view(np.int64), 0
+    for k in range(len(bits)):
+        top = max(top, bits[k])
+    best = len(bits)
+    for k in range(len(bits)):
+        best = min(best, k if bits[k] == top else len(bits))
+    return best
+
+
+@kernel
+def _condition(
+    correlation: Array, factor: Array, size: int, new: int, j: int, covariance: Array, variance: Array
+) -> float:
+    """Add `new` to j's separator. Returns how much of j's variance it explains."""
+    row, source, p = factor[size], correlation[new], len(variance)
+    scale = 1 / np.sqrt(variance[new])
+    for k in range(p):
+        row[k] = source[k] * scale
+    for m in range(size):
+        earlier, weight = factor[m], factor[m, new] * scale
+        for k in range(p):
+            row[k] -= weight * earlier[k]
+    loading = row[j]
+    for k in range(p):
+        covariance[k] -= loading * row[k]
+        variance[k] -= row[k] * row[k]
+    # A member's variance is spent; a huge one keeps it from being chosen again.
+    covariance[j], covariance[new], variance[new] = 0.0, 0.0, 1e300
+    return loading * loading
+
+
+@kernel
+def _with_members(factor: Array, members: Array, j: int, own: float, out: Array) -> None:
+    """j's partial correlation with each member of its separator, given the other members."""
+    size = len(members)
+    column = np.empty(size)  # one column of the inverse factor
+    for m in range(size):
+        slope, length = 0.0, 0.0
+        for i in range(m, size):
+            value = 1.0 if i == m else 0.0
+            for h in range(m, i):
+                value -= factor[h, members[i]] * column[h]
+            column[i] = value / factor[i, members[i]]
+            slope += column[i] * factor[i, j]
+            length += column[i] * column[i]
+        out[members[m]] = slope / np.sqrt(slope * slope + own * length)
+
+
+@kernel
+def _choose_direction(directed: Array, n: int, separators: Array, sizes: Array, tie_share: float) -> Array:
+    """Each pair's score from the smaller separator. In a tie, the earlier variable's counts for `tie_share`."""
+    p = len(sizes)
+    root = np.sqrt(n - sizes - 3.0)
+    for j in range(p):
+        for member in separators[j, : sizes[j]]:  # a member is not conditioned on itself
+            directed[j, member] *= np.sqrt(n - sizes[j] - 2.0) / root[j]
+    scores = np.empty(p * (p - 1) // 2)
+    for low in range(0, p, 256):  # in strips, so that reading down a column stays in the cache
+        high = min(low + 256, p)
+        for j in range(high - 1):
+            start = j * p - j * (j + 1) // 2 - j - 1
+            for k in range(max(low, j + 1), high):
+                share = (sizes[j] < sizes[k]) + tie_share * (sizes[j] == sizes[k])
+                scores[start + k] = share * root[j] * directed[j, k] + (1 - share) * root[k] * directed[k, j]
+    return scores

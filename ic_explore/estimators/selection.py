@@ -1,0 +1,109 @@
+"""Sparse regression on a complete table: a penalised path, and the choice of a point on it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ic_explore._common.checks import check_choice, check_number
+from ic_explore._common.compute import Array
+from ic_explore.estimators.glasso import nodewise_lasso
+from ic_explore.estimators.pairs import correlations, separator_cap, standardised
+from ic_explore.estimators.penalised import Path, penalised_path
+
+SELECTORS = {"mcp": "MCP", "sis-mcp": "Screening, then MCP (the paper's)", "scad": "SCAD", "lasso": "Lasso"}
+TUNINGS = {"ebic": "Extended BIC", "cv": "Cross-validation"}
+_FOLDS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selector:
+    estimator: str = "mcp"
+    tuning: str = "ebic"
+    bic_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, SELECTORS)
+        check_choice("tuning", self.tuning, TUNINGS)
+        check_number("bic_weight", self.bic_weight, 0, 10)
+
+
+class Selection(NamedTuple):
+    intercept: float
+    slopes: Array  # in the units of x
+    penalty: float
+    path: Path  # on standardised x, over the columns `candidates`
+    candidates: Array
+
+
+def select(x: Array, y: Array, selector: Selector) -> Selection:
+    standard, means, spreads = standardised(x)
+    centred, p = y - y.mean(), x.shape[1]
+    candidates = _screened(standard, centred, selector) if selector.estimator == "sis-mcp" else np.arange(p)
+    path, best = _tuned(standard if len(candidates) == p else standard[:, candidates], centred, selector, p)
+    slopes = np.zeros(p)
+    slopes[candidates] = path.slopes[best] / spreads[candidates]
+    return Selection(y.mean() - means @ slopes, slopes, path.penalties[best], path, candidates)
+
+
+def noise_variance(residual: Array, terms: int) -> float:
+    """For a standardised response. The floor keeps a perfect fit from dividing by zero."""
+    return max(residual @ residual / max(len(residual) - terms - 1, 1), 1e-12)
+
+
+def _tuned(x: Array, y: Array, selector: Selector, p: int) -> tuple[Path, int]:
+    n, kind = len(y), selector.estimator.removeprefix("sis-")
+    path = penalised_path(x, y, kind, most=separator_cap(n))
+    if selector.tuning == "cv":
+        return path, int(np.argmin(_validation_errors(x, y, kind, path.penalties)))
+    terms = np.count_nonzero(path.slopes, axis=1)
+    log_models = special.gammaln(p + 1) - special.gammaln(terms + 1) - special.gammaln(p - terms + 1)
+    criterion = n * np.log(path.squares.clip(min=1e-12 * n)) + terms * np.log(n) + 2 * selector.bic_weight * log_models
+    # The path is flat where MCP has stopped shrinking; rounding must not decide where on the flat we land.
+    return path, int(np.argmax(criterion <= criterion.min() + 1e-4))
+
+
+def _validation_errors(x: Array, y: Array, kind: str, penalties: Array) -> Array:
+    folds = np.arange(len(y)) % _FOLDS  # the same in every iteration, so the C-step stays deterministic
+    errors = np.zeros(len(penalties))
+    for fold in np.unique(folds):
+        out = folds == fold
+        train, means, spreads = standardised(x[~out])
+        path = penalised_path(train, y[~out] - y[~out].mean(), kind, penalties, tolerance=1e-4)
+        predicted = y[~out].mean() + path.slopes @ ((x[out] - means) / spreads).T
+        errors += ((y[out] - predicted) ** 2).sum(axis=1)
+    return errors
+
+
+def _screened(x: Array, y: Array, selector: Selector) -> Array:
+    """Iterated sure independence screening (Fan, Samworth and Wu 2009).
+
+    Each round keeps what MCP selected, and recruits the covariates that add most to those.
+    """
+    n, p = x.shape
+    room = min(max(separator_cap(n), 2), p)
+    candidates = np.sort(np.argsort(-np.abs(y @ x), kind="stable")[: max(1, 2 * room // 3)])
+    seen: set[bytes] = set()
+    for _ in range(10):
+        path, best = _tuned(x[:, candidates], y, selector, p)
+        kept = candidates[path.slopes[best] != 0]
+        if kept.tobytes() in seen or len(kept) == room:
+            break
+        seen.add(kept.tobytes())
+        basis = np.linalg.qr(x[:, kept])[0]
+        left = (n - ((basis.T @ x) ** 2).sum(axis=0)).clip(min=1e-8)
+        gain = ((y - basis @ (basis.T @ y)) @ x) ** 2 / left
+        gain[kept] = np.inf
+        candidates = np.sort(np.argsort(-gain, kind="stable")[:room])
+    return candidates
+
+
+def desparsified(x: Array, residual: Array, slopes: Array, noise: float) -> tuple[Array, Array]:
+    """A sparse fit with its bias removed, and the variance of each estimate (van de Geer et al. 2014)."""
+    n, p = x.shape
+    standard, _, spreads = standardised(x)
+    penalty = np.sqrt(np.log(max(p, 2)) / n)
+    own = standard - standard @ nodewise_lasso(correlations(standard), n, penalty, 0).T
+    lever = np.einsum("ij,ij->j", own, standard).clip(min=1e-12) * spreads
+    return slopes + residual @ own / lever, noise * np.einsum("ij,ij->j", own, own) / lever**2

@@ -1,0 +1,1 @@
+"""The models: an I-step, C-blocks and a result each."""

@@ -1,0 +1,1 @@
+"""Scoring runs against the truth, against rivals and across settings."""

@@ -1,0 +1,78 @@
+"""How close a result is to the truth."""
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array
+from ic_explore.estimators.pairs import to_pairs
+from ic_explore.models.graph_run import GraphRun
+from ic_explore.models.table_run import TableRun
+
+
+def precision_recall(scores: Array, truth: Array) -> tuple[Array, Array]:
+    """Precision and recall at each threshold on the scores' size where a true edge comes in. Ties come in together."""
+    sizes = np.sort(np.abs(scores))
+    thresholds, gained = np.unique(np.abs(scores[truth]), return_counts=True)
+    found = gained[::-1].cumsum()
+    return found / (len(sizes) - np.searchsorted(sizes, thresholds[::-1])), found / max(truth.sum(), 1)
+
+
+def area_under_curve(scores: Array, truth: Array) -> float:
+    """The area under the precision-recall curve, as average precision."""
+    precision, recall = precision_recall(scores, truth)
+    return float(precision @ np.diff(recall, prepend=0)) if truth.any() else np.nan
+
+
+def true_pairs(run: GraphRun) -> Array | None:
+    """Which pairs of the modelled variables are linked, when the data were simulated."""
+    if "precision" not in run.data.truth:
+        return None
+    names = run.model.screened.names
+    return to_pairs(run.data.truth["precision"].loc[names, names].to_numpy()) != 0
+
+
+def graph_metrics(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> dict[str, float]:
+    found, truth = run.edge_positions(q, adjusted)[0], true_pairs(run)
+    if truth is None:
+        return {"findings": len(found)}
+    right = int(truth[found].sum())
+    return {
+        "area": area_under_curve(run.pair_scores(), truth),
+        "false_rate": (len(found) - right) / max(len(found), 1),
+        "missed_rate": 1 - right / max(truth.sum(), 1),
+        "findings": len(found),
+    }
+
+
+def fill_error(fill: Array, truth: Array) -> float:
+    """Root mean squared error over the cells whose true value is known."""
+    known = np.isfinite(truth) & np.isfinite(fill)
+    return float(np.sqrt(np.mean((fill[known] - truth[known]) ** 2))) if known.any() else np.nan
+
+
+def cell_metrics(run: TableRun) -> dict[str, float]:
+    cells: pd.DataFrame = run.cells().dropna(subset="truth")
+    if cells.empty:
+        return {}
+    return {
+        "fill_error": fill_error(cells["fill"].to_numpy(), cells["truth"].to_numpy()),
+        "cell_coverage": float(cells["truth"].between(cells["lower"], cells["upper"]).mean()),
+    }
+
+
+def selection_metrics(coefficients: pd.Series, truth: pd.Series) -> dict[str, float]:
+    """The paper's three criteria. The squared error includes the intercept; the two rates do not."""
+    truth = truth.reindex(coefficients.index, fill_value=0.0)
+    chosen, real = coefficients.iloc[1:] != 0, truth.iloc[1:] != 0
+    return {
+        "error": float(((coefficients - truth) ** 2).sum()),
+        "false_rate": float((chosen & ~real).sum() / max(chosen.sum(), 1)),
+        "missed_rate": float((real & ~chosen).sum() / max(real.sum(), 1)),
+    }
+
+
+def coverage(intervals: pd.DataFrame, truth: pd.Series) -> float:
+    """The share of the true non-zero slopes inside their intervals. A slope without an interval counts as missed."""
+    real = truth.iloc[1:].loc[lambda slopes: slopes != 0]
+    bounds = intervals.reindex(real.index)
+    return float(real.between(bounds["lower"], bounds["upper"]).mean())
