@@ -4,3 +4,9 @@ from ic_explore.data.deletion import delete_cells
 from ic_explore.data.simulate import *
 from ic_explore.models.graph_run import fit_graph
 from ic_explore.models.regression_run import fit_regression
+from ic_explore.models.saved import *
+from ic_explore.data.simulate_groups import *
+from ic_explore.models.ratings_run import fit_random_coefficients
+from ic_explore.models.mixture import fit_mixture_regression
+from ic_explore.models.mixed import fit_mixed_regression
+from ic_explore.models.integration import fit_integrated_graph

@@ -121,3 +121,15 @@ def _verdict(table: pd.DataFrame, chains: int, iterations: int, limit: float) ->
     if len(slow):
         verdict += f" Moving slowly: {listing(slow, 3)}. More iterations would sharpen the average."
     return verdict
+
+
+def diagnose_fixed_point(traces: pd.DataFrame) -> Diagnostics:
+    """For a run without noise, which has settled when it stops moving. `traces` is by chain and iteration."""
+    recent = traces.groupby(level="chain").tail(2)
+    change = recent.groupby(level="chain").diff().abs().max()
+    size = np.maximum(recent.abs().max(), traces.max() - traces.min())
+    table = pd.DataFrame({"mean": traces.groupby(level="chain").last().mean(), "last_change": change})
+    table = table.assign(settled=change <= 1e-4 * size).rename_axis("quantity")
+    if table["settled"].all():
+        return Diagnostics(table, "Settled: without noise the iterations come to rest, and they have.", True)
+    return Diagnostics(table, f"Not settled: {listing(table.index[~table['settled']], 3)}. Run more iterations.", False)

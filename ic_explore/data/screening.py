@@ -3,7 +3,8 @@
 import datetime
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,10 @@ class Screened:
     @property
     def scale(self) -> Array:
         return self.all_scales[self.columns]
+
+    def on_rows(self, rows: Array) -> Self:
+        """Only those of the fitted rows that `rows` marks."""
+        return replace(self, rows=self.rows[rows[self.rows]], values=self.values[rows[self.rows]])
 
     def standardise(self, table: pd.DataFrame) -> Array:
         """Other rows with the same columns, on the scale of `values`."""

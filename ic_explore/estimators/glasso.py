@@ -1,4 +1,4 @@
-"""The graphical lasso (Friedman, Hastie and Tibshirani 2008), with the diagonal not penalised."""
+"""Lassos on a correlation matrix: the graphical lasso (Friedman, Hastie and Tibshirani 2008), and the nodewise one."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class Glasso(NamedTuple):
 
 
 def graphical_lasso(sample: Array, penalty: float, warm: Glasso | None = None, tolerance: float = 1e-6) -> Glasso:
-    """The sparse precision matrix for a correlation matrix, started from an earlier fit if one is given."""
+    """The sparse precision matrix, its diagonal not penalised, started from an earlier fit if one is given."""
     p = len(sample)
     slopes = np.zeros((p, p)) if warm is None else -warm.precision / np.diag(warm.precision)[:, None]
     np.fill_diagonal(slopes, 0)
@@ -40,14 +40,9 @@ def _feasible_start(sample: Array, penalty: float, warm: Glasso | None) -> Array
         near = sample + ((warm.covariance - sample) * min(1.0, penalty / warm.penalty)).clip(-penalty, penalty)
         np.fill_diagonal(near, np.diag(sample))
         for start in (near, (near + cold) / 2):
-            if np.isfinite(_log_determinant(start)):
+            if linalg.lapack.dpotrf(start)[1] == 0:
                 return start
     return cold
-
-
-def _log_determinant(matrix: Array) -> float:
-    factor, failed = linalg.lapack.dpotrf(matrix)
-    return -np.inf if failed else 2 * np.log(np.diag(factor)).sum()
 
 
 def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | None = None) -> Glasso:
@@ -58,9 +53,12 @@ def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | N
     p = len(sample)
 
     def criterion(fit: Glasso) -> float:
-        edges = (np.count_nonzero(fit.precision) - p) / 2
-        misfit = np.vdot(sample, fit.precision) - _log_determinant(fit.precision)
-        return n * misfit + edges * (np.log(n) + 4 * weight * np.log(p))
+        linked = (fit.precision != 0) & ~np.eye(p, dtype=bool)
+        if linked.sum(axis=1).max() > n / 2:
+            return np.inf
+        # Each edge serves two regressions, hence the halves.
+        misfit = sum(np.log(_refit_variance(sample, j, np.flatnonzero(row))) for j, row in enumerate(linked))
+        return (n * misfit + linked.sum() * (np.log(n) + 4 * weight * np.log(p))) / 2
 
     start = np.abs(np.triu(sample, 1)).max() if warm is None else warm.penalty * 0.999
     first = max(int((start <= _GRID).sum()) - 1, 0)
@@ -71,42 +69,32 @@ def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | N
         for penalty in direction:
             fit = graphical_lasso(sample, penalty, fit, 1e-4)
             value = criterion(fit)
-            best, least, misses = (fit, value, 0) if value < least else (best, least, misses + 1)
-            if misses >= (1 if warm else 4):
+            best, least, misses = (fit, value, 0) if value <= least else (best, least, misses + 1)
+            if misses >= (1 if warm or value == np.inf else 3):
                 break
     return best
+
+
+@kernel
+def _refit_variance(sample: Array, j: int, near: Array) -> float:
+    """What least squares on `near` leaves of variable j. BIC needs this: the lasso's own fit is shrunk too far."""
+    if len(near) == 0:
+        return sample[j, j]
+    block, target = np.empty((len(near), len(near))), sample[j][near]
+    for a in range(len(near)):
+        block[a] = sample[near[a]][near]
+    return sample[j, j] - np.sum(target * np.linalg.solve(block, target))
 
 
 @kernel
 def _sweeps(sample: Array, penalty: float, covariance: Array, slopes: Array, tolerance: float) -> bool:
     """Solve each variable's lasso against the working covariance in turn, until that stops changing."""
     p = len(sample)
-    column, active, block = np.empty(p), np.empty(p, np.int64), np.empty(p * p)
+    column, block = np.empty(p), np.empty(p * p)
     for _ in range(500):
         change = 0.0
         for j in range(p):
-            own, size = slopes[j], 0
-            for k in range(p):
-                if own[k] != 0:
-                    active[size], size = k, size + 1
-            while True:
-                _active_lasso(covariance, sample[j], penalty, own, active[:size], block, tolerance / 10)
-                column[:] = 0.0
-                for m in active[:size]:
-                    slope, row = own[m], covariance[m]
-                    if slope != 0:
-                        for k in range(p):
-                            column[k] += slope * row[k]
-                before, known = size, active[:size].copy()
-                breach = np.abs(sample[j] - column) - penalty
-                breach[j], breach[known] = 0.0, 0.0
-                # The worst offenders first: among highly correlated variables they satisfy most of the others.
-                bar = max(tolerance / 10, 0.5 * breach.max())
-                for k in range(p):
-                    if breach[k] > bar:
-                        active[size], size = k, size + 1
-                if size == before:
-                    break
+            _lasso(covariance, sample[j], j, penalty, slopes[j], column, block, tolerance / 10)
             column[j] = covariance[j, j]
             for k in range(p):
                 change = max(change, abs(column[k] - covariance[j, k]))
@@ -114,6 +102,29 @@ def _sweeps(sample: Array, penalty: float, covariance: Array, slopes: Array, tol
         if change < tolerance:
             return True
     return False
+
+
+@kernel
+def _lasso(
+    gram: Array, target: Array, j: int, penalty: float, slopes: Array, fitted: Array, block: Array, tolerance: float
+) -> None:
+    """Move `slopes` to the lasso solution that leaves out variable j, and set `fitted` to gram times it."""
+    active = np.flatnonzero(slopes)
+    while True:
+        _active_lasso(gram, target, penalty, slopes, active, block, tolerance)
+        fitted[:] = 0.0
+        for m in active:
+            slope, row = slopes[m], gram[m]
+            if slope != 0:
+                for k in range(len(row)):
+                    fitted[k] += slope * row[k]
+        breach = np.abs(target - fitted) - penalty
+        breach[j], breach[active] = 0.0, 0.0
+        worst = breach.max()
+        if not worst > tolerance:
+            return
+        # The worst offenders first: among highly correlated variables they satisfy most of the others.
+        active = np.concatenate((active, np.flatnonzero(breach > 0.5 * worst)))
 
 
 @kernel
@@ -157,33 +168,20 @@ def nodewise_lasso(sample: Array, n: int, penalty: float | None, weight: float) 
 @kernel
 def _nodewise(sample: Array, n: int, penalties: Array, cost: float, most: int) -> Array:
     p = len(sample)
-    chosen, active, block = np.zeros((p, p)), np.empty(p, np.int64), np.empty(p * p)
+    chosen, fitted, block = np.zeros((p, p)), np.empty(p), np.empty(p * p)
     for j in range(p):
-        own, gradient, size, least = np.zeros(p), sample[j].copy(), 0, np.inf
+        own, least = np.zeros(p), np.inf
         for penalty in penalties:
-            while True:
-                before = size
-                gradient[j], gradient[active[:size]] = 0.0, 0.0
-                for k in range(p):
-                    if abs(gradient[k]) > penalty + 1e-8:
-                        active[size], size = k, size + 1
-                _active_lasso(sample, sample[j], penalty, own, active[:size], block, 1e-6)
-                gradient[:] = sample[j]
-                for m in active[:size]:
-                    slope, row = own[m], sample[m]
-                    if slope != 0:
-                        for k in range(p):
-                            gradient[k] -= slope * row[k]
-                if size == before:
-                    break
-            terms, left, size = 0, gradient[j], 0
-            for k in range(p):
-                if own[k] != 0:
-                    left -= own[k] * gradient[k]
-                    active[size], size, terms = k, size + 1, terms + 1
-            if terms > most:
+            _lasso(sample, sample[j], j, penalty, own, fitted, block, 1e-5)
+            if cost == 0:
+                chosen[j] = own
+                continue
+            near = np.flatnonzero(own)
+            if len(near) > most:
                 break
-            criterion = n * np.log(left) + cost * terms
-            if cost == 0 or criterion < least:
+            criterion = n * np.log(_refit_variance(sample, j, near)) + cost * len(near)
+            if criterion < least + 1e-9:
                 chosen[j], least = own, criterion
+            elif criterion > least + 5 * cost:  # too far behind to recover
+                break
     return chosen

@@ -21,7 +21,7 @@ class Path(NamedTuple):
 
 
 def penalised_path(
-    x: Array, y: Array, kind: str, penalties: Array | None = None, most: int | None = None, tolerance: float = 1e-5
+    x: Array, y: Array, kind: str, penalties: Array | None = None, most: int | None = None, tolerance: float = 1e-6
 ) -> Path:
     """The path for standardised `x` and centred `y`. It ends before the first fit with more than `most` terms."""
     n, p = x.shape

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ic_explore._common.checks import check_number, count
 from ic_explore._common.compute import Array, kernel
+from ic_explore.chain.loop import State
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, as_dataset
 from ic_explore.estimators import pairs
@@ -113,8 +114,7 @@ class GraphRun(TableRun):
     def precision(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """The maximum likelihood precision matrix with zeros off the graph, in the data's units."""
         p, states = len(self.model.labels), self.kept_states()
-        covariance = sum(np.cov(self.model.holes.filled(s["cells"]), rowvar=False, ddof=0) for s in states)
-        covariance = covariance / len(states)
+        covariance = sum(self._covariance(state) for state in states) / len(states)
         neighbours = pairs.neighbour_lists(self.edge_positions(q, adjusted)[0], p, p)
         precision, converged = precision_given_graph(covariance, *neighbours)
         if not converged or not np.isfinite(precision).all() or np.linalg.eigvalsh(precision)[0] <= 0:
@@ -138,6 +138,9 @@ class GraphRun(TableRun):
         other = super().shifted(shift)
         other._tally = None
         return other
+
+    def _covariance(self, state: State) -> Array:
+        return np.cov(self.model.holes.filled(state["cells"]), rowvar=False, ddof=0)
 
     def _frequencies(self) -> pd.Series:
         states = self.kept_states()

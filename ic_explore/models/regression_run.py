@@ -7,14 +7,15 @@ import pandas as pd
 from numpy.random import Generator
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, check_number, count, listing
-from ic_explore._common.compute import Array
-from ic_explore.chain.run import Schedule
+from ic_explore._common.compute import Array, stream
+from ic_explore.chain.loop import State
+from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Data, as_dataset
 from ic_explore.data.limits import check_graph_size
 from ic_explore.data.screening import unique_names
 from ic_explore.estimators.pooling import pool
 from ic_explore.estimators.selection import SELECTORS, desparsified, select
-from ic_explore.models.regression import RegressionModel, RegressionOptions, all_slopes, fitted_values
+from ic_explore.models.regression import ProperImputation, RegressionModel, RegressionOptions, all_slopes, fitted_values
 from ic_explore.models.sparse_terms import SparseTerms
 from ic_explore.models.table_run import TableRun
 
@@ -49,12 +50,12 @@ class RegressionRun(TableRun):
     def noise_variance(self) -> float:
         return float(self.values("noise_variance").mean()) * self.model.response.scale**2
 
-    def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 40) -> pd.DataFrame:
+    def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 50) -> pd.DataFrame:
         """Estimates, standard errors and intervals by term, pooled over completed tables by Rubin's rules.
 
         "refit" is least squares on the selected covariates, and takes that selection as given. "desparsified"
         removes the penalty's bias and covers every covariate. Intervals need more iterations than estimates do, so
-        a copy of the chain runs on until it has kept `draws`.
+        a copy of the chain runs on to supply `draws` tables.
         """
         check_choice("method", method, ("refit", "desparsified"))
         check_number("level", level, 0, 1 - 1e-9, above=True)
@@ -104,6 +105,13 @@ class RegressionRun(TableRun):
     def _terms(self) -> SparseTerms:
         return self._once("terms", lambda: SparseTerms(self.kept_states(), self.model.screened, self.model.response))
 
+    def _proper_states(self, draws: int) -> list[State]:
+        if self._frozen or not len(self.model.holes):
+            return self.kept_states()
+        proper = ProperImputation(self.model, self._terms().chosen, self.chains[0].history[-1])
+        seed = int(stream(self.schedule.seed, "intervals").integers(2**32))
+        return Run(proper, Schedule(draws + 5, 5, seed=seed)).advance(progress=False).kept_states()
+
     def _refitted_intervals(self, level: float, draws: int) -> pd.DataFrame:
         from statsmodels.regression.linear_model import OLS  # slow to import
 
@@ -112,8 +120,9 @@ class RegressionRun(TableRun):
         back = np.eye(len(chosen) + 1)
         back[0, 1:] = -(model.screened.centre / model.screened.scale)[chosen]
         estimates, variances = [], []
-        for state in self.longer(draws).kept_states():
-            fit = OLS(model.y, np.column_stack([np.ones(len(model.y)), model.holes.filled(state["cells"])[:, chosen]])).fit()
+        for state in self._proper_states(draws):
+            x = model.holes.filled(state["cells"])[:, chosen]
+            fit = OLS(model.y, np.column_stack([np.ones(len(x)), x])).fit()
             estimates.append(back @ fit.params)
             variances.append(np.diag(back @ fit.cov_params() @ back.T))
         centred = np.array(estimates)

@@ -8,11 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, check_integer
-from ic_explore._common.compute import stream
+from ic_explore._common.compute import Array, stream
 from ic_explore.chain.loop import Chain, State
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Dataset
 from ic_explore.models.archive import write_archive
+
+
+_RAGGED = ("partners", "weights", "edges", "edge_scores", "terms", "slopes")  # entries whose length varies
+
+
+def _check_neighbours(starts: Array, partners: Array, weights: Array) -> None:
+    ordered = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] == len(partners) == len(weights)
+    if not ordered or ((partners < 0) | (partners >= len(starts) - 1)).any():
+        raise ValueError("The neighbour lists point outside the table.")
 
 
 class ModelRun(Run):
@@ -55,6 +64,18 @@ class ModelRun(Run):
         if self._frozen:
             raise InputError("A shifted run is for reading only. Go on with the run it came from, and shift again.")
         return super().step()
+
+    def check_history(self) -> None:
+        """Refuse a history that does not belong to these data. The compiled kernels trust their indices."""
+        fresh = Chain.begin(self.model, "median", 0).history[0]
+        if len({chain.iteration for chain in self.chains}) > 1 or len(self.chains) != self.schedule.chains:
+            raise ValueError("The chains differ in length or number.")
+        for state in (state for chain in self.chains for state in chain.history):
+            for name, value in fresh.items():
+                if name.partition("/")[0] not in _RAGGED and np.shape(state[name]) != np.shape(value):
+                    raise ValueError(f"{name} has the wrong shape.")
+                if name.startswith("starts"):
+                    _check_neighbours(*(state[name.replace("starts", kind)] for kind in ("starts", *_RAGGED[:2])))
 
     def _drawn(self, state: State, rng: np.random.Generator) -> pd.DataFrame:
         raise NotImplementedError

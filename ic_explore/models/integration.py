@@ -1,0 +1,136 @@
+"""One network from several incomplete tables: a chain for each, and Stouffer's rule over their scores."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.checks import InputError, check_choice, listing
+from ic_explore._common.compute import Array
+from ic_explore.chain.loop import State
+from ic_explore.chain.run import Schedule
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.screening import screen
+from ic_explore.estimators.discovery import discoveries
+from ic_explore.models.cells import Holes
+from ic_explore.models.graph import GraphModel
+from ic_explore.models.graph_run import GraphRun
+from ic_explore.models.graph_step import GraphOptions, graph_step, unseen_pairs
+from ic_explore.models.parts import numbered, part
+
+_CELLS = ("cells", "cell_means", "cell_spreads")
+
+
+class _Source:
+    """One table's rows of the stack, and which of the stack's holes are its own."""
+
+    def __init__(self, holes: Holes, rows: Array) -> None:
+        self.rows, self.weight = rows, np.sqrt(rows.sum())
+        self.holes, self.cells = Holes(holes.values[rows]), rows[holes.rows]
+        self.unseen = unseen_pairs(self.holes.values)
+
+
+class IntegrationModel(GraphModel):
+    def __init__(self, data: Dataset, options: GraphOptions) -> None:
+        check_choice("estimator", options.estimator, ("stepwise", "psi"))  # only test scores can be combined
+        super().__init__(data, options)
+        self.numbers = data.extra["source"].to_numpy()[self.screened.rows]
+        self.sources = self._split()
+
+    def _split(self) -> list[_Source]:
+        return [_Source(self.holes, self.numbers == number) for number in np.unique(self.numbers)]
+
+    def _joined(self, draws: list[State]) -> State:
+        whole = {name: np.empty(len(self.holes)) for name in _CELLS}
+        for source, drawn in zip(self.sources, draws):
+            for name in _CELLS:
+                whole[name][source.cells] = drawn[name]
+        return whole
+
+    def start(self, how: str, rng: Generator) -> State:
+        return self._joined([source.holes.first_fill(how, rng) for source in self.sources])
+
+    def impute(self, state: State, rng: Generator) -> State:
+        own = ({**part(state, k), "cells": state["cells"][source.cells]} for k, source in enumerate(self.sources))
+        return self._joined([source.holes.draw(law, rng) for source, law in zip(self.sources, own)])
+
+    def fit_graph(self, state: State, rng: Generator | None = None) -> State:
+        fits = [graph_step(s.holes.filled(state["cells"][s.cells]), self.options, {}, s.unseen) for s in self.sources]
+        weights = np.array([source.weight for source in self.sources])
+        scores = sum(weight * fit["_scores"] for weight, fit in zip(weights, fits)) / np.linalg.norm(weights)
+        edges = discoveries(scores, self.options.level, self.options.chosen_null)[0]
+        combined = {"_scores": scores, "edges": edges, "edge_scores": scores[edges]}
+        combined["separator_sizes"] = sum(fit["separator_sizes"] + 3 for fit in fits) - 3  # the freedom spent in all
+        return combined | {name: value for k, fit in enumerate(fits) for name, value in numbered(fit, k).items()}
+
+    def scores(self, state: State) -> Array:
+        return (state if "_scores" in state else self.fit_graph(state))["_scores"]
+
+    def on(self, values: Array) -> Self:
+        other = copy.copy(self)
+        other.holes = Holes(values)
+        other.sources = other._split()
+        return other
+
+
+class IntegrationRun(GraphRun):
+    """The result of `fit_integrated_graph`. Its table is the sources' shared variables, one source under another."""
+
+    title, kind, function = "Integrated network", "integration", "fit_integrated_graph"
+    model_type = IntegrationModel
+    model: IntegrationModel
+
+    def _covariance(self, state: State) -> Array:
+        """Pooled within the sources, whose means differ."""
+        table = self.model.holes.filled(state["cells"])
+        return sum(s.rows.mean() * np.cov(table[s.rows], rowvar=False, ddof=0) for s in self.model.sources)
+
+
+def stack_sources(tables: Sequence[Data]) -> Dataset:
+    """The tables one under another, on the variables that each can fit, with an extra column "source"."""
+    if not isinstance(tables, list | tuple) or len(tables) < 2:
+        raise InputError("Give a list of at least two tables. For one table, use fit_graph.")
+    sources, notes, usable = [as_dataset(table) for table in tables], [], []
+    for number, source in enumerate(sources, 1):
+        try:
+            usable.append(screen(source.table))
+        except InputError as error:
+            raise InputError(f"Table {number}: {error}") from error
+        notes += [f"Table {number}: {note}" for note in (*source.notes, *usable[-1].notes)]
+    common = set.intersection(*(set(screened.names) for screened in usable))
+    shared = [name for name in usable[0].names if name in common]
+    if len(shared) < 2:
+        raise InputError("The tables share fewer than two usable variables. Give the same variable the same name.")
+    if others := [name for name in dict.fromkeys(n for s in usable for n in s.names) if name not in common]:
+        notes.append(f"Left out, because not every table has them: {listing(others)}.")
+
+    def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+        parts = [frame.set_axis(s.all_names, axis=1)[shared] for frame, s in zip(frames, usable)]
+        return pd.concat(parts, keys=range(1, len(parts) + 1), names=["source", None])
+
+    table = stacked([source.table for source in sources])
+    hidden = any(source.complete is not None for source in sources)
+    complete = stacked([s.table if s.complete is None else s.complete for s in sources]) if hidden else None
+    extra = pd.DataFrame({"source": table.index.get_level_values(0)}, index=table.index)
+    first = sources[0]
+    return Dataset(table, extra, notes, f"{len(sources)} tables", None, complete, first.truth, first.annotations)
+
+
+def fit_integrated_graph(
+    tables: Sequence[Data],
+    estimator: str = "stepwise",
+    *,
+    iterations: int = 50,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    null: str | None = None,
+    level: float = 0.05,
+    progress: bool | None = None,
+) -> IntegrationRun:
+    """Learn one network from several tables of the same variables, each weighted by the root of its sample size."""
+    options, schedule = GraphOptions(estimator, null, level), Schedule(iterations, burn_in, chains, seed=seed)
+    return IntegrationRun(stack_sources(tables), options, schedule).advance(progress=progress)

@@ -1,0 +1,157 @@
+"""The random coefficient model. ICC takes the mode of each full conditional, and Gibbs draws from the same one."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.checks import InputError, check_choice, check_flag, check_number
+from ic_explore._common.compute import Array
+from ic_explore.chain.loop import State, Step
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.long_table import design, expand, number_groups, read_groups, usable_rows
+from ic_explore.data.response import read_response
+from ic_explore.estimators.crossed import Side
+
+METHODS = {"icc": "ICC (modes)", "gibbs": "Gibbs sampler (draws)", "em": "E-step (no noise)"}
+SIDES = ("customer", "item")
+# On standardised covariates. The first is relative to the response's variance, the scales to what is left of it
+# after least squares on the fixed effects.
+PRIORS = {"fixed_variance": 100.0, "noise_shape": 0.05, "noise_scale": 0.05, "freedom": 0.01, "scale": 0.01}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatingOptions:
+    response: Hashable = None
+    fixed: tuple[Hashable, ...] = ()
+    customer: Hashable = None
+    item: Hashable = None
+    customer_slopes: tuple[Hashable, ...] = ()
+    item_slopes: tuple[Hashable, ...] = ()
+    random_intercepts: bool = True
+    method: str = "icc"
+    subsample: float = 1.0
+    priors: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_flag("random_intercepts", self.random_intercepts)
+        check_number("subsample", self.subsample, 0, 1, above=True)
+        if self.subsample < 1 and self.method != "icc":
+            raise InputError('Only modes can come from a subsample. Use method="icc", or leave subsample out.')
+        for name, value in self.priors.items():
+            check_choice("A prior's name", name, PRIORS)
+            check_number(f"The prior {name}", value, 0, 1e12, above=True)
+        if self.customer is not None and self.customer == self.item:
+            raise InputError(f"{self.customer!r} is both the customer and the item. Name two different columns.")
+        if self.response in (*self.fixed, *self.customer_slopes, *self.item_slopes):
+            raise InputError(f"The response {self.response!r} is also among the covariates. Take it out of them.")
+
+
+class RatingModel:
+    def __init__(self, data: Dataset, options: RatingOptions) -> None:
+        self.options, self.priors = options, {**PRIORS, **options.priors}
+        self.response = read_response(data, options.response)
+        self.notes = notes = list(self.response.notes)
+        ids = [read_groups(data, name, side) for name, side in zip((options.customer, options.item), SIDES)]
+        fixed = expand(data, options.fixed, "fixed effect", notes)
+        slopes = [expand(data, names, "random slope", notes) for names in (options.customer_slopes, options.item_slopes)]
+        self.rows = rows = usable_rows(self.response.seen, [fixed, *slopes, *(c.to_frame() for c in ids)], notes)
+        self.fixed = design(fixed, rows, True, notes)
+        self.random = [design(columns, rows, options.random_intercepts, notes) for columns in slopes]
+        self.groups, self.levels = zip(*(number_groups(column, rows, side) for column, side in zip(ids, SIDES)))
+        self.sides = [
+            Side(group[rows], len(levels), random.values[rows])
+            for group, levels, random in zip(self.groups, self.levels, self.random)
+        ]
+        for name, side in zip(SIDES, self.sides):
+            if not 0 < side.width < side.size:
+                raise InputError(
+                    f"Each {name} has {side.width} random coefficients; that needs to be at least 1 and fewer than "
+                    f"the {side.size} {name}s. Change {name}_slopes or random_intercepts."
+                )
+        self.x, y = np.asfortranarray(self.fixed.values[rows]), self.response.values[rows]
+        if len(y) < self.x.shape[1] + 2:
+            raise InputError(f"Too few samples: {len(y)} rows for {self.x.shape[1]} fixed effects. Leave some out.")
+        self.gram = self.x.T @ self.x
+        left = max(float(np.std(y - self.x @ np.linalg.solve(self.gram, self.x.T @ y))), 1e-6)
+        self.y, self.unit = y / left, self.response.scale * left
+        self.fixed_precision = np.eye(len(self.gram)) * left**2 / self.priors["fixed_variance"]
+        self.draws = options.method == "gibbs"
+
+    def start(self, how: str, rng: Generator) -> State:
+        """Effects of zero, or for "random" of a plausible size."""
+        size = 0.7 if how == "random" else 0.0
+        state: dict[str, Array | float] = {"noise_variance": 1.0, "_unexplained": self.y}
+        for name, side in zip(SIDES, self.sides):
+            effects = size * rng.standard_normal((side.size, side.width)) / np.sqrt(side.width)
+            state[name], state["_unexplained"] = effects, state["_unexplained"] - side.contribution(effects)
+            # A first covariance of zero would pin the effects there, so the start counts as uncertain.
+            state[f"_{name}_spread"] = np.eye(side.width) * side.size / (3 * side.width)
+        return state
+
+    def impute(self, state: State, rng: Generator) -> State:
+        fitted = self.x @ state["fixed"]
+        other, drawn = self.sides[1].contribution(state["item"]), {}
+        for name, side in zip(SIDES, self.sides):
+            residual, normals = self.y - fitted - other, rng.standard_normal((side.size, side.width))
+            drawn[name] = side.draw(residual, state["noise_variance"], state[f"{name}_covariance"], normals)
+            other = side.contribution(drawn[name])
+        return {**drawn, "_unexplained": residual - other + fitted}
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        return {"fixed effects": self.fit_fixed, "covariances": self.fit_covariances, "noise": self.fit_noise}
+
+    def fit_fixed(self, state: State, rng: Generator) -> State:
+        x, gram, target = self.x, self.gram, state["_unexplained"]
+        size = max(round(self.options.subsample * len(x)), 10 * x.shape[1])
+        if size < len(x):
+            chosen = rng.choice(len(x), size, replace=False, shuffle=False)
+            x, target = x[chosen], target[chosen]
+            gram = x.T @ x
+        precision = gram / state["noise_variance"] + self.fixed_precision
+        sums = target @ x / state["noise_variance"]
+        if self.draws:
+            sums += np.linalg.cholesky(precision) @ rng.standard_normal(len(sums))
+        fixed = np.linalg.solve(precision, sums)
+        return {"fixed": fixed, "_residual": target - x @ fixed}
+
+    def fit_covariances(self, state: State, rng: Generator) -> State:
+        fitted = {}
+        for name, side in zip(SIDES, self.sides):
+            scale = state[name].T @ state[name] + state.get(f"_{name}_spread", 0)
+            scale.flat[:: side.width + 1] += self.priors["scale"]
+            # With slopes the prior needs `width` more to be proper, or a variance that the data leave open explodes.
+            freedom = self.priors["freedom"] + (side.width if side.width > 1 else 0) + side.size
+            mode = scale / (freedom + side.width + 1)
+            fitted[f"{name}_covariance"] = _inverse_wishart(freedom, scale, rng) if self.draws else mode
+        return fitted
+
+    def fit_noise(self, state: State, rng: Generator) -> State:
+        residual = state["_residual"]
+        shape = self.priors["noise_shape"] + len(residual) / 2
+        scale = self.priors["noise_scale"] + (np.einsum("i,i", residual, residual) + state.get("_fit_spread", 0)) / 2
+        return {"noise_variance": scale / (rng.gamma(shape) if self.draws else shape + 1)}
+
+    def monitor(self, state: State) -> Mapping[str, float]:
+        traces = {f"Coefficient: {term}": value for term, value in zip(self.fixed.terms, self.in_units(state["fixed"]))}
+        traces["Noise variance"] = state["noise_variance"] * self.unit**2
+        for name in SIDES:  # what the side adds to a typical rating
+            traces[f"Variance between {name}s"] = state[f"{name}_covariance"].trace() * self.unit**2
+        return traces
+
+    def in_units(self, fixed: Array) -> Array:
+        coefficients = self.unit * (self.fixed.back @ fixed)
+        coefficients[0] += self.response.centre
+        return coefficients
+
+
+def _inverse_wishart(freedom: float, scale: Array, rng: Generator) -> Array:
+    """By Bartlett's decomposition; scipy.stats would cost more than the rest of an iteration."""
+    width = len(scale)
+    lower = np.tril(rng.standard_normal((width, width)), -1)
+    lower.flat[:: width + 1] = np.sqrt(rng.chisquare(freedom - np.arange(width)))
+    root = np.linalg.solve(lower, np.linalg.cholesky(scale).T)
+    return root.T @ root

@@ -1,0 +1,34 @@
+"""The blockwise consistency variant: the same C-blocks, with an E-step where the draws were."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.checks import InputError
+from ic_explore.chain.loop import State
+from ic_explore.data.dataset import Dataset
+from ic_explore.estimators.crossed import conditional_moments
+from ic_explore.models.ratings import SIDES, RatingModel, RatingOptions
+
+MOST_DENSE_EFFECTS = 2000
+
+
+class ExpectationModel(RatingModel):
+    def __init__(self, data: Dataset, options: RatingOptions) -> None:
+        super().__init__(data, options)
+        if (smaller := min(side.size * side.width for side in self.sides)) > MOST_DENSE_EFFECTS:
+            raise InputError(
+                f"The exact E-step needs the customers or the items to have at most {MOST_DENSE_EFFECTS:,} "
+                f'coefficients between them, and the fewer have {smaller:,}. Use method="icc".'
+            )
+
+    def impute(self, state: State, rng: Generator) -> State:
+        noise, covariances = state["noise_variance"], [state[f"{name}_covariance"] for name in SIDES]
+        means, spreads = conditional_moments(self.sides, self.y - self.x @ state["fixed"], noise, covariances)
+        # The fit's variance, trace(Z C Z'), follows from C (Z'Z / noise + prior precision) = I.
+        free = sum(m.size - np.trace(np.linalg.solve(c, s)) for m, c, s in zip(means, covariances, spreads))
+        return {
+            **dict(zip(SIDES, means)),
+            **{f"_{name}_spread": spread for name, spread in zip(SIDES, spreads)},
+            "_unexplained": self.y - sum(side.contribution(mean) for side, mean in zip(self.sides, means)),
+            "_fit_spread": noise * free,
+        }
