@@ -118,7 +118,9 @@ class Run:
         return other
 
     def kept_states(self) -> list[State]:
-        return [state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment]
+        return [
+            state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment
+        ]
 
     def values(self, name: str) -> Array:
         """One entry of the state over the kept iterations of all chains, a row each."""

@@ -135,7 +135,9 @@ class Screened:
         return result.set_axis(self.table.index).set_axis(self.table.columns, axis=1)
 
 
-def screen(table: pd.DataFrame, *, rows: Array | None = None, fewest_columns: int = 2, taken: Iterable[Hashable] = ()) -> Screened:
+def screen(
+    table: pd.DataFrame, *, rows: Array | None = None, fewest_columns: int = 2, taken: Iterable[Hashable] = ()
+) -> Screened:
     """Set aside what no model can fit, and say so. `rows` marks the rows to fit; by default, all but empty ones."""
     check_cells(*table.shape)
     given, text = numeric_values(table)

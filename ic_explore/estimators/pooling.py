@@ -7,7 +7,9 @@ from scipy import special
 from ic_explore._common.compute import Array
 
 
-def interval_table(estimate: Array, error: Array, freedom: Array | float, level: float, terms: pd.Index) -> pd.DataFrame:
+def interval_table(
+    estimate: Array, error: Array, freedom: Array | float, level: float, terms: pd.Index
+) -> pd.DataFrame:
     reach = special.stdtrit(freedom, (1 + level) / 2) * error
     columns = {"estimate": estimate, "std_error": error, "lower": estimate - reach, "upper": estimate + reach}
     return pd.DataFrame({**columns, "p_value": 2 * special.stdtr(freedom, -np.abs(estimate / error))}, index=terms)

@@ -29,7 +29,9 @@ def stepwise_scores(correlation: Array, n: int) -> tuple[Array, Array]:
     return _scores(correlation, n, separators, np.zeros(p, np.int64), entry=np.sqrt(2 * np.log(p)), tie_share=0.5)
 
 
-def _scores(correlation: Array, n: int, separators: Array, sizes: Array, entry: float, tie_share: float) -> tuple[Array, Array]:
+def _scores(
+    correlation: Array, n: int, separators: Array, sizes: Array, entry: float, tie_share: float
+) -> tuple[Array, Array]:
     p = len(correlation)
     directed = np.empty((p, p))  # row j: j against every other variable, given j's separator
 

@@ -1,7 +1,7 @@
 """One network from several incomplete tables: a chain for each, and Stouffer's rule over their scores."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np

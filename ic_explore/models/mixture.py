@@ -18,10 +18,10 @@ from ic_explore.data.response import read_response
 from ic_explore.estimators.mixture_start import first_labels
 from ic_explore.estimators.selection import Selector, noise_variance
 from ic_explore.models.covariates import complete_covariates
+from ic_explore.models.parts import numbered, part
 from ic_explore.models.regression import fitted_values, sparse_fit
 from ic_explore.models.response_run import ResponseRun
 from ic_explore.models.sparse_terms import SparseTerms
-from ic_explore.models.parts import part, numbered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,9 @@ class MixtureModel:
     def __init__(self, data: Dataset, options: MixtureOptions) -> None:
         self.options, self.response = options, read_response(data, options.response)
         self.notes = list(self.response.notes)
-        self.screened, self.every_row = complete_covariates(self.response.without(data.table), self.response, self.notes)
+        self.screened, self.every_row = complete_covariates(
+            self.response.without(data.table), self.response, self.notes
+        )
         self.x, self.y = self.screened.values, self.response.values[self.screened.rows]
         if len(self.y) < 2 * FEWEST_SAMPLES * options.groups:
             raise InputError(
@@ -47,7 +49,9 @@ class MixtureModel:
             )
 
     def start(self, how: str, rng: Generator) -> State:
-        return self._with_no_empty_group(first_labels(self.x, self.y, self.options.groups, rng), rng.random(len(self.y)))
+        return self._with_no_empty_group(
+            first_labels(self.x, self.y, self.options.groups, rng), rng.random(len(self.y))
+        )
 
     def log_weights(self, state: State) -> Array:
         """For each row and group, the log of the group's share times the row's density in it."""

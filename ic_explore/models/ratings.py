@@ -56,7 +56,9 @@ class RatingModel:
         self.notes = notes = list(self.response.notes)
         ids = [read_groups(data, name, side) for name, side in zip((options.customer, options.item), SIDES)]
         fixed = expand(data, options.fixed, "fixed effect", notes)
-        slopes = [expand(data, names, "random slope", notes) for names in (options.customer_slopes, options.item_slopes)]
+        slopes = [
+            expand(data, names, "random slope", notes) for names in (options.customer_slopes, options.item_slopes)
+        ]
         self.rows = rows = usable_rows(self.response.seen, [fixed, *slopes, *(c.to_frame() for c in ids)], notes)
         self.fixed = design(fixed, rows, True, notes)
         self.random = [design(columns, rows, options.random_intercepts, notes) for columns in slopes]

@@ -117,7 +117,9 @@ class RatingRun(ResponseRun):
             effects, new = state[name][groups[rows]], groups[rows] < 0
             effects[new] = 0
             if rng is not None:
-                effects[new] = rng.multivariate_normal(np.zeros(effects.shape[1]), state[f"{name}_covariance"], new.sum())
+                effects[new] = rng.multivariate_normal(
+                    np.zeros(effects.shape[1]), state[f"{name}_covariance"], new.sum()
+                )
             predicted += (np.nan_to_num(random.values[rows]) * effects).sum(axis=1)
         if rng is not None:
             predicted += np.sqrt(state["noise_variance"]) * rng.standard_normal(len(predicted))

@@ -142,7 +142,9 @@ class RegressionRun(TableRun):
             fits.append(desparsified(x, residual, all_slopes(state, p), state["noise_variance"]))
         estimates, variances = np.moveaxis(np.array(fits), 1, 0)
         freedom = max(len(model.y) - len(self.selected) - 1, 1)
-        return self._rescaled(pool(estimates, variances, freedom, level, self.names().rename("term")), model.screened.scale)
+        return self._rescaled(
+            pool(estimates, variances, freedom, level, self.names().rename("term")), model.screened.scale
+        )
 
     def _rescaled(self, table: pd.DataFrame, scales: Array) -> pd.DataFrame:
         for column in ("estimate", "std_error", "lower", "upper"):
@@ -210,4 +212,6 @@ def fit_regression(
         bic_weight=bic_weight,
         graph_estimator=graph_estimator,
     )
-    return RegressionRun(dataset, options, Schedule(iterations, burn_in, chains, start, seed)).advance(progress=progress)
+    return RegressionRun(dataset, options, Schedule(iterations, burn_in, chains, start, seed)).advance(
+        progress=progress
+    )

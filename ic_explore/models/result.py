@@ -14,7 +14,6 @@ from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Dataset
 from ic_explore.models.archive import write_archive
 
-
 _RAGGED = ("partners", "weights", "edges", "edge_scores", "terms", "slopes")  # entries whose length varies
 
 
