@@ -54,6 +54,8 @@ def expand(data: Dataset, names: Sequence[Hashable], role: str, notes: list[str]
             notes.append(f"Infinite values are treated as missing in {name}.")
         if column.isna().all():
             notes.append(f"Left out of the model, because it is empty: {name}.")
+        elif column.notna().sum() < FEWEST_SAMPLES:
+            notes.append(f"Left out of the model, because it has too few values: {name}.")
         elif not text[0]:
             parts.append(pd.Series(np.where(np.isfinite(values), values, np.nan)[:, 0], name=name))
         else:

@@ -143,7 +143,7 @@ def screen(
     given, text = numeric_values(table)
     refuse_a_matrix(given[:, ~text])
     names = unique_names(table.columns, taken)
-    notes = _name_notes(list(table.columns))
+    notes = name_notes(list(table.columns))
 
     def note(which: Array, what: str) -> None:
         if which.any():
@@ -214,7 +214,7 @@ def refuse_a_matrix(values: Array) -> None:
         )
 
 
-def _name_notes(names: list[Hashable]) -> list[str]:
+def name_notes(names: list[Hashable]) -> list[str]:
     notes = []
     index = pd.Index(names, tupleize_cols=False)
     if index.has_duplicates:

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from ic_explore._common.compute import Array, kernel
+from ic_explore.estimators.glasso_tuning import best_cut, edge_cost, partial_correlations, strongest_first
 
-_GRID_RATIO = 0.85
-_GRID = _GRID_RATIO ** np.arange(29)  # the penalties that extended BIC chooses among, from 1 down to 0.01
+# The penalties that extended BIC chooses among, from 1 down to 0.01.
+_GRID = 0.85 ** np.arange(29)
+_GLASSO_GRID = 0.75 ** np.arange(17)
 
 
 class Glasso(NamedTuple):
@@ -46,31 +48,29 @@ def _feasible_start(sample: Array, penalty: float, warm: Glasso | None) -> Array
 
 
 def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | None = None) -> Glasso:
-    """The fit with the best extended BIC (Foygel and Drton 2010), found by walking a fixed grid of penalties.
+    """The fit whose strongest edges have the best extended BIC, found by walking a fixed grid of penalties.
 
-    The walk starts at the earlier fit's penalty, or without one at the empty graph.
+    The walk starts at the earlier fit's penalty, or without one at the empty graph. `best_cut` gives those edges.
     """
     p = len(sample)
+    # Far below the size of a chance correlation, a penalty gains nothing and costs a dense, slow fit.
+    grid = _GLASSO_GRID[: max(1, (np.sqrt(np.log(p) / n) / 4 <= _GLASSO_GRID).sum())]
 
     def criterion(fit: Glasso) -> float:
-        linked = (fit.precision != 0) & ~np.eye(p, dtype=bool)
-        if linked.sum(axis=1).max() > n / 2:
-            return np.inf
-        # Each edge serves two regressions, hence the halves.
-        misfit = sum(np.log(_refit_variance(sample, j, np.flatnonzero(row))) for j, row in enumerate(linked))
-        return (n * misfit + linked.sum() * (np.log(n) + 4 * weight * np.log(p))) / 2
+        return best_cut(sample, n, strongest_first(partial_correlations(fit.precision)), weight)[1]
 
     start = np.abs(np.triu(sample, 1)).max() if warm is None else warm.penalty * 0.999
-    first = max(int((start <= _GRID).sum()) - 1, 0)
-    best = centre = graphical_lasso(sample, _GRID[first], warm, 1e-4)
+    first = max(int((start <= grid).sum()) - 1, 0)
+    best = centre = graphical_lasso(sample, grid[first], warm, 1e-4)
     least = criterion(best)
-    for direction in (_GRID[first + 1 :], _GRID[:first][::-1] if warm else ()):
+    margin = edge_cost(n, p, weight) if warm else 0.0  # so that noise alone does not move the penalty
+    for direction in (grid[first + 1 :], grid[:first][::-1] if warm else ()):
         fit, misses = centre, 0
         for penalty in direction:
             fit = graphical_lasso(sample, penalty, fit, 1e-4)
             value = criterion(fit)
-            best, least, misses = (fit, value, 0) if value <= least else (best, least, misses + 1)
-            if misses >= (1 if warm or value == np.inf else 3):
+            best, least, misses = (fit, value, 0) if value < least - margin else (best, least, misses + 1)
+            if misses >= (1 if warm else 3):
                 break
     return best
 

@@ -13,7 +13,7 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.loop import State, Step
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import check_graph_size
-from ic_explore.data.screening import screen
+from ic_explore.data.screening import Screened, screen
 from ic_explore.estimators.discovery import FEWEST_FOR_EMPIRICAL
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.models.cells import Holes
@@ -24,10 +24,13 @@ class GraphModel:
     def __init__(self, data: Dataset, options: GraphOptions) -> None:
         check_graph_size(data.table.shape[1] if len(data.table) >= 10 else 0)
         self.options = options
-        self.screened = screen(data.table)
+        self.screened = self._screen(data)
         self.labels = data.labels(self.screened.names)
         self.holes = Holes(self.screened.values)
         self.unseen = unseen_pairs(self.screened.values)
+
+    def _screen(self, data: Dataset) -> Screened:
+        return screen(data.table)
 
     def start(self, how: str, rng: Generator) -> State:
         fill = self.holes.first_fill(how, rng)

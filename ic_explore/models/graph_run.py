@@ -55,8 +55,8 @@ class GraphRun(TableRun):
         tally = self._updated_tally()
         m = len(tally.iterations) * len(self.chains)
         mean = tally.total / m
-        if adjusted and m > 1:
-            between = (tally.squares - tally.total * mean) / (m - 1)
+        if adjusted and self.iteration > 0 and len(self.model.holes):
+            between = (tally.squares - tally.total * mean) / max(m - 1, 1)
             # A variance from a few iterations is noisy, and the false edges that pass are those where it came out low.
             np.maximum(between, expected_noise(self.model.holes.values), out=between)
             mean /= np.sqrt(1 + (1 + 1 / m) * between)
@@ -131,7 +131,8 @@ class GraphRun(TableRun):
         if self.options.tests_edges:
             return f"at a false discovery rate of {q:g}"
         penalty = self.options.penalty
-        tuning = "penalty chosen by extended BIC" if penalty is None else f"penalty {penalty:g}"
+        chosen = "penalty and cut-off" if self.options.cuts_edges else "penalty"
+        tuning = f"{chosen} chosen by extended BIC" if penalty is None else f"penalty {penalty:g}"
         return f"selected in at least half of the kept iterations ({tuning})"
 
     def shifted(self, shift: float) -> Self:

@@ -12,6 +12,7 @@ from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import NULLS, discoveries
 from ic_explore.estimators.gaussian import neighbour_regressions
 from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso, tuned_graphical_lasso
+from ic_explore.estimators.glasso_tuning import best_cut, partial_correlations, strongest_first
 from ic_explore.estimators.psi import screened_scores, stepwise_scores
 
 GRAPH_ESTIMATORS = {
@@ -20,6 +21,8 @@ GRAPH_ESTIMATORS = {
     "glasso": "Graphical lasso",
     "nodewise": "Nodewise lasso",
 }
+NOISE_MARGIN = 1.4
+_STEADY = 3  # iterations that a tuned penalty must stand before it is kept for good
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,11 @@ class GraphOptions:
         return self.estimator in ("stepwise", "psi")
 
     @property
+    def cuts_edges(self) -> bool:
+        """Whether extended BIC drops the weakest of the pairs that the penalty leaves."""
+        return self.estimator == "glasso" and self.penalty is None
+
+    @property
     def chosen_null(self) -> str:
         return self.null or ("empirical" if self.estimator == "psi" else "theoretical")
 
@@ -64,14 +72,17 @@ def graph_step(table: Array, options: GraphOptions, previous: State, unseen: Arr
     fit = _tested(correlation, n, options) if options.tests_edges else _penalised(correlation, n, options, previous)
     scores = fit["_scores"]
     scores[unseen] = 0
+    # A missed neighbour spoils the draws and a spare one hardly matters, so the I-step takes the laxer test.
     if options.tests_edges:
-        # A missed neighbour spoils the draws and a spare one hardly matters, so the I-step takes the laxer test.
         edges = neighbours = discoveries(scores, options.level, "theoretical")[0]
         if options.chosen_null == "empirical":
             edges = discoveries(scores, options.level, "empirical")[0]
     else:
-        edges = np.flatnonzero(scores)
-        edges = neighbours = edges[np.argsort(-np.abs(scores[edges]), kind="stable")]
+        edges = neighbours = uncut = strongest_first(scores)
+        fit = {**fit, "edges/uncut": uncut, "edge_scores/uncut": scores[uncut]}
+        if options.cuts_edges:
+            edges = best_cut(correlation, n, uncut, options.bic_weight)[0]
+            neighbours = best_cut(correlation, n, uncut, 0.0)[0]
     starts, partners = pairs.neighbour_lists(neighbours, p, pairs.separator_cap(n))
     slopes, variances = neighbour_regressions(correlation, n, starts, partners)
     return {
@@ -107,24 +118,27 @@ def _penalised(correlation: Array, n: int, options: GraphOptions, previous: Stat
         partial = np.sign(slopes) * np.sqrt((slopes * slopes.T).clip(0, 1))  # an edge needs both regressions
         return {"_scores": pairs.to_pairs(partial)}
     warm = _earlier_glasso(previous) if "diagonal" in previous else None
-    if options.penalty is None:
+    stood = previous.get("penalty_stood", 0)
+    if options.penalty is None and stood < _STEADY:
         fit = tuned_graphical_lasso(correlation, n, options.bic_weight, warm)
+    elif options.penalty is None:  # the search costs three fits or more, and has stopped finding anything
+        fit = graphical_lasso(correlation, float(previous["graph_penalty"]), warm, 1e-4)
     else:
         fit = graphical_lasso(correlation, options.penalty, warm, 1e-5)
-    diagonal = np.diag(fit.precision).copy()
     return {
-        "_scores": pairs.to_pairs(-fit.precision / np.sqrt(np.outer(diagonal, diagonal))),
-        "diagonal": diagonal,
+        "_scores": partial_correlations(fit.precision),
+        "diagonal": np.diag(fit.precision).copy(),
         "graph_penalty": fit.penalty,
+        "penalty_stood": stood + 1 if warm and fit.penalty == warm.penalty else 0,
         "note_graph": "" if fit.converged else "The graphical lasso stopped short of convergence",
     }
 
 
 def sparse_scores(state: State) -> Array:
-    """The scores of a penalised estimator, which are zero off its edges."""
+    """The scores of a penalised estimator, most of which are zero."""
     p = len(state["means"])
     scores = np.zeros(p * (p - 1) // 2)
-    scores[state["edges"]] = state["edge_scores"]
+    scores[state["edges/uncut"]] = state["edge_scores/uncut"]
     return scores
 
 
@@ -147,8 +161,8 @@ def unseen_pairs(values: Array) -> Array:
 def expected_noise(values: Array) -> Array:
     """For each pair, the least variance to allow for imputation in its score.
 
-    Rows lost over rows shared is what a false edge gains once it is imputed from. The margin of 1.4 covers the noise
+    Rows lost over rows shared is what a false edge gains once it is imputed from. The margin covers the noise
     of a short average and the neighbours that weaker data fail to find; docs/methods.md has its calibration.
     """
     seen = (~np.isnan(values)).astype(np.float32)
-    return 1.4 * (len(seen) / np.maximum(pairs.to_pairs(seen.T @ seen), 1) - 1)
+    return NOISE_MARGIN * (len(seen) / np.maximum(pairs.to_pairs(seen.T @ seen), 1) - 1)

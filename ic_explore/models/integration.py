@@ -2,18 +2,21 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import InputError, check_choice, listing
+from ic_explore._common.checks import InputError, check_choice, count, listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.loop import State
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
-from ic_explore.data.screening import screen
+from ic_explore.data.limits import FEWEST_SAMPLES
+from ic_explore.data.screening import Screened, screen
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.models.cells import Holes
 from ic_explore.models.graph import GraphModel
@@ -22,6 +25,15 @@ from ic_explore.models.graph_step import GraphOptions, graph_step, unseen_pairs
 from ic_explore.models.parts import numbered, part
 
 _CELLS = ("cells", "cell_means", "cell_spreads")
+_TOO_FEW_SHARED = "The tables share fewer than two usable variables. Give the same variable the same name."
+_SMALLEST_SPREAD = 1e-9  # of a table against the stack's; below it, rounding eats the digits
+
+
+def _screened(table: pd.DataFrame, which: str) -> Screened:
+    try:
+        return screen(table)
+    except InputError as error:
+        raise InputError(f"{which}: {error}") from error
 
 
 class _Source:
@@ -39,6 +51,33 @@ class IntegrationModel(GraphModel):
         super().__init__(data, options)
         self.numbers = data.extra["source"].to_numpy()[self.screened.rows]
         self.sources = self._split()
+
+    def _screen(self, data: Dataset) -> Screened:
+        """The stack, on the variables that every table can fit. The tables' own notes are with the data."""
+        numbers = data.extra["source"].to_numpy()
+        parts = {k: _screened(data.table[numbers == k], f"Table {k}, on the shared variables") for k in set(numbers)}
+        whole = screen(data.table)
+        columns = reduce(np.intersect1d, (own.columns for own in parts.values()), whole.columns)
+        if len(columns) < 2:
+            raise InputError(_TOO_FEW_SHARED)
+        values = whole.values[:, np.isin(whole.columns, columns)]
+        informative, notes = np.isfinite(values).any(axis=1), []
+        if len(unfit := np.setdiff1d(whole.columns, columns)):
+            names = listing(whole.all_names[j] for j in unfit)
+            notes.append(f"Left out of the model and filled with medians, because not every table can fit it: {names}.")
+        for k, own in parts.items():
+            rows = int((numbers[whole.rows[informative]] == k).sum())
+            if rows < FEWEST_SAMPLES:
+                raise InputError(
+                    f"Too few samples: table {k} has {count(rows, 'row')} with a value in the shared variables, and "
+                    f"a fit needs {FEWEST_SAMPLES}. Leave that table out."
+                )
+            if (own.all_scales[columns] < _SMALLEST_SPREAD * whole.all_scales[columns]).any():
+                raise InputError(f"The units of table {k} are a billion times smaller than another's. Rescale it.")
+            if lost := int((numbers == k).sum()) - rows:
+                notes.append(f"Table {k}: left out for having no value in the shared variables: {count(lost, 'row')}.")
+        values = np.ascontiguousarray(values[informative])
+        return replace(whole, rows=whole.rows[informative], columns=columns, values=values, notes=notes)
 
     def _split(self) -> list[_Source]:
         return [_Source(self.holes, self.numbers == number) for number in np.unique(self.numbers)]
@@ -90,21 +129,18 @@ class IntegrationRun(GraphRun):
 
 
 def stack_sources(tables: Sequence[Data]) -> Dataset:
-    """The tables one under another, on the variables that each can fit, with an extra column "source"."""
+    """The tables one under another, on the variables that they all have, with an extra column "source"."""
     if not isinstance(tables, list | tuple) or len(tables) < 2:
         raise InputError("Give a list of at least two tables. For one table, use fit_graph.")
     sources, notes, usable = [as_dataset(table) for table in tables], [], []
     for number, source in enumerate(sources, 1):
-        try:
-            usable.append(screen(source.table))
-        except InputError as error:
-            raise InputError(f"Table {number}: {error}") from error
+        usable.append(_screened(source.table, f"Table {number}"))
         notes += [f"Table {number}: {note}" for note in (*source.notes, *usable[-1].notes)]
-    common = set.intersection(*(set(screened.names) for screened in usable))
-    shared = [name for name in usable[0].names if name in common]
+    common = set.intersection(*(set(screened.all_names) for screened in usable))
+    shared = [name for name in usable[0].all_names if name in common]
     if len(shared) < 2:
-        raise InputError("The tables share fewer than two usable variables. Give the same variable the same name.")
-    if others := [name for name in dict.fromkeys(n for s in usable for n in s.names) if name not in common]:
+        raise InputError(_TOO_FEW_SHARED)
+    if others := [name for name in dict.fromkeys(n for s in usable for n in s.all_names) if name not in common]:
         notes.append(f"Left out, because not every table has them: {listing(others)}.")
 
     def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,7 +13,8 @@ from ic_explore.chain.loop import State, Step
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.long_table import design, expand, number_groups, read_groups, usable_rows
 from ic_explore.data.response import read_response
-from ic_explore.estimators.crossed import Side
+from ic_explore.data.screening import name_notes
+from ic_explore.estimators.crossed import Side, conditional_means
 
 METHODS = {"icc": "ICC (modes)", "gibbs": "Gibbs sampler (draws)", "em": "E-step (no noise)"}
 SIDES = ("customer", "item")
@@ -49,11 +51,18 @@ class RatingOptions:
             raise InputError(f"The response {self.response!r} is also among the covariates. Take it out of them.")
 
 
+class Solution(NamedTuple):
+    fixed: Array
+    covariance: Array
+    effects: dict[str, Array]
+    converged: bool
+
+
 class RatingModel:
     def __init__(self, data: Dataset, options: RatingOptions) -> None:
         self.options, self.priors = options, {**PRIORS, **options.priors}
         self.response = read_response(data, options.response)
-        self.notes = notes = list(self.response.notes)
+        self.notes = notes = [*self.response.notes, *name_notes(list(data.table.columns))]
         ids = [read_groups(data, name, side) for name, side in zip((options.customer, options.item), SIDES)]
         fixed = expand(data, options.fixed, "fixed effect", notes)
         slopes = [
@@ -143,6 +152,17 @@ class RatingModel:
         for name in SIDES:  # what the side adds to a typical rating
             traces[f"Variance between {name}s"] = state[f"{name}_covariance"].trace() * self.unit**2
         return traces
+
+    def solve(self, noise: float, covariances: list[Array]) -> Solution:
+        """Generalised least squares: the fixed effects and each group's coefficients, exactly, given the variances."""
+        targets = np.column_stack([self.x, self.y])
+        means, converged = conditional_means(self.sides, targets, noise, covariances)
+        parts = np.split(means, [self.sides[0].size * self.sides[0].width])
+        whitened = self.x.T @ (targets - sum(side.matrix() @ part for side, part in zip(self.sides, parts))) / noise
+        covariance = np.linalg.inv((whitened[:, :-1] + whitened[:, :-1].T) / 2 + self.fixed_precision)
+        fixed = covariance @ whitened[:, -1]
+        effects = [(part @ np.r_[-fixed, 1]).reshape(side.size, -1) for side, part in zip(self.sides, parts)]
+        return Solution(fixed, covariance, dict(zip(SIDES, effects)), converged)
 
     def in_units(self, fixed: Array) -> Array:
         coefficients = self.unit * (self.fixed.back @ fixed)

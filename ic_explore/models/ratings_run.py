@@ -1,7 +1,7 @@
 """Estimates and marginal standard errors of the random coefficient model, and `fit_random_coefficients`."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,10 @@ from ic_explore.chain.diagnostics import Diagnostics, diagnose_fixed_point
 from ic_explore.chain.loop import State
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
-from ic_explore.estimators.crossed import conditional_means
 from ic_explore.estimators.pooling import interval_table
-from ic_explore.models.ratings import METHODS, SIDES, RatingModel, RatingOptions
+from ic_explore.models.ratings import METHODS, SIDES, RatingModel, RatingOptions, Solution
 from ic_explore.models.ratings_em import ExpectationModel
 from ic_explore.models.response_run import ResponseRun
-
-
-class _Solution(NamedTuple):
-    fixed: Array
-    covariance: Array
-    effects: dict[str, Array]
-    converged: bool
 
 
 def _model(data: Dataset, options: RatingOptions) -> RatingModel:
@@ -85,7 +77,12 @@ class RatingRun(ResponseRun):
         return self.model.unit * effects @ self.model.random[self._side(side)].back.T
 
     def diagnostics(self) -> Diagnostics:
-        return diagnose_fixed_point(self.traces()) if self.options.method == "em" else super().diagnostics()
+        if self.options.method == "em":
+            return diagnose_fixed_point(self.traces())
+        found = super().diagnostics()
+        if found.settled or not found.table["settled"].iloc[len(self._terms()) :].all():
+            return found
+        return replace(found, verdict=f"{found.verdict} The variances have settled, and the estimates need only those.")
 
     def _side(self, side: str) -> int:
         check_choice("side", side, SIDES)
@@ -94,20 +91,12 @@ class RatingRun(ResponseRun):
     def _terms(self) -> pd.Index:
         return pd.Index(self.model.fixed.terms, tupleize_cols=False, name="term")
 
-    def _solution(self) -> _Solution:
-        return self._once("solution", self._solve)
+    def _solution(self) -> Solution:
+        def solve() -> Solution:
+            covariances = [self.values(f"{name}_covariance").mean(axis=0) for name in SIDES]
+            return self.model.solve(float(self.values("noise_variance").mean()), covariances)
 
-    def _solve(self) -> _Solution:
-        model, noise = self.model, float(self.values("noise_variance").mean())
-        covariances = [self.values(f"{name}_covariance").mean(axis=0) for name in SIDES]
-        targets = np.column_stack([model.x, model.y])
-        means, converged = conditional_means(model.sides, targets, noise, covariances)
-        parts = np.split(means, [model.sides[0].size * model.sides[0].width])
-        whitened = model.x.T @ (targets - sum(side.matrix() @ part for side, part in zip(model.sides, parts))) / noise
-        covariance = np.linalg.inv((whitened[:, :-1] + whitened[:, :-1].T) / 2 + model.fixed_precision)
-        fixed = covariance @ whitened[:, -1]
-        effects = [(part @ np.r_[-fixed, 1]).reshape(side.size, -1) for side, part in zip(model.sides, parts)]
-        return _Solution(fixed, covariance, dict(zip(SIDES, effects)), converged)
+        return self._once("solution", solve)
 
     def _predicted(self, state: State | None, rng: Generator | None) -> Array:
         model, rows = self.model, ~self.model.response.seen

@@ -1,0 +1,119 @@
+"""The loop gives the same numbers however it is driven, and the diagnostics know a settled chain."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+from statsmodels.tsa.stattools import acf
+
+import ic_explore as ic
+from ic_explore.chain.diagnostics import autocorrelation, diagnose, effective_size, gelman_rubin
+
+GRAPH = ic.delete_cells(ic.simulate_graph(n=60, p=12), 0.1)
+RATINGS = ic.simulate_ratings(customers=12, items=6, slopes=1)
+FITS = {
+    **{e: (ic.fit_graph, GRAPH, {"estimator": e}) for e in ("stepwise", "psi", "glasso", "nodewise")},
+    "regression": (ic.fit_regression, ic.delete_cells(ic.simulate_regression(n=60, p=12), 0.1), {}),
+    "icc": (ic.fit_random_coefficients, RATINGS, {"fixed": ["x1"], "subsample": 0.5}),
+    "gibbs": (ic.fit_random_coefficients, RATINGS, {"customer_slopes": ["z1"], "method": "gibbs"}),
+    "em": (ic.fit_random_coefficients, RATINGS, {"fixed": ["x1"], "method": "em"}),
+    "mixture": (ic.fit_mixture_regression, ic.simulate_mixture(n=80, p=8), {}),
+    "mixed": (ic.fit_mixed_regression, ic.simulate_mixed_regression(n=60, p=8, groups=10), {}),
+    "integration": (ic.fit_integrated_graph, ic.simulate_sources(p=8), {}),
+}
+
+
+def fit(name, **schedule):
+    function, data, options = FITS[name]
+    return function(data, **options, **schedule)
+
+
+def assert_same(first, second):
+    pd.testing.assert_frame_equal(first.traces(), second.traces(), check_exact=True)
+    results = [run.pair_scores(True) if hasattr(run, "scores") else run.coefficients for run in (first, second)]
+    np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_numbers_do_not_depend_on_how_the_chain_is_driven(name):
+    straight = fit(name, iterations=10, burn_in=4, chains=2, seed=3)
+    pieces = fit(name, iterations=2, chains=2, seed=3)
+    for _ in range(7):
+        pieces.step().summary()
+    assert_same(pieces.advance(5).at(burn_in=4), straight)
+    assert_same(straight.at(3).advance(), straight)
+    assert_same(straight.at(7), fit(name, iterations=7, burn_in=4, chains=2, seed=3))
+
+
+@pytest.mark.parametrize("name", [name for name in FITS if name != "em"])
+def test_seeds_and_chains_differ_and_a_second_chain_leaves_the_first_alone(name):
+    one, two = fit(name, iterations=4).traces(), fit(name, iterations=4, chains=2).traces()
+    assert one.loc[1].equals(two.loc[1])
+    assert not one.loc[1].equals(two.loc[2])
+    assert not one.equals(fit(name, iterations=4, seed=1).traces())
+
+
+def test_reading_a_run_leaves_it_where_it_was():
+    run = fit("regression", iterations=6)
+    before = run.coefficients
+    assert len({table.to_numpy().tobytes() for table in run.draws(8)}) == 8
+    run.inference(draws=5), run.imputed(), run.shifted(1), run.at(2).advance(9)
+    assert run.iteration == 6
+    assert run.coefficients.equals(before)
+    with pytest.raises(ValueError, match="read-only"):
+        run.chains[0].state["cells"][0] = 1
+
+
+class MissingNormals:
+    """A mean from 10 values that average 2, with 10 more missing. The chain is AR(1) with coefficient one half."""
+
+    def start(self, how, rng):
+        return {"_missing": np.full(10, 50.0)}
+
+    def impute(self, state, rng):
+        return {"_missing": rng.normal(state["mean"], 1, 10)}
+
+    @property
+    def blocks(self):
+        return {"mean": lambda state, rng: {"mean": (20 + state["_missing"].sum()) / 20}}
+
+    def monitor(self, state):
+        return {"mean": state["mean"]}
+
+
+def test_a_model_of_ones_own_reaches_its_known_stationary_law():
+    run = ic.run_chain(MissingNormals(), iterations=4000, burn_in=30)
+    row = run.diagnostics().table.loc["mean"]
+    assert row["mean"] == pytest.approx(2, abs=0.02)
+    assert row["variance"] == pytest.approx(0.025 / 0.75, rel=0.12)
+    assert row["autocorrelation"] == pytest.approx(0.5, abs=0.055)
+    assert "_missing" not in run.chains[0].history[-1]
+    with pytest.raises(ic.InputError, match="lacks start"):
+        ic.run_chain(object())
+
+
+def ar1(coefficient, shape, seed=0):
+    return signal.lfilter([1], [1, -coefficient], np.random.default_rng(seed).standard_normal(shape))
+
+
+def test_autocorrelation_matches_statsmodels():
+    draws = ar1(0.6, (1, 200))
+    np.testing.assert_allclose(autocorrelation(draws)[:21], acf(draws[0], nlags=20))
+
+
+@pytest.mark.parametrize("coefficient", [0, 0.5, 0.9])
+def test_effective_size_matches_the_ar1_formula(coefficient):
+    expected = 80_000 * (1 - coefficient) / (1 + coefficient)
+    assert effective_size(ar1(coefficient, (4, 20_000))) == pytest.approx(expected, rel=0.15)
+
+
+def test_gelman_rubin_on_a_worked_example():
+    # The halves have means 1 and 5 and variance 1: between is 8, and within shrinks by 2/3.
+    assert gelman_rubin(np.array([[0.0, 1, 2, 4, 5, 6]])) == pytest.approx(np.sqrt(2 / 3 + 8))
+
+
+def test_the_verdict_names_what_drifts_and_rarely_blames_a_short_settled_chain():
+    found = diagnose({"calm": ar1(0, (1, 40)), "fixed": np.ones((1, 40)), "drifting": np.arange(40.0)[None]})
+    assert found.verdict.startswith("Not settled: drifting.")
+    assert "Too early" in diagnose({"calm": ar1(0, (1, 5))}).verdict
+    assert np.mean([diagnose(dict(enumerate(ar1(0.2, (4, 1, 10), seed)))).settled for seed in range(100)]) >= 0.95
