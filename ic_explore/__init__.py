@@ -18,3 +18,4 @@ from ic_explore.models.mixture import fit_mixture_regression
 from ic_explore.models.ratings_run import fit_random_coefficients
 from ic_explore.models.regression_run import fit_regression
 from ic_explore.models.saved import load_run
+from ic_explore.data.reading.table import read_table

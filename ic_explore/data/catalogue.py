@@ -2,7 +2,6 @@
 
 import csv
 import tomllib
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.files import SITE
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import Entry, locate
+from ic_explore.data.reading.frames import r_objects
 
 CATALOGUE = {
     name: Entry(**fields)
@@ -32,11 +32,7 @@ def load_dataset(name: str) -> Dataset:
 
 
 def _r_objects(path: Path) -> dict[str, Any]:
-    import rdata  # slow to import, and most sessions never need it
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")
-        return rdata.read_rda(path)
+    return r_objects(path.read_bytes())
 
 
 def _split(frame: pd.DataFrame, extra: list[str], response: str | None = None) -> Dataset:

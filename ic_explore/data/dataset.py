@@ -6,8 +6,9 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ic_explore._common.checks import InputError, check_integer
+from ic_explore._common.checks import InputError, check_integer, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card, plots_for
 
@@ -64,6 +65,29 @@ class Dataset:
         complete = None if self.complete is None else (self.complete - mean) / spread
         notes = [*self.notes, "Standardised every column."]
         return replace(self, table=(self.table - mean) / spread, complete=complete, truth={}, notes=notes)
+
+    def zero_as_missing(self) -> Self:
+        zeros = int((self.table == 0).to_numpy().sum())
+        return self._transformed(self.table.mask(self.table == 0), f"Took {count(zeros, 'zero')} as missing.")
+
+    def log2(self) -> Self:
+        """The logarithm to base 2. Where there are zeros, of 1 plus the value."""
+        if (negative := (self.table < 0).any()).any():
+            raise InputError(
+                f"A logarithm needs values that are not negative, unlike {listing(self.table.columns[negative])}. "
+                "The data may be on a log scale already; otherwise use the rank-normal transform."
+            )
+        if (self.table == 0).to_numpy().any():
+            return self._transformed(np.log2(1 + self.table), "Took log2 of 1 plus each value, as there are zeros.")
+        return self._transformed(np.log2(self.table), "Took log2 of each value.")
+
+    def rank_normal(self) -> Self:
+        """Replace each column's values by the normal scores of their ranks. Holes stay holes."""
+        shares = (self.table.rank() - 0.5) / self.table.count().to_numpy()
+        return self._transformed(special.ndtri(shares), "Replaced each column by the normal scores of its ranks.")
+
+    def _transformed(self, table: pd.DataFrame, note: str) -> Self:
+        return replace(self, table=table, complete=None, truth={}, notes=[*self.notes, note])
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
         """What to show for these variables: their labels, or with kind "description" their descriptions."""

@@ -1,0 +1,32 @@
+"""Which transforms a table calls for."""
+
+import numpy as np
+
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.limits import MOST_GRAPH_VARIABLES
+from ic_explore.data.screening import skewness
+
+COMFORTABLE_VARIABLES = 2000
+
+
+def suggestions(data: Dataset) -> dict[str, str]:
+    """For each Dataset method worth calling, the reason."""
+    values = data.table.to_numpy(float)
+    seen, p = values[np.isfinite(values)], values.shape[1]
+    if not seen.size:
+        return {}
+    advice, positive, skew = {}, seen[seen > 0], skewness(values)
+    # Counts have ones beside their zeros. Measurements that failed have zeros far below everything else.
+    gap = positive.size and (positive.min() > 10 or positive.min() > 0.2 * np.median(positive) > 0.5)
+    if seen.min() == 0 and (seen == 0).mean() > 0.01 and gap and len(np.unique(positive)) > 20:
+        advice["zero_as_missing"] = (
+            f"{(seen == 0).mean():.0%} of the values are 0, far below all others: 0 may mean not measured."
+        )
+    if seen.min() >= 0 and positive.size and (np.median(skew) > 1 or seen.max() > 1000 * np.median(positive)):
+        advice["log2"] = "The values are not negative and have a long right tail, which log2 would even out."
+    elif (skewed := (np.abs(skew) > 2).mean()) > 0.1:
+        advice["rank_normal"] = f"{skewed:.0%} of the variables are strongly skewed, and the models assume normality."
+    if p > COMFORTABLE_VARIABLES:
+        cost = "over the limit for" if p > MOST_GRAPH_VARIABLES else "slow for"
+        advice["most_variable"] = f"{p:,} variables is {cost} a network. The most variable ones carry most signal."
+    return advice

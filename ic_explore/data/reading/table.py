@@ -1,0 +1,96 @@
+"""`read_table`: one reader for Python, the command line and the app."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+from ic_explore._common.checks import InputError
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.reading.assembly import from_layout
+from ic_explore.data.reading.delimited import split_rows
+from ic_explore.data.reading.frames import from_frame, parquet_frame, r_frame
+from ic_explore.data.reading.layout import find_layout
+from ic_explore.data.reading.omics import read_omics
+from ic_explore.data.reading.options import Reading
+from ic_explore.data.reading.source import Source, decoded, file_content, unpacked
+from ic_explore.data.reading.workbooks import sheet_rows
+
+Result = TypeVar("Result")
+
+
+def read_table(
+    source: Source,
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    footer: int | None = None,
+    row_names: bool | str | None = None,
+    missing: Iterable[str | float] = (),
+    text_columns: Iterable[str] = (),
+    sheet: str | None = None,
+    transpose: bool | None = None,
+    zero_as_missing: bool | None = None,
+) -> Dataset:
+    """Read text, Excel, Parquet, R data, PCL, CDT, GCT, a GEO series matrix or MaxQuant's proteinGroups.
+
+    The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
+
+    separator: one character, or "tab", "comma", "semicolon", "bar", or "spaces" for any run of blanks.
+    decimal: "." or ",".
+    header: the line that holds the column names, counting from 1; 0 if there is none.
+    footer: how many lines at the end are not data.
+    row_names: whether the first column holds them, or the name of the column that does.
+    missing: further spellings of missing, such as -999.
+    text_columns: columns to keep in `.extra`, whatever they hold.
+    sheet: the sheet of a workbook, or the object in an R file.
+    transpose: True if the file's rows are the variables, False if they are the samples.
+    """
+    reading = Reading(
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header=header,
+        footer=footer,
+        row_names=row_names,
+        missing=_words(missing),
+        text_columns=_words(text_columns),
+        sheet=sheet,
+        transpose=transpose,
+        zero_as_missing=zero_as_missing,
+    )
+    content, name = file_content(source)
+    data = replace(_read(unpacked(content), name, reading), name=name, notes=reading.notes)
+    return data.zero_as_missing() if zero_as_missing else data
+
+
+def _words(given: object) -> tuple[str, ...]:
+    return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
+
+
+def _read(content: bytes, name: str, reading: Reading) -> Dataset:
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content):
+        return _by_library("Parquet", lambda: from_frame(parquet_frame(content), reading))
+    if re.match(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", content):
+        return _by_library("R", lambda: from_frame(r_frame(content, reading), reading))
+    exact = None
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        rows, exact = _by_library("Excel", lambda: sheet_rows(content, reading))
+    else:
+        rows, separator = split_rows(decoded(content, reading), reading)
+        reading = replace(reading, separator=separator)
+    return read_omics(rows, name, reading) or from_layout(find_layout(rows, reading, exact), reading)
+
+
+def _by_library(kind: str, read: Callable[[], Result]) -> Result:
+    try:
+        return read()
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can make these libraries raise anything
+        raise InputError(
+            f"The {kind} file cannot be read: it is cut off, damaged or of an unusual kind ({type(error).__name__}). "
+            "Save it again, or as CSV."
+        ) from error
