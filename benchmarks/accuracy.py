@@ -33,7 +33,7 @@ LME4 = {
 
 class Figure(NamedTuple):
     name: str
-    value: float
+    value: float | np.floating
     least: float = -np.inf
     most: float = np.inf
 
@@ -72,7 +72,7 @@ def false_edges() -> Iterator[Figure]:
 
 
 def noise_floor() -> Iterator[Figure]:
-    """The calibration of the margin, on the seeds it was chosen on."""
+    """The calibration of the margin, on the seeds it was chosen on; then the hardest family on others."""
     for family in ("cluster", "scale-free"):
         rows = []
         for run in graph_runs(family, "stepwise", 200, 0.2, range(100, 160)):
@@ -85,6 +85,9 @@ def noise_floor() -> Iterator[Figure]:
                 rows.append((margin, (~right).sum() / max(len(right), 1), right.sum() / truth.sum()))
         for margin, (false, recall) in pd.DataFrame(rows).groupby(0).mean().iterrows():
             yield Figure(f"{family}, margin {margin}, recall {recall:.2f}", false)
+    for name, rate in (("complete", 0.0), ("20% missing", 0.2)):
+        runs = graph_runs("cluster", "stepwise", 200, rate, range(200, 300))
+        yield Figure(f"cluster, {name}, 100 other seeds", np.mean([graph_metrics(run)["false_rate"] for run in runs]))
 
 
 def reference() -> Iterator[Figure]:
@@ -144,8 +147,10 @@ def ratings() -> Iterator[Figure]:
             random_intercepts=False,
         ),
     }
-    if (path := Path(os.environ.get("IC_EXPLORE_DATA", "")) / "InstEval.csv").exists():  # exported from lme4
+    if (path := Path(os.environ.get("IC_EXPLORE_DATA", "")) / "InstEval.csv").exists():
         runs["InstEval"] = ic.fit_random_coefficients(pd.read_csv(path), "y", ["service"], "s", "d")
+    else:
+        print("  InstEval is left out: put lme4's table, as InstEval.csv, in the folder that IC_EXPLORE_DATA names.")
     for name, run in runs.items():
         for term, (estimate, error, allowed) in LME4[name].items():
             ours, label = run.inference().loc[term], f"{name}, {term}"
@@ -192,7 +197,7 @@ def main() -> int:
         print(f"\n{section}")
         for name, value, least, most in SECTIONS[section]():
             bounds = (f"{sign} {bound:.3f}" for sign, bound in ((">=", least), ("<=", most)) if np.isfinite(bound))
-            met = least <= value <= most
+            met = bool(least <= value <= most)
             missed |= not met
             print(f"  {name:<58}{value:8.3f}  {', '.join(bounds)}{'' if met else '  MISSED'}", flush=True)
     return int(missed)

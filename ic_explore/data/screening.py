@@ -149,7 +149,7 @@ def screen(
         if which.any():
             notes.append(f"{what}: {listing(names[j] for j in np.flatnonzero(which))}.")
 
-    note(np.isinf(given).any(axis=0), "Infinite values are treated as missing in")
+    note(np.isinf(given).sum(axis=0) > 0, "Infinite values are treated as missing in")
     note(text, "Left out of the model and kept as it is, because it is text")
     if text.all() and len(text):
         raise InputError("No column is numeric. Convert the values to numbers, or read the file with read_table.")

@@ -81,9 +81,9 @@ def _descend(
                     break
                 converged = converged and cycle < 10_000
             newcomers = 0
-            for j in range(p):
-                if not entered[j] and abs(_mean_product(columns[j], residual)) > penalty:
-                    entered[j], newcomers = True, newcomers + 1
+            for k in range(p):
+                if not entered[k] and abs(_mean_product(columns[k], residual)) > penalty:
+                    entered[k], newcomers = True, newcomers + 1
             if newcomers == 0:
                 break
             active = np.flatnonzero(entered)

@@ -52,8 +52,9 @@ class Holes:
         table = self.filled(state["cells"])
         n, p = table.shape
         y, slopes, noise = response or (np.zeros(n), np.zeros(p), 1.0)
+        means, variances, starts, partners, weights = (np.array(state[name]) for name in _GRAPH_LAW)
         law = _sweep(
-            table, self.starts, self.rows, *(np.array(state[name]) for name in _GRAPH_LAW),
+            table, self.starts, self.rows, means, variances, starts, partners, weights,
             y - table @ slopes, np.array(slopes), float(noise), rng.standard_normal(len(self)),
         )  # fmt: skip
         drawn = {"cells": table[self.rows, self.columns], "cell_means": law[0].copy(), "cell_spreads": law[1].copy()}

@@ -114,7 +114,7 @@ class GraphRun(TableRun):
     def precision(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """The maximum likelihood precision matrix with zeros off the graph, in the data's units."""
         p, states = len(self.model.labels), self.kept_states()
-        covariance = sum(self._covariance(state) for state in states) / len(states)
+        covariance = sum((self._covariance(state) for state in states), np.zeros((p, p))) / len(states)
         neighbours = pairs.neighbour_lists(self.edge_positions(q, adjusted)[0], p, p)
         precision, converged = precision_given_graph(covariance, *neighbours)
         if not converged or not np.isfinite(precision).all() or np.linalg.eigvalsh(precision)[0] <= 0:

@@ -125,7 +125,8 @@ class IntegrationRun(GraphRun):
     def _covariance(self, state: State) -> Array:
         """Pooled within the sources, whose means differ."""
         table = self.model.holes.filled(state["cells"])
-        return sum(s.rows.mean() * np.cov(table[s.rows], rowvar=False, ddof=0) for s in self.model.sources)
+        centred = np.concatenate([table[s.rows] - table[s.rows].mean(axis=0) for s in self.model.sources])
+        return centred.T @ centred / len(centred)
 
 
 def stack_sources(tables: Sequence[Data]) -> Dataset:

@@ -133,7 +133,7 @@ class MixtureRun(ResponseRun):
     def _predicted(self, state: State | None, rng: Generator | None) -> Array:
         x = self.model.every_row[~self.model.response.seen]
         if state is None or rng is None:
-            return sum(s * (t.intercept + x @ t.slopes) for s, t in zip(self.memberships.mean(), self._terms()))
+            return self.memberships.mean().to_numpy() @ [terms.intercept + x @ terms.slopes for terms in self._terms()]
         groups = [part(state, k) for k in range(self.options.groups)]
         draws = [rng.normal(fitted_values(group, x), np.sqrt(group["noise_variance"])) for group in groups]
         return np.choose(rng.choice(len(groups), len(x), p=[group["share"] for group in groups]), draws)

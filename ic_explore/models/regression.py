@@ -126,35 +126,3 @@ class RegressionModel:
         if empty := int(np.isnan(self.holes.values).all(axis=1).sum()):
             notes.append(f"Rows with a response but empty otherwise are imputed from the response alone: {empty}.")
         return notes
-
-
-class ProperImputation:
-    """The same model with the selection fixed, and the coefficients and noise drawn instead of estimated.
-
-    Rubin's rules need the imputations to carry that uncertainty. Pooling the ICC chain's own gives short intervals.
-    """
-
-    def __init__(self, model: RegressionModel, terms: Array, state: State) -> None:
-        self.model, self.terms, self.first = model, terms, state
-
-    def start(self, how: str, rng: Generator) -> State:
-        return self.first
-
-    def impute(self, state: State, rng: Generator) -> State:
-        return self.model.impute(state, rng)
-
-    def monitor(self, state: State) -> Mapping[str, float]:
-        return self.model.monitor(state)
-
-    @property
-    def blocks(self) -> Mapping[str, Step]:
-        return {"regression": self.draw_regression, "covariate graph": self.model.fit_graph}
-
-    def draw_regression(self, state: State, rng: Generator) -> State:
-        y = self.model.y
-        design = np.column_stack([np.ones(len(y)), self.model.holes.filled(state["cells"])[:, self.terms]])
-        inverse = np.linalg.pinv(design, 1e-8)
-        estimate = inverse @ y
-        noise = max(np.sum((y - design @ estimate) ** 2), 1e-12) / rng.chisquare(max(len(y) - len(estimate), 1))
-        drawn = estimate + np.sqrt(noise) * inverse @ rng.standard_normal(len(y))
-        return {"intercept": drawn[0], "terms": self.terms, "slopes": drawn[1:], "noise_variance": noise}

@@ -15,7 +15,8 @@ from ic_explore.data.limits import check_graph_size
 from ic_explore.data.screening import unique_names
 from ic_explore.estimators.pooling import pool
 from ic_explore.estimators.selection import SELECTORS, desparsified, select
-from ic_explore.models.regression import ProperImputation, RegressionModel, RegressionOptions, all_slopes, fitted_values
+from ic_explore.models.proper import ProperImputation
+from ic_explore.models.regression import RegressionModel, RegressionOptions, all_slopes, fitted_values
 from ic_explore.models.sparse_terms import SparseTerms
 from ic_explore.models.table_run import TableRun
 

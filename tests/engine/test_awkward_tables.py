@@ -179,3 +179,9 @@ def test_the_smallest_and_most_collinear_tables_fit(estimator, shape):
     run = ic.fit_graph(ic.delete_cells(values, 0.05), estimator, iterations=6)
     assert np.isfinite(run.scores).all(axis=None) and np.isfinite(run.precision()).all(axis=None)
     assert np.abs(run.imputed() - values).max(axis=None) < 2
+
+
+def test_a_duplicate_is_found_in_a_table_too_wide_for_all_pairs():
+    table = ic.simulate_regression(n=20, p=2100).table
+    run = ic.fit_regression(table.assign(v2100=1 - 3 * table["v7"]), "y", covariates="independent", iterations=1)
+    assert "v2100 (a duplicate of v7)." in run.summary()

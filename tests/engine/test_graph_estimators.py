@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.linear_model import Lasso
+from threadpoolctl import threadpool_limits
 
 import ic_explore as ic
 from ic_explore.estimators import pairs
@@ -70,6 +71,14 @@ def test_psi_scores_match_an_inverse_for_each_pair_when_the_cap_binds():
     scores, sizes = screened_scores(correlation, n, 0.05)
     assert sizes.min() < sizes.max() == 8
     np.testing.assert_allclose(scores, plain_scores(correlation, n, separators, lambda both: both[1]), atol=1e-9)
+
+
+def test_threads_do_not_change_the_scores():
+    correlation = correlation_of(n=40, p=1500)
+    with threadpool_limits(1):
+        alone = stepwise_scores(correlation, 40)[0]
+    with threadpool_limits(2):
+        np.testing.assert_array_equal(stepwise_scores(correlation, 40)[0], alone)
 
 
 def test_psi_agrees_with_equsa():

@@ -17,6 +17,8 @@ from ic_explore.estimators.penalised import penalised_path
 from ic_explore.estimators.pooling import pool
 from ic_explore.estimators.selection import Selector, select
 from ic_explore.models.cells import Holes
+from ic_explore.models.graph_step import independent_step
+from ic_explore.models.proper import ProperImputation
 from ic_explore.studies.metrics import coverage, selection_metrics
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -121,6 +123,16 @@ def test_on_a_complete_table_the_intervals_are_those_of_least_squares():
 def test_intervals_cover_with_holes():
     runs = [ic.fit_regression(incomplete("ar2", 0.1, seed, p=15), iterations=15) for seed in range(40)]
     assert 0.9 <= np.mean([coverage(run.inference(draws=20), run.data.truth["coefficients"]) for run in runs]) < 1
+
+
+def test_a_link_that_the_graph_missed_is_restored_among_the_selected_covariates():
+    run = ic.fit_regression(incomplete("ar2", n=2000, p=5), iterations=1)
+    state = run.chains[0].state
+    unlinked = {**state, **independent_step(run.model.holes.filled(state["cells"]))}
+    law = ProperImputation(run.model, np.arange(5), state).draw_laws(unlinked, np.random.default_rng(0))
+    assert list(law["partners"][:4]) == [1, 2, 3, 4]
+    scale = run.model.screened.scale
+    np.testing.assert_allclose(law["weights"][:4] * scale[0] / scale[1:], [-0.5, -0.25, 0, 0], atol=0.1)
 
 
 def test_desparsified_intervals_cover_the_zeros_and_exclude_zero_for_the_rest():
