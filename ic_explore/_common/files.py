@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ic_explore._common.checks import InputError
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 # The pages and the datasets sit beside the package in a clone, and inside it in a wheel.
-SITE = _PACKAGE / "_site" if (_PACKAGE / "_site").is_dir() else _PACKAGE.parent
+SITE = PACKAGE / "_site" if (PACKAGE / "_site").is_dir() else PACKAGE.parent
 
 
 @contextmanager

@@ -117,6 +117,12 @@ class Run:
             other.schedule = replace(self.schedule, burn_in=burn_in)
         return other
 
+    def replanned(self, iterations: int, burn_in: int | None) -> Self:
+        """A copy of the same chain with another planned length and burn-in, wound back if it is past that length."""
+        other = self.at(iterations if self.iteration >= iterations else None)
+        other.schedule = replace(self.schedule, iterations=iterations, burn_in=burn_in)
+        return other
+
     def kept_states(self) -> list[State]:
         return [
             state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment

@@ -14,7 +14,8 @@ from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.files import SITE
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import Entry, locate
-from ic_explore.data.reading.frames import r_objects
+from ic_explore.data.reading.frames import from_frame, r_objects
+from ic_explore.data.reading.options import Reading
 
 CATALOGUE = {
     name: Entry(**fields)
@@ -49,7 +50,7 @@ def _carrots(path: Path) -> Dataset:
 
 def _yeast(path: Path) -> Dataset:
     stored = next(iter(_r_objects(path).values()))
-    table = pd.DataFrame(stored.to_numpy(float), columns=[str(name) for name in stored.columns])
+    table = from_frame(stored, Reading()).table.reset_index(drop=True)
     try:
         features = locate(CATALOGUE["gene-names"])
     except InputError:

@@ -43,6 +43,10 @@ class Dataset:
         sides = [side.reset_index(drop=True) for side in (self.extra, table)]
         return pd.concat(sides, axis=1).set_axis(table.index)
 
+    def with_response(self, name: str) -> Self:
+        """Name the response, so that filtering keeps it and deleting cells spares it."""
+        return replace(self, response=name)
+
     def most_variable(self, count: int) -> Self:
         """Keep the columns with the largest variance, in their present order. A response is always kept."""
         check_integer("The number of variables to keep", count, 1)

@@ -8,6 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from types import MappingProxyType
 from typing import IO, Any, NamedTuple
@@ -35,14 +36,15 @@ class Archive(NamedTuple):
 
 
 def write_archive(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | IO[bytes],
     kind: str,
     data: Dataset,
     options: Any,
     schedule: Schedule,
     histories: Sequence[Sequence[State]],
 ) -> None:
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    place = replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path)
+    with place as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         writer = _Writer(archive)
         header = {
             "format": FORMAT,

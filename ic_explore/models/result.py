@@ -2,7 +2,7 @@
 
 import math
 import os
-from typing import Any, ClassVar, Self
+from typing import IO, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class ModelRun(Run):
         chains = tuple(Chain.resume(model, schedule.seed, k, history) for k, history in enumerate(histories))
         super().__init__(model, schedule, chains)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data, the settings and the whole history to one file that `load_run` opens."""
         histories = [chain.history for chain in self.chains]
         write_archive(path, self.kind, self.data, self.options, self.schedule, histories)

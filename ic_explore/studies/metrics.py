@@ -32,12 +32,15 @@ def true_pairs(run: GraphRun) -> Array | None:
 
 
 def graph_metrics(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> dict[str, float]:
-    found, truth = run.edge_positions(q, adjusted)[0], true_pairs(run)
+    return pair_metrics(run.pair_scores(), run.edge_positions(q, adjusted)[0], true_pairs(run))
+
+
+def pair_metrics(scores: Array, found: Array, truth: Array | None) -> dict[str, float]:
     if truth is None:
         return {"findings": len(found)}
     right = int(truth[found].sum())
     return {
-        "area": area_under_curve(run.pair_scores(), truth),
+        "area": area_under_curve(scores, truth),
         "false_rate": (len(found) - right) / max(len(found), 1),
         "missed_rate": 1 - right / max(truth.sum(), 1),
         "findings": len(found),

@@ -29,6 +29,7 @@ def said(data, *words):
         "sep=;\nid;a;b\nr1;1,5;2\nr2;;4\nr3;5;6\n",
         "Study, batch 1, 2020\nid,a,b\nr1,1.5,2\nr2,,4\nr3,5,6\n",
         "Title,,\nn,3,\n,,\nid,a,b\nr1,1.5,2\nr2,,4\nr3,5,6\n,,\nSource: the lab,,\n",
+        "id,a,b\n,-,-\nr1,\uff11.5,2\nr2,,4\nr3,5,6\n",
         "id,a,b\n,mg,kg\nr1,1.5,2\nr2,,4\nr3,5,6\n",
         "id,a,b\nr1,1.5,2\nr2,,4\nid,a,b\nr3,5,6\nTotal,6.5,12\n",
         'id , a , b\n"r1" , "1.5" , 2\nr2, ,4\nr3 ,5 ,6\n',
@@ -63,6 +64,8 @@ def test_an_ambiguous_decimal_mark_is_said_and_can_be_settled():
     assert said(read(text), "Warning", "ambiguous", "decimal")
     assert read(text, decimal=".").table.iloc[0, 0] == 1234
     assert read(text, decimal=",").table.iloc[0, 0] == 1.234
+    assert read("a,b\n(1.5),2\n2.5-,3\n\u22121,4\n").table["a"].tolist() == [-1.5, -2.5, -1]
+    assert said(read("a;b;c\n1.5;2,5;1.200\n2.5;3,5;15\n"), "ambiguous", "read as 1200")
     assert read("a;b\n1.234,5;2\n1.000;3\n").table["a"].tolist() == [1234.5, 1000]
     assert read('a,b\n"1,234.5",2\n"1,000",3\n').table["a"].tolist() == [1234.5, 1000]
 

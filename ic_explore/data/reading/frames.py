@@ -90,7 +90,7 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
     numeric = wanted & np.array([kind.kind in "fiu" for kind in frame.dtypes], dtype=bool)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
     codes = pd.to_numeric(pd.Series(reading.missing, dtype=object), errors="coerce")
-    values[np.isin(values, codes.to_numpy(float))] = np.nan
+    values[np.isin(values, codes.to_numpy(float)) | np.isnan(values)] = np.nan  # R's NA is a NaN that signals
     # Numbers stored as text or as decimals go through the same reading as those of a text file.
     loose = np.flatnonzero(wanted & np.array([kind.kind in "OU" and kind != "category" for kind in frame.dtypes], bool))
     if len(loose):

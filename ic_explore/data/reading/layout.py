@@ -61,6 +61,8 @@ def find_layout(rows: list[Row], reading: Reading, exact: Array | None = None) -
     if header is not None:
         again = (cells.text == cells.text[header]).all(axis=1)
         data &= ~(again & cells.word[header].any())
+        if header + 2 < len(kept) and cells.missing[header + 1].all() and cells.word[header + 2 :, 0].all():
+            data[header + 1] &= filled[header + 1, 0]  # nameless and valueless: a row of blank units
     data[_end(cells, lines, lengths, data, reading) :] = False
     if not data.any():
         raise InputError("The file holds no data rows under its header. If it has no header, say so (option: header).")

@@ -56,7 +56,8 @@ class Cells:
         missing = _array(pc.is_in(given, spellings))
         bare = pc.replace_substring_regex(given, _UNIT, "")
         unit = _array(pc.not_equal(bare, given))
-        bare = pc.replace_substring_regex(bare, "^[\u2212\u2013]", "-")
+        bare = pc.replace_substring_regex(pc.utf8_normalize(bare, "NFKC"), "^[\u2212\u2013]", "-")
+        bare = pc.replace_substring_regex(bare, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write
         point, comma = _as_numbers(bare, "."), _as_numbers(bare, ",")
         if exact is not None:
             point, comma = (np.where(np.isnan(exact.ravel()), values, exact.ravel()) for values in (point, comma))
@@ -119,12 +120,12 @@ class Cells:
         point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
         for_comma, for_point = (comma & ~point).sum(axis=0), (point & ~comma).sum(axis=0)
         either = point & comma & (self.point != self.comma)
-        usual = bool(for_comma.sum() > for_point.sum())
-        if either.any() and not (for_comma.any() or for_point.any()):
-            example = self.text[either][0]
-            usual = "," in example and reading.separator != ","
-            if "," in example or reading.separator == ";":
-                value = (self.comma if usual else self.point)[either][0]
+        usual, undecided = bool(for_comma.any()), either & (for_comma == for_point)
+        if undecided.any() and for_comma.any() == for_point.any():
+            example = self.text[undecided][0]
+            usual = reading.separator != "," and ("," in example or usual)
+            if "," in example or reading.separator == ";" or for_comma.any():
+                value = (self.comma if usual else self.point)[undecided][0]
                 doubt = f"Warning: the decimal mark is ambiguous, as {example} could hold decimals or thousands"
                 reading.guessed(f"{doubt}. It is read as {value:g}", "decimal")
         commas = np.where(for_comma == for_point, usual, for_comma > for_point)

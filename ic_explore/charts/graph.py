@@ -1,0 +1,144 @@
+"""Charts of the graph model."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError
+from ic_explore._common.compute import Array
+from ic_explore.charts.chain import iteration_axis
+from ic_explore.charts.figure import (
+    DOTTED, GREEN, GREY, LEGEND, ORANGE, SOLID, Figure, Panels, by, figure, mark, styles, thinned, tips, x, y,
+)  # fmt: skip
+from ic_explore.charts.imputation import TablePlots, cell_scatter
+from ic_explore.charts.network import NetworkPage, network_page, places
+from ic_explore.estimators.pairs import pair_ends
+from ic_explore.models.graph_run import GraphRun
+from ic_explore.studies.metrics import precision_recall, true_pairs
+from ic_explore.studies.references import METHOD_LABELS, complete_fit, last_fit, median_fit
+
+_MOST_LIVE_EDGES = 800
+
+
+def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
+    """Precision-recall curves by method, as in the paper's Figure 1."""
+    lines = pd.concat(
+        pd.DataFrame({"precision": precision, "recall": recall, "method": name}).iloc[thinned(len(recall), 200)]
+        for name, (precision, recall) in curves.items()
+    )
+    areas = ", ".join(
+        f"{name} {precision @ np.diff(recall, prepend=0):.3f}" for name, (precision, recall) in curves.items()
+    )
+    return figure(
+        "Precision and recall",
+        f"Each curve lowers the bar for an edge; nearer the top right corner is better. Areas: {areas}.",
+        mark("line", lines).encode(
+            x=x("recall", "Recall: share of true edges found", [0, 1]),
+            y=y("precision", "Precision: share of found edges that are true", [0, 1.01]),
+            **styles("method", curves, "strokeDash", columns=4 if len(curves) <= 4 else 3),
+        ),
+        height=330,
+    )
+
+
+class GraphPlots(TablePlots):
+    run: GraphRun
+
+    def network(
+        self, q: float = 0.05, *, adjusted: bool = True, around: Hashable | None = None, against_truth: bool = False
+    ) -> NetworkPage:
+        """The averaged graph, interactive. `around` keeps one variable and what lies within two edges of it."""
+        return network_page(self.run, q, adjusted, around, against_truth)
+
+    def current_network(self) -> Figure:
+        """The latest iteration's own graph, with what it gained and lost."""
+        history, p = self.run.chains[0].history, len(self.run.model.labels)
+        now, before = history[-1]["edges"], history[max(len(history) - 2, 0)]["edges"]
+        lost = np.setdiff1d(before[:_MOST_LIVE_EDGES], now)
+        kinds = np.r_[np.where(np.isin(now[:_MOST_LIVE_EDGES], before), "Kept", "Gained"), ["Lost"] * len(lost)]
+        first, second = pair_ends(np.r_[now[:_MOST_LIVE_EDGES], lost], p)
+        points = places(self.run, self.ahead.chains[0].history[-1]["edges"])
+        lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"]).assign(kind=kinds)
+        nodes = pd.DataFrame(points, columns=["x", "y"]).assign(label=self.run.model.labels)
+        place = {"x": x("x", None, [-1.04, 1.04]), "y": y("y", None, [-1.04, 1.04])}
+        legend = {**LEGEND, "symbolType": "stroke", "symbolSize": 300}
+        strongest = f" The {_MOST_LIVE_EDGES} strongest are drawn." if len(now) > _MOST_LIVE_EDGES else ""
+        return figure(
+            "This iteration's network",
+            f"A line joins two variables that are directly linked. Every C-step gains and loses a few.{strongest}",
+            mark("rule", lines, aria=False).encode(
+                **place,
+                x2="x2",
+                y2="y2",
+                color=by("kind", {"Kept": GREY, "Gained": GREEN, "Lost": ORANGE}, legend),
+                strokeDash=by("kind", {"Kept": SOLID, "Gained": SOLID, "Lost": DOTTED}, legend),
+                strokeWidth={
+                    "condition": {"test": "datum.kind == 'Kept'", "value": 1},
+                    "value": 3 if p <= 300 else 1.3,
+                },
+            ),
+            mark(
+                "circle",
+                nodes if p <= 300 else nodes.iloc[np.unique(np.r_[first, second])],
+                size=max(5, min(50, 2500 / p)),
+                color=GREY,
+                opacity=1,
+                aria=False,
+            ).encode(**place, tooltip=tips(label="Variable")),
+        )
+
+    def current_cells(self) -> Figure:
+        """Two linked variables, with the values that their holes hold at this half-step."""
+        holes, labels = self.run.model.holes, self.run.model.labels
+        first, second = pair_ends(self.ahead.chains[0].history[-1]["edges"][:40], len(labels))
+        counts = np.diff(holes.starts)
+        if len(first):
+            best = np.argmax(counts[first] + counts[second])
+        pair = (first[best], second[best]) if len(first) else np.argsort(-counts, kind="stable")[:2]
+        (across, hole_a, span_a), (up, hole_b, span_b) = (self._now(j) for j in pair)
+        return cell_scatter(across, up, hole_a | hole_b, (labels[pair[0]], labels[pair[1]]), [span_a, span_b])
+
+    def turnover(self) -> Figure:
+        """Edges gained and lost by iteration."""
+        now, ahead = _turnover(self.run), _turnover(self.ahead)
+        most = max(np.abs(np.r_[now["edges"], 1.3 * ahead["edges"]]).max(initial=0), 3)
+        return figure(
+            "Edges gained and lost",
+            "Gains point up and losses down. After the first iterations they balance, but never stop.",
+            mark("rule", now, strokeWidth=max(1, min(6, 220 / self.run.schedule.iterations)), aria=False).encode(
+                x=iteration_axis(self.run),
+                y=y("edges", "Edges", [-most, most]),
+                y2={"datum": 0},
+                color=by("kind", {"Gained": GREEN, "Lost": ORANGE}),
+            ),
+            height=190,
+        )
+
+    def precision_recall(self) -> Figure:
+        truth = true_pairs(self.run)
+        if truth is None or not truth.any():
+            raise InputError("Precision and recall need a true graph with edges. Use simulated data.")
+        fits = {
+            "chain": self.run,
+            "last": last_fit(self.run),
+            "median": median_fit(self.run),
+            "complete": complete_fit(self.run),
+        }
+        return curves_figure(
+            {METHOD_LABELS[name]: precision_recall(fit.pair_scores(), truth) for name, fit in fits.items() if fit}
+        )
+
+    def live(self) -> Panels:
+        return Panels([self.current_network(), self.current_cells(), self.trace(), self.turnover()])
+
+
+def _turnover(run: GraphRun) -> pd.DataFrame:
+    edges = [state["edges"] for state in run.chains[0].history]
+    steps = thinned(len(edges) - 1, 300) + 1
+    shared = np.array([len(np.intersect1d(edges[t], edges[t - 1], assume_unique=True)) for t in steps], int)
+    sizes = np.array([len(found) for found in edges])
+    changes = np.r_[sizes[steps] - shared, shared - sizes[steps - 1]]
+    return pd.DataFrame(
+        {"iteration": np.tile(steps, 2), "edges": changes, "kind": np.repeat(["Gained", "Lost"], len(steps))}
+    )

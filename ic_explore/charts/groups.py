@@ -1,0 +1,204 @@
+"""Charts of the models whose missing data are coefficients or group labels."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import check_choice
+from ic_explore._common.compute import Array
+from ic_explore.chain.diagnostics import effective_size
+from ic_explore.charts.chain import RunPlots, autocorrelation_figure, series, trace_figure
+from ic_explore.charts.figure import (
+    DASHED, GREEN, GREY, RED, Figure, Panels, by, figure, histogram, mark, normal_curve, rows, span, steady_span, styles,
+    thinned, tips, x, y,
+)  # fmt: skip
+from ic_explore.charts.regression import forest_figure
+from ic_explore.models.mixed import MixedRun
+from ic_explore.models.mixture import MixtureRun
+from ic_explore.models.parts import part
+from ic_explore.models.ratings import METHODS, SIDES
+from ic_explore.models.ratings_run import RatingRun
+from ic_explore.models.regression import fitted_values
+from ic_explore.studies.references import METHOD_LABELS, ungrouped_coefficients
+
+
+def _effects_figure(noun: str, term: str, drawn: Array, spread: float, ahead: Array) -> Figure:
+    reach = 1.3 * max(float(np.abs(ahead).max()), 1e-9)
+    grid, bins = np.linspace(-reach, reach, 80), 15 if len(drawn) < 500 else 31
+    place = {
+        "x": x("low", f"Departure in the {term}", [-reach, reach]),
+        "y": y("density", "Density", [0, 1.1 / max(ahead.std(), 1e-9)]),
+    }
+    return figure(
+        f"The {noun}s' imputed coefficients",
+        "Red bars are this iteration's draws; the dashed curve is the normal law fitted to them.",
+        mark("rect", histogram(drawn, np.linspace(-reach, reach, bins + 1)), color=RED, opacity=0.6, clip=True).encode(
+            **place, x2="high", y2={"datum": 0}
+        ),
+        mark(
+            "line",
+            {"low": grid, "density": normal_curve(grid, 0, max(spread, 1e-12))},
+            color=GREY,
+            strokeDash=DASHED,
+            clip=True,
+        ).encode(**place),
+        height=190,
+    )
+
+
+class RatingPlots(RunPlots):
+    """`beside` is a run of another method on the same data, such as the Gibbs sampler."""
+
+    run: RatingRun
+
+    def _named(self, beside: RatingRun | None) -> dict[str, RatingRun]:
+        return {METHODS[run.options.method]: run for run in (self.run, beside) if run is not None}
+
+    def _quantity(self, quantity: str | None) -> str:
+        return super()._quantity(quantity or f"Coefficient: {self.run.model.fixed.terms[:2][-1]}")
+
+    def trace(
+        self, quantity: str | None = None, beside: RatingRun | None = None, beside_ahead: RatingRun | None = None
+    ) -> Figure:
+        if beside is None:
+            return super().trace(quantity)
+        quantity = self._quantity(quantity)
+        lines = pd.concat(series(run, quantity, name) for name, run in reversed(self._named(beside).items()))
+        ahead = np.r_[self.ahead.traces()[quantity], (beside_ahead or beside).traces()[quantity]]
+        reading = "Both chains circle the same value. Draws roam further than modes do."
+        return trace_figure(lines, ahead, self.run, quantity, reading, list(self._named(beside)))
+
+    def autocorrelation(self, quantity: str | None = None, beside: RatingRun | None = None) -> Figure:
+        return autocorrelation_figure(self._named(beside), self._quantity(quantity))
+
+    def effects(self, side: str = "customer", term: str | None = None) -> Figure:
+        """The distribution of one coefficient over the customers or the items, at this half-step."""
+        check_choice("side", side, SIDES)
+        terms = [str(name) for name in self.run.model.random[SIDES.index(side)].terms]
+        check_choice("term", term or terms[0], terms)
+        k = terms.index(term or terms[0])
+        drawn, ahead = (run.effects_in_units(side, run.chains[0].state[side])[:, k] for run in (self.run, self.ahead))
+        back, state = self.run.model.random[SIDES.index(side)].back[k], self.run.chains[0].state
+        spread = self.run.model.unit * np.sqrt(back @ state[f"{side}_covariance"] @ back)
+        return _effects_figure(
+            side, terms[k] if terms[k] == "intercept" else f"slope of {terms[k]}", drawn, spread, ahead
+        )
+
+    def spread(self, term: str | None = None, beside: RatingRun | None = None) -> Figure:
+        """Why the spread of an ICC chain is not a standard error."""
+        quantity = self._quantity(term and f"Coefficient: {term}")
+        row = self.run.inference().rename(index=str).loc[quantity.removeprefix("Coefficient: ")]
+        grid = row["estimate"] + row["std_error"] * np.linspace(-3.5, 3.5, 141)
+        laws = {name: run.kept_traces()[quantity] for name, run in self._named(beside).items()}
+        normals = {name: (draws.mean(), draws.std()) for name, draws in laws.items() if draws.std() > 0}
+        normals["Uncertainty of the estimate"] = (row["estimate"], row["std_error"])
+        curves = pd.concat(
+            pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
+            for name, law in normals.items()
+        )
+        return figure(
+            f"The chain's spread is {row['chain_spread']:.2g}; the standard error is {row['std_error']:.2g}",
+            "Modes move only because the imputed coefficients do. They leave out the noise in the ratings, so their "
+            "curve is too narrow to be an error bar.",
+            mark("line", curves, strokeWidth=2.5).encode(
+                x=x("value", quantity, [grid[0], grid[-1]]),
+                y=y("density", "Density"),
+                **styles("law", normals, "strokeDash", columns=2),
+            ),
+        )
+
+    def efficiency(self, beside: RatingRun | None = None, seconds: Mapping[str, float] | None = None) -> Figure:
+        """Effective draws of each quantity: in all, or a second if `seconds` gives each method's time."""
+        bars = pd.DataFrame(
+            {
+                "quantity": quantity,
+                "method": name,
+                "value": effective_size(draws) / (seconds[run.options.method] if seconds else 1),
+            }
+            for name, run in self._named(beside).items()
+            for quantity, draws in list(run.kept_traces().items())[:12]
+            if draws.shape[1] >= 8
+        ).reindex(columns=["quantity", "method", "value"])
+        names, what = list(self._named(beside)), "Effective draws" + (" a second" if seconds else "")
+        return figure(
+            what,
+            "How many independent draws the kept iterations are worth; further right is better.",
+            mark("point", bars, filled=True, size=80, opacity=1).encode(
+                x=x("value", f"{what} (log scale)", kind="log", grid=False),
+                y=rows("quantity", "Quantity", bars["quantity"]),
+                **styles("method", names, "shape"),
+                tooltip=tips(method="Method", value=f"{what}#"),
+            ),
+        )
+
+    def forest(self, beside: RatingRun | None = None) -> Figure:
+        tables = {name: run.inference() for name, run in self._named(beside).items()}
+        reading = "The intervals allow for the random coefficients."
+        return forest_figure(
+            tables, self.run.data.truth.get("coefficients"), "Fixed effects and 95% intervals", reading
+        )
+
+    def live(self, beside: RatingRun | None = None, beside_ahead: RatingRun | None = None) -> Panels:
+        traces = [
+            self.trace(quantity, beside, beside_ahead).sized(height=240)
+            for quantity in (None, "Variance between customers")
+        ]
+        return Panels([*traces, self.autocorrelation(None, beside), self.effects()])
+
+
+def _coefficient_figure(run: MixedRun | MixtureRun, fits: dict[str, pd.Series], truth: pd.Series | None) -> Figure:
+    fits = fits | {METHOD_LABELS["no-groups"]: ungrouped_coefficients(run)}
+    tables = {name: fit.iloc[1:].loc[lambda slopes: slopes != 0].to_frame("estimate") for name, fit in fits.items()}
+    return forest_figure(
+        tables, truth, "Selected coefficients", "A fit has no point where it did not select the covariate."
+    )
+
+
+class MixedPlots(RunPlots):
+    run: MixedRun
+
+    def forest(self) -> Figure:
+        truth = self.run.data.truth.get("coefficients")
+        return _coefficient_figure(
+            self.run, {METHOD_LABELS["chain"]: self.run.coefficients}, None if truth is None else truth.iloc[1:]
+        )
+
+    def effects(self) -> Figure:
+        scale, state = self.run.model.response.scale, self.run.chains[0].state
+        drawn, ahead = (scale * run.chains[0].state["effects"][:, 0] for run in (self.run, self.ahead))
+        return _effects_figure("group", "intercept", drawn, scale * np.sqrt(state["group_variance"]), ahead)
+
+    def live(self) -> Panels:
+        return Panels([self.effects(), *self.traces()])
+
+
+class MixturePlots(RunPlots):
+    run: MixtureRun
+
+    def forest(self) -> Figure:
+        return _coefficient_figure(self.run, {f"Group {k}": fit for k, fit in self.run.coefficients.items()}, None)
+
+    def groups(self) -> Figure:
+        """The rows, marked by the group that each holds at this half-step."""
+        model, state = self.run.model, self.run.chains[0].state
+        fitted = fitted_values(part(self.ahead.chains[0].state, 0), model.x)
+        names = [f"Label {k + 1}" for k in range(self.run.options.groups)]
+        points = pd.DataFrame({"fitted": fitted, "response": model.y}) * model.response.scale + model.response.centre
+        return figure(
+            "The imputed group labels",
+            "Each point is a sample, marked by its drawn label. Those that follow the first regression form a line.",
+            mark(
+                "point",
+                points.assign(label=np.array(names)[state["labels"]]).iloc[thinned(len(points))],
+                filled=True,
+                size=40,
+            ).encode(
+                x=x("fitted", "Prediction of the first label's regression", span(points["fitted"])),
+                y=y("response", f"Response: {model.response.name}", span(points["response"])),
+                **styles("label", names, "shape"),
+            ),
+        )
+
+    def live(self) -> Panels:
+        return Panels([self.groups(), *self.traces()])

@@ -1,0 +1,180 @@
+"""What the chain puts in the holes, for every model whose missing data are cells."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError, check_integer, nearest
+from ic_explore._common.compute import Array
+from ic_explore.charts.chain import RunPlots
+from ic_explore.charts.data import DataPlots
+from ic_explore.charts.figure import (
+    BLUE, CELL_COLOURS, DASHED, GREY, RED, SOLID, Figure, by, figure, histogram, mark, normal_curve, outline, span,
+    thinned, tips, x, y,
+)  # fmt: skip
+from ic_explore.models.table_run import TableRun
+
+
+def cell_scatter(
+    across: Array, up: Array, imputed: Array, titles: tuple[str, str], domains: list[list[float]]
+) -> Figure:
+    points = pd.DataFrame({"across": across, "up": up, "kind": np.where(imputed, "Imputed", "Observed")})
+    return figure(
+        "The imputed cells",
+        "Each point is a sample. Red ones hold an imputed value: they move at every I-step, and should blend in.",
+        mark(
+            "point",
+            points.iloc[thinned(len(points), 600)].sort_values("kind", ascending=False),
+            filled=True,
+            size=42,
+            clip=True,
+            aria=False,
+        ).encode(
+            x=x("across", titles[0], domains[0]),
+            y=y("up", titles[1], domains[1]),
+            color=by("kind", CELL_COLOURS),
+            shape=by("kind", {"Observed": "circle", "Imputed": "diamond"}),
+            opacity={"condition": {"test": "datum.kind == 'Imputed'", "value": 1}, "value": 0.45},
+        ),
+    )
+
+
+class TablePlots(RunPlots):
+    run: TableRun
+
+    def holes(self) -> Figure:
+        return DataPlots(self.run.data).holes()
+
+    def _column(self, variable: Hashable | None) -> int:
+        """A variable with holes, by name or label; by default the one with the most."""
+        model, names = self.run.model, list(self.run.names())
+        counts = np.diff(model.holes.starts)
+        if variable is not None and variable not in names and variable not in model.labels:
+            raise InputError(f"The model has no variable {variable!r}.{nearest(variable, names)}")
+        j = int(counts.argmax()) if variable is None else (names if variable in names else model.labels).index(variable)
+        if not counts[j]:
+            raise InputError(
+                f"{'No cell' if variable is None else f'No value of {variable}'} is missing, so nothing is imputed."
+            )
+        return j
+
+    def _hole(self, variable: Hashable | None, number: int) -> tuple[int, int, str]:
+        j, holes, screened = self._column(variable), self.run.model.holes, self.run.model.screened
+        check_integer("number", number, 1, int(holes.starts[j + 1] - holes.starts[j]))
+        hole = holes.starts[j] + number - 1
+        return j, hole, f"{self.run.model.labels[j]}, row {screened.table.index[screened.rows[holes.rows[hole]]]}"
+
+    def _units(self, j: int, values: Array) -> Array:
+        return values * self.run.model.screened.scale[j] + self.run.model.screened.centre[j]
+
+    def _now(self, j: int) -> tuple[Array, Array, list[float]]:
+        """A column as it is filled at this half-step, which of it is imputed, and a range that draws rarely leave."""
+        holes = self.run.model.holes
+        column, own = holes.values[:, j].copy(), slice(holes.starts[j], holes.starts[j + 1])
+        column[holes.rows[own]] = self.run.chains[0].state["cells"][own]
+        return (
+            self._units(j, column),
+            np.isnan(holes.values[:, j]),
+            span(self._units(j, np.r_[holes.values[:, j], -3, 3])),
+        )
+
+    def variable(self, variable: Hashable | None = None) -> Figure:
+        """One variable's observed values against its imputed ones."""
+        j, holes = self._column(variable), self.run.model.holes
+        own = slice(holes.starts[j], holes.starts[j + 1])
+        observed = self._units(j, holes.values[~np.isnan(holes.values[:, j]), j])
+        drawn, truth = self._units(j, self.run.values("cells")[:, own].ravel()), self.run.true_values()[own]
+        domain, levels = span(observed, drawn, truth), np.unique(observed)
+        edges = np.linspace(domain[0], domain[1], 21)
+        if 2 < len(levels) <= 12 and np.ptp(np.diff(levels)) < 1e-6 * (step := levels[1] - levels[0]):  # a rating scale
+            edges = levels[0] + step * (
+                np.arange(np.floor((domain[0] - levels[0]) / step), (domain[1] - levels[0]) / step + 2) - 0.5
+            )
+        label, truth = self.run.model.labels[j], truth[np.isfinite(truth)]
+        place = {
+            "x": x("low", label, [edges[0], edges[-1]]),
+            "y": y("density", "Density"),
+            "color": by("kind", CELL_COLOURS),
+        }
+        ticks = " Grey ticks are the deleted values." if len(truth) else ""
+        return figure(
+            f"Observed and imputed values of {label}",
+            f"The red outline should resemble the blue bars, unless the holes fell on unusual samples.{ticks}",
+            mark("rect", histogram(observed, edges, kind="Observed"), opacity=0.45).encode(
+                **place, x2="high", y2={"datum": 0}
+            ),
+            mark("line", outline(histogram(drawn, edges, kind="Imputed")), interpolate="step-after").encode(**place),
+            mark(
+                "tick", {"low": truth[:300], "density": 0.0}, color=GREY, orient="vertical", size=14, thickness=2
+            ).encode(x=place["x"], y=place["y"]),
+        )
+
+    def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
+        """The draws for a variable's `number`th hole, against the law they came from."""
+        j, hole, where = self._hole(variable, number)
+        run, scale = self.run, self.run.model.screened.scale[j]
+        drawn, means = (self._units(j, run.values(name)[:, hole]) for name in ("cells", "cell_means"))
+        laws = {"Law given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
+        laws["Law of the whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
+        reading = "Red diamonds are the kept draws. The narrower the red curve, the more the other variables reveal."
+        return self._laws(f"One cell: {where}", reading, laws, j, hole, drawn)
+
+    def _laws(
+        self, title: str, reading: str, laws: dict[str, tuple[Array, Array]], j: int, hole: int, drawn: Array
+    ) -> Figure:
+        truth = self.run.true_values()[hole : hole + 1]
+        domain = span(
+            truth,
+            drawn,
+            *(means + sign * 3 * spreads for means, spreads in laws.values() for sign in (-1, 1)),
+            margin=0.01,
+        )
+        grid = np.unique(
+            np.concatenate([np.linspace(*span(m - 4 * s, m + 4 * s, margin=0), 90) for m, s in laws.values()])
+        )
+        curves = pd.concat(
+            pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
+            for name, law in laws.items()
+        )
+        place = {"x": x("value", self.run.model.labels[j], domain), "y": y("density", "Density")}
+        known = mark("rule", {"value": truth[np.isfinite(truth)]}, color=GREY, strokeWidth=2).encode(x=place["x"])
+        return figure(
+            title,
+            reading,
+            mark("line", curves, clip=True).encode(
+                **place,
+                color=by("law", dict(zip(laws, (RED, BLUE)))),
+                strokeDash=by("law", dict(zip(laws, (SOLID, DASHED)))),
+            ),
+            mark(
+                "point", {"value": drawn[:300], "density": 0.0}, color=RED, shape="diamond", filled=True, size=50
+            ).encode(**place),
+            known,
+            mark("text", known.data, text="true value", color=GREY, align="left", dx=4, y=8).encode(x=place["x"]),
+        )
+
+    def against_truth(self) -> Figure:
+        """Imputed against true values, for the cells that were deleted on purpose."""
+        cells = self.run.cells().dropna(subset="truth")
+        if cells.empty:
+            raise InputError(
+                "No hole's true value is known. Hide some cells first: set a missing rate, or use delete_cells."
+            )
+        inside = cells["truth"].between(cells["lower"], cells["upper"])
+        kinds = {"Truth inside the 95% interval": "circle", "Outside": "cross"}
+        points = cells.assign(kind=np.where(inside, *kinds), variable=self.run.data.labels(list(cells["variable"])))
+        points = points.iloc[thinned(len(points), 1000)][["truth", "fill", "kind", "variable"]]
+        domain = span(points["truth"], points["fill"])
+        place = {"x": x("truth", "True value", domain), "y": y("fill", "Imputed value", domain)}
+        return figure(
+            f"Imputed against true: 95% intervals cover {inside.mean():.0%}",
+            "A perfect fill would lie on the line. The best guess leans toward the middle, so the cloud is flatter.",
+            mark("line", {"truth": domain, "fill": domain}, color=GREY, strokeDash=DASHED).encode(**place),
+            mark("point", points, filled=True, size=22, opacity=0.6, aria=False).encode(
+                **place,
+                color=by("kind", dict(zip(kinds, (RED, GREY)))),
+                shape=by("kind", kinds),
+                tooltip=tips(variable="Variable", truth="True#", fill="Imputed#"),
+            ),
+        )

@@ -1,0 +1,76 @@
+"""Where a network's nodes go. It is settled here once, so that nothing drifts in the browser."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ic_explore._common.compute import Array, kernel
+
+
+def positions(p: int, first: Array, second: Array) -> Array:
+    """A point for each node, within the square from -1 to 1."""
+    if p <= 300 and (len(first) == 0 or np.mean(np.abs(first - second) <= 2) > 0.8):
+        return _ribbon(p)
+    linked = np.unique(np.r_[first, second])
+    angles = 2 * np.pi * np.arange(p) / p
+    points = np.column_stack([np.cos(angles), np.sin(angles)])  # nodes without an edge stay on the rim
+    if len(linked):
+        first, second = np.searchsorted(linked, first), np.searchsorted(linked, second)
+        settled = _relaxed(_first_guess(len(linked), first, second), first, second, 300 if len(linked) <= 1500 else 60)
+        settled -= (settled.max(axis=0) + settled.min(axis=0)) / 2
+        size = np.abs(settled).max(axis=0) if len(linked) == p else np.hypot(*settled.T).max() / 0.93
+        points[linked] = settled / np.maximum(size, 1e-9)
+    return points
+
+
+def _ribbon(p: int) -> Array:
+    """A chain wound up as a zigzag spiral, which shows each link to the next two nodes."""
+    turns = max(0.9, np.sqrt(p) / 5)
+    inner = 1 if turns < 1 else 0.35
+    radius = np.sqrt(np.linspace(inner**2, 1, p))
+    angles = np.cumsum(1 / radius) / (1 / radius).sum() * 2 * np.pi * turns
+    radius = radius + (np.arange(p) % 2 - 1) * 0.27 / turns
+    points = np.column_stack([radius * np.cos(angles), radius * np.sin(angles)])
+    return 2 * (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) - 1
+
+
+def _first_guess(p: int, first: Array, second: Array) -> Array:
+    """Classical scaling of the distances to a few pivots: it starts the forces without tangles."""
+    links = sparse.csr_matrix((np.ones(len(first)), (first, second)), (p, p))
+    steps = csgraph.shortest_path(
+        links, directed=False, unweighted=True, indices=np.linspace(0, p - 1, 40).astype(int)
+    ).T
+    squares = np.minimum(steps, steps[np.isfinite(steps)].max() + 1) ** 2
+    squares = squares - squares.mean(axis=0)
+    axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
+    return np.ascontiguousarray(axes * p / 2 + np.random.default_rng(0).standard_normal((p, 2)))
+
+
+@kernel
+def _relaxed(points: Array, first: Array, second: Array, rounds: int) -> Array:
+    """Fruchterman and Reingold's forces, with a pull to the centre that keeps separate parts in view."""
+    across, up = points[:, 0].copy(), points[:, 1].copy()
+    force = np.empty_like(points)
+    for step in range(rounds):
+        for j in range(len(across)):
+            push_across, push_up = -0.5 * across[j], -0.5 * up[j]
+            for k in range(len(across)):
+                da, du = across[j] - across[k], up[j] - up[k]
+                weight = 1 / (da * da + du * du + 0.01)
+                push_across += da * weight
+                push_up += du * weight
+            force[j, 0], force[j, 1] = push_across, push_up
+        for e in range(len(first)):
+            j, k = first[e], second[e]
+            da, du = across[j] - across[k], up[j] - up[k]
+            length = 0.5 * np.sqrt(da * da + du * du)
+            force[j, 0] -= da * length
+            force[j, 1] -= du * length
+            force[k, 0] += da * length
+            force[k, 1] += du * length
+        reach = 0.02 + 0.2 * np.sqrt(len(across)) * (1 - step / rounds) ** 2
+        for j in range(len(across)):
+            share = min(1.0, reach / (np.hypot(force[j, 0], force[j, 1]) + 1e-12))
+            across[j] += share * force[j, 0]
+            up[j] += share * force[j, 1]
+    return np.column_stack((across, up))

@@ -1,0 +1,196 @@
+"""Charts of variable selection."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError
+from ic_explore.baselines.fills import median_fill
+from ic_explore.charts.chain import burn_in_shade, iteration_axis
+from ic_explore.charts.figure import (
+    DASHED, DOTTED, GREEN, GREY, ORANGE, PURPLE, SKY, Channel, Layer, Figure, Panels, by, figure, mark, rows, span, steady_span, styles,
+    thinned, tips, x, y,
+)  # fmt: skip
+from ic_explore.charts.imputation import TablePlots, cell_scatter
+from ic_explore.models.regression_run import RegressionRun
+from ic_explore.studies.references import METHOD_LABELS, complete_fit, fitted_to
+
+_MOST_TERMS = 20
+_TERM_COLOURS = (GREEN, ORANGE, PURPLE, SKY, "#9C6B30", "#7A68E0", "#44A49A", "#A89F00")
+
+
+def forest_figure(tables: Mapping[str, pd.DataFrame], truth: pd.Series | None, title: str, reading: str) -> Figure:
+    """Each table has a row for each term, with its estimate and perhaps lower and upper."""
+    frames = [
+        table.reindex(columns=["estimate", "lower", "upper"]).assign(method=name) for name, table in tables.items()
+    ]
+    points = pd.concat(frames).rename_axis("term").reset_index().astype({"term": str})
+    terms = list(dict.fromkeys([*points["term"], *([] if truth is None else map(str, truth.index[truth != 0]))]))[
+        :_MOST_TERMS
+    ]
+    points = points[points["term"].isin(terms)]
+    known = pd.Series(dtype=float) if truth is None else truth.rename(index=str).reindex(terms).dropna()
+    domain = span(points[["estimate", "lower", "upper"]], known, 0)
+    across, lower = (x(field, "Coefficient", domain) for field in ("estimate", "lower"))
+    down, look = rows("term", "Term", terms), styles("method", tables, "shape")
+    apart = {"field": "method", "type": "nominal", "scale": {"domain": list(tables)}}
+    return figure(
+        title,
+        reading + (" A grey bar marks the truth." if len(known) else ""),
+        mark("rule", {"estimate": [0]}, color=GREY, strokeDash=DOTTED).encode(x=across),
+        mark("tick", {"term": known.index.astype(str), "estimate": known.to_numpy()}, color=GREY, thickness=2).encode(x=across, y=down),
+        mark("rule", points.dropna(), strokeWidth=2).encode(x=lower, x2="upper", y=down, yOffset=apart, color=look["color"]),
+        mark("point", points, filled=True, size=55, opacity=1).encode(
+            x=across, y=down, yOffset=apart, **look,
+            tooltip=tips(term="Term", method="Method", estimate="Estimate#", lower="Lower#", upper="Upper#"),
+        ),
+        height=max(200, 80 + (12 + 9 * len(tables)) * len(terms)),
+    )  # fmt: skip
+
+
+class RegressionPlots(TablePlots):
+    run: RegressionRun
+
+    def _leading(self) -> list[Hashable]:
+        """The covariates worth a colour and a name, the same however far the chain has played."""
+        truth = self.run.data.truth.get("coefficients")
+        sizes = (self.ahead.coefficients if truth is None else truth).iloc[1:].abs()
+        return list(sizes[sizes > 0].sort_values(ascending=False, kind="stable").index[: len(_TERM_COLOURS)])
+
+    def _lines(self, paths: pd.DataFrame, across: Channel, up: Channel, ends: pd.DataFrame) -> list[Layer]:
+        """Leading covariates in colour and by name; the rest in grey."""
+        leading, labels = self._leading(), self.run.data.labels
+        colour = by("term", dict(zip(labels(leading), _TERM_COLOURS)), None)
+
+        def long(table: pd.DataFrame) -> pd.DataFrame:
+            at, terms = np.tile(table.index, table.shape[1]), np.repeat(labels(list(table.columns)), len(table))
+            return pd.DataFrame({"at": at, "term": terms.astype(str), "value": table.to_numpy().T.ravel()})
+
+        rest = paths.loc[:, ~paths.columns.isin(leading)].iloc[:, :25]
+        named = long(ends.reindex(columns=leading, fill_value=0.0))
+        return [
+            mark("line", long(rest), color=GREY, strokeWidth=1, opacity=0.6, clip=True).encode(
+                x=across, y=up, detail="term:N", tooltip=tips(term="Covariate")
+            ),
+            mark("line", long(paths.reindex(columns=leading, fill_value=0.0)), strokeWidth=2).encode(
+                x=across, y=up, color=colour
+            ),
+            mark("circle", named, size=35, opacity=1).encode(x=across, y=up, color=colour),
+            mark("text", named, align="right", dx=-4, dy=-8, clip=True).encode(
+                x=across, y=up, text="term:N", color=colour
+            ),
+        ]
+
+    def coefficient_paths(self) -> Figure:
+        """The coefficients by iteration."""
+        paths, truth = self.run.coefficient_paths(), self.run.data.truth.get("coefficients")
+        true = np.empty(0) if truth is None else truth.iloc[1:].loc[lambda slopes: slopes != 0].to_numpy()
+        up = y(
+            "value",
+            "Coefficient",
+            steady_span(np.r_[self.ahead.coefficient_paths().to_numpy().ravel(), true, 0], paths),
+        )
+        across = x(
+            "at",
+            "Iteration",
+            [-0.08 * self.run.schedule.iterations, self.run.schedule.iterations],
+            tickMinStep=1,
+            grid=False,
+        )
+        return figure(
+            "Coefficients along the chain",
+            "Each line is a covariate; the shaded burn-in is not averaged."
+            + (" Dashes mark the truth." if len(true) else ""),
+            mark("rect", {"at": [0], "end": [self.run.burn_in]}, color=GREY, opacity=0.15).encode(x=across, x2="end"),
+            mark("rule", {"value": true}, color=GREY, strokeDash=DASHED).encode(y=up),
+            *self._lines(paths.iloc[thinned(len(paths), 150)], across, up, paths.tail(1)),
+        )
+
+    def penalty_path(self, iteration: int | None = None) -> Figure:
+        """The coefficients by penalty, within one C-step."""
+        path, chosen = self.run.penalty_path(iteration)
+        across = x(
+            "at", "Penalty, from strong to weak (log scale)", [path.index[0] * 1.05, path.index[-1]], "log", grid=False
+        )
+        return figure(
+            f"Coefficients along the penalty, iteration {self.run.iteration if iteration is None else iteration}",
+            "As the penalty weakens, covariates enter one by one. The dashed line is where the C-step stopped.",
+            mark("rule", {"at": [chosen]}, color=GREY, strokeDash=DASHED, strokeWidth=2).encode(x=across),
+            *self._lines(path, across, y("value", "Coefficient", span(path, 0, margin=0.1)), path.tail(1)),
+        )
+
+    def selection_map(self) -> Figure:
+        """Which covariate was selected at which iteration."""
+        chosen, ahead = self.run.coefficient_paths() != 0, self.ahead.coefficient_paths() != 0
+        terms = ahead.mean().sort_values(ascending=False, kind="stable").index.append(chosen.columns).unique()[:14]
+        steps, which = np.nonzero(chosen.reindex(columns=terms, fill_value=False).to_numpy(bool))
+        labels = np.array(self.run.data.labels(list(terms)), str)
+        cells = pd.DataFrame({"iteration": (steps - 0.42).clip(0), "end": steps + 0.42, "term": labels[which]})
+        return figure(
+            "Selected when?",
+            "A mark means selected in that iteration. A covariate is reported if it holds half of the unshaded ones.",
+            burn_in_shade(self.run),
+            mark("bar", cells.tail(4000), color=GREEN, clip=True, aria=False).encode(
+                x=iteration_axis(self.run), x2="end", y=rows("term", "Covariate", labels.tolist())
+            ),
+            height=max(190, 70 + 15 * len(terms)),
+        )
+
+    def forest(self, method: str = "refit") -> Figure:
+        """Estimates and 95% intervals, beside median filling and the complete data."""
+        run, holes = self.run, self.run.model.holes
+        fits = {
+            "chain": run,
+            "median": len(holes) and fitted_to(run, median_fill(holes.values)),
+            "complete": complete_fit(run),
+        }
+        tables = {
+            METHOD_LABELS[name]: fit.inference(method).drop("intercept", errors="ignore")
+            for name, fit in fits.items()
+            if fit
+        }
+        if method == "desparsified":
+            strongest = next(iter(tables.values()))["p_value"].nsmallest(12).index
+            tables = {name: table.reindex(strongest) for name, table in tables.items()}
+        truth, label = run.data.truth.get("coefficients"), lambda name: run.data.labels([name])[0]
+        which = (
+            "A method has no point where it did not select the covariate."
+            if method == "refit"
+            else "The twelve clearest are drawn."
+        )
+        tables = {name: table.rename(index=label) for name, table in tables.items()}
+        return forest_figure(tables, None if truth is None else truth.iloc[1:], "Estimates and 95% intervals", which)
+
+    def _strongest(self) -> int:
+        """The column with holes that matters most to the response."""
+        sizes = self.ahead.coefficients.loc[self.run.names()].abs().to_numpy() * self.run.model.screened.scale
+        return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
+
+    def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
+        """How knowing the response narrows the law of one hole."""
+        j, hole, where = self._hole(self.run.names()[self._strongest()] if variable is None else variable, number)
+        state, before = self.run.chains[0].history[-1], self.run.chains[0].history[max(self.run.iteration - 1, 0)]
+        if self.run.iteration == 0:
+            raise InputError("Nothing has been drawn yet. Run at least one iteration.")
+        scale = self.run.model.screened.scale[j]
+        laws = {
+            "With the response": (self._units(j, state["cell_means"][[hole]]), scale * state["cell_spreads"][[hole]]),
+            "From the covariates alone": (
+                self._units(j, state["graph_means"][[hole]]),
+                scale * np.sqrt(before["variances"][[j]]),
+            ),
+        }
+        reading = "If a covariate matters, the response tells much about its lost value. If not, the curves coincide."
+        return self._laws(f"What the response adds: {where}", reading, laws, j, hole, np.empty(0))
+
+    def current_cells(self) -> Figure:
+        """The response against its strongest covariate, as filled at this half-step."""
+        model, j = self.run.model, self._strongest()
+        across, imputed, domain = self._now(j)
+        response = model.response.centre + model.response.scale * model.y
+        titles = model.labels[j], f"Response: {model.response.name}"
+        return cell_scatter(across, response, imputed, titles, [domain, span(response)])
+
+    def live(self) -> Panels:
+        return Panels([self.coefficient_paths(), self.current_cells(), self.selection_map(), self.trace()])

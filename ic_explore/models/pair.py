@@ -1,0 +1,158 @@
+"""Two normal variables with holes: the smallest case, where every method can be checked against the exact answer."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import optimize
+
+from ic_explore._common.checks import InputError, check_choice, check_integer, check_number
+from ic_explore._common.compute import Array, stream
+from ic_explore.chain.loop import State, Step
+from ic_explore.chain.run import Run, Schedule
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.deletion import MECHANISMS, delete_cells
+from ic_explore.data.screening import numeric_values
+from ic_explore.models.cells import Holes
+
+PAIR_METHODS = {
+    "complete-cases": "Complete cases",
+    "mean": "Mean filling",
+    "regression": "Regression filling",
+    "em": "EM",
+    "mcem": "Monte Carlo EM",
+    "ic": "Stochastic EM (IC)",
+}
+PARAMETERS = ("Correlation", "Mean of y", "Standard deviation of y")
+MONTE_CARLO_DRAWS = 20
+
+
+def simulate_pair(
+    *, n: int = 60, correlation: float = 0.8, rate: float = 0.2, mechanism: str = "mcar", seed: int = 0
+) -> Dataset:
+    """Standard normal x and y with holes. A row that loses both would say nothing, so it keeps x."""
+    check_integer("n", n, 10, 100_000)
+    check_number("correlation", correlation, -0.99, 0.99)
+    check_number("rate", rate, 0, 0.45)
+    check_choice("mechanism", mechanism, MECHANISMS)
+    values = stream(seed, "pair").standard_normal((n, 2)) @ np.array(
+        [[1, correlation], [0, np.sqrt(1 - correlation**2)]]
+    )
+    complete = pd.DataFrame(values, columns=["x", "y"])
+    table = delete_cells(complete, rate, mechanism, seed=seed).table
+    table = table.assign(x=table["x"].mask(table.isna().all(axis=1), complete["x"]))
+    truth = {"parameters": pd.Series([correlation, 0.0, 1.0], PARAMETERS)}
+    return Dataset(table, name="Two variables", complete=complete, truth=truth)
+
+
+def _moments(table: Array) -> State:
+    return {"mean": table.mean(axis=0), "covariance": np.cov(table, rowvar=False, ddof=0)}
+
+
+def parameters(state: State) -> dict[str, float]:
+    spread = np.sqrt(np.diag(state["covariance"]))
+    return dict(zip(PARAMETERS, (state["covariance"][0, 1] / spread.prod(), state["mean"][1], spread[1])))
+
+
+class PairModel:
+    """The methods differ only in what the I-step puts in a hole, and in how much of its variance they keep."""
+
+    def __init__(self, values: Array, method: str) -> None:
+        self.holes, self.method = Holes(values), method
+
+    def start(self, how: str, rng: Generator) -> State:
+        return {"cells": np.nanmean(self.holes.values, axis=0)[self.holes.columns], "lost": np.zeros(2)}
+
+    def law(self, state: State) -> tuple[Array, Array]:
+        """Each hole's mean and standard deviation, given the other variable in its row."""
+        own, mean, covariance = self.holes.columns, state["mean"], state["covariance"]
+        slope = covariance[0, 1] / covariance[1 - own, 1 - own]
+        centre = mean[own] + slope * (self.holes.values[self.holes.rows, 1 - own] - mean[1 - own])
+        return centre, np.sqrt((covariance[own, own] - slope * covariance[0, 1]).clip(min=0))
+
+    def impute(self, state: State, rng: Generator) -> State:
+        if self.method in ("complete-cases", "mean"):
+            return {}
+        if self.method == "regression":
+            return {"cells": self.law(_moments(self._complete_rows()))[0]}
+        centre, spread = self.law(state)
+        if self.method == "em":
+            cells, variances = centre, spread**2
+        else:
+            draws = centre + spread * rng.standard_normal(
+                (MONTE_CARLO_DRAWS if self.method == "mcem" else 1, len(centre))
+            )
+            cells, variances = draws.mean(axis=0), draws.var(axis=0)
+        return {"cells": cells, "lost": np.bincount(self.holes.columns, variances, 2) / len(self.holes.values)}
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        return {"mean and covariance": self.fit}
+
+    def fit(self, state: State, rng: Generator) -> State:
+        if self.method == "complete-cases":
+            return _moments(self._complete_rows())
+        fit = _moments(self.holes.filled(state["cells"]))
+        return {**fit, "covariance": fit["covariance"] + np.diag(state["lost"])}
+
+    def monitor(self, state: State) -> Mapping[str, float]:
+        return parameters(state)
+
+    def _complete_rows(self) -> Array:
+        return self.holes.values[~np.isnan(self.holes.values).any(axis=1)]
+
+
+class PairRun(Run):
+    """The result of `fit_pair`."""
+
+    title, burn_in_share = "Two variables", 0.2
+    model: PairModel
+
+    def __init__(self, data: Dataset, method: str, schedule: Schedule) -> None:
+        check_choice("method", method, PAIR_METHODS)
+        values = numeric_values(data.table)[0]
+        values = np.where(np.isfinite(values), values, np.nan)[np.isfinite(values).any(axis=1)]
+        whole = values[~np.isnan(values).any(axis=1)]
+        if values.shape[1] != 2 or len(whole) < 4 or np.linalg.matrix_rank(whole - whole.mean(axis=0)) < 2:
+            raise InputError("This needs two numeric columns, and four complete rows that are not all on one line.")
+        self.data = data
+        super().__init__(PairModel(values, method), schedule)
+
+    @property
+    def estimate(self) -> pd.Series:
+        return pd.Series({name: draws.mean() for name, draws in self.kept_traces().items()})
+
+    def rival_traces(self) -> pd.DataFrame:
+        """Every method's path on the same data, by method and iteration."""
+
+        def trace(method: str) -> pd.DataFrame:
+            return PairRun(self.data, method, self.schedule).advance(progress=False).traces().loc[1]
+
+        paths = ((label, trace(method)) for method, label in PAIR_METHODS.items())
+        return self._once("rivals", lambda: pd.concat(dict(paths), names=["method"]))
+
+    def maximum_likelihood(self) -> pd.Series:
+        """By maximising the likelihood of the observed values directly, without imputing anything."""
+        return self._once("exact", self._maximise)
+
+    def _maximise(self) -> pd.Series:
+        values = self.model.holes.values
+        centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        seen = ~np.isnan(values)
+
+        def loss(point: Array) -> float:
+            x, y = np.nan_to_num(((values - centre) / scale - point[:2]) / np.exp(point[2:4])).T
+            r = np.tanh(point[4]) * seen.all(axis=1)
+            rows = np.log1p(-r * r) + (x * x - 2 * r * x * y + y * y) / (1 - r * r)
+            return float((rows.sum() / 2 + seen.sum(axis=0) @ point[2:4]) / len(values))
+
+        point = optimize.minimize(loss, np.zeros(5), bounds=[(-8, 8)] * 5, tol=1e-13).x
+        return pd.Series([np.tanh(point[4]), centre[1] + scale[1] * point[1], scale[1] * np.exp(point[3])], PARAMETERS)
+
+
+def fit_pair(
+    data: Data, method: str = "ic", *, iterations: int = 30, burn_in: int | None = None, chains: int = 1, seed: int = 0
+) -> PairRun:
+    """Fit a normal law to two columns, by "ic", "em", "mcem", "regression" or "mean" filling, or "complete-cases"."""
+    return PairRun(as_dataset(data), method, Schedule(iterations, burn_in, chains, seed=seed)).advance()

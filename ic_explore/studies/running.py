@@ -1,0 +1,133 @@
+"""Running a study's cells, and keeping each as it finishes so that an interrupted study can go on."""
+
+import hashlib
+import inspect
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from ic_explore._common.checks import InputError, check_choice
+from ic_explore._common.display import wants_progress
+from ic_explore._common.files import PACKAGE, write_file
+from ic_explore.data.catalogue import LOADERS, load_dataset
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.reading.table import read_table
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.scoring import all_scores, findings
+from ic_explore.studies.study import Cell, Study
+from ic_explore.studies.sweep import Outcome, Sweep
+from ic_explore.studies.workers import Pool, as_finished, open_pool
+
+
+def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str]]:
+    start = time.perf_counter()
+    run = recipe.begin().advance(progress=False)
+    seconds = time.perf_counter() - start
+    run, q = recipe.read(run), recipe.values.get("q", 0.05)
+    scores = all_scores(run, q)
+    scores["chain"]["seconds"] = seconds
+    return scores, findings(run, q)
+
+
+def outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
+    for k, future in as_finished(pool, run_cell, {k: (cell.recipe,) for k, cell in cells.items()}):
+        try:
+            yield k, _outcome(cells[k], *future.result(), "")
+        except Exception as error:  # one cell's trouble must not stop the rest
+            reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            yield k, _outcome(cells[k], {}, [], " ".join(reason.split()))
+
+
+def _outcome(cell: Cell, *results: Any) -> Outcome:
+    return Outcome(cell.point, cell.replicate, cell.recipe.values["seed"], *results)
+
+
+class _Store:
+    """A file for each finished cell, named by all that its result depends on: settings, data and code."""
+
+    def __init__(self, folder: Path, own: Dataset | None) -> None:
+        self.folder, self.context = folder / "cells", hashlib.sha256()
+        for path in sorted(PACKAGE.rglob("*.py")):
+            self.context.update(path.read_bytes())
+        if own is not None:
+            whole = [own.with_extra(), *([] if own.complete is None else [own.complete]), *own.truth.values()]
+            for frame in whole:
+                self.context.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+            self.context.update(repr((list(whole[0].columns), own.response)).encode())
+
+    def _path(self, cell: Cell) -> Path:
+        key = self.context.copy()
+        key.update(repr((cell.recipe.model, sorted(cell.recipe.values.items()))).encode())
+        return self.folder / f"{key.hexdigest()[:32]}.json"
+
+    def read(self, cell: Cell) -> Outcome | None:
+        try:
+            stored = json.loads(self._path(cell).read_bytes())
+            return _outcome(cell, stored["scores"], stored["findings"], "")
+        except (OSError, ValueError, LookupError, TypeError):  # not there, or spoilt: it is run again
+            return None
+
+    def write(self, cell: Cell, outcome: Outcome) -> None:
+        if not outcome.failure:
+            write_file(self._path(cell), json.dumps({"scores": outcome.scores, "findings": outcome.findings}))
+
+
+def _own_table(study: Study, data: Data | None) -> Dataset | None:
+    if data is not None:
+        return as_dataset(data)
+    for option in study.read:
+        check_choice("An option under read", option, list(inspect.signature(read_table).parameters)[1:])
+    return read_table(study.file, **study.read) if study.file else None
+
+
+def run_study(
+    study: Study,
+    data: Data | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Run every cell of a study, on your own `data` if given.
+
+    out: a folder for the results. Cells are kept there as they finish, and the same call later goes on from them.
+    workers: how many local processes; by default one for each core.
+    scheduler: the address of a Dask scheduler to use instead.
+    """
+    own = _own_table(study, data)
+    cells = dict(enumerate(study.cells(own)))
+    for source in {cell.recipe.values["data"] for cell in cells.values()}:  # fetch once, and fail early
+        if source in LOADERS:
+            load_dataset(source)
+        elif source == "own" and own is None:
+            raise InputError('The study is of your own data. Name the table in it, as file = "table.csv".')
+    store = None if out is None else _Store(Path(out), own)
+    done = {k: outcome for k, cell in cells.items() if store and (outcome := store.read(cell))}
+
+    def so_far() -> Sweep:
+        sweep = Sweep(study, tuple(done[k] for k in sorted(done)))
+        if out is not None:
+            sweep.save(out)
+        return sweep
+
+    with open_pool(workers, scheduler) as pool:
+        so_far()  # at once, so that the folder never shows an earlier study's results
+        bar = tqdm(desc="Cells", total=len(cells), initial=len(done), leave=False, disable=not wants_progress(progress))
+        try:
+            with closing(bar):
+                for k, outcome in outcomes({k: cell for k, cell in cells.items() if k not in done}, pool):
+                    done[k] = outcome
+                    if store:
+                        store.write(cells[k], outcome)
+                    bar.update()
+        finally:
+            sweep = so_far()
+    return sweep

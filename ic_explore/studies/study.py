@@ -1,0 +1,132 @@
+"""A sensitivity study: which settings to vary, as a small TOML file or the same in Python."""
+
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from ic_explore._common.checks import InputError, check_choice, check_integer, nearest
+from ic_explore._common.files import write_file
+from ic_explore.data.dataset import Dataset
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import MODELS, OWN, SETTINGS
+
+VERSION = 1
+MOST_CELLS = 100_000
+_KEYS = ("version", "title", "model", "replicates", "file", "read", "settings", "vary")
+
+
+class Cell(NamedTuple):
+    point: dict[str, Any]  # the values of the varied settings
+    replicate: int
+    recipe: Recipe
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Run `model` at every combination of the values in `vary`, with the other `settings` fixed.
+
+    Replicate k uses the seed plus 1000 k for its data, its holes and its chain, at every point and for every
+    method, so differences are paired. `file` names a table to use as the data, read with the options in `read`.
+    """
+
+    vary: Mapping[str, Sequence[Any]]
+    model: str = "graph"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    replicates: int = 5
+    title: str = ""
+    file: str = ""
+    read: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, MODELS)
+        check_integer("replicates", self.replicates, 1, MOST_CELLS)
+        for name, kind in (("vary", Mapping), ("settings", Mapping), ("read", Mapping), ("title", str), ("file", str)):
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be {'text' if kind is str else 'a table of names and values'}.")
+        if not 1 <= len(self.vary) <= 2:
+            raise InputError(f"A study varies one or two settings, not {len(self.vary)}. List them under vary.")
+        object.__setattr__(self, "vary", {name: self._values(name, values) for name, values in self.vary.items()})
+        checked = Recipe.of(self.model, self.settings).values
+        object.__setattr__(self, "settings", {name: checked[name] for name in self.settings})
+        if self.size > MOST_CELLS:
+            raise InputError(f"The study has {self.size:,} cells, over the limit of {MOST_CELLS:,}. Split it.")
+        if self.file and self.settings.get("data", OWN) != OWN:
+            raise InputError("The study names both a file and other data. Leave one out.")
+
+    def _values(self, name: str, values: Any) -> list[Any]:
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"{name} under vary needs a list of values, as in {name} = [..., ...].")
+        checked = [Recipe.of(self.model, {name: value}).values[name] for value in values]
+        if len(set(checked)) < len(checked) or isinstance(checked[0], tuple):
+            raise InputError(f"{name} under vary must list single values, each once.")
+        return checked
+
+    @property
+    def size(self) -> int:
+        return self.replicates * len(self.points())
+
+    def points(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.vary, values)) for values in itertools.product(*self.vary.values())]
+
+    def cells(self, own: Dataset | None = None) -> list[Cell]:
+        """The first replicate of every point comes first, so that a whole picture appears early."""
+        fixed = {**({"data": OWN} if self.file or own is not None else {}), **self.settings}
+        recipes = [(point, Recipe.of(self.model, fixed | point, own)) for point in self.points()]
+        for name in self.vary:
+            if not any(recipe.matters(name) for _, recipe in recipes):
+                raise InputError(f"{name} has no effect with these data and this estimator. Vary something else.")
+        return [
+            Cell(point, k, recipe.but(seed=(recipe.values["seed"] + 1000 * k) % 2**31))
+            for k in range(self.replicates)
+            for point, recipe in recipes
+        ]
+
+    def as_table(self) -> dict[str, Any]:
+        entries = {"version": VERSION} | {key: getattr(self, key) for key in _KEYS[1:]}
+        return {key: dict(value) if isinstance(value, Mapping) else value for key, value in entries.items() if value}
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.as_table())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_file(path, self.to_toml())
+
+
+def study_from_table(entries: dict[str, Any]) -> Study:
+    version = entries.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(f"The study is in format {version}, and this IC Explore reads up to {VERSION}. Upgrade it.")
+    model = entries.get("model", "graph")
+    for key in entries:
+        if key not in _KEYS:
+            misplaced = isinstance(model, str) and key in SETTINGS.get(model, ())
+            hint = " Put it under [settings]." if misplaced else nearest(key, _KEYS) or f" Keys are {', '.join(_KEYS)}."
+            raise InputError(f"The study has an unknown key {key!r}.{hint}")
+    if type(version) is not int or version < 1:
+        raise InputError(f"A study file begins with the line: version = {VERSION}")
+    return Study(**{"vary": {}} | {key: value for key, value in entries.items() if key != "version"})
+
+
+def parse_study(content: bytes) -> Study:
+    try:
+        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return study_from_table(tomllib.loads(content.decode(encoding)))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"The study is not valid TOML in UTF-8: {error}.") from error
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file. A data file that it names is looked for beside it."""
+    try:
+        study = parse_study(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. Give the path of a study file.") from error
+    return (
+        replace(study, file=str(Path(path).resolve().parent / Path(study.file).expanduser())) if study.file else study
+    )

@@ -1,0 +1,159 @@
+"""What a study found: tidy figures, where the chain stops winning, and which findings survive."""
+
+import json
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError, count, listing
+from ic_explore._common.display import card, plots_for
+from ic_explore._common.files import write_file
+from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.studies.references import METHOD_LABELS
+from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
+from ic_explore.studies.settings import SETTINGS
+from ic_explore.studies.study import Study, study_from_table
+
+FORMAT, VERSION = "ic-explore sweep", 1
+
+
+class Outcome(NamedTuple):
+    point: dict[str, Any]
+    replicate: int
+    seed: int
+    scores: dict[str, dict[str, float]]  # by method and metric
+    findings: list[str]
+    failure: str
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """The finished cells of a study, in the study's order."""
+
+    study: Study
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point, replicate and method. A failed cell has one row, with the reason in "failure"."""
+        rows = [
+            {
+                "seed": cell.seed,
+                **cell.point,
+                "replicate": cell.replicate,
+                "method": method,
+                **scores,
+                "failure": cell.failure,
+            }
+            for cell in self.outcomes
+            for method, scores in (cell.scores or {"chain": {}}).items()
+        ]
+        keys = dict.fromkeys([*self.study.vary, "replicate", "seed", "method"])
+        return pd.DataFrame(rows, columns=[*keys, *self.metrics, "failure"])
+
+    @property
+    def metrics(self) -> list[str]:
+        present = {name for cell in self.outcomes for scores in cell.scores.values() for name in scores}
+        return [name for name in METRICS if name in present]
+
+    def means(self, metric: str) -> pd.DataFrame:
+        """By point and method: the mean over replicates, and its standard error."""
+        groups = self.table.dropna(subset=metric).groupby([*self.study.vary, "method"], sort=False)[metric]
+        return groups.agg(mean="mean", std_error="sem").reset_index()
+
+    def advantage(self, metric: str) -> pd.DataFrame:
+        """By point: how much better the chain is than filling once, as a mean of paired differences."""
+        keys = list(self.study.vary)
+        wide = self.table.dropna(subset=metric).pivot(index=[*keys, "replicate"], columns="method", values=metric)
+        naive = [method for method in ("median", "no-groups") if method in wide]
+        if not naive or "chain" not in wide or metric in ("findings", "seconds"):
+            return pd.DataFrame(columns=[*keys, "mean", "std_error"])
+        gain = (wide["chain"] - wide[naive[0]]) * (1 if metric in HIGHER_IS_BETTER else -1)
+        return gain.dropna().groupby(keys).agg(mean="mean", std_error="sem").reset_index()
+
+    def not_ahead(self, metric: str) -> pd.DataFrame:
+        """The points where the chain does not beat filling once. With nothing missing there is nothing to beat."""
+        gain = self.advantage(metric)
+        return gain[(gain["mean"] <= 0) & ((gain["rate"] > 0) if "rate" in gain else True)]
+
+    def verdict(self, metric: str | None = None) -> str:
+        metric = metric or next(iter(self.metrics), "")
+        if not metric or self.advantage(metric).empty:
+            return ""
+        naive = METHOD_LABELS["median" if (self.table["method"] == "median").any() else "no-groups"].lower()
+        behind = self.not_ahead(metric)[list(self.study.vary)].to_dict("records")
+        if not behind:
+            return f"{METRICS[metric]}: the chain beats {naive} at every setting tried."
+        return f"{METRICS[metric]}: the chain does not beat {naive} at {listing(map(self.describe, behind), 3)}."
+
+    def describe(self, point: dict[str, Any]) -> str:
+        settings = SETTINGS[self.study.model]
+        return " with ".join(
+            f"{settings[name].label.lower()} {self.shown(name, value)}" for name, value in point.items()
+        )
+
+    def shown(self, name: str, value: Any) -> str:
+        choices = SETTINGS[self.study.model][name].choices
+        if choices:
+            return choices[value].removeprefix("Simulated: ")
+        return f"{100 * value:g}%" if name == "rate" else f"{value:g}" if isinstance(value, float) else str(value)
+
+    def stability(self) -> pd.DataFrame:
+        """Each finding's share of all runs ("share"), its share at its worst point, and then at each point."""
+        runs, found = Counter[str](), dict[str, Counter[str]]()
+        for cell in self.outcomes:
+            if not cell.failure:
+                point = ", ".join(self.shown(name, value) for name, value in cell.point.items())
+                runs[point] += 1
+                found.setdefault(point, Counter()).update(dict.fromkeys(cell.findings, 1))
+        names = pd.Index(
+            dict.fromkeys(name for times in found.values() for name in times), name="finding", dtype=object
+        )
+        times = pd.DataFrame({point: [times[name] for name in names] for point, times in found.items()}, index=names)
+        shares = times / np.array(list(runs.values()))
+        overall = pd.DataFrame({"share": times.sum(axis=1) / max(runs.total(), 1), "worst": shares.min(axis=1)})
+        return pd.concat([overall, shares], axis=1).sort_values("share", ascending=False, kind="stable")
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Times go in a file of their own, so that results.csv is the same wherever and however it was run."""
+        path, table = Path(folder), self.table
+        stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
+        write_file(path / "sweep.json", json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}))
+        write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
+        write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(self.metrics) - {"seconds"}, "failure"])))
+        write_file(path / "stability.csv", csv_bytes(self.stability().reset_index()))
+
+    @property
+    def plot(self) -> Any:
+        return plots_for(self)
+
+    def summary(self) -> str:
+        failures = Counter(cell.failure for cell in self.outcomes if cell.failure)
+        lines = [f"{len(self.outcomes):,} of {count(self.study.size, 'cell')} finished.", self.verdict()]
+        return "\n".join(filter(None, [*lines, *(f"{times} failed: {why}" for why, times in failures.most_common(3))]))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        means = self.means(self.metrics[0]) if self.metrics else None
+        return card(self.study.title or "Sensitivity study", self.summary().splitlines(), means)
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
+    """Open the folder that a study was run into."""
+    path = Path(folder) / "sweep.json"
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["version"] > VERSION:
+            raise InputError(f"{path} is in format {stored['version']}, from a newer IC Explore. Upgrade to open it.")
+        return Sweep(study_from_table(stored["study"]), tuple(Outcome(**cell) for cell in stored["outcomes"]))
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} is absent or damaged. Run the study into that folder again.") from error

@@ -1,0 +1,96 @@
+"""Running independent pieces of work on the local cores, or on a Dask cluster."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from ic_explore._common.checks import InputError, check_integer
+
+Key = TypeVar("Key")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_IDLE_SECONDS = 120  # then a worker exits, and its memory is given back
+
+
+class Pool(NamedTuple):
+    executor: Callable[[], Executor]  # asked again for each piece, so that a crashed worker is replaced
+    width: int
+
+
+def local_pool(workers: int | None = None) -> Pool:
+    """Processes that neither fork nor import the caller's script, so notebooks and pages can use them."""
+    if workers is not None:
+        check_integer("workers", workers, 1, 1024)
+    width = workers or loky.cpu_count()
+    options = {"timeout": _IDLE_SECONDS, "env": _ONE_THREAD, "initializer": _serve_only, "initargs": (os.getpid(),)}
+    return Pool(lambda: loky.get_reusable_executor(width, **options), width)
+
+
+def _serve_only(parent: int) -> None:
+    """Give way to whoever is using the app, and do not outlive a parent that was killed."""
+    if hasattr(os, "nice"):
+        os.nice(5)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    if scheduler is not None:
+        with _client(scheduler) as client:
+            yield Pool(lambda: client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 64))
+    elif workers == 1:
+        with ThreadPoolExecutor(1) as executor, threadpool_limits(1):
+            yield Pool(lambda: executor, 1)
+    else:
+        yield local_pool(workers)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "distributed"') from error
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with: dask scheduler") from error
+
+
+def _on_one_thread(work: Callable[..., Any], *arguments: Any) -> Any:
+    # The last digits of a product depend on how BLAS splits it, and results must not depend on where they ran.
+    threadpool_limits(1)
+    return work(*arguments)
+
+
+def as_finished(
+    pool: Pool, work: Callable[..., Any], pieces: Mapping[Key, tuple[Any, ...]]
+) -> Iterator[tuple[Key, Future]]:
+    """Each piece's future, once it is done. Only a few are queued at a time, so that several users take turns."""
+    waiting, running = iter(pieces.items()), {}
+    try:
+        while True:
+            for key, arguments in islice(waiting, pool.width + (pool.width > 1) - len(running)):
+                running[pool.executor().submit(_on_one_thread, work, *arguments)] = key
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future
+    finally:
+        for future in running:
+            future.cancel()
