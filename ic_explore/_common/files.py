@@ -32,3 +32,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content.encode("utf-8") if isinstance(content, str) else content)
+
+
+def check_writable(folder: Path) -> None:
+    """Before long work, and without making the folder."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write in {folder}: {nearest} is not a folder that you may write in. Choose another.")

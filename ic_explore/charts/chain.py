@@ -76,10 +76,13 @@ class RunPlots:
     def __init__(self, run: Any, ahead: Any = None) -> None:
         self.run, self.ahead = run, run if ahead is None else ahead
 
+    def main_quantity(self) -> str:
+        """The one that is drawn when none is named."""
+        return self.run.traces().columns[0]
+
     def _quantity(self, quantity: str | None) -> str:
-        known = list(self.run.model.monitor(self.run.chains[0].history[-1]))
-        check_choice("quantity", quantity or known[0], known)
-        return quantity or known[0]
+        check_choice("quantity", quantity or self.main_quantity(), self.run.traces().columns)
+        return quantity or self.main_quantity()
 
     def trace(self, quantity: str | None = None) -> Figure:
         """One monitored quantity by iteration."""

@@ -55,8 +55,8 @@ class RatingPlots(RunPlots):
     def _named(self, beside: RatingRun | None) -> dict[str, RatingRun]:
         return {METHODS[run.options.method]: run for run in (self.run, beside) if run is not None}
 
-    def _quantity(self, quantity: str | None) -> str:
-        return super()._quantity(quantity or f"Coefficient: {self.run.model.fixed.terms[:2][-1]}")
+    def main_quantity(self) -> str:
+        return f"Coefficient: {self.run.model.fixed.terms[:2][-1]}"
 
     def trace(
         self, quantity: str | None = None, beside: RatingRun | None = None, beside_ahead: RatingRun | None = None

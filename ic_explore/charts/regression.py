@@ -162,14 +162,14 @@ class RegressionPlots(TablePlots):
         tables = {name: table.rename(index=label) for name, table in tables.items()}
         return forest_figure(tables, None if truth is None else truth.iloc[1:], "Estimates and 95% intervals", which)
 
-    def _strongest(self) -> int:
+    def strongest(self) -> int:
         """The column with holes that matters most to the response."""
         sizes = self.ahead.coefficients.loc[self.run.names()].abs().to_numpy() * self.run.model.screened.scale
         return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
         """How knowing the response narrows the law of one hole."""
-        j, hole, where = self._hole(self.run.names()[self._strongest()] if variable is None else variable, number)
+        j, hole, where = self._hole(self.run.names()[self.strongest()] if variable is None else variable, number)
         state, before = self.run.chains[0].history[-1], self.run.chains[0].history[max(self.run.iteration - 1, 0)]
         if self.run.iteration == 0:
             raise InputError("Nothing has been drawn yet. Run at least one iteration.")
@@ -186,7 +186,7 @@ class RegressionPlots(TablePlots):
 
     def current_cells(self) -> Figure:
         """The response against its strongest covariate, as filled at this half-step."""
-        model, j = self.run.model, self._strongest()
+        model, j = self.run.model, self.strongest()
         across, imputed, domain = self._now(j)
         response = model.response.centre + model.response.scale * model.y
         titles = model.labels[j], f"Response: {model.response.name}"

@@ -130,11 +130,13 @@ class Recipe:
         """`own_code` is the Python that reads the user's table into `data`."""
         own = self.values["data"] == OWN
         lines = [call.code(k == 0 and not own) for k, call in enumerate(self._calls())]
+        return "\n".join(["import ic_explore as ic\n", *([own_code] if own else []), *lines, self.fit_code("run")])
+
+    def fit_code(self, variable: str) -> str:
         keywords = {**self._options(), **self.schedule()}
         arguments = "".join(f"    {name}={value!r},\n" for name, value in keywords.items())
         function = "fit_pair" if self.model == "pair" else RUN_TYPES[self.model].function
-        fit = f"run = ic.{function}(\n    data,\n{arguments})"
-        return "\n".join(["import ic_explore as ic\n", *([own_code] if own else []), *lines, fit])
+        return f"{variable} = ic.{function}(\n    data,\n{arguments})"
 
     def read(self, run: ModelRun) -> Any:
         """The run as the shift asks for it."""

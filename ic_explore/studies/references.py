@@ -9,6 +9,7 @@ import pandas as pd
 from ic_explore._common.compute import Array
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Dataset
+from ic_explore.models.graph_run import GraphRun
 from ic_explore.models.regression_run import RegressionRun, fit_regression
 from ic_explore.models.table_run import TableRun
 
@@ -78,3 +79,13 @@ def ungrouped_coefficients(run: Any, known_groups: bool = False) -> pd.Series | 
     if run.kind == "mixture":
         return pd.DataFrame({group: selection(rows) for group, rows in table.groupby(data.truth["group"])})
     return selection(table.assign(**{response: table[response] - data.truth["effects"].loc[data.extra["group"]].array}))
+
+
+def source_fits(run: Any) -> dict[str, Any]:
+    """For an integrated network, the whole chain on each of its tables alone."""
+    return {
+        f"Table {number} alone": GraphRun(Dataset(table, truth=run.data.truth), run.options, run.schedule).advance(
+            progress=False
+        )
+        for number, table in run.data.table.groupby(level="source")
+    }

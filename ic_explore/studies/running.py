@@ -1,11 +1,13 @@
 """Running a study's cells, and keeping each as it finishes so that an interrupted study can go on."""
 
+import functools
 import hashlib
 import inspect
+import itertools
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -38,11 +40,37 @@ def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str]]:
 
 def outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
     for k, future in as_finished(pool, run_cell, {k: (cell.recipe,) for k, cell in cells.items()}):
-        try:
-            yield k, _outcome(cells[k], *future.result(), "")
-        except Exception as error:  # one cell's trouble must not stop the rest
-            reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            yield k, _outcome(cells[k], {}, [], " ".join(reason.split()))
+        yield k, _attempt(cells[k], future.result)
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered(model: str, values: tuple[tuple[str, Any], ...]) -> list[Any]:
+    """A place for one cell's result, so that a class asking the same question computes it once."""
+    return []
+
+
+def quick_outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
+    """For a page: known cells at once, then one run here while the workers start, then the rest."""
+    places = {
+        k: [] if c.recipe.own else _remembered(c.recipe.model, tuple(c.recipe.values.items())) for k, c in cells.items()
+    }
+    known = [k for k in cells if places[k]]
+    yield from ((k, _outcome(cells[k], *places[k][0], "")) for k in known)
+    first, *rest = [k for k in cells if k not in known] or [-1]
+    if rest:
+        pool.executor().submit(int)
+    here = [(first, _attempt(cells[first], lambda: run_cell(cells[first].recipe)))] if first >= 0 else []
+    for k, outcome in itertools.chain(here, outcomes({k: cells[k] for k in rest}, pool)):
+        places[k][:] = [] if outcome.failure else [(outcome.scores, outcome.findings)]
+        yield k, outcome
+
+
+def _attempt(cell: Cell, result: Callable[[], Any]) -> Outcome:
+    try:
+        return _outcome(cell, *result(), "")
+    except Exception as error:  # one cell's trouble must not stop the rest
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return _outcome(cell, {}, [], " ".join(reason.split()))
 
 
 def _outcome(cell: Cell, *results: Any) -> Outcome:

@@ -1,0 +1,3 @@
+from ic_explore.cli import main
+
+main()

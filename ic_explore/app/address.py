@@ -1,0 +1,128 @@
+"""A page's settings, kept alike in its address, in the session and in its widgets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.app.frame import plain
+from ic_explore.studies.settings import Setting
+
+_LIST_SEPARATOR = "|"
+_SLIDERS = ("rate", "correlation", "subsample", "shift")
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return _LIST_SEPARATOR.join(value)
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+def from_text(name: str, setting: Setting, text: str) -> Any:
+    kind = type(setting.default)
+    try:
+        if kind is tuple:
+            value = tuple(filter(None, text.split(_LIST_SEPARATOR)))
+        else:
+            value = {"0": False, "1": True}[text] if kind is bool else kind(text)
+    except (ValueError, KeyError):
+        value = text[:40]
+    return setting.checked(name, value)
+
+
+class Address:
+    """Settings are held as the text that a link would carry: stable codes, never labels."""
+
+    def __init__(self, page: str) -> None:
+        self.page = page
+        state = st.session_state.setdefault(f"address/{page}", {"given": {}, "written": None})
+        linked = st.query_params.to_dict()
+        self.arrived = state["written"] is None or (bool(linked) and linked != state["written"])
+        if self.arrived:
+            state["given"] = linked
+        self._state = state
+        self.given: dict[str, str] = state["given"]
+
+    def get(self, name: str, setting: Setting, default: Any = None) -> Any:
+        """The value in the link if it is a good one; otherwise the default, and a warning."""
+        if name in self.given:
+            try:
+                return from_text(name, setting, self.given[name])
+            except InputError as error:
+                self.refuse(name, str(error))
+        return setting.default if default is None else default
+
+    def refuse(self, name: str, reason: str) -> None:
+        del self.given[name]
+        st.toast(plain(f"The link's {name} is ignored: {reason}"), duration="long")
+
+    def put(self, name: str, value: Any, default: Any = None) -> None:
+        if value == default:
+            self.given.pop(name, None)
+        else:
+            self.given[name] = as_text(value)
+
+    def forget(self, *names: str) -> None:
+        for name in names:
+            self.given.pop(name, None)
+
+    def write(self) -> None:
+        self._state["written"] = dict(self.given)
+        if st.query_params.to_dict() != self.given:
+            st.query_params.from_dict(self.given)
+
+    def bound(self, name: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
+        """The arguments that make a widget show `value` and report a change to `store`."""
+        key = f"{self.page}/{name}"
+        if key not in st.session_state or st.session_state[key] != value:
+            st.session_state[key] = value
+        return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+    def control(
+        self,
+        name: str,
+        setting: Setting,
+        default: Any = None,
+        columns: Sequence[str] = (),
+        then: Callable[[], None] | None = None,
+    ) -> Any:
+        """The widget for a setting, and its value. `columns` are the choices of a setting that names columns."""
+        default = setting.default if default is None else default
+        value, about = self.get(name, setting, default), {"label": setting.label, "help": setting.help}
+
+        def store(new: Any, scale: float = 1) -> None:
+            self.put(name, new if scale == 1 else round(new / scale, 10), default)
+            if then:
+                then()
+
+        if setting.choices is not None:
+            st.selectbox(
+                options=list(setting.choices),
+                format_func=setting.choices.__getitem__,
+                **about,
+                **self.bound(name, value, store),
+            )
+        elif isinstance(value, bool):
+            st.toggle(**about, **self.bound(name, value, store))
+        elif isinstance(value, tuple):
+            value = tuple(column for column in value if column in columns)
+            st.multiselect(options=columns, **about, **self.bound(name, list(value), lambda new: store(tuple(new))))
+        elif isinstance(value, str):
+            value = value if value in columns or not columns else columns[0]
+            st.selectbox(options=columns, **about, **self.bound(name, value, store))
+        elif name == "rate":
+            percent = self.bound(name, 100.0 * value, lambda new: store(new, 100))
+            st.slider(min_value=0.0, max_value=100.0 * setting.high, step=1.0, format="%g%%", **about, **percent)
+        else:
+            kind = type(value)
+            limits = {"min_value": kind(setting.low), "max_value": kind(setting.high), "step": kind(setting.step)}
+            widget: Any = st.slider if name in _SLIDERS else st.number_input
+            widget(**limits, format="%g" if kind is float else "%d", **about, **self.bound(name, value, store))
+        return value
+
+    def choose(self, name: str, label: str, about: str, choices: Mapping[str, str], default: str | None = None) -> str:
+        """A choice among what is at hand just now. If the link's is not among them, the default is shown."""
+        if self.given.get(name) not in choices:
+            self.forget(name)
+        return self.control(name, Setting(label, about, next(iter(choices)) if default is None else default, choices))

@@ -1,0 +1,57 @@
+"""How much one visitor may ask of the server. Settings come from links, so they are checked here."""
+
+import os
+from dataclasses import replace
+
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import SETTINGS, Setting
+
+_HIGHEST = {"n": 2000, "p": 2000, "iterations": 500, "chains": 4, "customers": 2000, "items": 200}
+_MOST_RATING_ITERATIONS = 11_000
+MOST_STUDY_CELLS = 600
+
+
+def is_shared() -> bool:
+    """Whether other computers can reach the app, or IC_EXPLORE_SHARED says that they do."""
+    local = st.get_option("server.address") in ("127.0.0.1", "localhost", "::1")
+    return not local or os.environ.get("IC_EXPLORE_SHARED", "") not in ("", "0")
+
+
+def most_bytes() -> int:
+    """For one chain with its history, or one upload."""
+    return (60 if is_shared() else 2000) * 2**20
+
+
+def settings_of(model: str) -> dict[str, Setting]:
+    highest = _HIGHEST | ({"iterations": _MOST_RATING_ITERATIONS} if model == "random-coefficients" else {})
+    return {name: replace(s, high=highest[name]) if name in highest else s for name, s in SETTINGS[model].items()}
+
+
+def check_recipe(recipe: Recipe) -> None:
+    """Refuse before the memory is spent."""
+    values, known = recipe.values, settings_of(recipe.model)
+    for name, value in values.items():
+        known[name].checked(name, value)
+    if recipe.simulated:
+        n = values.get("n") or values["customers"] * values["items"]
+        n, p, holes = n * (3 if recipe.model == "integration" else 1), values.get("p", 10), values.get("rate", 0)
+    else:
+        table = recipe.dataset().table
+        (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
+    pairs = p * p if recipe.model in ("graph", "integration") or values.get("covariates") == "graph" else 0
+    state = 30 * n * p * holes + 100 * p + 2000
+    if recipe.model == "random-coefficients":
+        state = 2 * (24 * values["customers"] + 2000 if recipe.simulated else n)
+    check_bytes(50 * n * p + 36 * pairs + state * values["iterations"] * values.get("chains", 1))
+
+
+def check_bytes(needed: float) -> None:
+    if needed > most_bytes():
+        where = "each visitor of a shared app" if is_shared() else "the app"
+        raise InputError(
+            f"These settings need about {needed / 2**20:,.0f} MB, and {where} is allowed {most_bytes() / 2**20:,.0f} MB. "
+            "Keep fewer of the most variable columns, run fewer iterations or chains, or use Python or the command line."
+        )

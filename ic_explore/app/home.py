@@ -1,0 +1,45 @@
+"""The home page: a small chain to watch, and where to go next."""
+
+import streamlit as st
+
+from ic_explore.app import show
+from ic_explore.app.address import Address
+from ic_explore.app.frame import PAGES
+from ic_explore.app.tabs import graph
+from ic_explore.app.tabs.view import View
+from ic_explore.app.transport import linked_player, stage
+from ic_explore.studies.recipe import Recipe
+
+_WAYS_IN = {
+    "New to missing data?": ("How it works", "Two variables, every point visible, one half-step at a time."),
+    "Teaching on Tuesday?": ("Lessons", "Short lessons, each with a guess for the class and a live run."),
+    "Which genes are directly linked?": ("Gene network", "Simulated graphs, and 1000 yeast genes under stress."),
+    "Which covariates matter?": ("Variable selection", "More covariates than samples, and holes in all of them."),
+    "Have a table of your own?": ("Your data", "See how it was read and what is missing, then fit any model."),
+    "Would other settings change it?": ("Sensitivity", "Vary the missing rate, the estimator or the mechanism."),
+}
+
+
+def home() -> None:
+    st.markdown(
+        "A fifth of this table is missing. The **imputation-consistency algorithm** draws the lost values (the I-step), "
+        "fits a network to the completed table (the C-step), and goes round again. **Press Play** and watch the red "
+        "points leave their medians."
+    )
+    address = Address("Home")
+    recipe = Recipe.of("graph", {"p": 40, "rate": 0.2, "iterations": 30, "burn_in": 10})
+    player = linked_player(address, {"run": recipe})
+
+    def draw() -> None:
+        view = View(address, player, recipe)
+        show.headlines(graph.headlines(view))
+        show.charts([view.plots.current_cells().sized(height=290), view.plots.current_network().sized(height=290)])
+
+    stage(address, player, draw)
+    st.subheader("Where next?", anchor=False)
+    ways = list(_WAYS_IN.items())
+    for row in (ways[:3], ways[3:]):
+        for column, (question, (page, about)) in zip(st.columns(3, border=True), row):
+            column.markdown(f"**{question}**  \n{about}")
+            column.page_link(PAGES[page], label=page, icon=":material/arrow_forward:")
+    st.caption("The method is that of Liang, Jia, Xue, Li and Luo (2018), arXiv:1802.02251.")

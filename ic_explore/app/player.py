@@ -1,0 +1,136 @@
+"""A chain under the transport bar: where it is shown, how far it has been, and whether it is playing."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ic_explore.app.capacity import check_recipe
+from ic_explore.app.session import held
+from ic_explore.studies.recipe import Recipe
+
+_LOOK_AHEAD_SECONDS = 0.3
+_FRAMES_TO_FINISH = 120
+
+
+class Track:
+    """`ahead` has run on for a moment, so that axes and node positions can be set before the chain gets there."""
+
+    def __init__(self, run: Any) -> None:
+        self.shown, self.ahead, self.seconds_each = run, run.at(), 0.0
+        self._look_ahead()
+        self._furthest = self.ahead
+
+    def _look_ahead(self) -> None:
+        start, first = time.perf_counter(), self.ahead.iteration
+        for run in self.ahead.steps():
+            if not run.halfway:
+                self.seconds_each = (time.perf_counter() - start) / (run.iteration - first)
+                if time.perf_counter() - start > _LOOK_AHEAD_SECONDS:
+                    break
+
+    def replan(self, iterations: int, burn_in: int | None) -> None:
+        if (iterations, burn_in) != (self.shown.schedule.iterations, self.shown.schedule.burn_in):
+            runs = (self.shown, self.ahead, self._furthest)
+            self.shown, self.ahead, self._furthest = (run.replanned(iterations, burn_in) for run in runs)
+            self._look_ahead()
+
+    def go(self, half_steps: int, deadline: float = math.inf) -> None:
+        """To that many half-steps from the start, or as far as the deadline allows."""
+        run, known = self.shown, min(half_steps // 2, self._furthest.iteration)
+        if half_steps < position(run) or 2 * known > position(run) + 2:
+            run = self._furthest.at(known)
+        else:
+            run = run.at()  # a download in another thread may still be reading the one on screen
+        while position(run) < half_steps:
+            if not run.step().halfway and time.perf_counter() > deadline:
+                break
+        self.shown = run
+        if run.iteration > self._furthest.iteration:
+            self._furthest = run
+
+
+def position(run: Any) -> int:
+    return 2 * run.iteration + run.halfway
+
+
+class Player:
+    """One or more tracks that move together. The first leads."""
+
+    def __init__(self, key: Any, runs: Mapping[str, Any]) -> None:
+        self.key, self.tracks = key, {name: Track(run) for name, run in runs.items()}
+        self.mode = "paused"  # or "playing", or "seeking" towards `target`
+        self.target = 0
+        self._results: dict[Any, Any] = {}
+
+    @property
+    def lead(self) -> Track:
+        return next(iter(self.tracks.values()))
+
+    @property
+    def run(self) -> Any:
+        return self.lead.shown
+
+    @property
+    def position(self) -> int:
+        return position(self.run)
+
+    @property
+    def end(self) -> int:
+        return 2 * self.run.schedule.iterations
+
+    def plots(self) -> Any:
+        return type(self.run.plot)(self.run, self.lead.ahead)
+
+    def once(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """What does not change as the chain moves, such as the references. Only the latest few are kept."""
+        if key not in self._results:
+            self._results = dict(list(self._results.items())[-15:]) | {key: compute()}
+        return self._results[key]
+
+    def replan(self, iterations: int, burn_in: int | None) -> None:
+        for track in self.tracks.values():
+            track.replan(iterations, burn_in)
+
+    def seek(self, half_steps: int) -> None:
+        """A long way is gone in stretches, so that it shows progress and can be paused."""
+        self.mode, self.target = "seeking", min(half_steps, self.end)
+        self.tick()
+
+    def play(self) -> None:
+        if self.position >= self.end:
+            self._go(0)
+        self.mode = "playing"
+
+    def pause(self) -> None:
+        self.mode = "paused"
+
+    def tick(self) -> None:
+        if self.mode == "playing":  # a long chain shows its first half-steps one by one, and then strides
+            stride = 2 * round(self.end / _FRAMES_TO_FINISH / 2) if self.position >= 10 and self.end > 200 else 1
+            self.target = min(self.position + stride, self.end)
+        if self.mode != "paused":
+            self._go(self.target, time.perf_counter() + 0.6)
+        if self.position == (self.end if self.mode == "playing" else self.target):
+            self.pause()
+
+    def _go(self, half_steps: int, deadline: float = math.inf) -> None:
+        self.lead.go(half_steps, deadline)
+        for track in list(self.tracks.values())[1:]:
+            track.go(self.position)
+
+
+def player_for(page: str, recipes: Mapping[str, Recipe]) -> tuple[Player, bool]:
+    """The page's player, and whether it is new. It is made anew only when the chain itself would differ."""
+    first = next(iter(recipes.values()))
+    key = ([recipe.chain_key() for recipe in recipes.values()], first.own if first.values["data"] == "own" else None)
+    player = held().get(f"player/{page}")
+    plan = first.schedule()["iterations"], first.schedule().get("burn_in")
+    new = player is None or player.key != key
+    if new or plan[0] > player.run.schedule.iterations:
+        check_recipe(first)
+    if new:
+        held().pop(f"player/{page}", None)
+        player = held()[f"player/{page}"] = Player(key, {name: recipe.begin() for name, recipe in recipes.items()})
+    player.replan(*plan)
+    return player, new

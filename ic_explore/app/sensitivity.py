@@ -1,0 +1,215 @@
+"""Does my conclusion survive other settings?"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from ic_explore._common.checks import InputError, count
+from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.app import show
+from ic_explore.app.address import Address, as_text
+from ic_explore.app.capacity import check_recipe
+from ic_explore.app.frame import PAGES, explained, page_of, plain
+from ic_explore.app.session import Job, job_for, start_job
+from ic_explore.app.sidebar import offer_upload
+from ic_explore.app.study_form import adopt, study_form
+from ic_explore.charts.studies import PICK
+from ic_explore.data.downloads import DataUnavailableError
+from ic_explore.studies.questions import QUESTIONS, study_seconds
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.running import quick_outcomes
+from ic_explore.studies.scoring import METRICS, findings
+from ic_explore.studies.study import Study, parse_study
+from ic_explore.studies.sweep import Sweep
+from ic_explore.studies.tipping import SHIFTS, TippingPoints
+from ic_explore.studies.workers import local_pool
+
+_STARTS_BY_ITSELF = 30  # seconds
+
+
+def sensitivity() -> None:
+    address = Address("Sensitivity")
+    if address.arrived and not address.given:
+        adopt(address, QUESTIONS["missing"])
+    with st.container(horizontal=True, gap="xsmall"):
+        asked = [st.button(question.title, on_click=adopt, args=(address, question)) for question in QUESTIONS.values()]
+    try:
+        with st.sidebar:
+            form = st.container()
+            with st.expander("Load a study file"):
+                st.file_uploader(
+                    "A study.toml file", key="study file", on_change=_load, args=(address,), max_upload_size=1
+                )
+                if problem := st.session_state.pop("study problem", None):
+                    st.error(plain(problem))
+            with form:
+                study, recipe = study_form(address)
+    except DataUnavailableError as error:
+        offer_upload(address, error)
+        return
+    finally:
+        address.write()
+    cells, key = study.cells(recipe.own), (study, recipe.own)
+
+    def start() -> None:
+        start_job("sweep", key, lambda tick: quick_outcomes(dict(enumerate(cells)), local_pool()))
+
+    if st.session_state.get("estimate", (None,))[0] != key:
+        for cell in cells[: len(study.points())]:
+            check_recipe(cell.recipe)
+        with st.spinner("Estimating the time"):
+            st.session_state["estimate"] = key, study_seconds(cells, local_pool().width)
+    seconds, job = st.session_state["estimate"][1], job_for("sweep", key)
+    if (any(asked) and (job is None or job.cancelled)) or (
+        job is None and address.arrived and seconds < _STARTS_BY_ITSELF
+    ):
+        start()
+        job = job_for("sweep", key)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(
+            "Run the study",
+            type="primary",
+            icon=":material/play_arrow:",
+            on_click=start,
+            disabled=bool(job and job.running),
+        )
+        show.download(
+            "Save the study", "study.toml", study.to_toml, "Load it here again, or run it with ic-explore sweep."
+        )
+        st.markdown(f"{count(study.size, 'run')} of the chain, {show.duration(seconds)}.", width="content")
+    tabs = {
+        "accuracy": ("Accuracy", _accuracy),
+        "stability": ("Stable findings", _stability),
+        "table": ("Table", _table),
+    }
+    contents = {code: (label, partial(_when_run, address, job, draw)) for code, (label, draw) in tabs.items()}
+    show.tabs(address, {**contents, "tipping": ("Tipping point", partial(_tipping, recipe))})
+    address.write()
+
+
+def _load(address: Address) -> None:
+    if (file := st.session_state["study file"]) is not None:
+        try:
+            adopt(address, parse_study(file.getvalue()))
+        except InputError as error:
+            st.session_state["study problem"] = str(error)
+
+
+def _when_run(address: Address, job: Job | None, draw: Callable[[Address, Sweep], None]) -> None:
+    if job is None:
+        job = st.session_state.get("job/sweep")
+        st.info(
+            "Press Run the study." + (" Below are the results of the study before it." if job and job.results else "")
+        )
+        if job is None:
+            return
+    study: Study = job.key[0]
+
+    def draw_so_far() -> None:
+        sweep = Sweep(study, tuple(outcome for _, outcome in sorted(job.results, key=lambda result: result[0])))
+        if sweep.metrics:
+            draw(address, sweep)
+        if failures := [cell.failure for cell in sweep.outcomes if cell.failure]:
+            st.warning(
+                plain(f"{count(len(failures), 'run')} failed, and the rest went on. The first reason: {failures[0]}")
+            )
+
+    show.follow(
+        job, lambda: (len(job.results) / study.size, f"{len(job.results)} of {study.size} runs finished"), draw_so_far
+    )
+
+
+def _accuracy(address: Address, sweep: Sweep) -> None:
+    with st.container(horizontal=True):
+        picture, side = st.container(key="drawing"), st.container(width=230)
+    with side:
+        about = "Accuracy needs a known truth. On real data, hide some cells to score the imputation."
+        metric = address.choose("metric", "Measure", about, {name: METRICS[name] for name in sweep.metrics})
+        at = None
+        if len(sweep.study.vary) == 2:
+            second, values = list(sweep.study.vary.items())[1]
+            views = {"": "Heat map"} | {
+                str(k): f"Lines: {sweep.shown(second, value)}" for k, value in enumerate(values)
+            }
+            view = address.choose("view", "Show", "Lines also show the uncertainty.", views)
+            at = values[int(view)] if view else None
+        st.markdown(plain(sweep.verdict(metric)))
+        st.caption("Click a point or a cell to open that run on its own page.")
+    with picture:
+        figure = sweep.plot.main(metric) if at is None else sweep.plot.lines(metric, at)
+        event = show.chart(figure.sized(height=max(figure.height, 350)), on_select="rerun", key="sweep chart")
+    address.write()
+    for picked in event["selection"].get(PICK) or []:
+        recipe = sweep.study.cells()[int(picked["point"]) % len(sweep.study.points())].recipe
+        link = {"model": recipe.model, **recipe.changed(), "step": "end"}
+        st.switch_page(
+            PAGES[page_of(recipe.model)], query_params={name: as_text(value) for name, value in link.items()}
+        )
+
+
+def _stability(address: Address, sweep: Sweep) -> None:
+    table = sweep.stability()
+    if table.empty:
+        st.info("No run found anything.")
+        return
+    st.markdown(
+        f"Of {len(table):,} findings that some run made, **{(table['share'] == 1).sum():,}** were made by every run."
+    )
+    picture, side = st.columns(2, gap="medium")
+    with picture:
+        show.chart(sweep.plot.stability())
+    with side:
+        show.table(
+            table.rename_axis("Finding"), {"share": "Share of all runs", "worst": "At its worst setting"}, height=460
+        )
+
+
+def _table(address: Address, sweep: Sweep) -> None:
+    with st.container(horizontal=True):
+        show.download("Results (CSV)", "results.csv", lambda: csv_bytes(sweep.table))
+        show.download("Stable findings (CSV)", "stability.csv", lambda: csv_bytes(sweep.stability().reset_index()))
+    show.table(sweep.table, {name: name.replace("_", " ").capitalize() for name in sweep.table} | METRICS)
+
+
+def _tipping(recipe: Recipe) -> None:
+    st.markdown(
+        "If the lost values were really lower or higher than the model thinks, would the findings stand? Every imputed "
+        "value of the run at the fixed settings is shifted, and the kept iterations are fitted again."
+    )
+    if "shift" not in recipe.values:
+        st.info("This needs a model whose missing data are cells: one table's network, or missing covariates.")
+        return
+    key = (dict(recipe.values), recipe.own)
+    if (job := job_for("tipping", key)) is None or job.cancelled:
+        if job is None or st.button("Start again"):
+            check_recipe(recipe)
+            start_job("tipping", key, partial(_shifts, recipe))
+        job = job_for("tipping", key)
+    assert job is not None
+
+    def draw() -> None:
+        result = TippingPoints.of(dict(job.results))
+        st.markdown(f"**{result.verdict}**")
+        picture, side = st.columns(2, gap="medium")
+        with picture, explained(quietly=True):
+            show.chart(result.plot.findings())
+        with side:
+            show.table(
+                result.table.rename_axis("Finding"),
+                {"lost_below": "Lost at a shift down of", "lost_above": "Lost at a shift up of"},
+                height=460,
+            )
+
+    show.follow(job, lambda: (len(job.results) / len(SHIFTS), "Shifting and refitting"), draw)
+
+
+def _shifts(recipe: Recipe, tick: Callable[..., None]) -> Iterator[tuple[float, Any]]:
+    run = recipe.begin()
+    if not len(run.model.holes):
+        raise InputError("No cell is missing, so there is nothing to shift. Vary another setting, and hide some cells.")
+    for _ in run.steps():
+        tick()
+    for shift in sorted(SHIFTS, key=abs):
+        yield shift, findings(run.shifted(shift), recipe.values.get("q", 0.05))

@@ -1,0 +1,95 @@
+"""What belongs to one visitor: their table, their chains, and their background work."""
+
+import ctypes
+import gc
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.data.dataset import Dataset
+
+
+class OwnTable(NamedTuple):
+    data: Dataset
+    code: str  # the Python that reads it in the same way
+
+
+def own_table() -> OwnTable | None:
+    return st.session_state.get("own table")
+
+
+class _CancelledError(Exception):
+    pass
+
+
+class Job:
+    """A generator drained in the background, so that the page stays responsive. It is given `tick` to call."""
+
+    def __init__(self, key: Any, work: Callable[[Callable[..., None]], Iterator[Any]]) -> None:
+        self.key, self.failure, self.cancelled = key, "", False
+        self.results: list[Any] = []
+        self.doing, self.share = "", 0.0
+        self._thread = threading.Thread(target=self._drain, args=(work,), daemon=True)
+        self._thread.start()
+        held()[f"job/{id(self)}"] = self
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive() and not self.cancelled
+
+    def cancel(self) -> None:
+        self.cancelled = self.cancelled or self._thread.is_alive()
+
+    def _tick(self, doing: str = "", share: float = 0.0) -> None:
+        self.doing, self.share = doing, share
+        if self.cancelled:
+            raise _CancelledError
+
+    def _drain(self, work: Callable[[Callable[..., None]], Iterator[Any]]) -> None:
+        try:
+            for result in work(self._tick):
+                self._tick(self.doing, self.share)
+                self.results.append(result)
+        except _CancelledError:
+            pass
+        except Exception as error:  # a thread has no other way to tell the page
+            self.failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def start_job(name: str, key: Any, work: Callable[[Callable[..., None]], Iterator[Any]]) -> None:
+    """A visitor has one job of each name at a time."""
+    if (earlier := st.session_state.get(f"job/{name}")) is not None:
+        earlier.cancel()
+        held().pop(f"job/{id(earlier)}", None)
+    st.session_state[f"job/{name}"] = Job(key, work)
+
+
+def job_for(name: str, key: Any) -> Job | None:
+    job = st.session_state.get(f"job/{name}")
+    return job if job is not None and job.key == key else None
+
+
+def _give_back() -> None:
+    gc.collect()
+    with suppress(OSError, AttributeError):  # only glibc holds on to freed memory like this, and only it has the call
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
+def _release(things: dict[str, Any]) -> None:
+    for thing in things.values():
+        if isinstance(thing, Job):
+            thing.cancel()
+    things.clear()
+    later = threading.Timer(3, _give_back)
+    later.daemon = True
+    later.start()
+
+
+@st.cache_resource(scope="session", on_release=_release, show_spinner=False)
+def held() -> dict[str, Any]:
+    """What is heavy, and can be made again from the address. It is let go the moment the visitor leaves."""
+    return {}

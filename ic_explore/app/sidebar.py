@@ -1,0 +1,163 @@
+"""Choosing a model's data and settings: the main ones in view, the rest folded away."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from ic_explore.app.address import Address
+from ic_explore.app.capacity import settings_of
+from ic_explore.app.frame import PAGES, explained, plain
+from ic_explore.app.session import own_table
+from ic_explore.data.catalogue import LOADERS, load_dataset
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.downloads import DataUnavailableError, accept
+from ic_explore.models.saved import RUN_TYPES
+from ic_explore.studies.recipe import Recipe, defaults
+from ic_explore.studies.settings import MODELS, OWN, Setting
+
+_COLUMN_ROLES = ("response", "customer", "item", "group", "fixed", "customer_slopes", "item_slopes")
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
+_FOLDED = {
+    "Size of the data": ("n", "p", "signal", "customers", "items"),
+    "The model": (
+        *("customer_slopes", "item_slopes", "random_intercepts", "covariates", "graph_estimator", "tuning"),
+        *("null", "level", "screening_level", "penalty", "bic_weight", "subsample"),
+    ),
+    "The chain": ("iterations", "burn_in", "chains", "start", "seed"),
+}
+_SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
+
+
+@st.cache_resource(show_spinner="Fetching the data")
+def catalogue_data(name: str) -> Dataset:
+    return load_dataset(name)
+
+
+def choose_model(address: Address, models: Sequence[str]) -> str:
+    if len(models) == 1:
+        return models[0]
+    about = "The same loop serves them all; they differ in what is missing."
+    setting = Setting("Model", about, models[0], {model: MODELS[model] for model in models})
+
+    def start_afresh() -> None:
+        address.forget(*(name for name in list(address.given) if name not in ("model", "seed")))
+
+    return address.control("model", setting, then=start_afresh)
+
+
+def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ()) -> Recipe:
+    """Call it inside the sidebar."""
+    known, own = settings_of(model), own_table()
+    choices = dict(known["data"].choices or {})
+    if own is not None and OWN in choices:
+        choices[OWN] = f"Your data: {own.data.name}"
+    elif choices.pop(OWN, None) and address.given.get("data") == OWN:
+        address.refuse("data", "it is of a table that was uploaded. Load that table on the Your data page.")
+    source = address.control(
+        "data", replace(known["data"], choices=choices), then=lambda: address.forget(*_FOLLOW_THE_DATA)
+    )
+    data = own.data if own and source == OWN else catalogue_data(source) if source in LOADERS else None
+    values = defaults(model, source) | (_guessed_roles(data, known) if data and source == OWN else {})
+    usual = dict(values)
+    values |= {name: address.get(name, setting, usual[name]) for name, setting in known.items() if name != "data"}
+    recipe = Recipe(model, values, own.data if own and source == OWN else None)
+
+    def controls(names: Sequence[str]) -> None:
+        for name in names:
+            if name in known and name not in leave_out and recipe.matters(name):
+                if name == "burn_in":
+                    follows = int(RUN_TYPES[model].burn_in_share * values["iterations"] + 1e-9)
+                    chosen = burn_in_control(address, values["iterations"], follows)
+                    values[name] = chosen if name in address.given else -1
+                elif name != "mechanism" or values["rate"] or "rate" in leave_out:
+                    setting = (
+                        known[name]
+                        if recipe.simulated or name != "rate"
+                        else replace(known[name], label="Hide further cells")
+                    )
+                    values[name] = address.control(name, setting, usual[name], _columns(name, data, values))
+
+    controls(
+        (
+            "response",
+            "customer",
+            "item",
+            "group",
+            "fixed",
+            "variables",
+            "rate",
+            "mechanism",
+            "estimator",
+            "method",
+            "groups",
+        )
+    )
+    for title, names in (_FOLDED | {"Priors": tuple(name for name in known if name.startswith("prior_"))}).items():
+        if any(name in known and name not in leave_out and recipe.matters(name) for name in names):
+            with st.expander(title):
+                controls(names)
+    return recipe
+
+
+def burn_in_control(address: Address, iterations: int, usual: int) -> int:
+    about = "Early iterations left out of the average. Changing it does not restart the chain."
+    setting = Setting("Burn-in", about, usual, high=10**6)
+    value = min(address.get("burn_in", setting), iterations - 1)
+    bound = address.bound("burn_in", value, lambda new: address.put("burn_in", new, usual))
+    st.number_input(setting.label, 0, iterations - 1, help=about, **bound)
+    return value
+
+
+def _names(data: Dataset, numeric_only: bool = False) -> list[str]:
+    return list(dict.fromkeys(map(str, [*data.table.columns, *([] if numeric_only else data.extra.columns)])))
+
+
+def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[str]:
+    if name not in _COLUMN_ROLES:
+        return []
+    names = list(_SIMULATED_COLUMNS) if data is None else _names(data, name == "response")
+    return names if name == "response" else [column for column in names if column != values["response"]]
+
+
+def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
+    """Likely columns in the user's table, so that the page opens on a fit."""
+    whole = data.with_extra()
+    whole = whole.loc[:, ~whole.columns.duplicated()].iloc[:, :200]
+    numeric = _names(data, True)
+    hints = ("y", "response", "outcome", "target", "rating", "score")
+    varied = [name for name in numeric if name in whole and whole[name].nunique() > 1] or numeric
+    response = next((name for name in varied if name.lower() in hints), varied[0])
+    levels = (
+        whole.drop(columns=response, errors="ignore")
+        .nunique()
+        .loc[lambda counts: (counts > 2) & (counts <= len(whole) / 2)]
+    )
+    groups = sorted(levels.index, key=lambda name: (name in numeric, -levels[name]))
+    roles = {"response": response, **dict(zip(("customer", "item"), groups)), **dict(zip(("group",), groups))}
+    return {role: name for role, name in roles.items() if role in known}
+
+
+def offer_upload(address: Address, error: DataUnavailableError) -> None:
+    """In place of a page whose data could not be fetched."""
+    entry = error.entry
+    st.warning(plain(f"The {entry.title} data are not on this computer, and {error.reason}."))
+    st.markdown(f"Download [{entry.file}]({entry.address}) from this address, and drop it below.")
+    st.code(entry.address, language=None, wrap_lines=True)
+    if (file := st.file_uploader(plain(entry.file), max_upload_size=20)) is not None:
+        with explained():
+            accept(entry, file.getvalue())
+            st.rerun()
+    bundled = (
+        "bfi"
+        if address.page != "Random coefficients" and address.given.get("model") != "random-coefficients"
+        else "carrots"
+    )
+
+    def use_bundled() -> None:
+        address.forget(*_FOLLOW_THE_DATA)
+        address.put("data", bundled)
+
+    st.button(f"Meanwhile, use the bundled {bundled} data", on_click=use_bundled, type="primary")
+    st.page_link(PAGES["Your data"], label="Or bring your own")

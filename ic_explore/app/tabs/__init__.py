@@ -1,0 +1,1 @@
+"""The tabs and headline numbers of the model pages."""

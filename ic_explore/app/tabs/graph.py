@@ -1,0 +1,124 @@
+"""Headline numbers and tabs of the graph models."""
+
+import pandas as pd
+import streamlit as st
+
+from ic_explore.app import show
+from ic_explore.app.frame import plain
+from ic_explore.app.show import Headline
+from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.view import ADJUSTED, View
+from ic_explore.charts.network import MOST_EDGES, node_table
+from ic_explore.studies.references import METHOD_LABELS, source_fits
+from ic_explore.studies.scoring import METRICS, accuracy
+from ic_explore.studies.settings import SETTINGS, Setting
+
+_Q_VALUES = (0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+_TRUTH = Setting("Compare with the truth", "Mark the edges that were found, are false, or were missed.", False)
+_EDGE_COLUMNS = {
+    "source": "From",
+    "target": "To",
+    "score": "Score",
+    "partial_correlation": "Partial correlation",
+    "q_value": "q-value",
+    "frequency": "Share of iterations",
+}
+
+
+def headlines(view: View) -> list[Headline]:
+    edges = view.headline("Edges", "findings", ",.0f", f"Pairs that are directly linked, {view.run.threshold(view.q)}.")
+    if "area" not in view.scores:
+        return [edges, view.fill_headline(), view.settled_headline()]
+    area = "The area under the precision-recall curve: 1 when every true edge is ranked above every false one."
+    return [
+        view.headline("Accuracy (area)", "area", ".3f", area),
+        edges,
+        view.headline("False edges", "false_rate", ".1%", "The share of the reported edges that the true graph lacks."),
+        view.fill_headline(),
+    ]
+
+
+def network_tab(view: View) -> None:
+    run, address = view.run, view.address
+    not_run_yet(view)
+    q, adjusted = view.q, view.adjusted
+    nodes = node_table(run, q, adjusted).sort_values("edges", ascending=False, kind="stable")
+    with st.container(horizontal=True):
+        drawing, side = st.container(key="drawing"), st.container(width=230)
+    with side:
+        if run.options.tests_edges:
+            setting = SETTINGS["graph"]["q"]
+            bound = address.bound("q", q, lambda new: address.put("q", new, setting.default))
+            st.select_slider(
+                setting.label, sorted({*_Q_VALUES, q}), format_func="{:g}".format, help=setting.help, **bound
+            )
+            address.control("adjusted", ADJUSTED)
+        else:
+            st.caption(plain(f"This estimator has no q-values. An edge is a pair {run.threshold()}."))
+        truth = "area" in view.scores and address.control("truth", _TRUTH)
+        names = {str(name): name for name in nodes.index}
+        choices = {text: " ".join(dict.fromkeys([label, text])) for text, label in zip(names, nodes["label"])}
+        about = "Type a name to see it with everything within two edges. The hubs come first."
+        around = names.get(address.choose("around", "Neighbourhood of", about, {"": "Whole network", **choices}))
+        if around is not None and nodes.loc[[around], "description"].iloc[0]:
+            st.caption(plain(nodes.loc[[around], "description"].iloc[0][:260]))
+    edges = run.edges(q, adjusted=adjusted)
+    with drawing:
+        if edges.empty:
+            st.info(f"The network is empty: no edges {run.threshold(q)}. The data show no direct links.")
+        if len(edges) or truth:
+            st.iframe(
+                run.plot.network(q, adjusted=adjusted, around=around, against_truth=truth).html,
+                height=400,
+                alt="The averaged network",
+            )
+    look = (
+        "Thick orange edges are false"
+        if truth
+        else "Thicker edges are stronger, larger nodes have more edges, and a colour is a community"
+    )
+    cut = f" The {MOST_EDGES:,} strongest are drawn." if len(edges) > MOST_EDGES else ""
+    st.caption(f"{look}. Scroll to zoom, and click a node to pick out its neighbours.{cut}")
+    if run.options.tests_edges and 2 * len(run.edge_positions(q, True)[0]) < (
+        plain_count := len(run.edge_positions(q, False)[0])
+    ):
+        st.info(
+            f"Allowing for imputation is severe here: it keeps {len(run.edge_positions(q, True)[0]):,} of the "
+            f"{plain_count:,} edges that the paper's plain test gives. Where many variables are nearly alike, scores "
+            "vary along the chain, probably because one stands in for another."
+        )
+    hubs, listed = st.columns(2, gap="medium")
+    with hubs:
+        st.subheader(
+            "Hubs and communities",
+            anchor=False,
+            help="A community is a group with more edges inside than out. 1 is the largest.",
+        )
+        linked = nodes[nodes["edges"] > 0].reset_index(drop=True)
+        labels = {"label": "Variable", "edges": "Edges", "community": "Community", "description": "Description"}
+        show.table(linked if linked["description"].any() else linked.drop(columns="description"), labels, height=280)
+    with listed:
+        st.subheader(
+            "Edges, strongest first",
+            anchor=False,
+            help="A partial correlation is what is left between two variables when others are held fixed.",
+        )
+        edges = edges.assign(**{end: run.data.labels(list(edges[end])) for end in ("source", "target")})
+        show.table(edges.dropna(axis=1, how="all") if len(edges) else edges, _EDGE_COLUMNS, height=280)
+
+
+def accuracy_tab(view: View) -> None:
+    if "area" not in view.scores:
+        st.info(
+            "Nobody knows the true network of real data. Compare scores the imputation, and the Sensitivity page shows which edges are stable."
+        )
+        return
+    not_run_yet(view)
+    show.charts([view.plots.precision_recall])
+    rows = {METHOD_LABELS[name]: scores for name, scores in {"chain": view.scores, **view.references}.items()}
+    if view.run.kind == "integration":
+        rows |= view.player.once(
+            ("sources", view.q), lambda: {name: accuracy(fit, view.q) for name, fit in source_fits(view.run).items()}
+        )
+    table = pd.DataFrame.from_dict(rows, orient="index")[["area", "false_rate", "missed_rate", "findings"]]
+    show.table(table.rename_axis("Method"), METRICS | {"findings": "Edges"})

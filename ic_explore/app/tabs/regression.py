@@ -1,0 +1,112 @@
+"""Headline numbers and tabs of variable selection."""
+
+import pandas as pd
+import streamlit as st
+
+from ic_explore._common.checks import listing
+from ic_explore.app import show
+from ic_explore.app.frame import plain
+from ic_explore.app.show import Headline, number
+from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.view import View
+from ic_explore.models.regression_run import INTERVAL_CAVEAT
+from ic_explore.models.table_run import TableRun
+from ic_explore.studies.published import FIVE_PROBES
+from ic_explore.studies.references import complete_fit, median_fit
+
+BARDET_BIEDL = "As in the paper: delete 5% of the cells, run, and compare with the fit to the complete data."
+INTERVAL_COLUMNS = {
+    "estimate": "Estimate",
+    "std_error": "Standard error",
+    "lower": "Lower",
+    "upper": "Upper",
+    "p_value": "p-value",
+    "missing_information": "Missing information",
+    "chain_mean": "Chain's mean",
+    "chain_spread": "Chain's spread",
+}
+_INTERVALS = {"refit": "Selected covariates, refitted", "desparsified": "Every covariate (de-sparsified lasso)"}
+
+
+def _fits(view: View) -> tuple:
+    return view.player.once("fits", lambda: (median_fit(view.player.run), complete_fit(view.player.run)))
+
+
+def headlines(view: View) -> list[Headline]:
+    cells = isinstance(view.run, TableRun)
+    last = view.fill_headline() if cells else view.settled_headline()
+    if "error" in view.scores:
+        return [
+            view.headline(
+                "Coefficient error", "error", ".3f", "The sum of squared differences from the true coefficients."
+            ),
+            view.headline(
+                "False selections", "false_rate", ".0%", "The share of selected covariates that have no effect."
+            ),
+            view.headline(
+                "Missed covariates", "missed_rate", ".0%", "The share of true covariates that were not selected."
+            ),
+            last,
+        ]
+    selected = view.headline(
+        "Covariates selected", "findings", ",.0f", "Those chosen in at least half of the kept iterations."
+    )
+    if not cells:
+        return [selected, last]
+    median, complete = _fits(view)
+    if complete is None:
+        return [selected, last, view.settled_headline()]
+    chain, once = (((fit.coefficients - complete.coefficients) ** 2).sum() for fit in (view.run, median))
+    about = "The sum of squared differences from the coefficients fitted before any cell was deleted."
+    return [
+        Headline("Error against the complete fit", number(chain, ".3f"), f"Median filling {once:.3f}", about),
+        selected,
+        last,
+    ]
+
+
+def estimates_tab(view: View) -> None:
+    run = view.run
+    not_run_yet(view)
+    picture, side = st.columns(2, gap="medium")
+    with side:
+        about = (
+            "Refitting takes the selection as given. De-sparsifying removes the penalty's bias from every coefficient."
+        )
+        method = view.address.choose("intervals", "Intervals for", about, _INTERVALS)
+        with st.spinner("Drawing more completed tables for the intervals"):
+            table = run.inference(method)
+        table = table.sort_values("p_value") if method == "desparsified" else table
+        show.table(
+            table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")),
+            INTERVAL_COLUMNS,
+            height=min(260, 36 * len(table) + 38),
+        )
+        caveat = INTERVAL_CAVEAT if method == "refit" else "The p-values are not corrected for testing many covariates."
+        st.caption(f"{caveat} Missing information is the share of an estimate's variance that is due to the holes.")
+        if (
+            view.recipe is not None
+            and view.recipe.values["data"] == "bardet-biedl"
+            and run.options.response == "TRIM32"
+        ):
+            _five_probes(view)
+    with picture:
+        if not run.selected:
+            st.info("No covariate was selected: none explains more of the response than chance would.")
+        show.charts([lambda: view.plots.forest(method)])
+
+
+def _five_probes(view: View) -> None:
+    median, complete = _fits(view)
+    lines = [f"The paper's five probes: {listing(FIVE_PROBES)}."]
+    for who, fit in (("The chain", view.run), ("Median filling", median), ("The complete data", complete)):
+        if fit is not None:
+            shared = len(set(fit.selected) & set(FIVE_PROBES))
+            lines.append(f"{who}: {listing(fit.selected, 8) or 'none'} ({shared} of the five).")
+    st.markdown("\n".join(f"- {plain(line)}" for line in lines))
+    st.caption("Our default is stricter than the paper's. Set the extended BIC weight to 0.5 to let weaker probes in.")
+
+
+def penalty_tab(view: View) -> None:
+    st.caption("This is inside one C-step. Move the iteration slider above to see another.")
+    show.charts([view.plots.penalty_path().sized(height=300), view.plots.selection_map().sized(height=300)])

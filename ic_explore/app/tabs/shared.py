@@ -1,0 +1,94 @@
+"""The tabs that several models share."""
+
+import numpy as np
+import streamlit as st
+
+from ic_explore.app import show
+from ic_explore.app.frame import plain, show_notes
+from ic_explore.app.tabs.view import View
+from ic_explore.studies.settings import SETTINGS
+
+_MOST_CHOICES = 3000
+_DIAGNOSTICS = {
+    "mean": "Mean",
+    "variance": "Variance across iterations",
+    "gelman_rubin": "Gelman-Rubin",
+    "effective_size": "Effective sample size",
+    "autocorrelation": "Autocorrelation at lag 1",
+    "last_change": "Last change",
+    "settled": "Settled",
+}
+
+
+def live_tab(view: View) -> None:
+    other = view.player.tracks.get("beside")
+    show.charts(view.plots.live(*([other.shown, other.ahead] if other else [])))
+    start = view.player.lead.ahead
+    show_notes([note for note in start.model.notes if note.startswith("Warning")])
+
+
+def not_run_yet(view: View) -> None:
+    if view.run.iteration == 0 and view.player.mode == "paused":
+        st.info("The chain has not run yet, so this is only its starting point. Press Finish.")
+
+
+def imputation_tab(view: View) -> None:
+    run, plots, address = view.run, view.plots, view.address
+    counts = np.diff(run.model.holes.starts)
+    if not counts.any():
+        st.info("No cell is missing, so nothing is imputed. Hide some cells with the slider at the side.")
+        return
+    not_run_yet(view)
+    order = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_CHOICES)]
+    names = {str(run.names()[j]): j for j in order}
+    choices = {name: f"{run.model.labels[j]} ({counts[j]} missing)" for name, j in names.items()}
+    first = str(run.names()[plots.strongest()]) if run.kind == "regression" else None
+    left, right = st.columns(2, gap="medium")
+    with left:
+        j = names[
+            address.choose(
+                "variable", "Variable", "The column whose holes are drawn.", choices, first if first in names else None
+            )
+        ]
+    with right:
+        holes = run.model.holes
+        rows = run.model.screened.table.index[
+            run.model.screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]]
+        ]
+        hole = int(
+            address.choose(
+                "hole",
+                "Hole",
+                "One missing cell of that column.",
+                {str(k): f"Row {row}" for k, row in enumerate(rows[:_MOST_CHOICES], 1)},
+            )
+        )
+    variable = run.names()[j]
+    sharpening = [lambda: plots.sharpening(variable, hole)] if run.kind == "regression" else []
+    show.charts([plots.variable(variable), plots.cell(variable, hole), *sharpening, plots.against_truth, plots.holes])
+    if view.recipe is not None and "shift" in view.recipe.values:
+        with st.expander("What if the data are not missing at random?", expanded=bool(view.recipe.values["shift"])):
+            if address.control("shift", SETTINGS[run.kind]["shift"]) != view.recipe.values["shift"]:
+                st.rerun()
+
+
+def quantity_choice(view: View) -> str:
+    names = {name: name for name in view.run.traces().columns}
+    return view.address.choose(
+        "quantity", "Quantity", "One of the numbers that the chain records.", names, view.plots.main_quantity()
+    )
+
+
+def checks_tab(view: View) -> None:
+    diagnostics = view.run.diagnostics()
+    (st.success if diagnostics.settled else st.info)(plain(diagnostics.verdict))
+    quantity = quantity_choice(view)
+    show.charts([view.plots.trace(quantity), view.plots.autocorrelation(quantity)])
+    show.table(diagnostics.table.rename_axis("Quantity"), _DIAGNOSTICS)
+    st.caption(
+        "Gelman-Rubin compares the halves of the chains and is near 1 when they agree. The effective sample size is "
+        "how many independent draws the kept iterations are worth. Autocorrelation is how much one iteration "
+        "resembles the next."
+    )
+    st.subheader("What was done to the data", anchor=False)
+    show_notes(view.run.notes or ["Nothing needed repair."])

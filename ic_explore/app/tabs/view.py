@@ -1,0 +1,86 @@
+"""What a tab needs to know: the chain as it is shown, and how it is being read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ic_explore.app.address import Address
+from ic_explore.app.player import Player
+from ic_explore.app.show import Headline, number
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.scoring import accuracy, has_mixed_units, reference_scores
+from ic_explore.studies.settings import SETTINGS, Setting
+
+ADJUSTED = Setting(
+    "Allow for imputation",
+    "Imputing from a network strengthens its own false edges, so scores are shrunk by how much they vary along the "
+    "chain. Off gives the paper's plain test.",
+    True,
+)
+_BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete": "complete"}
+
+
+@dataclass
+class View:
+    address: Address
+    player: Player
+    recipe: Recipe | None  # None for a saved run
+
+    @cached_property
+    def run(self) -> Any:
+        shift = self.recipe.values.get("shift", 0) if self.recipe else 0
+        return self.player.run.shifted(shift) if shift else self.player.run
+
+    @cached_property
+    def plots(self) -> Any:
+        return type(self.run.plot)(self.run, self.player.lead.ahead)
+
+    @property
+    def beside(self) -> Any:
+        return self.player.tracks["beside"].shown if "beside" in self.player.tracks else None
+
+    @property
+    def q(self) -> float:
+        return self.address.get("q", SETTINGS["graph"]["q"])
+
+    @property
+    def adjusted(self) -> bool:
+        return self.address.get("adjusted", ADJUSTED)
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        return accuracy(self.run, self.q, self.adjusted)
+
+    @property
+    def references(self) -> dict[str, dict[str, float]]:
+        return self.player.once(("references", self.q), lambda: reference_scores(self.player.run, self.q))
+
+    def headline(self, label: str, metric: str, form: str, about: str) -> Headline:
+        """One figure of the chain, beside the same figure of each reference."""
+        others = [
+            f"{_BESIDE[name]} {number(scores[metric], form)}"
+            for name, scores in self.references.items()
+            if metric in scores
+        ]
+        return Headline(label, number(self.scores[metric], form), " \u00b7 ".join(others), about)
+
+    def fill_headline(self) -> Headline:
+        if "fill_error" not in self.scores:
+            holes = self.run.model.holes
+            about = "Their true values are unknown. Hide further cells to score the imputation."
+            return Headline(
+                "Missing cells", f"{len(holes):,}", f"{len(holes) / holes.values.size:.1%} of the table", about
+            )
+        unit = "in standard deviations" if has_mixed_units(self.run) else "in the data's units"
+        about = (
+            f"Root mean squared error of the chain's own fill on the cells that were deleted, {unit}. Lower is better."
+        )
+        return self.headline("Error on hidden cells", "fill_error", ".3g", about)
+
+    def settled_headline(self) -> Headline:
+        diagnostics = self.run.diagnostics()
+        early = diagnostics.verdict.startswith("Too early")
+        word = "Too early" if early else "Yes" if diagnostics.settled else "Not yet"
+        return Headline(
+            "Has the chain settled?", word, "See Checks", "Whether the kept iterations agree with each other."
+        )

@@ -1,0 +1,85 @@
+"""The transport bar, and the part of a page that is redrawn while the chain plays."""
+
+from collections.abc import Callable, Mapping
+
+import streamlit as st
+
+from ic_explore.app.address import Address
+from ic_explore.app.frame import explained
+from ic_explore.app.player import Player, player_for
+from ic_explore.charts.chain import moment
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import Setting
+
+FRAME_SECONDS = {"normal": 0.15, "slow": 0.9}
+PACE = Setting(
+    "Speed of Play", "Slow leaves time to talk through each half-step.", "normal", {"normal": "Normal", "slow": "Slow"}
+)
+_STEP = Setting("Step", "Half-steps from the start.", 0, high=10**9)
+
+
+def linked_player(address: Address, recipes: Mapping[str, Recipe]) -> Player:
+    """A link opens at its step. A change of settings starts the chain again, unless it had been finished."""
+    finished = address.given.get("step") == "end"
+    with st.spinner("Fitting the starting point"):
+        player, new = player_for(address.page, recipes)
+    key = f"settings/{address.page}"
+    changed, st.session_state[key] = st.session_state.get(key, player.key) != player.key, player.key
+    if address.arrived or (new and (finished or not changed)):
+        player.seek(player.end if finished else address.get("step", _STEP))
+    return player
+
+
+def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal") -> None:
+    """The bar, then whatever `draw` shows of the chain."""
+    timed = player.mode != "paused"
+
+    @st.fragment(run_every=FRAME_SECONDS[pace if player.mode == "playing" else "normal"] if timed else None)
+    def frame() -> None:
+        if timed:
+            player.tick()
+        if timed != (player.mode != "paused"):  # only a run of the whole page can start or stop the timer
+            st.rerun()
+        _bar(address, player)
+        with explained():
+            draw()
+        if player.mode == "paused":
+            address.put("step", "end" if player.position == player.end else player.position, 0)
+            address.write()
+
+    frame()
+
+
+def _bar(address: Address, player: Player) -> None:
+    run, moving = player.run, player.mode != "paused"
+    finished = player.position >= player.end
+
+    def half_step() -> None:
+        player.seek(player.position + 1)
+
+    def play() -> None:
+        address.forget("tab")
+        player.play()
+
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        label, icon, action = ("Pause", "pause", player.pause) if moving else ("Play", "play_arrow", play)
+        st.button(
+            label, f"{address.page}/{label}", icon=f":material/{icon}:", type="primary", on_click=action, width=92
+        )
+        about = "Draw what is missing, given the current fit."
+        st.button("I-step", help=about, on_click=half_step, disabled=moving or finished or run.halfway)
+        about = "Fit the model to the completed data."
+        st.button("C-step", help=about, on_click=half_step, disabled=moving or not run.halfway)
+        st.button("Finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end), disabled=finished)
+        st.button("Reset", icon=":material/replay:", on_click=lambda: player.seek(0), disabled=not player.position)
+        with st.container(key="time"):
+            # While the chain moves, the browser sends back old positions. A slider of its own keeps them from counting.
+            bound = address.bound(f"time/{moving}", run.iteration, lambda t: None if moving else player.seek(2 * t))
+            st.slider("Iteration", 0, player.end // 2, disabled=moving, label_visibility="collapsed", **bound)
+    kept = run.kept
+    averaged = (
+        f"Results average iterations {kept.start} to {kept[-1]}."
+        if len(kept) > 1
+        else "Results are of this iteration alone."
+    )
+    st.markdown(f"**{moment(run)}.** :gray[{averaged}]")

@@ -1,0 +1,41 @@
+"""Compiling the kernels in the background, so that no click has to."""
+
+import functools
+import threading
+
+from threadpoolctl import threadpool_limits
+
+from ic_explore.app.capacity import is_shared
+from ic_explore.studies.recipe import Recipe
+
+_essentials = threading.Event()
+
+
+def _tiny(model: str, **settings: object) -> None:
+    Recipe.of(model, {"iterations": 2, **settings}).begin().advance(progress=False).plot.live()
+
+
+def _compile() -> None:
+    try:
+        _tiny("graph", p=20)
+    finally:
+        _essentials.set()
+    _tiny("regression", p=20)
+    _tiny("random-coefficients", customers=10)
+    for estimator in ("psi", "glasso", "nodewise"):
+        _tiny("graph", data="random", p=50, estimator=estimator)
+    import pyvis.network  # noqa: F401
+    import statsmodels.regression.linear_model  # noqa: F401
+
+
+@functools.cache
+def _start() -> None:
+    if is_shared():
+        threadpool_limits(1)  # the visitors are the parallelism
+    threading.Thread(target=_compile, daemon=True).start()
+
+
+def wait() -> None:
+    """Until the first page can be drawn. The other models' kernels follow."""
+    _start()
+    _essentials.wait()

@@ -1,0 +1,205 @@
+"""Was my file read correctly, and what is missing in it?"""
+
+import io
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.app import show
+from ic_explore.app.capacity import check_bytes, is_shared, most_bytes
+from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
+from ic_explore.app.session import OwnTable
+from ic_explore.data.advice import COMFORTABLE_VARIABLES, suggestions
+from ic_explore.data.catalogue import CATALOGUE
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.downloads import locate
+from ic_explore.data.reading.options import SEPARATORS
+from ic_explore.data.reading.source import unpacked_size
+from ic_explore.data.reading.table import read_table
+from ic_explore.models.saved import open_run
+
+_TRANSFORMS = {
+    "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
+    "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
+    "rank_normal": ("Rank-normal transform", "Gives every column a normal shape. Holes stay holes."),
+}
+
+
+class Upload(NamedTuple):
+    name: str
+    content: bytes
+    identity: str  # widgets carry it in their keys, so that a new file starts with fresh guesses
+
+
+def your_data() -> None:
+    with st.sidebar:
+        st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=20 if is_shared() else None, help=(
+            "CSV, TSV or other text, gzipped or not; Excel; Parquet; R data; PCL, CDT, GCT; a GEO series matrix; "
+            "MaxQuant's proteinGroups. It stays on the computer that runs this app."
+        ))  # fmt: skip
+        upload = st.session_state.get("file") or Upload("bfi.csv", locate(CATALOGUE["bfi"]).read_bytes(), "example")
+        transforms, options = st.container(), _reading_options(upload.identity)
+        with st.expander("Open a saved run"):
+            _open_saved_run()
+    with transforms:
+        flip = st.toggle(
+            "Flip rows and columns",
+            help="Samples must be in rows, and variables in columns.",
+            **_kept("flip", upload.identity),
+        )
+    data = _read(upload, options)
+    if flip:
+        options["transpose"] = not any("rows are taken as variables" in note for note in data.notes)
+        data = _read(upload, options)
+    arguments = "".join(f", {name}={value!r}" for name, value in options.items())
+    with transforms:
+        data, steps = _transformed(data, upload)
+    code = "\n".join([f"data = ic.read_table({upload.name!r}{arguments})", *steps])
+    own = st.session_state.get("own table")
+    if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
+        st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})
+    _describe(data, upload.identity == "example")
+
+
+def _kept(name: str, identity: str) -> dict[str, Any]:
+    return {"key": f"reading/{identity}/{name}", "persist_state": "session"}
+
+
+def _take_upload() -> None:
+    if (file := st.session_state["upload"]) is not None:
+        st.session_state["file"] = Upload(file.name, file.getvalue(), file.file_id)
+
+
+def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
+    """The last two readings are remembered: the guess, and its flip."""
+    key, readings = (upload.identity, repr(options)), st.session_state.setdefault("readings", {})
+    if key not in readings:
+        if is_shared():
+            check_bytes(3 * unpacked_size(upload.content))
+        with st.spinner("Reading"):
+            file = io.BytesIO(upload.content)
+            file.name = upload.name  # type: ignore[attr-defined]
+            readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {
+                key: read_table(file, **options)
+            }
+    return readings[key]
+
+
+def _reading_options(identity: str) -> dict[str, Any]:
+    def choice(label: str, name: str, labels: dict[Any, str], about: str) -> Any:
+        known = {None: "Guess", **labels}
+        return list(known)[
+            st.selectbox(
+                label,
+                range(len(known)),
+                format_func=lambda k: list(known.values())[k],
+                help=about,
+                **_kept(name, identity),
+            )
+        ]
+
+    def text(label: str, name: str, about: str) -> str:
+        return st.text_input(label, help=about, **_kept(name, identity)).strip()
+
+    def line(label: str, name: str, about: str) -> int | None:
+        return st.number_input(label, 0, value=None, placeholder="Guess", help=about, **_kept(name, identity))
+
+    with st.expander("Override a guess"):
+        options = {
+            "separator": choice(
+                "Separator",
+                "separator",
+                {name: name.capitalize() for name in SEPARATORS},
+                "Spaces means any run of blanks.",
+            ),
+            "decimal": choice(
+                "Decimal mark", "decimal", {".": "Point", ",": "Comma"}, "The other one may group thousands."
+            ),
+            "header": line("Header line", "header", "The line with the column names, from 1; 0 if there is none."),
+            "footer": line("Footer lines", "footer", "How many lines at the end are not data."),
+            "row_names": choice(
+                "Row names", "row_names", {True: "In the first column", False: "None"}, "Ids are not a variable."
+            ),
+            "missing": [
+                word
+                for word in map(
+                    str.strip, text("Also missing", "missing", "Such as -999. Separate several by ;").split(";")
+                )
+                if word
+            ],
+            "text_columns": [
+                word
+                for word in map(
+                    str.strip,
+                    text("Text columns", "text", "Names to keep out of the variables, separated by ;").split(";"),
+                )
+                if word
+            ],
+            "sheet": text("Sheet", "sheet", "The name of a workbook's sheet, or of an object in an R file."),
+            "encoding": text("Encoding", "encoding", "Such as utf-8, cp1250 or shift_jis."),
+            "zero_as_missing": False if st.toggle("Keep MaxQuant's zeros", **_kept("zeros", identity)) else None,
+        }
+    return {name: value for name, value in options.items() if value not in (None, "", [])}
+
+
+def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
+    steps = []
+    for name, (label, about) in _TRANSFORMS.items():
+        if st.toggle(label, help=about, **_kept(name, upload.identity)):
+            with explained():
+                data = getattr(data, name)()
+                steps.append(f"data = data.{name}()")
+    about = f"By variance, after the transforms. A network is quick up to about {COMFORTABLE_VARIABLES:,}."
+    if keep := st.number_input(
+        "Most variable columns to keep",
+        2,
+        value=None,
+        step=100,
+        placeholder="All",
+        help=about,
+        **_kept("keep", upload.identity),
+    ):
+        data = data.most_variable(keep)
+        steps.append(f"data = data.most_variable({keep})")
+    return data, steps
+
+
+def _describe(data: Dataset, example: bool) -> None:
+    if example:
+        st.info("This is the bundled bfi file, as an example. Drop your own file in the box at the side.")
+    st.header(plain(data.summary()), anchor=False)
+    labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
+        "most_variable": "Most variable columns to keep"
+    }
+    for name, reason in suggestions(data).items():
+        st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
+    show_notes([note for note in data.notes if note.startswith("Warning")])
+    if not example:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"Use {plain(data.name)} in:", width="content")
+            for page in (*PAGE_MODELS, "Sensitivity"):
+                st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
+    preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :5]).with_extra()
+    show.table(preview, height=215)
+    st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
+    holes, read = st.columns(2, gap="medium")
+    with holes:
+        show.chart(data.plot.holes())
+    with read:
+        st.subheader("How it was read", anchor=False)
+        show_notes([note for note in data.notes if not note.startswith("Warning")])
+    show.charts([data.plot.missing_by_variable(), data.plot.missing_by_sample()])
+
+
+def _open_saved_run() -> None:
+    if (file := st.file_uploader("A run.icx file", key="saved run")) is None:
+        return
+    try:
+        run = open_run(io.BytesIO(file.getvalue()), most_bytes())
+    except InputError as error:
+        st.error(plain(str(error)))
+        return
+    st.session_state[f"saved/{page_of(run.kind)}"] = run
+    st.switch_page(PAGES[page_of(run.kind)], query_params={"saved": "1"})
