@@ -77,7 +77,12 @@ class Address:
         key = f"{self.page}/{name}"
         if key not in st.session_state or st.session_state[key] != value:
             st.session_state[key] = value
-        return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+        def changed() -> None:
+            if st.session_state[key] != value:  # the browser also echoes what was set from here
+                store(st.session_state[key])
+
+        return {"key": key, "on_change": changed}
 
     def control(
         self,

@@ -33,11 +33,13 @@ _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 0.7rem 2rem 3rem; max-width: 1500px; }
 [data-testid="stMain"] [data-testid="stVerticalBlock"] { row-gap: 0.55rem; }
 [data-testid="stSidebar"] [data-testid="stVerticalBlock"] { row-gap: 0.7rem; }
+[data-testid="stSidebarContent"] { padding: 0 0.3rem; }
+[data-testid="stSidebar"] [role="radiogroup"] { row-gap: 0.3rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stHeader"], [data-testid="stToolbar"] { background: none; pointer-events: none; }
 [data-testid="stHeader"] button { pointer-events: auto; }
 [data-testid="stStatusWidget"], [data-testid="stHeaderActionElements"] { display: none; }
-[data-testid="stMain"] h1 { padding: 0 0 0.7rem; }
+[data-testid="stMain"] h1 { padding: 0 0 1.1rem; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 [data-stale="true"] { opacity: 1 !important; }
 .st-key-links { padding: 0 1.6rem 0.3rem 0.6rem; row-gap: 0.45rem !important; }

@@ -31,7 +31,7 @@ _STARTS_BY_ITSELF = 30  # seconds
 
 def sensitivity() -> None:
     address = Address("Sensitivity")
-    if address.arrived and not address.given:
+    if opening := address.arrived and not address.given:
         adopt(address, QUESTIONS["missing"])
     with st.container(horizontal=True, gap="xsmall"):
         asked = [st.button(question.title, on_click=adopt, args=(address, question)) for question in QUESTIONS.values()]
@@ -62,9 +62,8 @@ def sensitivity() -> None:
         with st.spinner("Estimating the time"):
             st.session_state["estimate"] = key, study_seconds(cells, local_pool().width)
     seconds, job = st.session_state["estimate"][1], job_for("sweep", key)
-    if (any(asked) and (job is None or job.cancelled)) or (
-        job is None and address.arrived and seconds < _STARTS_BY_ITSELF
-    ):
+    wanted = opening or any(asked) or (address.arrived and seconds < _STARTS_BY_ITSELF)
+    if wanted and (job is None or job.cancelled):
         start()
         job = job_for("sweep", key)
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -42,9 +42,11 @@ def headlines(numbers: Sequence[Headline]) -> None:
 def chart(figure: Figure, **options: Any) -> Any:
     specification, frames = figure.parts()
     title = {"text": figure.title, "fontSize": 14, "anchor": "start", "frame": "bounds", "offset": 4}
-    specification |= {"datasets": frames, "config": _LOOK, "title": title, "height": figure.height + 30}
-    # A fixed layout, so that a changing label cannot nudge the plot while it plays.
-    specification["autosize"] = {"type": "fit", "contains": "padding"}
+    specification |= {"datasets": frames, "config": _LOOK, "title": title, "height": figure.height + 20}
+    specification |= {
+        "autosize": {"type": "fit", "contains": "padding"},
+        "padding": {"top": 6, "right": 6, "bottom": 2},
+    }
     event = st.vega_lite_chart(spec=specification, width="stretch", alt=figure.title, **options)
     st.caption(plain(figure.description))
     return event
@@ -104,7 +106,7 @@ def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[
     """Redraw a job's results as they come, under a progress bar and a way to cancel."""
     timed = job.running
 
-    @st.fragment(run_every=0.5 if timed else None)
+    @st.fragment(run_every=0.8 if timed else None)
     def frame() -> None:
         if timed and not job.running:
             st.rerun()

@@ -5,7 +5,6 @@ import threading
 
 from threadpoolctl import threadpool_limits
 
-from ic_explore.app.capacity import is_shared
 from ic_explore.studies.recipe import Recipe
 
 _essentials = threading.Event()
@@ -30,8 +29,7 @@ def _compile() -> None:
 
 @functools.cache
 def _start() -> None:
-    if is_shared():
-        threadpool_limits(1)  # the visitors are the parallelism
+    threadpool_limits(1)  # pages, jobs and visitors run side by side, and BLAS's own threads would only fight them
     threading.Thread(target=_compile, daemon=True).start()
 
 

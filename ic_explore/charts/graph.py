@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
@@ -12,13 +14,13 @@ from ic_explore.charts.figure import (
     DOTTED, GREEN, GREY, LEGEND, ORANGE, SOLID, Figure, Panels, by, figure, mark, styles, thinned, tips, x, y,
 )  # fmt: skip
 from ic_explore.charts.imputation import TablePlots, cell_scatter
-from ic_explore.charts.network import NetworkPage, network_page, places
+from ic_explore.charts.network import NetworkPage, network_page, places, places_of
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.models.graph_run import GraphRun
 from ic_explore.studies.metrics import precision_recall, true_pairs
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, last_fit, median_fit
 
-_MOST_LIVE_EDGES = 800
+_MOST_LIVE_EDGES, _MOST_LIVE_NODES, _HEART = 800, 200, 80
 
 
 def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
@@ -52,18 +54,25 @@ class GraphPlots(TablePlots):
         return network_page(self.run, q, adjusted, around, against_truth)
 
     def current_network(self) -> Figure:
-        """The latest iteration's own graph, with what it gained and lost."""
+        """The latest iteration's own graph, with what it gained and lost. Of a large one, the heart."""
         history, p = self.run.chains[0].history, len(self.run.model.labels)
-        now, before = history[-1]["edges"], history[max(len(history) - 2, 0)]["edges"]
+        ahead = self.ahead.chains[0].history[-1]["edges"]
+        shown = np.arange(p) if p <= _MOST_LIVE_NODES else _heart(ahead, p)
+
+        def among(edges: Array) -> Array:
+            return edges[np.isin(pair_ends(edges, p), shown).all(axis=0)]
+
+        now, before = (among(history[t]["edges"]) for t in (-1, max(len(history) - 2, 0)))
         lost = np.setdiff1d(before[:_MOST_LIVE_EDGES], now)
         kinds = np.r_[np.where(np.isin(now[:_MOST_LIVE_EDGES], before), "Kept", "Gained"), ["Lost"] * len(lost)]
         first, second = pair_ends(np.r_[now[:_MOST_LIVE_EDGES], lost], p)
-        points = places(self.run, self.ahead.chains[0].history[-1]["edges"])
+        points = places(self.run, ahead) if len(shown) == p else places_of(shown, among(ahead), p)
         lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"]).assign(kind=kinds)
-        nodes = pd.DataFrame(points, columns=["x", "y"]).assign(label=self.run.model.labels)
+        nodes = pd.DataFrame(points, columns=["x", "y"]).assign(label=self.run.model.labels).iloc[shown]
         place = {"x": x("x", None, [-1.04, 1.04]), "y": y("y", None, [-1.04, 1.04])}
         legend = {**LEGEND, "symbolType": "stroke", "symbolSize": 300}
         strongest = f" The {_MOST_LIVE_EDGES} strongest are drawn." if len(now) > _MOST_LIVE_EDGES else ""
+        strongest += f" This is a part: {len(shown)} of the {p:,} variables." if len(shown) < p else ""
         return figure(
             "This iteration's network",
             f"A line joins two variables that are directly linked. Every C-step gains and loses a few.{strongest}",
@@ -75,13 +84,13 @@ class GraphPlots(TablePlots):
                 strokeDash=by("kind", {"Kept": SOLID, "Gained": SOLID, "Lost": DOTTED}, legend),
                 strokeWidth={
                     "condition": {"test": "datum.kind == 'Kept'", "value": 1},
-                    "value": 3 if p <= 300 else 1.3,
+                    "value": 2.5,
                 },
             ),
             mark(
                 "circle",
-                nodes if p <= 300 else nodes.iloc[np.unique(np.r_[first, second])],
-                size=max(5, min(50, 2500 / p)),
+                nodes,
+                size=min(50, 2500 / len(shown)),
                 color=GREY,
                 opacity=1,
                 aria=False,
@@ -142,3 +151,14 @@ def _turnover(run: GraphRun) -> pd.DataFrame:
     return pd.DataFrame(
         {"iteration": np.tile(steps, 2), "edges": changes, "kind": np.repeat(["Gained", "Lost"], len(steps))}
     )
+
+
+def _heart(edges: Array, p: int) -> Array:
+    """The variable with the most edges, and those that are fewest steps from it, or from the next hub."""
+    first, second = pair_ends(edges, p)
+    links = sparse.csr_matrix((np.ones(len(edges)), (first, second)), (p, p))
+    found: dict[int, None] = {}
+    for hub in np.argsort(-np.bincount(np.r_[first, second], minlength=p), kind="stable"):
+        if len(found) < _HEART and hub not in found:
+            found |= dict.fromkeys(csgraph.breadth_first_order(links, hub, False, False))
+    return np.sort(list(found)[:_HEART])

@@ -133,10 +133,12 @@ class RatingPlots(RunPlots):
         )
 
     def forest(self, beside: RatingRun | None = None) -> Figure:
-        tables = {name: run.inference() for name, run in self._named(beside).items()}
+        first = int(len(self.run.model.fixed.terms) > 1)  # the intercept would dwarf the slopes
+        tables = {name: run.inference().iloc[first:] for name, run in self._named(beside).items()}
+        truth = self.run.data.truth.get("coefficients")
         reading = "The intervals allow for the random coefficients."
         return forest_figure(
-            tables, self.run.data.truth.get("coefficients"), "Fixed effects and 95% intervals", reading
+            tables, None if truth is None else truth.iloc[first:], "Fixed effects and 95% intervals", reading
         )
 
     def live(self, beside: RatingRun | None = None, beside_ahead: RatingRun | None = None) -> Panels:

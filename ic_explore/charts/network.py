@@ -18,7 +18,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.files import PACKAGE, write_file
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
 from ic_explore.charts.placement import positions
-from ic_explore.estimators.pairs import pair_ends
+from ic_explore.estimators.pairs import pair_ends, pair_positions
 from ic_explore.models.graph_run import GraphRun
 from ic_explore.studies.metrics import true_pairs
 
@@ -68,7 +68,7 @@ def node_table(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> pd.Data
     return pd.DataFrame(columns | {"description": run.data.labels(list(run.names()), "description")}, index=run.names())
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=64)
 def _places(p: int, pairs: bytes) -> Array:
     return positions(p, *pair_ends(np.frombuffer(pairs, np.int64), p))
 
@@ -78,6 +78,14 @@ def places(run: GraphRun, drawn: Array) -> Array:
     truth = true_pairs(run)
     pairs = drawn[: 4 * MOST_EDGES] if truth is None else np.flatnonzero(truth)
     return _places(len(run.model.labels), np.sort(pairs).astype(np.int64).tobytes())
+
+
+def places_of(nodes: Array, edges: Array, p: int) -> Array:
+    """For some of the p nodes, by the edges among them. The others are left at the origin."""
+    ends = (np.searchsorted(nodes, end) for end in pair_ends(edges, p))
+    points = np.zeros((p, 2))
+    points[nodes] = _places(len(nodes), np.sort(pair_positions(next(ends), next(ends), len(nodes))).tobytes())
+    return points
 
 
 def _edge_table(run: GraphRun, q: float, adjusted: bool, against_truth: bool) -> pd.DataFrame:
@@ -116,8 +124,8 @@ def network_page(run: GraphRun, q: float, adjusted: bool, around: Hashable | Non
         shown = np.array([(list(nodes.index) if around in nodes.index else labels).index(around)])
         for _ in range(2):
             shown = np.union1d(shown, edges[edges[["first", "second"]].isin(shown).any(axis=1)][["first", "second"]])
-        edges, points = edges[edges[["first", "second"]].isin(shown).all(axis=1)], np.zeros((p, 2))
-        points[shown] = positions(len(shown), *(np.searchsorted(shown, edges[end]) for end in ("first", "second")))
+        edges = edges[edges[["first", "second"]].isin(shown).all(axis=1)].head(MOST_EDGES)
+        points = places_of(shown, edges["pair"].to_numpy(), p)
     points = points * [1.5, 1] * (60 + 26 * np.sqrt(len(shown)))
     looks, network = VERDICTS if against_truth else SIGNS, Network(cdn_resources="in_line")
     hubs, plain = nodes["edges"].nlargest(12).min(), against_truth

@@ -2,6 +2,7 @@
 
 import time
 
+from ic_explore.chain.run import Run
 from ic_explore.studies.study import Cell, Study
 
 QUESTIONS = {
@@ -21,14 +22,16 @@ QUESTIONS = {
 
 
 def study_seconds(cells: list[Cell], workers: int) -> float:
-    """From one timed iteration at the first point and one at the last."""
-    costs = []
-    for recipe in (cells[0].recipe, cells[-1].recipe):
+    """From an iteration timed at the first point and at the last."""
+    each = sum(_iteration_seconds(cell.recipe.begin()) for cell in (cells[0], cells[-1])) / 2
+    further = 100 if cells[0].recipe.model == "regression" else 40  # for the data, the intervals and the references
+    return 3 + each * sum(cell.recipe.values["iterations"] + further for cell in cells) / workers
+
+
+def _iteration_seconds(run: Run) -> float:
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 0.2:
         start = time.perf_counter()
-        run = recipe.begin()
-        begun = time.perf_counter()
         run.step().step()
-        costs.append((begun - start, time.perf_counter() - begun))
-    fixed, each = (sum(pair) / 2 for pair in zip(*costs))
-    further = 70 if cells[0].recipe.model == "regression" else 5  # for the intervals and the references
-    return 2 + sum(3 * fixed + each * (cell.recipe.values["iterations"] + further) for cell in cells) / workers
+        times.append(time.perf_counter() - start)
+    return min(times)

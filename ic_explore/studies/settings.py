@@ -174,7 +174,12 @@ SETTINGS: dict[str, dict[str, Setting]] = {
         "q": _Q,
     },
     "regression": {
-        "data": _data(DESIGNS, "bardet-biedl", "bfi", "carrots"),
+        "data": _data(
+            {name: label.removesuffix(" covariates") for name, label in DESIGNS.items()},
+            "bardet-biedl",
+            "bfi",
+            "carrots",
+        ),
         "response": _RESPONSE,
         "n": replace(_N, default=100),
         "p": replace(_P, label="Covariates (p)", default=200),
@@ -224,7 +229,7 @@ SETTINGS: dict[str, dict[str, Setting]] = {
         "seed": _SEED,
     },
     "random-coefficients": {
-        "data": _data({"simulated": "the paper's ratings"}, "carrots", "rcdat"),
+        "data": _data({"simulated": "ratings"}, "carrots", "rcdat"),
         "response": _RESPONSE,
         "customer": Setting("Customer", "The column that says who gave the rating.", "customer"),
         "item": Setting("Item", "The column that says what was rated.", "item"),

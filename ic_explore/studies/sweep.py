@@ -4,6 +4,7 @@ import json
 import os
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ class Sweep:
     study: Study
     outcomes: tuple[Outcome, ...]
 
-    @property
+    @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each point, replicate and method. A failed cell has one row, with the reason in "failure"."""
         rows = [
@@ -93,9 +94,8 @@ class Sweep:
 
     def describe(self, point: dict[str, Any]) -> str:
         settings = SETTINGS[self.study.model]
-        return " with ".join(
-            f"{settings[name].label.lower()} {self.shown(name, value)}" for name, value in point.items()
-        )
+        parts = (("" if settings[k].choices else f"{settings[k].label} ") + self.shown(k, v) for k, v in point.items())
+        return " / ".join(parts).lower()
 
     def shown(self, name: str, value: Any) -> str:
         choices = SETTINGS[self.study.model][name].choices

@@ -25,7 +25,7 @@ def compare_tab(view: View) -> None:
         "rival times", lambda: {name: expected_seconds(name, *run.model.holes.values.shape) for name in RIVALS}
     )
     chosen = [name for name in address.get("rivals", _CHOSEN) if name in RIVALS]
-    total = sum(seconds[name] for name in chosen) + (run.schedule.iterations + 40) * view.player.lead.seconds_each
+    total = sum(seconds[name] for name in chosen) + (run.schedule.iterations + 100) * view.player.lead.seconds_each + 1
     key, name = (view.player.key, run.schedule, q), f"compare/{address.page}"
 
     def start() -> None:

@@ -1,5 +1,7 @@
 """Headline numbers and tabs of the graph models."""
 
+import textwrap
+
 import pandas as pd
 import streamlit as st
 
@@ -61,7 +63,7 @@ def network_tab(view: View) -> None:
         about = "Type a name to see it with everything within two edges. The hubs come first."
         around = names.get(address.choose("around", "Neighbourhood of", about, {"": "Whole network", **choices}))
         if around is not None and nodes.loc[[around], "description"].iloc[0]:
-            st.caption(plain(nodes.loc[[around], "description"].iloc[0][:260]))
+            st.caption(plain(textwrap.shorten(nodes.loc[[around], "description"].iloc[0], 240, placeholder=" ...")))
     edges = run.edges(q, adjusted=adjusted)
     with drawing:
         if edges.empty:
@@ -69,7 +71,7 @@ def network_tab(view: View) -> None:
         if len(edges) or truth:
             st.iframe(
                 run.plot.network(q, adjusted=adjusted, around=around, against_truth=truth).html,
-                height=400,
+                height=385,
                 alt="The averaged network",
             )
     look = (

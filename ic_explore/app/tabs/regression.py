@@ -22,6 +22,7 @@ INTERVAL_COLUMNS = {
     "upper": "Upper",
     "p_value": "p-value",
     "missing_information": "Missing information",
+    "frequency": "Share of iterations",
     "chain_mean": "Chain's mean",
     "chain_spread": "Chain's spread",
 }
@@ -76,24 +77,25 @@ def estimates_tab(view: View) -> None:
         method = view.address.choose("intervals", "Intervals for", about, _INTERVALS)
         with st.spinner("Drawing more completed tables for the intervals"):
             table = run.inference(method)
-        table = table.sort_values("p_value") if method == "desparsified" else table
-        show.table(
-            table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")),
-            INTERVAL_COLUMNS,
-            height=min(260, 36 * len(table) + 38),
+        st.caption(
+            INTERVAL_CAVEAT if method == "refit" else "The p-values are not corrected for testing many covariates."
         )
-        caveat = INTERVAL_CAVEAT if method == "refit" else "The p-values are not corrected for testing many covariates."
-        st.caption(f"{caveat} Missing information is the share of an estimate's variance that is due to the holes.")
         if (
             view.recipe is not None
             and view.recipe.values["data"] == "bardet-biedl"
             and run.options.response == "TRIM32"
         ):
             _five_probes(view)
+        elif run.selected:
+            st.markdown(plain(f"Selected: {listing(run.data.labels(run.selected), 20)}."))
     with picture:
         if not run.selected:
             st.info("No covariate was selected: none explains more of the response than chance would.")
         show.charts([lambda: view.plots.forest(method)])
+    table = table.assign(frequency=run.frequencies)
+    table = table.sort_values("p_value") if method == "desparsified" else table
+    show.table(table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")), INTERVAL_COLUMNS)
+    st.caption("Missing information is the share of an estimate's variance that is due to the holes.")
 
 
 def _five_probes(view: View) -> None:
