@@ -32,3 +32,19 @@ def downloaded(lacking):
             lacking(f"needs the {name} data: open it once in the app, or set IC_EXPLORE_DATA")
 
     return load
+
+
+@pytest.fixture
+def execute(tmp_path):
+    """Run a notebook in a real kernel, and give what its cells displayed."""
+    import nbclient
+    import nbformat
+
+    def run(content, *more_cells):
+        notebook = nbformat.reads(content.decode(), 4)
+        nbformat.validate(notebook)
+        notebook.cells += map(nbformat.v4.new_code_cell, more_cells)
+        nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+        return [output["data"] for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+
+    return run

@@ -10,6 +10,7 @@ from ic_explore.app.session import held
 from ic_explore.studies.recipe import Recipe
 
 _LOOK_AHEAD_SECONDS = 0.3
+SECONDS_A_STRETCH = 0.6
 _FRAMES_TO_FINISH = 120
 
 
@@ -38,10 +39,9 @@ class Track:
     def go(self, half_steps: int, deadline: float = math.inf) -> None:
         """To that many half-steps from the start, or as far as the deadline allows."""
         run, known = self.shown, min(half_steps // 2, self._furthest.iteration)
-        if half_steps < position(run) or 2 * known > position(run) + 2:
-            run = self._furthest.at(known)
-        else:
-            run = run.at()  # a download in another thread may still be reading the one on screen
+        jump = half_steps < position(run) or 2 * known > position(run) + 2
+        # Always a copy: a download in another thread may still be reading the run on screen.
+        run = self._furthest.at(known) if jump else run.at()
         while position(run) < half_steps:
             if not run.step().halfway and time.perf_counter() > deadline:
                 break
@@ -110,7 +110,7 @@ class Player:
             stride = 2 * round(self.end / _FRAMES_TO_FINISH / 2) if self.position >= 10 and self.end > 200 else 1
             self.target = min(self.position + stride, self.end)
         if self.mode != "paused":
-            self._go(self.target, time.perf_counter() + 0.6)
+            self._go(self.target, time.perf_counter() + SECONDS_A_STRETCH)
         if self.position == (self.end if self.mode == "playing" else self.target):
             self.pause()
 
@@ -124,7 +124,7 @@ def player_for(page: str, recipes: Mapping[str, Recipe]) -> tuple[Player, bool]:
     """The page's player, and whether it is new. It is made anew only when the chain itself would differ."""
     first = next(iter(recipes.values()))
     key = ([recipe.chain_key() for recipe in recipes.values()], first.own if first.values["data"] == "own" else None)
-    player = held().get(f"player/{page}")
+    player: Any = held().get(f"player/{page}")
     plan = first.schedule()["iterations"], first.schedule().get("burn_in")
     new = player is None or player.key != key
     if new or plan[0] > player.run.schedule.iterations:

@@ -13,8 +13,8 @@ from ic_explore.chain.run import Run
 from ic_explore.charts.figure import (
     GREY,
     Channel,
-    Layer,
     Figure,
+    Layer,
     Panels,
     figure,
     mark,

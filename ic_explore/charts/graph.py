@@ -11,7 +11,22 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore.charts.chain import iteration_axis
 from ic_explore.charts.figure import (
-    DOTTED, GREEN, GREY, LEGEND, ORANGE, SOLID, Figure, Panels, by, figure, mark, styles, thinned, tips, x, y,
+    DOTTED,
+    GREEN,
+    GREY,
+    LEGEND,
+    ORANGE,
+    SOLID,
+    Figure,
+    Panels,
+    by,
+    figure,
+    mark,
+    styles,
+    thinned,
+    tips,
+    x,
+    y,
 )  # fmt: skip
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.charts.network import NetworkPage, network_page, places, places_of

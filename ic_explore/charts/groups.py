@@ -10,8 +10,22 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.diagnostics import effective_size
 from ic_explore.charts.chain import RunPlots, autocorrelation_figure, series, trace_figure
 from ic_explore.charts.figure import (
-    DASHED, GREEN, GREY, RED, Figure, Panels, by, figure, histogram, mark, normal_curve, rows, span, steady_span, styles,
-    thinned, tips, x, y,
+    DASHED,
+    GREY,
+    RED,
+    Figure,
+    Panels,
+    figure,
+    histogram,
+    mark,
+    normal_curve,
+    rows,
+    span,
+    styles,
+    thinned,
+    tips,
+    x,
+    y,
 )  # fmt: skip
 from ic_explore.charts.regression import forest_figure
 from ic_explore.models.mixed import MixedRun

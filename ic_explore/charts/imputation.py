@@ -10,8 +10,24 @@ from ic_explore._common.compute import Array
 from ic_explore.charts.chain import RunPlots
 from ic_explore.charts.data import DataPlots
 from ic_explore.charts.figure import (
-    BLUE, CELL_COLOURS, DASHED, GREY, RED, SOLID, Figure, by, figure, histogram, mark, normal_curve, outline, span,
-    thinned, tips, x, y,
+    BLUE,
+    CELL_COLOURS,
+    DASHED,
+    GREY,
+    RED,
+    SOLID,
+    Figure,
+    by,
+    figure,
+    histogram,
+    mark,
+    normal_curve,
+    outline,
+    span,
+    thinned,
+    tips,
+    x,
+    y,
 )  # fmt: skip
 from ic_explore.models.table_run import TableRun
 

@@ -8,7 +8,23 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.loop import State
 from ic_explore.charts.chain import RunPlots, iteration_axis
 from ic_explore.charts.figure import (
-    BLUE, DASHED, DOTTED, GREEN, GREY, LEGEND, RED, Figure, Panels, by, figure, mark, span, steady_span, styles, thinned, tips, x, y,
+    BLUE,
+    DASHED,
+    DOTTED,
+    GREEN,
+    GREY,
+    RED,
+    Figure,
+    Panels,
+    by,
+    figure,
+    mark,
+    span,
+    styles,
+    thinned,
+    tips,
+    x,
+    y,
 )  # fmt: skip
 from ic_explore.models.pair import PAIR_METHODS, PARAMETERS, PairRun
 from ic_explore.studies.breakdown import Breakdown

@@ -9,8 +9,28 @@ from ic_explore._common.checks import InputError
 from ic_explore.baselines.fills import median_fill
 from ic_explore.charts.chain import burn_in_shade, iteration_axis
 from ic_explore.charts.figure import (
-    DASHED, DOTTED, GREEN, GREY, ORANGE, PURPLE, SKY, Channel, Layer, Figure, Panels, by, figure, mark, rows, span, steady_span, styles,
-    thinned, tips, x, y,
+    DASHED,
+    DOTTED,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    Channel,
+    Figure,
+    Layer,
+    Panels,
+    by,
+    figure,
+    mark,
+    rows,
+    span,
+    steady_span,
+    styles,
+    thinned,
+    tips,
+    x,
+    y,
 )  # fmt: skip
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.models.regression_run import RegressionRun

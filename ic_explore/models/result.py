@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, check_integer
-from ic_explore._common.compute import Array, stream
+from ic_explore._common.compute import stream
 from ic_explore.chain.loop import Chain, State
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Dataset
@@ -17,10 +17,16 @@ from ic_explore.models.archive import write_archive
 _RAGGED = ("partners", "weights", "edges", "edge_scores", "terms", "slopes")  # entries whose length varies
 
 
-def _check_neighbours(starts: Array, partners: Array, weights: Array) -> None:
-    ordered = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] == len(partners) == len(weights)
-    if not ordered or ((partners < 0) | (partners >= len(starts) - 1)).any():
-        raise ValueError("The neighbour lists point outside the table.")
+def _check_indices(state: State, p: int) -> None:
+    for name, value in state.items():
+        kind = name.partition("/")[0]
+        limit = {"partners": p, "terms": p, "edges": p * (p - 1) // 2}.get(kind)
+        if limit is not None and ((value < 0) | (value >= limit)).any():
+            raise ValueError(f"{name} points outside the table.")
+        if kind == "starts":
+            partners, weights = (state[name.replace("starts", other)] for other in ("partners", "weights"))
+            if value[0] or (np.diff(value) < 0).any() or not value[-1] == len(partners) == len(weights):
+                raise ValueError("The neighbour lists do not fit together.")
 
 
 class ModelRun(Run):
@@ -73,8 +79,10 @@ class ModelRun(Run):
             for name, value in fresh.items():
                 if name.partition("/")[0] not in _RAGGED and np.shape(state[name]) != np.shape(value):
                     raise ValueError(f"{name} has the wrong shape.")
-                if name.startswith("starts"):
-                    _check_neighbours(*(state[name.replace("starts", kind)] for kind in ("starts", *_RAGGED[:2])))
+                if np.asarray(value).dtype.kind == "i" and np.asarray(state[name]).dtype.kind != "i":
+                    raise ValueError(f"{name} is not whole.")
+            if hasattr(self.model, "screened"):
+                _check_indices(state, len(self.model.screened.columns))
 
     def _drawn(self, state: State, rng: np.random.Generator) -> pd.DataFrame:
         raise NotImplementedError

@@ -13,9 +13,9 @@ from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import card, plots_for
 from ic_explore.baselines.expectation import expectations
 from ic_explore.baselines.fills import median_fill
-from ic_explore.studies.metrics import fill_error
 from ic_explore.data.deletion import delete_cells
 from ic_explore.models.graph_run import fit_graph
+from ic_explore.studies.metrics import fill_error
 
 _EM_ROUNDS = 30
 _CORRELATION = 0.8  # of each variable with the next

@@ -130,7 +130,7 @@ def _header(cells: Cells, lines: Array, lengths: Array, remark: Array, reading: 
             break
         run.append(int(k))
     if len(run) == 1 and len(top) > 1 and named[run[0]] < spans - 1 and named[top[1]] >= spans - 1:
-        run = [int(top[1])] if has_names(top[1]) or word[run[0]].any() and not number[run[0]].any() else run
+        run = [int(top[1])] if has_names(top[1]) or (word[run[0]].any() and not number[run[0]].any()) else run
 
     def likeness(k: int) -> float:  # of equals the first wins, as names come before units
         corner = 1 if not filled[k, 0] else 0.5 * bool(ID_COLUMN.fullmatch(cells.text[k, 0]))

@@ -1,0 +1,55 @@
+"""Set everything up in .venv, then open the app, run the tests, or open the notebooks. It needs only Python.
+
+python run.py             the app; any other arguments go to ic-explore
+python run.py test        the tests; further arguments go to pytest
+python run.py notebooks   JupyterLab
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = Path(os.environ.get("IC_EXPLORE_VENV") or ROOT / ".venv").resolve()
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extra: str) -> None:
+    """Once, and again whenever the dependencies change or the folder moves."""
+    stamp = ENVIRONMENT / f"installed-{extra or 'app'}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    if stamp.is_file() and stamp.read_text() == wanted and PYTHON.exists():
+        return
+    print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", flush=True)
+    if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "--version"], capture_output=True).returncode:
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT):
+        sys.exit("The installation failed; pip's message is above. Check the network, and run this again.")
+    stamp.write_text(wanted)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("IC Explore needs Python 3.11 or newer.")
+    tasks = {"test": ("test", ["pytest", "-n", "auto"]), "notebooks": ("notebook", ["jupyterlab", "notebooks"])}
+    task = arguments.pop(0) if arguments and arguments[0] in tasks else ""
+    extra, command = tasks.get(task, ("", ["ic_explore"]))
+    install(extra)
+    if task:
+        if os.environ.get("IC_EXPLORE_DATA"):
+            os.environ["IC_EXPLORE_DATA"] = str(Path(os.environ["IC_EXPLORE_DATA"]).resolve())
+        os.chdir(ROOT)
+    line = [str(PYTHON), "-m", *command, *arguments]
+    if os.name != "nt":
+        os.execv(PYTHON, line)  # so that a signal to this process reaches the program
+    signal.signal(signal.SIGINT, lambda *unused: None)  # the console sends Ctrl+C to the program too
+    return subprocess.call(line)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,188 @@
+"""The pages without a browser. Timers and JavaScript are left to tests/browser."""
+
+import io
+
+import pandas as pd
+import pytest
+import streamlit as st
+from streamlit.testing.v1 import AppTest
+
+import ic_explore as ic
+from ic_explore._common.files import SITE
+from ic_explore.app import player, show, sidebar
+from ic_explore.app.frame import PAGES, page_of
+from ic_explore.app.session import OwnTable
+from ic_explore.studies.exports import result_table
+
+TABS = {
+    "graph": "live network accuracy imputations checks",
+    "integration": "live network accuracy imputations",
+    "regression": "live estimates penalty imputations",
+    "mixture": "live estimates",
+    "mixed": "live estimates checks",
+    "random-coefficients": "live estimates mixing effects checks",
+}
+
+
+@pytest.fixture(autouse=True)
+def whole_way_at_once(monkeypatch):
+    monkeypatch.setattr(player, "SECONDS_A_STRETCH", 1e9)  # there is no timer here to carry on with
+    st.cache_resource.clear()
+
+
+def opened(page, state=(), **link):
+    app = AppTest.from_file(str(SITE / "streamlit_app.py"), default_timeout=200).switch_page(PAGES[page])
+    app.query_params.update({name: str(value) for name, value in link.items()})
+    for key, value in dict(state).items():
+        app.session_state[key] = value
+    return checked(app.run())
+
+
+def checked(app):
+    assert not app.exception, app.exception[0].stack_trace
+    return app
+
+
+def labelled(widgets, label):
+    return next(widget for widget in widgets if widget.label == label)
+
+
+def numbers(app):
+    return {metric.label.replace("\\", ""): metric.value.replace("\\", "") for metric in app.metric}
+
+
+def moment(app):
+    return next(text.value for text in app.markdown if ":gray[" in text.value)
+
+
+@pytest.mark.parametrize("step", ["0", "end"])
+@pytest.mark.parametrize("model", TABS)
+def test_every_tab_draws(model, step):
+    for tab in TABS[model].split():
+        app = opened(page_of(model), model=model, tab=tab, step=step, iterations=12)
+        assert not app.error and len(app.metric) >= 3, tab
+
+
+def test_a_link_shows_the_numbers_that_python_gives():
+    app = opened("Gene network", data="hub", p=40, rate=0.2, seed=5, q=0.1, burn_in=10, step="end")
+    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph("hub", p=40, seed=5), 0.2, seed=5), burn_in=10, seed=5)
+    assert numbers(app)["Edges"] == str(len(run.edges(0.1)))
+
+
+def test_display_controls_keep_the_chain_and_settings_restart_it():
+    app = opened("Gene network", p=20, step=30, tab="network")
+    labelled(app.button, "I-step").click().run()
+    app.select_slider[0].set_value(0.2).run()
+    labelled(app.number_input, "Burn-in").set_value(5).run()
+    labelled(app.number_input, "Iterations").set_value(80).run()
+    assert "Iteration 16, I-step" in moment(checked(app)) and "6 to 15" in moment(app)
+    labelled(app.number_input, "Seed").set_value(1).run()
+    assert "Start" in moment(checked(app))
+
+
+def test_leaving_a_page_loses_nothing():
+    app = opened("Gene network", p=20, estimator="psi", step=7)
+    before = numbers(app), moment(app)
+    app.query_params.clear()
+    app.switch_page(PAGES["Your data"]).run().switch_page(PAGES["Gene network"]).run()
+    assert (numbers(checked(app)), moment(app)) == before
+
+
+@pytest.mark.parametrize(
+    "link",
+    [{"p": 10**6}, {"rate": "nan"}, {"estimator": "<b>"}, {"data": "/etc/passwd"}, {"data": "own"}, {"step": -1}],
+)
+def test_a_bad_value_in_a_link_is_ignored_aloud(link):
+    app = opened("Gene network", **link)
+    assert "ignored" in app.toast[0].value and "Edges" in numbers(app)
+
+
+def test_a_shared_app_refuses_a_size_that_would_crowd_out_others(monkeypatch):
+    monkeypatch.setenv("IC_EXPLORE_SHARED", "1")
+    assert "shared app" in opened("Gene network", n=2000, p=2000).error[0].value
+
+
+def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
+    monkeypatch.setenv("IC_EXPLORE_DATA", str(tmp_path))
+    monkeypatch.setenv("IC_EXPLORE_CACHE", str(tmp_path))
+    sidebar.catalogue_data.clear()
+    app = opened("Gene network", data="yeast")
+    assert app.code[0].value.endswith("yeast.rda") and app.get("file_uploader")
+    labelled(app.button, "Meanwhile, use the bundled bfi data").click().run()
+    assert numbers(checked(app))["Missing cells"] == "508"
+
+
+@pytest.mark.parametrize("model", [model for model in TABS if model != "integration"])
+def test_the_users_table_works_on_every_page(model):
+    carrots = ic.load_dataset("carrots").with_extra().drop(columns="Income").rename(columns={"sens1": "<b>*x*"})
+    own = OwnTable(ic.read_table(carrots.to_csv(index=False).encode()), "data = ...")
+    for tab in ("live", TABS[model].split()[1], "export"):
+        app = opened(
+            page_of(model),
+            {"own table": own},
+            model=model,
+            data="own",
+            response="Preference",
+            tab=tab,
+            iterations=6,
+            step="end",
+        )
+        assert not app.error and app.metric
+
+
+def test_a_saved_run_opens_and_goes_on():
+    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=20), 0.1), iterations=10, burn_in=4)
+    app = opened("Gene network", {"saved/Gene network": run}, saved=1)
+    labelled(app.number_input, "Iterations").set_value(20).run()
+    labelled(app.button, "Finish").click().run()
+    assert "5 to 20" in moment(checked(app))
+    assert numbers(app)["Edges"] == str(len(run.at().advance(10).edges()))
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {
+            "model": "graph",
+            "p": 30,
+            "estimator": "psi",
+            "q": 0.2,
+            "adjusted": 0,
+            "burn_in": 3,
+            "step": 17,
+            "shift": 0.5,
+        },
+        {
+            "model": "regression",
+            "data": "bfi",
+            "variables": 8,
+            "rate": 0.1,
+            "mechanism": "mnar",
+            "iterations": 6,
+            "step": "end",
+        },
+        {
+            "model": "random-coefficients",
+            "data": "carrots",
+            "method": "gibbs",
+            "prior_scale": 0.1,
+            "iterations": 50,
+            "step": 60,
+        },
+        *({"model": model, "iterations": 8, "seed": 2, "step": "end"} for model in ("integration", "mixture", "mixed")),
+    ],
+    ids=lambda link: link["model"],
+)
+def test_the_exported_notebook_gives_the_numbers_on_screen(link, monkeypatch, execute, tmp_path):
+    files = {}
+    monkeypatch.setattr(show, "download", lambda label, name, make, about=None: files.update({name: make}))
+    app = opened(page_of(link["model"]), tab="export", **link)
+    on_screen = pd.read_csv(io.BytesIO(files.get("edges.csv", files.get("coefficients.csv"))()))
+    if link["model"] == "graph":
+        execute(files["ic-explore.ipynb"](), "run.edges(0.2, adjusted=False).to_csv('again.csv', index=False)")
+        assert numbers(app)["Edges"] == str(len(on_screen))
+    else:  # the same cells, without the wait for a kernel
+        names = {}
+        exec(app.code[0].value, names)
+        result_table(names["run"]).to_csv(tmp_path / "again.csv", index=False)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again.csv"), on_screen)

@@ -1,0 +1,150 @@
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ic_explore as ic
+from ic_explore.studies.lesson import all_lessons
+
+TAG = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def app(serve):
+    with serve("ic_explore", "--headless") as address:
+        yield address
+
+
+@pytest.fixture
+def expect(page):
+    from playwright.sync_api import expect
+
+    return expect
+
+
+def button(page, name):
+    return page.get_by_role("button", name=re.compile(f"{name}$")).filter(visible=True).first
+
+
+def drawn(page):
+    return page.frame_locator("iframe").locator("body[data-edges]")
+
+
+def test_play_pause_step_and_the_network(page, app, expect):
+    page.goto(f"{app}/Gene_network?p=40&iterations=100")
+    button(page, "I-step").click()
+    expect(page.get_by_text("Iteration 1, I-step")).to_be_visible()
+    button(page, "C-step").click()
+    expect(page.get_by_text("Iteration 1, C-step")).to_be_visible()
+    button(page, "Play").click()
+    expect(page.get_by_text(re.compile(r"Iteration ([4-9]|\d\d), "))).to_be_visible()
+    button(page, "Pause").click()
+    expect(button(page, "Play")).to_be_visible()
+    expect(page).to_have_url(re.compile(r"step=([7-9]|\d\d)"))
+    paused = page.locator("strong").first.inner_text()
+    page.wait_for_timeout(700)
+    assert page.locator("strong").first.inner_text() == paused
+    button(page, "Finish").click()
+    expect(page.get_by_text("Iteration 100, C-step")).to_be_visible()
+    page.get_by_role("tab", name="Network").click()
+    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=40), 0.1), iterations=100)
+    expect(drawn(page)).to_have_attribute("data-edges", str(len(run.edges(0.05))))
+    assert len(run.edges(0.0001)) < len(run.edges(0.05))
+    page.get_by_role("slider", name="False discovery rate").press("Home")
+    expect(drawn(page)).to_have_attribute("data-edges", str(len(run.edges(0.0001))))
+    ink = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter(v => v).length"
+    assert drawn(page).locator("canvas").evaluate(ink) > 2000
+    page.reload()
+    expect(drawn(page)).to_have_attribute("data-edges", str(len(run.edges(0.0001))))
+
+
+def test_an_upload_reaches_the_model_pages_and_its_names_stay_text(page, app, expect, tmp_path):
+    table = ic.delete_cells(ic.simulate_graph(p=5), 0.1).table.set_axis([TAG, "**b**", "c", "d", "<a href=x>"], axis=1)
+    table.assign(**{"<b>note</b>": "text"}).to_csv(tmp_path / "mine.csv", index=False)
+    page.goto(f"{app}/Your_data")
+    page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+    expect(page.get_by_text("200 samples by 5 variables")).to_be_visible()
+    expect(page.get_by_text("not as variables: <b>note</b>")).to_be_visible()
+    page.locator("a[href*='Gene_network'][href*='data=own']").click()
+    button(page, "Finish").click()
+    expect(page.get_by_text("Iteration 50, C-step")).to_be_visible()
+    page.get_by_role("tab", name="Network").click()
+    canvas = drawn(page).locator("canvas")
+    canvas.hover(position=canvas.evaluate("() => network.canvasToDOM(network.getPosition(0))"))
+    expect(drawn(page).locator(".vis-tooltip")).to_contain_text(TAG)
+    page.get_by_role("tab", name="Export").click()
+    with page.expect_download() as download:
+        button(page, r"Edges \(CSV\)").click()
+    assert TAG in set(pd.read_csv(download.value.path())["source"])
+    other = page.context.browser.new_page()
+    other.goto(page.url)
+    expect(
+        other.get_by_text("Simulated: AR(2) chain").or_(other.locator("input[value*='AR(2) chain']"))
+    ).to_be_attached()
+    other.close()
+
+
+def test_a_study_fills_in_and_a_click_opens_that_run(page, app, expect):
+    page.goto(f"{app}/Sensitivity?p=20&iterations=10&vary=rate&values=0.1,0.3&vary2=seed&values2=7&replicates=2")
+    button(page, "Run the study").click()
+    expect(page.get_by_text(re.compile("the chain (beats|does not beat) median"))).to_be_visible()
+    expect(page.get_by_test_id("stProgress")).to_have_count(0)
+    page.wait_for_timeout(1000)
+    chart = page.get_by_test_id("stVegaLiteChart")
+    chart.click(position={"x": chart.bounding_box()["width"] - 40, "y": 80})
+    expect(page).to_have_url(re.compile(r"Gene_network.*rate=0\.3.*seed=7"))
+    expect(page.get_by_text("Iteration 10, C-step")).to_be_visible()
+
+
+def test_a_slow_rival_shows_its_time_and_can_be_cancelled(page, app, expect):
+    page.goto(f"{app}/Gene_network?p=400&iterations=5&tab=compare&rivals=median|iterative")
+    button(page, r"Compare \(about .*\)").click()
+    expect(page.get_by_text("Running: IterativeImputer")).to_be_visible()
+    button(page, "Cancel").click()
+    expect(page.get_by_text("Cancelled. What had finished is shown.")).to_be_visible()
+
+
+def test_each_lesson_opens_by_its_link_on_a_cold_server(page, serve, expect):
+    with serve("ic_explore", "--headless") as cold:
+        for name, lesson in reversed(all_lessons()[0].items()):
+            page.goto(f"{cold}/Lessons?lesson={name}&step=end")
+            expect(page.get_by_role("heading", name=lesson.claim)).to_be_visible()
+            expect(page.get_by_text("The answer: ")).to_be_visible()
+            expect(page.get_by_test_id("stVegaLiteChart").locator("svg.marks, canvas")).to_have_count(
+                len(lesson.charts)
+            )
+            expect(page.get_by_text("do not bear the claim out")).to_have_count(0)
+
+
+def test_jupyterlab_plays_a_chain_and_draws_the_network(page, serve, expect, lacking, tmp_path):
+    try:
+        import jupyterlab  # noqa: F401
+    except ImportError:
+        lacking("needs the notebook extra")
+    shutil.copy(Path(__file__).parents[2] / "notebooks/1_first_look.ipynb", tmp_path)
+    offline = [
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--IdentityProvider.token=test",
+        "--LabApp.expose_app_in_browser=True",
+    ]
+    folders = {name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR")}
+    with serve("jupyterlab", *offline, *options, cwd=tmp_path, env=os.environ | folders) as lab:
+        page.set_viewport_size({"width": 1280, "height": 6000})  # JupyterLab draws only the cells in view
+        page.goto(f"{lab}/lab/tree/1_first_look.ipynb?token=test")
+        expect(page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
+        page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
+        expect(page.get_by_text(re.compile(r"Iteration 1?\d, [IC]-step"))).to_be_visible()
+        expect(page.get_by_text("Iteration 20, C-step")).to_be_visible()
+        expect(drawn(page)).to_have_attribute("data-nodes", "60")
+        expect(page.locator(".vega-embed").locator("canvas, svg.marks")).to_have_count(5)
+        page.screenshot(path=tmp_path / "lab.png")

@@ -1,0 +1,98 @@
+"""What users stored opens whole. The files in version-1 are never regenerated: a new format gets a new folder."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ic_explore as ic
+from ic_explore.studies.exports import result_table, run_bytes
+from ic_explore.studies.lesson import read_lesson
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import MODELS
+
+FIRST = Path(__file__).parent / "version-1"
+VARIANTS = [
+    *((model, {}) for model in MODELS),
+    *(("graph", {"estimator": name, "p": 20, "chains": 2}) for name in ("psi", "glasso", "nodewise")),
+    ("graph", {"rate": 0.0, "p": 20}),
+    ("regression", {"covariates": "independent", "data": "carrots"}),
+    ("regression", {"graph_estimator": "glasso", "p": 20, "start": "random"}),
+    *(("random-coefficients", {"method": name, "data": "carrots", "prior_scale": 0.1}) for name in ("gibbs", "em")),
+]
+
+
+def reopened(content):
+    return ic.load_run(io.BytesIO(content))
+
+
+def rewritten(content, change):
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out, "w") as new:
+        header = json.loads(old.read("run.json"))
+        replaced = change(header) or {}
+        for name in old.namelist():
+            new.writestr(name, json.dumps(header) if name == "run.json" else replaced.get(name, old.read(name)))
+    return out.getvalue()
+
+
+@pytest.fixture(scope="module")
+def saved():
+    return run_bytes(Recipe.of("graph", {"p": 10, "iterations": 3}).begin().advance())
+
+
+@pytest.mark.parametrize(("model", "settings"), VARIANTS)
+def test_a_saved_run_goes_on_as_if_it_had_never_stopped(model, settings):
+    run = Recipe.of(model, {"iterations": 8, **settings}).begin().advance(5)
+    again = reopened(run_bytes(run)).advance()
+    pd.testing.assert_frame_equal(result_table(again), result_table(run.advance()), check_exact=True)
+    pd.testing.assert_frame_equal(again.data.with_extra(), run.data.with_extra())
+    assert again.notes == run.notes
+
+
+def test_odd_names_and_types_come_back():
+    table = ic.delete_cells(ic.simulate_graph(n=30, p=5), 0.1).table.set_axis([7, "a", "a", ("b", 1), "=x"], axis=1)
+    table = table.assign(word=["u", None] * 15, kind=pd.Categorical(["p", "q"] * 15)).set_axis(
+        pd.date_range("2020", periods=30)
+    )
+    run = ic.fit_graph(table, iterations=3)
+    pd.testing.assert_frame_equal(reopened(run_bytes(run)).imputed("chain"), run.imputed("chain"), check_freq=False)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_runs_of_format_1_open_and_go_on(model):
+    run, then = ic.load_run(FIRST / f"{model}.icx"), pd.read_csv(FIRST / f"{model}.traces.csv")
+    np.testing.assert_allclose(run.traces(), then.iloc[:, 2:])
+    assert len(result_table(run)) > 0
+    assert run.advance(2).iteration == 8
+
+
+def test_studies_sweeps_and_lessons_of_format_1_open():
+    sweep = ic.load_sweep(FIRST)
+    assert sweep.study == ic.load_study(FIRST / "study.toml")
+    pd.testing.assert_series_equal(sweep.table["area"], pd.read_csv(FIRST / "results.csv")["area"])
+    assert read_lesson(FIRST / "lesson.toml").holds == ["average > last"]
+
+
+def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):
+    for size in (0, 10, len(saved) // 2, len(saved) - 1):
+        with pytest.raises(ic.InputError, match="cut off"):
+            reopened(saved[:size])
+    with pytest.raises(ic.InputError, match="newer IC Explore"):
+        reopened(rewritten(saved, lambda header: header.update(version=2)))
+
+
+@pytest.mark.parametrize("entry", ["partners", "edges", "starts"])
+@pytest.mark.parametrize("spoil", [lambda a: a + 1000, lambda a: a.astype(object), lambda a: a + 0.5, lambda a: a[:-1]])
+def test_pickles_and_indices_that_point_outside_are_refused(saved, entry, spoil):
+    def change(header):
+        name, file = header["chains"][0][entry]["array"], io.BytesIO()
+        np.save(file, spoil(np.load(io.BytesIO(zipfile.ZipFile(io.BytesIO(saved)).read(name)))))
+        return {name: file.getvalue()}
+
+    with pytest.raises(ic.InputError, match="damaged"):
+        reopened(rewritten(saved, change))

@@ -1,0 +1,195 @@
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+import ic_explore as ic
+from ic_explore.studies import running
+from ic_explore.studies.questions import QUESTIONS
+from ic_explore.studies.settings import MODELS
+from ic_explore.studies.study import parse_study
+
+SMALL = ic.Study(settings={"p": 20, "iterations": 10}, vary={"rate": [0.1, 0.7]}, replicates=3)
+LONGER = ic.Study(settings={"p": 100, "iterations": 40}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=4)
+
+
+def figures(sweep):
+    return sweep.table.drop(columns="seconds")
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    ic.run_study(LONGER, out=folder, workers=1)
+    return (folder / "results.csv").read_bytes()
+
+
+def test_a_cell_is_the_fit_that_python_gives():
+    table = ic.run_study(SMALL, workers=1).table.set_index(["rate", "replicate", "method"])
+    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=20, seed=2000), 0.1, seed=2000), iterations=10, seed=2000)
+    assert table.loc[(0.1, 2, "chain"), "findings"] == len(run.edges())
+    assert table.loc[(0.1, 2, "chain"), "fill_error"] == pytest.approx(
+        np.sqrt(((run.cells().eval("fill - truth")) ** 2).mean())
+    )
+    complete = table.xs("complete", level="method")["area"].unstack()
+    assert complete.loc[0.1].tolist() == complete.loc[0.7].tolist()  # paired: a replicate has the same data throughout
+    assert complete.loc[0.1].nunique() == 3
+
+
+def test_results_do_not_depend_on_the_order_of_work():
+    backward = ic.run_study(replace(SMALL, vary={"rate": [0.7, 0.1]}), workers=2)
+    forward = ic.run_study(SMALL, workers=1)
+    first, second = (
+        figures(s).sort_values(["rate", "replicate", "method"], ignore_index=True) for s in (forward, backward)
+    )
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def test_it_marks_where_the_chain_stops_winning():
+    sweep = ic.run_study(replace(SMALL, settings={"p": 60}), workers=1)
+    assert sweep.not_ahead("area")["rate"].tolist() == [0.7]
+    assert "does not beat median filling at missing rate 70%" in sweep.verdict()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_is_scored_beside_its_references(model):
+    table = ic.run_study(ic.Study(model=model, vary={"iterations": [3, 6]}, replicates=1), workers=1).table
+    assert (table["failure"] == "").all()
+    assert table["method"].nunique() == 3
+    assert table[["false_rate", "missed_rate"]].stack().between(0, 1).all()
+
+
+def test_a_failed_cell_is_recorded_and_the_rest_go_on():
+    table = ic.run_study(replace(SMALL, vary={"burn_in": [2, 50]}), workers=1).table
+    assert table.query("burn_in == 50")["failure"].str.contains("must be less than iterations").all()
+    assert table.query("burn_in == 2")["area"].notna().sum() == 9
+
+
+def test_finished_cells_are_reused_but_never_for_another_study_or_table(tmp_path, monkeypatch):
+    calls, run_cell = [], running.run_cell
+    monkeypatch.setattr(running, "run_cell", lambda recipe: calls.append(recipe) or run_cell(recipe))
+    table = ic.simulate_graph(p=10).table
+    for study, data, new in [
+        (SMALL, None, 6),
+        (SMALL, None, 0),
+        (replace(SMALL, settings={"p": 15}), None, 6),
+        (SMALL, table, 6),
+        (SMALL, table[1:], 6),
+    ]:
+        calls.clear()
+        kept = ic.run_study(study, data, out=tmp_path, workers=1)
+        assert len(calls) == new
+        pd.testing.assert_frame_equal(figures(kept), figures(ic.run_study(study, data, workers=1)))
+        pd.testing.assert_frame_equal(ic.load_sweep(tmp_path).table, kept.table)
+
+
+def test_after_a_kill_the_same_command_gives_the_same_results(tmp_path, unbroken):
+    LONGER.save(tmp_path / "study.toml")
+    command = [sys.executable, "-m", "ic_explore", "sweep", tmp_path / "study.toml", "--out", tmp_path / "out"]
+    first = psutil.Popen(command, stderr=subprocess.DEVNULL)
+    wait_for(lambda: len(list(tmp_path.glob("out/cells/*.json"))) >= 2)
+    workers = first.children()
+    first.kill()
+    first.wait()
+    assert len(list(tmp_path.glob("out/cells/*.json"))) < LONGER.size
+    wait_for(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
+    subprocess.run(command, check=True, capture_output=True)
+    assert (tmp_path / "out/results.csv").read_bytes() == unbroken
+    assert (tmp_path / "out/chart.svg").read_text(encoding="utf-8").startswith("<svg")
+
+
+def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroken, lacking):
+    try:
+        import distributed
+    except ImportError:
+        lacking("needs the dask extra")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--nthreads=1"]
+        local = [
+            "--host=127.0.0.1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+            f"--local-directory={tmp_path}",
+        ]
+        workers = [subprocess.Popen([*worker, *local], stderr=subprocess.DEVNULL) for _ in range(2)]
+        LONGER.save(tmp_path / "study.toml")
+        try:
+            wait_for(lambda: len(cluster.scheduler.workers) == 2)
+            command = ["sweep", tmp_path / "study.toml", "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+            workers.append(subprocess.Popen([sys.executable, "-m", "ic_explore", *command]))
+            wait_for(lambda: any(tmp_path.glob("cells/*.json")))
+            workers[0].kill()
+            assert len(list(tmp_path.glob("cells/*.json"))) < LONGER.size
+            assert workers[2].wait(200) == 0
+        finally:
+            for process in workers:
+                process.kill()
+                process.wait()
+    assert (tmp_path / "results.csv").read_bytes() == unbroken
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("version = 1\nreplicats = 2", "Did you mean 'replicates'"),
+        ("version = 1\n[vary]\nrte = [0.1]", "Did you mean 'rate'"),
+        ("version = 1\n[vary]\nestimator = ['glaso']", "Did you mean 'glasso'"),
+        ("version = 1\np = 20", r"under \[settings\]"),
+        ("version = 1\n[vary]\nrate = 0.1", "list of values"),
+        ("version = 1\n[vary]\nrate = [10]", "from 0 to 0.9"),
+        ("version = 1", "one or two"),
+        ("version = 2", "Upgrade"),
+        ("[vary]\nrate = [0.1]", "version = 1"),
+        ("version = ", "not valid TOML"),
+    ],
+)
+def test_a_bad_study_names_the_cause(text, cause):
+    with pytest.raises(ic.InputError, match=cause):
+        parse_study(text.encode())
+
+
+def test_a_setting_without_effect_is_refused():
+    with pytest.raises(ic.InputError, match="penalty has no effect"):
+        ic.run_study(ic.Study(vary={"penalty": [0.1, 0.2]}))
+
+
+def test_studies_survive_their_file():
+    example = ic.load_study(Path(__file__).parents[2] / "docs/example-study.toml")
+    for study in (example, *QUESTIONS.values()):
+        assert parse_study(study.to_toml().encode()) == study
+        assert len(study.cells()) > 10
+
+
+def test_a_study_finds_its_table_beside_it_and_ranks_stable_findings(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.standard_normal((80, 5)), columns=["=a", "b", "c", "d", "e"])
+    table.assign(b=table["=a"] + 0.3 * table["b"]).to_csv(tmp_path / "t.csv", index=False, sep=";")
+    ic.Study(file="t.csv", read={"separator": ";"}, vary={"rate": [0.05, 0.2]}, replicates=2).save(tmp_path / "s.toml")
+    sweep = ic.run_study(ic.load_study(tmp_path / "s.toml"), out=tmp_path, workers=1)
+    assert sweep.stability().iloc[0].tolist() == [1, 1, 1, 1]
+    assert "\n'=a \u2013 b,1.0" in (tmp_path / "stability.csv").read_text(encoding="utf-8-sig")
+    assert sweep.table["fill_error"].notna().sum() == 8
+
+
+def test_weak_findings_tip_before_strong_ones():
+    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=30), 0.2), iterations=20)
+    tipping = ic.tipping_points(run, [-2, -1, 1, 2])
+    survived = tipping.present.sum(axis=1).to_numpy()
+    assert tipping.present[0.0].all() and len(survived) == len(run.edges())
+    assert survived[:10].mean() > survived[-10:].mean() + 1
+    assert (tipping.table["lost_above"] == 1).tolist() == (~tipping.present[1.0]).tolist()
