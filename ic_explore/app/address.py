@@ -21,6 +21,7 @@ def as_text(value: Any) -> str:
 
 def from_text(name: str, setting: Setting, text: str) -> Any:
     kind = type(setting.default)
+    value: Any
     try:
         if kind is tuple:
             value = tuple(filter(None, text.split(_LIST_SEPARATOR)))
@@ -94,7 +95,8 @@ class Address:
     ) -> Any:
         """The widget for a setting, and its value. `columns` are the choices of a setting that names columns."""
         default = setting.default if default is None else default
-        value, about = self.get(name, setting, default), {"label": setting.label, "help": setting.help}
+        value = self.get(name, setting, default)
+        about: dict[str, Any] = {"label": setting.label, "help": setting.help}
 
         def store(new: Any, scale: float = 1) -> None:
             self.put(name, new if scale == 1 else round(new / scale, 10), default)

@@ -52,6 +52,7 @@ def check_bytes(needed: float) -> None:
     if needed > most_bytes():
         where = "each visitor of a shared app" if is_shared() else "the app"
         raise InputError(
-            f"These settings need about {needed / 2**20:,.0f} MB, and {where} is allowed {most_bytes() / 2**20:,.0f} MB. "
-            "Keep fewer of the most variable columns, run fewer iterations or chains, or use Python or the command line."
+            f"These settings need about {needed / 2**20:,.0f} MB, and {where} is allowed "
+            f"{most_bytes() / 2**20:,.0f} MB. Keep fewer of the most variable columns, run fewer iterations or chains, "
+            "or use Python or the command line."
         )

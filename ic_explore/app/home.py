@@ -22,9 +22,9 @@ _WAYS_IN = {
 
 def home() -> None:
     st.markdown(
-        "A fifth of this table is missing. The **imputation-consistency algorithm** draws the lost values (the I-step), "
-        "fits a network to the completed table (the C-step), and goes round again. **Press Play** and watch the red "
-        "points leave their medians."
+        "A fifth of this table is missing. The **imputation-consistency algorithm** draws the lost values (the "
+        "I-step), fits a network to the completed table (the C-step), and goes round again. **Press Play** and watch "
+        "the red points leave their medians."
     )
     address = Address("Home")
     recipe = Recipe.of("graph", {"p": 40, "rate": 0.2, "iterations": 30, "burn_in": 10})

@@ -61,18 +61,23 @@ def formula(run: Any) -> None:
     if not run.halfway or not len(holes):
         st.caption("The C-step treats the completed table as data, and takes its means, spreads and correlation:")
         st.latex(
-            rf"\mu_x = {mean[0]:.2f} \quad \mu_y = {mean[1]:.2f} \quad \sigma_x = {spread[0]:.2f} \quad \sigma_y = {spread[1]:.2f} \quad "
-            rf"\rho = \tfrac{{\operatorname{{cov}}(x, y)}}{{\sigma_x \sigma_y}} = \tfrac{{{covariance[0, 1]:.2f}}}{{{spread[0]:.2f} \times {spread[1]:.2f}}} = {correlation:.2f}"
+            rf"\mu_x = {mean[0]:.2f} \quad \mu_y = {mean[1]:.2f} \quad "
+            rf"\sigma_x = {spread[0]:.2f} \quad \sigma_y = {spread[1]:.2f} \quad "
+            rf"\rho = \tfrac{{\operatorname{{cov}}(x, y)}}{{\sigma_x \sigma_y}} = "
+            rf"\tfrac{{{covariance[0, 1]:.2f}}}{{{spread[0]:.2f} \times {spread[1]:.2f}}} = {correlation:.2f}"
         )
         return
     j, (centres, spreads) = holes.columns[-1], run.model.law(state)
     own, other, known = "xy"[j], "xy"[1 - j], holes.values[holes.rows[-1], 1 - j]
     st.caption(
-        f"The I-step draws each hole given the other variable. Row {holes.rows[-1] + 1} has {other} = {known:.2f}, and drew {own} = {state['cells'][-1]:.2f} from:"
+        f"The I-step draws each hole given the other variable. Row {holes.rows[-1] + 1} has "
+        f"{other} = {known:.2f}, and drew {own} = {state['cells'][-1]:.2f} from:"
     )
     st.latex(
-        rf"N\big(\mu_{own} + \rho \tfrac{{\sigma_{own}}}{{\sigma_{other}}} ({other} - \mu_{other}),\ \sigma_{own}^2 (1 - \rho^2)\big)"
-        rf" = N\big({mean[j]:.2f} {correlation * spread[j] / spread[1 - j]:+.2f}\,({known:.2f} {-mean[1 - j]:+.2f}),\ {spreads[-1]:.2f}^2\big)"
+        rf"N\big(\mu_{own} + \rho \tfrac{{\sigma_{own}}}{{\sigma_{other}}} ({other} - \mu_{other}),"
+        rf"\ \sigma_{own}^2 (1 - \rho^2)\big)"
+        rf" = N\big({mean[j]:.2f} {correlation * spread[j] / spread[1 - j]:+.2f}\,({known:.2f} {-mean[1 - j]:+.2f}),"
+        rf"\ {spreads[-1]:.2f}^2\big)"
         rf" = N({centres[-1]:.2f},\ {spreads[-1]:.2f}^2)"
     )
 
@@ -86,8 +91,9 @@ def _breakdown(seed: int) -> Breakdown:
 def _past_n(address: Address, seed: int) -> None:
     st.header("Why not simply use EM?", anchor=False)
     st.markdown(
-        "EM must invert a covariance matrix fitted to all the variables at once. Raise p towards n = 50 and that matrix "
-        "fits noise; from there on it has no inverse. A sparse C-step fits each variable to a few neighbours, and carries on."
+        "EM must invert a covariance matrix fitted to all the variables at once. Raise p towards n = 50 and that "
+        "matrix fits noise; from there on it has no inverse. A sparse C-step fits each variable to a few neighbours, "
+        "and carries on."
     )
     p = int(address.get("p", _VARIABLES))
     bound = address.bound("p", p, lambda new: address.put("p", str(new), _VARIABLES.default))

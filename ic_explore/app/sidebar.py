@@ -19,6 +19,7 @@ from ic_explore.studies.settings import MODELS, OWN, Setting
 
 _COLUMN_ROLES = ("response", "customer", "item", "group", "fixed", "customer_slopes", "item_slopes")
 _FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
+_IN_VIEW = (*_COLUMN_ROLES[:5], "variables", "rate", "mechanism", "estimator", "method", "groups")
 _FOLDED = {
     "Size of the data": ("n", "p", "signal", "customers", "items"),
     "The model": (
@@ -79,21 +80,7 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
                     )
                     values[name] = address.control(name, setting, usual[name], _columns(name, data, values))
 
-    controls(
-        (
-            "response",
-            "customer",
-            "item",
-            "group",
-            "fixed",
-            "variables",
-            "rate",
-            "mechanism",
-            "estimator",
-            "method",
-            "groups",
-        )
-    )
+    controls(_IN_VIEW)
     for title, names in (_FOLDED | {"Priors": tuple(name for name in known if name.startswith("prior_"))}).items():
         if any(name in known and name not in leave_out and recipe.matters(name) for name in names):
             with st.expander(title):

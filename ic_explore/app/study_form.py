@@ -1,6 +1,7 @@
 """The study that the Sensitivity page's sidebar describes, and the link that holds it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -74,9 +75,7 @@ def study_form(address: Address) -> tuple[Study, Recipe]:
                 )
             if address.given.get(f"vary{ending}") not in offered:
                 address.forget(f"vary{ending}", *([f"values{ending}"] if f"vary{ending}" in address.given else []))
-            if name := address.control(
-                f"vary{ending}", setting, then=lambda ending=ending: address.forget(f"values{ending}")
-            ):  # type: ignore[misc]
+            if name := address.control(f"vary{ending}", setting, then=partial(address.forget, f"values{ending}")):
                 vary[name] = _values(address, f"values{ending}", name, known[name])
         replicates = address.control("replicates", _REPLICATES)
     settings = {name: value for name, value in recipe.changed().items() if name not in vary}

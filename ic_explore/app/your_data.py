@@ -20,6 +20,10 @@ from ic_explore.data.reading.source import unpacked_size
 from ic_explore.data.reading.table import read_table
 from ic_explore.models.saved import open_run
 
+_FORMATS = (
+    "CSV, TSV or other text, gzipped or not; Excel; Parquet; R data; PCL, CDT, GCT; a GEO series matrix; "
+    "MaxQuant's proteinGroups. It stays on the computer that runs this app."
+)
 _TRANSFORMS = {
     "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
     "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
@@ -35,10 +39,8 @@ class Upload(NamedTuple):
 
 def your_data() -> None:
     with st.sidebar:
-        st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=20 if is_shared() else None, help=(
-            "CSV, TSV or other text, gzipped or not; Excel; Parquet; R data; PCL, CDT, GCT; a GEO series matrix; "
-            "MaxQuant's proteinGroups. It stays on the computer that runs this app."
-        ))  # fmt: skip
+        most = 20 if is_shared() else None
+        st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=most, help=_FORMATS)
         upload = st.session_state.get("file") or Upload("bfi.csv", locate(CATALOGUE["bfi"]).read_bytes(), "example")
         transforms, options = st.container(), _reading_options(upload.identity)
         with st.expander("Open a saved run"):
@@ -80,7 +82,7 @@ def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
             check_bytes(3 * unpacked_size(upload.content))
         with st.spinner("Reading"):
             file = io.BytesIO(upload.content)
-            file.name = upload.name  # type: ignore[attr-defined]
+            file.name = upload.name
             readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {
                 key: read_table(file, **options)
             }
@@ -103,6 +105,9 @@ def _reading_options(identity: str) -> dict[str, Any]:
     def text(label: str, name: str, about: str) -> str:
         return st.text_input(label, help=about, **_kept(name, identity)).strip()
 
+    def words(label: str, name: str, about: str) -> list[str]:
+        return [word.strip() for word in text(label, name, about).split(";") if word.strip()]
+
     def line(label: str, name: str, about: str) -> int | None:
         return st.number_input(label, 0, value=None, placeholder="Guess", help=about, **_kept(name, identity))
 
@@ -122,21 +127,8 @@ def _reading_options(identity: str) -> dict[str, Any]:
             "row_names": choice(
                 "Row names", "row_names", {True: "In the first column", False: "None"}, "Ids are not a variable."
             ),
-            "missing": [
-                word
-                for word in map(
-                    str.strip, text("Also missing", "missing", "Such as -999. Separate several by ;").split(";")
-                )
-                if word
-            ],
-            "text_columns": [
-                word
-                for word in map(
-                    str.strip,
-                    text("Text columns", "text", "Names to keep out of the variables, separated by ;").split(";"),
-                )
-                if word
-            ],
+            "missing": words("Also missing", "missing", "Such as -999. Separate several by ;"),
+            "text_columns": words("Text columns", "text", "Names to keep out of the variables, separated by ;"),
             "sheet": text("Sheet", "sheet", "The name of a workbook's sheet, or of an object in an R file."),
             "encoding": text("Encoding", "encoding", "Such as utf-8, cp1250 or shift_jis."),
             "zero_as_missing": False if st.toggle("Keep MaxQuant's zeros", **_kept("zeros", identity)) else None,

@@ -31,8 +31,8 @@ class DataPlots:
         place = {"x": x("left", "Variable (column number)", [0, p], grid=False), "x2": "right", "y2": "bottom"}
         place["y"] = y("top", "Sample (row number)", [n, 0], grid=False)
         whole = {"left": [0], "right": [p], "top": [0], "bottom": [n]}
-        strength = {"field": "share", "type": "quantitative", "legend": None}
-        strength["scale"] = {"domain": [0, share.max(initial=0.01)], "range": [0.1, 1]}
+        scale = {"domain": [0, share.max(initial=0.01)], "range": [0.1, 1]}
+        strength = {"field": "share", "type": "quantitative", "legend": None, "scale": scale}
         blocked = "" if len(down) > n and len(across) > p else " The table is drawn in blocks: darker means more holes."
         return figure(
             "Where the holes are",

@@ -7,7 +7,7 @@ import copy
 import json
 import os
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,15 +20,8 @@ from ic_explore._common.compute import Array
 from ic_explore._common.files import write_file
 
 # Told apart with any kind of colour vision, and legible on white and on near black.
-BLUE, RED, GREEN, ORANGE, PURPLE, GREY, SKY = (
-    "#2580C8",
-    "#DD3F2C",
-    "#009E73",
-    "#E69F00",
-    "#B565A7",
-    "#858B96",
-    "#56B4E9",
-)
+BLUE, RED, GREEN, ORANGE = "#2580C8", "#DD3F2C", "#009E73", "#E69F00"
+PURPLE, GREY, SKY = "#B565A7", "#858B96", "#56B4E9"
 SOLID, DASHED, DOTTED, DASH_DOT = [1, 0], [6, 4], [2, 3], [8, 3, 2, 3]
 CELL_COLOURS = {"Observed": BLUE, "Imputed": RED}
 METHOD_STYLES = {
@@ -38,8 +31,15 @@ METHOD_STYLES = {
     "Ignoring the groups": (ORANGE, DASHED, "square"),
     "Complete data": (GREY, DOTTED, "diamond"),
 }
-_SPARE_STYLES = [(GREEN, SOLID, "circle"), (ORANGE, DASHED, "square"), (PURPLE, DASH_DOT, "cross"), (SKY, DOTTED, "triangle-up"),
-                 ("#9C6B30", [10, 3], "triangle-down"), ("#7A68E0", [3, 2], "diamond"), (GREY, [1, 2], "triangle-left")]  # fmt: skip
+_SPARE_STYLES = [
+    (GREEN, SOLID, "circle"),
+    (ORANGE, DASHED, "square"),
+    (PURPLE, DASH_DOT, "cross"),
+    (SKY, DOTTED, "triangle-up"),
+    ("#9C6B30", [10, 3], "triangle-down"),
+    ("#7A68E0", [3, 2], "diamond"),
+    (GREY, [1, 2], "triangle-left"),
+]
 LEGEND = {"orient": "top", "title": None, "labelLimit": 220, "offset": 4, "columnPadding": 8, "symbolOpacity": 1}
 MOST_POINTS = 2000
 _SCHEMA = "https://vega.github.io/schema/vega-lite/v5.json"
@@ -114,7 +114,7 @@ class Figure:
         """As .svg, .png, .pdf or .html."""
         import vl_convert
 
-        makers = {
+        makers: dict[str, Callable[[], str | bytes]] = {
             ".svg": self.svg,
             ".png": lambda: vl_convert.vegalite_to_png(self.to_dict(), scale=2, allowed_base_urls=[]),
             ".pdf": lambda: vl_convert.vegalite_to_pdf(self.to_dict(), allowed_base_urls=[]),

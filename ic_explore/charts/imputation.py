@@ -146,9 +146,7 @@ class TablePlots(RunPlots):
             *(means + sign * 3 * spreads for means, spreads in laws.values() for sign in (-1, 1)),
             margin=0.01,
         )
-        grid = np.unique(
-            np.concatenate([np.linspace(*span(m - 4 * s, m + 4 * s, margin=0), 90) for m, s in laws.values()])
-        )
+        grid = np.unique(np.concatenate([m + s * np.linspace(-4, 4, 90) for m, s in laws.values()]))
         curves = pd.concat(
             pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
             for name, law in laws.items()

@@ -39,8 +39,8 @@ _ESTIMATORS = {
 }
 _MISSING = {
     "graph": "Missing cells were assumed to be missing at random, and the variables jointly normal.",
-    "integration": "Each table had its own chain, and scores were combined by Stouffer's rule with weights equal to the "
-    "root of the sample size. Missing cells were assumed to be missing at random.",
+    "integration": "Each table had its own chain, and scores were combined by Stouffer's rule with weights equal to "
+    "the root of the sample size. Missing cells were assumed to be missing at random.",
     "regression": "Missing covariates were assumed to be normal and missing at random.",
     "mixture": "The labels of a mixture of linear regressions were treated as missing data.",
     "mixed": "The groups' random intercepts were treated as missing data.",
@@ -65,7 +65,8 @@ def _model_sentences(run: Any, q: float, adjusted: bool) -> str:
             if options.chosen_null == "empirical"
             else "a normal null (Storey 2002)"
         )
-        return f"{text}, under {null}, from scores {'adjusted' if adjusted else 'not adjusted'} for their variance along the chain."
+        scores = "adjusted" if adjusted else "not adjusted"
+        return f"{text}, under {null}, from scores {scores} for their variance along the chain."
     tuning = (
         "ten-fold cross-validation" if options.tuning == "cv" else f"extended BIC with weight {options.bic_weight:g}"
     )

@@ -121,7 +121,7 @@ def network_page(run: GraphRun, q: float, adjusted: bool, around: Hashable | Non
     else:
         if around not in nodes.index and around not in labels:
             raise InputError(f"The network has no variable {around!r}.{nearest(around, [*nodes.index, *labels])}")
-        shown = np.array([(list(nodes.index) if around in nodes.index else labels).index(around)])
+        shown = np.array([list(nodes.index).index(around) if around in nodes.index else labels.index(str(around))])
         for _ in range(2):
             shown = np.union1d(shown, edges[edges[["first", "second"]].isin(shown).any(axis=1)][["first", "second"]])
         edges = edges[edges[["first", "second"]].isin(shown).all(axis=1)].head(MOST_EDGES)

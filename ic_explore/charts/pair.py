@@ -136,7 +136,7 @@ class BreakdownPlots:
         look = styles("method", order, "strokeDash")
         return figure(
             "Filling, as variables are added",
-            f"Lower is better. The dashed upright is p = n = {self.result.n}; a cross means that EM could not run at all.",
+            f"Lower is better. The dashed upright is p = n = {self.result.n}; a cross means that EM could not run.",
             mark("rule", {"p": [self.result.n]}, color=GREY, strokeDash=DASHED).encode(x=place["x"]),
             mark("line", lines.dropna(), strokeWidth=2.5).encode(**place, **look),
             mark("circle", lines.dropna(), size=35, opacity=1).encode(**place, color=look["color"]),

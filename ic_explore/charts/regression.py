@@ -55,12 +55,14 @@ def forest_figure(tables: Mapping[str, pd.DataFrame], truth: pd.Series | None, t
     across, lower = (x(field, "Coefficient", domain) for field in ("estimate", "lower"))
     down, look = rows("term", "Term", terms), styles("method", tables, "shape")
     apart = {"field": "method", "type": "nominal", "scale": {"domain": list(tables)}}
+    truth = {"term": known.index.astype(str), "estimate": known.to_numpy()}
+    intervals = mark("rule", points.dropna(), strokeWidth=2)
     return figure(
         title,
         reading + (" A grey bar marks the truth." if len(known) else ""),
         mark("rule", {"estimate": [0]}, color=GREY, strokeDash=DOTTED).encode(x=across),
-        mark("tick", {"term": known.index.astype(str), "estimate": known.to_numpy()}, color=GREY, thickness=2).encode(x=across, y=down),
-        mark("rule", points.dropna(), strokeWidth=2).encode(x=lower, x2="upper", y=down, yOffset=apart, color=look["color"]),
+        mark("tick", truth, color=GREY, thickness=2).encode(x=across, y=down),
+        intervals.encode(x=lower, x2="upper", y=down, yOffset=apart, color=look["color"]),
         mark("point", points, filled=True, size=55, opacity=1).encode(
             x=across, y=down, yOffset=apart, **look,
             tooltip=tips(term="Term", method="Method", estimate="Estimate#", lower="Lower#", upper="Upper#"),

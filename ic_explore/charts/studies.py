@@ -150,8 +150,8 @@ class SweepPlots:
             "x": _columns("shown0", self.titles[0], self._shown(0)),
             "y": rows("shown1", self.titles[1], self._shown(1)),
         }
-        shade = {"field": "chain", "type": "quantitative", "legend": None}
-        shade["scale"] = {"range": ["#EEF6F2", "#4DBB9D"], "reverse": metric not in (*HIGHER_IS_BETTER, "findings")}
+        scale = {"range": ["#EEF6F2", "#4DBB9D"], "reverse": metric not in (*HIGHER_IS_BETTER, "findings")}
+        shade = {"field": "chain", "type": "quantitative", "legend": None, "scale": scale}
         beside = f" Under it: {' | '.join(METHOD_LABELS[method].lower() for method in others)}." if others else ""
         return figure(
             METRICS[metric],

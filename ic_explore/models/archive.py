@@ -96,7 +96,7 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
         raise damaged() from error
 
 
-DAMAGE = (LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)
+DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)
 
 
 def damaged() -> InputError:
@@ -216,7 +216,7 @@ class _Reader:
         return frame.set_axis(self.index(stored["index"])).set_axis(columns, axis=1)
 
     def history(self, entries: dict[str, Any]) -> tuple[State, ...]:
-        states: list[dict[str, Any]] = [{} for _ in next(iter(entries.values()), {})["shapes"]]
+        states: list[dict[str, Any]] = [{} for _ in next(iter(entries.values()))["shapes"]]
         for name, entry in entries.items():
             flat, start = self.array(entry["array"]), 0
             flat.flags.writeable = False

@@ -56,8 +56,13 @@ def run_bytes(run: ModelRun) -> bytes:
 
 def notebook(title: str, cells: list[str]) -> bytes:
     """A Jupyter notebook of code cells under a heading."""
-    heading = {"cell_type": "markdown", "source": f"# {title}\n\nThese cells give the numbers that IC Explore showed."}
-    code = [{"cell_type": "code", "source": cell, "outputs": [], "execution_count": None} for cell in cells]
+    heading: dict[str, Any] = {
+        "cell_type": "markdown",
+        "source": f"# {title}\n\nThese cells give the numbers that IC Explore showed.",
+    }
+    code: list[dict[str, Any]] = [
+        {"cell_type": "code", "source": cell, "outputs": [], "execution_count": None} for cell in cells
+    ]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     listed = [cell | {"id": f"cell-{k}", "metadata": {}} for k, cell in enumerate([heading, *code])]
     return json.dumps(

@@ -1,10 +1,11 @@
-"""Lessons are TOML files: a claim, a live run, and the figures that bear the claim out. docs/teaching.md has the keys."""
+"""Lessons are TOML files: a claim, a live run, and the figures that bear it out. docs/lessons.md has the keys."""
 
 import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ def _first_slope(run: Any) -> np.ndarray:
 
 def _turnover(run: Any) -> float:
     edges = [state["edges"] for state in run.chains[0].history[max(run.kept.start - 1, 0) :]]
-    return float(np.mean([len(np.setxor1d(a, b)) for a, b in zip(edges, edges[1:])] or 0))
+    return float(np.mean([len(np.setxor1d(a, b)) for a, b in pairwise(edges)] or 0))
 
 
 MEASURES: dict[str, Callable[[Any], float]] = {
@@ -136,7 +137,8 @@ def read_lesson(path: Path) -> Lesson:
     try:
         entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         check_integer("version", entries.pop("version", None), 1, VERSION)
-        return Lesson(**entries | {"figures": {name: Evidence(**given) for name, given in entries["figures"].items()}})
+        entries["figures"] = {name: Evidence(**given) for name, given in entries["figures"].items()}
+        return Lesson(**entries)
     except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"The lesson {path.name} cannot be read: {error}") from error
 

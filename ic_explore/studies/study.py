@@ -110,7 +110,8 @@ def study_from_table(entries: dict[str, Any]) -> Study:
             raise InputError(f"The study has an unknown key {key!r}.{hint}")
     if type(version) is not int or version < 1:
         raise InputError(f"A study file begins with the line: version = {VERSION}")
-    return Study(**{"vary": {}} | {key: value for key, value in entries.items() if key != "version"})
+    given = {key: value for key, value in entries.items() if key != "version"}
+    return Study(vary=given.pop("vary", {}), **given)
 
 
 def parse_study(content: bytes) -> Study:

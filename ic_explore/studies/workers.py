@@ -82,7 +82,8 @@ def as_finished(
     pool: Pool, work: Callable[..., Any], pieces: Mapping[Key, tuple[Any, ...]]
 ) -> Iterator[tuple[Key, Future]]:
     """Each piece's future, once it is done. Only a few are queued at a time, so that several users take turns."""
-    waiting, running = iter(pieces.items()), {}
+    waiting = iter(pieces.items())
+    running: dict[Future, Key] = {}
     try:
         while True:
             for key, arguments in islice(waiting, pool.width + (pool.width > 1) - len(running)):

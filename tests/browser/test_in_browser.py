@@ -26,7 +26,7 @@ def expect(page):
 
 
 def button(page, name):
-    return page.get_by_role("button", name=re.compile(f"{name}$")).filter(visible=True).first
+    return page.get_by_role("button", name=re.compile(f"^(?!Help).*{name}$")).filter(visible=True).first
 
 
 def drawn(page):

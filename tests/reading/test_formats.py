@@ -17,12 +17,14 @@ EXPECTED = [[1.5, 4.0], [np.nan, 5.0], [3.0, 6.0]]
 FILES = {
     "pcl": "YORF|NAME|GWEIGHT|s1|s2|s3\nEWEIGHT|||1|1|1\ng1|heat|1|1.5||3\ng2|cold|1|4|5|6\n",
     "gasch": "UID|NAME|GWEIGHT|s1|s2|s3\ng1|heat|1|1.5||3\ng2|cold|1|4|5|6\n",
-    "cdt": "GID|YORF|NAME|GWEIGHT|s1|s2|s3\nAID||||A1|A2|A3\nEWEIGHT||||1|1|1\nG1X|g1|heat|1|1.5||3\nG2X|g2|cold|1|4|5|6\n",
+    "cdt": "GID|YORF|NAME|GWEIGHT|s1|s2|s3\nAID||||A1|A2|A3\nEWEIGHT||||1|1|1\n"
+    "G1X|g1|heat|1|1.5||3\nG2X|g2|cold|1|4|5|6\n",
     "gct 1.2": "#1.2\n2|3\nName|Description|s1|s2|s3\ng1|heat|1.5|NA|3\ng2|cold|4|5|6\n",
     "gct 1.3": "#1.3\n2|3|2|1\nid|entrez|about|s1|s2|s3\ndose|na|na|1|2|3\ng1|11|heat|1.5|NaN|3\ng2|12|cold|4|5|6\n",
     "geo": '!Series_title|"A study, in short"\n\n!Sample_title|"a"|"b"|"c"\n!series_matrix_table_begin\n'
     '"ID_REF"|"s1"|"s2"|"s3"\n"g1"|1.5|null|3\n"g2"|4|5|6\n!series_matrix_table_end\n',
-    "maxquant": "Protein IDs|Score|Intensity s1|LFQ intensity s1|LFQ intensity s2|LFQ intensity s3|Reverse|Potential contaminant\n"
+    "maxquant": "Protein IDs|Score|Intensity s1|LFQ intensity s1|LFQ intensity s2|LFQ intensity s3"
+    "|Reverse|Potential contaminant\n"
     "g1|9|7|1.5|0|3||\nREV_x|1|7|1|1|1|+|\ng2|9|7|4|5|6||\nCON_y|1|7|1|1|1||+\n",
 }
 

@@ -46,7 +46,7 @@ def test_a_cell_is_the_fit_that_python_gives():
     )
     complete = table.xs("complete", level="method")["area"].unstack()
     assert complete.loc[0.1].tolist() == complete.loc[0.7].tolist()  # paired: a replicate has the same data throughout
-    assert complete.loc[0.1].nunique() == 3
+    assert table.xs((0.1, "median"), level=("rate", "method"))["fill_error"].nunique() == 3  # and replicates differ
 
 
 def test_results_do_not_depend_on_the_order_of_work():

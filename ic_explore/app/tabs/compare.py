@@ -48,7 +48,8 @@ def compare_tab(view: View) -> None:
         st.button(f"Compare ({show.duration(total)})", on_click=start, disabled=bool(job and job.running))
     if run.data.complete is None:
         st.caption(
-            f"No hole's true value is known, so {HIDDEN_SHARE:.0%} of the observed cells are hidden from every method and used to score it."
+            f"No hole's true value is known, so {HIDDEN_SHARE:.0%} of the observed cells are hidden from every "
+            "method and used to score it."
         )
     if job is None:
         return

@@ -112,7 +112,8 @@ def network_tab(view: View) -> None:
 def accuracy_tab(view: View) -> None:
     if "area" not in view.scores:
         st.info(
-            "Nobody knows the true network of real data. Compare scores the imputation, and the Sensitivity page shows which edges are stable."
+            "Nobody knows the true network of real data. Compare scores the imputation, and the Sensitivity page "
+            "shows which edges are stable."
         )
         return
     not_run_yet(view)

@@ -57,7 +57,7 @@ def _row_name_column(names: list[str], body: Cells, reading: Reading) -> int | N
     else:
         counts_up = whole and n >= 5 and first.point[0, 0] <= 1 and (np.diff(first.point[:, 0]) == 1).all()
         called_so = bool(ID_COLUMN.fullmatch(names[0])) and distinct == n and (whole or first.word.any())
-        labels = counts_up or called_so or (not names[0] and any(names))
+        labels = bool(counts_up or called_so or (not names[0] and any(names)))
         if not labels and whole and distinct == n >= 10:
             reading.guessed(
                 f"The first column, {names[0] or 'V1'}, could be ids but is kept as a variable", "row_names"

@@ -16,7 +16,8 @@ from ic_explore.data.reading.options import Reading
 
 GENE_COLUMN = re.compile(r"(gene|probe|probe.?set|protein|transcript)s?.?(id|name|symbol)?|y?orf|id_ref|symbol", re.I)
 ID_COLUMN = re.compile(
-    rf"(?i:(.*[ _.])?u?id|(sample|subject|patient|row|case)s?.?(id|names?)?|name|index|unnamed: 0|{GENE_COLUMN.pattern})"
+    rf"(?i:(.*[ _.])?u?id|(sample|subject|patient|row|case)s?.?(id|names?)?|name|index|unnamed: 0"
+    rf"|{GENE_COLUMN.pattern})"
     r"|.*[a-z]I[Dd]"
 )
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
@@ -116,7 +117,9 @@ def _header(cells: Cells, lines: Array, lengths: Array, remark: Array, reading: 
         top = np.zeros(1, int)
     lower = cells[max(top[0] + 1, min(len(filled) // 3, _SEARCHED)) :][:2000]
     numeric = lower.numeric_columns() & lower.number.any(axis=0)
-    stand_ins = set(lower.text[:, numeric][lower.word[:, numeric] & lower.number[:, numeric].any(axis=1)[:, None]])
+    stand_ins = set(
+        lower.text[:, numeric][lower.word[:, numeric] & lower.number[:, numeric].any(axis=1, keepdims=True)]
+    )
     number, word = cells.number[:_SEARCHED], cells.word[:_SEARCHED]
 
     def has_names(k: int) -> bool:

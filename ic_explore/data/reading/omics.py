@@ -78,7 +78,7 @@ def _gct(rows: list[Row], reading: Reading) -> Dataset:
     version, sizes = rows[0].fields[0][1:], " ".join(rows[1].fields).split()
     if len(rows) < 3 or len(sizes) not in (2, 4) or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
         raise InputError(f"Line {rows[1].line} of a GCT file must give its sizes, and a header must follow. Mend it.")
-    variables, samples, described_by, sample_rows = map(int, [*sizes, 1, 0][:4])
+    variables, samples, described_by, sample_rows = map(int, [*sizes, "1", "0"][:4])
     header, body = rows[2].fields, rows[3 + sample_rows :]
     columns = [j for j in range(1 + described_by, len(header)) if header[j]]
     if (len(body), len(columns)) != (variables, samples):
