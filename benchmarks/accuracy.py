@@ -3,16 +3,13 @@
 The real data must be at hand (see docs/data.md). The exit status is 1 if a target is missed.
 """
 
-import argparse
 import itertools
-import os
 import sys
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from figures import ROOT, Figure, insteval, report
 
 import ic_explore as ic
 from ic_explore.data.simulate import DESIGNS, FAMILIES
@@ -21,7 +18,7 @@ from ic_explore.models.graph_run import GraphRun
 from ic_explore.models.graph_step import NOISE_MARGIN, expected_noise
 from ic_explore.studies.metrics import coverage, fill_error, graph_metrics, selection_metrics, true_pairs
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+REFERENCE = ROOT / "tests" / "reference"
 PAPER_ERRORS = {(200, 0.05): 0.118, (200, 0.1): 0.424, (500, 0.05): 0.172, (500, 0.1): 0.578}  # its Table 3
 # lme4 by maximum likelihood: estimate, standard error, and how far ours may be from that standard error.
 LME4 = {
@@ -29,13 +26,6 @@ LME4 = {
     "rcdat": {"x1": (1.984, 0.0167, 0.1), "x2": (1.485, 0.0168, 0.1), "x3": (0.982, 0.0178, 0.1)},
     "InstEval": {"intercept": (3.283, 0.0188, 0.1), "service": (-0.0911, 0.0133, 0.1)},
 }
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float | np.floating
-    least: float = -np.inf
-    most: float = np.inf
 
 
 def graph_runs(family: str, estimator: str, p: int, rate: float, seeds: range = range(10)) -> Iterator[GraphRun]:
@@ -147,10 +137,8 @@ def ratings() -> Iterator[Figure]:
             random_intercepts=False,
         ),
     }
-    if (path := Path(os.environ.get("IC_EXPLORE_DATA", "")) / "InstEval.csv").exists():
-        runs["InstEval"] = ic.fit_random_coefficients(pd.read_csv(path), "y", ["service"], "s", "d")
-    else:
-        print("  InstEval is left out: put lme4's table, as InstEval.csv, in the folder that IC_EXPLORE_DATA names.")
+    if (lectures := insteval()) is not None:
+        runs["InstEval"] = ic.fit_random_coefficients(lectures, "y", ["service"], "s", "d")
     for name, run in runs.items():
         for term, (estimate, error, allowed) in LME4[name].items():
             ours, label = run.inference().loc[term], f"{name}, {term}"
@@ -170,38 +158,6 @@ def integration() -> Iterator[Figure]:
         yield Figure(f"{family}, false share", means.false_rate)
 
 
-SECTIONS: dict[str, Callable[[], Iterator[Figure]]] = {
-    section.__name__.replace("_", "-"): section
-    for section in (
-        reference,
-        areas,
-        false_edges,
-        noise_floor,
-        lassos,
-        fills,
-        selection,
-        intervals,
-        ratings,
-        integration,
-    )
-}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default, all")
-    chosen, missed = parser.parse_args().sections or list(SECTIONS), False
-    if unknown := set(chosen) - set(SECTIONS):
-        parser.error(f"no such section: {', '.join(sorted(unknown))}")
-    for section in chosen:
-        print(f"\n{section}")
-        for name, value, least, most in SECTIONS[section]():
-            bounds = (f"{sign} {bound:.3f}" for sign, bound in ((">=", least), ("<=", most)) if np.isfinite(bound))
-            met = bool(least <= value <= most)
-            missed |= not met
-            print(f"  {name:<58}{value:8.3f}  {', '.join(bounds)}{'' if met else '  MISSED'}", flush=True)
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    graphs = (reference, areas, false_edges, noise_floor, lassos, fills)
+    sys.exit(report(__doc__, *graphs, selection, intervals, ratings, integration))

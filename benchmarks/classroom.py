@@ -1,0 +1,119 @@
+"""Thirty visitors at once on one shared app, on 127.0.0.1: python benchmarks/classroom.py [SECTION ...]
+
+It needs the benchmark extra, the real data (see docs/data.md) and an otherwise idle machine.
+"""
+
+import asyncio
+import re
+import sys
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack
+
+import numpy as np
+from figures import Figure, report
+from server import Server, serving
+from visitor import Visitor, visiting
+
+import ic_explore as ic
+
+STUDENTS = 30
+_HEAVY = "p=300&estimator=glasso&vary=rate&values=0.1,0.2,0.3&replicates=20"
+Task = Callable[[Visitor, int], Awaitable[bool]]  # true if the visitor saw the numbers that are theirs
+
+
+def holed(seed: int) -> ic.Dataset:
+    return ic.delete_cells(ic.simulate_graph(seed=seed), 0.1, seed=seed)
+
+
+async def played(student: Visitor, query: str, iterations: int = 50) -> str:
+    await student.open("Gene_network", query)
+    await student.press("Play")
+    await student.until(lambda: student.says(f"Iteration {iterations}, C-step"))
+    return student.headline("Edges")
+
+
+async def edges_in_python(data: ic.Dataset, **options: int) -> str:
+    return await asyncio.to_thread(lambda: f"{len(ic.fit_graph(data, **options).edges()):,}")  # type: ignore[arg-type]
+
+
+async def plays(student: Visitor, seed: int) -> bool:
+    return await played(student, f"seed={seed}") == await edges_in_python(holed(seed), seed=seed)
+
+
+async def plays_yeast(student: Visitor, seed: int) -> bool:
+    shown = await played(student, f"data=yeast&seed={seed}", 30)
+    return shown == await edges_in_python(ic.load_dataset("yeast"), iterations=30, seed=seed)
+
+
+async def uploads(student: Visitor, seed: int) -> bool:
+    table = holed(seed).table.add_prefix(f"student{seed}x")
+    await student.open("Your_data")
+    await student.upload("table.csv", table.to_csv(index=False).encode())
+    await student.until(lambda: student.says("200 samples by 100 variables"))
+    shown = await played(student, "data=own")
+    return f"student{seed}x".encode() in student.received and shown == await edges_in_python(ic.Dataset(table))
+
+
+async def sweeps(student: Visitor, seed: int) -> bool:
+    await student.open("Sensitivity", f"vary=rate&values=0.1,0.3,0.5&replicates=3&seed={seed}")
+    await student.until(lambda: student.says("median filling") and not any(e.progress.text for e in student.shown))
+    return not any(element.alert.body for element in student.shown)
+
+
+async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
+    async with visiting(server.address) as teacher:
+        await plays(teacher, 0)
+        await asyncio.sleep(20)  # the other kernels load
+        alone = np.median([await teacher.open("Gene_network", f"step=end&q=0.0{k}") for k in range(1, 6)])
+    before, memory, waits = server.megabytes(), list[float](), list[float]()
+    async with AsyncExitStack() as stack:
+        teacher, heavy, *students = [await stack.enter_async_context(visiting(server.address)) for _ in range(32)]
+        await teacher.open("Gene_network", "step=end")
+        await teacher.until(lambda: teacher.says("Iteration 50, C-step"))
+        await heavy.open("Sensitivity", _HEAVY)
+        await heavy.press("Run the study")
+        start = time.perf_counter()
+        work = asyncio.gather(*(task(student, k) for k, (task, student) in enumerate(zip(tasks, students), 1)))
+        while not work.done():
+            waits.append(await teacher.open("Gene_network", f"step=end&q=0.0{1 + len(waits) % 5}"))
+            memory.append(server.megabytes())
+            await asyncio.sleep(0.5)
+        taken, right, busy = time.perf_counter() - start, await work, any(e.progress.text for e in heavy.shown)
+    await asyncio.sleep(150)  # idle workers exit after two minutes
+    after, peak = server.megabytes(), max(memory)
+    names = [
+        set(re.findall(rb"student(\d+)x", student.received)) - {b"%d" % k} for k, student in enumerate(students, 1)
+    ]
+    return [
+        Figure("errors on any page", sum(len(v.troubles) for v in (teacher, heavy, *students)), most=0),
+        Figure("students who saw other numbers than their own", right.count(False), most=0),
+        Figure("students who were sent another's column names", sum(map(bool, names)), most=0),
+        Figure("until the last student has finished, s", taken),
+        Figure("a heavy study was running all the while (1 is yes)", busy, 1),
+        Figure("the teacher's page answers when alone, s", alone),
+        Figure("during the lesson: median, s", np.median(waits)),
+        Figure("during the lesson: slowest, s", max(waits)),
+        Figure("memory before, MB", before),
+        Figure("at its peak, workers included, MB", peak, most=3000),
+        Figure("share of the rise that is given back", (peak - after) / (peak - before), 0.75),
+    ]
+
+
+def _on_a_shared_app(tasks: list[Task]) -> list[Figure]:
+    with serving(IC_EXPLORE_SHARED="1") as server:
+        return asyncio.run(lesson(server, tasks))
+
+
+def mixed() -> Iterator[Figure]:
+    """Half play a simulated network, a sixth their own uploads, a sixth yeast, and a sixth run studies."""
+    yield from _on_a_shared_app([plays, uploads, plays, plays_yeast, plays, sweeps] * (STUDENTS // 6))
+
+
+def all_on_yeast() -> Iterator[Figure]:
+    """The largest chain that a shared app allows, thirty times."""
+    yield from _on_a_shared_app([plays_yeast] * STUDENTS)
+
+
+if __name__ == "__main__":
+    sys.exit(report(__doc__, mixed, all_on_yeast))
