@@ -63,12 +63,12 @@ def false_edges() -> Iterator[Figure]:
 
 def noise_floor() -> Iterator[Figure]:
     """The calibration of the margin, on the seeds it was chosen on; then the hardest family on others."""
-    for family in ("cluster", "scale-free"):
+    for family in ("cluster", "scale-free", "hub"):
         rows = []
         for run in graph_runs(family, "stepwise", 200, 0.2, range(100, 160)):
             scores, truth = np.array([run.model.scores(state) for state in run.kept_states()]), true_pairs(run)
             assert truth is not None
-            for margin in (0, 1, NOISE_MARGIN):
+            for margin in (0, 1, 1.4, NOISE_MARGIN):
                 floor = expected_noise(run.model.holes.values) * margin / NOISE_MARGIN
                 between = (1 + 1 / len(scores)) * np.maximum(scores.var(axis=0, ddof=1), floor)
                 right = truth[discoveries(scores.mean(axis=0) / np.sqrt(1 + between), 0.05, "theoretical")[0]]

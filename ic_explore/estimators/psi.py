@@ -40,7 +40,10 @@ def _scores(
         np.arctanh(directed[first:stop], out=directed[first:stop])
 
     in_threads(fill_rows, p)
-    return _choose_direction(directed, n, separators, sizes, tie_share), sizes
+    scores = _choose_direction(directed, n, separators, sizes, tie_share)
+    if entry > 0:
+        _restore_masked(scores, directed, n, separators, sizes)
+    return scores, sizes
 
 
 @kernel
@@ -141,3 +144,18 @@ def _choose_direction(directed: Array, n: int, separators: Array, sizes: Array, 
                 share = (sizes[j] < sizes[k]) + tie_share * (sizes[j] == sizes[k])
                 scores[start + k] = share * root[j] * directed[j, k] + (1 - share) * root[k] * directed[k, j]
     return scores
+
+
+@kernel
+def _restore_masked(scores: Array, directed: Array, n: int, separators: Array, sizes: Array) -> None:
+    """Raise a pair's score to the one from a separator that chose it, if no chance pair would reach that.
+
+    One of several causes of an outcome can look idle until the others are held fixed, as the outcome's separator does.
+    """
+    p = len(sizes)
+    for j in range(p):
+        for k in separators[j, : sizes[j]]:
+            low, high = min(j, k), max(j, k)
+            pair, score = low * p - low * (low + 1) // 2 + high - low - 1, directed[j, k] * np.sqrt(n - sizes[j] - 3.0)
+            if abs(score) > max(2 * np.sqrt(np.log(p)), abs(scores[pair])):
+                scores[pair] = score

@@ -21,7 +21,7 @@ GRAPH_ESTIMATORS = {
     "glasso": "Graphical lasso",
     "nodewise": "Nodewise lasso",
 }
-NOISE_MARGIN = 1.4
+NOISE_MARGIN = 1.7
 _STEADY = 3  # iterations that a tuned penalty must stand before it is kept for good
 
 

@@ -1,4 +1,4 @@
-"""Lessons are TOML files: a claim, a live run, and the figures that bear it out. docs/lessons.md has the keys."""
+"""Lessons are TOML files: a claim, a live run, and the figures that bear it out. docs/extending.md has the keys."""
 
 import os
 import re

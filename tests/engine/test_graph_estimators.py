@@ -59,7 +59,20 @@ def test_stepwise_scores_match_an_inverse_for_each_pair(family):
             chosen.append(max(sizes, key=sizes.get))
     scores, sizes = stepwise_scores(correlation, n)
     assert list(sizes) == [len(chosen) for chosen in separators]
-    np.testing.assert_allclose(scores, plain_scores(correlation, n, separators, np.mean), atol=1e-9)
+    expected = pairs.to_matrix(np.array(plain_scores(correlation, n, separators, np.mean)))
+    for j, chosen in enumerate(separators):
+        for k in chosen:
+            if abs(own := plain_score(correlation, n, j, k, chosen)) > max(2 * np.log(25) ** 0.5, abs(expected[j, k])):
+                expected[j, k] = expected[k, j] = own
+    np.testing.assert_allclose(scores, pairs.to_pairs(expected), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stepwise_finds_a_weak_cause_beside_strong_ones(seed):
+    rng = np.random.default_rng(seed)
+    table = rng.standard_normal((200, 30))
+    table[:, 0] += table[:, 1:5] @ [5, 5, 5, 0.8]
+    assert {1, 2, 3, 4} <= set(ic.fit_graph(table, iterations=1).graph()[0])
 
 
 def test_psi_scores_match_an_inverse_for_each_pair_when_the_cap_binds():

@@ -15,31 +15,8 @@ from ic_explore.data.reading.options import Reading
 ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
 _MISSING = [
     *ALWAYS_MISSING,
-    *[
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "?",
-        "*",
-        "\\n",
-        "-nan",
-        "nat",
-        "n.a.",
-        "n.a",
-        "nd",
-        "n.d.",
-        "n/d",
-        "none",
-        "nil",
-        "missing",
-        "unknown",
-        "filtered",
-    ],
+    *[".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "*", "\\n", "-nan", "nat"],
+    *["n.a.", "n.a", "nd", "n.d.", "n/d", "none", "nil", "missing", "unknown", "filtered"],
     *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
 ]
 _UNIT = "^[$\u20ac\u00a3]\\s?|\\s?[%\u20ac]$"
