@@ -16,7 +16,7 @@ import typer
 from tqdm import tqdm
 
 import ic_explore as ic
-from ic_explore._common.checks import InputError, check_choice, check_number, listing
+from ic_explore._common.checks import InputError, check_choice, check_number, listing, nearest
 from ic_explore._common.files import SITE, check_writable, write_file
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.chain.run import Schedule
@@ -73,6 +73,8 @@ def _table(
                 f"{file} is a catalogue table, so options for reading a file do not apply: {listing(given)}."
             )
         data = ic.load_dataset(file).zero_as_missing() if zero_as_missing else ic.load_dataset(file)
+    elif not Path(file).expanduser().exists() and (hint := nearest(file, LOADERS)):
+        raise InputError(f"Cannot open {file}: there is no such file.{hint}")
     else:
         data = ic.read_table(file, zero_as_missing=zero_as_missing, **reading)
     data = data.with_response(response) if response else data

@@ -25,6 +25,8 @@ def from_text(name: str, setting: Setting, text: str) -> Any:
     try:
         if kind is tuple:
             value = tuple(filter(None, text.split(_LIST_SEPARATOR)))
+        elif name == "rate" and text.endswith("%"):
+            value = round(float(text[:-1]) / 100, 10)
         else:
             value = {"0": False, "1": True}[text] if kind is bool else kind(text)
     except (ValueError, KeyError):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import SETTINGS, Setting
 
@@ -41,6 +42,8 @@ def check_recipe(recipe: Recipe) -> None:
     else:
         table = recipe.dataset().table
         (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
+    if n < FEWEST_SAMPLES:
+        return  # the fit says so, and fewer columns would not help
     pairs = p * p if recipe.model in ("graph", "integration") or values.get("covariates") == "graph" else 0
     state = 30 * n * p * holes + 100 * p + 2000
     if recipe.model == "random-coefficients":

@@ -11,7 +11,7 @@ from ic_explore.app.capacity import settings_of
 from ic_explore.app.frame import PAGE_MODELS
 from ic_explore.app.player import Player
 from ic_explore.app.session import held
-from ic_explore.app.sidebar import burn_in_control, choose_model, choose_settings, offer_upload
+from ic_explore.app.sidebar import burn_in_control, check_groups, choose_model, choose_settings, offer_upload
 from ic_explore.app.tabs import graph, groups, regression, shared
 from ic_explore.app.tabs.compare import compare_tab
 from ic_explore.app.tabs.export import export_tab
@@ -73,6 +73,7 @@ def model_page(name: str) -> None:
     finally:
         address.write()
     if recipe is not None:
+        check_groups(address, recipe)
         player = linked_player(address, _recipes(recipe))
     assert player is not None
     numbers, own_tabs = _MODELS[player.run.kind]

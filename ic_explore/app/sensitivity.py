@@ -17,7 +17,7 @@ from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
 from ic_explore.charts.studies import PICK
 from ic_explore.data.downloads import DataUnavailableError
-from ic_explore.studies.questions import QUESTIONS, study_seconds
+from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import quick_outcomes
 from ic_explore.studies.scoring import METRICS, findings
@@ -27,6 +27,13 @@ from ic_explore.studies.tipping import SHIFTS, TippingPoints
 from ic_explore.studies.workers import local_pool
 
 _STARTS_BY_ITSELF = 30  # seconds
+_SHORT = {
+    "area": "Accuracy (area)",
+    "error": "Coefficient error",
+    "false_rate": "False findings",
+    "missed_rate": "Missed findings",
+    "coverage": "Coverage",
+}
 
 
 def sensitivity() -> None:
@@ -34,7 +41,7 @@ def sensitivity() -> None:
     if opening := address.arrived and not address.given:
         adopt(address, QUESTIONS["missing"])
     with st.container(horizontal=True, gap="xsmall"):
-        asked = [st.button(question.title, on_click=adopt, args=(address, question)) for question in QUESTIONS.values()]
+        asked = [st.button(question.title, on_click=_ask, args=(address, question)) for question in QUESTIONS.values()]
     try:
         with st.sidebar:
             form = st.container()
@@ -51,6 +58,7 @@ def sensitivity() -> None:
         return
     finally:
         address.write()
+    st.session_state["study recipe"] = recipe
     cells, key = study.cells(recipe.own), (study, recipe.own)
 
     def start() -> None:
@@ -62,7 +70,8 @@ def sensitivity() -> None:
         with st.spinner("Estimating the time"):
             st.session_state["estimate"] = key, study_seconds(cells, local_pool().width)
     seconds, job = st.session_state["estimate"][1], job_for("sweep", key)
-    wanted = opening or any(asked) or (address.arrived and seconds < _STARTS_BY_ITSELF)
+    quick = seconds < _STARTS_BY_ITSELF
+    wanted = opening or (any(asked) and (quick or recipe.simulated)) or (address.arrived and quick)
     if wanted and (job is None or job.cancelled):
         start()
         job = job_for("sweep", key)
@@ -86,6 +95,11 @@ def sensitivity() -> None:
     contents = {code: (label, partial(_when_run, address, job, draw)) for code, (label, draw) in tabs.items()}
     show.tabs(address, {**contents, "tipping": ("Tipping point", partial(_tipping, recipe))})
     address.write()
+
+
+def _ask(address: Address, question: Study) -> None:
+    recipe = st.session_state.get("study recipe")
+    adopt(address, question if recipe is None else asked_of(question, recipe))
 
 
 def _load(address: Address) -> None:
@@ -125,7 +139,9 @@ def _accuracy(address: Address, sweep: Sweep) -> None:
         picture, side = st.container(key="drawing"), st.container(width=230)
     with side:
         about = "Accuracy needs a known truth. On real data, hide some cells to score the imputation."
-        metric = address.choose("metric", "Measure", about, {name: METRICS[name] for name in sweep.metrics})
+        metric = address.choose(
+            "metric", "Measure", about, {name: _SHORT.get(name, METRICS[name]) for name in sweep.metrics}
+        )
         at = None
         if len(sweep.study.vary) == 2:
             second, values = list(sweep.study.vary.items())[1]
@@ -134,7 +150,7 @@ def _accuracy(address: Address, sweep: Sweep) -> None:
             }
             view = address.choose("view", "Show", "Lines also show the uncertainty.", views)
             at = values[int(view)] if view else None
-        st.markdown(plain(sweep.verdict(metric)))
+        st.markdown(f"{plain(sweep.verdict(metric))}\n\n{plain(sweep.extremes(metric))}")
         st.caption("Click a point or a cell to open that run on its own page.")
     with picture:
         figure = sweep.plot.main(metric) if at is None else sweep.plot.lines(metric, at)
@@ -160,9 +176,7 @@ def _stability(address: Address, sweep: Sweep) -> None:
     with picture:
         show.chart(sweep.plot.stability())
     with side:
-        show.table(
-            table.rename_axis("Finding"), {"share": "Share of all runs", "worst": "At its worst setting"}, height=460
-        )
+        show.table(table.rename_axis("Finding"), {"share": "Share of all runs", "worst": "At its worst setting"})
 
 
 def _table(address: Address, sweep: Sweep) -> None:
@@ -198,8 +212,8 @@ def _tipping(recipe: Recipe) -> None:
             show.table(
                 result.table.rename_axis("Finding"),
                 {"lost_below": "Lost at a shift down of", "lost_above": "Lost at a shift up of"},
-                height=460,
             )
+            st.caption("In standard deviations. A blank means that the finding survived every shift that way.")
 
     show.follow(job, lambda: (len(job.results) / len(SHIFTS), "Shifting and refitting"), draw)
 

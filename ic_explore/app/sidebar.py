@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
+from ic_explore._common.checks import InputError, listing
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
 from ic_explore.app.frame import PAGES, explained, plain
@@ -43,7 +45,11 @@ def choose_model(address: Address, models: Sequence[str]) -> str:
     setting = Setting("Model", about, models[0], {model: MODELS[model] for model in models})
 
     def start_afresh() -> None:
-        address.forget(*(name for name in list(address.given) if name not in ("model", "seed")))
+        known = settings_of(address.given.get("model", models[0]))
+        kept = ["model", "seed"]
+        if (source := address.given.get("data")) in (known["data"].choices or {}) and source in (OWN, *LOADERS):
+            kept += ["data", *({"response"} & known.keys())]
+        address.forget(*(name for name in list(address.given) if name not in kept))
 
     return address.control("model", setting, then=start_afresh)
 
@@ -116,14 +122,28 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
     hints = ("y", "response", "outcome", "target", "rating", "score")
     varied = [name for name in numeric if name in whole and whole[name].nunique() > 1] or numeric
     response = next((name for name in varied if name.lower() in hints), varied[0])
-    levels = (
-        whole.drop(columns=response, errors="ignore")
-        .nunique()
-        .loc[lambda counts: (counts > 2) & (counts <= len(whole) / 2)]
-    )
+    measured = [name for name in numeric if name in whole and not _could_be_ids(whole[name])]
+    levels = whole.drop(columns=[response, *measured], errors="ignore").nunique()
+    levels = levels[(levels > 2) & (levels <= len(whole) / 2)]
     groups = sorted(levels.index, key=lambda name: (name in numeric, -levels[name]))
     roles = {"response": response, **dict(zip(("customer", "item"), groups)), **dict(zip(("group",), groups))}
     return {role: name for role, name in roles.items() if role in known}
+
+
+def check_groups(address: Address, recipe: Recipe) -> None:
+    """Ask for the grouping columns of a table that shows none, in place of fitting to whichever come first."""
+    if recipe.own is not None:
+        known = settings_of(recipe.model)
+        settled = {*address.given, *_guessed_roles(recipe.own, known)}
+        if lacking := [role for role in ("customer", "item", "group") if role in known and role not in settled]:
+            raise InputError(
+                f"This model needs to know each row's {listing(lacking)}, and no column of the table looks like that: "
+                "names or whole numbers that repeat. If there is one, choose it at the side."
+            )
+
+
+def _could_be_ids(column: pd.Series) -> bool:
+    return bool((column % 1 == 0).mean() > 0.9)
 
 
 def offer_upload(address: Address, error: DataUnavailableError) -> None:

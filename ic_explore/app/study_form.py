@@ -107,4 +107,4 @@ def _values(address: Address, key: str, name: str, setting: Setting) -> Any:
         return lambda: chosen
     about = f"{setting.help} Separate the values by commas."
     st.text_input("Values", help=about, **address.bound(key, text, lambda new: address.put(key, new)))
-    return lambda: [from_text(setting.label, setting, word.strip()) for word in text.split(",") if word.strip()]
+    return lambda: [from_text(name, setting, word.strip()) for word in text.split(",") if word.strip()]

@@ -1,6 +1,7 @@
 """Was my file read correctly, and what is missing in it?"""
 
 import io
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from ic_explore.data.advice import COMFORTABLE_VARIABLES, suggestions
 from ic_explore.data.catalogue import CATALOGUE
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import locate
+from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.reading.options import SEPARATORS
 from ic_explore.data.reading.source import unpacked_size
 from ic_explore.data.reading.table import read_table
@@ -28,6 +30,14 @@ _TRANSFORMS = {
     "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
     "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
     "rank_normal": ("Rank-normal transform", "Gives every column a normal shape. Holes stay holes."),
+}
+_CONTROLS = {
+    "transpose": "Flip rows and columns",
+    "decimal": "Decimal mark",
+    "header": "Header line",
+    "footer": "Footer lines",
+    "missing": "Also missing",
+    "zero_as_missing": "Keep MaxQuant's zeros",
 }
 
 
@@ -65,6 +75,16 @@ def your_data() -> None:
     _describe(data, upload.identity == "example")
 
 
+def _by_control(text: str) -> str:
+    """The reader names its options as Python spells them, and this page has a control for each."""
+
+    def controls(found: re.Match[str]) -> str:
+        labels = (_CONTROLS.get(name, name.replace("_", " ").capitalize()) for name in found[1].split(", "))
+        return f"(to override: {', '.join(labels)})"
+
+    return re.sub(r"\(options?: ([a-z_, ]+)\)", controls, text)
+
+
 def _kept(name: str, identity: str) -> dict[str, Any]:
     return {"key": f"reading/{identity}/{name}", "persist_state": "session"}
 
@@ -83,9 +103,12 @@ def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
         with st.spinner("Reading"):
             file = io.BytesIO(upload.content)
             file.name = upload.name
-            readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {
-                key: read_table(file, **options)
-            }
+            try:
+                data = read_table(file, **options)
+            except InputError as error:
+                raise InputError(_by_control(str(error))) from error
+        data = replace(data, notes=[_by_control(note) for note in data.notes])
+        readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
     return readings[key]
 
 
@@ -165,15 +188,17 @@ def _describe(data: Dataset, example: bool) -> None:
     labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
         "most_variable": "Most variable columns to keep"
     }
-    for name, reason in suggestions(data).items():
+    if too_few := len(data.table) < FEWEST_SAMPLES:
+        st.warning(f"A fit needs at least {FEWEST_SAMPLES} samples. If the samples are the columns, flip the table.")
+    for name, reason in ({} if too_few else suggestions(data)).items():
         st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
     show_notes([note for note in data.notes if note.startswith("Warning")])
-    if not example:
+    if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")
             for page in (*PAGE_MODELS, "Sensitivity"):
                 st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
-    preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :5]).with_extra()
+    preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :1]).with_extra()
     show.table(preview, height=215)
     st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
     holes, read = st.columns(2, gap="medium")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_number
 from ic_explore.chain.diagnostics import autocorrelation
+from ic_explore.chain.loop import State
 from ic_explore.chain.run import Run
 from ic_explore.charts.figure import (
     GREY,
@@ -75,6 +76,10 @@ class RunPlots:
 
     def __init__(self, run: Any, ahead: Any = None) -> None:
         self.run, self.ahead = run, run if ahead is None else ahead
+
+    def _early(self) -> State:
+        """What to draw is chosen from iteration 1: how much further `ahead` has run depends on the computer."""
+        return self.ahead.chains[0].history[:2][-1]
 
     def main_quantity(self) -> str:
         """The one that is drawn when none is named."""

@@ -35,7 +35,7 @@ from ic_explore.models.graph_run import GraphRun
 from ic_explore.studies.metrics import precision_recall, true_pairs
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, last_fit, median_fit
 
-_MOST_LIVE_EDGES, _MOST_LIVE_NODES, _HEART = 800, 200, 80
+_MOST_LIVE_EDGES, _MOST_LIVE_NODES, _HEART, _MOST_NAMED = 800, 200, 80, 30
 
 
 def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
@@ -53,7 +53,7 @@ def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
         mark("line", lines).encode(
             x=x("recall", "Recall: share of true edges found", [0, 1]),
             y=y("precision", "Precision: share of found edges that are true", [0, 1.01]),
-            **styles("method", curves, "strokeDash", columns=4 if len(curves) <= 4 else 3),
+            **styles("method", curves, "strokeDash", columns=2 if len(curves) <= 4 else 3),
         ),
         height=330,
     )
@@ -71,7 +71,7 @@ class GraphPlots(TablePlots):
     def current_network(self) -> Figure:
         """The latest iteration's own graph, with what it gained and lost. Of a large one, the heart."""
         history, p = self.run.chains[0].history, len(self.run.model.labels)
-        ahead = self.ahead.chains[0].history[-1]["edges"]
+        ahead = self._early()["edges"]
         shown = np.arange(p) if p <= _MOST_LIVE_NODES else _heart(ahead, p)
 
         def among(edges: Array) -> Array:
@@ -88,6 +88,7 @@ class GraphPlots(TablePlots):
         legend = {**LEGEND, "symbolType": "stroke", "symbolSize": 300}
         strongest = f" The {_MOST_LIVE_EDGES} strongest are drawn." if len(now) > _MOST_LIVE_EDGES else ""
         strongest += f" This is a part: {len(shown)} of the {p:,} variables." if len(shown) < p else ""
+        names = mark("text", nodes, color=GREY, dy=-9, limit=70, aria=False)
         return figure(
             "This iteration's network",
             f"A line joins two variables that are directly linked. Every C-step gains and loses a few.{strongest}",
@@ -102,20 +103,16 @@ class GraphPlots(TablePlots):
                     "value": 2.5,
                 },
             ),
-            mark(
-                "circle",
-                nodes,
-                size=min(50, 2500 / len(shown)),
-                color=GREY,
-                opacity=1,
-                aria=False,
-            ).encode(**place, tooltip=tips(label="Variable")),
+            mark("circle", nodes, size=min(50, 2500 / len(shown)), color=GREY, opacity=1, aria=False).encode(
+                **place, tooltip=tips(label="Variable")
+            ),
+            names.encode(**place, text="label:N") if p <= _MOST_NAMED else None,
         )
 
     def current_cells(self) -> Figure:
         """Two linked variables, with the values that their holes hold at this half-step."""
         holes, labels = self.run.model.holes, self.run.model.labels
-        first, second = pair_ends(self.ahead.chains[0].history[-1]["edges"][:40], len(labels))
+        first, second = pair_ends(self._early()["edges"][:40], len(labels))
         counts = np.diff(holes.starts)
         if len(first):
             best = np.argmax(counts[first] + counts[second])

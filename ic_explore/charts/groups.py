@@ -81,6 +81,8 @@ class RatingPlots(RunPlots):
         lines = pd.concat(series(run, quantity, name) for name, run in reversed(self._named(beside).items()))
         ahead = np.r_[self.ahead.traces()[quantity], (beside_ahead or beside).traces()[quantity]]
         reading = "Both chains circle the same value. Draws roam further than modes do."
+        if "em" in (self.run.options.method, beside.options.method):
+            reading = "The E-step has no noise, so it comes to rest while the other chain keeps moving."
         return trace_figure(lines, ahead, self.run, quantity, reading, list(self._named(beside)))
 
     def autocorrelation(self, quantity: str | None = None, beside: RatingRun | None = None) -> Figure:
@@ -106,15 +108,22 @@ class RatingPlots(RunPlots):
         grid = row["estimate"] + row["std_error"] * np.linspace(-3.5, 3.5, 141)
         laws = {name: run.kept_traces()[quantity] for name, run in self._named(beside).items()}
         normals = {name: (draws.mean(), draws.std()) for name, draws in laws.items() if draws.std() > 0}
-        normals["Uncertainty of the estimate"] = (row["estimate"], row["std_error"])
+        normals["Standard error"] = (row["estimate"], row["std_error"])
         curves = pd.concat(
             pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
             for name, law in normals.items()
         )
+        reading = "The dash-dotted curve is the uncertainty of the estimate."
+        if METHODS["icc"] in normals:
+            reading += " Modes move only as the imputed coefficients do, so their curve is too narrow for an error bar."
+        elif self.run.options.method == "em":
+            reading += " The E-step comes to rest, so it has no spread at all."
+        if METHODS["gibbs"] in normals:
+            reading += " Draws also allow for the unknown variances: with few items they spread wider."
         return figure(
-            f"The chain's spread is {row['chain_spread']:.2g}; the standard error is {row['std_error']:.2g}",
-            "Modes move only because the imputed coefficients do. They leave out the noise in the ratings, so their "
-            "curve is too narrow to be an error bar.",
+            f"Spread of {METHODS[self.run.options.method]}: {row['chain_spread']:.2g}. "
+            f"Standard error: {row['std_error']:.2g}",
+            reading,
             mark("line", curves, strokeWidth=2.5).encode(
                 x=x("value", quantity, [grid[0], grid[-1]]),
                 y=y("density", "Density"),

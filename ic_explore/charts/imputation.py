@@ -146,7 +146,7 @@ class TablePlots(RunPlots):
             *(means + sign * 3 * spreads for means, spreads in laws.values() for sign in (-1, 1)),
             margin=0.01,
         )
-        grid = np.unique(np.concatenate([m + s * np.linspace(-4, 4, 90) for m, s in laws.values()]))
+        grid = np.unique(np.concatenate([np.linspace(min(m - 4 * s), max(m + 4 * s), 90) for m, s in laws.values()]))
         curves = pd.concat(
             pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
             for name, law in laws.items()
@@ -172,9 +172,7 @@ class TablePlots(RunPlots):
         """Imputed against true values, for the cells that were deleted on purpose."""
         cells = self.run.cells().dropna(subset="truth")
         if cells.empty:
-            raise InputError(
-                "No hole's true value is known. Hide some cells first: set a missing rate, or use delete_cells."
-            )
+            raise InputError("No hole's true value is known. Hide some observed cells first, to score their fills.")
         inside = cells["truth"].between(cells["lower"], cells["upper"])
         kinds = {"Truth inside the 95% interval": "circle", "Outside": "cross"}
         points = cells.assign(kind=np.where(inside, *kinds), variable=self.run.data.labels(list(cells["variable"])))

@@ -126,7 +126,7 @@ def network_page(run: GraphRun, q: float, adjusted: bool, around: Hashable | Non
             shown = np.union1d(shown, edges[edges[["first", "second"]].isin(shown).any(axis=1)][["first", "second"]])
         edges = edges[edges[["first", "second"]].isin(shown).all(axis=1)].head(MOST_EDGES)
         points = places_of(shown, edges["pair"].to_numpy(), p)
-    points = points * [1.5, 1] * (60 + 26 * np.sqrt(len(shown)))
+    points = points * [1.5, 1] * max(60 + 26 * np.sqrt(len(shown)), 200)
     looks, network = VERDICTS if against_truth else SIGNS, Network(cdn_resources="in_line")
     hubs, plain = nodes["edges"].nlargest(12).min(), against_truth
     # Set whole: pyvis's add_edge searches all earlier edges.

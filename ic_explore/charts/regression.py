@@ -33,6 +33,7 @@ from ic_explore.charts.figure import (
     y,
 )  # fmt: skip
 from ic_explore.charts.imputation import TablePlots, cell_scatter
+from ic_explore.models.regression import all_slopes
 from ic_explore.models.regression_run import RegressionRun
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, fitted_to
 
@@ -186,7 +187,7 @@ class RegressionPlots(TablePlots):
 
     def strongest(self) -> int:
         """The column with holes that matters most to the response."""
-        sizes = self.ahead.coefficients.loc[self.run.names()].abs().to_numpy() * self.run.model.screened.scale
+        sizes = np.abs(all_slopes(self._early(), len(self.run.model.labels)))
         return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:

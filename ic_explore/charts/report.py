@@ -43,6 +43,7 @@ def _figures(run: Any, q: float) -> list[Figure]:
 
 
 def _table(table: pd.DataFrame, **options: Any) -> str:
+    table = table.rename(columns=lambda name: str(name).replace("_", " "))
     return table.to_html(escape=True, border=0, float_format="{:.4g}".format, na_rep="", **options)
 
 

@@ -42,8 +42,8 @@ def _direction(metric: str) -> str:
     return "Higher is better." if metric in HIGHER_IS_BETTER else "Lower is better."
 
 
-def _columns(field: str, title: str, names: list[Any]) -> Channel:
-    axis = {"title": title, "labelAngle": 0, "labelLimit": 150, "labelOverlap": len(names) > 8}
+def _columns(field: str, title: str, names: list[Any], orient: str = "bottom") -> Channel:
+    axis = {"title": title, "labelAngle": 0, "labelLimit": 150, "labelOverlap": len(names) > 8, "orient": orient}
     return {"field": field, "type": "ordinal", "scale": {"domain": names}, "axis": axis}
 
 
@@ -66,13 +66,12 @@ class SweepPlots:
 
     def _placed(self, table: pd.DataFrame) -> pd.DataFrame:
         """With each point's number and its settings as words."""
-        points, given = self.sweep.study.points(), table[self.varied].to_dict("records")
+        points, given = self.sweep.study.points(), self.sweep.points_of(table)
         words = {
             f"shown{k}": [self.sweep.shown(name, point[name]) for point in given] for k, name in enumerate(self.varied)
         }
-        return table.assign(point=[points.index(point) for point in given], at=table[self.varied[0]], **words).drop(
-            columns=self.varied
-        )
+        numbers, columns = [points.index(point) for point in given], self.sweep.columns
+        return table.assign(point=numbers, at=table[columns[0]], **words).drop(columns=columns)
 
     def _shown(self, k: int) -> list[str]:
         return [self.sweep.shown(self.varied[k], value) for value in self.sweep.study.vary[self.varied[k]]]
@@ -88,11 +87,8 @@ class SweepPlots:
         if len(self.varied) == 2:
             second = self.varied[1]
             at = self.sweep.study.vary[second][0] if at is None else at
-            means, behind, where = (
-                means[means[second] == at],
-                behind[behind[second] == at],
-                f", {self.sweep.describe({second: at})}",
-            )
+            means, behind = (table[table[self.sweep.columns[1]] == at] for table in (means, behind))
+            where = f", {self.sweep.describe({second: at})}"
         error = 2 * means["std_error"].fillna(0)
         lines = self._placed(means).assign(
             low=means["mean"] - error, high=means["mean"] + error, method=means["method"].map(METHOD_LABELS)
@@ -110,17 +106,8 @@ class SweepPlots:
         look = styles("method", [label for label in METHOD_LABELS.values() if label in set(lines["method"])], "shape")
         lost = self._placed(behind)
         spread = mark("area", lines, opacity=0.18) if ordered else mark("rule", lines, strokeWidth=2)
-        apart = (
-            {}
-            if ordered
-            else {
-                "xOffset": {
-                    "field": "method",
-                    "type": "nominal",
-                    "scale": {"domain": look["color"]["scale"]["domain"], "paddingOuter": 1},
-                }
-            }
-        )
+        offset = {"domain": look["color"]["scale"]["domain"], "paddingOuter": 1}
+        apart = {} if ordered else {"xOffset": {"field": "method", "type": "nominal", "scale": offset}}
         return figure(
             METRICS[metric] + where,
             f"{_direction(metric)} {'Bands' if ordered else 'Bars'} span two standard errors each way."
@@ -138,7 +125,7 @@ class SweepPlots:
         metric = self._metric(metric)
         if len(self.varied) != 2:
             raise InputError("A heat map needs a study that varies two settings. Use lines.")
-        wide = self.sweep.means(metric).pivot(index=self.varied, columns="method", values="mean").reset_index()
+        wide = self.sweep.means(metric).pivot(index=self.sweep.columns, columns="method", values="mean").reset_index()
         cells, behind = self._placed(wide), self._placed(self.sweep.not_ahead(metric))
         others = [method for method in ("median", "no-groups", "complete") if method in cells]
         cells["label"] = [
@@ -189,7 +176,7 @@ class SweepPlots:
             "Which findings survive",
             f"A full row of large squares is a finding that every run reports.{sample}",
             mark("square", cells, color=GREEN, opacity=1).encode(
-                x=_columns("setting", ", ".join(self.titles), list(table.columns)),
+                x=_columns("setting", ", ".join(self.titles), list(table.columns), "top"),
                 y=rows("finding", "Finding", chosen.index),
                 size=size,
                 tooltip=tips(finding="Finding", setting="Setting", share="Share of runs#"),
@@ -246,7 +233,7 @@ class TippingPlots:
             "Where each finding disappears",
             f"Read outward from 0: the first cross is the finding's tipping point.{sample}",
             mark("point", cells, filled=True, size=70, opacity=1).encode(
-                x=x("shift", "Shift of the imputed values (standard deviations)", span(chosen.columns), tickCount=9),
+                x=x("shift", "Shift (standard deviations)", span(chosen.columns), tickCount=9, orient="top"),
                 y=rows("finding", "Finding", chosen.index),
                 color=by("state", {"Still found": GREEN, "Lost": ORANGE}),
                 shape=by("state", {"Still found": "circle", "Lost": "cross"}),

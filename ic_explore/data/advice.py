@@ -22,7 +22,8 @@ def suggestions(data: Dataset) -> dict[str, str]:
         advice["zero_as_missing"] = (
             f"{(seen == 0).mean():.0%} of the values are 0, far below all others: 0 may mean not measured."
         )
-    if seen.min() >= 0 and positive.size and (np.median(skew) > 1 or seen.max() > 1000 * np.median(positive)):
+    reach = seen.max() / np.median(positive) if seen.min() >= 0 and positive.size else 0
+    if reach > 1000 or (reach and np.median(skew) > (0.5 if reach > 50 else 1)):
         advice["log2"] = "The values are not negative and have a long right tail, which log2 would even out."
     elif (skewed := (np.abs(skew) > 2).mean()) > 0.1:
         advice["rank_normal"] = f"{skewed:.0%} of the variables are strongly skewed, and the models assume normality."

@@ -101,7 +101,8 @@ class Dataset:
     def summary(self) -> str:
         n, p = self.table.shape
         missing = int(self.table.isna().to_numpy().sum())
-        return f"{n:,} samples by {p:,} variables, {missing:,} missing cells ({missing / max(n * p, 1):.1%})"
+        share = "under 0.1%" if 0 < 1000 * missing < n * p else f"{missing / max(n * p, 1):.1%}"
+        return f"{count(n, 'sample')} by {count(p, 'variable')}, {count(missing, 'missing cell')} ({share})"
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {self.summary()}>"

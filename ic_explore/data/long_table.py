@@ -82,7 +82,7 @@ def usable_rows(has_response: Array, needed: Sequence[pd.DataFrame], notes: list
     if rows.sum() < FEWEST_SAMPLES:
         raise InputError(
             f"Too few samples: {count(int(rows.sum()), 'row')} can be used, and a fit needs {FEWEST_SAMPLES}. "
-            f"Values are missing in {where}: fill them first, as fit_graph(data).imputed() does, or leave those out."
+            f"Values are missing in {where}: leave those out, or use the imputed table of a network fit."
         )
     if lost := int(has_response.sum() - rows.sum()):
         notes.append(f"Left out of the fit for a missing value in {where}: {count(lost, 'row')}.")

@@ -6,6 +6,8 @@ from ic_explore._common.compute import Array, in_threads, kernel
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import neighbour_lists, separator_cap, to_pairs
 
+_MASKED = 1.5  # a smaller ratio between a pair's two scores is chance, and taking the larger lets false edges in
+
 
 def screened_scores(correlation: Array, n: int, level: float) -> tuple[Array, Array]:
     """Psi-learning (Liang, Song and Qiu 2015): a separator is a variable's significant correlations.
@@ -148,7 +150,7 @@ def _choose_direction(directed: Array, n: int, separators: Array, sizes: Array, 
 
 @kernel
 def _restore_masked(scores: Array, directed: Array, n: int, separators: Array, sizes: Array) -> None:
-    """Raise a pair's score to the one from a separator that chose it, if no chance pair would reach that.
+    """Raise a pair's score to the one from a separator that chose it, if that is far larger and beyond chance.
 
     One of several causes of an outcome can look idle until the others are held fixed, as the outcome's separator does.
     """
@@ -157,5 +159,5 @@ def _restore_masked(scores: Array, directed: Array, n: int, separators: Array, s
         for k in separators[j, : sizes[j]]:
             low, high = min(j, k), max(j, k)
             pair, score = low * p - low * (low + 1) // 2 + high - low - 1, directed[j, k] * np.sqrt(n - sizes[j] - 3.0)
-            if abs(score) > max(2 * np.sqrt(np.log(p)), abs(scores[pair])):
+            if abs(score) > max(2 * np.sqrt(np.log(p)), _MASKED * abs(scores[pair])):
                 scores[pair] = score

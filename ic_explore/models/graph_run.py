@@ -186,7 +186,7 @@ class GraphRun(TableRun):
             }[self.options.chosen_null]
             notes.append(f"Warning: the scores spread {spread:.1f} times wider than chance alone would give. {effect}")
         if not len(self.edge_positions()[0]):
-            notes.append(f"The network is empty: no edges {self.threshold()}. The data show no direct links.")
+            notes.append(f"The network is empty: no edges {self.threshold()}. No direct link stands out from chance.")
         return [*notes, *filter(None, [self._results.get("precision note")])]
 
     def _preview(self) -> pd.DataFrame:

@@ -1,8 +1,11 @@
 """Ready-made studies, and how long a study will take."""
 
 import time
+from dataclasses import replace
 
 from ic_explore.chain.run import Run
+from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import SETTINGS
 from ic_explore.studies.study import Cell, Study
 
 QUESTIONS = {
@@ -19,6 +22,21 @@ QUESTIONS = {
         title="What if low values vanish?", vary={"rate": [0.05, 0.1, 0.2, 0.3], "mechanism": ["mcar", "mar", "mnar"]}
     ),
 }
+
+
+def asked_of(question: Study, recipe: Recipe) -> Study:
+    """The question for the data and the model at hand. A model without missing cells gives way to the graph."""
+    model = "regression" if recipe.model == "regression" else "graph"
+    known, vary = SETTINGS[model], dict(question.vary)
+    if recipe.values["data"] not in (known["data"].choices or {}):
+        return question
+    kept = ("data", "response", "variables")
+    settings = {name: value for name, value in recipe.changed().items() if name in kept and name in known}
+    if not recipe.simulated:  # hidden cells are all that can be scored
+        settings |= {} if "rate" in vary else {"rate": 0.05}
+    if "estimator" in vary:
+        vary["estimator"] = list(known["estimator"].choices or {})
+    return replace(question, model=model, vary=vary, settings={**question.settings, **settings})
 
 
 def study_seconds(cells: list[Cell], workers: int) -> float:

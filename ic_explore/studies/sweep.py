@@ -39,13 +39,18 @@ class Sweep:
     study: Study
     outcomes: tuple[Outcome, ...]
 
+    @property
+    def columns(self) -> list[str]:
+        """The varied settings' columns in the tables, where "method" is taken: it tells the chain from references."""
+        return ["c_step" if name == "method" else name for name in self.study.vary]
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each point, replicate and method. A failed cell has one row, with the reason in "failure"."""
         rows = [
             {
                 "seed": cell.seed,
-                **cell.point,
+                **dict(zip(self.columns, cell.point.values())),
                 "replicate": cell.replicate,
                 "method": method,
                 **scores,
@@ -54,22 +59,26 @@ class Sweep:
             for cell in self.outcomes
             for method, scores in (cell.scores or {"chain": {}}).items()
         ]
-        keys = dict.fromkeys([*self.study.vary, "replicate", "seed", "method"])
+        keys = dict.fromkeys([*self.columns, "replicate", "seed", "method"])
         return pd.DataFrame(rows, columns=[*keys, *self.metrics, "failure"])
 
     @property
     def metrics(self) -> list[str]:
         present = {name for cell in self.outcomes for scores in cell.scores.values() for name in scores}
-        return [name for name in METRICS if name in present]
+        first = ["false_rate"] if "q" in self.study.vary else []  # q cannot change the area
+        return [name for name in dict.fromkeys([*first, *METRICS]) if name in present]
+
+    def points_of(self, table: pd.DataFrame) -> list[dict[str, Any]]:
+        return [dict(zip(self.study.vary, row.values())) for row in table[self.columns].to_dict("records")]
 
     def means(self, metric: str) -> pd.DataFrame:
         """By point and method: the mean over replicates, and its standard error."""
-        groups = self.table.dropna(subset=metric).groupby([*self.study.vary, "method"], sort=False)[metric]
+        groups = self.table.dropna(subset=metric).groupby([*self.columns, "method"], sort=False)[metric]
         return groups.agg(mean="mean", std_error="sem").reset_index()
 
     def advantage(self, metric: str) -> pd.DataFrame:
         """By point: how much better the chain is than filling once, as a mean of paired differences."""
-        keys = list(self.study.vary)
+        keys = self.columns
         wide = self.table.dropna(subset=metric).pivot(index=[*keys, "replicate"], columns="method", values=metric)
         naive = [method for method in ("median", "no-groups") if method in wide]
         if not naive or "chain" not in wide or metric in ("findings", "seconds"):
@@ -87,10 +96,28 @@ class Sweep:
         if not metric or self.advantage(metric).empty:
             return ""
         naive = METHOD_LABELS["median" if (self.table["method"] == "median").any() else "no-groups"].lower()
-        behind = self.not_ahead(metric)[list(self.study.vary)].to_dict("records")
+        behind = self.points_of(self.not_ahead(metric))
         if not behind:
-            return f"{METRICS[metric]}: the chain beats {naive} at every setting tried."
+            where = "at every setting tried" if len(self.outcomes) == self.study.size else "in the runs finished so far"
+            return f"{METRICS[metric]}: the chain beats {naive} {where}."
         return f"{METRICS[metric]}: the chain does not beat {naive} at {listing(map(self.describe, behind), 3)}."
+
+    def extremes(self, metric: str | None = None) -> str:
+        """Where the chain does best and worst, once every run has finished."""
+        metric = metric or next(iter(self.metrics), "")
+        if len(self.outcomes) < self.study.size or metric in ("", "findings", "coverage"):
+            return ""
+        chain = self.means(metric).query("method == 'chain'")
+        ranked = chain.sort_values("mean", ascending=metric not in HIGHER_IS_BETTER, kind="stable")
+        if ranked["mean"].nunique() < 2:
+            return ""
+        points, means = self.points_of(ranked), ranked["mean"].tolist()
+        best, worst = (f"{self.describe(points[k])} ({means[k]:.3g})" for k in (0, -1))
+        text = f"The chain does best at {best} and worst at {worst}."
+        if self.columns == ["iterations"] and metric != "seconds":
+            enough = chain["iterations"][(chain["mean"] - means[0]).abs() <= 0.01 * means[0]].min()
+            text += f" With {count(enough, 'iteration')} it is within 1% of its best."
+        return text
 
     def describe(self, point: dict[str, Any]) -> str:
         settings = SETTINGS[self.study.model]
@@ -134,7 +161,11 @@ class Sweep:
 
     def summary(self) -> str:
         failures = Counter(cell.failure for cell in self.outcomes if cell.failure)
-        lines = [f"{len(self.outcomes):,} of {count(self.study.size, 'cell')} finished.", self.verdict()]
+        lines = [
+            f"{len(self.outcomes):,} of {count(self.study.size, 'cell')} finished.",
+            self.verdict(),
+            self.extremes(),
+        ]
         return "\n".join(filter(None, [*lines, *(f"{times} failed: {why}" for why, times in failures.most_common(3))]))
 
     def __repr__(self) -> str:

@@ -186,3 +186,24 @@ def test_the_exported_notebook_gives_the_numbers_on_screen(link, monkeypatch, ex
         exec(app.code[0].value, names)
         result_table(names["run"]).to_csv(tmp_path / "again.csv", index=False)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again.csv"), on_screen)
+
+
+def own_regression():
+    table = ic.delete_cells(ic.simulate_regression(n=60, p=8), 0.02).table
+    return {"own table": OwnTable(ic.Dataset(table), "")}
+
+
+def test_another_model_keeps_the_visitors_table():
+    app = opened("Variable selection", own_regression(), data="own", response="y")
+    checked(labelled(app.selectbox, "Model").set_value("mixture").run())
+    assert (labelled(app.selectbox, "Data").value, labelled(app.selectbox, "Response").value) == ("own", "y")
+    checked(labelled(app.selectbox, "Model").set_value("mixed").run())
+    assert "no column of the table looks like that" in app.error[0].value
+
+
+def test_a_question_is_asked_of_the_table_and_the_model_at_hand():
+    app = opened("Sensitivity", own_regression(), model="regression", data="own", values="5%, 0.1", replicates=1)
+    assert not app.error
+    checked(labelled(app.button, "Does the estimator matter?").click().run())
+    study = app.session_state["estimate"][0][0]
+    assert (study.model, study.settings["data"], study.vary["estimator"][0]) == ("regression", "own", "mcp")

@@ -62,7 +62,8 @@ def test_stepwise_scores_match_an_inverse_for_each_pair(family):
     expected = pairs.to_matrix(np.array(plain_scores(correlation, n, separators, np.mean)))
     for j, chosen in enumerate(separators):
         for k in chosen:
-            if abs(own := plain_score(correlation, n, j, k, chosen)) > max(2 * np.log(25) ** 0.5, abs(expected[j, k])):
+            own = plain_score(correlation, n, j, k, chosen)
+            if abs(own) > max(2 * np.sqrt(np.log(25)), 1.5 * abs(expected[j, k])):
                 expected[j, k] = expected[k, j] = own
     np.testing.assert_allclose(scores, pairs.to_pairs(expected), atol=1e-9)
 

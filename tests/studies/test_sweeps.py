@@ -193,3 +193,21 @@ def test_weak_findings_tip_before_strong_ones():
     assert tipping.present[0.0].all() and len(survived) == len(run.edges())
     assert survived[:10].mean() > survived[-10:].mean() + 1
     assert (tipping.table["lost_above"] == 1).tolist() == (~tipping.present[1.0]).tolist()
+
+
+@pytest.mark.parametrize("first", ["method", "seed"])
+def test_settings_named_like_result_columns_can_be_varied(first, tmp_path):
+    vary = {first: [], "method": ["icc", "gibbs"], "seed": [1, 2]}
+    study = ic.Study(model="random-coefficients", settings={"iterations": 10}, vary=vary, replicates=1)
+    sweep = ic.run_study(study, workers=1, out=tmp_path)
+    assert set(sweep.table["c_step"]) == {"icc", "gibbs"} and "chain" in set(sweep.table["method"])
+    assert "Gibbs" in sweep.plot.heat_map().svg() and "<svg" in sweep.plot.lines().svg()
+    assert "does best at" in sweep.summary()
+
+
+def test_an_unfinished_study_claims_no_more_than_it_ran():
+    sweep = ic.run_study(ic.Study(settings={"p": 60}, vary={"iterations": [1, 30]}, replicates=1), workers=1)
+    assert "does not beat" in sweep.verdict()  # one draw is noisier than a median
+    assert "With 30 iterations it is within 1%" in sweep.extremes()
+    part = replace(sweep, outcomes=sweep.outcomes[1:])
+    assert "so far" in part.verdict() and part.extremes() == ""

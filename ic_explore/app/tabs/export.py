@@ -9,6 +9,7 @@ from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
 from ic_explore.charts.report import report_html
 from ic_explore.models.graph_run import GraphRun
+from ic_explore.models.table_run import TableRun
 from ic_explore.studies import exports
 from ic_explore.studies.script import script
 
@@ -18,12 +19,13 @@ def export_tab(view: View) -> None:
     not_run_yet(view)
     graph, own = isinstance(run, GraphRun), own_table()
     cells = script(view.recipe, view.player.run, q, adjusted, own.code if own else "", view.address.given)
+    fill = "Each hole at its best single fill."
+    if not isinstance(run, TableRun):
+        fill = "This model predicts only a missing response. Other holes get their column's median."
     with st.container(horizontal=True):
         name = "Edges" if graph else "Coefficients"
         show.download(f"{name} (CSV)", f"{name.lower()}.csv", lambda: csv_bytes(exports.result_table(run, q, adjusted)))
-        show.download(
-            "Imputed table (CSV)", "imputed.csv", lambda: exports.imputed_csv(run), "Each hole at its best single fill."
-        )
+        show.download("Imputed table (CSV)", "imputed.csv", lambda: exports.imputed_csv(run), fill)
         if graph:
             show.download(
                 "Network (GraphML)", "network.graphml", lambda: exports.graphml(run, q, adjusted), "For Cytoscape."

@@ -28,7 +28,11 @@ _EDGE_COLUMNS = {
 
 
 def headlines(view: View) -> list[Headline]:
-    edges = view.headline("Edges", "findings", ",.0f", f"Pairs that are directly linked, {view.run.threshold(view.q)}.")
+    about = (
+        f"Pairs that are directly linked, {view.run.threshold(view.q)}. More is not better: median filling takes its "
+        "fills for data, and the chain allows for their uncertainty."
+    )
+    edges = view.headline("Edges", "findings", ",.0f", about)
     if "area" not in view.scores:
         return [edges, view.fill_headline(), view.settled_headline()]
     area = "The area under the precision-recall curve: 1 when every true edge is ranked above every false one."
@@ -55,6 +59,12 @@ def network_tab(view: View) -> None:
                 setting.label, sorted({*_Q_VALUES, q}), format_func="{:g}".format, help=setting.help, **bound
             )
             address.control("adjusted", ADJUSTED)
+            careful, lax = (len(run.edge_positions(q, allow)[0]) for allow in (True, False))
+            if 2 * careful < lax:
+                st.caption(
+                    f"That is severe here: it keeps {careful:,} of the {lax:,} edges of the paper's plain test, "
+                    "probably because variables that are nearly alike stand in for each other along the chain."
+                )
         else:
             st.caption(plain(f"This estimator has no q-values. An edge is a pair {run.threshold()}."))
         truth = "area" in view.scores and address.control("truth", _TRUTH)
@@ -67,13 +77,15 @@ def network_tab(view: View) -> None:
     edges = run.edges(q, adjusted=adjusted)
     with drawing:
         if edges.empty:
-            st.info(f"The network is empty: no edges {run.threshold(q)}. The data show no direct links.")
+            st.info(f"The network is empty: no edges {run.threshold(q)}. No direct link stands out from chance.")
         if len(edges) or truth:
             st.iframe(
                 run.plot.network(q, adjusted=adjusted, around=around, against_truth=truth).html,
                 height=385,
                 alt="The averaged network",
             )
+    if edges.empty and not truth:
+        return
     look = (
         "Thick orange edges are false"
         if truth
@@ -81,14 +93,6 @@ def network_tab(view: View) -> None:
     )
     cut = f" The {MOST_EDGES:,} strongest are drawn." if len(edges) > MOST_EDGES else ""
     st.caption(f"{look}. Scroll to zoom, and click a node to pick out its neighbours.{cut}")
-    if run.options.tests_edges and 2 * len(run.edge_positions(q, True)[0]) < (
-        plain_count := len(run.edge_positions(q, False)[0])
-    ):
-        st.info(
-            f"Allowing for imputation is severe here: it keeps {len(run.edge_positions(q, True)[0]):,} of the "
-            f"{plain_count:,} edges that the paper's plain test gives. Where many variables are nearly alike, scores "
-            "vary along the chain, probably because one stands in for another."
-        )
     hubs, listed = st.columns(2, gap="medium")
     with hubs:
         st.subheader(

@@ -69,7 +69,7 @@ class View:
             holes = self.run.model.holes
             about = "Their true values are unknown. Hide further cells to score the imputation."
             return Headline(
-                "Missing cells", f"{len(holes):,}", f"{len(holes) / holes.values.size:.1%} of the table", about
+                "Missing cells", f"{len(holes):,}", f"{len(holes) / holes.values.size:.1%} of the modelled cells", about
             )
         unit = "in standard deviations" if has_mixed_units(self.run) else "in the data's units"
         about = (
