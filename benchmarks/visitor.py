@@ -48,7 +48,7 @@ class Visitor:
         def send() -> None:
             with requests.Session() as web:
                 web.trust_env = False
-                token = {"X-Xsrftoken": web.get(f"{self.address}/_stcore/health").cookies["_streamlit_xsrf"]}
+                token = {"X-Xsrftoken": str(web.get(f"{self.address}/_stcore/health").cookies["_streamlit_xsrf"])}
                 web.put(
                     self.address + place.upload_url, files={name: (name, content)}, headers=token
                 ).raise_for_status()

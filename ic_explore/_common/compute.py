@@ -1,9 +1,11 @@
 """Compiled kernels, threads around them, and random streams."""
 
 import functools
+import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -16,6 +18,7 @@ from ic_explore._common.checks import check_integer
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+WORTH_THREADS = 1500  # variables
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
@@ -37,9 +40,36 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _OneThread:
+    """BLAS on one thread. On small matrices more gain nothing, and on a busy computer they cost several times over.
+
+    The limit is the whole process's, so the first thread to come sets it and the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self, wanted: bool = True) -> Iterator[None]:
+        with self._lock:
+            if wanted and not self._users:
+                self._limit.enter_context(_blas().limit(limits=1))
+            self._users += wanted
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= wanted
+                if not self._users:
+                    self._limit.close()
+
+
+one_thread = _OneThread()
+
+
 def in_threads(work: Callable[[int, int], None], size: int) -> None:
     """Call `work(first, stop)` over `range(size)`, on as many threads as BLAS is allowed."""
-    threads = min((library["num_threads"] for library in _blas().info()), default=1) if size >= 1500 else 1
+    threads = min((library["num_threads"] for library in _blas().info()), default=1) if size >= WORTH_THREADS else 1
     if threads == 1:
         work(0, size)
         return

@@ -46,7 +46,7 @@ class Chain:
     halfway: bool = False  # the I-step has run and the C-step has not
 
     @classmethod
-    def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> Self:
+    def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> "Chain":
         chain = cls(model, seed, number, {}, -1, [])
         return replace(chain, state=_updated({}, model.start(how, chain._rng())), halfway=True).step()
 
@@ -59,17 +59,18 @@ class Chain:
         """The state after each finished iteration, from 0."""
         return self._log[: self.iteration + 1]
 
-    def step(self) -> Self:
+    def step(self) -> "Chain":
         """Advance by half an iteration."""
         rng = self._rng()
         if not self.halfway:
-            return replace(self, state=_updated(_light(self.state), self.model.impute(self.state, rng)), halfway=True)
+            state = _updated(self._log[self.iteration], self.model.impute(self.state, rng))
+            return Chain(self.model, self.seed, self.number, state, self.iteration, self._log, halfway=True)
         state = self.state
         for block in self.model.blocks.values():
             state = _updated(state, block(state, rng))
         log = self._log if len(self._log) == self.iteration + 1 else self.history
         log.append(_light(state))
-        return replace(self, state=state, iteration=self.iteration + 1, _log=log, halfway=False)
+        return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log)
 
     def rewound(self, iteration: int) -> Self:
         """The chain as it stood after an earlier iteration."""
@@ -84,7 +85,7 @@ class Chain:
 def _updated(state: State, changes: State) -> State:
     for value in changes.values():
         if isinstance(value, np.ndarray):
-            value.flags.writeable = False
+            value.setflags(write=False)
     return MappingProxyType({**state, **changes})
 
 

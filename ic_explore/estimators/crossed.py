@@ -13,16 +13,22 @@ class Side:
     def __init__(self, group: Array, size: int, covariates: Array) -> None:
         self.group, self.size, self.covariates = np.array(group, np.int64), size, np.array(covariates, order="C")
         self.width = covariates.shape[1]
+        # For the kernels: unsigned indices need no check for wrapping round, and a column at a time vectorises.
+        self._layout = self.group.astype(np.uint32), np.array(covariates.T, order="C")
         self.grams = np.empty((size, self.width, self.width))
         for a, b in np.ndindex(self.width, self.width):
             self.grams[:, a, b] = np.bincount(group, covariates[:, a] * covariates[:, b], size)
 
     def contribution(self, effects: Array) -> Array:
-        return _contribution(self.group, self.covariates, np.array(effects))
+        return self.less(np.zeros(len(self.group)), -effects)
+
+    def less(self, target: Array, effects: Array) -> Array:
+        """`target` without this side's contribution."""
+        return _less(*self._layout, target, np.array(effects.T, order="C"))
 
     def draw(self, residual: Array, noise: float, covariance: Array, normals: Array) -> Array:
         """Every group's coefficients from their full conditional. `residual` leaves this side out."""
-        return _draw(self.group, self.covariates, self.grams, residual, noise, np.array(covariance), normals)
+        return _draw(*self._layout, self.grams, residual, noise, np.array(covariance), normals)
 
     def matrix(self) -> sparse.csr_array:
         n, width = self.covariates.shape
@@ -35,23 +41,26 @@ class Side:
 
 
 @kernel
-def _contribution(group: Array, covariates: Array, effects: Array) -> Array:
-    total = np.zeros(len(group))
-    for r in range(len(group)):
-        for a in range(covariates.shape[1]):
-            total[r] += covariates[r, a] * effects[group[r], a]
-    return total
+def _less(group: Array, columns: Array, target: Array, effects: Array) -> Array:
+    left = target.copy()
+    for a in range(len(columns)):
+        column, own = columns[a], effects[a]
+        for r in range(len(group)):
+            left[r] -= column[r] * own[group[r]]
+    return left
 
 
 @kernel
 def _draw(
-    group: Array, covariates: Array, grams: Array, residual: Array, noise: float, covariance: Array, normals: Array
+    group: Array, columns: Array, grams: Array, residual: Array, noise: float, covariance: Array, normals: Array
 ) -> Array:
     size, width = normals.shape
     effects, lower, prior = np.zeros((size, width)), np.empty((width, width)), np.linalg.inv(covariance)
-    for r in range(len(group)):
-        for a in range(width):
-            effects[group[r], a] += covariates[r, a] * residual[r] / noise
+    for a in range(width):
+        sums, column = np.zeros(size), columns[a]
+        for r in range(len(group)):
+            sums[group[r]] += column[r] * residual[r]
+        effects[:, a] = sums / noise
     for g in range(size):  # with precision LL', the draw is L'^-1 (L^-1 sums + normals)
         for a in range(width):
             for b in range(a + 1):

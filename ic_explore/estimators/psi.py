@@ -39,7 +39,6 @@ def _scores(
 
     def fill_rows(first: int, stop: int) -> None:
         _partial_correlations(correlation, n, separators, sizes, entry, first, stop, directed)
-        np.arctanh(directed[first:stop], out=directed[first:stop])
 
     in_threads(fill_rows, p)
     scores = _choose_direction(directed, n, separators, sizes, tie_share)
@@ -52,7 +51,7 @@ def _scores(
 def _partial_correlations(
     correlation: Array, n: int, separators: Array, sizes: Array, entry: float, first: int, stop: int, out: Array
 ) -> None:
-    """Fill rows of `out`. A positive `entry` score grows the separators; otherwise they are taken as given."""
+    """Fill rows of `out`, on Fisher's scale. A positive `entry` score grows the separators; otherwise they are taken as given."""
     p, cap = separators.shape
     factor = np.empty((cap, p))  # the separator's Cholesky factor, carried on to every variable
     covariance, variance, gain = np.empty(p), np.empty(p), np.empty(p)  # all given the separator so far
@@ -70,10 +69,23 @@ def _partial_correlations(
             own -= _condition(correlation, factor, size, separators[j, size], j, covariance, variance)
             size += 1
         sizes[j] = size
-        row = out[j]
         for k in range(p):
-            row[k] = covariance[k] / np.sqrt(variance[k] * own)
-        _with_members(factor, separators[j, :size], j, own, row)
+            covariance[k] /= np.sqrt(variance[k] * own)
+        _with_members(factor, separators[j, :size], j, own, covariance)
+        _arctanh(covariance, out[j])
+
+
+@kernel
+def _arctanh(values: Array, out: Array) -> None:
+    """Nearly all values are small, and there the series is exact to the last digit and many times faster."""
+    for k in range(len(values)):
+        square, total = values[k] * values[k], 0.0
+        for term in range(12):
+            total = total * square + 1 / (23 - 2 * term)
+        out[k] = values[k] * total
+    for k in range(len(values)):
+        if abs(values[k]) > 0.24:
+            out[k] = np.arctanh(values[k])
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ic_explore._common.checks import check_choice, check_number
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, one_thread
 from ic_explore.estimators.glasso import nodewise_lasso
 from ic_explore.estimators.pairs import correlations, separator_cap, standardised
 from ic_explore.estimators.penalised import Path, penalised_path
@@ -37,6 +37,7 @@ class Selection(NamedTuple):
     candidates: Array
 
 
+@one_thread()
 def select(x: Array, y: Array, selector: Selector) -> Selection:
     standard, means, spreads = standardised(x)
     centred, p = y - y.mean(), x.shape[1]

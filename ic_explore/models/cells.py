@@ -55,7 +55,7 @@ class Holes:
         means, variances, starts, partners, weights = (np.array(state[name]) for name in _GRAPH_LAW)
         law = _sweep(
             table, self.starts, self.rows, means, variances, starts, partners, weights,
-            y - table @ slopes, np.array(slopes), float(noise), rng.standard_normal(len(self)),
+            y - np.einsum("ij,j->i", table, slopes), np.array(slopes), float(noise), rng.standard_normal(len(self)),
         )  # fmt: skip
         drawn = {"cells": table[self.rows, self.columns], "cell_means": law[0].copy(), "cell_spreads": law[1].copy()}
         return drawn if response is None else {**drawn, "graph_means": law[2].copy()}

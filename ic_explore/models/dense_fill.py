@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import WORTH_THREADS, Array, one_thread
 
 _SWEEPS = 3
 _PENALTIES = 3.0 ** np.arange(-3, 4)  # times a tenth of the table's larger side
@@ -29,8 +29,9 @@ def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS
     are the hole values that zero that matrix times z on the hole rows. So one decomposition serves every column,
     and conjugate gradients solve all the columns at once.
     """
-    for _ in range(sweeps):
-        table = _sweep(table, holes, penalty)
+    with one_thread(min(table.shape) < WORTH_THREADS):
+        for _ in range(sweeps):
+            table = _sweep(table, holes, penalty)
     return table
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ic_explore._common.checks import InputError, check_choice, check_number
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import WORTH_THREADS, Array, one_thread
 from ic_explore.chain.loop import State
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import NULLS, discoveries
@@ -68,12 +68,14 @@ def graph_step(table: Array, options: GraphOptions, previous: State, unseen: Arr
     """
     n, p = table.shape
     standard, means, spreads = pairs.standardised(table)
-    correlation = pairs.correlations(standard)
-    fit = _tested(correlation, n, options) if options.tests_edges else _penalised(correlation, n, options, previous)
+    with one_thread(p < WORTH_THREADS):
+        correlation = pairs.correlations(standard)
+        tests = options.tests_edges
+        fit = _tested(correlation, n, options) if tests else _penalised(correlation, n, options, previous)
     scores = fit["_scores"]
     scores[unseen] = 0
     # A missed neighbour spoils the draws and a spare one hardly matters, so the I-step takes the laxer test.
-    if options.tests_edges:
+    if tests:
         edges = neighbours = discoveries(scores, options.level, "theoretical")[0]
         if options.chosen_null == "empirical":
             edges = discoveries(scores, options.level, "empirical")[0]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import lapack
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_number
 from ic_explore._common.compute import Array
@@ -89,6 +90,7 @@ class RatingModel:
         left = max(float(np.std(y - self.x @ np.linalg.solve(self.gram, self.x.T @ y))), 1e-6)
         self.y, self.unit = y / left, self.response.scale * left
         self.fixed_precision = np.eye(len(self.gram)) * left**2 / self.priors["fixed_variance"]
+        self.prior_scales = {name: self.priors["scale"] * np.eye(side.width) for name, side in zip(SIDES, self.sides)}
         self.draws = options.method == "gibbs"
 
     def start(self, how: str, rng: Generator) -> State:
@@ -103,13 +105,13 @@ class RatingModel:
         return state
 
     def impute(self, state: State, rng: Generator) -> State:
+        (customers, items), noise = self.sides, state["noise_variance"]
         fitted = self.x @ state["fixed"]
-        other, drawn = self.sides[1].contribution(state["item"]), {}
-        for name, side in zip(SIDES, self.sides):
-            residual, normals = self.y - fitted - other, rng.standard_normal((side.size, side.width))
-            drawn[name] = side.draw(residual, state["noise_variance"], state[f"{name}_covariance"], normals)
-            other = side.contribution(drawn[name])
-        return {**drawn, "_unexplained": residual - other + fitted}
+        residual, normals = items.less(self.y - fitted, state["item"]), rng.standard_normal(state["customer"].shape)
+        customer = customers.draw(residual, noise, state["customer_covariance"], normals)
+        left, normals = customers.less(self.y, customer), rng.standard_normal(state["item"].shape)
+        item = items.draw(left - fitted, noise, state["item_covariance"], normals)
+        return {"customer": customer, "item": item, "_unexplained": items.less(left, item)}
 
     @property
     def blocks(self) -> Mapping[str, Step]:
@@ -126,14 +128,15 @@ class RatingModel:
         sums = target @ x / state["noise_variance"]
         if self.draws:
             sums += np.linalg.cholesky(precision) @ rng.standard_normal(len(sums))
-        fixed = np.linalg.solve(precision, sums)
+        fixed = lapack.dgesv(precision, sums)[2]  # NumPy's solve spends longer on its checks
         return {"fixed": fixed, "_residual": target - x @ fixed}
 
     def fit_covariances(self, state: State, rng: Generator) -> State:
         fitted = {}
         for name, side in zip(SIDES, self.sides):
-            scale = state[name].T @ state[name] + state.get(f"_{name}_spread", 0)
-            scale.flat[:: side.width + 1] += self.priors["scale"]
+            scale = state[name].T.dot(state[name]) + self.prior_scales[name]
+            if f"_{name}_spread" in state:
+                scale += state[f"_{name}_spread"]
             # With slopes the prior needs `width` more to be proper, or a variance that the data leave open explodes.
             freedom = self.priors["freedom"] + (side.width if side.width > 1 else 0) + side.size
             mode = scale / (freedom + side.width + 1)

@@ -49,16 +49,30 @@ def _serve_only(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+class _HereWhenFree(Executor):
+    """This process is one of the workers. It has the package loaded already, which takes a new one seconds."""
+
+    def __init__(self, here: Executor, others: Pool) -> None:
+        self.here, self.others = here, others
+        self.own: Future | None = None
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+        if self.own is not None and not self.own.done():
+            return self.others.executor().submit(work, *arguments, **keywords)
+        self.own = self.here.submit(work, *arguments, **keywords)
+        return self.own
+
+
 @contextmanager
 def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     if scheduler is not None:
         with _client(scheduler) as client:
             yield Pool(lambda: client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 64))
-    elif workers == 1:
-        with ThreadPoolExecutor(1) as executor, threadpool_limits(1):
-            yield Pool(lambda: executor, 1)
-    else:
-        yield local_pool(workers)
+        return
+    width = local_pool(workers).width
+    with ThreadPoolExecutor(1) as here, threadpool_limits(1):
+        executor = here if width == 1 else _HereWhenFree(here, local_pool(width - 1))
+        yield Pool(lambda: executor, width)
 
 
 def _client(address: str) -> Any:

@@ -1,5 +1,6 @@
 """The graph C-steps against slow plain versions, libraries and the R packages' results."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.linear_model import Lasso
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ic_explore as ic
 from ic_explore.estimators import pairs
@@ -194,3 +195,11 @@ def test_the_nodewise_lasso_matches_scikit_learn():
     for j in (0, 17, 39):
         theirs = Lasso(0.2, fit_intercept=False, tol=1e-10).fit(np.delete(x, j, 1), x[:, j]).coef_
         np.testing.assert_allclose(slopes[j], np.insert(theirs, j, 0), atol=1e-3)
+
+
+def test_fits_leave_the_users_blas_threads_as_they_were():
+    table = ic.delete_cells(ic.simulate_graph(p=30), 0.1)
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda seed: ic.fit_graph(table, seed=seed), range(8)))
+        assert threadpool_info()[: len(before)] == before
