@@ -18,7 +18,7 @@ from websockets.asyncio.client import ClientConnection, connect
 class Visitor:
     def __init__(self, address: str, socket: ClientConnection) -> None:
         self.address, self.socket = address, socket
-        self.page, self.query, self.session = "", "", ""
+        self.page, self.query, self.session, self._page_hash = "", "", "", ""
         self.shown: list[Any] = []  # the elements of the last finished run
         self.received = bytearray()  # the text of every run
         self.troubles: list[str] = []
@@ -26,9 +26,11 @@ class Visitor:
         self._drawing: list[Any] = []
         self._timer: asyncio.Task[None] | None = None
         self._upload_places: Any = None
+        self._listening = asyncio.create_task(self._listen())
 
     async def open(self, page: str, query: str = "") -> float:
         """Seconds until the page is drawn."""
+        self._page_hash = self._page_hash if page == self.page else ""
         self.page, self.query, start, runs = page, query, time.perf_counter(), self.runs
         await self._rerun()
         await self.until(lambda: self.runs > runs)
@@ -65,13 +67,15 @@ class Visitor:
         return next(e.metric.body for e in self.shown if e.metric.label == label).replace("\\", "")
 
     async def until(self, holds: Callable[[], Any]) -> None:
-        async with asyncio.timeout(600):
+        async with asyncio.timeout(900):
             while not holds():
+                if self._listening.done():
+                    raise ConnectionError("The app hung up.") from self._listening.exception()
                 await asyncio.sleep(0.02)
 
     async def _rerun(self, *widgets: WidgetState, fragment: str = "") -> None:
         state = ClientState(page_name=self.page, query_string=self.query, fragment_id=fragment)
-        state.is_auto_rerun = bool(fragment)
+        state.page_script_hash, state.is_auto_rerun = self._page_hash, bool(fragment)
         state.widget_states.widgets.extend(widgets)
         await self.socket.send(BackMsg(rerun_script=state).SerializeToString())
 
@@ -80,32 +84,40 @@ class Visitor:
             await asyncio.sleep(interval)
             await self._rerun(fragment=fragment)
 
-    def stop_timer(self) -> None:
+    def leave(self) -> None:
+        self._stop_timer()
+        self._listening.cancel()
+
+    def _stop_timer(self) -> None:
         if self._timer:
             self._timer.cancel()
 
-    async def listen(self) -> None:
+    async def _listen(self) -> None:
+        timer = None
         async for raw in self.socket:
             message = ForwardMsg.FromString(raw if isinstance(raw, bytes) else raw.encode())
             match message.WhichOneof("type"):
                 case "new_session":
                     self.session, self._drawing = message.new_session.initialize.session_id, []
-                    if not message.new_session.fragment_ids_this_run:
-                        self.stop_timer()
+                    timer = None
                 case "delta":
                     self._drawing.append(element := message.delta.new_element)
                     self.received += element.SerializeToString()
                     self.troubles += [element.exception.message] if element.HasField("exception") else []
                 case "auto_rerun":
-                    self.stop_timer()
+                    self._stop_timer()
                     timer = message.auto_rerun
                     self._timer = asyncio.create_task(self._tick(timer.interval, timer.fragment_id))
+                case "navigation":
+                    self._page_hash = message.navigation.page_script_hash
                 case "page_info_changed":
                     self.query = message.page_info_changed.query_string
                 case "file_urls_response":
                     self._upload_places = message.file_urls_response.file_urls
                 case "script_finished" if message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN:
                     self.shown, self.runs = self._drawing, self.runs + 1
+                    if message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY and timer is None:
+                        self._stop_timer()  # a run of the whole page that asked for none
 
 
 @asynccontextmanager
@@ -113,9 +125,7 @@ async def visiting(address: str) -> AsyncIterator[Visitor]:
     stream = f"{address.replace('http', 'ws')}/_stcore/stream"
     async with connect(stream, max_size=None, proxy=None, open_timeout=120, ping_interval=None) as socket:
         visitor = Visitor(address, socket)
-        listening = asyncio.create_task(visitor.listen())
         try:
             yield visitor
         finally:
-            visitor.stop_timer()
-            listening.cancel()
+            visitor.leave()

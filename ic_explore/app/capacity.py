@@ -1,6 +1,9 @@
 """How much one visitor may ask of the server. Settings come from links, so they are checked here."""
 
+import math
 import os
+import threading
+import time
 from dataclasses import replace
 
 import streamlit as st
@@ -13,6 +16,9 @@ from ic_explore.studies.settings import SETTINGS, Setting
 _HIGHEST = {"n": 2000, "p": 2000, "iterations": 500, "chains": 4, "customers": 2000, "items": 200}
 _MOST_RATING_ITERATIONS = 11_000
 MOST_STUDY_CELLS = 600
+_SECONDS_A_FRAME = 0.12  # about what one costs the server
+_last_frames: dict[int, float] = {}
+_counting = threading.Lock()
 
 
 def is_shared() -> bool:
@@ -24,6 +30,16 @@ def is_shared() -> bool:
 def most_bytes() -> int:
     """For one chain with its history, or one upload."""
     return (60 if is_shared() else 2000) * 2**20
+
+
+def fair_interval(player: object, moving: bool) -> float:
+    """Seconds between one chain's frames that leave room for every other moving chain, and for clicks."""
+    now = time.monotonic()
+    with _counting:
+        _last_frames[id(player)] = now if moving else -math.inf
+        for key in [key for key, last in _last_frames.items() if now - last > 10]:
+            del _last_frames[key]
+        return _SECONDS_A_FRAME * len(_last_frames)
 
 
 def settings_of(model: str) -> dict[str, Setting]:

@@ -105,10 +105,10 @@ class Player:
     def pause(self) -> None:
         self.mode = "paused"
 
-    def tick(self) -> None:
+    def tick(self, frames: int = 1) -> None:
         if self.mode == "playing":  # a long chain shows its first half-steps one by one, and then strides
             stride = 2 * round(self.end / _FRAMES_TO_FINISH / 2) if self.position >= 10 and self.end > 200 else 1
-            self.target = min(self.position + stride, self.end)
+            self.target = min(self.position + frames * stride, self.end)
         if self.mode != "paused":
             self._go(self.target, time.perf_counter() + SECONDS_A_STRETCH)
         if self.position == (self.end if self.mode == "playing" else self.target):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import streamlit as st
 
 from ic_explore.app.address import Address
+from ic_explore.app.capacity import fair_interval
 from ic_explore.app.frame import explained
 from ic_explore.app.player import Player, player_for
 from ic_explore.charts.chain import moment
@@ -12,6 +13,7 @@ from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
 
 FRAME_SECONDS = {"normal": 0.15, "slow": 0.9}
+_LONGEST_STRIDE = 7  # half-steps a frame, when a busy server sends frames less often
 PACE = Setting(
     "Speed of Play", "Slow leaves time to talk through each half-step.", "normal", {"normal": "Normal", "slow": "Slow"}
 )
@@ -32,14 +34,17 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe]) -> Player:
 
 def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal") -> None:
     """The bar, then whatever `draw` shows of the chain."""
-    timed = player.mode != "paused"
+    timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
+    interval = max(usual, fair_interval(player, timed))
 
-    @st.fragment(run_every=FRAME_SECONDS[pace if player.mode == "playing" else "normal"] if timed else None)
+    @st.fragment(run_every=interval if timed else None)
     def frame() -> None:
         if timed:
-            player.tick()
-        if timed != (player.mode != "paused"):  # only a run of the whole page can start or stop the timer
-            st.rerun()
+            player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
+        moving = player.mode != "paused"
+        wanted = max(usual, fair_interval(player, moving))
+        if timed != moving or (timed and not 0.6 < wanted / interval < 1.6):
+            st.rerun()  # only a run of the whole page can start, stop or reset the timer
         _bar(address, player)
         with explained():
             draw()

@@ -24,6 +24,7 @@ def _compile() -> None:
     for estimator in ("psi", "glasso", "nodewise"):
         _tiny("graph", data="random", p=50, estimator=estimator)
     import pyvis.network  # noqa: F401
+    import scipy.optimize  # noqa: F401
     import statsmodels.regression.linear_model  # noqa: F401
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from html import escape
 from importlib import resources
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader
@@ -53,6 +52,8 @@ class NetworkPage:
 
 def node_table(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
     """Each variable's label, number of edges, community (1 is the largest, 0 none) and description."""
+    import networkx as nx  # slow to import
+
     first, second = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.labels))
     community = np.zeros(p, int)
     groups = (

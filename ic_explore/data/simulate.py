@@ -1,6 +1,5 @@
 """Simulated tables whose truth is known."""
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
@@ -56,6 +55,8 @@ def _adjacency(family: str, p: int, rng: Generator) -> Array:
     elif family == "random":
         linked = rng.random((p, p)) < min(3 / p, 0.5)
     else:
+        import networkx as nx  # slow to import
+
         linked = nx.to_numpy_array(nx.barabasi_albert_graph(p, 1, seed=int(rng.integers(2**31)))) > 0
     upper = np.triu(linked, 1)
     return upper | upper.T

@@ -51,7 +51,7 @@ def _scores(
 def _partial_correlations(
     correlation: Array, n: int, separators: Array, sizes: Array, entry: float, first: int, stop: int, out: Array
 ) -> None:
-    """Fill rows of `out`, on Fisher's scale. A positive `entry` score grows the separators; otherwise they are taken as given."""
+    """Fill rows of `out`, on Fisher's scale. A positive `entry` score grows the separators; else they stand."""
     p, cap = separators.shape
     factor = np.empty((cap, p))  # the separator's Cholesky factor, carried on to every variable
     covariance, variance, gain = np.empty(p), np.empty(p), np.empty(p)  # all given the separator so far

@@ -1,8 +1,7 @@
 """The averaged network, and `fit_graph`."""
 
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -17,6 +16,9 @@ from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.models.graph import GraphModel
 from ic_explore.models.graph_step import GRAPH_ESTIMATORS, GraphOptions, expected_noise
 from ic_explore.models.table_run import TableRun
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class _Tally(NamedTuple):
@@ -100,8 +102,10 @@ class GraphRun(TableRun):
             }
         )
 
-    def graph(self, q: float = 0.05, *, adjusted: bool = True) -> nx.Graph:
+    def graph(self, q: float = 0.05, *, adjusted: bool = True) -> "nx.Graph":
         """The same edges as a networkx graph, with a node for every modelled variable."""
+        import networkx as nx  # slow to import
+
         graph, names = nx.Graph(), self.model.screened.names
         for name, label, description in zip(names, self.model.labels, self.data.labels(names, "description")):
             graph.add_node(name, label=label, description=description)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.random import Generator
-from scipy import optimize, special
+from scipy import special
 
 from ic_explore._common.checks import InputError, check_integer, listing
 from ic_explore._common.compute import Array
@@ -124,7 +125,8 @@ class MixtureRun(ResponseRun):
         reference = states[-1]["labels"]
         by_size = np.argsort(-np.bincount(reference, minlength=k), kind="stable")
         overlaps = (np.bincount(reference * k + state["labels"], minlength=k * k).reshape(k, k) for state in states)
-        return [(s, optimize.linear_sum_assignment(-overlap)[1][by_size]) for s, overlap in zip(states, overlaps)]
+        orders = (scipy.optimize.linear_sum_assignment(-overlap)[1][by_size] for overlap in overlaps)
+        return list(zip(states, orders))
 
     def _terms(self) -> list[SparseTerms]:
         groups = zip(*([part(state, k) for k in order] for state, order in self._aligned()))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.random import Generator
-from scipy import optimize
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, check_number
 from ic_explore._common.compute import Array, stream
@@ -147,7 +147,7 @@ class PairRun(Run):
             rows = np.log1p(-r * r) + (x * x - 2 * r * x * y + y * y) / (1 - r * r)
             return float((rows.sum() / 2 + seen.sum(axis=0) @ point[2:4]) / len(values))
 
-        point = optimize.minimize(loss, np.zeros(5), bounds=[(-8, 8)] * 5, tol=1e-13).x
+        point = scipy.optimize.minimize(loss, np.zeros(5), bounds=[(-8, 8)] * 5, tol=1e-13).x
         return pd.Series([np.tanh(point[4]), centre[1] + scale[1] * point[1], scale[1] * np.exp(point[3])], PARAMETERS)
 
 

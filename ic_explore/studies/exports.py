@@ -5,7 +5,6 @@ import json
 import re
 from typing import Any
 
-import networkx as nx
 import pandas as pd
 
 from ic_explore._common.spreadsheet import csv_bytes
@@ -40,6 +39,8 @@ def imputed_csv(run: Any) -> bytes:
 
 
 def graphml(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> bytes:
+    import networkx as nx  # slow to import
+
     graph, file = run.graph(q, adjusted=adjusted), io.BytesIO()
     for _, about in graph.nodes(data=True):
         about.update({name: _NOT_XML.sub(" ", text) for name, text in about.items()})

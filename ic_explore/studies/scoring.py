@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.baselines.fills import median_fill
@@ -57,7 +57,7 @@ def _coefficient_scores(found: pd.Series | pd.DataFrame, truth: pd.Series | pd.D
     # A mixture: match the groups as well as they can be, and average. One fit for all serves each group.
     fits = [found] * truth.shape[1] if isinstance(found, pd.Series) else [found[group] for group in found]
     scores = [[metrics.selection_metrics(fit, truth[group]) for fit in fits] for group in truth]
-    pairs = zip(*optimize.linear_sum_assignment([[score["error"] for score in row] for row in scores]))
+    pairs = zip(*scipy.optimize.linear_sum_assignment([[score["error"] for score in row] for row in scores]))
     return pd.DataFrame([scores[i][j] for i, j in pairs]).mean().to_dict()
 
 

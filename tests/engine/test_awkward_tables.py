@@ -136,7 +136,7 @@ def test_other_number_types(kind, table):
 def test_two_variables_never_observed_together(kind, table):
     table.loc[: N // 2 - 1, "v1"] = table.loc[N // 2 :, "v2"] = np.nan
     if kind in FITS[3:]:  # these models need whole rows
-        with pytest.raises(ic.InputError, match=r"missing in v1, v2.*fill them first"):
+        with pytest.raises(ic.InputError, match=r"missing in v1, v2.*leave those out"):
             fit(kind, table)
         return
     handled(kind, table, "Never observed together", "v1 with v2")

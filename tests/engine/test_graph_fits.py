@@ -64,7 +64,7 @@ def test_scores_are_the_mean_over_the_kept_tables_and_adjusted_by_their_variance
     tables = [run.model.holes.filled(state["cells"]) for state in run.kept_states()]
     scores = np.array([ic.fit_graph(table, iterations=1).pair_scores() for table in tables])
     shared = to_pairs(run.data.table.notna().T.astype(int) @ run.data.table.notna().astype(int))
-    between = np.maximum(scores.var(axis=0, ddof=1), 1.4 * (200 / shared - 1))
+    between = np.maximum(scores.var(axis=0, ddof=1), 1.7 * (200 / shared - 1))
     np.testing.assert_allclose(run.pair_scores(), scores.mean(axis=0), atol=1e-9)
     np.testing.assert_allclose(run.pair_scores(True), scores.mean(axis=0) / np.sqrt(1 + 1.1 * between), atol=1e-5)
 
