@@ -29,7 +29,7 @@ def holed(seed: int) -> ic.Dataset:
 async def played(student: Visitor, query: str, iterations: int = 50) -> str:
     await student.open("Gene_network", query)
     await student.press("Play")
-    await student.until(lambda: student.says(f"Iteration {iterations}, C-step"))
+    await student.until(lambda: student.says(f"Iteration {iterations}, C-step") and student.headline("Edges"))
     return student.headline("Edges")
 
 

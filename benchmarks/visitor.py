@@ -19,7 +19,7 @@ class Visitor:
     def __init__(self, address: str, socket: ClientConnection) -> None:
         self.address, self.socket = address, socket
         self.page, self.query, self.session, self._page_hash = "", "", "", ""
-        self.shown: list[Any] = []  # the elements of the last finished run
+        self.shown: list[Any] = []  # the elements of the last finished run; a busy server drops some if another follows
         self.received = bytearray()  # the text of every run
         self.troubles: list[str] = []
         self.runs = 0
@@ -64,7 +64,7 @@ class Visitor:
         return any(text in element.markdown.body + element.heading.body for element in self.shown)
 
     def headline(self, label: str) -> str:
-        return next(e.metric.body for e in self.shown if e.metric.label == label).replace("\\", "")
+        return next((e.metric.body for e in self.shown if e.metric.label == label), "").replace("\\", "")
 
     async def until(self, holds: Callable[[], Any]) -> None:
         async with asyncio.timeout(900):

@@ -10,7 +10,7 @@ from ic_explore._common.checks import InputError, count
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.app import show
 from ic_explore.app.address import Address, as_text
-from ic_explore.app.capacity import check_recipe
+from ic_explore.app.capacity import check_recipe, is_shared
 from ic_explore.app.frame import PAGES, explained, page_of, plain
 from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.sidebar import offer_upload
@@ -19,14 +19,14 @@ from ic_explore.charts.studies import PICK
 from ic_explore.data.downloads import DataUnavailableError
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.running import quick_outcomes
+from ic_explore.studies.running import outcomes, quick_outcomes
 from ic_explore.studies.scoring import METRICS, findings
 from ic_explore.studies.study import Study, parse_study
 from ic_explore.studies.sweep import Sweep
 from ic_explore.studies.tipping import SHIFTS, TippingPoints
-from ic_explore.studies.workers import local_pool
+from ic_explore.studies.workers import local_pool, slow_lane
 
-_STARTS_BY_ITSELF = 30  # seconds
+_STARTS_BY_ITSELF, _HEAVY_CELL, _START_UP = 30, 3, 3  # seconds
 _SHORT = {
     "area": "Accuracy (area)",
     "error": "Coefficient error",
@@ -61,15 +61,19 @@ def sensitivity() -> None:
     st.session_state["study recipe"] = recipe
     cells, key = study.cells(recipe.own), (study, recipe.own)
 
-    def start() -> None:
-        start_job("sweep", key, lambda tick: quick_outcomes(dict(enumerate(cells)), local_pool()))
-
     if st.session_state.get("estimate", (None,))[0] != key:
         for cell in cells[: len(study.points())]:
             check_recipe(cell.recipe)
         with st.spinner("Estimating the time"):
-            st.session_state["estimate"] = key, study_seconds(cells, local_pool().width)
-    seconds, job = st.session_state["estimate"][1], job_for("sweep", key)
+            st.session_state["estimate"] = key, study_seconds(cells)
+    work, job = st.session_state["estimate"][1], job_for("sweep", key)
+    heavy = is_shared() and work > _HEAVY_CELL * len(cells)
+    pool = slow_lane() if heavy else local_pool()
+    seconds = _START_UP + work / pool.width
+
+    def start() -> None:
+        start_job("sweep", key, lambda tick: (outcomes if heavy else quick_outcomes)(dict(enumerate(cells)), pool))
+
     quick = seconds < _STARTS_BY_ITSELF
     wanted = opening or (any(asked) and (quick or recipe.simulated)) or (address.arrived and quick)
     if wanted and (job is None or job.cancelled):

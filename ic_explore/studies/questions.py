@@ -39,17 +39,18 @@ def asked_of(question: Study, recipe: Recipe) -> Study:
     return replace(question, model=model, vary=vary, settings={**question.settings, **settings})
 
 
-def study_seconds(cells: list[Cell], workers: int) -> float:
-    """From an iteration timed at the first point and at the last."""
+def study_seconds(cells: list[Cell]) -> float:
+    """On one core, from an iteration timed at the first point and at the last."""
     each = sum(_iteration_seconds(cell.recipe.begin()) for cell in (cells[0], cells[-1])) / 2
     further = 100 if cells[0].recipe.model == "regression" else 40  # for the data, the intervals and the references
-    return 3 + each * sum(cell.recipe.values["iterations"] + further for cell in cells) / workers
+    return each * sum(cell.recipe.values["iterations"] + further for cell in cells)
 
 
 def _iteration_seconds(run: Run) -> float:
+    """Of computing, so that waiting on a busy server does not count."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 0.2:
-        start = time.perf_counter()
+        start = time.thread_time()
         run.step().step()
-        times.append(time.perf_counter() - start)
+        times.append(time.thread_time() - start)
     return min(times)

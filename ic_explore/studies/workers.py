@@ -1,11 +1,12 @@
 """Running independent pieces of work on the local cores, or on a Dask cluster."""
 
+import functools
 import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,26 +20,54 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _IDLE_SECONDS = 120  # then a worker exits, and its memory is given back
+_lock = threading.Lock()
 
 
 class Pool(NamedTuple):
-    executor: Callable[[], Executor]  # asked again for each piece, so that a crashed worker is replaced
+    executor: Executor
     width: int
 
 
-def local_pool(workers: int | None = None) -> Pool:
-    """Processes that neither fork nor import the caller's script, so notebooks and pages can use them."""
+class _Processes(Executor):
+    """Processes that neither fork nor import the caller's script, so notebooks and pages can use them.
+
+    loky's own reusable executor belongs to one thread, which would give every visitor a set of workers.
+    """
+
+    def __init__(self, width: int, niceness: int) -> None:
+        start = {"initializer": _serve_only, "initargs": (os.getpid(), niceness)}
+        self._new = functools.partial(loky.ProcessPoolExecutor, width, timeout=_IDLE_SECONDS, env=_ONE_THREAD, **start)
+        self._executor: Executor | None = None
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+        with _lock:
+            if self._executor is not None:
+                with suppress(BrokenExecutor):  # after a crash, new workers take over
+                    return self._executor.submit(work, *arguments, **keywords)
+            self._executor = executor = self._new()
+            return executor.submit(work, *arguments, **keywords)
+
+
+_processes = functools.cache(_Processes)
+
+
+def local_pool(workers: int | None = None, niceness: int = 5) -> Pool:
     if workers is not None:
         check_integer("workers", workers, 1, 1024)
     width = workers or loky.cpu_count()
-    options = {"timeout": _IDLE_SECONDS, "env": _ONE_THREAD, "initializer": _serve_only, "initargs": (os.getpid(),)}
-    return Pool(lambda: loky.get_reusable_executor(width, **options), width)
+    with _lock:
+        return Pool(_processes(width, niceness), width)
 
 
-def _serve_only(parent: int) -> None:
+def slow_lane() -> Pool:
+    """One process apart, of the lowest priority, so that long pieces do not hold up everybody's short ones."""
+    return local_pool(1, 19)
+
+
+def _serve_only(parent: int, niceness: int) -> None:
     """Give way to whoever is using the app, and do not outlive a parent that was killed."""
     if hasattr(os, "nice"):
-        os.nice(5)
+        os.nice(niceness)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -58,7 +87,7 @@ class _HereWhenFree(Executor):
 
     def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
         if self.own is not None and not self.own.done():
-            return self.others.executor().submit(work, *arguments, **keywords)
+            return self.others.executor.submit(work, *arguments, **keywords)
         self.own = self.here.submit(work, *arguments, **keywords)
         return self.own
 
@@ -67,12 +96,12 @@ class _HereWhenFree(Executor):
 def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     if scheduler is not None:
         with _client(scheduler) as client:
-            yield Pool(lambda: client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 64))
+            yield Pool(client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 64))
         return
     width = local_pool(workers).width
     with ThreadPoolExecutor(1) as here, threadpool_limits(1):
         executor = here if width == 1 else _HereWhenFree(here, local_pool(width - 1))
-        yield Pool(lambda: executor, width)
+        yield Pool(executor, width)
 
 
 def _client(address: str) -> Any:
@@ -101,7 +130,7 @@ def as_finished(
     try:
         while True:
             for key, arguments in islice(waiting, pool.width + (pool.width > 1) - len(running)):
-                running[pool.executor().submit(_on_one_thread, work, *arguments)] = key
+                running[pool.executor.submit(_on_one_thread, work, *arguments)] = key
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:

@@ -1,6 +1,8 @@
+import os
 import subprocess
 import sys
 import time
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from ic_explore.studies import running
 from ic_explore.studies.questions import QUESTIONS
 from ic_explore.studies.settings import MODELS
 from ic_explore.studies.study import parse_study
+from ic_explore.studies.workers import local_pool
 
 SMALL = ic.Study(settings={"p": 20, "iterations": 10}, vary={"rate": [0.1, 0.7]}, replicates=3)
 LONGER = ic.Study(settings={"p": 100, "iterations": 40}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=4)
@@ -211,3 +214,14 @@ def test_an_unfinished_study_claims_no_more_than_it_ran():
     assert "With 30 iterations it is within 1%" in sweep.extremes()
     part = replace(sweep, outcomes=sweep.outcomes[1:])
     assert "so far" in part.verdict() and part.extremes() == ""
+
+
+def test_all_threads_share_one_set_of_workers_and_a_crash_does_not_end_it():
+    def worker(unused):
+        return local_pool(1).executor.submit(os.getpid).result()
+
+    with ThreadPoolExecutor(4) as visitors:
+        (first,) = set(visitors.map(worker, range(8)))
+    with pytest.raises(BrokenExecutor):
+        local_pool(1).executor.submit(os._exit, 1).result()
+    assert worker(None) not in (first, os.getpid())
