@@ -74,7 +74,7 @@ def _serve_only(parent: int, niceness: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and exits when it has been idle
         threading.Thread(target=watch, daemon=True).start()
 
 
