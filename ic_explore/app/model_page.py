@@ -103,7 +103,7 @@ def _saved_player(address: Address, run: object) -> Player:
     """A saved run has its own data and settings. It can be read, and it can go on."""
     player = held().get(f"player/{address.page}")
     if player is None or player.key is not run:
-        player = held()[f"player/{address.page}"] = Player(run, {"run": run})
+        player = Player(address.page, run, lambda: {"run": run})
     saved = player.key
     st.text(f"Saved run: {saved.data.name}")
     known = settings_of(saved.kind)["iterations"]

@@ -57,11 +57,28 @@ def position(run: Any) -> int:
 class Player:
     """One or more tracks that move together. The first leads."""
 
-    def __init__(self, key: Any, runs: Mapping[str, Any]) -> None:
-        self.key, self.tracks = key, {name: Track(run) for name, run in runs.items()}
+    def __init__(self, page: str, key: Any, begin: Callable[[], Mapping[str, Any]]) -> None:
+        self.page, self.key, self._begin = page, key, begin
         self.mode = "paused"  # or "playing", or "seeking" towards `target`
         self.target = 0
         self._results: dict[Any, Any] = {}
+        self._tracks = {name: Track(run) for name, run in begin().items()}
+        held()[f"player/{page}"] = self
+
+    def release(self) -> None:
+        """Streamlit keeps a page's callbacks, and so this player, long after the visitor has gone."""
+        if self._tracks:
+            self._left_at = self.run.schedule, self.position
+            self._tracks, self._results = {}, {}
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        if not self._tracks:  # the visitor is back, after a break in the connection
+            self._tracks, (schedule, half_steps) = {k: Track(run) for k, run in self._begin().items()}, self._left_at
+            self.replan(schedule.iterations, schedule.burn_in)
+            self._go(half_steps)
+            held()[f"player/{self.page}"] = self
+        return self._tracks
 
     @property
     def lead(self) -> Track:
@@ -131,6 +148,6 @@ def player_for(page: str, recipes: Mapping[str, Recipe]) -> tuple[Player, bool]:
         check_recipe(first)
     if new:
         held().pop(f"player/{page}", None)
-        player = held()[f"player/{page}"] = Player(key, {name: recipe.begin() for name, recipe in recipes.items()})
+        player = Player(page, key, lambda: {name: recipe.begin() for name, recipe in recipes.items()})
     player.replan(*plan)
     return player, new

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import pyarrow
 import streamlit as st
 
 from ic_explore._common.checks import InputError
@@ -44,6 +45,8 @@ class Job:
     def cancel(self) -> None:
         self.cancelled = self.cancelled or self._thread.is_alive()
 
+    release = cancel
+
     def _tick(self, doing: str = "", share: float = 0.0) -> None:
         self.doing, self.share = doing, share
         if self.cancelled:
@@ -75,14 +78,14 @@ def job_for(name: str, key: Any) -> Job | None:
 
 def _give_back() -> None:
     gc.collect()
+    pyarrow.default_memory_pool().release_unused()
     with suppress(OSError, AttributeError):  # only glibc holds on to freed memory like this, and only it has the call
         ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 def _release(things: dict[str, Any]) -> None:
     for thing in things.values():
-        if isinstance(thing, Job):
-            thing.cancel()
+        thing.release()
     things.clear()
     later = threading.Timer(3, _give_back)
     later.daemon = True
@@ -91,5 +94,5 @@ def _release(things: dict[str, Any]) -> None:
 
 @st.cache_resource(scope="session", on_release=_release, show_spinner=False)
 def held() -> dict[str, Any]:
-    """What is heavy, and can be made again from the address. It is let go the moment the visitor leaves."""
+    """What is heavy, and can be made again from the address. Each is released the moment the visitor leaves."""
     return {}

@@ -1,6 +1,8 @@
 """The pages without a browser. Timers and JavaScript are left to tests/browser."""
 
+import gc
 import io
+import weakref
 
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from ic_explore.app import player, show, sidebar
 from ic_explore.app.frame import PAGES, page_of
 from ic_explore.app.session import OwnTable
 from ic_explore.studies.exports import result_table
+from ic_explore.studies.recipe import Recipe
 
 TABS = {
     "graph": "live network accuracy imputations checks",
@@ -207,3 +210,16 @@ def test_a_question_is_asked_of_the_table_and_the_model_at_hand():
     checked(labelled(app.button, "Does the estimator matter?").click().run())
     study = app.session_state["estimate"][0][0]
     assert (study.model, study.settings["data"], study.vary["estimator"][0]) == ("regression", "own", "mcp")
+
+
+def test_a_released_chain_is_freed_and_comes_back_where_it_was(monkeypatch):
+    monkeypatch.setattr(player, "held", dict)
+    recipe = Recipe.of("graph", {"p": 10, "iterations": 6})
+    playing = player.Player("Home", None, lambda: {"run": recipe.begin()})
+    playing.replan(9, 2)
+    playing.seek(15)
+    before, model = playing.run.edges(), weakref.ref(playing.run.model)
+    playing.release()
+    gc.collect()
+    assert model() is None
+    assert (playing.position, playing.end) == (15, 18) and playing.run.edges().equals(before)
