@@ -19,7 +19,8 @@ import ic_explore as ic
 
 STUDENTS = 30
 _HEAVY = "p=300&estimator=glasso&vary=rate&values=0.1,0.2,0.3&replicates=20"
-Task = Callable[[Visitor, int], Awaitable[bool]]  # true if the visitor saw the numbers that are theirs
+Check = Callable[[], bool]  # did the visitor see their own numbers? It is asked afterwards, so as not to add load
+Task = Callable[[Visitor, int], Awaitable[Check]]
 
 
 def holed(seed: int) -> ic.Dataset:
@@ -33,32 +34,33 @@ async def played(student: Visitor, query: str, iterations: int = 50) -> str:
     return student.headline("Edges")
 
 
-async def edges_in_python(data: ic.Dataset, **options: int) -> str:
-    return await asyncio.to_thread(lambda: f"{len(ic.fit_graph(data, **options).edges()):,}")  # type: ignore[arg-type]
+def edges(data: ic.Dataset, seed: int = 0, iterations: int = 50) -> str:
+    return f"{len(ic.fit_graph(data, iterations=iterations, seed=seed).edges()):,}"
 
 
-async def plays(student: Visitor, seed: int) -> bool:
-    return await played(student, f"seed={seed}") == await edges_in_python(holed(seed), seed=seed)
+async def plays(student: Visitor, seed: int) -> Check:
+    shown = await played(student, f"seed={seed}")
+    return lambda: shown == edges(holed(seed), seed)
 
 
-async def plays_yeast(student: Visitor, seed: int) -> bool:
+async def plays_yeast(student: Visitor, seed: int) -> Check:
     shown = await played(student, f"data=yeast&seed={seed}", 30)
-    return shown == await edges_in_python(ic.load_dataset("yeast"), iterations=30, seed=seed)
+    return lambda: shown == edges(ic.load_dataset("yeast"), seed, 30)
 
 
-async def uploads(student: Visitor, seed: int) -> bool:
+async def uploads(student: Visitor, seed: int) -> Check:
     table = holed(seed).table.add_prefix(f"student{seed}x")
     await student.open("Your_data")
     await student.upload("table.csv", table.to_csv(index=False).encode())
     await student.until(lambda: student.says("200 samples by 100 variables"))
     shown = await played(student, "data=own")
-    return f"student{seed}x".encode() in student.received and shown == await edges_in_python(ic.Dataset(table))
+    return lambda: f"student{seed}x".encode() in student.received and shown == edges(ic.Dataset(table))
 
 
-async def sweeps(student: Visitor, seed: int) -> bool:
+async def sweeps(student: Visitor, seed: int) -> Check:
     await student.open("Sensitivity", f"vary=rate&values=0.1,0.3,0.5&replicates=3&seed={seed}")
-    await student.until(lambda: student.says("median filling") and not any(e.progress.text for e in student.shown))
-    return not any(element.alert.body for element in student.shown)
+    await student.until(lambda: student.says("does best at"))
+    return lambda: not any(element.alert.body for element in student.shown)
 
 
 async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
@@ -79,7 +81,7 @@ async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
             waits.append(await teacher.open("Gene_network", f"step=end&q=0.0{1 + len(waits) % 5}"))
             memory.append(server.megabytes())
             await asyncio.sleep(0.5)
-        taken, right, busy = time.perf_counter() - start, await work, any(e.progress.text for e in heavy.shown)
+        taken, checks, busy = time.perf_counter() - start, await work, any(e.progress.text for e in heavy.shown)
     await asyncio.sleep(150)  # idle workers exit after two minutes
     after, peak = server.megabytes(), max(memory)
     names = [
@@ -87,7 +89,7 @@ async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
     ]
     return [
         Figure("errors on any page", sum(len(v.troubles) for v in (teacher, heavy, *students)), most=0),
-        Figure("students who saw other numbers than their own", right.count(False), most=0),
+        Figure("students who saw other numbers than their own", sum(not check() for check in checks), most=0),
         Figure("students who were sent another's column names", sum(map(bool, names)), most=0),
         Figure("until the last student has finished, s", taken),
         Figure("a heavy study was running all the while (1 is yes)", busy, 1),

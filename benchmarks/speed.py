@@ -206,7 +206,7 @@ def sweep() -> Iterator[Figure]:
             options = [f"--out={out}", f"--workers={workers}"]
             return timed(lambda: subprocess.run([*command, *options], check=True, capture_output=True))[0]
 
-    both, one = run(2), run(1)
+    both, one = np.median([(run(2), run(1)) for _ in range(3)], axis=0)
     yield Figure("the example study on two cores, start-up included, s", both)
     yield Figure("on one core, over two", one / both, 1.6)
 

@@ -47,9 +47,13 @@ _STYLE = """<style>
 .st-key-headlines [data-testid="stVerticalBlock"] { row-gap: 0; }
 [data-testid="stMain"] [data-testid="stColumn"] { min-width: min(100%, 19rem); }
 [data-testid="stMain"] .st-key-headlines [data-testid="stColumn"] { min-width: 9.5rem; flex-basis: 20%; }
-.st-key-drawing { min-width: min(100%, 24rem); }
+div:has(> .st-key-drawing) { min-width: min(100%, 24rem); }
 .st-key-time { min-width: 11rem; padding: 0 0.5rem; }
-@media (max-width: 640px) { [data-testid="stMainBlockContainer"] { padding: 3rem 0.8rem; } }
+@media (max-width: 640px) {
+  [data-testid="stMainBlockContainer"] { padding: 3rem 0.8rem; }
+  .st-key-formula, div:has(> .st-key-formula) { height: 9rem !important; flex-basis: auto !important; }
+  .st-key-formula .katex { white-space: normal !important; font-size: 1em; }
+}
 </style>"""
 
 

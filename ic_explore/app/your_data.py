@@ -183,7 +183,7 @@ def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
 
 def _describe(data: Dataset, example: bool) -> None:
     if example:
-        st.info("This is the bundled bfi file, as an example. Drop your own file in the box at the side.")
+        st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
     labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
         "most_variable": "Most variable columns to keep"

@@ -27,7 +27,7 @@ from ic_explore.charts.figure import (
     tips,
     x,
     y,
-)  # fmt: skip
+)
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.charts.network import NetworkPage, network_page, places, places_of
 from ic_explore.estimators.pairs import pair_ends
@@ -52,7 +52,7 @@ def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
         f"Each curve lowers the bar for an edge; nearer the top right corner is better. Areas: {areas}.",
         mark("line", lines).encode(
             x=x("recall", "Recall: share of true edges found", [0, 1]),
-            y=y("precision", "Precision: share of found edges that are true", [0, 1.01]),
+            y=y("precision", "Precision: share that are true", [0, 1.01]),
             **styles("method", curves, "strokeDash", columns=2 if len(curves) <= 4 else 3),
         ),
         height=330,

@@ -26,7 +26,7 @@ from ic_explore.charts.figure import (
     tips,
     x,
     y,
-)  # fmt: skip
+)
 from ic_explore.charts.regression import forest_figure
 from ic_explore.models.mixed import MixedRun
 from ic_explore.models.mixture import MixtureRun

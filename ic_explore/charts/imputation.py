@@ -28,7 +28,7 @@ from ic_explore.charts.figure import (
     tips,
     x,
     y,
-)  # fmt: skip
+)
 from ic_explore.models.table_run import TableRun
 
 

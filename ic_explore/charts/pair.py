@@ -25,7 +25,7 @@ from ic_explore.charts.figure import (
     tips,
     x,
     y,
-)  # fmt: skip
+)
 from ic_explore.models.pair import PAIR_METHODS, PARAMETERS, PairRun
 from ic_explore.studies.breakdown import Breakdown
 
@@ -102,7 +102,7 @@ class PairPlots(RunPlots):
         exact = self.ahead.maximum_likelihood()[parameter]
         lines = paths[paths["iteration"] <= self.run.iteration]
         place = {"x": iteration_axis(self.run), "y": y("value", parameter, span(paths["value"], exact, margin=0.1))}
-        look = styles("method", reversed(PAIR_METHODS.values()), "strokeDash", columns=3)
+        look = styles("method", reversed(PAIR_METHODS.values()), "strokeDash", columns=2)
         return figure(
             "Six methods on the same data",
             "The grey band is the exact maximum likelihood estimate. EM climbs to it, IC circles it, and filling once "

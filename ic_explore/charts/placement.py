@@ -18,7 +18,7 @@ def positions(p: int, first: Array, second: Array) -> Array:
         first, second = np.searchsorted(linked, first), np.searchsorted(linked, second)
         settled = _relaxed(_first_guess(len(linked), first, second), first, second, 300 if len(linked) <= 1500 else 60)
         settled -= (settled.max(axis=0) + settled.min(axis=0)) / 2
-        size = np.abs(settled).max(axis=0) if len(linked) == p else np.hypot(*settled.T).max() / 0.93
+        size = np.abs(settled).max(axis=0) if len(linked) == p else np.hypot(*settled.T).max() / (1 - p**-0.5)
         points[linked] = settled / np.maximum(size, 1e-9)
     return points
 

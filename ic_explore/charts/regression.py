@@ -31,7 +31,7 @@ from ic_explore.charts.figure import (
     tips,
     x,
     y,
-)  # fmt: skip
+)
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.models.regression import all_slopes
 from ic_explore.models.regression_run import RegressionRun
