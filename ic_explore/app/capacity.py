@@ -9,6 +9,7 @@ from dataclasses import replace
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app.session import held
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import SETTINGS, Setting
@@ -17,7 +18,7 @@ _HIGHEST = {"n": 2000, "p": 2000, "iterations": 500, "chains": 4, "customers": 2
 _MOST_RATING_ITERATIONS = 11_000
 MOST_STUDY_CELLS = 600
 _SECONDS_A_FRAME = 0.12  # about what one costs the server
-_last_frames: dict[int, float] = {}
+_last_frames: dict[object, float] = {}
 _counting = threading.Lock()
 
 
@@ -32,11 +33,19 @@ def most_bytes() -> int:
     return (60 if is_shared() else 2000) * 2**20
 
 
-def fair_interval(player: object, moving: bool) -> float:
-    """Seconds between one chain's frames that leave room for every other moving chain, and for clicks."""
-    now = time.monotonic()
+class _Turn:
+    """A visitor's share of the frames. They see one page at a time, so a chain left playing on another is no load."""
+
+    def release(self) -> None:
+        with _counting:
+            _last_frames.pop(self, None)
+
+
+def fair_interval(moving: bool) -> float:
+    """Seconds between this visitor's frames that leave room for everyone else's, and for clicks."""
+    now, turn = time.monotonic(), held().setdefault("turn", _Turn())
     with _counting:
-        _last_frames[id(player)] = now if moving else -math.inf
+        _last_frames[turn] = now if moving else -math.inf
         for key in [key for key, last in _last_frames.items() if now - last > 10]:
             del _last_frames[key]
         return _SECONDS_A_FRAME * len(_last_frames)

@@ -94,5 +94,5 @@ def _release(things: dict[str, Any]) -> None:
 
 @st.cache_resource(scope="session", on_release=_release, show_spinner=False)
 def held() -> dict[str, Any]:
-    """What is heavy, and can be made again from the address. Each is released the moment the visitor leaves."""
+    """What weighs on the server, and can be made again from the address. Each is released when the visitor leaves."""
     return {}

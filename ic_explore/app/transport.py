@@ -35,15 +35,15 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe]) -> Player:
 def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal") -> None:
     """The bar, then whatever `draw` shows of the chain."""
     timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
-    interval = max(usual, fair_interval(player, timed))
+    interval = max(usual, fair_interval(timed))
 
     @st.fragment(run_every=interval if timed else None)
     def frame() -> None:
         if timed:
             player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
         moving = player.mode != "paused"
-        wanted = max(usual, fair_interval(player, moving))
-        if timed != moving or (timed and not 0.6 < wanted / interval < 1.6):
+        wanted = max(usual, fair_interval(moving))
+        if timed != moving or (timed and (wanted == usual != interval or not 0.6 < wanted / interval < 1.6)):
             st.rerun()  # only a run of the whole page can start, stop or reset the timer
         _bar(address, player)
         with explained():

@@ -11,7 +11,7 @@ from streamlit.testing.v1 import AppTest
 
 import ic_explore as ic
 from ic_explore._common.files import SITE
-from ic_explore.app import player, show, sidebar
+from ic_explore.app import capacity, player, show, sidebar, transport
 from ic_explore.app.frame import PAGES, page_of
 from ic_explore.app.session import OwnTable
 from ic_explore.studies.exports import result_table
@@ -103,6 +103,23 @@ def test_a_bad_value_in_a_link_is_ignored_aloud(link):
 def test_a_shared_app_refuses_a_size_that_would_crowd_out_others(monkeypatch):
     monkeypatch.setenv("IC_EXPLORE_SHARED", "1")
     assert "shared app" in opened("Gene network", n=2000, p=2000).error[0].value
+
+
+def test_a_visitor_takes_one_share_of_the_frames_until_they_leave(monkeypatch):
+    intervals = []
+    monkeypatch.setattr(capacity, "_last_frames", {})
+    monkeypatch.setattr(
+        transport, "fair_interval", lambda *a: intervals.append(capacity.fair_interval(*a)) or intervals[-1]
+    )
+    app = opened("Gene network", p=20)
+    labelled(app.button, "Play").click().run()
+    alone = intervals[-1]
+    app.switch_page(PAGES["Variable selection"]).run()
+    labelled(app.button, "Play").click().run()
+    assert intervals[-1] == alone > 0
+    st.cache_resource.clear()
+    opened("Gene network", p=20)
+    assert intervals[-1] == 0
 
 
 def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
