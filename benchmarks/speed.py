@@ -209,6 +209,9 @@ def sweep() -> Iterator[Figure]:
     both, one = np.median([(run(2), run(1)) for _ in range(3)], axis=0)
     yield Figure("the example study on two cores, start-up included, s", both)
     yield Figure("on one core, over two", one / both, 1.6)
+    study = ic.load_study(ROOT / "docs" / "example-study.toml")
+    both, one = (seconds(partial(ic.run_study, study, workers=workers), 3) for workers in (2, 1))
+    yield Figure("the same once the workers have started, as in a notebook", one / both, 1.6)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The `ic-explore` command."""
 
+import atexit
 import functools
+import gc
 import inspect
 import io
 import runpy
@@ -264,6 +266,7 @@ def sweep(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # a last collection of all that is imported would take half a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding

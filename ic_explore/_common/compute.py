@@ -27,6 +27,7 @@ def kernel(function: Function) -> Function:
     """Compile a hot loop. It may call only kernels of its own file, as numba's cache misses edits elsewhere.
 
     Kernels are serial and release the GIL: numba's own threads can abort the process when two visitors call at once.
+    Pass large outputs in: NumPy asks for huge pages, and numba's own arrays take several times longer to touch.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
     try:

@@ -36,12 +36,17 @@ def _scores(
 ) -> tuple[Array, Array]:
     p = len(correlation)
     directed = np.empty((p, p))  # row j: j against every other variable, given j's separator
+    scores = np.empty(p * (p - 1) // 2)
 
     def fill_rows(first: int, stop: int) -> None:
         _partial_correlations(correlation, n, separators, sizes, entry, first, stop, directed)
 
+    def fill_pairs(first: int, stop: int) -> None:
+        _choose_direction(directed, n, sizes, tie_share, first, stop, scores)
+
     in_threads(fill_rows, p)
-    scores = _choose_direction(directed, n, separators, sizes, tie_share)
+    _free_members(directed, n, separators, sizes)
+    in_threads(fill_pairs, p)
     if entry > 0:
         _restore_masked(scores, directed, n, separators, sizes)
     return scores, sizes
@@ -142,22 +147,29 @@ def _with_members(factor: Array, members: Array, j: int, own: float, out: Array)
 
 
 @kernel
-def _choose_direction(directed: Array, n: int, separators: Array, sizes: Array, tie_share: float) -> Array:
+def _free_members(directed: Array, n: int, separators: Array, sizes: Array) -> None:
+    """A member of a separator is not conditioned on itself, which leaves its score one more degree of freedom."""
+    for j in range(len(sizes)):
+        for member in separators[j, : sizes[j]]:
+            directed[j, member] *= np.sqrt(n - sizes[j] - 2.0) / np.sqrt(n - sizes[j] - 3.0)
+
+
+@kernel
+def _choose_direction(
+    directed: Array, n: int, sizes: Array, tie_share: float, first: int, stop: int, scores: Array
+) -> None:
     """Each pair's score from the smaller separator. In a tie, the earlier variable's counts for `tie_share`."""
     p = len(sizes)
     root = np.sqrt(n - sizes - 3.0)
-    for j in range(p):
-        for member in separators[j, : sizes[j]]:  # a member is not conditioned on itself
-            directed[j, member] *= np.sqrt(n - sizes[j] - 2.0) / root[j]
-    scores = np.empty(p * (p - 1) // 2)
-    for low in range(0, p, 256):  # in strips, so that reading down a column stays in the cache
-        high = min(low + 256, p)
+    for low in range(first, stop, 256):  # in strips, so that reading down a column stays in the cache
+        high = min(low + 256, stop)
         for j in range(high - 1):
-            start = j * p - j * (j + 1) // 2 - j - 1
-            for k in range(max(low, j + 1), high):
-                share = (sizes[j] < sizes[k]) + tie_share * (sizes[j] == sizes[k])
-                scores[start + k] = share * root[j] * directed[j, k] + (1 - share) * root[k] * directed[k, j]
-    return scores
+            start, later = j * p - j * (j + 1) // 2 - j - 1, slice(max(low, j + 1), high)
+            out = scores[start + later.start : start + high]  # slices, as a loop from 0 vectorises
+            own, other, other_sizes, other_root = directed[j, later], directed[later, j], sizes[later], root[later]
+            for k in range(len(out)):
+                share = (sizes[j] < other_sizes[k]) + tie_share * (sizes[j] == other_sizes[k])
+                out[k] = share * root[j] * own[k] + (1 - share) * other_root[k] * other[k]
 
 
 @kernel

@@ -29,13 +29,17 @@ class _Tally(NamedTuple):
     squares: Array
 
 
-@kernel
 def _added(total: Array, squares: Array, scores: Array) -> tuple[Array, Array]:
     # New arrays, because copies of a run share a tally.
-    new_total, new_squares = np.empty_like(total), np.empty_like(total)
+    sums = np.empty_like(total), np.empty_like(total)
+    _add(total, squares, scores, *sums)
+    return sums
+
+
+@kernel
+def _add(total: Array, squares: Array, scores: Array, new_total: Array, new_squares: Array) -> None:
     for k in range(len(total)):
         new_total[k], new_squares[k] = total[k] + scores[k], squares[k] + scores[k] * scores[k]
-    return new_total, new_squares
 
 
 class GraphRun(TableRun):

@@ -1,6 +1,8 @@
 """Running independent pieces of work on the local cores, or on a Dask cluster."""
 
+import atexit
 import functools
+import gc
 import os
 import threading
 import time
@@ -68,6 +70,7 @@ def _serve_only(parent: int, niceness: int) -> None:
     """Give way to whoever is using the app, and do not outlive a parent that was killed."""
     if hasattr(os, "nice"):
         os.nice(niceness)
+    atexit.register(gc.freeze)  # or the collector walks all that is imported, while the parent waits to exit
 
     def watch() -> None:
         while os.getppid() == parent:
