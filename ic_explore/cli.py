@@ -30,6 +30,7 @@ from ic_explore.models.graph_step import GraphOptions
 from ic_explore.models.regression import RegressionOptions
 from ic_explore.models.regression_run import RegressionRun
 from ic_explore.studies import exports, paper
+from ic_explore.studies.sweep import CHART
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _INTERRUPTED = 130
@@ -261,8 +262,8 @@ def sweep(
     result = ic.run_study(ic.load_study(study), out=out, workers=workers, scheduler=scheduler, progress=True)
     if not result.metrics:
         raise InputError(f"Every cell failed. The first reason: {result.outcomes[0].failure}")
-    result.plot.main().save(out / "chart.svg")
-    typer.echo(f"{result.summary()}\nWrote results.csv, times.csv, stability.csv, sweep.json and chart.svg in {out}.")
+    result.plot.main().save(out / CHART)
+    typer.echo(f"{result.summary()}\nWrote results.csv, times.csv, stability.csv, sweep.json and {CHART} in {out}.")
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,7 @@ from ic_explore.studies.settings import SETTINGS
 from ic_explore.studies.study import Study, study_from_table
 
 FORMAT, VERSION = "ic-explore sweep", 1
+CHART = "chart.svg"
 
 
 class Outcome(NamedTuple):
@@ -150,7 +152,11 @@ class Sweep:
         """Times go in a file of their own, so that results.csv is the same wherever and however it was run."""
         path, table = Path(folder), self.table
         stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
-        write_file(path / "sweep.json", json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}))
+        record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}).encode()
+        with suppress(OSError):  # a new folder; any other trouble is named by write_file
+            if (path / "sweep.json").read_bytes() != record:
+                (path / CHART).unlink()  # it shows the results that are being replaced
+        write_file(path / "sweep.json", record)
         write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
         write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(self.metrics) - {"seconds"}, "failure"])))
         write_file(path / "stability.csv", csv_bytes(self.stability().reset_index()))

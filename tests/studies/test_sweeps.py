@@ -99,6 +99,15 @@ def test_finished_cells_are_reused_but_never_for_another_study_or_table(tmp_path
         pd.testing.assert_frame_equal(ic.load_sweep(tmp_path).table, kept.table)
 
 
+def test_a_chart_stays_only_beside_the_results_that_it_shows(tmp_path):
+    chart = tmp_path / "chart.svg"
+    ic.run_study(SMALL, out=tmp_path, workers=1).plot.main().save(chart)
+    ic.run_study(SMALL, out=tmp_path, workers=1)
+    assert chart.exists()
+    ic.run_study(replace(SMALL, replicates=2), out=tmp_path, workers=1)
+    assert not chart.exists()
+
+
 def test_after_a_kill_the_same_command_gives_the_same_results(tmp_path, unbroken):
     LONGER.save(tmp_path / "study.toml")
     command = [sys.executable, "-m", "ic_explore", "sweep", tmp_path / "study.toml", "--out", tmp_path / "out"]
