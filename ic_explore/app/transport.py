@@ -43,7 +43,9 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
             player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
         moving = player.mode != "paused"
         wanted = max(usual, fair_interval(moving))
-        if timed != moving or (timed and (wanted == usual != interval or not 0.6 < wanted / interval < 1.6)):
+        crowd_left = wanted == usual < interval
+        load_changed = not 0.6 < wanted / interval < 1.6  # smaller changes are not worth a run of the page
+        if timed != moving or (timed and (crowd_left or load_changed)):
             st.rerun()  # only a run of the whole page can start, stop or reset the timer
         _bar(address, player)
         with explained():
