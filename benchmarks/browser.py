@@ -19,6 +19,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from server import serving
 
 from ic_explore.app.frame import PAGES
+from ic_explore.studies.questions import QUESTIONS
 
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _PICTURE = "[data-testid=stVegaLiteChart] svg.marks, [data-testid=stVegaLiteChart] canvas"
@@ -115,6 +116,22 @@ def controls() -> Iterator[Figure]:
         yield Figure("a toggle, s", answer(headlines, page.get_by_text("Allow for imputation").click), most=0.3)
 
 
+def questions() -> Iterator[Figure]:
+    """A new server for each, after a study of one other run: no cell is remembered, and no worker has started."""
+    with chromium() as browser:
+        for question in QUESTIONS.values():
+            with serving() as server, new_page(browser) as page:
+                picture_seconds(page, f"{server.address}/Sensitivity?vary=seed&values=7&replicates=1")
+                page.wait_for_timeout(10_000)
+                start = time.perf_counter()
+                press(page, re.escape(question.title))
+                page.get_by_text(re.compile(rf"^[1-9]\d* of {question.size} runs finished")).wait_for()
+                page.locator(_PICTURE).first.wait_for()
+                yield Figure(f"{question.title} First points, s", time.perf_counter() - start, most=3)
+                page.get_by_test_id("stProgress").wait_for(state="detached")
+                yield Figure("all its points, s", time.perf_counter() - start, most=20)
+
+
 def very_first_start() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as cache, serving(NUMBA_CACHE_DIR=cache) as server, chromium() as browser:
         page, start = new_page(browser), time.perf_counter()
@@ -126,4 +143,4 @@ def very_first_start() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, first_picture, play, controls, very_first_start))
+    sys.exit(report(__doc__, first_picture, play, controls, questions, very_first_start))
