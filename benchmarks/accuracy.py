@@ -14,8 +14,8 @@ from figures import ROOT, Figure, insteval, report
 import ic_explore as ic
 from ic_explore.data.simulate import DESIGNS, FAMILIES
 from ic_explore.estimators.discovery import discoveries
-from ic_explore.models.graph_run import GraphRun
-from ic_explore.models.graph_step import NOISE_MARGIN, expected_noise
+from ic_explore.models.graph.c_step import NOISE_MARGIN, expected_noise
+from ic_explore.models.graph.result import GraphRun
 from ic_explore.studies.metrics import coverage, fill_error, graph_metrics, selection_metrics, true_pairs
 
 REFERENCE = ROOT / "tests" / "reference"

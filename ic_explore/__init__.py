@@ -17,13 +17,13 @@ from ic_explore.data.simulate_groups import (
     simulate_ratings,
     simulate_sources,
 )
-from ic_explore.models.graph_run import fit_graph
-from ic_explore.models.integration import fit_integrated_graph
-from ic_explore.models.mixed import fit_mixed_regression
-from ic_explore.models.mixture import fit_mixture_regression
+from ic_explore.models.graph.integration import fit_integrated_graph
+from ic_explore.models.graph.result import fit_graph
 from ic_explore.models.pair import fit_pair, simulate_pair
-from ic_explore.models.ratings_run import fit_random_coefficients
-from ic_explore.models.regression_run import fit_regression
+from ic_explore.models.ratings.result import fit_random_coefficients
+from ic_explore.models.regression.mixed import fit_mixed_regression
+from ic_explore.models.regression.mixture import fit_mixture_regression
+from ic_explore.models.regression.result import fit_regression
 from ic_explore.models.saved import load_run
 from ic_explore.studies.breakdown import em_breakdown
 from ic_explore.studies.comparison import compare
@@ -33,7 +33,7 @@ from ic_explore.studies.sweep import load_sweep
 from ic_explore.studies.tipping import tipping_points
 
 if TYPE_CHECKING:
-    from ic_explore.models.imputer import ICImputer
+    from ic_explore.models.graph.imputer import ICImputer
 
 __all__ = [
     "Dataset",
@@ -73,7 +73,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "ICImputer":  # scikit-learn is slow to import, so it waits until it is wanted
-        from ic_explore.models.imputer import ICImputer
+        from ic_explore.models.graph.imputer import ICImputer
 
         return ICImputer
     raise AttributeError(f"module 'ic_explore' has no attribute {name!r}")

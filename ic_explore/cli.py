@@ -25,10 +25,11 @@ from ic_explore.chain.run import Schedule
 from ic_explore.charts.graph import curves_figure
 from ic_explore.data.advice import suggestions
 from ic_explore.data.catalogue import LOADERS
-from ic_explore.models.graph_run import GraphRun
-from ic_explore.models.graph_step import GraphOptions
-from ic_explore.models.regression import RegressionOptions
-from ic_explore.models.regression_run import RegressionRun
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.selectors import SELECTORS
+from ic_explore.models.graph.result import GraphRun
+from ic_explore.models.regression.model import RegressionOptions
+from ic_explore.models.regression.result import RegressionRun
 from ic_explore.studies import exports, paper
 from ic_explore.studies.sweep import CHART
 
@@ -146,7 +147,7 @@ def inspect_file(data: ic.Dataset) -> None:
 def graph(
     data: ic.Dataset,
     out: Out = Path("ic-explore-results"),
-    estimator: Annotated[str, typer.Option(help="stepwise, psi, glasso or nodewise.")] = "stepwise",
+    estimator: Annotated[str, typer.Option(help=f"One of {listing(GRAPH_ESTIMATORS, 99)}.")] = "stepwise",
     q: Annotated[float, typer.Option(help="The false discovery rate of the edges.")] = 0.05,
     adjusted: Annotated[bool, typer.Option(help="Allow for imputation in the q-values.")] = True,
     null: Annotated[str | None, typer.Option(help="theoretical or empirical.")] = None,
@@ -172,7 +173,7 @@ def regress(
     data: ic.Dataset,
     response: Annotated[str | None, typer.Option(help="The column to explain.")] = None,
     out: Out = Path("ic-explore-results"),
-    estimator: Annotated[str, typer.Option(help="mcp, sis-mcp, scad or lasso.")] = "mcp",
+    estimator: Annotated[str, typer.Option(help=f"One of {listing(SELECTORS, 99)}.")] = "mcp",
     covariates: Annotated[str, typer.Option(help="graph or independent.")] = "graph",
     tuning: Annotated[str, typer.Option(help="ebic or cv.")] = "ebic",
     bic_weight: Weight = 1.0,
@@ -203,20 +204,17 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
             break
     if run.iteration <= run.burn_in:  # interrupted early: read the little there is
         run = run.at(burn_in=int(run.burn_in_share * run.iteration))
-    table, is_graph = functools.partial(exports.result_table, run, q, adjusted), isinstance(run, GraphRun)
-    files: dict[str, Callable[[], bytes | str]] = {
-        "run.icx": lambda: exports.run_bytes(run),
-        "edges.csv" if is_graph else "coefficients.csv": lambda: csv_bytes(table()),
-        **({"network.graphml": lambda: exports.graphml(run, q, adjusted)} if is_graph else {}),
-        "imputed.csv": lambda: exports.imputed_csv(run),
-    }
+    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(run)}
+    files |= {file.file: file.make for file in exports.result_files(run, q, adjusted) if file.on_command_line}
     for name, make in files.items():
         write_file(out / name, make())
     ic.write_report(run, out / "report.html", q=q, adjusted=adjusted)
     signal.signal(signal.SIGINT, usual)
     typer.echo(run.summary())
-    if is_graph and (q, adjusted) != (0.05, True):
-        typer.echo(f"edges.csv holds {len(table()):,} edges {run.threshold(q)}.")
+    if len(run.model.holes):
+        typer.echo(f"- {run.blend().note}")
+    if (q, adjusted) != (0.05, True):
+        typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q)}.")
     typer.echo(f"Wrote {listing([*files, 'report.html'])} in {out}.")
     if run.iteration < run.schedule.iterations:
         typer.echo(f"Interrupted after {run.iteration} iterations. To go on: load_run(...).advance()", err=True)

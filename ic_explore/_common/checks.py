@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the way out."""
 
 
+class CStepError(InputError):
+    """A user's own C-step failed. The loop adds the iteration."""
+
+
 def nearest(word: object, known: Iterable[object]) -> str:
     """A sentence that suggests the closest known name, or nothing when none is close."""
     by_lower = {str(name).lower(): name for name in known}

@@ -11,11 +11,11 @@ import streamlit as st
 from ic_explore._common.checks import InputError
 from ic_explore.app.session import held
 from ic_explore.data.limits import FEWEST_SAMPLES
+from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import SETTINGS, Setting
+from ic_explore.studies.settings import Setting
 
-_HIGHEST = {"n": 2000, "p": 2000, "iterations": 500, "chains": 4, "customers": 2000, "items": 200}
-_MOST_RATING_ITERATIONS = 11_000
+_HIGHEST = {"n": 2000, "p": 2000, "chains": 4, "customers": 2000, "items": 200}
 MOST_STUDY_CELLS = 600
 _SECONDS_A_FRAME = 0.12  # about what one costs the server
 _last_frames: dict[object, float] = {}
@@ -52,8 +52,9 @@ def fair_interval(moving: bool) -> float:
 
 
 def settings_of(model: str) -> dict[str, Setting]:
-    highest = _HIGHEST | ({"iterations": _MOST_RATING_ITERATIONS} if model == "random-coefficients" else {})
-    return {name: replace(s, high=highest[name]) if name in highest else s for name, s in SETTINGS[model].items()}
+    """A page takes no C-step of a visitor's own: that would be code."""
+    highest = _HIGHEST | {"iterations": KINDS[model].most_iterations}
+    return {name: replace(s, high=highest.get(name, s.high), takes_own=False) for name, s in SETTINGS[model].items()}
 
 
 def check_recipe(recipe: Recipe) -> None:
@@ -62,18 +63,14 @@ def check_recipe(recipe: Recipe) -> None:
     for name, value in values.items():
         known[name].checked(name, value)
     if recipe.simulated:
-        n = values.get("n") or values["customers"] * values["items"]
-        n, p, holes = n * (3 if recipe.model == "integration" else 1), values.get("p", 10), values.get("rate", 0)
+        (n, p), holes = KINDS[recipe.model].simulated_shape(values), values.get("rate", 0)
     else:
         table = recipe.dataset().table
         (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
     if n < FEWEST_SAMPLES:
         return  # the fit says so, and fewer columns would not help
-    pairs = p * p if recipe.model in ("graph", "integration") or values.get("covariates") == "graph" else 0
-    state = 30 * n * p * holes + 100 * p + 2000
-    if recipe.model == "random-coefficients":
-        state = 2 * (24 * values["customers"] + 2000 if recipe.simulated else n)
-    check_bytes(50 * n * p + 36 * pairs + state * values["iterations"] * values.get("chains", 1))
+    throughout, each = KINDS[recipe.model].memory(values, n, p, holes)
+    check_bytes(throughout + each * values["iterations"] * values.get("chains", 1))
 
 
 def check_bytes(needed: float) -> None:

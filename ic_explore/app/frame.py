@@ -1,13 +1,15 @@
 """What every page has: the links along the top, a heading, and one way to show trouble."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore._common.notes import with_severity
 from ic_explore.app import warm_up
+from ic_explore.studies.kinds import KINDS
 
 PAGES = {
     "Home": "streamlit_app.py",
@@ -19,11 +21,7 @@ PAGES = {
     "Your data": "pages/6_Your_data.py",
     "Lessons": "pages/7_Lessons.py",
 }
-PAGE_MODELS = {
-    "Gene network": ("graph", "integration"),
-    "Variable selection": ("regression", "mixture", "mixed"),
-    "Random coefficients": ("random-coefficients",),
-}
+PAGE_MODELS = {page: names for page in PAGES if (names := tuple(n for n in KINDS if KINDS[n].page == page))}
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><circle cx="10" cy="21" r="8" fill="#2580C8"/>'
     '<path d="M22 2l9 9-9 9-9-9z" fill="#DD3F2C"/></svg>'
@@ -58,7 +56,7 @@ div:has(> .st-key-drawing) { min-width: min(100%, 24rem); }
 
 
 def page_of(model: str) -> str:
-    return next(page for page, models in PAGE_MODELS.items() if model in models)
+    return KINDS[model].page
 
 
 @contextmanager
@@ -95,9 +93,8 @@ def plain(text: object) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
 
 
-def show_notes(notes: list[str]) -> None:
-    for note in notes:
-        if note.startswith("Warning"):
-            st.warning(plain(note))
-    if calm := [note for note in notes if not note.startswith("Warning")]:
+def show_notes(notes: Sequence[str]) -> None:
+    for note in with_severity(notes, "warning"):
+        st.warning(plain(note))
+    if calm := with_severity(notes, "info"):
         st.markdown("\n".join(f"- {plain(note)}" for note in calm))

@@ -55,7 +55,7 @@ def how_it_works() -> None:
 def formula(run: Any) -> None:
     """The step at hand, with its numbers."""
     state, holes = run.chains[0].state, run.model.holes
-    mean, covariance = state["mean"], state["covariance"]
+    mean, covariance = state.mean, state.covariance
     spread = np.sqrt(np.diag(covariance))
     correlation = covariance[0, 1] / spread.prod()
     if not run.halfway or not len(holes):

@@ -1,7 +1,8 @@
 """The skeleton of the model pages: settings at the side, then the transport bar, headline numbers and tabs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import streamlit as st
 
@@ -18,36 +19,39 @@ from ic_explore.app.tabs.export import export_tab
 from ic_explore.app.tabs.view import View
 from ic_explore.app.transport import PACE, linked_player, stage
 from ic_explore.data.downloads import DataUnavailableError
+from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
 
-Tabs = Mapping[str, tuple[str, Callable[[View], None]]]
-_LIVE: Tabs = {"live": ("Live", shared.live_tab)}
-_CELLS: Tabs = {"imputations": ("Imputations", shared.imputation_tab), "compare": ("Compare", compare_tab)}
-_LAST: Tabs = {"checks": ("Checks", shared.checks_tab), "export": ("Export", export_tab)}
-_GRAPH: Tabs = {"network": ("Network", graph.network_tab), "accuracy": ("Accuracy", graph.accuracy_tab)}
-_SELECTED: Tabs = {"estimates": ("Estimates", groups.selection_tab)}
-_MODELS: dict[str, tuple[Callable[[View], list[show.Headline]], Tabs]] = {
-    "graph": (graph.headlines, {**_GRAPH, **_CELLS}),
-    "integration": (graph.headlines, {**_GRAPH, "imputations": _CELLS["imputations"]}),
-    "regression": (
-        regression.headlines,
-        {
-            "estimates": ("Estimates", regression.estimates_tab),
-            "penalty": ("Penalty path", regression.penalty_tab),
-            **_CELLS,
-        },
-    ),
-    "mixture": (regression.headlines, _SELECTED),
-    "mixed": (regression.headlines, _SELECTED),
-    "random-coefficients": (
-        groups.headlines,
-        {
-            "estimates": ("Estimates", groups.estimates_tab),
-            "mixing": ("Mixing", groups.mixing_tab),
-            "effects": ("Customers and items", groups.effects_tab),
-        },
-    ),
+
+class Tab(NamedTuple):
+    code: str  # in the link
+    label: str
+    draw: Callable[[View], None]
+
+
+# A model names its own among these, in its file of studies/kinds.
+TABS = {
+    "live": Tab("live", "Live", shared.live_tab),
+    "network": Tab("network", "Network", graph.network_tab),
+    "accuracy": Tab("accuracy", "Accuracy", graph.accuracy_tab),
+    "accuracy of tables": Tab("accuracy", "Accuracy", partial(graph.accuracy_tab, by_table=True)),
+    "intervals": Tab("estimates", "Estimates", regression.estimates_tab),
+    "penalty": Tab("penalty", "Penalty path", regression.penalty_tab),
+    "selection": Tab("estimates", "Estimates", groups.selection_tab),
+    "fixed effects": Tab("estimates", "Estimates", groups.estimates_tab),
+    "mixing": Tab("mixing", "Mixing", groups.mixing_tab),
+    "effects": Tab("effects", "Customers and items", groups.effects_tab),
+    "imputations": Tab("imputations", "Imputations", shared.imputation_tab),
+    "compare": Tab("compare", "Compare", compare_tab),
+    "checks": Tab("checks", "Checks", shared.checks_tab),
+    "export": Tab("export", "Export", export_tab),
+}
+HEADLINES: dict[str, Callable[[View], list[show.Headline]]] = {
+    "graph": graph.headlines,
+    "regression": regression.headlines,
+    "selection": regression.selection_headlines,
+    "ratings": groups.headlines,
 }
 
 
@@ -76,21 +80,21 @@ def model_page(name: str) -> None:
         check_groups(address, recipe)
         player = linked_player(address, _recipes(recipe))
     assert player is not None
-    numbers, own_tabs = _MODELS[player.run.kind]
+    kind = kind_of(player.run)
+    tabs = [TABS[tab] for tab in ("live", *kind.tabs, "checks", "export")]
 
     def draw() -> None:
         view = View(address, player, recipe)
-        show.headlines(numbers(view))
-        contents = {code: (label, partial(tab, view)) for code, (label, tab) in {**_LIVE, **own_tabs, **_LAST}.items()}
+        show.headlines(HEADLINES[kind.headlines](view))
+        contents = {tab.code: (tab.label, partial(tab.draw, view)) for tab in tabs}
         show.tabs(address, contents, on_change=lambda: player.pause() if player.mode == "playing" else None)
 
     stage(address, player, draw, pace)
 
 
 def _recipes(recipe: Recipe) -> dict[str, Recipe]:
-    if recipe.model != "random-coefficients":
-        return {"run": recipe}
-    return {"run": recipe, "beside": recipe.but(method="icc" if recipe.values["method"] == "gibbs" else "gibbs")}
+    changes = KINDS[recipe.model].beside(recipe.values)
+    return {"run": recipe} | ({"beside": recipe.but(**changes)} if changes else {})
 
 
 def _bardet_biedl(address: Address) -> None:
@@ -115,7 +119,11 @@ def _saved_player(address: Address, run: object) -> Player:
         high=max(known.high, saved.schedule.iterations),
         step=known.step,
     )
-    iterations = address.control("iterations", length)
+    if saved._lacks_own_step():
+        st.caption("It was fitted with a C-step that the file does not hold. It can be read here, and go on in Python.")
+        iterations = max(saved.iteration, 1)
+    else:
+        iterations = address.control("iterations", length)
     burn_in = burn_in_control(address, iterations, min(saved.burn_in, iterations - 1))
     player.replan(iterations, burn_in)
 

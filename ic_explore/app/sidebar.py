@@ -1,6 +1,7 @@
 """Choosing a model's data and settings: the main ones in view, the rest folded away."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,26 +11,17 @@ import streamlit as st
 from ic_explore._common.checks import InputError, listing
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
-from ic_explore.app.frame import PAGES, explained, plain
+from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
 from ic_explore.data.catalogue import LOADERS, load_dataset
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import DataUnavailableError, accept
-from ic_explore.models.saved import RUN_TYPES
+from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe, defaults
-from ic_explore.studies.settings import MODELS, OWN, Setting
+from ic_explore.studies.settings import OWN, SECTIONS, Setting
 
-_COLUMN_ROLES = ("response", "customer", "item", "group", "fixed", "customer_slopes", "item_slopes")
+_COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
 _FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
-_IN_VIEW = (*_COLUMN_ROLES[:5], "variables", "rate", "mechanism", "estimator", "method", "groups")
-_FOLDED = {
-    "Size of the data": ("n", "p", "signal", "customers", "items"),
-    "The model": (
-        *("customer_slopes", "item_slopes", "random_intercepts", "covariates", "graph_estimator", "tuning"),
-        *("null", "level", "screening_level", "penalty", "bic_weight", "subsample"),
-    ),
-    "The chain": ("iterations", "burn_in", "chains", "start", "seed"),
-}
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -73,9 +65,9 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
 
     def controls(names: Sequence[str]) -> None:
         for name in names:
-            if name in known and name not in leave_out and recipe.matters(name):
+            if name not in leave_out and recipe.matters(name):
                 if name == "burn_in":
-                    follows = int(RUN_TYPES[model].burn_in_share * values["iterations"] + 1e-9)
+                    follows = int(KINDS[model].run_type.burn_in_share * values["iterations"] + 1e-9)
                     chosen = burn_in_control(address, values["iterations"], follows)
                     values[name] = chosen if name in address.given else -1
                 elif name != "mechanism" or values["rate"] or "rate" in leave_out:
@@ -86,10 +78,10 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
                     )
                     values[name] = address.control(name, setting, usual[name], _columns(name, data, values))
 
-    controls(_IN_VIEW)
-    for title, names in (_FOLDED | {"Priors": tuple(name for name in known if name.startswith("prior_"))}).items():
-        if any(name in known and name not in leave_out and recipe.matters(name) for name in names):
-            with st.expander(title):
+    for section in SECTIONS:
+        names = [name for name, setting in known.items() if setting.section == section]
+        if any(name not in leave_out and recipe.matters(name) for name in names):
+            with st.expander(section) if section else nullcontext():
                 controls(names)
     return recipe
 
@@ -156,11 +148,8 @@ def offer_upload(address: Address, error: DataUnavailableError) -> None:
         with explained():
             accept(entry, file.getvalue())
             st.rerun()
-    bundled = (
-        "bfi"
-        if address.page != "Random coefficients" and address.given.get("model") != "random-coefficients"
-        else "carrots"
-    )
+    models = PAGE_MODELS.get(address.page, tuple(MODELS))
+    bundled = KINDS[model if (model := address.given.get("model", "")) in models else models[0]].bundled_data
 
     def use_bundled() -> None:
         address.forget(*_FOLLOW_THE_DATA)

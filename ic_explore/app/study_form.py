@@ -10,8 +10,9 @@ from ic_explore._common.checks import InputError
 from ic_explore.app.address import Address, as_text, from_text
 from ic_explore.app.capacity import MOST_STUDY_CELLS, settings_of
 from ic_explore.app.sidebar import choose_model, choose_settings
+from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import MODELS, OWN, Setting
+from ic_explore.studies.settings import OWN, Setting, is_simulated
 from ic_explore.studies.study import Study
 
 _REPLICATES = Setting("Replicates", "Fresh data and holes for each, shared by all methods.", 5, low=1, high=50)
@@ -92,7 +93,7 @@ def study_form(address: Address) -> tuple[Study, Recipe]:
 def _values(address: Address, key: str, name: str, setting: Setting) -> Any:
     """Draw the widget now, and return what parses it, so that a typing slip leaves the whole form in place."""
     choices = {code: label for code, label in (setting.choices or {}).items() if code != OWN}
-    simulated = [code for code, label in choices.items() if label.startswith("Simulated")]
+    simulated = [code for code in choices if name == "data" and is_simulated(code)]
     usual = (
         simulated
         or list(choices)

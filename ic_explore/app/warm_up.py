@@ -5,6 +5,7 @@ import threading
 
 from threadpoolctl import threadpool_limits
 
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.studies.recipe import Recipe
 
 _essentials = threading.Event()
@@ -21,7 +22,7 @@ def _compile() -> None:
         _essentials.set()
     _tiny("regression", p=20)
     _tiny("random-coefficients", customers=10)
-    for estimator in ("psi", "glasso", "nodewise"):
+    for estimator in list(GRAPH_ESTIMATORS)[1:]:
         _tiny("graph", data="random", p=50, estimator=estimator)
     import pyvis.network  # noqa: F401
     import scipy.optimize  # noqa: F401

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore._common.notes import as_note, with_severity
 from ic_explore.app import show
 from ic_explore.app.capacity import check_bytes, is_shared, most_bytes
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
@@ -17,7 +18,7 @@ from ic_explore.data.catalogue import CATALOGUE
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import locate
 from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.data.reading.options import SEPARATORS
+from ic_explore.data.reading.options import FLIPPED, SEPARATORS
 from ic_explore.data.reading.source import unpacked_size
 from ic_explore.data.reading.table import read_table
 from ic_explore.models.saved import open_run
@@ -63,7 +64,7 @@ def your_data() -> None:
         )
     data = _read(upload, options)
     if flip:
-        options["transpose"] = not any("rows are taken as variables" in note for note in data.notes)
+        options["transpose"] = not any(as_note(note).topic == FLIPPED for note in data.notes)
         data = _read(upload, options)
     arguments = "".join(f", {name}={value!r}" for name, value in options.items())
     with transforms:
@@ -107,7 +108,7 @@ def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
                 data = read_table(file, **options)
             except InputError as error:
                 raise InputError(_by_control(str(error))) from error
-        data = replace(data, notes=[_by_control(note) for note in data.notes])
+        data = replace(data, notes=[as_note(note).reworded(_by_control(note)) for note in data.notes])
         readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
     return readings[key]
 
@@ -192,7 +193,7 @@ def _describe(data: Dataset, example: bool) -> None:
         st.warning(f"A fit needs at least {FEWEST_SAMPLES} samples. If the samples are the columns, flip the table.")
     for name, reason in ({} if too_few else suggestions(data)).items():
         st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
-    show_notes([note for note in data.notes if note.startswith("Warning")])
+    show_notes(with_severity(data.notes, "warning"))
     if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")
@@ -206,7 +207,7 @@ def _describe(data: Dataset, example: bool) -> None:
         show.chart(data.plot.holes())
     with read:
         st.subheader("How it was read", anchor=False)
-        show_notes([note for note in data.notes if not note.startswith("Warning")])
+        show_notes(with_severity(data.notes, "info"))
     show.charts([data.plot.missing_by_variable(), data.plot.missing_by_sample()])
 
 

@@ -25,7 +25,7 @@ def expectations(values: Array, mean: Array, precision: Array) -> tuple[Array, A
 
 
 @kernel
-def _condition(centred: Array, holes: Array, pull: Array, precision: Array) -> Array:
+def _condition(centred: Array, holes: Array, weighted: Array, precision: Array) -> Array:
     spread = np.zeros(precision.shape)
     for i in range(len(centred)):
         missing = np.flatnonzero(holes[i])
@@ -36,6 +36,6 @@ def _condition(centred: Array, holes: Array, pull: Array, precision: Array) -> A
             covariance = np.linalg.inv(block)
             for a, j in enumerate(missing):
                 for b, k in enumerate(missing):
-                    centred[i, j] -= covariance[a, b] * pull[i, k]
+                    centred[i, j] -= covariance[a, b] * weighted[i, k]
                     spread[j, k] += covariance[a, b]
     return spread

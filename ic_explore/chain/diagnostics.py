@@ -74,6 +74,7 @@ class Diagnostics:
     table: pd.DataFrame
     verdict: str
     settled: bool
+    too_short: bool = False  # to tell either way
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{self.table.to_string(float_format='{:.3g}'.format)}"
@@ -100,7 +101,7 @@ def diagnose(traces: Mapping[str, Array]) -> Diagnostics:
     )
     limit = _limit(chains, iterations, len(traces)) if enough else np.nan
     table["settled"] = table["gelman_rubin"] <= limit
-    return Diagnostics(table, _verdict(table, chains, iterations, limit), bool(table["settled"].all()))
+    return Diagnostics(table, _verdict(table, chains, iterations, limit), bool(table["settled"].all()), not enough)
 
 
 def _verdict(table: pd.DataFrame, chains: int, iterations: int, limit: float) -> str:

@@ -2,39 +2,42 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import MappingProxyType
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-# Named numbers and arrays: what is imputed, and the parameters. A step returns only the entries it changes.
-State: TypeAlias = Mapping[str, Any]
-Step: TypeAlias = Callable[[State, Generator], State]
+from ic_explore._common.checks import CStepError
+from ic_explore._common.record import Record
+
+# A state holds what is imputed, and the parameters. A step reads it, and returns only the entries that it changes.
+Changes: TypeAlias = Mapping[str, Any]
+Step: TypeAlias = Callable[[Any, Generator], Changes]
+State = TypeVar("State", bound=Record)
 
 
 class Model(Protocol):
-    """What the loop needs from a model.
+    """What the loop needs from a model. Its steps may read the state as a dictionary, and return dictionaries.
 
-    An entry whose name starts with an underscore is left out of the history, and rebuilt when it is asked for.
+    An entry whose name starts with "_" is left out of the history, and one that starts with "note" reaches `run.notes`.
     """
 
-    def start(self, how: str, rng: Generator) -> State:
+    def start(self, how: str, rng: Generator) -> Changes:
         """A first value for what is missing. The C-blocks run on it to give iteration 0."""
 
-    def impute(self, state: State, rng: Generator) -> State:
+    def impute(self, state: Any, rng: Generator) -> Changes:
         """The I-step: draw what is missing, given the parameters."""
 
     @property
     def blocks(self) -> Mapping[str, Step]:
         """The C-step, as named blocks that run in order: one for IC, several for ICC."""
 
-    def monitor(self, state: State) -> Mapping[str, float]:
+    def monitor(self, state: Any) -> Mapping[str, float]:
         """A few labelled numbers to trace and diagnose."""
 
 
 @dataclass(frozen=True)
-class Chain:
+class Chain(Generic[State]):
     """A chain at one moment. Stepping gives a new chain and leaves this one as it was."""
 
     model: Model
@@ -46,9 +49,10 @@ class Chain:
     halfway: bool = False  # the I-step has run and the C-step has not
 
     @classmethod
-    def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> "Chain":
-        chain = cls(model, seed, number, {}, -1, [])
-        return replace(chain, state=_updated({}, model.start(how, chain._rng())), halfway=True).step()
+    def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> "Chain[Any]":
+        chain = Chain(model, seed, number, Record(), -1, [])
+        first = model.start(how, chain._rng())
+        return replace(chain, state=first if isinstance(first, Record) else Record.of(first), halfway=True).step()
 
     @classmethod
     def resume(cls, model: Model, seed: int, number: int, history: Sequence[State]) -> Self:
@@ -59,17 +63,20 @@ class Chain:
         """The state after each finished iteration, from 0."""
         return self._log[: self.iteration + 1]
 
-    def step(self) -> "Chain":
+    def step(self) -> "Chain[State]":
         """Advance by half an iteration."""
         rng = self._rng()
         if not self.halfway:
-            state = _updated(self._log[self.iteration], self.model.impute(self.state, rng))
+            state = self._log[self.iteration].updated(self.model.impute(self.state, rng))
             return Chain(self.model, self.seed, self.number, state, self.iteration, self._log, halfway=True)
         state = self.state
-        for block in self.model.blocks.values():
-            state = _updated(state, block(state, rng))
+        try:
+            for block in self.model.blocks.values():
+                state = state.updated(block(state, rng))
+        except CStepError as error:
+            raise CStepError(f"At iteration {self.iteration + 1}, {error}") from error.__cause__
         log = self._log if len(self._log) == self.iteration + 1 else self.history
-        log.append(_light(state))
+        log.append(state.for_history())
         return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log)
 
     def rewound(self, iteration: int) -> Self:
@@ -80,14 +87,3 @@ class Chain:
         # Each half-step has a stream of its own, so pausing, rewinding and saving cannot change the numbers.
         key = (self.number, self.iteration + 1, int(self.halfway))
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
-
-
-def _updated(state: State, changes: State) -> State:
-    for value in changes.values():
-        if isinstance(value, np.ndarray):
-            value.setflags(write=False)
-    return MappingProxyType({**state, **changes})
-
-
-def _light(state: State) -> State:
-    return MappingProxyType({name: value for name, value in state.items() if name[0] != "_"})

@@ -4,7 +4,7 @@ import copy
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,14 @@ from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, count
 from ic_explore._common.compute import Array
-from ic_explore._common.display import card, plots_for, wants_progress
+from ic_explore._common.display import Charts, card, wants_progress
+from ic_explore._common.notes import Note, as_note
+from ic_explore._common.record import Record
 from ic_explore.chain.diagnostics import Diagnostics, diagnose
 from ic_explore.chain.loop import Chain, Model, State
+
+if TYPE_CHECKING:
+    from ic_explore.charts.chain import RunPlots
 
 STARTS = {"median": "Medians", "random": "Random observed values", "complete": "A fit to the complete rows"}
 Result = TypeVar("Result")
@@ -42,16 +47,19 @@ class Schedule:
         check_integer("seed", self.seed, 0)
 
 
-class Run:
+class Run(Generic[State]):
     """Results are averages over the iterations after burn-in; until there are any, they show the latest one."""
 
     title: ClassVar[str] = "Chain"
     burn_in_share: ClassVar[float] = 0.6
+    plot: ClassVar[Charts["RunPlots"]] = Charts("chain", "RunPlots")
 
-    def __init__(self, model: Model, schedule: Schedule, chains: tuple[Chain, ...] = ()) -> None:
+    def __init__(self, model: Model, schedule: Schedule, chains: tuple[Chain[State], ...] = ()) -> None:
         self.model, self.schedule = model, schedule
         starts = [schedule.start, *["random"] * (schedule.chains - 1)]
-        self.chains = chains or tuple(Chain.begin(model, how, int(schedule.seed), k) for k, how in enumerate(starts))
+        self.chains: tuple[Chain[State], ...] = chains or tuple(
+            Chain.begin(model, how, int(schedule.seed), k) for k, how in enumerate(starts)
+        )
         self._results: dict[Any, Any] = {}
 
     @property
@@ -124,6 +132,7 @@ class Run:
         return other
 
     def kept_states(self) -> list[State]:
+        """The states that are averaged, by iteration and then by chain."""
         return [
             state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment
         ]
@@ -150,23 +159,20 @@ class Run:
         return self._once("diagnostics", lambda: diagnose(self.kept_traces()))
 
     @property
-    def notes(self) -> list[str]:
-        """What was done to the data, and whatever was repaired or did not converge."""
+    def notes(self) -> list[Note]:
+        """What was done to the data, and whatever was repaired or did not converge. Each has a `severity`."""
         repairs = Counter(
             str(value)
             for chain in self.chains
             for state in chain.history
-            for name, value in state.items()
-            if name.startswith("note") and str(value)
+            for field, value in state.declared()
+            if field.is_note and str(value)
         )
-        return [*self._notes(), *(f"{text} ({count(times, 'iteration')})." for text, times in repairs.items())]
+        counted = (f"{text} ({count(times, 'iteration')})." for text, times in repairs.items())
+        return [as_note(text) for text in (*self._notes(), *counted)]
 
     def summary(self) -> str:
         return "\n".join([self.title, *self._lines(), *(f"- {note}" for note in self.notes)])
-
-    @property
-    def plot(self) -> Any:
-        return plots_for(self)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -208,7 +214,7 @@ def run_chain(
     start: str = "median",
     seed: int = 0,
     progress: bool | None = None,
-) -> Run:
+) -> Run[Record]:
     """Run a model of your own. It needs `start`, `impute`, `blocks` and `monitor`: see `Model`."""
     if lacking := [name for name in ("start", "impute", "blocks", "monitor") if not hasattr(model, name)]:
         raise InputError(f"The model lacks {', '.join(lacking)}. See help(ic_explore.Model).")

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_number
 from ic_explore.chain.diagnostics import autocorrelation
-from ic_explore.chain.loop import State
 from ic_explore.chain.run import Run
 from ic_explore.charts.figure import (
     GREY,
@@ -77,7 +76,7 @@ class RunPlots:
     def __init__(self, run: Any, ahead: Any = None) -> None:
         self.run, self.ahead = run, run if ahead is None else ahead
 
-    def _early(self) -> State:
+    def _early(self) -> Any:
         """What to draw is chosen from iteration 1: how much further `ahead` has run depends on the computer."""
         return self.ahead.chains[0].history[:2][-1]
 

@@ -18,7 +18,7 @@ import pandas as pd
 from ic_explore._common.checks import check_choice
 from ic_explore._common.compute import Array
 from ic_explore._common.files import write_file
-from ic_explore.models.ratings import METHODS
+from ic_explore.models.ratings.model import METHODS
 
 # Told apart with any kind of colour vision, and legible on white and on near black.
 BLUE, RED, GREEN, ORANGE = "#2580C8", "#DD3F2C", "#009E73", "#E69F00"

@@ -31,11 +31,11 @@ from ic_explore.charts.figure import (
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.charts.network import NetworkPage, network_page, places, places_of
 from ic_explore.estimators.pairs import pair_ends
-from ic_explore.models.graph_run import GraphRun
+from ic_explore.models.graph.result import GraphRun
 from ic_explore.studies.metrics import precision_recall, true_pairs
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, last_fit, median_fit
 
-_MOST_LIVE_EDGES, _MOST_LIVE_NODES, _HEART, _MOST_NAMED = 800, 200, 80, 30
+_MOST_LIVE_EDGES, _MOST_LIVE_NODES, _AROUND_HUBS, _MOST_NAMED = 800, 200, 80, 30
 
 
 def curves_figure(curves: Mapping[str, tuple[Array, Array]]) -> Figure:
@@ -69,15 +69,15 @@ class GraphPlots(TablePlots):
         return network_page(self.run, q, adjusted, around, against_truth)
 
     def current_network(self) -> Figure:
-        """The latest iteration's own graph, with what it gained and lost. Of a large one, the heart."""
+        """The latest iteration's own graph, with what it gained and lost. Of a large one, the part around its hubs."""
         history, p = self.run.chains[0].history, len(self.run.model.labels)
-        ahead = self._early()["edges"]
-        shown = np.arange(p) if p <= _MOST_LIVE_NODES else _heart(ahead, p)
+        ahead = self._early().edges
+        shown = np.arange(p) if p <= _MOST_LIVE_NODES else _around_hubs(ahead, p)
 
         def among(edges: Array) -> Array:
             return edges[np.isin(pair_ends(edges, p), shown).all(axis=0)]
 
-        now, before = (among(history[t]["edges"]) for t in (-1, max(len(history) - 2, 0)))
+        now, before = (among(history[t].edges) for t in (-1, max(len(history) - 2, 0)))
         lost = np.setdiff1d(before[:_MOST_LIVE_EDGES], now)
         kinds = np.r_[np.where(np.isin(now[:_MOST_LIVE_EDGES], before), "Kept", "Gained"), ["Lost"] * len(lost)]
         first, second = pair_ends(np.r_[now[:_MOST_LIVE_EDGES], lost], p)
@@ -112,7 +112,7 @@ class GraphPlots(TablePlots):
     def current_cells(self) -> Figure:
         """Two linked variables, with the values that their holes hold at this half-step."""
         holes, labels = self.run.model.holes, self.run.model.labels
-        first, second = pair_ends(self._early()["edges"][:40], len(labels))
+        first, second = pair_ends(self._early().edges[:40], len(labels))
         counts = np.diff(holes.starts)
         if len(first):
             best = np.argmax(counts[first] + counts[second])
@@ -155,7 +155,7 @@ class GraphPlots(TablePlots):
 
 
 def _turnover(run: GraphRun) -> pd.DataFrame:
-    edges = [state["edges"] for state in run.chains[0].history]
+    edges = [state.edges for state in run.chains[0].history]
     steps = thinned(len(edges) - 1, 300) + 1
     shared = np.array([len(np.intersect1d(edges[t], edges[t - 1], assume_unique=True)) for t in steps], int)
     sizes = np.array([len(found) for found in edges])
@@ -165,12 +165,12 @@ def _turnover(run: GraphRun) -> pd.DataFrame:
     )
 
 
-def _heart(edges: Array, p: int) -> Array:
+def _around_hubs(edges: Array, p: int) -> Array:
     """The variable with the most edges, and those that are fewest steps from it, or from the next hub."""
     first, second = pair_ends(edges, p)
     links = sparse.csr_matrix((np.ones(len(edges)), (first, second)), (p, p))
     found: dict[int, None] = {}
     for hub in np.argsort(-np.bincount(np.r_[first, second], minlength=p), kind="stable"):
-        if len(found) < _HEART and hub not in found:
+        if len(found) < _AROUND_HUBS and hub not in found:
             found |= dict.fromkeys(csgraph.breadth_first_order(links, hub, False, False))
-    return np.sort(list(found)[:_HEART])
+    return np.sort(list(found)[:_AROUND_HUBS])

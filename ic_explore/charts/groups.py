@@ -28,13 +28,13 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.regression import forest_figure
-from ic_explore.models.mixed import MixedRun
-from ic_explore.models.mixture import MixtureRun
-from ic_explore.models.parts import part
-from ic_explore.models.ratings import METHODS, SIDES
-from ic_explore.models.ratings_run import RatingRun
-from ic_explore.models.regression import fitted_values
-from ic_explore.studies.references import METHOD_LABELS, ungrouped_coefficients
+from ic_explore.models.ratings.model import METHODS
+from ic_explore.models.ratings.result import RatingRun
+from ic_explore.models.ratings.state import SIDES
+from ic_explore.models.regression.mixed import MixedRun
+from ic_explore.models.regression.mixture import MixtureRun
+from ic_explore.studies.references import METHOD_LABELS
+from ic_explore.studies.scoring import without_groups
 
 
 def _effects_figure(noun: str, term: str, drawn: Array, spread: float, ahead: Array) -> Figure:
@@ -46,7 +46,7 @@ def _effects_figure(noun: str, term: str, drawn: Array, spread: float, ahead: Ar
     }
     return figure(
         f"The {noun}s' imputed coefficients",
-        "Red bars are this iteration's draws; the dashed curve is the normal law fitted to them.",
+        "Red bars are this iteration's draws; the dashed curve is the normal distribution fitted to them.",
         mark("rect", histogram(drawn, np.linspace(-reach, reach, bins + 1)), color=RED, opacity=0.6, clip=True).encode(
             **place, x2="high", y2={"datum": 0}
         ),
@@ -173,7 +173,8 @@ class RatingPlots(RunPlots):
 
 
 def _coefficient_figure(run: MixedRun | MixtureRun, fits: dict[str, pd.Series], truth: pd.Series | None) -> Figure:
-    fits = fits | {METHOD_LABELS["no-groups"]: ungrouped_coefficients(run)}
+    if not run._lacks_own_step():
+        fits = fits | {METHOD_LABELS["no-groups"]: without_groups(run)}
     tables = {name: fit.iloc[1:].loc[lambda slopes: slopes != 0].to_frame("estimate") for name, fit in fits.items()}
     return forest_figure(
         tables, truth, "Selected coefficients", "A fit has no point where it did not select the covariate."
@@ -191,8 +192,8 @@ class MixedPlots(RunPlots):
 
     def effects(self) -> Figure:
         scale, state = self.run.model.response.scale, self.run.chains[0].state
-        drawn, ahead = (scale * run.chains[0].state["effects"][:, 0] for run in (self.run, self.ahead))
-        return _effects_figure("group", "intercept", drawn, scale * np.sqrt(state["group_variance"]), ahead)
+        drawn, ahead = (scale * run.chains[0].state.effects[:, 0] for run in (self.run, self.ahead))
+        return _effects_figure("group", "intercept", drawn, scale * np.sqrt(state.group_variance), ahead)
 
     def live(self) -> Panels:
         return Panels([self.effects(), *self.traces()])
@@ -207,7 +208,7 @@ class MixturePlots(RunPlots):
     def groups(self) -> Figure:
         """The rows, marked by the group that each holds at this half-step."""
         model, state = self.run.model, self.run.chains[0].state
-        fitted = fitted_values(part(self.ahead.chains[0].state, 0), model.x)
+        fitted = self.ahead.chains[0].state.groups[0].predicted(model.x)
         names = [f"Label {k + 1}" for k in range(self.run.options.groups)]
         points = pd.DataFrame({"fitted": fitted, "response": model.y}) * model.response.scale + model.response.centre
         return figure(
@@ -215,7 +216,7 @@ class MixturePlots(RunPlots):
             "Each point is a sample, marked by its drawn label. Those that follow the first regression form a line.",
             mark(
                 "point",
-                points.assign(label=np.array(names)[state["labels"]]).iloc[thinned(len(points))],
+                points.assign(label=np.array(names)[state.labels]).iloc[thinned(len(points))],
                 filled=True,
                 size=40,
             ).encode(

@@ -29,7 +29,7 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
-from ic_explore.models.table_run import TableRun
+from ic_explore.models.cells.result import TableRun
 
 
 def cell_scatter(
@@ -88,7 +88,7 @@ class TablePlots(RunPlots):
         """A column as it is filled at this half-step, which of it is imputed, and a range that draws rarely leave."""
         holes = self.run.model.holes
         column, own = holes.values[:, j].copy(), slice(holes.starts[j], holes.starts[j + 1])
-        column[holes.rows[own]] = self.run.chains[0].state["cells"][own]
+        column[holes.rows[own]] = self.run.chains[0].state.cells[own]
         return (
             self._units(j, column),
             np.isnan(holes.values[:, j]),
@@ -127,12 +127,12 @@ class TablePlots(RunPlots):
         )
 
     def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """The draws for a variable's `number`th hole, against the law they came from."""
+        """The draws for a variable's `number`th hole, against the distribution they came from."""
         j, hole, where = self._hole(variable, number)
         run, scale = self.run, self.run.model.screened.scale[j]
         drawn, means = (self._units(j, run.values(name)[:, hole]) for name in ("cells", "cell_means"))
-        laws = {"Law given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
-        laws["Law of the whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
+        laws = {"Given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
+        laws["The whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
         reading = "Red diamonds are the kept draws. The narrower the red curve, the more the other variables reveal."
         return self._laws(f"One cell: {where}", reading, laws, j, hole, drawn)
 

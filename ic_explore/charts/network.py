@@ -18,7 +18,7 @@ from ic_explore._common.files import PACKAGE, write_file
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
 from ic_explore.charts.placement import positions
 from ic_explore.estimators.pairs import pair_ends, pair_positions
-from ic_explore.models.graph_run import GraphRun
+from ic_explore.models.graph.result import GraphRun
 from ic_explore.studies.metrics import true_pairs
 
 # Colour, and whether dashed.

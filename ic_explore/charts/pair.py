@@ -5,7 +5,6 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.compute import Array
-from ic_explore.chain.loop import State
 from ic_explore.charts.chain import RunPlots, iteration_axis
 from ic_explore.charts.figure import (
     BLUE,
@@ -26,14 +25,14 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
-from ic_explore.models.pair import PAIR_METHODS, PARAMETERS, PairRun
+from ic_explore.models.pair import PAIR_METHODS, PARAMETERS, PairRun, PairState
 from ic_explore.studies.breakdown import Breakdown
 
 
-def _ellipse(state: State) -> pd.DataFrame:
-    """It holds 90% of the fitted law."""
+def _ellipse(state: PairState) -> pd.DataFrame:
+    """It holds 90% of the fitted distribution."""
     angles = np.linspace(0, 2 * np.pi, 61)
-    points = state["mean"] + 2.146 * np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.cholesky(state["covariance"]).T
+    points = state.mean + 2.146 * np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.cholesky(state.covariance).T
     return pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "order": np.arange(len(angles))})
 
 
@@ -41,12 +40,12 @@ class PairPlots(RunPlots):
     run: PairRun
 
     def step(self) -> Figure:
-        """Every point, each hole's law and draw, and the fitted ellipse, at this half-step."""
+        """Every point, each hole's distribution and draw, and the fitted ellipse, at this half-step."""
         run, holes = self.run, self.run.model.holes
         state, values = run.chains[0].state, holes.values
         centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
         domains = [span(values[:, j], centre[j] - 3 * scale[j], centre[j] + 3 * scale[j]) for j in range(2)]
-        filled, own = holes.filled(state["cells"]), np.eye(2, dtype=bool)[holes.columns]
+        filled, own = holes.filled(state.cells), np.eye(2, dtype=bool)[holes.columns]
 
         def moved(to: Array) -> Array:
             return np.where(own, to[:, None], values[holes.rows])

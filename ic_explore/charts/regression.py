@@ -33,8 +33,7 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.imputation import TablePlots, cell_scatter
-from ic_explore.models.regression import all_slopes
-from ic_explore.models.regression_run import RegressionRun
+from ic_explore.models.regression.result import RegressionRun
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, fitted_to
 
 _MOST_TERMS = 20
@@ -187,21 +186,21 @@ class RegressionPlots(TablePlots):
 
     def strongest(self) -> int:
         """The column with holes that matters most to the response."""
-        sizes = np.abs(all_slopes(self._early(), len(self.run.model.labels)))
+        sizes = np.abs(self._early().all_slopes(len(self.run.model.labels)))
         return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """How knowing the response narrows the law of one hole."""
+        """How knowing the response narrows the distribution of one hole."""
         j, hole, where = self._hole(self.run.names()[self.strongest()] if variable is None else variable, number)
         state, before = self.run.chains[0].history[-1], self.run.chains[0].history[max(self.run.iteration - 1, 0)]
         if self.run.iteration == 0:
             raise InputError("Nothing has been drawn yet. Run at least one iteration.")
         scale = self.run.model.screened.scale[j]
         laws = {
-            "With the response": (self._units(j, state["cell_means"][[hole]]), scale * state["cell_spreads"][[hole]]),
+            "With the response": (self._units(j, state.cell_means[[hole]]), scale * state.cell_spreads[[hole]]),
             "From the covariates alone": (
-                self._units(j, state["graph_means"][[hole]]),
-                scale * np.sqrt(before["variances"][[j]]),
+                self._units(j, state.graph_means[[hole]]),
+                scale * np.sqrt(before.variances[[j]]),
             ),
         }
         reading = "If a covariate matters, the response tells much about its lost value. If not, the curves coincide."

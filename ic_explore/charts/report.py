@@ -9,13 +9,12 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
+from ic_explore._common.notes import Note
 from ic_explore.charts.figure import Figure
 from ic_explore.charts.methods_text import methods_paragraph
-from ic_explore.models.graph_run import GraphRun
 from ic_explore.models.result import ModelRun
-from ic_explore.models.table_run import TableRun
 from ic_explore.studies.exports import result_table
-from ic_explore.studies.settings import SETTINGS
+from ic_explore.studies.kinds import SETTINGS, kind_of
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c2430; }
@@ -23,23 +22,6 @@ p, li { max-width: 52em; } svg { max-width: 100%; height: auto; } figcaption { c
 table { border-collapse: collapse; } th, td { padding: 2px 12px; border-bottom: 1px solid #dde; text-align: left; }
 """
 _MOST_ROWS = 50
-
-
-def _figures(run: Any, q: float) -> list[Figure]:
-    plot, figures = run.plot, []
-    if isinstance(run, GraphRun):
-        figures += [plot.precision_recall()] if "precision" in run.data.truth and len(run.edges(q)) else []
-    else:
-        figures += [plot.forest()]
-    if run.kind == "regression":
-        figures += [plot.coefficient_paths(), plot.selection_map()]
-    if isinstance(run, TableRun) and len(run.model.holes):
-        figures += [
-            plot.holes(),
-            plot.variable(),
-            *([plot.against_truth()] if run.cells()["truth"].notna().any() else []),
-        ]
-    return [*figures, *plot.traces()[:4]]
 
 
 def _table(table: pd.DataFrame, **options: Any) -> str:
@@ -51,7 +33,7 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
     if not isinstance(run, ModelRun):
         raise InputError("A report needs the result of one of the fit functions, or of load_run.")
     labels = {name: setting.label for name, setting in SETTINGS[run.kind].items()}
-    settings = {"Data": run.data.name} | asdict(run.options) | asdict(run.schedule) | {"burn_in": run.burn_in}
+    settings = {"Data": run.data.name} | vars(run.options) | asdict(run.schedule) | {"burn_in": run.burn_in}
     rows = [
         (labels.get(name, name.replace("_", " ")), str(value))
         for name, value in settings.items()
@@ -61,13 +43,13 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
     if "coefficient" in results:
         results = results[results["coefficient"] != 0]
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
+    figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
     sections = {
         "Results": more + _table(results.head(_MOST_ROWS), index=False),
-        "Figures": (run.plot.network(q, adjusted=adjusted)._repr_html_() if isinstance(run, GraphRun) else "")
-        + "".join(figure.html() for figure in _figures(run, q)),
+        "Figures": "".join(f.html() if isinstance(f, Figure) else f._repr_html_() for f in figures),
         "Has the chain settled?": f"<p>{escape(run.diagnostics().verdict)}</p>{_table(run.diagnostics().table)}",
         "Settings": _table(pd.DataFrame(rows), header=False, index=False),
-        "Notes": "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in run.notes or ["None."]) + "</ul>",
+        "Notes": "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in run.notes or [Note("None.")]) + "</ul>",
         "Methods": f"<p>{escape(methods)}</p><ul>{''.join(f'<li>{escape(entry)}</li>' for entry in references)}</ul>",
     }
     title = escape(f"{run.title}: {run.data.name}")

@@ -25,10 +25,10 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
-from ic_explore.studies.comparison import Comparison
+from ic_explore.studies.comparison import OURS, Comparison
+from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.references import METHOD_LABELS
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
-from ic_explore.studies.settings import SETTINGS
 from ic_explore.studies.sweep import Sweep
 from ic_explore.studies.tipping import TippingPoints
 
@@ -199,7 +199,7 @@ class ComparisonPlots:
                 "y": rows("method", "Method", bars["method"]),
             }
             colours = {
-                name: GREEN if "hain" in name else GREY if name == METHOD_LABELS["complete"] else ORANGE
+                name: GREEN if name in OURS.values() else GREY if name == METHOD_LABELS["complete"] else ORANGE
                 for name in bars["method"]
             }
             layers = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,10 @@ from scipy import special
 
 from ic_explore._common.checks import InputError, check_integer, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.display import card, plots_for
+from ic_explore._common.display import Charts, card
+
+if TYPE_CHECKING:
+    from ic_explore.charts.data import DataPlots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +33,7 @@ class Dataset:
     complete: pd.DataFrame | None = None
     truth: Mapping[str, pd.DataFrame | pd.Series] = field(default_factory=dict)
     annotations: pd.DataFrame | None = None
-
-    @property
-    def plot(self) -> Any:
-        return plots_for(self)
+    plot: ClassVar[Charts["DataPlots"]] = Charts("data", "DataPlots")
 
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
         """The extra columns, followed by this table or by another with the same rows."""

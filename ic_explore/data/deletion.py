@@ -36,14 +36,14 @@ def delete_cells(
     wanted = round(rate * eligible.sum())
     if wanted == 0:
         return dataset
-    pull = np.zeros(values.shape)
+    driver = np.zeros(values.shape)
     if mechanism == "mnar":
-        pull = -np.nan_to_num(values)
+        driver = -np.nan_to_num(values)
     elif mechanism == "mar":
-        pull = _pull_of_whole_columns(values, eligible)
+        driver = _driving_values(values, eligible)
     if wanted > eligible.sum():
         raise InputError(f"Deleting at random keeps some columns whole, so {rate:.0%} cannot go. Lower the rate.")
-    holes = _highest(pull, eligible, wanted, rng)
+    holes = _highest(driver, eligible, wanted, rng)
     return replace(
         dataset,
         table=table.mask(holes),
@@ -52,17 +52,17 @@ def delete_cells(
     )
 
 
-def _pull_of_whole_columns(values: Array, eligible: Array) -> Array:
+def _driving_values(values: Array, eligible: Array) -> Array:
     """Each run of ten columns follows its first, which is marked as not eligible."""
     columns = np.flatnonzero(eligible.any(axis=0))
-    drivers = columns[np.arange(len(columns)) // 10 * 10]
-    pull = np.zeros(values.shape)
-    pull[:, columns] = np.nan_to_num(values[:, drivers])
-    eligible[:, drivers] = False
-    return pull
+    leaders = columns[np.arange(len(columns)) // 10 * 10]
+    driver = np.zeros(values.shape)
+    driver[:, columns] = np.nan_to_num(values[:, leaders])
+    eligible[:, leaders] = False
+    return driver
 
 
-def _highest(pull: Array, eligible: Array, wanted: int, rng: Generator) -> Array:
+def _highest(driver: Array, eligible: Array, wanted: int, rng: Generator) -> Array:
     """A logistic model of missingness, with its intercept set to give exactly the number wanted."""
-    urge = np.where(eligible, _STEEPNESS * pull + special.logit(rng.random(pull.shape)), -np.inf)
-    return urge >= np.partition(urge.ravel(), -wanted)[-wanted]
+    log_odds = np.where(eligible, _STEEPNESS * driver + special.logit(rng.random(driver.shape)), -np.inf)
+    return log_odds >= np.partition(log_odds.ravel(), -wanted)[-wanted]

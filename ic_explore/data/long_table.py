@@ -8,6 +8,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.response import find_column
@@ -88,8 +89,10 @@ def usable_rows(has_response: Array, needed: Sequence[pd.DataFrame], notes: list
         notes.append(f"Left out of the fit for a missing value in {where}: {count(lost, 'row')}.")
     if rows.mean() <= 0.7:
         notes.append(
-            f"Warning: {1 - rows.mean():.0%} of the rows have missing values and are left out. Unless they are "
-            "missing at random, the estimates describe the remaining rows only."
+            warning(
+                f"{1 - rows.mean():.0%} of the rows have missing values and are left out. Unless they are "
+                "missing at random, the estimates describe the remaining rows only."
+            )
         )
     return rows
 

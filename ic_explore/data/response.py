@@ -8,6 +8,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing, nearest
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import STRONG_SKEW, numeric_values, refuse_a_matrix, skewness, standardise_observed
@@ -87,9 +88,11 @@ def read_response(data: Dataset, name: Hashable) -> Response:
         )
     if len(np.unique(values[seen])) == 2:
         notes.append(
-            f"Warning: the response {name} takes only two values, like a 0/1 outcome, but the model is linear, not "
-            "logistic. Predictions can fall outside the two, and intervals are approximate."
+            warning(
+                f"the response {name} takes only two values, like a 0/1 outcome, but the model is linear, not "
+                "logistic. Predictions can fall outside the two, and intervals are approximate."
+            )
         )
     elif abs(skewness(values)[0]) > STRONG_SKEW:
-        notes.append(f"Warning: strong skew in the response {name}. A few samples can drive the fit; try its log.")
+        notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try its log."))
     return Response(name, values[:, 0], float(centre[0]), float(scale[0]), notes)

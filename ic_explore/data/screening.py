@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore.data.duplicates import Copy, find_copies
 from ic_explore.data.limits import FEWEST_SAMPLES, check_cells
 
@@ -238,21 +239,28 @@ def skewness(values: Array) -> Array:
 
 
 def _warnings(values: Array, names: list[Hashable]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     rates = np.isnan(values).mean(axis=0)
     if round(rates.mean(), 2) >= HEAVY_MISSING:
         notes.append(
-            f"Warning: {rates.mean():.0%} of the cells are missing. From 30% up the chain feeds on its own guesses: "
-            "expect more false findings than it reports, and near 50% it can do worse than median filling."
+            warning(
+                f"{rates.mean():.0%} of the cells are missing. From 30% up the chain feeds on its own guesses: "
+                "expect more false findings than it reports, and near 50% it can do worse than median filling."
+            )
         )
     elif (heavy := np.flatnonzero(rates >= 0.5)).size:
         notes.append(
-            f"Warning: half or more of the values are missing in {listing(names[j] for j in heavy)}. "
-            "Findings about these rest largely on imputed values."
+            warning(
+                f"half or more of the values are missing in {listing(names[j] for j in heavy)}. "
+                "Findings about these rest largely on imputed values."
+            )
         )
     if (skewed := np.flatnonzero(np.abs(skewness(values)) > STRONG_SKEW)).size:
         notes.append(
-            f"Warning: strong skew in {listing(names[j] for j in skewed)}. The model assumes normal values, so a few "
-            "extreme samples can drive the result and fills can fall out of range. Try a log or rank-normal transform."
+            warning(
+                f"strong skew in {listing(names[j] for j in skewed)}. The model assumes normal values, so a few "
+                "extreme samples can drive the result and fills can fall out of range. Try a log or rank-normal "
+                "transform."
+            )
         )
     return notes

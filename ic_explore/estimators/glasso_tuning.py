@@ -11,7 +11,7 @@ from ic_explore.estimators.pairs import pair_ends, to_pairs
 
 
 def partial_correlations(precision: Array) -> Array:
-    """By pair."""
+    """Each pair's correlation when all other variables are held fixed, in the order of `to_pairs`."""
     root = np.sqrt(np.diag(precision))
     return to_pairs(-precision / root / root[:, None])
 

@@ -1,4 +1,7 @@
-"""Psi-scores: for each pair, a test of its partial correlation given a small set of other variables."""
+"""Psi-scores: for each pair, a test of its partial correlation given a small set of other variables.
+
+These are the fast kernels. To learn the method, read psi_plain.py.
+"""
 
 import numpy as np
 

@@ -1,51 +1,44 @@
 """Sparse regression on a complete table: a penalised path, and the choice of a point on it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from ic_explore._common.checks import check_choice, check_number
-from ic_explore._common.compute import Array, one_thread
+from ic_explore._common.compute import Array
 from ic_explore.estimators.glasso import nodewise_lasso
 from ic_explore.estimators.pairs import correlations, separator_cap, standardised
 from ic_explore.estimators.penalised import Path, penalised_path
 
-SELECTORS = {"mcp": "MCP", "sis-mcp": "Screening, then MCP (the paper's)", "scad": "SCAD", "lasso": "Lasso"}
 TUNINGS = {"ebic": "Extended BIC", "cv": "Cross-validation"}
 _FOLDS = 10
 
 
-@dataclass(frozen=True, kw_only=True)
-class Selector:
-    estimator: str = "mcp"
-    tuning: str = "ebic"
-    bic_weight: float = 1.0
+class Tuning(Protocol):
+    @property
+    def tuning(self) -> str: ...
 
-    def __post_init__(self) -> None:
-        check_choice("estimator", self.estimator, SELECTORS)
-        check_choice("tuning", self.tuning, TUNINGS)
-        check_number("bic_weight", self.bic_weight, 0, 10)
+    @property
+    def bic_weight(self) -> float: ...
 
 
 class Selection(NamedTuple):
-    intercept: float
-    slopes: Array  # in the units of x
-    penalty: float
-    path: Path  # on standardised x, over the columns `candidates`
-    candidates: Array
+    """What a selector gives. Only `slopes` is required; the rest lets a chart show the path that it chose from."""
+
+    slopes: Array  # for every column, and 0 for those left out
+    penalty: float = np.nan
+    path: Path | None = None
+    candidates: Array | None = None  # the columns of the path
 
 
-@one_thread()
-def select(x: Array, y: Array, selector: Selector) -> Selection:
-    standard, means, spreads = standardised(x)
-    centred, p = y - y.mean(), x.shape[1]
-    candidates = _screened(standard, centred, selector) if selector.estimator == "sis-mcp" else np.arange(p)
-    path, best = _tuned(standard if len(candidates) == p else standard[:, candidates], centred, selector, p)
+def penalised_selection(x: Array, y: Array, options: Tuning, penalty: str, screen: bool = False) -> Selection:
+    """The best point on a path, for standardised `x` and centred `y`."""
+    p = x.shape[1]
+    candidates = _screened(x, y, options, penalty) if screen else np.arange(p)
+    path, best = _tuned(x if len(candidates) == p else x[:, candidates], y, options, penalty, p)
     slopes = np.zeros(p)
-    slopes[candidates] = path.slopes[best] / spreads[candidates]
-    return Selection(y.mean() - means @ slopes, slopes, path.penalties[best], path, candidates)
+    slopes[candidates] = path.slopes[best]
+    return Selection(slopes, path.penalties[best], path, candidates)
 
 
 def noise_variance(residual: Array, terms: int) -> float:
@@ -53,14 +46,14 @@ def noise_variance(residual: Array, terms: int) -> float:
     return max(residual @ residual / max(len(residual) - terms - 1, 1), 1e-12)
 
 
-def _tuned(x: Array, y: Array, selector: Selector, p: int) -> tuple[Path, int]:
-    n, kind = len(y), selector.estimator.removeprefix("sis-")
+def _tuned(x: Array, y: Array, options: Tuning, kind: str, p: int) -> tuple[Path, int]:
+    n = len(y)
     path = penalised_path(x, y, kind, most=separator_cap(n))
-    if selector.tuning == "cv":
+    if options.tuning == "cv":
         return path, int(np.argmin(_validation_errors(x, y, kind, path.penalties)))
     terms = np.count_nonzero(path.slopes, axis=1)
     log_models = special.gammaln(p + 1) - special.gammaln(terms + 1) - special.gammaln(p - terms + 1)
-    criterion = n * np.log(path.squares.clip(min=1e-12 * n)) + terms * np.log(n) + 2 * selector.bic_weight * log_models
+    criterion = n * np.log(path.squares.clip(min=1e-12 * n)) + terms * np.log(n) + 2 * options.bic_weight * log_models
     # The path is flat where MCP has stopped shrinking; rounding must not decide where on the flat we land.
     return path, int(np.argmax(criterion <= criterion.min() + 1e-4))
 
@@ -77,7 +70,7 @@ def _validation_errors(x: Array, y: Array, kind: str, penalties: Array) -> Array
     return errors
 
 
-def _screened(x: Array, y: Array, selector: Selector) -> Array:
+def _screened(x: Array, y: Array, options: Tuning, kind: str) -> Array:
     """Iterated sure independence screening (Fan, Samworth and Wu 2009).
 
     Each round keeps what MCP selected, and recruits the covariates that add most to those.
@@ -87,7 +80,7 @@ def _screened(x: Array, y: Array, selector: Selector) -> Array:
     candidates = np.sort(np.argsort(-np.abs(y @ x), kind="stable")[: max(1, 2 * room // 3)])
     seen: set[bytes] = set()
     for _ in range(10):
-        path, best = _tuned(x[:, candidates], y, selector, p)
+        path, best = _tuned(x[:, candidates], y, options, kind, p)
         kept = candidates[path.slopes[best] != 0]
         if kept.tobytes() in seen or len(kept) == room:
             break

@@ -5,12 +5,12 @@ import io
 import json
 import math
 import os
+import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
-from types import MappingProxyType
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -19,11 +19,11 @@ import pandas as pd
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore._common.files import replacing
-from ic_explore.chain.loop import State
+from ic_explore._common.notes import Note, as_note
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Dataset
 
-FORMAT, VERSION = "ic-explore run", 1
+FORMAT, VERSION = "ic-explore run", 2
 _FRAMES = ("table", "extra", "complete", "annotations")
 
 
@@ -32,7 +32,7 @@ class Archive(NamedTuple):
     data: Dataset
     options: dict[str, Any]
     schedule: Schedule
-    histories: tuple[tuple[State, ...], ...]
+    histories: tuple[tuple[Mapping[str, Any], ...], ...]
 
 
 def write_archive(
@@ -41,7 +41,7 @@ def write_archive(
     data: Dataset,
     options: Any,
     schedule: Schedule,
-    histories: Sequence[Sequence[State]],
+    histories: Sequence[Sequence[Mapping[str, Any]]],
 ) -> None:
     place = replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path)
     with place as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -50,11 +50,11 @@ def write_archive(
             "format": FORMAT,
             "version": VERSION,
             "kind": kind,
-            "options": {name: _plain(value) for name, value in asdict(options).items()},
+            "options": {name: _plain(value) for name, value in vars(options).items()},
             "schedule": {name: _plain(value) for name, value in asdict(schedule).items()},
             "data": {
                 "name": data.name,
-                "notes": data.notes,
+                "notes": [[note, note.severity, note.topic] for note in map(as_note, data.notes)],
                 "response": _plain(data.response),
                 "truth": {name: writer.frame(known) for name, known in data.truth.items()},
                 **{name: writer.frame(getattr(data, name)) for name in _FRAMES},
@@ -77,10 +77,11 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
                     f"The run was saved by a newer IC Explore, in format {header['version']}; this one reads up to "
                     f"format {VERSION}. Upgrade IC Explore to open it."
                 )
+            header = _from_format_1(header) if header["version"] == 1 else header
             stored = header["data"]
             data = Dataset(
                 name=str(stored["name"]),
-                notes=[str(note) for note in stored["notes"]],
+                notes=[Note(str(text), severity, str(topic)) for text, severity, topic in stored["notes"]],
                 response=_revived(stored["response"]),
                 truth={name: reader.frame(known) for name, known in stored["truth"].items()},
                 **{name: reader.frame(stored[name]) for name in _FRAMES},
@@ -94,6 +95,15 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
         raise InputError(f"Cannot open {source}: {error.strerror}. Give the path of a saved run.") from error
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, *DAMAGE) as error:
         raise damaged() from error
+
+
+def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 told a warning only by its first word."""
+    notes = [
+        [text, "warning" if re.match(r"(Table \d+: )?Warning", text) else "info", ""]
+        for text in header["data"]["notes"]
+    ]
+    return {**header, "data": {**header["data"], "notes": notes}}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)
@@ -167,7 +177,7 @@ class _Writer:
             "others": [[int(j), self.column(frame.iloc[:, j])] for j in np.flatnonzero(~floats)],
         }
 
-    def history(self, states: Sequence[State]) -> dict[str, Any]:
+    def history(self, states: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """For each entry, its values over all iterations end to end, and each iteration's shape."""
         entries = {}
         for name in dict.fromkeys(name for state in states for name in state):
@@ -215,7 +225,7 @@ class _Reader:
             frame = pd.concat([frame, *(self.column(column) for _, column in stored["others"])], axis=1).iloc[:, order]
         return frame.set_axis(self.index(stored["index"])).set_axis(columns, axis=1)
 
-    def history(self, entries: dict[str, Any]) -> tuple[State, ...]:
+    def history(self, entries: dict[str, Any]) -> tuple[Mapping[str, Any], ...]:
         states: list[dict[str, Any]] = [{} for _ in next(iter(entries.values()))["shapes"]]
         for name, entry in entries.items():
             flat, start = self.array(entry["array"]), 0
@@ -224,4 +234,4 @@ class _Reader:
                 if shape is not None:
                     state[name] = flat[start : start + math.prod(shape)].reshape(shape)[()]
                     start += math.prod(shape)
-        return tuple(MappingProxyType(state) for state in states)
+        return tuple(states)

@@ -1,6 +1,7 @@
 """Two normal variables with holes: the smallest case, where every method can be checked against the exact answer."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,17 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, check_number
 from ic_explore._common.compute import Array, stream
-from ic_explore.chain.loop import State, Step
+from ic_explore._common.display import Charts
+from ic_explore._common.record import Record, entry
+from ic_explore.chain.loop import Step
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.deletion import MECHANISMS, delete_cells
 from ic_explore.data.screening import numeric_values
-from ic_explore.models.cells import Holes
+from ic_explore.models.cells.holes import Holes
+
+if TYPE_CHECKING:
+    from ic_explore.charts.pair import PairPlots
 
 PAIR_METHODS = {
     "complete-cases": "Complete cases",
@@ -46,13 +52,22 @@ def simulate_pair(
     return Dataset(table, name="Two variables", complete=complete, truth=truth)
 
 
-def _moments(table: Array) -> State:
-    return {"mean": table.mean(axis=0), "covariance": np.cov(table, rowvar=False, ddof=0)}
+class PairState(Record):
+    """What the holes hold, and the normal distribution that was fitted to the completed table."""
+
+    cells: Array = entry()
+    lost: Array = entry()  # for each variable, the variance that means in place of draws leave out
+    mean: Array = entry()
+    covariance: Array = entry()
 
 
-def parameters(state: State) -> dict[str, float]:
-    spread = np.sqrt(np.diag(state["covariance"]))
-    return dict(zip(PARAMETERS, (state["covariance"][0, 1] / spread.prod(), state["mean"][1], spread[1])))
+def _moments(table: Array) -> PairState:
+    return PairState(mean=table.mean(axis=0), covariance=np.cov(table, rowvar=False, ddof=0))
+
+
+def parameters(state: PairState) -> dict[str, float]:
+    spread = np.sqrt(np.diag(state.covariance))
+    return dict(zip(PARAMETERS, (state.covariance[0, 1] / spread.prod(), state.mean[1], spread[1])))
 
 
 class PairModel:
@@ -61,21 +76,21 @@ class PairModel:
     def __init__(self, values: Array, method: str) -> None:
         self.holes, self.method = Holes(values), method
 
-    def start(self, how: str, rng: Generator) -> State:
-        return {"cells": np.nanmean(self.holes.values, axis=0)[self.holes.columns], "lost": np.zeros(2)}
+    def start(self, how: str, rng: Generator) -> PairState:
+        return PairState(cells=np.nanmean(self.holes.values, axis=0)[self.holes.columns], lost=np.zeros(2))
 
-    def law(self, state: State) -> tuple[Array, Array]:
+    def law(self, state: PairState) -> tuple[Array, Array]:
         """Each hole's mean and standard deviation, given the other variable in its row."""
-        own, mean, covariance = self.holes.columns, state["mean"], state["covariance"]
+        own, mean, covariance = self.holes.columns, state.mean, state.covariance
         slope = covariance[0, 1] / covariance[1 - own, 1 - own]
         centre = mean[own] + slope * (self.holes.values[self.holes.rows, 1 - own] - mean[1 - own])
         return centre, np.sqrt((covariance[own, own] - slope * covariance[0, 1]).clip(min=0))
 
-    def impute(self, state: State, rng: Generator) -> State:
+    def impute(self, state: PairState, rng: Generator) -> PairState:
         if self.method in ("complete-cases", "mean"):
-            return {}
+            return PairState()
         if self.method == "regression":
-            return {"cells": self.law(_moments(self._complete_rows()))[0]}
+            return PairState(cells=self.law(_moments(self._complete_rows()))[0])
         centre, spread = self.law(state)
         if self.method == "em":
             cells, variances = centre, spread**2
@@ -84,29 +99,31 @@ class PairModel:
                 (MONTE_CARLO_DRAWS if self.method == "mcem" else 1, len(centre))
             )
             cells, variances = draws.mean(axis=0), draws.var(axis=0)
-        return {"cells": cells, "lost": np.bincount(self.holes.columns, variances, 2) / len(self.holes.values)}
+        return PairState(cells=cells, lost=np.bincount(self.holes.columns, variances, 2) / len(self.holes.values))
 
     @property
     def blocks(self) -> Mapping[str, Step]:
         return {"mean and covariance": self.fit}
 
-    def fit(self, state: State, rng: Generator) -> State:
+    def fit(self, state: PairState, rng: Generator) -> PairState:
         if self.method == "complete-cases":
             return _moments(self._complete_rows())
-        fit = _moments(self.holes.filled(state["cells"]))
-        return {**fit, "covariance": fit["covariance"] + np.diag(state["lost"])}
+        fit = _moments(self.holes.filled(state.cells))
+        return PairState(mean=fit.mean, covariance=fit.covariance + np.diag(state.lost))
 
-    def monitor(self, state: State) -> Mapping[str, float]:
+    def monitor(self, state: PairState) -> Mapping[str, float]:
         return parameters(state)
 
     def _complete_rows(self) -> Array:
         return self.holes.values[~np.isnan(self.holes.values).any(axis=1)]
 
 
-class PairRun(Run):
+class PairRun(Run[PairState]):
     """The result of `fit_pair`."""
 
-    title, burn_in_share = "Two variables", 0.2
+    title, kind, function = "Two variables", "pair", "fit_pair"
+    burn_in_share = 0.2
+    plot: ClassVar[Charts["PairPlots"]] = Charts("pair", "PairPlots")
     model: PairModel
 
     def __init__(self, data: Dataset, method: str, schedule: Schedule) -> None:
@@ -154,5 +171,8 @@ class PairRun(Run):
 def fit_pair(
     data: Data, method: str = "ic", *, iterations: int = 30, burn_in: int | None = None, chains: int = 1, seed: int = 0
 ) -> PairRun:
-    """Fit a normal law to two columns, by "ic", "em", "mcem", "regression" or "mean" filling, or "complete-cases"."""
+    """Fit a normal distribution to two columns.
+
+    method: "ic", "em", "mcem", "regression" or "mean" filling, or "complete-cases".
+    """
     return PairRun(as_dataset(data), method, Schedule(iterations, burn_in, chains, seed=seed)).advance()

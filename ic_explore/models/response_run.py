@@ -10,7 +10,7 @@ from ic_explore.data.screening import numeric_values
 from ic_explore.models.result import ModelRun
 
 
-class ResponseRun(ModelRun):
+class ResponseRun(ModelRun[State]):
     def imputed(self) -> pd.DataFrame:
         """The table with each missing response at the model's prediction, and other missing numbers at their median."""
         return self._completed(self._predicted(None, None), None)

@@ -2,16 +2,19 @@
 
 import math
 import os
-from typing import IO
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import IO, Any
 
 from ic_explore._common.checks import InputError
+from ic_explore.estimators.own import Estimator, OwnStep
 from ic_explore.models.archive import DAMAGE, damaged, read_archive
-from ic_explore.models.graph_run import GraphRun
-from ic_explore.models.integration import IntegrationRun
-from ic_explore.models.mixed import MixedRun
-from ic_explore.models.mixture import MixtureRun
-from ic_explore.models.ratings_run import RatingRun
-from ic_explore.models.regression_run import RegressionRun
+from ic_explore.models.graph.integration import IntegrationRun
+from ic_explore.models.graph.result import GraphRun
+from ic_explore.models.ratings.result import RatingRun
+from ic_explore.models.regression.mixed import MixedRun
+from ic_explore.models.regression.mixture import MixtureRun
+from ic_explore.models.regression.result import RegressionRun
 from ic_explore.models.result import ModelRun
 
 RUN_TYPES: dict[str, type[ModelRun]] = {
@@ -19,18 +22,42 @@ RUN_TYPES: dict[str, type[ModelRun]] = {
 }
 
 
-def load_run(path: str | os.PathLike[str] | IO[bytes]) -> ModelRun:
-    """Open what `run.save` wrote. The run can be read, and can go on, as if it had never stopped."""
-    return open_run(path, math.inf)
+def load_run(
+    path: str | os.PathLike[str] | IO[bytes],
+    *,
+    estimator: Estimator | None = None,
+    graph_estimator: Estimator | None = None,
+) -> Any:
+    """Open what `run.save` wrote. The run can be read, and can go on, as if it had never stopped.
+
+    A file never holds code. A run that was fitted with your own C-step can be read as it is; to let it go on, give
+    that C-step again, as `estimator` or `graph_estimator`.
+    """
+    given = {"estimator": estimator, "graph_estimator": graph_estimator}
+    return open_run(path, math.inf, {name: step for name, step in given.items() if step is not None})
 
 
-def open_run(source: str | os.PathLike[str] | IO[bytes], most_bytes: float) -> ModelRun:
+def open_run(
+    source: str | os.PathLike[str] | IO[bytes], most_bytes: float, own_steps: Mapping[str, Estimator] | None = None
+) -> ModelRun[Any]:
     archive = read_archive(source, most_bytes)
     if archive.kind not in RUN_TYPES:
         raise InputError(f"The run is of a model that this IC Explore lacks ({archive.kind}). Upgrade to open it.")
     run_type = RUN_TYPES[archive.kind]
     try:
-        run = run_type(archive.data, run_type.options_type(**archive.options), archive.schedule, archive.histories)
+        options = run_type.options_type(**archive.options)
+    except InputError as error:
+        raise InputError(f"The run has a setting that this IC Explore lacks, or is damaged: {error}") from error
+    except DAMAGE as error:
+        raise damaged() from error
+    for name, step in (own_steps or {}).items():
+        if not isinstance(getattr(options, name, None), OwnStep):
+            raise InputError(f"The run was not fitted with your own {name}, and must go on as it began. Leave it out.")
+        if isinstance(step, str):
+            raise InputError(f"The run was fitted with your own {name}, so give that function or object, not a name.")
+        options = replace(options, **{name: step})
+    try:
+        run = run_type(archive.data, options, archive.schedule, archive.histories)
         run.check_history()
     except DAMAGE as error:
         raise damaged() from error

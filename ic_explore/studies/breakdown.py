@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,15 @@ from scipy import linalg
 
 from ic_explore._common.checks import check_integer
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.display import card, plots_for
+from ic_explore._common.display import Charts, card
 from ic_explore.baselines.expectation import expectations
 from ic_explore.baselines.fills import median_fill
 from ic_explore.data.deletion import delete_cells
-from ic_explore.models.graph_run import fit_graph
+from ic_explore.models.graph.result import fit_graph
 from ic_explore.studies.metrics import fill_error
+
+if TYPE_CHECKING:
+    from ic_explore.charts.pair import BreakdownPlots
 
 _EM_ROUNDS = 30
 _CORRELATION = 0.8  # of each variable with the next
@@ -40,10 +43,7 @@ class Breakdown:
     n: int
     table: pd.DataFrame
     eigenvalues: dict[int, pd.DataFrame]
-
-    @property
-    def plot(self) -> Any:
-        return plots_for(self)
+    plot: ClassVar[Charts["BreakdownPlots"]] = Charts("pair", "BreakdownPlots")
 
     def _repr_html_(self) -> str:
         return card(f"Error on hidden cells by p, with n = {self.n}", [], self.table)

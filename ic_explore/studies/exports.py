@@ -1,32 +1,20 @@
-"""A run's results as files: tables for a spreadsheet, GraphML for Cytoscape, a notebook."""
+"""A run's results as files: tables for a spreadsheet, the saved run, a notebook."""
 
 import io
 import json
-import re
 from typing import Any
 
 import pandas as pd
 
 from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.data.screening import unique_names
-from ic_explore.models.graph_run import GraphRun
 from ic_explore.models.result import ModelRun
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.kinds.kind import Download
 
 
 def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
     """The edges, or the coefficients with whatever is known of their uncertainty."""
-    if isinstance(run, GraphRun):
-        edges = run.edges(q, adjusted=adjusted)
-        labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
-        return edges.assign(**labels) if run.model.labels != [str(name) for name in run.names()] else edges
-    if run.kind == "random-coefficients":
-        return run.inference().reset_index()
-    if run.kind == "mixture":
-        return run.coefficients.add_prefix("group_").reset_index()
-    more = [run.frequencies, run.inference()] if run.kind == "regression" else []
-    return pd.concat([run.coefficients, *more], axis=1).rename_axis("term").reset_index()
+    return kind_of(run).result_table(run, q, adjusted)
 
 
 def imputed_csv(run: Any) -> bytes:
@@ -38,21 +26,21 @@ def imputed_csv(run: Any) -> bytes:
     return csv_bytes(table, index=not counted)
 
 
-def graphml(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> bytes:
-    import networkx as nx  # slow to import
-
-    graph, file = run.graph(q, adjusted=adjusted), io.BytesIO()
-    for _, about in graph.nodes(data=True):
-        about.update({name: _NOT_XML.sub(" ", text) for name, text in about.items()})
-    ids = unique_names(_NOT_XML.sub(" ", str(name)) for name in graph)
-    nx.write_graphml(nx.relabel_nodes(graph, dict(zip(graph, ids))), file)
-    return file.getvalue()
-
-
 def run_bytes(run: ModelRun) -> bytes:
     file = io.BytesIO()
     run.save(file)
     return file.getvalue()
+
+
+def result_files(run: Any, q: float, adjusted: bool) -> list[Download]:
+    """The findings and the imputed table, then whatever else the model offers."""
+    kind = kind_of(run)
+    name = kind.findings_name
+    return [
+        Download(f"{name} (CSV)", f"{name.lower()}.csv", lambda: csv_bytes(result_table(run, q, adjusted))),
+        Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), kind.fill_help),
+        *kind.downloads(run, q, adjusted),
+    ]
 
 
 def notebook(title: str, cells: list[str]) -> bytes:

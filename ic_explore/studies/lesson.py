@@ -13,10 +13,10 @@ import numpy as np
 
 from ic_explore._common.checks import InputError, check_choice, check_integer
 from ic_explore.chain.diagnostics import effective_size
+from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.references import complete_fit, last_fit, median_fit
 from ic_explore.studies.scoring import METRICS, accuracy
-from ic_explore.studies.settings import SETTINGS
 
 VERSION = 1
 _COMPARISON = re.compile(r"\s*(\S+)\s+([<>])\s+(\S+)\s*")
@@ -39,7 +39,7 @@ def _first_slope(run: Any) -> np.ndarray:
 
 
 def _turnover(run: Any) -> float:
-    edges = [state["edges"] for state in run.chains[0].history[max(run.kept.start - 1, 0) :]]
+    edges = [state.edges for state in run.chains[0].history[max(run.kept.start - 1, 0) :]]
     return float(np.mean([len(np.setxor1d(a, b)) for a, b in pairwise(edges)] or 0))
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.estimators.pairs import to_pairs
-from ic_explore.models.graph_run import GraphRun
-from ic_explore.models.table_run import TableRun
+from ic_explore.models.cells.result import TableRun
+from ic_explore.models.graph.result import GraphRun
 
 
 def precision_recall(scores: Array, truth: Array) -> tuple[Array, Array]:
@@ -79,3 +79,14 @@ def coverage(intervals: pd.DataFrame, truth: pd.Series) -> float:
     real = truth.iloc[1:].loc[lambda slopes: slopes != 0]
     bounds = intervals.reindex(real.index)
     return float(real.between(bounds["lower"], bounds["upper"]).mean())
+
+
+def has_mixed_units(run: TableRun) -> bool:
+    scale = run.model.screened.scale
+    return bool(scale.max() > 10 * scale.min())
+
+
+def hidden_cell_error(run: TableRun, cells: Array) -> float:
+    """Root mean squared error of standardised fills, in the data's units if the columns share theirs."""
+    unit = run.model.screened.scale[run.model.holes.columns] if has_mixed_units(run) else 1.0
+    return fill_error(run.in_units(cells) / unit, run.true_values() / unit)

@@ -4,8 +4,8 @@ import time
 from dataclasses import replace
 
 from ic_explore.chain.run import Run
+from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import SETTINGS
 from ic_explore.studies.study import Cell, Study
 
 QUESTIONS = {
@@ -26,7 +26,7 @@ QUESTIONS = {
 
 def asked_of(question: Study, recipe: Recipe) -> Study:
     """The question for the data and the model at hand. A model without missing cells gives way to the graph."""
-    model = "regression" if recipe.model == "regression" else "graph"
+    model = recipe.model if "mechanism" in recipe.values else question.model
     known, vary = SETTINGS[model], dict(question.vary)
     if recipe.values["data"] not in (known["data"].choices or {}):
         return question
@@ -42,7 +42,7 @@ def asked_of(question: Study, recipe: Recipe) -> Study:
 def study_seconds(cells: list[Cell]) -> float:
     """On one core, from an iteration timed at the first point and at the last."""
     each = sum(_iteration_seconds(cell.recipe.begin()) for cell in (cells[0], cells[-1])) / 2
-    further = 100 if cells[0].recipe.model == "regression" else 40  # for the data, the intervals and the references
+    further = KINDS[cells[0].recipe.model].scoring_iterations
     return each * sum(cell.recipe.values["iterations"] + further for cell in cells)
 
 

@@ -21,6 +21,7 @@ from ic_explore._common.files import PACKAGE, write_file
 from ic_explore.data.catalogue import LOADERS, load_dataset
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.reading.table import read_table
+from ic_explore.estimators.own import OwnStep
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import all_scores, findings
 from ic_explore.studies.study import Cell, Study
@@ -96,6 +97,8 @@ class _Store:
         return self.folder / f"{key.hexdigest()[:32]}.json"
 
     def read(self, cell: Cell) -> Outcome | None:
+        if any(isinstance(value, OwnStep) for value in cell.recipe.values.values()):
+            return None  # the name says nothing of whether the user's code has changed
         try:
             stored = json.loads(self._path(cell).read_bytes())
             return _outcome(cell, stored["scores"], stored["findings"], "")

@@ -1,19 +1,48 @@
-"""Every setting of every model, described once for pages, links, lessons and study files."""
+"""How a setting is described, once, for pages, links, lessons and study files; and those that models share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer, check_number
 from ic_explore.chain.run import STARTS
-from ic_explore.data.catalogue import CATALOGUE
+from ic_explore.data.catalogue import CATALOGUE, LOADERS
 from ic_explore.data.deletion import MECHANISMS
-from ic_explore.data.simulate import DESIGNS, FAMILIES
-from ic_explore.estimators.selection import SELECTORS, TUNINGS
-from ic_explore.models.graph_step import GRAPH_ESTIMATORS
-from ic_explore.models.pair import PAIR_METHODS
-from ic_explore.models.ratings import METHODS, PRIORS
-from ic_explore.models.regression import COVARIATES
+from ic_explore.estimators.own import named_or_own
+from ic_explore.estimators.selectors import SELECTORS, selector
+
+OWN = "own"
+# Where a page puts a setting. All but the first are folded away.
+SECTIONS = IN_VIEW, SIZE, MODEL, CHAIN, PRIORS = "", "Size of the data", "The model", "The chain", "Priors"
+Values = Mapping[str, Any]
+
+
+def is_simulated(source: str) -> bool:
+    return source != OWN and source not in LOADERS
+
+
+def on_simulated_data(values: Values) -> bool:
+    return is_simulated(values["data"])
+
+
+def on_real_data(values: Values) -> bool:
+    return not is_simulated(values["data"])
+
+
+class Estimators(Mapping[str, str]):
+    """The labels of a table of estimators, as it stands when they are asked for."""
+
+    def __init__(self, table: Mapping[str, Any], fitting: Callable[[Any], bool] | None = None) -> None:
+        self.table, self.fitting = table, fitting
+
+    def __getitem__(self, name: str) -> str:
+        return self.table[name].label
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, entry in self.table.items() if self.fitting is None or self.fitting(entry))
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
 
 
 @dataclass(frozen=True)
@@ -27,8 +56,21 @@ class Setting:
     low: float = 0
     high: float = 1
     step: float = 1
+    # What it is given to: the model's options, the simulator, the schedule, the making of the table, or the result.
+    goes_to: Literal["options", "simulator", "schedule", "table", "reading"] = "options"
+    section: str | None = IN_VIEW  # None leaves it to a tab
+    matters: Callable[[Values], bool] | None = None  # whether it has an effect, given the others; None is always
+    unset: Any = None  # the value that stands for leaving the argument out
+    required: bool = False  # the fit needs it even where a user cannot change it
+    takes_own: bool = False  # a C-step of the user's own, as well as the choices
+
+    @property
+    def names_columns(self) -> bool:
+        return self.choices is None and isinstance(self.default, str | tuple)
 
     def checked(self, name: str, value: Any) -> Any:
+        if self.takes_own:
+            return named_or_own(name, value, self.choices or {})
         if self.choices is not None:
             check_choice(name, value, self.choices)
         elif isinstance(self.default, bool):
@@ -43,233 +85,91 @@ class Setting:
         return type(self.default)(value)
 
 
-MODELS = {
-    "graph": "One table",
-    "integration": "Several tables, one network",
-    "regression": "Missing covariates",
-    "mixture": "Hidden groups (mixture)",
-    "mixed": "Known groups (mixed effects)",
-    "random-coefficients": "Random coefficients",
-}
-OWN = "own"
-
-
-def _data(simulated: Mapping[str, str], *real: str, own: bool = True) -> Setting:
+def data_setting(simulated: Mapping[str, str], *real: str, own: bool = True) -> Setting:
     choices = {name: f"Simulated: {label}" for name, label in simulated.items()}
     choices |= {name: CATALOGUE[name].title for name in real} | ({OWN: "Your data"} if own else {})
-    return Setting("Data", "Simulated data have a known truth to compare with.", next(iter(choices)), choices)
+    about = "Simulated data have a known truth to compare with."
+    return Setting("Data", about, next(iter(choices)), choices, goes_to="table", section=None)
 
 
-def _columns(label: str, about: str) -> Setting:
-    return Setting(label, about, ())
+def size_setting(label: str, about: str, default: float, **limits: Any) -> Setting:
+    return Setting(label, about, default, **limits, goes_to="simulator", section=SIZE, matters=on_simulated_data)
 
 
-_N = Setting("Samples (n)", "The rows of the table.", 200, low=10, high=100_000, step=10)
-_P = Setting(
+def group_setting(label: str, about: str, default: str) -> Setting:
+    return Setting(label, about, default, matters=on_real_data, required=True)
+
+
+def _chain_setting(label: str, about: str, default: Any, **more: Any) -> Setting:
+    return Setting(label, about, default, **more, goes_to="schedule", section=CHAIN)
+
+
+N = size_setting("Samples (n)", "The rows of the table.", 200, low=10, high=100_000, step=10)
+P = size_setting(
     "Variables (p)", "The columns of the table. There may be more than rows.", 100, low=5, high=100_000, step=5
 )
-_SIGNAL = Setting("Signal", "Multiplies the true coefficients.", 1.0, high=100, step=0.1)
-_RESPONSE = Setting("Response", "The column to explain.", "")
-_SEED = Setting("Seed", "Fixes the data, the holes and the draws, so a link gives the same numbers.", 0, high=2**31)
-_HOLES = {
+COVARIATES = replace(P, label="Covariates (p)")
+SIGNAL = size_setting("Signal", "Multiplies the true coefficients.", 1.0, high=100, step=0.1)
+RESPONSE = Setting("Response", "The column to explain.", "", matters=on_real_data, unset="")
+HOLES = {
     "variables": Setting(
-        "Most variable columns", "Keep only this many, by variance; 0 keeps all.", 0, high=10**6, step=50
+        "Most variable columns", "Keep only this many, by variance; 0 keeps all.", 0,
+        high=10**6, step=50, goes_to="table", matters=on_real_data,
     ),
     "rate": Setting(
-        "Missing rate",
-        "The share of observed cells to delete. Their values are kept for scoring.",
-        0.1,
-        high=0.9,
-        step=0.01,
+        "Missing rate", "The share of observed cells to delete. Their values are kept for scoring.", 0.1,
+        high=0.9, step=0.01, goes_to="table",
     ),
     "mechanism": Setting(
         "How cells go missing",
         "Completely at random: by chance alone. At random: depending on other, observed columns. Not at random: "
         "depending on the lost value itself, which no imputation can see.",
-        "mcar",
-        {name: text.capitalize() for name, text in MECHANISMS.items()},
+        "mcar", {name: text.capitalize() for name, text in MECHANISMS.items()}, goes_to="table",
     ),
-}
-_CHAIN = {
-    "iterations": Setting("Iterations", "How many times to draw and refit.", 50, low=1, high=10**6, step=5),
-    "burn_in": Setting(
-        "Burn-in", "Early iterations left out of the average; -1 follows their number.", -1, low=-1, high=10**6
+}  # fmt: skip
+ITERATIONS = _chain_setting("Iterations", "How many times to draw and refit.", 50, low=1, high=10**6, step=5)
+START = _chain_setting("Start", "What fills the holes before the first fit.", "median", choices=STARTS)
+SEED = _chain_setting(
+    "Seed", "Fixes the data, the holes and the draws, so a link gives the same numbers.", 0, high=2**31
+)
+SCHEDULE = {
+    "iterations": ITERATIONS,
+    "burn_in": _chain_setting(
+        "Burn-in",
+        "Early iterations left out of the average; -1 follows their number.",
+        -1,
+        low=-1,
+        high=10**6,
+        unset=-1,
     ),
-    "chains": Setting("Chains", "Further chains start elsewhere, to check that all settle alike.", 1, low=1, high=8),
-    "seed": _SEED,
+    "chains": _chain_setting(
+        "Chains", "Further chains start elsewhere, to check that all settle alike.", 1, low=1, high=8
+    ),
+    "seed": SEED,
 }
-_START = Setting("Start", "What fills the holes before the first fit.", "median", STARTS)
-_SHIFT = Setting(
+SHIFT = Setting(
     "Shift of the imputed values",
     "In standard deviations: what if the lost values were higher or lower than the model thinks?",
-    0.0, low=-10, high=10, step=0.25,
+    0.0, low=-10, high=10, step=0.25, goes_to="reading", section=None,
 )  # fmt: skip
-_Q = Setting(
-    "False discovery rate (q)", "The share of reported edges that you accept to be false.", 0.05, low=1e-6, step=0.01
+BIC_WEIGHT = Setting(
+    "Extended BIC weight", "Higher gives a sparser fit; 0 is the ordinary BIC.", 1.0, high=10, step=0.1, section=MODEL
 )
-_BIC = Setting("Extended BIC weight", "Higher gives a sparser fit; 0 is the ordinary BIC.", 1.0, high=10, step=0.1)
-_GRAPH_STEP = Setting(
-    "C-step estimator",
-    "How a network is fitted to the filled table. The psi methods test each pair given a few other variables; "
-    "the lassos shrink weak links to zero.",
-    "stepwise",
-    GRAPH_ESTIMATORS,
-)
-_TESTS = {
-    "null": Setting(
-        "Null distribution",
-        "What scores look like where there is no edge: standard normal, or fitted to the scores themselves.",
-        "usual",
-        {"usual": "The estimator's usual one", "theoretical": "Theoretical", "empirical": "Empirical"},
-    ),
-    "level": Setting(
-        "Level in the chain", "The false discovery rate of each iteration's own network.", 0.05, low=1e-6, step=0.01
-    ),
-}
-_SELECTION = {
+
+
+def selector_reads(name: str) -> Callable[[Values], bool]:
+    return lambda values: name in selector(values["estimator"]).settings
+
+
+SELECTION = {
     "estimator": Setting(
         "C-step estimator",
         "The penalty that picks covariates. The lasso shrinks every coefficient; MCP and SCAD spare the large ones.",
         "mcp",
-        SELECTORS,
+        Estimators(SELECTORS),
+        takes_own=True,
     ),
-    "bic_weight": _BIC,
-}
-_PRIOR_LABELS = {
-    "fixed_variance": ("Prior variance of fixed effects", "Relative to the response's variance. Large is vague."),
-    "noise_shape": ("Noise prior: shape", "Of the inverse gamma prior. Small is vague."),
-    "noise_scale": ("Noise prior: scale", "Of the inverse gamma prior, relative to the unexplained variance."),
-    "freedom": ("Covariance prior: freedom", "Of the inverse Wishart prior. Small is vague."),
-    "scale": ("Covariance prior: scale", "Of the inverse Wishart prior, relative to the unexplained variance."),
-}
-
-SETTINGS: dict[str, dict[str, Setting]] = {
-    "graph": {
-        "data": _data(FAMILIES, "yeast", "bfi", "bardet-biedl", "carrots"),
-        "n": _N,
-        "p": _P,
-        **_HOLES,
-        "estimator": _GRAPH_STEP,
-        **_TESTS,
-        "screening_level": Setting(
-            "Screening level", "How freely correlations enter a separator.", 0.05, low=1e-6, step=0.01
-        ),
-        "penalty": Setting("Penalty", "On the scale of correlations; 0 lets extended BIC choose.", 0.0, step=0.01),
-        "bic_weight": replace(_BIC, default=0.5),
-        **_CHAIN,
-        "start": _START,
-        "q": _Q,
-        "shift": _SHIFT,
-    },
-    "integration": {
-        "data": _data(FAMILIES, own=False),
-        "n": replace(
-            _N, label="Samples a table (n)", help="Three tables have 75%, 100% and 125% of this.", default=80, low=20
-        ),
-        "p": replace(_P, default=50),
-        "rate": _HOLES["rate"],
-        "estimator": replace(_GRAPH_STEP, choices={name: GRAPH_ESTIMATORS[name] for name in ("stepwise", "psi")}),
-        **_TESTS,
-        **_CHAIN,
-        "q": _Q,
-    },
-    "regression": {
-        "data": _data(
-            {name: label.removesuffix(" covariates") for name, label in DESIGNS.items()},
-            "bardet-biedl",
-            "bfi",
-            "carrots",
-        ),
-        "response": _RESPONSE,
-        "n": replace(_N, default=100),
-        "p": replace(_P, label="Covariates (p)", default=200),
-        "signal": _SIGNAL,
-        **_HOLES,
-        **_SELECTION,
-        "tuning": Setting(
-            "Choice of penalty", "Cross-validation keeps more covariates, and is slower.", "ebic", TUNINGS
-        ),
-        "covariates": Setting(
-            "Covariates are", "With a graph, a hole is also drawn from its neighbours.", "graph", COVARIATES
-        ),
-        "graph_estimator": replace(_GRAPH_STEP, label="Estimator of the covariate graph"),
-        **_CHAIN,
-        "iterations": replace(_CHAIN["iterations"], default=30),
-        "start": _START,
-        "shift": _SHIFT,
-    },
-    "mixture": {
-        "data": _data({"simulated": "two hidden groups"}),
-        "response": _RESPONSE,
-        "n": _N,
-        "p": replace(_P, label="Covariates (p)"),
-        "signal": _SIGNAL,
-        "groups": Setting("Groups", "How many hidden groups to look for.", 2, low=2, high=10),
-        **_SELECTION,
-        **_CHAIN,
-    },
-    "mixed": {
-        "data": _data({"simulated": "samples in 25 groups"}),
-        "response": _RESPONSE,
-        "group": Setting("Group", "The column that says which rows belong together.", "group"),
-        "n": replace(_N, default=150),
-        "p": replace(_P, label="Covariates (p)", default=200),
-        "signal": replace(_SIGNAL, default=0.5),
-        **_SELECTION,
-        **_CHAIN,
-    },
-    "pair": {
-        "data": _data({"simulated": "two variables"}, own=False),
-        "n": replace(_N, default=50),
-        "correlation": Setting("True correlation", "How closely y follows x.", 0.8, low=-0.95, high=0.95, step=0.05),
-        "rate": replace(_HOLES["rate"], default=0.2, high=0.45),
-        "mechanism": _HOLES["mechanism"],
-        "method": Setting("Method", "What goes into the holes.", "ic", PAIR_METHODS),
-        "iterations": replace(_CHAIN["iterations"], default=20),
-        "seed": _SEED,
-    },
-    "random-coefficients": {
-        "data": _data({"simulated": "ratings"}, "carrots", "rcdat"),
-        "response": _RESPONSE,
-        "customer": Setting("Customer", "The column that says who gave the rating.", "customer"),
-        "item": Setting("Item", "The column that says what was rated.", "item"),
-        "fixed": _columns("Fixed effects", "Covariates with one coefficient for everybody."),
-        "customer_slopes": _columns("Slopes by customer", "Covariates whose coefficient differs between customers."),
-        "item_slopes": _columns("Slopes by item", "Covariates whose coefficient differs between items."),
-        "random_intercepts": Setting("Random intercepts", "Each customer and each item has a level of its own.", True),
-        "customers": Setting("Customers", "How many people rate.", 100, low=5, high=100_000, step=10),
-        "items": Setting("Items", "How many things they can rate.", 10, low=5, high=100_000),
-        "rate": replace(
-            _HOLES["rate"], label="Pairs not rated", help="The share of ratings that were never given.", default=0.0
-        ),
-        "method": Setting(
-            "C-step", "Take each parameter's most likely value, draw it, or use expectations.", "icc", METHODS
-        ),
-        "subsample": Setting(
-            "Share of ratings for the modes", "The paper's idea for big data.", 1.0, low=0.01, step=0.05
-        ),
-        **{
-            f"prior_{name}": Setting(*_PRIOR_LABELS[name], default, low=1e-6, high=1e9, step=default)
-            for name, default in PRIORS.items()
-        },
-        **_CHAIN,
-        "iterations": replace(_CHAIN["iterations"], default=1000, step=100),
-    },
-}
-
-_X = ("x1", "x2", "x3")
-# Where a data set changes the defaults.
-DATA_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
-    ("graph", "yeast"): {"iterations": 30, "variables": 1000},
-    ("regression", "bardet-biedl"): {"response": "TRIM32", "rate": 0.05},
-    ("regression", "bfi"): {"response": "N1"},
-    ("regression", "carrots"): {"response": "Preference"},
-    ("random-coefficients", "simulated"): {"fixed": _X, "customer_slopes": ("z1", "z2"), "item_slopes": ("w1", "w2")},
-    ("random-coefficients", "rcdat"): {"response": "y", "fixed": _X},
-    ("random-coefficients", "carrots"): {
-        "response": "Preference",
-        "fixed": ("sens1", "sens2"),
-        "customer": "Consumer",
-        "item": "Product",
-    },
+    "bic_weight": replace(
+        BIC_WEIGHT, matters=lambda values: selector_reads("bic_weight")(values) and values.get("tuning") != "cv"
+    ),
 }

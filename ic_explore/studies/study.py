@@ -13,10 +13,13 @@ import tomli_w
 from ic_explore._common.checks import InputError, check_choice, check_integer, nearest
 from ic_explore._common.files import write_file
 from ic_explore.data.dataset import Dataset
+from ic_explore.data.screening import unique_names
+from ic_explore.estimators.own import OwnStep
+from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import MODELS, OWN, SETTINGS
+from ic_explore.studies.settings import OWN
 
-VERSION = 1
+VERSION = 2  # it adds the name of a C-step of the user's own; other studies are still written as 1
 MOST_CELLS = 100_000
 _KEYS = ("version", "title", "model", "replicates", "file", "read", "settings", "vary")
 
@@ -63,9 +66,15 @@ class Study:
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"{name} under vary needs a list of values, as in {name} = [..., ...].")
         checked = [Recipe.of(self.model, {name: value}).values[name] for value in values]
+        # Two functions may have one name, as lambdas do.
+        names = unique_names(checked)
+        checked = [OwnStep(str(n), v.given) if isinstance(v, OwnStep) else v for n, v in zip(names, checked)]
         if len(set(checked)) < len(checked) or isinstance(checked[0], tuple):
             raise InputError(f"{name} under vary must list single values, each once.")
         return checked
+
+    def _names_own_step(self) -> bool:
+        return any(isinstance(value, OwnStep) for value in itertools.chain(self.settings.values(), *self.vary.values()))
 
     @property
     def size(self) -> int:
@@ -88,7 +97,7 @@ class Study:
         ]
 
     def as_table(self) -> dict[str, Any]:
-        entries = {"version": VERSION} | {key: getattr(self, key) for key in _KEYS[1:]}
+        entries = {"version": VERSION if self._names_own_step() else 1} | {key: getattr(self, key) for key in _KEYS[1:]}
         return {key: dict(value) if isinstance(value, Mapping) else value for key, value in entries.items() if value}
 
     def to_toml(self) -> str:
@@ -109,7 +118,7 @@ def study_from_table(entries: dict[str, Any]) -> Study:
             hint = " Put it under [settings]." if misplaced else nearest(key, _KEYS) or f" Keys are {', '.join(_KEYS)}."
             raise InputError(f"The study has an unknown key {key!r}.{hint}")
     if type(version) is not int or version < 1:
-        raise InputError(f"A study file begins with the line: version = {VERSION}")
+        raise InputError("A study file begins with the line: version = 1")
     given = {key: value for key, value in entries.items() if key != "version"}
     return Study(vary=given.pop("vary", {}), **given)
 

@@ -7,19 +7,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing
-from ic_explore._common.display import card, plots_for
+from ic_explore._common.display import Charts, card
 from ic_explore._common.files import write_file
 from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.references import METHOD_LABELS
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
-from ic_explore.studies.settings import SETTINGS
 from ic_explore.studies.study import Study, study_from_table
+
+if TYPE_CHECKING:
+    from ic_explore.charts.studies import SweepPlots
 
 FORMAT, VERSION = "ic-explore sweep", 1
 CHART = "chart.svg"
@@ -40,6 +43,7 @@ class Sweep:
 
     study: Study
     outcomes: tuple[Outcome, ...]
+    plot: ClassVar[Charts["SweepPlots"]] = Charts("studies", "SweepPlots")
 
     @property
     def columns(self) -> list[str]:
@@ -129,7 +133,7 @@ class Sweep:
     def shown(self, name: str, value: Any) -> str:
         choices = SETTINGS[self.study.model][name].choices
         if choices:
-            return choices[value].removeprefix("Simulated: ")
+            return choices.get(value, str(value)).removeprefix("Simulated: ")
         return f"{100 * value:g}%" if name == "rate" else f"{value:g}" if isinstance(value, float) else str(value)
 
     def stability(self) -> pd.DataFrame:
@@ -160,10 +164,6 @@ class Sweep:
         write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
         write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(self.metrics) - {"seconds"}, "failure"])))
         write_file(path / "stability.csv", csv_bytes(self.stability().reset_index()))
-
-    @property
-    def plot(self) -> Any:
-        return plots_for(self)
 
     def summary(self) -> str:
         failures = Counter(cell.failure for cell in self.outcomes if cell.failure)

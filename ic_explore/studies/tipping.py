@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError
-from ic_explore._common.display import card, plots_for
-from ic_explore.models.table_run import TableRun
+from ic_explore._common.display import Charts, card
+from ic_explore.models.cells.result import TableRun
 from ic_explore.studies.scoring import findings
+
+if TYPE_CHECKING:
+    from ic_explore.charts.studies import TippingPlots
 
 SHIFTS = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -20,6 +23,7 @@ class TippingPoints:
     """`present` says, for each finding of the unshifted run, at which shifts it is still found."""
 
     present: pd.DataFrame
+    plot: ClassVar[Charts["TippingPlots"]] = Charts("studies", "TippingPlots")
 
     @classmethod
     def of(cls, found: dict[float, list[str]]) -> "TippingPoints":
@@ -39,10 +43,6 @@ class TippingPoints:
             f"Of {len(self.present):,} findings, {near:,} survive every shift up to one standard deviation, and "
             f"{self.present.all(axis=1).sum():,} every shift tried."
         )
-
-    @property
-    def plot(self) -> Any:
-        return plots_for(self)
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{self.table}"

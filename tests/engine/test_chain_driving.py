@@ -1,5 +1,9 @@
 """The loop gives the same numbers however it is driven, and the diagnostics know a settled chain."""
 
+import copy
+import pickle
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +55,39 @@ def test_seeds_and_chains_differ_and_a_second_chain_leaves_the_first_alone(name)
     assert one.loc[1].equals(two.loc[1])
     assert not one.loc[1].equals(two.loc[2])
     assert not one.equals(fit(name, iterations=4, seed=1).traces())
+
+
+@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda run: pickle.loads(pickle.dumps(run))])
+def test_a_copy_goes_on_as_the_run_does(name, twin_of):
+    run = fit(name, iterations=4)
+    run.summary()
+    twin = twin_of(run.step())
+    assert [note.severity for note in twin.notes] == [note.severity for note in run.notes]
+    assert not any(np.ndim(value) and value.flags.writeable for value in twin.chains[0].history[-1].values())
+    assert_same(twin.advance(2), run.advance(2))
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_reading_a_result_does_not_change_what_it_says(name):
+    run = fit(name, iterations=4)
+    before = run.summary()
+    run.imputed(), run.draws(6), getattr(run, "precision", run.traces)()
+    assert run.summary() == before
+
+
+def test_a_note_is_a_string_that_knows_its_severity():
+    notes = ic.fit_graph(ic.delete_cells(GRAPH, 0.3), iterations=1).notes
+    assert {(isinstance(note, str), note.severity) for note in notes} == {(True, "info"), (True, "warning")}
+
+
+def test_a_program_may_wrap_a_built_in_model_and_add_entries():
+    inner = fit("stepwise", iterations=3)
+    counter = {"count": lambda state, rng: {"rounds": state.get("rounds", 0) + 1, "_large": 0}}
+    parts = {name: getattr(inner.model, name) for name in ("start", "impute", "monitor")}
+    outer = ic.run_chain(SimpleNamespace(**parts, blocks={**inner.model.blocks, **counter}), iterations=3)
+    np.testing.assert_array_equal(outer.values("cells"), inner.values("cells"))
+    assert outer.values("rounds")[-1] == 4 and "_large" not in outer.kept_states()[0]
 
 
 def test_reading_a_run_leaves_it_where_it_was():

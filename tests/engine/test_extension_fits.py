@@ -7,7 +7,7 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 import ic_explore as ic
 from ic_explore.chain.loop import Chain
-from ic_explore.models.parts import numbered, part
+from ic_explore.models.regression.mixture import MixtureState
 from ic_explore.studies.metrics import graph_metrics, selection_metrics
 
 
@@ -23,8 +23,7 @@ def test_switched_labels_do_not_change_the_mixtures_result():
     run = ic.fit_mixture_regression(ic.simulate_mixture(p=10), iterations=10)
     history = run.chains[0].history
     for t in (7, 10):
-        swapped = numbered(part(history[t], 0), 1) | numbered(part(history[t], 1), 0)
-        history[t] = {**swapped, "labels": 1 - history[t]["labels"]}
+        history[t] = MixtureState(labels=1 - history[t].labels, groups=history[t].groups[::-1])
     switched = run.at()
     switched.chains = (Chain.resume(run.model, 0, 0, history),)
     pd.testing.assert_frame_equal(switched.coefficients, run.coefficients)

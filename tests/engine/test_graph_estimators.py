@@ -17,27 +17,13 @@ from ic_explore.estimators.gaussian import neighbour_regressions, precision_give
 from ic_explore.estimators.glasso import graphical_lasso, nodewise_lasso
 from ic_explore.estimators.glasso_tuning import best_cut
 from ic_explore.estimators.psi import screened_scores, stepwise_scores
+from ic_explore.estimators.psi_plain import grown_separator, psi_score, psi_scores
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
 
 def correlation_of(family="ar2", n=80, p=25):
     return pairs.correlations(pairs.standardised(ic.simulate_graph(family, n=n, p=p).table.to_numpy())[0])
-
-
-def plain_score(correlation, n, j, k, separator):
-    given = [m for m in separator if m not in (j, k)]
-    inverse = np.linalg.inv(correlation[np.ix_([j, k, *given], [j, k, *given])])
-    return np.arctanh(-inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])) * np.sqrt(n - len(given) - 3)
-
-
-def plain_scores(correlation, n, separators, tie):
-    scores = []
-    for j, k in zip(*np.triu_indices(len(correlation), 1)):
-        both = [plain_score(correlation, n, j, k, separators[end]) for end in (j, k)]
-        sizes = [len(separators[end]) for end in (j, k)]
-        scores.append(tie(both) if sizes[0] == sizes[1] else both[np.argmin(sizes)])
-    return scores
 
 
 def plain_q_values(scores):
@@ -51,19 +37,13 @@ def plain_q_values(scores):
 @pytest.mark.parametrize("family", ["ar2", "hub", "cluster"])
 def test_stepwise_scores_match_an_inverse_for_each_pair(family):
     n, correlation = 80, correlation_of(family)
-    separators = [[] for _ in correlation]
-    for j, chosen in enumerate(separators):
-        while len(chosen) < int(n / np.log(n)):
-            sizes = {k: abs(plain_score(correlation, n, j, k, chosen)) for k in range(25) if k not in (j, *chosen)}
-            if max(sizes.values()) <= np.sqrt(2 * np.log(25)):
-                break
-            chosen.append(max(sizes, key=sizes.get))
+    separators = [grown_separator(correlation, n, j) for j in range(25)]
     scores, sizes = stepwise_scores(correlation, n)
     assert list(sizes) == [len(chosen) for chosen in separators]
-    expected = pairs.to_matrix(np.array(plain_scores(correlation, n, separators, np.mean)))
+    expected = pairs.to_matrix(psi_scores(correlation, n, separators))
     for j, chosen in enumerate(separators):
         for k in chosen:
-            own = plain_score(correlation, n, j, k, chosen)
+            own = psi_score(correlation, n, j, k, chosen)
             if abs(own) > max(2 * np.sqrt(np.log(25)), 1.5 * abs(expected[j, k])):
                 expected[j, k] = expected[k, j] = own
     np.testing.assert_allclose(scores, pairs.to_pairs(expected), atol=1e-9)
@@ -85,7 +65,8 @@ def test_psi_scores_match_an_inverse_for_each_pair_when_the_cap_binds():
     separators = [[k for k in np.argsort(-np.abs(row)) if kept[k]][:8] for row, kept in zip(correlation, passed)]
     scores, sizes = screened_scores(correlation, n, 0.05)
     assert sizes.min() < sizes.max() == 8
-    np.testing.assert_allclose(scores, plain_scores(correlation, n, separators, lambda both: both[1]), atol=1e-9)
+    ends = [(j, k, min(separators[k], separators[j], key=len)) for j, k in zip(*np.triu_indices(25, 1))]
+    np.testing.assert_allclose(scores, [psi_score(correlation, n, *pair) for pair in ends], atol=1e-9)
 
 
 def test_threads_do_not_change_the_scores():

@@ -9,7 +9,7 @@ from sklearn.metrics import average_precision_score
 import ic_explore as ic
 from ic_explore.data.simulate import FAMILIES
 from ic_explore.estimators.pairs import to_pairs
-from ic_explore.models.dense_fill import ridge_fill
+from ic_explore.models.cells.dense_fill import ridge_fill
 from ic_explore.studies.metrics import cell_metrics, fill_error, graph_metrics, true_pairs
 
 
@@ -120,7 +120,7 @@ def test_the_blend_wins_where_there_are_broad_factors():
     table = rng.standard_normal((80, 6)) @ rng.standard_normal((6, 120)) + 1.5 * rng.standard_normal((80, 120))
     run = ic.fit_graph(ic.delete_cells(table, 0.1), iterations=15)
     assert error_of(run, "blend") < 0.95 * error_of(run, "chain")
-    assert "The fill is a blend" in run.summary()
+    assert "The fill is a blend" in run.imputed().attrs["note"]
 
 
 def test_yeast_fills_reach_their_targets(downloaded):

@@ -9,7 +9,7 @@ import ic_explore as ic
 from ic_explore.chain.diagnostics import effective_size
 from ic_explore.estimators import crossed
 from ic_explore.models import ratings_em
-from ic_explore.models.ratings import _inverse_wishart
+from ic_explore.models.ratings.model import _inverse_wishart
 
 X = ["x1", "x2", "x3"]
 SLOPES = {"customer_slopes": ["z1"], "item_slopes": ["w1"]}

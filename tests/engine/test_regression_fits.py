@@ -15,10 +15,11 @@ import ic_explore as ic
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.penalised import penalised_path
 from ic_explore.estimators.pooling import pool
-from ic_explore.estimators.selection import Selector, select
-from ic_explore.models.cells import Holes
-from ic_explore.models.graph_step import independent_step
-from ic_explore.models.proper import ProperImputation
+from ic_explore.estimators.selectors import SelectorOptions, select
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.plain import i_step
+from ic_explore.models.graph.c_step import independent_step
+from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.studies.metrics import coverage, selection_metrics
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -43,7 +44,7 @@ def test_paths_match_ncvreg(kind):
 def test_cross_validation_picks_scikit_learns_penalty():
     table = ic.simulate_regression(n=200, p=15).table.to_numpy()
     x, y = standardised(table[:, 1:])[0], table[:, 0]
-    ours = select(x, y, Selector(estimator="lasso", tuning="cv"))
+    ours = select(x, y, SelectorOptions(estimator="lasso", tuning="cv"))[1]
     theirs = LassoCV(alphas=ours.path.penalties, cv=PredefinedSplit(np.arange(200) % 10)).fit(x, y)
     assert ours.penalty == pytest.approx(theirs.alpha_, rel=0.08)  # one step of the grid: we rescale within folds
 
@@ -53,7 +54,7 @@ def test_iterated_screening_finds_a_covariate_with_no_marginal_correlation():
     x = rng.standard_normal((100, 500))
     x[:, 1] = 0.6 * x[:, 0] + 0.8 * x[:, 1]
     y = 5 * x[:, 0] - 3 * x[:, 1] + rng.standard_normal(100)
-    assert list(np.flatnonzero(select(x, y, Selector(estimator="sis-mcp")).slopes)) == [0, 1]
+    assert list(np.flatnonzero(select(x, y, SelectorOptions(estimator="sis-mcp"))[1].slopes)) == [0, 1]
 
 
 def test_the_i_step_draws_from_the_joint_normals_conditional():
@@ -75,6 +76,16 @@ def test_the_i_step_draws_from_the_joint_normals_conditional():
     np.testing.assert_allclose(drawn["cell_means"], mean)
     np.testing.assert_allclose(drawn["cell_spreads"], spread)
     assert stats.kstest(drawn["cells"], stats.norm(mean, spread).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("with_response", [False, True])
+def test_the_i_steps_kernel_gives_the_plain_versions_draws(with_response):
+    run = ic.fit_regression(incomplete("ar2", 0.2, p=12), iterations=3)
+    holes, state = run.model.holes, run.chains[0].state
+    response = (run.model.y - state.intercept, state.all_slopes(12), state.noise_variance) if with_response else None
+    plain = i_step(holes.filled(state.cells), np.isnan(holes.values), state, np.random.default_rng(1), response)
+    assert len(state.partners) > 10
+    np.testing.assert_allclose(holes.filled(holes.draw(state, np.random.default_rng(1), response).cells), plain)
 
 
 def test_rubins_rules_on_a_worked_example():
@@ -128,8 +139,8 @@ def test_intervals_cover_with_holes():
 def test_a_link_that_the_graph_missed_is_restored_among_the_selected_covariates():
     run = ic.fit_regression(incomplete("ar2", n=2000, p=5), iterations=1)
     state = run.chains[0].state
-    unlinked = {**state, **independent_step(run.model.holes.filled(state["cells"]))}
-    law = ProperImputation(run.model, np.arange(5), state).draw_laws(unlinked, np.random.default_rng(0))
+    unlinked = state.updated(independent_step(run.model.holes.filled(state.cells)))
+    law = ProperImputation(run.model, np.arange(5), state).draw_conditionals(unlinked, np.random.default_rng(0))
     assert list(law["partners"][:4]) == [1, 2, 3, 4]
     scale = run.model.screened.scale
     np.testing.assert_allclose(law["weights"][:4] * scale[0] / scale[1:], [-0.5, -0.25, 0, 0], atol=0.1)

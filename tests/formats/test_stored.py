@@ -11,9 +11,9 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.studies.exports import result_table, run_bytes
+from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.lesson import read_lesson
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import MODELS
 
 FIRST = Path(__file__).parent / "version-1"
 VARIANTS = [
@@ -83,7 +83,7 @@ def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):
         with pytest.raises(ic.InputError, match="cut off"):
             reopened(saved[:size])
     with pytest.raises(ic.InputError, match="newer IC Explore"):
-        reopened(rewritten(saved, lambda header: header.update(version=2)))
+        reopened(rewritten(saved, lambda header: header.update(version=99)))
 
 
 @pytest.mark.parametrize("entry", ["partners", "edges", "starts"])

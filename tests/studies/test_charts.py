@@ -13,9 +13,10 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.charts.report import report_html
+from ic_explore.models.graph.graphml import graphml
 from ic_explore.studies import exports
+from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import MODELS, SETTINGS
 
 NAMES = [
     "<script>alert(1)</script>",
@@ -95,7 +96,7 @@ def test_exported_tables_hold_no_formula(named):
 
 
 def test_graphml_holds_the_edges(named):
-    graph, edges = nx.read_graphml(io.BytesIO(exports.graphml(named))), named.edges()
+    graph, edges = nx.read_graphml(io.BytesIO(graphml(named))), named.edges()
     assert list(graph) == NAMES and graph.number_of_edges() == len(edges) > 0
     assert [graph.edges[pair]["score"] for pair in zip(edges["source"], edges["target"])] == edges["score"].tolist()
 

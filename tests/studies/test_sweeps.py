@@ -13,8 +13,8 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.studies import running
+from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.questions import QUESTIONS
-from ic_explore.studies.settings import MODELS
 from ic_explore.studies.study import parse_study
 from ic_explore.studies.workers import local_pool
 
@@ -165,7 +165,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroke
         ("version = 1\n[vary]\nrate = 0.1", "list of values"),
         ("version = 1\n[vary]\nrate = [10]", "from 0 to 0.9"),
         ("version = 1", "one or two"),
-        ("version = 2", "Upgrade"),
+        ("version = 99", "Upgrade"),
         ("[vary]\nrate = [0.1]", "version = 1"),
         ("version = ", "not valid TOML"),
     ],

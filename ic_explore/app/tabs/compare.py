@@ -57,7 +57,7 @@ def compare_tab(view: View) -> None:
     def draw() -> None:
         comparison = Comparison.of(list(job.results))
         if comparison.verdict and not job.running:
-            (st.warning if "loses" in comparison.verdict else st.success)(plain(comparison.verdict))
+            (st.warning if comparison.beaten else st.success)(plain(comparison.verdict))
         show.charts(comparison.plot.bars())
         show.table(comparison.table.rename_axis("Method"), METRICS)
 

@@ -11,9 +11,10 @@ from ic_explore.app.show import Headline
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import ADJUSTED, View
 from ic_explore.charts.network import MOST_EDGES, node_table
+from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.references import METHOD_LABELS, source_fits
 from ic_explore.studies.scoring import METRICS, accuracy
-from ic_explore.studies.settings import SETTINGS, Setting
+from ic_explore.studies.settings import Setting
 
 _Q_VALUES = (0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
 _TRUTH = Setting("Compare with the truth", "Mark the edges that were found, are false, or were missed.", False)
@@ -53,7 +54,7 @@ def network_tab(view: View) -> None:
         drawing, side = st.container(key="drawing"), st.container(width=230)
     with side:
         if run.options.tests_edges:
-            setting = SETTINGS["graph"]["q"]
+            setting = Q
             bound = address.bound("q", q, lambda new: address.put("q", new, setting.default))
             st.select_slider(
                 setting.label, sorted({*_Q_VALUES, q}), format_func="{:g}".format, help=setting.help, **bound
@@ -113,7 +114,7 @@ def network_tab(view: View) -> None:
         show.table(edges.dropna(axis=1, how="all") if len(edges) else edges, _EDGE_COLUMNS, height=280)
 
 
-def accuracy_tab(view: View) -> None:
+def accuracy_tab(view: View, by_table: bool = False) -> None:
     if "area" not in view.scores:
         st.info(
             "Nobody knows the true network of real data. Compare scores the imputation, and the Sensitivity page "
@@ -123,7 +124,7 @@ def accuracy_tab(view: View) -> None:
     not_run_yet(view)
     show.charts([view.plots.precision_recall])
     rows = {METHOD_LABELS[name]: scores for name, scores in {"chain": view.scores, **view.references}.items()}
-    if view.run.kind == "integration":
+    if by_table:
         rows |= view.player.once(
             ("sources", view.q), lambda: {name: accuracy(fit, view.q) for name, fit in source_fits(view.run).items()}
         )

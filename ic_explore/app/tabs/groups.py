@@ -9,7 +9,7 @@ from ic_explore.app.tabs.regression import INTERVAL_COLUMNS
 from ic_explore.app.tabs.shared import not_run_yet, quantity_choice
 from ic_explore.app.tabs.view import View
 from ic_explore.chain.diagnostics import FEWEST_ITERATIONS, effective_size
-from ic_explore.studies.references import ungrouped_coefficients
+from ic_explore.studies.scoring import without_groups
 
 _SHORT = {"icc": "ICC", "gibbs": "Gibbs", "em": "E-step"}
 
@@ -22,7 +22,7 @@ def _seconds(view: View) -> dict[str, float]:
 def headlines(view: View) -> list[Headline]:
     run, quantity = view.run, view.plots.main_quantity()
     term, row = run.model.fixed.terms[:2][-1], run.inference().iloc[:2].iloc[-1]
-    plain_fit = view.player.once("ungrouped", lambda: ungrouped_coefficients(run))[term]
+    plain_fit = view.player.once("ungrouped", lambda: without_groups(run))[term]
     truth = run.data.truth.get("coefficients", pd.Series(dtype=float))
     beside = f"Without groups {plain_fit:.4g}" + (f" \u00b7 truth {truth[term]:g}" if term in truth else "")
     draws = {other.options.method: other.kept_traces()[quantity] for other in (run, view.beside) if other is not None}
@@ -97,5 +97,5 @@ def selection_tab(view: View) -> None:
         show.charts([view.plots.forest])
     with side:
         table = pd.DataFrame(view.run.coefficients).rename_axis("Term")
-        table = table.add_prefix("Group ") if view.run.kind == "mixture" else table.set_axis(["Coefficient"], axis=1)
+        table = table.add_prefix("Group ") if table.shape[1] > 1 else table.set_axis(["Coefficient"], axis=1)
         show.table(table[(table != 0).any(axis=1)])

@@ -9,8 +9,7 @@ from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
-from ic_explore.models.regression_run import INTERVAL_CAVEAT
-from ic_explore.models.table_run import TableRun
+from ic_explore.models.regression.result import INTERVAL_CAVEAT
 from ic_explore.studies.published import FIVE_PROBES
 from ic_explore.studies.references import complete_fit, median_fit
 
@@ -33,9 +32,7 @@ def _fits(view: View) -> tuple:
     return view.player.once("fits", lambda: (median_fit(view.player.run), complete_fit(view.player.run)))
 
 
-def headlines(view: View) -> list[Headline]:
-    cells = isinstance(view.run, TableRun)
-    last = view.fill_headline() if cells else view.settled_headline()
+def _selection_headlines(view: View) -> list[Headline]:
     if "error" in view.scores:
         return [
             view.headline(
@@ -47,22 +44,27 @@ def headlines(view: View) -> list[Headline]:
             view.headline(
                 "Missed covariates", "missed_rate", ".0%", "The share of true covariates that were not selected."
             ),
-            last,
         ]
-    selected = view.headline(
-        "Covariates selected", "findings", ",.0f", "Those chosen in at least half of the kept iterations."
-    )
-    if not cells:
-        return [selected, last]
+    about = "Those chosen in at least half of the kept iterations."
+    return [view.headline("Covariates selected", "findings", ",.0f", about)]
+
+
+def selection_headlines(view: View) -> list[Headline]:
+    return [*_selection_headlines(view), view.settled_headline()]
+
+
+def headlines(view: View) -> list[Headline]:
+    usual = [*_selection_headlines(view), view.fill_headline()]
+    if "error" in view.scores:
+        return usual
     median, complete = _fits(view)
     if complete is None:
-        return [selected, last, view.settled_headline()]
+        return [*usual, view.settled_headline()]
     chain, once = (((fit.coefficients - complete.coefficients) ** 2).sum() for fit in (view.run, median))
     about = "The sum of squared differences from the coefficients fitted before any cell was deleted."
     return [
         Headline("Error against the complete fit", number(chain, ".3f"), f"Median filling {once:.3f}", about),
-        selected,
-        last,
+        *usual,
     ]
 
 
@@ -111,4 +113,4 @@ def _five_probes(view: View) -> None:
 
 def penalty_tab(view: View) -> None:
     st.caption("This is inside one C-step. Move the iteration slider above to see another.")
-    show.charts([view.plots.penalty_path().sized(height=300), view.plots.selection_map().sized(height=300)])
+    show.charts([lambda: view.plots.penalty_path().sized(height=300), view.plots.selection_map().sized(height=300)])

@@ -3,10 +3,12 @@
 import numpy as np
 import streamlit as st
 
+from ic_explore._common.notes import with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import plain, show_notes
 from ic_explore.app.tabs.view import View
-from ic_explore.studies.settings import SETTINGS
+from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.settings import SHIFT
 
 _MOST_CHOICES = 3000
 _DIAGNOSTICS = {
@@ -24,7 +26,7 @@ def live_tab(view: View) -> None:
     other = view.player.tracks.get("beside")
     show.charts(view.plots.live(*([other.shown, other.ahead] if other else [])))
     start = view.player.lead.ahead
-    show_notes([note for note in start.model.notes if note.startswith("Warning")])
+    show_notes(with_severity(start.model.notes, "warning"))
 
 
 def not_run_yet(view: View) -> None:
@@ -42,7 +44,7 @@ def imputation_tab(view: View) -> None:
     order = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_CHOICES)]
     names = {str(run.names()[j]): j for j in order}
     choices = {name: f"{run.model.labels[j]} ({counts[j]} missing)" for name, j in names.items()}
-    first = str(run.names()[plots.strongest()]) if run.kind == "regression" else None
+    first = None if (leading := kind_of(run).leading_variable(plots)) is None else str(leading)
     left, right = st.columns(2, gap="medium")
     with left:
         j = names[
@@ -64,11 +66,11 @@ def imputation_tab(view: View) -> None:
             )
         )
     variable = run.names()[j]
-    sharpening = [lambda: plots.sharpening(variable, hole)] if run.kind == "regression" else []
-    show.charts([plots.variable(variable), plots.cell(variable, hole), *sharpening, plots.against_truth, plots.holes])
+    further = kind_of(run).hole_charts(plots, variable, hole)
+    show.charts([plots.variable(variable), plots.cell(variable, hole), *further, plots.against_truth, plots.holes])
     if view.recipe is not None and "shift" in view.recipe.values:
         with st.expander("What if the data are not missing at random?", expanded=bool(view.recipe.values["shift"])):
-            if address.control("shift", SETTINGS[run.kind]["shift"]) != view.recipe.values["shift"]:
+            if address.control("shift", SHIFT) != view.recipe.values["shift"]:
                 st.rerun()
 
 

@@ -7,9 +7,12 @@ from typing import Any
 from ic_explore.app.address import Address
 from ic_explore.app.player import Player
 from ic_explore.app.show import Headline, number
+from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.kinds.graph import Q
+from ic_explore.studies.metrics import has_mixed_units
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.scoring import accuracy, has_mixed_units, reference_scores
-from ic_explore.studies.settings import SETTINGS, Setting
+from ic_explore.studies.scoring import accuracy
+from ic_explore.studies.settings import Setting
 
 ADJUSTED = Setting(
     "Allow for imputation",
@@ -41,7 +44,7 @@ class View:
 
     @property
     def q(self) -> float:
-        return self.address.get("q", SETTINGS["graph"]["q"])
+        return self.address.get("q", Q)
 
     @property
     def adjusted(self) -> bool:
@@ -53,7 +56,9 @@ class View:
 
     @property
     def references(self) -> dict[str, dict[str, float]]:
-        return self.player.once(("references", self.q), lambda: reference_scores(self.player.run, self.q))
+        return self.player.once(
+            ("references", self.q), lambda: kind_of(self.run).references(self.player.run, self.q, False)
+        )
 
     def headline(self, label: str, metric: str, form: str, about: str) -> Headline:
         """One figure of the chain, beside the same figure of each reference."""
@@ -79,8 +84,7 @@ class View:
 
     def settled_headline(self) -> Headline:
         diagnostics = self.run.diagnostics()
-        early = diagnostics.verdict.startswith("Too early")
-        word = "Too early" if early else "Yes" if diagnostics.settled else "Not yet"
+        word = "Too early" if diagnostics.too_short else "Yes" if diagnostics.settled else "Not yet"
         return Headline(
             "Has the chain settled?", word, "See Checks", "Whether the kept iterations agree with each other."
         )

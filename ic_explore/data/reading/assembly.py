@@ -12,7 +12,7 @@ from ic_explore._common.compute import Array
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.reading.layout import GENE_COLUMN, ID_COLUMN, Layout
 from ic_explore.data.reading.numerals import ALWAYS_MISSING, Cells
-from ic_explore.data.reading.options import Reading
+from ic_explore.data.reading.options import FLIPPED, Reading
 
 
 def from_layout(layout: Layout, reading: Reading) -> Dataset:
@@ -90,7 +90,7 @@ def oriented(table: pd.DataFrame, extra: pd.DataFrame, reading: Reading, variabl
         )
     if reading.transpose is None:
         way = "variables and its columns as samples" if variables_in_rows else "samples and its columns as variables"
-        reading.guessed(f"The file's rows are taken as {way}", "transpose")
+        reading.guessed(f"The file's rows are taken as {way}", "transpose", FLIPPED if variables_in_rows else "")
     if not (variables_in_rows if reading.transpose is None else reading.transpose):
         if extra.shape[1]:
             reading.notes.append(f"Kept apart as text, not as variables: {listing(extra.columns)}.")

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ic_explore._common.checks import InputError
+from ic_explore._common.notes import warning
 from ic_explore.data.limits import check_cells
 from ic_explore.data.reading.options import SEPARATORS, Reading
 
@@ -42,7 +43,7 @@ def split_rows(text: str, reading: Reading) -> tuple[list[Row], str]:
     try:
         return list(_rows(text, separator)), separator
     except csv.Error:
-        reading.notes.append("Warning: a quotation mark is unpaired, so each line is split by itself. Check the names.")
+        reading.notes.append(warning("a quotation mark is unpaired, so each line is split by itself. Check the names."))
         return list(_rows_line_by_line(text, separator)), separator
 
 

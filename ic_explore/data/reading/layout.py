@@ -9,6 +9,7 @@ import numpy as np
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore.data.limits import check_cells
 from ic_explore.data.reading.delimited import Row
 from ic_explore.data.reading.numerals import Cells
@@ -146,7 +147,7 @@ def _header(cells: Cells, lines: Array, lengths: Array, remark: Array, reading: 
         return best, run[-1] + 1
     if not number[best].any() and filled[best].sum() > cells.missing[best][filled[best]].sum() + 1:
         return best, best + 1
-    reading.guessed("Warning: no line looks like a header, so the columns are numbered", "header")
+    reading.doubted("no line looks like a header, so the columns are numbered", "header")
     sparse_rows = np.flatnonzero(
         (lengths[:best] == width) & ~word[:best, numeric].any(axis=1) & number[:best].any(axis=1)
     )
@@ -204,8 +205,10 @@ def check_lengths(rows: list[Row], width: int, reading: Reading) -> None:
         )
     if short:
         reading.notes.append(
-            f"Warning: too few fields on line {listing(row.line for row in short)}. The last columns are taken as "
-            "missing there; check that the file is not cut off."
+            warning(
+                f"too few fields on line {listing(row.line for row in short)}. The last columns are taken as "
+                "missing there; check that the file is not cut off."
+            )
         )
 
 

@@ -1,5 +1,6 @@
 """Which cells are numbers, which are missing, and which are words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -96,22 +97,22 @@ class Cells:
         commas = self._decimal_commas(reading)
         values, other = np.where(commas, self.comma, self.point), np.where(commas, self.point, self.comma)
 
-        def note(which: Array, what: str, option: str) -> None:
+        def note(which: Array, what: str, option: str, say: Callable[[str, str], None] = reading.doubted) -> None:
             if which.any():
                 found = listing((repr(text[:30]) for text in dict.fromkeys(self.text[which])), 4)
                 where = listing((names[j] for j in np.flatnonzero(which.any(axis=0))), 3)
-                reading.guessed(f"{what}: {found} ({count(int(which.sum()), 'cell')}, in {where})", option)
+                say(f"{what}: {found} ({count(int(which.sum()), 'cell')}, in {where})", option)
 
         stray = np.isnan(values) & ~np.isnan(other)
         if reading.decimal is None:
-            note(stray, "Warning: read with the other decimal mark than the rest of the column", "decimal")
+            note(stray, "read with the other decimal mark than the rest of the column", "decimal")
             values = np.where(stray, other, values)
         else:
-            note(stray, f"Warning: not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
-        note(self.missing & (self.text != ""), "Read as missing", "text_columns")
-        note(self.word, "Warning: words among numbers are read as missing", "text_columns")
-        note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns")
-        note(_suspect_codes(values), "Warning: kept as numbers, though they look like a code for missing", "missing")
+            note(stray, f"not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
+        note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
+        note(self.word, "words among numbers are read as missing", "text_columns")
+        note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
+        note(_suspect_codes(values), "kept as numbers, though they look like a code for missing", "missing")
         return values
 
     def _decimal_commas(self, reading: Reading) -> Array:
@@ -127,8 +128,8 @@ class Cells:
             usual = reading.separator != "," and ("," in example or usual)
             if "," in example or reading.separator == ";" or for_comma.any():
                 value = (self.comma if usual else self.point)[undecided][0]
-                doubt = f"Warning: the decimal mark is ambiguous, as {example} could hold decimals or thousands"
-                reading.guessed(f"{doubt}. It is read as {value:g}", "decimal")
+                doubt = f"the decimal mark is ambiguous, as {example} could hold decimals or thousands"
+                reading.doubted(f"{doubt}. It is read as {value:g}", "decimal")
         commas = np.where(for_comma == for_point, usual, for_comma > for_point)
         if commas.any():
             mixed = "" if commas.all() else f" in {count(int(commas.sum()), 'column')}, and a point in the others"

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer
+from ic_explore._common.notes import Note, warning
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces": "spaces", "space": " "}
+FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,10 @@ class Reading:
         if not isinstance(self.row_names, bool | str | None):
             raise InputError(f"row_names must be True, False or the name of a column, not {self.row_names!r}.")
 
-    def guessed(self, what: str, option: str) -> None:
+    def guessed(self, what: str, option: str, topic: str = "") -> None:
         """Note a guess, with the option that overrides it."""
-        self.notes.append(f"{what} (option: {option}).")
+        self.notes.append(Note(f"{what} (option: {option}).", topic=topic))
+
+    def doubted(self, what: str, option: str) -> None:
+        """Note a guess that may well be wrong."""
+        self.notes.append(warning(f"{what} (option: {option})."))

@@ -142,5 +142,5 @@ def _encoding(content: bytes, reading: Reading) -> str:
         encoding = "latin-1"
     if encoding != "utf-8":
         doubt = "The file does not say which, so check accented letters in the names"
-        reading.guessed(f"Warning: the text is not UTF-8, and its encoding is taken as {encoding}. {doubt}", "encoding")
+        reading.doubted(f"the text is not UTF-8, and its encoding is taken as {encoding}. {doubt}", "encoding")
     return encoding

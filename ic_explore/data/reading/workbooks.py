@@ -12,6 +12,7 @@ import numpy as np
 
 from ic_explore._common.checks import InputError, check_choice, listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore.data.limits import check_cells
 from ic_explore.data.reading.delimited import Row
 from ic_explore.data.reading.options import Reading
@@ -74,7 +75,7 @@ def _xlsx(content: bytes, reading: Reading) -> Iterator[tuple[str, Iterable[Iter
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if any(_UNCALCULATED.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name):
-            reading.notes.append("Warning: formulas that show no value are read as missing. Save the file from Excel.")
+            reading.notes.append(warning("formulas that show no value are read as missing. Save the file from Excel."))
     for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
         yield sheet.title, sheet.iter_rows(values_only=True)

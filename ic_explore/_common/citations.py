@@ -1,0 +1,79 @@
+"""The published work that a methods paragraph may cite."""
+
+from typing import NamedTuple
+
+
+class Citation(NamedTuple):
+    short: str
+    reference: str
+
+    def __str__(self) -> str:
+        return f"({self.short})"
+
+
+class Cited(NamedTuple):
+    """Some words of a methods paragraph, and the works that they cite."""
+
+    text: str
+    works: tuple[Citation, ...] = ()
+
+
+def cite(text: str, *fillings: "Citation | Cited") -> Cited:
+    """Fill each {} of `text` with a citation, or with words that carry their own."""
+    words = [str(filling) if isinstance(filling, Citation) else filling.text for filling in fillings]
+    works = [work for filling in fillings for work in ((filling,) if isinstance(filling, Citation) else filling.works)]
+    return Cited(text.format(*words), tuple(dict.fromkeys(works)))
+
+
+IC = Citation(
+    "Liang et al. 2018",
+    "Liang, Jia, Xue, Li and Luo (2018). An imputation-consistency algorithm for high-dimensional missing data "
+    "problems and beyond. arXiv:1802.02251.",
+)
+PSI = Citation(
+    "Liang, Song and Qiu 2015",
+    "Liang, Song and Qiu (2015). An equivalent measure of partial correlation coefficients for high dimensional "
+    "Gaussian graphical models. Journal of the American Statistical Association 110.",
+)
+GLASSO = Citation(
+    "Friedman et al. 2008",
+    "Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the graphical lasso. "
+    "Biostatistics 9.",
+)
+NODEWISE = Citation(
+    "Meinshausen and Buhlmann 2006",
+    "Meinshausen and Buhlmann (2006). High-dimensional graphs and variable selection with the lasso. Annals of "
+    "Statistics 34.",
+)
+STOREY = Citation(
+    "Storey 2002",
+    "Storey (2002). A direct approach to false discovery rates. Journal of the Royal Statistical Society B 64.",
+)
+EMPIRICAL_NULL = Citation(
+    "Liang and Zhang 2008",
+    "Liang and Zhang (2008). Estimating the false discovery rate using the stochastic approximation algorithm. "
+    "Biometrika 95.",
+)
+MCP = Citation(
+    "Zhang 2010",
+    "Zhang (2010). Nearly unbiased variable selection under minimax concave penalty. Annals of Statistics 38.",
+)
+SCAD = Citation(
+    "Fan and Li 2001",
+    "Fan and Li (2001). Variable selection via nonconcave penalized likelihood and its oracle properties. Journal"
+    " of the American Statistical Association 96.",
+)
+LASSO = Citation(
+    "Tibshirani 1996",
+    "Tibshirani (1996). Regression shrinkage and selection via the lasso. Journal of the Royal Statistical "
+    "Society B 58.",
+)
+SCREENING = Citation(
+    "Fan et al. 2009",
+    "Fan, Samworth and Wu (2009). Ultrahigh dimensional feature selection: beyond the linear model. Journal of "
+    "Machine Learning Research 10.",
+)
+RUBIN = Citation(
+    "Rubin 1987",
+    "Rubin (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
+)

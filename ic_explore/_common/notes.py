@@ -1,0 +1,34 @@
+"""What a table or a run has to say about itself."""
+
+from collections.abc import Iterable
+from typing import Literal, Self, TypeAlias
+
+Severity: TypeAlias = Literal["info", "warning"]
+
+
+class Note(str):
+    """A sentence, which also knows how much it matters. `topic` names what it is about, for code that must know."""
+
+    severity: Severity
+    topic: str
+
+    def __new__(cls, text: str, severity: Severity = "info", topic: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.severity, note.topic = severity, topic
+        return note
+
+    def reworded(self, text: str) -> "Note":
+        return Note(text, self.severity, self.topic)
+
+
+def warning(text: str) -> Note:
+    """Something that may make a result wrong."""
+    return Note(f"Warning: {text}", "warning")
+
+
+def as_note(text: str) -> Note:
+    return text if isinstance(text, Note) else Note(text)
+
+
+def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
+    return [note for note in map(as_note, notes) if note.severity == severity]

@@ -1,0 +1,201 @@
+"""The graph estimators. Each is one function and one entry of `GRAPH_ESTIMATORS`, and all else reads the entry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ic_explore._common import citations
+from ic_explore._common.checks import InputError, check_choice, check_number
+from ic_explore._common.citations import Cited, cite
+from ic_explore._common.compute import Array
+from ic_explore._common.record import Record, entry
+from ic_explore.estimators import pairs
+from ic_explore.estimators.discovery import NULLS
+from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso, tuned_graphical_lasso
+from ic_explore.estimators.glasso_tuning import partial_correlations
+from ic_explore.estimators.own import OwnStep, named_or_own
+from ic_explore.estimators.psi import screened_scores, stepwise_scores
+
+_STEADY = 3  # iterations that a tuned penalty must stand before it is kept for good
+_ROUNDING = 1e-10  # a smaller partial correlation is a zero that passed through an inverse
+
+
+class Table(NamedTuple):
+    """A complete table, as an estimator gets it."""
+
+    standard: Array  # n by p; each column has mean 0 and mean square 1
+    correlation: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.standard)
+
+
+class Estimate(Record):
+    """What an estimator gives. Only `scores` is required."""
+
+    scores: Array = entry(kept=False)  # one for each pair, in the order of `pairs.to_pairs`
+    separator_sizes: Array = entry()  # for each variable, how many others its tests held fixed
+    note_graph: str = entry(is_note=True)
+    # The graphical lasso starts from its last fit:
+    diagonal: Array = entry()  # of the precision matrix
+    graph_penalty: float = entry()
+    penalty_stood: int = entry()  # for how many iterations
+    # The C-step adds these two, where the scores are mostly zero:
+    scored_pairs: Array = entry(key="edges/uncut", varies=True, points_to="pairs")
+    pair_scores: Array = entry(key="edge_scores/uncut", varies=True)
+
+    def sparse_scores(self, p: int) -> Array:
+        scores = np.zeros(p * (p - 1) // 2)
+        scores[self.scored_pairs] = self.pair_scores
+        return scores
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    estimator: str = "stepwise"
+    null: str | None = None
+    level: float = 0.05
+    screening_level: float = 0.05
+    penalty: float | None = None
+    bic_weight: float = 0.5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
+        if self.null is not None:
+            check_choice("null", self.null, NULLS)
+        check_number("level", self.level, 0, 1, above=True)
+        check_number("screening_level", self.screening_level, 0, 1, above=True)
+        check_number("bic_weight", self.bic_weight, 0, 10)
+        if self.penalty is not None:
+            check_number("penalty", self.penalty, 0, 1, above=True)
+            if "penalty" not in self.c_step.settings:
+                others = " or ".join(f'"{name}"' for name, e in GRAPH_ESTIMATORS.items() if "penalty" in e.settings)
+                raise InputError(f'"{self.estimator}" has no penalty. Leave it out, or use {others}.')
+
+    @property
+    def c_step(self) -> "GraphEstimator":
+        return graph_estimator(self.estimator)
+
+    @property
+    def tests_edges(self) -> bool:
+        """Whether the scores are test statistics. Otherwise they are partial correlations, and zero means no edge."""
+        return self.c_step.tests
+
+    @property
+    def cuts_edges(self) -> bool:
+        """Whether extended BIC drops the weakest of the pairs that the penalty leaves."""
+        return self.c_step.cuts and self.penalty is None
+
+    @property
+    def chosen_null(self) -> str:
+        return self.null or self.c_step.null
+
+
+@dataclass(frozen=True)
+class GraphEstimator:
+    label: str
+    method: Cited  # completes "The network was learned by"
+    fit: Callable[[Table, GraphOptions, Estimate], Estimate]  # the last argument is the iteration before
+    settings: tuple[str, ...] = ()  # the options that have an effect on it
+    tests: bool = False  # its scores are standard normal where there is no edge; it must give `separator_sizes`
+    null: str = "theoretical"  # the usual one for those scores
+    cuts: bool = False  # without a given penalty, extended BIC also cuts off its weakest pairs
+
+
+def _stepwise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+    scores, sizes = stepwise_scores(table.correlation, table.n)
+    return Estimate(scores=scores, separator_sizes=sizes)
+
+
+def _psi(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+    scores, sizes = screened_scores(table.correlation, table.n, options.screening_level)
+    return Estimate(scores=scores, separator_sizes=sizes)
+
+
+def _nodewise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+    slopes = nodewise_lasso(table.correlation, table.n, options.penalty, options.bic_weight)
+    both_ways = np.sign(slopes) * np.sqrt((slopes * slopes.T).clip(0, 1))  # an edge needs both regressions
+    return Estimate(scores=pairs.to_pairs(both_ways))
+
+
+def _glasso(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+    warm = None if previous.diagonal is None else _earlier_glasso(previous)
+    stood = previous.penalty_stood or 0
+    if options.penalty is None and stood < _STEADY:
+        fit = tuned_graphical_lasso(table.correlation, table.n, options.bic_weight, warm)
+    elif options.penalty is None:  # the search costs three fits or more, and has stopped finding anything
+        fit = graphical_lasso(table.correlation, float(previous.graph_penalty), warm, 1e-4)
+    else:
+        fit = graphical_lasso(table.correlation, options.penalty, warm, 1e-5)
+    return Estimate(
+        scores=partial_correlations(fit.precision),
+        diagonal=np.diag(fit.precision).copy(),
+        graph_penalty=fit.penalty,
+        penalty_stood=stood + 1 if warm and fit.penalty == warm.penalty else 0,
+        note_graph="" if fit.converged else "The graphical lasso stopped short of convergence",
+    )
+
+
+def _earlier_glasso(earlier: Estimate) -> Glasso:
+    root = np.sqrt(earlier.diagonal)
+    precision = (np.eye(len(root)) - pairs.to_matrix(earlier.sparse_scores(len(root)))) * np.outer(root, root)
+    covariance = linalg.inv(precision)
+    return Glasso(precision, (covariance + covariance.T) / 2, float(earlier.graph_penalty), True)
+
+
+def _own(step: OwnStep, table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+    precision = step.call((table.standard,), "precision_", table.correlation.shape, "the precision matrix")
+    if (np.diag(precision) <= 0).any():
+        raise step.failure("gave a precision matrix whose diagonal is not all positive.")
+    scores = partial_correlations((precision + precision.T) / 2)
+    return Estimate(scores=np.where(np.abs(scores) < _ROUNDING, 0.0, scores))
+
+
+GRAPH_ESTIMATORS = {
+    "stepwise": GraphEstimator(
+        "Stepwise psi",
+        cite("psi-learning {} with separators grown by forward selection", citations.PSI),
+        _stepwise,
+        ("null", "level"),
+        tests=True,
+    ),
+    "psi": GraphEstimator(
+        "Psi-learning (the paper's)",
+        cite("psi-learning {}", citations.PSI),
+        _psi,
+        ("null", "level", "screening_level"),
+        tests=True,
+        null="empirical",
+    ),
+    "glasso": GraphEstimator(
+        "Graphical lasso",
+        cite("the graphical lasso {}", citations.GLASSO),
+        _glasso,
+        ("penalty", "bic_weight"),
+        cuts=True,
+    ),
+    "nodewise": GraphEstimator(
+        "Nodewise lasso",
+        cite("nodewise lasso regressions {}", citations.NODEWISE),
+        _nodewise,
+        ("penalty", "bic_weight"),
+    ),
+}
+
+
+def graph_estimator(name: str) -> GraphEstimator:
+    if isinstance(name, OwnStep):
+        method = Cited(f"an estimator of the analyst's own ({name.name})")
+        return GraphEstimator(f"Your own ({name.name})", method, partial(_own, name))
+    check_choice("estimator", name, GRAPH_ESTIMATORS)
+    return GRAPH_ESTIMATORS[name]
+
+
+def same_graph(step: OwnStep, earlier: Estimate, p: int) -> OwnStep:
+    """A stand-in that finds the graph of one iteration whatever the table."""
+    return OwnStep(step, lambda table: np.eye(p) - pairs.to_matrix(earlier.sparse_scores(p)))

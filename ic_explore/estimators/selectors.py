@@ -1,0 +1,90 @@
+"""The selectors. Each is one function and one entry of `SELECTORS`, and all else reads the entry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ic_explore._common import citations
+from ic_explore._common.checks import check_choice, check_number
+from ic_explore._common.citations import Cited, cite
+from ic_explore._common.compute import Array, one_thread
+from ic_explore.estimators.own import OwnStep, named_or_own
+from ic_explore.estimators.pairs import standardised
+from ic_explore.estimators.selection import TUNINGS, Selection, penalised_selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectorOptions:
+    estimator: str = "mcp"
+    tuning: str = "ebic"
+    bic_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, SELECTORS))
+        check_choice("tuning", self.tuning, TUNINGS)
+        check_number("bic_weight", self.bic_weight, 0, 10)
+
+    @property
+    def c_step(self) -> "Selector":
+        return selector(self.estimator)
+
+
+@dataclass(frozen=True)
+class Selector:
+    label: str
+    method: Cited  # completes "Covariates were selected by"
+    fit: Callable[[Array, Array, SelectorOptions], Selection]  # of standardised covariates and a centred response
+    settings: tuple[str, ...] = ()  # the options that have an effect on it
+
+
+def _own(step: OwnStep, x: Array, y: Array, options: SelectorOptions) -> Selection:
+    return Selection(step.call((x, y), "coef_", x.shape[1:], "the slopes"))
+
+
+_TUNED = ("tuning", "bic_weight")
+_MCP = cite("the minimax concave penalty {}", citations.MCP)
+SELECTORS = {
+    "mcp": Selector("MCP", _MCP, partial(penalised_selection, penalty="mcp"), _TUNED),
+    "sis-mcp": Selector(
+        "Screening, then MCP (the paper's)",
+        cite("iterated screening {} and {}", citations.SCREENING, _MCP),
+        partial(penalised_selection, penalty="mcp", screen=True),
+        _TUNED,
+    ),
+    "scad": Selector(
+        "SCAD", cite("the SCAD penalty {}", citations.SCAD), partial(penalised_selection, penalty="scad"), _TUNED
+    ),
+    "lasso": Selector(
+        "Lasso", cite("the lasso {}", citations.LASSO), partial(penalised_selection, penalty="lasso"), _TUNED
+    ),
+}
+
+
+def selector(name: str) -> Selector:
+    if isinstance(name, OwnStep):
+        method = Cited(f"an estimator of the analyst's own ({name.name})")
+        return Selector(f"Your own ({name.name})", method, partial(_own, name))
+    check_choice("estimator", name, SELECTORS)
+    return SELECTORS[name]
+
+
+@one_thread()
+def select(x: Array, y: Array, options: SelectorOptions) -> tuple[float, Selection]:
+    """The intercept, and the selection with its slopes in the units of x."""
+    standard, means, spreads = standardised(x)
+    found = options.c_step.fit(standard, y - y.mean(), options)
+    slopes = found.slopes / spreads
+    return y.mean() - means @ slopes, found._replace(slopes=slopes)
+
+
+def same_covariates(step: OwnStep, terms: Array) -> OwnStep:
+    """A stand-in that keeps the covariates of one iteration whatever the table, and fits them by least squares."""
+
+    def slopes(x: Array, y: Array) -> Array:
+        found = np.zeros(x.shape[1])
+        found[terms] = np.linalg.lstsq(x[:, terms], y)[0]
+        return found
+
+    return OwnStep(step, slopes)

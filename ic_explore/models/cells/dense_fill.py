@@ -1,0 +1,108 @@
+"""A dense fill for data with broad shared factors, and how much of it to blend into the chain's fill."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.compute import WORTH_THREADS, Array, one_thread
+
+_SWEEPS = 3
+_PENALTIES = 3.0 ** np.arange(-3, 4)  # times a tenth of the table's larger side
+_HELD_SHARE, _HELD_WANTED, _MOST_ROUNDS = 0.05, 3000, 6
+_INTERCEPT = 30.0  # the value of a constant column, large enough to go almost unpenalised
+
+
+class Blend(NamedTuple):
+    weight: float  # of the dense fill
+    penalty: float
+    held: int
+    chain_error: float
+    blend_error: float
+
+    @property
+    def note(self) -> str:
+        if self.weight == 0:
+            return "The fill is the chain's own: a blend with a dense ridge fill predicted no better."
+        return (
+            f"The fill is a blend of {self.weight:.0%} dense ridge fill (penalty {self.penalty:.3g}) and "
+            f"{1 - self.weight:.0%} the chain's. On {self.held:,} hidden cells its error was "
+            f"{self.blend_error:.3f} standard deviations, against {self.chain_error:.3f} for the chain alone."
+        )
+
+
+def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS) -> Array:
+    """Refill each column's holes by a ridge regression on all other columns, fitted on its observed rows.
+
+    With A the inverse of ZZ' + penalty, leaving column z out adds a rank-one term to A, and the ridge predictions
+    are the hole values that zero that matrix times z on the hole rows. So one decomposition serves every column,
+    and conjugate gradients solve all the columns at once.
+    """
+    with one_thread(min(table.shape) < WORTH_THREADS):
+        for _ in range(sweeps):
+            table = _sweep(table, holes, penalty)
+    return table
+
+
+def _sweep(table: Array, holes: Array, penalty: float) -> Array:
+    design = np.column_stack([table, np.full(len(table), _INTERCEPT)])
+    if len(design) <= design.shape[1]:
+        squares, basis = np.linalg.eigh(design @ design.T)
+        basis = basis * np.sqrt(squares.clip(min=0) / (squares.clip(min=0) + penalty))
+    else:
+        squares, right = np.linalg.eigh(design.T @ design)
+        basis = design @ (right / np.sqrt(squares.clip(min=0) + penalty))
+
+    def inverse(vectors: Array) -> Array:  # penalty times A
+        return vectors - basis @ (basis.T @ vectors)
+
+    def dot(first: Array, second: Array) -> Array:
+        return np.einsum("ij,ij->j", first, second)
+
+    own = inverse(table)
+    own_weight = 1 / np.maximum(penalty - dot(table, own), 1e-12 * penalty)
+
+    def without_own(vectors: Array) -> Array:
+        return holes * (inverse(vectors) + own * (dot(own, vectors) * own_weight))
+
+    scale = 1 / (1 - np.einsum("ij,ij->i", basis, basis)[:, None] + own * own * own_weight)  # the diagonal's inverse
+    filled, residual = table.copy(), -without_own(table)
+    direction = scale * residual
+    size = dot(residual, direction)
+    for _ in range(200):
+        if np.abs(scale * residual).max() < 1e-4:
+            break
+        image = without_own(direction)
+        length = size / np.maximum(dot(direction, image), 1e-300)
+        filled += length * direction
+        residual -= length * image
+        previous, size = size, dot(residual, scale * residual)
+        direction = scale * residual + size / np.maximum(previous, 1e-300) * direction
+    return filled
+
+
+def choose_blend(values: Array, chain_fill: Callable[[Array], Array], rng: Generator) -> Blend:
+    """Hide some observed cells, fill them both ways, and keep the penalty and weight that predict them best."""
+    seen = ~np.isnan(values)
+    lottery = np.where(seen & (seen.sum(axis=0) >= 10), rng.random(values.shape), 1)
+    rounds = min(_MOST_ROUNDS, int(np.ceil(_HELD_WANTED / (_HELD_SHARE * seen.sum()))))
+    penalties = _PENALTIES * max(values.shape) / 10
+    errors, moves = [], []
+    for k in range(rounds):
+        held = (lottery >= k * _HELD_SHARE) & (lottery < (k + 1) * _HELD_SHARE)
+        sparse = chain_fill(np.where(held, np.nan, values))
+        errors.append((values - sparse)[held])
+        moves.append([(ridge_fill(sparse, held | ~seen, penalty) - sparse)[held] for penalty in penalties])
+    error, move = np.concatenate(errors), np.concatenate(moves, axis=1)
+    if len(error) < 10:
+        return Blend(0.0, penalties[-1], len(error), np.nan, np.nan)
+    length = np.maximum((move * move).sum(axis=1), 1e-300)
+    weights = (move @ error / length).clip(0, 1)
+    left = error - weights[:, None] * move
+    best = int(np.argmin((left * left).sum(axis=1)))
+    # A weight within two standard errors of zero is more likely luck than gain.
+    standard_error = np.linalg.norm(left[best] * move[best]) / length[best]
+    weight = float(weights[best]) if weights[best] > 2 * standard_error else 0.0
+    blend_error = np.sqrt(np.mean((error - weight * move[best]) ** 2))
+    return Blend(weight, float(penalties[best]), len(error), np.sqrt(np.mean(error**2)), blend_error)

@@ -1,0 +1,104 @@
+"""The holes of a table, and the I-step that draws them one column at a time. plain.py has it in plain words."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.checks import InputError, count
+from ic_explore._common.compute import Array, kernel
+from ic_explore.data.limits import FEWEST_SAMPLES
+from ic_explore.models.cells.state import DrawnCells, TableState
+
+
+class Holes:
+    """The missing cells of an array, in column order. A vector with one value for each is called `cells`."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.columns, self.rows = (np.ascontiguousarray(index) for index in np.nonzero(np.isnan(values).T))
+        self.starts = np.searchsorted(self.columns, np.arange(values.shape[1] + 1))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def filled(self, cells: Array) -> Array:
+        table = self.values.copy()
+        table[self.rows, self.columns] = cells
+        return table
+
+    def first_fill(self, how: str, rng: Generator) -> DrawnCells:
+        """Each column's median, or for "random" some of its observed values."""
+        ordered = np.sort(self.values, axis=0)  # NaN goes last
+        seen = (len(ordered) - np.diff(self.starts))[self.columns]
+        if how == "random":
+            cells = ordered[rng.integers(seen), self.columns]
+        else:
+            cells = (ordered[(seen - 1) // 2, self.columns] + ordered[seen // 2, self.columns]) / 2
+        return DrawnCells(cells=cells, cell_means=cells, cell_spreads=np.ones(len(self)))
+
+    def complete_rows(self) -> Array:
+        rows = np.flatnonzero(~np.isnan(self.values).any(axis=1))
+        if len(rows) < FEWEST_SAMPLES:
+            raise InputError(
+                f"The table has {count(len(rows), 'complete row')}, and a start from them needs {FEWEST_SAMPLES}. "
+                "Start from medians instead."
+            )
+        return rows
+
+    def draw(self, state: TableState, rng: Generator, response: tuple[Array, Array, float] | None = None) -> DrawnCells:
+        """Draw every hole given its neighbours in the graph, and keep the distribution it was drawn from.
+
+        `response` holds y less its intercept, the slopes and the noise variance of a regression on the table.
+        """
+        state = TableState.of(state)
+        table = self.filled(state.cells)
+        n, p = table.shape
+        y, slopes, noise = response or (np.zeros(n), np.zeros(p), 1.0)
+        graph = state.means, state.variances, state.starts, state.partners, state.weights
+        centres, variances, starts, partners, weights = map(np.array, graph)
+        means, spreads, graph_means = _sweep(
+            table, self.starts, self.rows, centres, variances, starts, partners, weights,
+            y - np.einsum("ij,j->i", table, slopes), np.array(slopes), float(noise), rng.standard_normal(len(self)),
+        )  # fmt: skip
+        drawn = DrawnCells(cells=table[self.rows, self.columns], cell_means=means.copy(), cell_spreads=spreads.copy())
+        return drawn if response is None else drawn.updated(DrawnCells(graph_means=graph_means.copy()))
+
+    def monitor(self, cells: Array, labels: list[str]) -> dict[str, float]:
+        """The imputed cells overall, and in the two variables with the most holes."""
+        if not len(self):
+            return {}
+        traces = {"Mean of the imputed cells": cells.mean(), "Spread of the imputed cells": cells.std()}
+        for j in np.argsort(-np.diff(self.starts), kind="stable")[:2]:
+            if self.starts[j + 1] > self.starts[j]:
+                traces[f"Imputed mean of {labels[j]}"] = cells[self.starts[j] : self.starts[j + 1]].mean()
+        return traces
+
+
+@kernel
+def _sweep(
+    table: Array,
+    hole_starts: Array,
+    rows: Array,
+    means: Array,
+    variances: Array,
+    starts: Array,
+    partners: Array,
+    weights: Array,
+    residual: Array,
+    slopes: Array,
+    noise: float,
+    normals: Array,
+) -> Array:
+    drawn_from = np.empty((3, len(rows)))
+    for j in range(table.shape[1]):
+        precision = 1 / variances[j] + slopes[j] ** 2 / noise
+        spread = 1 / np.sqrt(precision)
+        for hole in range(hole_starts[j], hole_starts[j + 1]):
+            i, given_graph = rows[hole], means[j]
+            for m in range(starts[j], starts[j + 1]):
+                given_graph += weights[m] * (table[i, partners[m]] - means[partners[m]])
+            unexplained = residual[i] + slopes[j] * table[i, j]
+            mean = (given_graph / variances[j] + slopes[j] * unexplained / noise) / precision
+            table[i, j] = mean + spread * normals[hole]
+            residual[i] = unexplained - slopes[j] * table[i, j]
+            drawn_from[0, hole], drawn_from[1, hole], drawn_from[2, hole] = mean, spread, given_graph
+    return drawn_from

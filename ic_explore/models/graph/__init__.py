@@ -1,0 +1,1 @@
+"""The network of a table, or of several."""

@@ -1,0 +1,1 @@
+"""Random coefficients, by customer and by item."""

@@ -1,0 +1,188 @@
+"""Estimates and marginal standard errors of the random coefficient model, and `fit_random_coefficients`."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.checks import check_choice, check_number, count
+from ic_explore._common.compute import Array
+from ic_explore._common.display import Charts
+from ic_explore.chain.diagnostics import Diagnostics, diagnose_fixed_point
+from ic_explore.chain.run import Schedule
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.estimators.pooling import interval_table
+from ic_explore.models.ratings.expectation import ExpectationModel
+from ic_explore.models.ratings.model import METHODS, RatingModel, RatingOptions, Solution
+from ic_explore.models.ratings.state import SIDES, RatingState
+from ic_explore.models.response_run import ResponseRun
+
+if TYPE_CHECKING:
+    from ic_explore.charts.groups import RatingPlots
+
+
+def _model(data: Dataset, options: RatingOptions) -> RatingModel:
+    return (ExpectationModel if options.method == "em" else RatingModel)(data, options)
+
+
+class RatingRun(ResponseRun[RatingState]):
+    """The result of `fit_random_coefficients`.
+
+    The chain estimates the variances. Given those, the coefficients and their standard errors are exact
+    (generalised least squares), which spares them the noise of a slowly mixing intercept.
+    """
+
+    title, kind, function = "Random coefficients", "random-coefficients", "fit_random_coefficients"
+    burn_in_share = 0.2
+    model_type, options_type, state_type = staticmethod(_model), RatingOptions, RatingState
+    plot: ClassVar[Charts["RatingPlots"]] = Charts("groups", "RatingPlots")
+    model: RatingModel
+    options: RatingOptions
+
+    @property
+    def kept(self) -> range:
+        """The E-step variant has no noise to average away, so its answer is its last iteration."""
+        return range(self.iteration, self.iteration + 1) if self.options.method == "em" else super().kept
+
+    @property
+    def coefficients(self) -> pd.Series:
+        return pd.Series(self.model.in_units(self._solution().fixed), index=self._terms(), name="coefficient")
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self.values("noise_variance").mean()) * self.model.unit**2
+
+    def inference(self, *, level: float = 0.95) -> pd.DataFrame:
+        """By term: the estimate, its marginal standard error and interval, and the chain's own mean and spread.
+
+        The spread of an ICC chain is not a standard error: it shows only what the missing data add.
+        """
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        model = self.model
+        error = model.unit * np.sqrt(np.diag(model.fixed.back @ self._solution().covariance @ model.fixed.back.T))
+        table = interval_table(self.coefficients.to_numpy(), error, np.inf, level, self._terms())
+        chain = np.array([model.in_units(fixed) for fixed in self.values("fixed")])
+        return table.assign(chain_mean=chain.mean(axis=0), chain_spread=chain.std(axis=0))
+
+    def effects(self, side: str = "customer") -> pd.DataFrame:
+        """Each customer's or item's estimated coefficients, as departures from the fixed effects."""
+        k = self._side(side)
+        values = self.effects_in_units(side, self._solution().effects[side])
+        return pd.DataFrame(values, index=self.model.levels[k], columns=self.model.random[k].terms)
+
+    def covariance(self, side: str = "customer") -> pd.DataFrame:
+        """The covariance matrix of the customers' or the items' coefficients."""
+        random = self.model.random[self._side(side)]
+        matrix = self.model.unit**2 * random.back @ self.values(f"{side}_covariance").mean(axis=0) @ random.back.T
+        return pd.DataFrame(matrix, index=random.terms, columns=random.terms)
+
+    def effects_in_units(self, side: str, effects: Array) -> Array:
+        return self.model.unit * effects @ self.model.random[self._side(side)].back.T
+
+    def diagnostics(self) -> Diagnostics:
+        if self.options.method == "em":
+            return diagnose_fixed_point(self.traces())
+        found = super().diagnostics()
+        if found.settled or not found.table["settled"].iloc[len(self._terms()) :].all():
+            return found
+        return replace(found, verdict=f"{found.verdict} The variances have settled, and the estimates need only those.")
+
+    def _side(self, side: str) -> int:
+        check_choice("side", side, SIDES)
+        return SIDES.index(side)
+
+    def _terms(self) -> pd.Index:
+        return pd.Index(self.model.fixed.terms, tupleize_cols=False, name="term")
+
+    def _solution(self) -> Solution:
+        def solve() -> Solution:
+            covariances = [self.values(f"{name}_covariance").mean(axis=0) for name in SIDES]
+            return self.model.solve(float(self.values("noise_variance").mean()), covariances)
+
+        return self._once("solution", solve)
+
+    def _predicted(self, state: RatingState | None, rng: Generator | None) -> Array:
+        model, rows = self.model, ~self.model.response.seen
+        state = state or RatingState(fixed=self._solution().fixed).updated(self._solution().effects)
+        predicted = np.nan_to_num(model.fixed.values[rows]) @ state.fixed  # an unknown covariate is at its mean
+        for k, (groups, random) in enumerate(zip(model.groups, model.random)):
+            effects, new = state.effects[k][groups[rows]], groups[rows] < 0
+            effects[new] = 0
+            if rng is not None:
+                effects[new] = rng.multivariate_normal(np.zeros(effects.shape[1]), state.covariances[k], new.sum())
+            predicted += (np.nan_to_num(random.values[rows]) * effects).sum(axis=1)
+        if rng is not None:
+            predicted += np.sqrt(state.noise_variance) * rng.standard_normal(len(predicted))
+        return predicted * model.unit / model.response.scale
+
+    def _findings(self) -> list[str]:
+        customers, items = (count(side.size, name) for side, name in zip(self.model.sides, SIDES))
+        estimates = ", ".join(
+            f"{term} {row.estimate:.4g} ({row.std_error:.2g})" for term, row in self.inference().head(8).iterrows()
+        )
+        return [
+            f"{len(self.model.y):,} ratings of {items} by {customers}. Method: {METHODS[self.options.method]}.",
+            f"Estimates (standard errors): {estimates}. Noise variance {self.noise_variance:.3g}.",
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes()
+        if not self._solution().converged:
+            notes.append("The equations for the standard errors stopped short of convergence.")
+        return notes
+
+    def _preview(self) -> pd.DataFrame:
+        return self.inference().iloc[:, :4]
+
+
+def _names(given: Iterable[Hashable] | Hashable) -> tuple[Hashable, ...]:
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def fit_random_coefficients(
+    data: Data,
+    response: Hashable = None,
+    fixed: Iterable[Hashable] = (),
+    customer: Hashable = "customer",
+    item: Hashable = "item",
+    method: str = "icc",
+    *,
+    customer_slopes: Iterable[Hashable] = (),
+    item_slopes: Iterable[Hashable] = (),
+    random_intercepts: bool = True,
+    subsample: float = 1.0,
+    priors: Mapping[str, float] | None = None,
+    iterations: int = 1000,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> RatingRun:
+    """Fit crossed customer and item effects to a long table, one row a rating.
+
+    fixed: the covariates with one coefficient for everybody; text and categorical columns become contrasts.
+    customer_slopes, item_slopes: the covariates whose coefficient varies by customer, or by item.
+    method: "icc" (conditional modes), "gibbs" (draws), or "em" (an E-step in place of the I-step).
+    subsample: the share of ratings from which ICC takes the modes of the fixed effects and the noise.
+    priors: any of fixed_variance, noise_shape, noise_scale, freedom and scale; see docs/methods.md.
+    burn_in: iterations left out of the average; by default the first 20%.
+    """
+    dataset = as_dataset(data)
+    options = RatingOptions(
+        response=dataset.response if response is None else response,
+        fixed=_names(fixed),
+        customer=customer,
+        item=item,
+        customer_slopes=_names(customer_slopes),
+        item_slopes=_names(item_slopes),
+        random_intercepts=random_intercepts,
+        method=method,
+        subsample=subsample,
+        priors=dict(priors or {}),
+    )
+    return RatingRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)

@@ -1,0 +1,1 @@
+"""Variable selection: with missing covariates, with hidden groups, or with known ones."""

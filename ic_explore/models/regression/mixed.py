@@ -1,0 +1,165 @@
+"""Variable selection with a random intercept for each group of rows. The missing data are those intercepts."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+from ic_explore._common.display import Charts
+from ic_explore._common.record import entry
+from ic_explore.chain.loop import Step
+from ic_explore.chain.run import Schedule
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.long_table import number_groups, read_groups
+from ic_explore.data.response import read_response
+from ic_explore.estimators.crossed import Side
+from ic_explore.estimators.own import Estimator, named_or_own
+from ic_explore.estimators.selection import noise_variance
+from ic_explore.estimators.selectors import SELECTORS, SelectorOptions
+from ic_explore.models.model import BuiltInModel
+from ic_explore.models.regression.covariates import complete_covariates, with_same_covariates
+from ic_explore.models.regression.sparse_terms import SparseTerms
+from ic_explore.models.regression.state import SparseFit, sparse_fit
+from ic_explore.models.response_run import ResponseRun
+
+if TYPE_CHECKING:
+    from ic_explore.charts.groups import MixedPlots
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedOptions(SelectorOptions):
+    response: Hashable = None
+    group: Hashable = "group"
+
+
+class MixedState(SparseFit):
+    """The drawn intercepts of the groups, and the regression."""
+
+    effects: Array = entry()  # groups by 1: each group's departure from the common intercept
+    group_variance: float = entry()  # of those departures
+
+
+class MixedModel(BuiltInModel):
+    def __init__(self, data: Dataset, options: MixedOptions) -> None:
+        self.options, self.response = options, read_response(data, options.response)
+        self.notes = list(self.response.notes)
+        ids, table = read_groups(data, options.group, "group"), self.response.without(data.table)
+        table = table.iloc[:, ~table.columns.isin([options.group])]
+        self.screened, self.every_row = complete_covariates(table, self.response, self.notes, ids.to_frame())
+        rows = self.screened.rows
+        self.groups, self.levels = number_groups(ids, np.isin(np.arange(len(ids)), rows), "group")
+        self.x, self.y = self.screened.values, self.response.values[rows]
+        self.side = Side(self.groups[rows], len(self.levels), np.ones((len(rows), 1)))
+
+    def start(self, how: str, rng: Generator) -> MixedState:
+        """Half of each group's mean response."""
+        means = np.bincount(self.side.group, self.y) / self.side.grams[:, 0, 0]
+        return MixedState(effects=(means / 2 + (how == "random") * 0.3 * rng.standard_normal(len(means)))[:, None])
+
+    def impute(self, state: MixedState, rng: Generator) -> MixedState:
+        residual, normals = self.y - state.predicted(self.x), rng.standard_normal((self.side.size, 1))
+        covariance = np.full((1, 1), state.group_variance)
+        return MixedState(effects=self.side.draw(residual, state.noise_variance, covariance, normals))
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        return {"coefficients": self.fit_slopes, "variances": self.fit_variances}
+
+    def fit_slopes(self, state: MixedState, rng: Generator) -> MixedState:
+        # The effects' mean goes to the intercept at once; left to the chain, that takes hundreds of iterations.
+        effects = state.effects - state.effects.mean()
+        fit = sparse_fit(self.x, self.y - self.side.contribution(effects), self.options)
+        return MixedState(effects=effects).updated(fit)
+
+    def fit_variances(self, state: MixedState, rng: Generator) -> MixedState:
+        residual = self.y - state.predicted(self.x) - self.side.contribution(state.effects)
+        noise = noise_variance(residual, len(state.terms))
+        return MixedState(noise_variance=noise, group_variance=max(state.effects.var(ddof=1), 1e-4 * noise))
+
+    def _standing_in(self, state: MixedState) -> Self:
+        return with_same_covariates(self, state.terms)
+
+    def monitor(self, state: MixedState) -> Mapping[str, float]:
+        return {
+            "Noise variance": state.noise_variance * self.response.scale**2,
+            "Variance between groups": state.group_variance * self.response.scale**2,
+            "Number of covariates selected": len(state.terms),
+        }
+
+
+class MixedRun(ResponseRun[MixedState]):
+    """The result of `fit_mixed_regression`."""
+
+    title, kind, function = "Mixed-effects selection", "mixed", "fit_mixed_regression"
+    model_type, options_type, state_type = MixedModel, MixedOptions, MixedState
+    plot: ClassVar[Charts["MixedPlots"]] = Charts("groups", "MixedPlots")
+    model: MixedModel
+    options: MixedOptions
+
+    @property
+    def coefficients(self) -> pd.Series:
+        return self._terms().coefficients
+
+    @property
+    def selected(self) -> list[Hashable]:
+        return self._terms().selected
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self.values("noise_variance").mean()) * self.model.response.scale**2
+
+    @property
+    def group_variance(self) -> float:
+        return float(self.values("group_variance").mean()) * self.model.response.scale**2
+
+    def effects(self) -> pd.Series:
+        """Each group's intercept, as a departure from the common one."""
+        means = self.values("effects").mean(axis=0)[:, 0] * self.model.response.scale
+        return pd.Series(means, index=self.model.levels, name="effect")
+
+    def _terms(self) -> SparseTerms:
+        return SparseTerms(self.kept_states(), self.model.screened, self.model.response)
+
+    def _predicted(self, state: MixedState | None, rng: Generator | None) -> Array:
+        rows = ~self.model.response.seen
+        x, groups, terms = self.model.every_row[rows], self.model.groups[rows], self._terms()
+        if state is None or rng is None:
+            return terms.intercept + x @ terms.slopes + (groups >= 0) * self.values("effects").mean(axis=0)[groups, 0]
+        spread = np.sqrt(state.noise_variance + (groups < 0) * state.group_variance)
+        return rng.normal(state.predicted(x) + (groups >= 0) * state.effects[groups, 0], spread)
+
+    def _findings(self) -> list[str]:
+        return [
+            f"{len(self.model.y):,} samples in {count(len(self.model.levels), 'group')}. "
+            f"Variance between groups {self.group_variance:.3g}, noise variance {self.noise_variance:.3g}.",
+            f"Selected: {listing(self.selected, 8) or 'no covariate'}.",
+        ]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.coefficients.loc[self.selected].to_frame()
+
+
+def fit_mixed_regression(
+    data: Data,
+    response: Hashable = None,
+    group: Hashable = "group",
+    *,
+    estimator: Estimator = "mcp",
+    bic_weight: float = 1.0,
+    iterations: int = 50,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> MixedRun:
+    """Select covariates when the rows come in known groups (patients, batches), each with a random intercept."""
+    dataset = as_dataset(data)
+    response = dataset.response if response is None else response
+    estimator = named_or_own("estimator", estimator, SELECTORS)
+    options = MixedOptions(response=response, group=group, estimator=estimator, bic_weight=bic_weight)
+    return MixedRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)

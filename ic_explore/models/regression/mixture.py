@@ -1,0 +1,199 @@
+"""Sparse mixture regression. The missing data are the group labels, and the C-step selects within each group."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.random import Generator
+from scipy import special
+
+from ic_explore._common.checks import InputError, check_integer, listing
+from ic_explore._common.compute import Array
+from ic_explore._common.display import Charts
+from ic_explore._common.record import Record, entry
+from ic_explore.chain.loop import Step
+from ic_explore.chain.run import Schedule
+from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.limits import FEWEST_SAMPLES
+from ic_explore.data.response import read_response
+from ic_explore.estimators.mixture_start import first_labels
+from ic_explore.estimators.own import Estimator, named_or_own
+from ic_explore.estimators.selection import noise_variance
+from ic_explore.estimators.selectors import SELECTORS, SelectorOptions
+from ic_explore.models.model import BuiltInModel
+from ic_explore.models.regression.covariates import complete_covariates, with_same_covariates
+from ic_explore.models.regression.sparse_terms import SparseTerms
+from ic_explore.models.regression.state import SparseFit, sparse_fit
+from ic_explore.models.response_run import ResponseRun
+
+if TYPE_CHECKING:
+    from ic_explore.charts.groups import MixturePlots
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixtureOptions(SelectorOptions):
+    response: Hashable = None
+    groups: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("groups", self.groups, 2, 10)
+
+
+class GroupFit(SparseFit):
+    """One group's regression."""
+
+    share: float = entry()  # of the rows
+
+
+class MixtureState(Record):
+    """The drawn labels, and a regression for each group."""
+
+    labels: Array = entry()  # each row's group, from 0
+    groups: tuple[GroupFit, ...] = entry(part=GroupFit)
+    note_groups: str = entry(is_note=True)
+
+
+class MixtureModel(BuiltInModel):
+    def __init__(self, data: Dataset, options: MixtureOptions) -> None:
+        self.options, self.response = options, read_response(data, options.response)
+        self.notes = list(self.response.notes)
+        self.screened, self.every_row = complete_covariates(
+            self.response.without(data.table), self.response, self.notes
+        )
+        self.x, self.y = self.screened.values, self.response.values[self.screened.rows]
+        if len(self.y) < 2 * FEWEST_SAMPLES * options.groups:
+            raise InputError(
+                f"Too few samples: {options.groups} groups need {2 * FEWEST_SAMPLES * options.groups} rows, and there "
+                f"are {len(self.y)}. Ask for fewer groups."
+            )
+
+    def start(self, how: str, rng: Generator) -> MixtureState:
+        return self._with_no_empty_group(
+            first_labels(self.x, self.y, self.options.groups, rng), rng.random(len(self.y))
+        )
+
+    def log_weights(self, state: MixtureState) -> Array:
+        """For each row and group, the log of the group's share times the row's density in it."""
+        groups = state.groups
+        residual = self.y[:, None] - np.column_stack([group.predicted(self.x) for group in groups])
+        noise, share = np.array([(group.noise_variance, group.share) for group in groups]).T
+        return np.log(share) - (np.log(2 * np.pi * noise) + residual**2 / noise) / 2
+
+    def impute(self, state: MixtureState, rng: Generator) -> MixtureState:
+        weights = self.log_weights(state)
+        labels = np.argmax(weights + rng.gumbel(size=weights.shape), axis=1)
+        return self._with_no_empty_group(labels, weights.max(axis=1))
+
+    def _with_no_empty_group(self, labels: Array, fit: Array) -> MixtureState:
+        """A group too small to fit takes the worst-fitted rows of the largest."""
+        note = ""
+        while (sizes := np.bincount(labels, minlength=self.options.groups)).min() < FEWEST_SAMPLES:
+            labels[np.argmin(np.where(labels == sizes.argmax(), fit, np.inf))] = sizes.argmin()
+            note = "A group emptied and was refilled with the worst-fitted rows; the data may hold fewer groups"
+        return MixtureState(labels=labels, note_groups=note)
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        return {"regressions": self.fit_groups}
+
+    def fit_groups(self, state: MixtureState, rng: Generator) -> MixtureState:
+        fits = []
+        for k in range(self.options.groups):
+            x, y = self.x[state.labels == k], self.y[state.labels == k]
+            fit = sparse_fit(x, y, self.options)
+            noise = max(noise_variance(y - fit.predicted(x), len(fit.terms)), 1e-6)
+            fits.append(GroupFit.of(fit).updated(GroupFit(noise_variance=noise, share=len(y) / len(self.y))))
+        return MixtureState(groups=tuple(fits))
+
+    def _standing_in(self, state: MixtureState) -> Self:
+        return with_same_covariates(self, state.groups[0].terms)
+
+    def monitor(self, state: MixtureState) -> Mapping[str, float]:
+        """Quantities that do not depend on which group has which label."""
+        return {
+            "Log-likelihood": special.logsumexp(self.log_weights(state), axis=1).sum(),
+            "Share of the largest group": np.bincount(state.labels).max() / len(self.y),
+            "Number of covariates selected": sum(len(group.terms) for group in state.groups),
+        }
+
+
+class MixtureRun(ResponseRun[MixtureState]):
+    """The result of `fit_mixture_regression`. Groups are numbered from 1, largest first."""
+
+    title, kind, function = "Mixture regression", "mixture", "fit_mixture_regression"
+    model_type, options_type, state_type = MixtureModel, MixtureOptions, MixtureState
+    plot: ClassVar[Charts["MixturePlots"]] = Charts("groups", "MixturePlots")
+    model: MixtureModel
+    options: MixtureOptions
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Terms by groups."""
+        return pd.DataFrame({k + 1: terms.coefficients for k, terms in enumerate(self._terms())})
+
+    @property
+    def selected(self) -> dict[int, list[Hashable]]:
+        return {k + 1: terms.selected for k, terms in enumerate(self._terms())}
+
+    @property
+    def memberships(self) -> pd.DataFrame:
+        """Each fitted row's probability of each group."""
+        chances = [special.softmax(self.model.log_weights(state), axis=1)[:, order] for state, order in self._aligned()]
+        rows = self.data.table.index[self.model.screened.rows]
+        return pd.DataFrame(np.mean(chances, axis=0), index=rows, columns=range(1, self.options.groups + 1))
+
+    def _aligned(self) -> list[tuple[MixtureState, Array]]:
+        """Each kept state, with its labels in the order that best matches the last state's groups."""
+        states, k = self.kept_states(), self.options.groups
+        reference = states[-1].labels
+        by_size = np.argsort(-np.bincount(reference, minlength=k), kind="stable")
+        overlaps = (np.bincount(reference * k + state.labels, minlength=k * k).reshape(k, k) for state in states)
+        orders = (scipy.optimize.linear_sum_assignment(-overlap)[1][by_size] for overlap in overlaps)
+        return list(zip(states, orders))
+
+    def _terms(self) -> list[SparseTerms]:
+        groups = zip(*([state.groups[k] for k in order] for state, order in self._aligned()))
+        return [SparseTerms(states, self.model.screened, self.model.response) for states in groups]
+
+    def _predicted(self, state: MixtureState | None, rng: Generator | None) -> Array:
+        x = self.model.every_row[~self.model.response.seen]
+        if state is None or rng is None:
+            return self.memberships.mean().to_numpy() @ [terms.intercept + x @ terms.slopes for terms in self._terms()]
+        groups = state.groups
+        draws = [rng.normal(group.predicted(x), np.sqrt(group.noise_variance)) for group in groups]
+        return np.choose(rng.choice(len(groups), len(x), p=[group.share for group in groups]), draws)
+
+    def _findings(self) -> list[str]:
+        shares = self.memberships.mean()
+        return [
+            f"Group {k}, {shares[k]:.0%} of the rows: {listing(names, 8) or 'no covariate'} selected."
+            for k, names in self.selected.items()
+        ]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.coefficients.loc[lambda table: (table != 0).any(axis=1)]
+
+
+def fit_mixture_regression(
+    data: Data,
+    response: Hashable = None,
+    groups: int = 2,
+    *,
+    estimator: Estimator = "mcp",
+    bic_weight: float = 1.0,
+    iterations: int = 50,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> MixtureRun:
+    """Find hidden groups of rows, each with a sparse regression of its own."""
+    dataset = as_dataset(data)
+    response = dataset.response if response is None else response
+    estimator = named_or_own("estimator", estimator, SELECTORS)
+    options = MixtureOptions(response=response, groups=groups, estimator=estimator, bic_weight=bic_weight)
+    return MixtureRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)

@@ -1,0 +1,126 @@
+"""Variable selection with missing covariates: an I-step that also listens to the response, and three C-blocks."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.checks import check_choice
+from ic_explore._common.compute import Array
+from ic_explore.chain.loop import Step
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.limits import check_graph_size
+from ic_explore.data.response import read_response
+from ic_explore.data.screening import screen
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions, same_graph
+from ic_explore.estimators.own import OwnStep, named_or_own
+from ic_explore.estimators.selection import noise_variance
+from ic_explore.estimators.selectors import SelectorOptions, same_covariates
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.state import DrawnCells
+from ic_explore.models.graph.c_step import graph_step, independent_step, unseen_pairs
+from ic_explore.models.graph.model import unseen_notes
+from ic_explore.models.graph.state import GraphFit
+from ic_explore.models.model import BuiltInModel
+from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
+
+COVARIATES = {"graph": "Linked by a graph", "independent": "Independent"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionOptions(SelectorOptions):
+    response: Hashable = None
+    covariates: str = "graph"
+    graph_estimator: str = "stepwise"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("covariates", self.covariates, COVARIATES)
+        chosen = named_or_own("graph_estimator", self.graph_estimator, GRAPH_ESTIMATORS)
+        object.__setattr__(self, "graph_estimator", chosen)
+
+
+class RegressionModel(BuiltInModel):
+    def __init__(self, data: Dataset, options: RegressionOptions) -> None:
+        self.options = options
+        self.response = read_response(data, options.response)
+        table = self.covariates(data.table)
+        if options.covariates == "graph":
+            check_graph_size(table.shape[1], ' Or take the covariates as independent: covariates="independent".')
+        self.screened = screen(table, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
+        self.labels = data.labels(self.screened.names)
+        self.holes, self.y = Holes(self.screened.values), self.response.values[self.response.seen]
+        self.linked = options.covariates == "graph" and len(self.labels) > 1
+        self.unseen = unseen_pairs(self.screened.values) if self.linked else np.empty(0, np.int64)
+
+    def start(self, how: str, rng: Generator) -> RegressionState:
+        fill = self.holes.first_fill(how, rng)
+        if how != "complete":
+            return RegressionState(graph_means=fill.cells).updated(fill)
+        rows = self.holes.complete_rows()
+        complete = self.on(self.holes.values[rows])
+        complete.y = self.y[rows]
+        fit = RegressionState(cells=np.empty(0))
+        for block in complete.blocks.values():
+            fit = fit.updated(block(fit, rng))
+        return RegressionState.of(self.impute(fit.updated(fill), rng))
+
+    def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
+        slopes = state.all_slopes(len(self.labels))
+        return self.holes.draw(state, rng, (self.y - state.intercept, slopes, state.noise_variance))
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        return {"coefficients": self.fit_slopes, "noise variance": self.fit_noise, "covariate graph": self.fit_graph}
+
+    def fit_slopes(self, state: RegressionState, rng: Generator) -> SparseFit:
+        if not len(self.holes) and state.terms is not None:
+            return SparseFit()  # nothing was drawn, so the fit stands
+        return sparse_fit(self.holes.filled(state.cells), self.y, self.options)
+
+    def fit_noise(self, state: RegressionState, rng: Generator) -> SparseFit:
+        residual = self.y - state.predicted(self.holes.filled(state.cells))
+        return SparseFit(noise_variance=noise_variance(residual, len(state.terms)))
+
+    def fit_graph(self, state: RegressionState, rng: Generator) -> GraphFit:
+        if not len(self.holes) and state.edges is not None:
+            return GraphFit()
+        table = self.holes.filled(state.cells)
+        if not self.linked:
+            return independent_step(table)
+        return graph_step(table, GraphOptions(self.options.graph_estimator, "theoretical"), state, self.unseen)
+
+    def _standing_in(self, state: RegressionState) -> Self:
+        other = copy.copy(self)
+        if isinstance(own := self.options.estimator, OwnStep):
+            other.options = replace(other.options, estimator=same_covariates(own, state.terms))
+        if isinstance(own := self.options.graph_estimator, OwnStep):
+            other.options = replace(other.options, graph_estimator=same_graph(own, state, len(self.labels)))
+        return other
+
+    def monitor(self, state: RegressionState) -> Mapping[str, float]:
+        return {
+            "Noise standard deviation": np.sqrt(state.noise_variance) * self.response.scale,
+            "Number of covariates selected": len(state.terms),
+            "Size of the coefficients": float(np.linalg.norm(state.slopes)),
+            **self.holes.monitor(state.cells, self.labels),
+        }
+
+    def on(self, values: Array) -> Self:
+        other = copy.copy(self)
+        other.holes = Holes(values)
+        return other
+
+    def covariates(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.response.without(table)
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [*self.response.notes, *self.screened.notes, *unseen_notes(self.unseen, self.labels)]
+        if empty := int(np.isnan(self.holes.values).all(axis=1).sum()):
+            notes.append(f"Rows with a response but empty otherwise are imputed from the response alone: {empty}.")
+        return notes

@@ -1,0 +1,69 @@
+"""The imputations behind a regression's intervals."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array
+from ic_explore.chain.loop import Step
+from ic_explore.estimators.pairs import separator_cap
+from ic_explore.models.cells.state import DrawnCells
+from ic_explore.models.regression.model import RegressionModel
+from ic_explore.models.regression.state import RegressionState
+
+
+class ProperImputation:
+    """The same model with the selection fixed, and the parameters that matter to it drawn instead of estimated.
+
+    Rubin's rules need the imputations to carry that uncertainty. Pooling the ICC chain's own gives short intervals.
+    """
+
+    def __init__(self, model: RegressionModel, terms: Array, state: RegressionState) -> None:
+        self.model, self.terms, self.first = model._standing_in(state), terms, state
+
+    def start(self, how: str, rng: Generator) -> RegressionState:
+        return self.first
+
+    def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
+        return self.model.impute(state, rng)
+
+    def monitor(self, state: RegressionState) -> Mapping[str, float]:
+        return self.model.monitor(state)
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        drawn = {"regression": self.draw_regression, "covariate graph": self.model.fit_graph}
+        return {**drawn, "selected covariates": self.draw_conditionals} if self.model.linked else drawn
+
+    def draw_regression(self, state: RegressionState, rng: Generator) -> RegressionState:
+        x = self.model.holes.filled(state.cells)[:, self.terms]
+        intercept, slopes, noise = _posterior_draw(x, self.model.y, rng)
+        return RegressionState(intercept=intercept, terms=self.terms, slopes=slopes, noise_variance=noise)
+
+    def draw_conditionals(self, state: RegressionState, rng: Generator) -> RegressionState:
+        """Each selected covariate's distribution, given its neighbours and all the other selected ones.
+
+        A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
+        """
+        table = self.model.holes.filled(state.cells) - state.means
+        partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
+        variances = state.variances.copy()
+        for j in self.terms:
+            others = np.setdiff1d(self.terms, [j, *partners[j]])
+            partners[j] = np.append(partners[j], others)[: separator_cap(len(table))]
+            _, weights[j], variances[j] = _posterior_draw(table[:, partners[j]], table[:, j], rng)
+        starts = np.cumsum([0, *map(len, partners)])
+        return RegressionState(
+            starts=starts, partners=np.concatenate(partners), weights=np.concatenate(weights), variances=variances
+        )
+
+
+def _posterior_draw(x: Array, y: Array, rng: Generator) -> tuple[float, Array, float]:
+    """A linear regression's intercept, slopes and noise variance, under the usual flat prior."""
+    design = np.column_stack([np.ones(len(y)), x])
+    inverse = np.linalg.pinv(design, 1e-8)
+    estimate = inverse @ y
+    noise = max(np.sum((y - design @ estimate) ** 2), 1e-12) / rng.chisquare(max(len(y) - len(estimate), 1))
+    drawn = estimate + np.sqrt(noise) * inverse @ rng.standard_normal(len(y))
+    return drawn[0], drawn[1:], noise

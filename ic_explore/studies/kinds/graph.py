@@ -1,0 +1,162 @@
+"""The network of one table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common import citations
+from ic_explore._common.citations import Cited, cite
+from ic_explore._common.compute import Array
+from ic_explore.data.simulate import FAMILIES, simulate_graph
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
+from ic_explore.models.graph.graphml import graphml
+from ic_explore.models.graph.result import GraphRun
+from ic_explore.studies import metrics
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.kind import Download, Scores, Shown
+from ic_explore.studies.kinds.table import TableKind
+from ic_explore.studies.settings import (
+    BIC_WEIGHT,
+    HOLES,
+    MODEL,
+    SCHEDULE,
+    SHIFT,
+    START,
+    Estimators,
+    N,
+    P,
+    Setting,
+    Values,
+    data_setting,
+)
+
+
+def _read(name: str) -> Callable[[Values], bool]:
+    return lambda values: name in graph_estimator(values["estimator"]).settings
+
+
+def _level(label: str, about: str, name: str) -> Setting:
+    return Setting(label, about, 0.05, low=1e-6, step=0.01, section=MODEL, matters=_read(name))
+
+
+ESTIMATOR = Setting(
+    "C-step estimator",
+    "How a network is fitted to the filled table. The psi methods test each pair given a few other variables; "
+    "the lassos shrink weak links to zero.",
+    "stepwise",
+    Estimators(GRAPH_ESTIMATORS),
+    takes_own=True,
+)
+TESTS = {
+    "null": Setting(
+        "Null distribution",
+        "What scores look like where there is no edge: standard normal, or fitted to the scores themselves.",
+        "usual",
+        {"usual": "The estimator's usual one", "theoretical": "Theoretical", "empirical": "Empirical"},
+        section=MODEL,
+        matters=_read("null"),
+        unset="usual",
+    ),
+    "level": _level("Level in the chain", "The false discovery rate of each iteration's own network.", "level"),
+}
+Q = Setting(
+    "False discovery rate (q)", "The share of reported edges that you accept to be false.", 0.05,
+    low=1e-6, step=0.01, goes_to="reading", section=None,
+    matters=lambda values: graph_estimator(values["estimator"]).tests,
+)  # fmt: skip
+PAIR_BYTES = 36  # for each cell of a p by p matrix
+
+
+class GraphKind(TableKind[GraphRun]):
+    run_type, label = GraphRun, "One table"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        "data": data_setting(FAMILIES, "yeast", "bfi", "bardet-biedl", "carrots"),
+        "n": N,
+        "p": P,
+        **HOLES,
+        "estimator": ESTIMATOR,
+        **TESTS,
+        "screening_level": _level("Screening level", "How freely correlations enter a separator.", "screening_level"),
+        "penalty": Setting(
+            "Penalty", "On the scale of correlations; 0 lets extended BIC choose.", 0.0,
+            step=0.01, section=MODEL, matters=_read("penalty"), unset=0.0,
+        ),
+        "bic_weight": replace(
+            BIC_WEIGHT, default=0.5, matters=lambda values: _read("bic_weight")(values) and not values["penalty"]
+        ),
+        **SCHEDULE,
+        "start": START,
+        "q": Q,
+        "shift": SHIFT,
+    }  # fmt: skip
+    data_defaults: ClassVar[Mapping[str, Values]] = {"yeast": {"iterations": 30, "variables": 1000}}
+    page, headlines, findings_name = "Gene network", "graph", "Edges"
+    tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
+    assumption = "Missing cells were assumed to be missing at random, and the variables jointly normal."
+
+    def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
+        return Call(simulate_graph, (values["data"],), sizes)
+
+    def memory(self, values: Values, n: int, p: int, missing: float) -> tuple[float, float]:
+        held, each = super().memory(values, n, p, missing)
+        return held + PAIR_BYTES * p * p, each
+
+    def findings(self, run: GraphRun, q: float) -> list[str]:
+        edges = run.edges(q)
+        ends = (run.data.labels(list(edges[end])) for end in ("source", "target"))
+        return [f"{source} \u2013 {target}" for source, target in zip(*ends)]
+
+    def accuracy(self, run: GraphRun, q: float, adjusted: bool) -> Scores:
+        return metrics.graph_metrics(run, q, adjusted) | super().accuracy(run, q, adjusted)
+
+    def rival_scores(
+        self, run: GraphRun, filled: Array, graph: Array | None, complete: GraphRun | None, q: float
+    ) -> Scores:
+        if graph is None:
+            return super().rival_scores(run, filled, graph, complete, q)
+        return metrics.pair_metrics(graph, np.flatnonzero(graph), metrics.true_pairs(run))
+
+    def result_table(self, run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
+        edges = run.edges(q, adjusted=adjusted)
+        labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
+        return edges.assign(**labels) if run.model.labels != [str(name) for name in run.names()] else edges
+
+    def downloads(self, run: GraphRun, q: float, adjusted: bool) -> list[Download]:
+        return [
+            Download("Network (GraphML)", "network.graphml", lambda: graphml(run, q, adjusted), "For Cytoscape."),
+            Download(
+                "Network (HTML)",
+                "network.html",
+                lambda: run.plot.network(q, adjusted=adjusted).html,
+                "Interactive, and works offline.",
+                on_command_line=False,
+            ),
+        ]
+
+    def report_figures(self, run: GraphRun, q: float, adjusted: bool) -> list[Any]:
+        curves = [run.plot.precision_recall()] if "precision" in run.data.truth and len(run.edges(q)) else []
+        return [run.plot.network(q, adjusted=adjusted), *curves, *super().report_figures(run, q, adjusted)]
+
+    def methods(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
+        learned = cite(
+            "The network was learned by {}. Edges are the pairs " + run.threshold(q), run.options.c_step.method
+        )
+        if not run.options.tests_edges:
+            return cite("{}.", learned)
+        null = {
+            "empirical": cite("an empirical null {}", citations.EMPIRICAL_NULL),
+            "theoretical": cite("a normal null {}", citations.STOREY),
+        }[run.options.chosen_null]
+        scores = "adjusted" if adjusted else "not adjusted"
+        return cite(f"{{}}, under {{}}, from scores {scores} for their variance along the chain.", learned, null)
+
+    def script(self, run: GraphRun, shown: Shown) -> list[str]:
+        test, chosen = f"{shown.q!r}, adjusted={shown.adjusted!r}", shown.chosen
+        names, known = {str(name): name for name in run.names()}, "precision" in run.data.truth
+        around = f", around={names[chosen['around']]!r}" if chosen.get("around") in names else ""
+        truth = ", against_truth=True" if known and chosen.get("truth") == "1" else ""
+        cells = [f"run.edges({test})", "run.plot.live()", f"run.plot.network({test}{around}{truth})"]
+        return [*cells, *(["run.plot.precision_recall()"] if known else []), *super().script(run, shown)]

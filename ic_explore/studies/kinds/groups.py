@@ -1,0 +1,55 @@
+"""What the models whose missing data belong to groups of rows have in common."""
+
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ic_explore._common.citations import Cited
+from ic_explore.models.regression.result import fit_regression
+from ic_explore.studies import metrics
+from ic_explore.studies.kinds.kind import Kind, Scores
+from ic_explore.studies.kinds.regression import selection_sentence
+
+Result = TypeVar("Result", bound=Any)
+
+
+class GroupKind(Kind[Result]):
+    def without_groups(self, run: Result) -> pd.Series:
+        """The coefficients of a fit that ignores the groups."""
+        return plain_selection(run, run.data.table.iloc[run.model.screened.rows])
+
+    def with_true_groups(self, run: Result) -> pd.Series | pd.DataFrame | None:
+        """Those of a fit that is told what the simulator drew, if that is known."""
+        raise NotImplementedError
+
+    def errors(self, found: Any, truth: Any) -> Scores:
+        return metrics.selection_metrics(found, truth)
+
+    def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
+        truth = run.data.truth.get("coefficients")
+        return {
+            "findings": len(self.findings(run, q)),
+            **({} if truth is None else self.errors(run.coefficients, truth)),
+        }
+
+    def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
+        if (truth := run.data.truth.get("coefficients")) is None or run._lacks_own_step():
+            return {}
+        fits = {"no-groups": self.without_groups(run), "complete": self.with_true_groups(run)}
+        return {name: self.errors(fit, truth) for name, fit in fits.items() if fit is not None}
+
+    def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
+        return [run.plot.forest()]
+
+    def methods(self, run: Result, q: float, adjusted: bool) -> Cited:
+        return selection_sentence(run.options)
+
+
+def plain_selection(run: Any, rows: pd.DataFrame) -> pd.Series:
+    """The run's selector on these rows, as if they had no groups."""
+    options = run.options
+    fit = fit_regression(
+        rows, options.response, options.estimator,
+        covariates="independent", iterations=1, bic_weight=options.bic_weight, progress=False,
+    )  # fmt: skip
+    return fit.coefficients

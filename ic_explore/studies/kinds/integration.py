@@ -1,0 +1,49 @@
+"""One network from several tables."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.simulate import FAMILIES
+from ic_explore.data.simulate_groups import simulate_sources
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
+from ic_explore.models.graph.integration import IntegrationRun, stack_sources
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q
+from ic_explore.studies.settings import HOLES, SCHEDULE, Estimators, N, P, Setting, Values, data_setting
+
+
+class IntegrationKind(GraphKind):
+    run_type, label = IntegrationRun, "Several tables, one network"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        "data": data_setting(FAMILIES, own=False),
+        "n": replace(
+            N, label="Samples a table (n)", help="Three tables have 75%, 100% and 125% of this.", default=80, low=20
+        ),
+        "p": replace(P, default=50),
+        "rate": HOLES["rate"],
+        "estimator": replace(ESTIMATOR, choices=Estimators(GRAPH_ESTIMATORS, lambda e: e.tests), takes_own=False),
+        **TESTS,
+        **SCHEDULE,
+        "q": Q,
+    }
+    tabs = ("network", "accuracy of tables", "imputations")
+    assumption = (
+        "Each table had its own chain, and scores were combined by Stouffer's rule with weights equal to the root of "
+        "the sample size. Missing cells were assumed to be missing at random."
+    )
+
+    def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
+        rows = tuple(values["n"] * quarters // 4 for quarters in (3, 4, 5))
+        others = {name: value for name, value in sizes.items() if name != "n"}
+        return Call(simulate_sources, (values["data"],), {"sizes": rows, "rate": values["rate"], **others})
+
+    def deletion(self, values: Values) -> list[Call]:
+        return []  # the simulator makes the holes
+
+    def as_dataset(self, made: Any) -> Dataset:
+        return stack_sources(made)
+
+    def simulated_shape(self, values: Values) -> tuple[int, int]:
+        return 3 * values["n"], values["p"]

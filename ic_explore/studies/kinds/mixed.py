@@ -1,0 +1,58 @@
+"""Variable selection with known groups."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from ic_explore.data.simulate_groups import simulate_mixed_regression
+from ic_explore.models.regression.mixed import MixedRun
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.groups import GroupKind, plain_selection
+from ic_explore.studies.settings import (
+    COVARIATES,
+    RESPONSE,
+    SCHEDULE,
+    SELECTION,
+    SIGNAL,
+    N,
+    Setting,
+    Values,
+    data_setting,
+    group_setting,
+)
+
+
+class MixedKind(GroupKind[MixedRun]):
+    run_type, label = MixedRun, "Known groups (mixed effects)"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        "data": data_setting({"simulated": "samples in 25 groups"}),
+        "response": RESPONSE,
+        "group": group_setting("Group", "The column that says which rows belong together.", "group"),
+        "n": replace(N, default=150),
+        "p": replace(COVARIATES, default=200),
+        "signal": replace(SIGNAL, default=0.5),
+        **SELECTION,
+        **SCHEDULE,
+    }
+    page, tabs = "Variable selection", ("selection",)
+    assumption = "The groups' random intercepts were treated as missing data."
+
+    def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
+        return Call(simulate_mixed_regression, (), sizes)
+
+    def findings(self, run: MixedRun, q: float) -> list[str]:
+        return run.data.labels(run.selected)
+
+    def without_groups(self, run: MixedRun) -> pd.Series:
+        rows = run.data.table.iloc[run.model.screened.rows]
+        return plain_selection(run, rows.drop(columns=[run.options.group], errors="ignore"))
+
+    def with_true_groups(self, run: MixedRun) -> pd.Series:
+        table, response = run.data.table.copy(), run.options.response
+        table[response] -= run.data.truth["effects"].loc[run.data.extra["group"]].array
+        return plain_selection(run, table)
+
+    def result_table(self, run: MixedRun, q: float, adjusted: bool) -> pd.DataFrame:
+        return run.coefficients.rename_axis("term").reset_index()

@@ -1,0 +1,61 @@
+"""Variable selection within hidden groups."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import pandas as pd
+import scipy
+
+from ic_explore.data.simulate_groups import simulate_mixture
+from ic_explore.models.regression.mixture import MixtureRun
+from ic_explore.studies import metrics
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.groups import GroupKind, plain_selection
+from ic_explore.studies.kinds.kind import Scores
+from ic_explore.studies.settings import (
+    COVARIATES,
+    RESPONSE,
+    SCHEDULE,
+    SELECTION,
+    SIGNAL,
+    N,
+    Setting,
+    Values,
+    data_setting,
+)
+
+
+class MixtureKind(GroupKind[MixtureRun]):
+    run_type, label = MixtureRun, "Hidden groups (mixture)"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        "data": data_setting({"simulated": "two hidden groups"}),
+        "response": RESPONSE,
+        "n": N,
+        "p": COVARIATES,
+        "signal": SIGNAL,
+        "groups": Setting("Groups", "How many hidden groups to look for.", 2, low=2, high=10),
+        **SELECTION,
+        **SCHEDULE,
+    }
+    page, tabs = "Variable selection", ("selection",)
+    assumption = "The labels of a mixture of linear regressions were treated as missing data."
+
+    def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
+        return Call(simulate_mixture, (), sizes)
+
+    def findings(self, run: MixtureRun, q: float) -> list[str]:
+        return [f"{name} in group {group}" for group, names in run.selected.items() for name in names]
+
+    def with_true_groups(self, run: MixtureRun) -> pd.DataFrame:
+        groups = run.data.table.groupby(run.data.truth["group"])
+        return pd.DataFrame({group: plain_selection(run, rows) for group, rows in groups})
+
+    def errors(self, found: pd.Series | pd.DataFrame, truth: pd.DataFrame) -> Scores:
+        """Match the groups as well as they can be, and average. One fit for all serves each group."""
+        fits = [found] * truth.shape[1] if isinstance(found, pd.Series) else [found[group] for group in found]
+        scores = [[metrics.selection_metrics(fit, truth[group]) for fit in fits] for group in truth]
+        pairs = zip(*scipy.optimize.linear_sum_assignment([[score["error"] for score in row] for row in scores]))
+        return pd.DataFrame([scores[i][j] for i, j in pairs]).mean().to_dict()
+
+    def result_table(self, run: MixtureRun, q: float, adjusted: bool) -> pd.DataFrame:
+        return run.coefficients.add_prefix("group_").reset_index()

@@ -1,0 +1,158 @@
+"""Variable selection with missing covariates."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from ic_explore._common import citations
+from ic_explore._common.citations import Cited, cite
+from ic_explore.baselines.fills import median_fill
+from ic_explore.data.simulate import DESIGNS, simulate_regression
+from ic_explore.estimators.graphs import graph_estimator
+from ic_explore.estimators.selection import TUNINGS
+from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.models.regression.model import COVARIATES as LINKS
+from ic_explore.models.regression.result import RegressionRun
+from ic_explore.studies import metrics
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.graph import ESTIMATOR, PAIR_BYTES
+from ic_explore.studies.kinds.kind import Scores, Shown
+from ic_explore.studies.kinds.table import TableKind
+from ic_explore.studies.references import complete_fit, fitted_to
+from ic_explore.studies.settings import (
+    COVARIATES,
+    HOLES,
+    ITERATIONS,
+    MODEL,
+    RESPONSE,
+    SCHEDULE,
+    SELECTION,
+    SHIFT,
+    SIGNAL,
+    START,
+    N,
+    Setting,
+    Values,
+    data_setting,
+    selector_reads,
+)
+
+
+def selection_sentence(options: SelectorOptions) -> Cited:
+    tuning = {"cv": "ten-fold cross-validation", "ebic": f"extended BIC with weight {options.bic_weight:g}"}
+    tuned = f" tuned by {tuning[options.tuning]}," if "tuning" in options.c_step.settings else ""
+    return cite(
+        f"Covariates were selected by {{}},{tuned} and are reported if at least half of the kept iterations selected "
+        "them.",
+        options.c_step.method,
+    )
+
+
+class RegressionKind(TableKind[RegressionRun]):
+    run_type, label = RegressionRun, "Missing covariates"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        "data": data_setting(
+            {name: label.removesuffix(" covariates") for name, label in DESIGNS.items()},
+            "bardet-biedl", "bfi", "carrots"
+        ),
+        "response": RESPONSE,
+        "n": replace(N, default=100),
+        "p": replace(COVARIATES, default=200),
+        "signal": SIGNAL,
+        **HOLES,
+        **SELECTION,
+        "tuning": Setting(
+            "Choice of penalty", "Cross-validation keeps more covariates, and is slower.", "ebic", TUNINGS,
+            section=MODEL, matters=selector_reads("tuning"),
+        ),
+        "covariates": Setting(
+            "Covariates are", "With a graph, a hole is also drawn from its neighbours.", "graph", LINKS, section=MODEL
+        ),
+        "graph_estimator": replace(
+            ESTIMATOR, label="Estimator of the covariate graph",
+            section=MODEL, matters=lambda values: values["covariates"] == "graph",
+        ),
+        **SCHEDULE,
+        "iterations": replace(ITERATIONS, default=30),
+        "start": START,
+        "shift": SHIFT,
+    }  # fmt: skip
+    data_defaults: ClassVar[Mapping[str, Values]] = {
+        "bardet-biedl": {"response": "TRIM32", "rate": 0.05},
+        "bfi": {"response": "N1"},
+        "carrots": {"response": "Preference"},
+    }
+    page, headlines, scoring_iterations = "Variable selection", "regression", 100
+    tabs = ("intervals", "penalty", "imputations", "compare")
+    assumption = "Missing covariates were assumed to be normal and missing at random."
+
+    def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
+        return Call(simulate_regression, (values["data"],), sizes)
+
+    def memory(self, values: Values, n: int, p: int, missing: float) -> tuple[float, float]:
+        held, each = super().memory(values, n, p, missing)
+        return held + PAIR_BYTES * p * p * (values["covariates"] == "graph"), each
+
+    def findings(self, run: RegressionRun, q: float) -> list[str]:
+        return run.data.labels(run.selected)
+
+    def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
+        truth = run.data.truth.get("coefficients")
+        errors = {} if truth is None else metrics.selection_metrics(run.coefficients, truth)
+        return {"findings": len(run.selected), **errors, **super().accuracy(run, q, adjusted)}
+
+    def coverage(self, run: RegressionRun) -> Scores:
+        if (truth := run.data.truth.get("coefficients")) is None:
+            return super().coverage(run)
+        return {} if run._saturated() else {"coverage": metrics.coverage(run.inference(), truth)}
+
+    def references(self, run: RegressionRun, q: float, coverage: bool) -> dict[str, Scores]:
+        scores = super().references(run, q, coverage)
+        if coverage and "coefficients" in run.data.truth:
+            # Whoever fills with medians goes on as if those were data, and so must their intervals.
+            fits = {"median": fitted_to(run, median_fill(run.model.holes.values)), "complete": complete_fit(run)}
+            scores = {name: figures | self.coverage(fits[name]) for name, figures in scores.items()}
+        return scores
+
+    def compared(self, fit: RegressionRun, complete: RegressionRun | None, q: float) -> Scores:
+        """Where the true coefficients are unknown, those of the complete table stand for them."""
+        scores = super().compared(fit, complete, q)
+        if "error" in scores or complete is None:
+            return scores
+        return scores | metrics.selection_metrics(fit.coefficients, complete.coefficients)
+
+    def result_table(self, run: RegressionRun, q: float, adjusted: bool) -> pd.DataFrame:
+        intervals = [] if run._saturated() else [run.inference()]
+        return pd.concat([run.coefficients, run.frequencies, *intervals], axis=1).rename_axis("term").reset_index()
+
+    def report_figures(self, run: RegressionRun, q: float, adjusted: bool) -> list[Any]:
+        own = [
+            *([] if run._saturated() else [run.plot.forest()]),
+            run.plot.coefficient_paths(),
+            run.plot.selection_map(),
+        ]
+        return own + super().report_figures(run, q, adjusted)
+
+    def methods(self, run: RegressionRun, q: float, adjusted: bool) -> Cited:
+        linked = cite("linked by a graph learned by {}", graph_estimator(run.options.graph_estimator).method)
+        return cite(
+            "{} For imputation the covariates were taken as {}. Intervals pool least squares fits by Rubin's rules {} "
+            "and take the selection as given.",
+            selection_sentence(run.options),
+            linked if run.options.covariates == "graph" else Cited("independent"),
+            citations.RUBIN,
+        )
+
+    def script(self, run: RegressionRun, shown: Shown) -> list[str]:
+        method = repr("desparsified" if shown.chosen.get("intervals") == "desparsified" else "refit")
+        path = ["run.plot.penalty_path()"] if "tuning" in run.options.c_step.settings else []
+        cells = [f"run.inference({method})", "run.plot.live()", f"run.plot.forest({method})", *path]
+        return cells + super().script(run, shown)
+
+    def leading_variable(self, plots: Any) -> Hashable | None:
+        return plots.run.names()[plots.strongest()]
+
+    def hole_charts(self, plots: Any, variable: Hashable, number: int) -> list[Callable[[], Any]]:
+        return [lambda: plots.sharpening(variable, number)]

@@ -1,0 +1,59 @@
+"""What the models whose missing data are cells have in common."""
+
+import time
+from typing import Any, TypeVar
+
+from ic_explore._common.compute import Array
+from ic_explore.data.deletion import delete_cells
+from ic_explore.models.cells.result import TableRun
+from ic_explore.studies import metrics
+from ic_explore.studies.call import Call
+from ic_explore.studies.kinds.kind import Kind, Scores, Shown
+from ic_explore.studies.references import complete_fit, fitted_to, median_fit
+from ic_explore.studies.settings import Values
+
+Result = TypeVar("Result", bound=TableRun[Any])
+
+
+class TableKind(Kind[Result]):
+    fill_help = "Each hole at its best single fill."
+
+    def deletion(self, values: Values) -> list[Call]:
+        if not values["rate"]:
+            return []
+        return [Call(delete_cells, (values["rate"], values["mechanism"]), {"seed": values["seed"]})]
+
+    def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
+        return {} if run.data.complete is None else {"fill_error": metrics.hidden_cell_error(run, run.fill_values())}
+
+    def coverage(self, run: Result) -> Scores:
+        cells = metrics.cell_metrics(run) if run.iteration else {}
+        return {"coverage": cells["cell_coverage"]} if cells else {}
+
+    def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
+        scores = {}
+        for name, fit in (("median", median_fit), ("complete", complete_fit)):
+            start = time.perf_counter()
+            if (reference := fit(run)) is not None:
+                scores[name] = self.accuracy(reference, q, True) | {"seconds": time.perf_counter() - start}
+        return scores
+
+    def compared(self, fit: Result, complete: Result | None, q: float) -> Scores:
+        """A fit's figures in a comparison of methods."""
+        return self.accuracy(fit, q, True)
+
+    def rival_scores(
+        self, run: Result, filled: Array, graph: Array | None, complete: Result | None, q: float
+    ) -> Scores:
+        """Those of a rival that completed the table, and perhaps learned a graph of its own."""
+        return self.compared(fitted_to(run, filled), complete, q)
+
+    def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
+        if not len(run.model.holes):
+            return []
+        known = run.cells()["truth"].notna().any()
+        return [run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
+
+    def script(self, run: Result, shown: Shown) -> list[str]:
+        names, chosen = {str(name): name for name in run.names()}, shown.chosen.get("variable")
+        return [f"run.plot.variable({repr(names[chosen]) if chosen in names else ''})"] if len(run.model.holes) else []
