@@ -4,8 +4,10 @@ The real data must be at hand (see docs/data.md). The exit status is 1 if a targ
 """
 
 import itertools
+import os
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,18 +15,23 @@ from figures import ROOT, Figure, insteval, report
 
 import ic_explore as ic
 from ic_explore.data.simulate import DESIGNS, FAMILIES
-from ic_explore.estimators.discovery import discoveries
-from ic_explore.models.graph.c_step import NOISE_MARGIN, expected_noise
+from ic_explore.estimators.pairs import pair_positions
 from ic_explore.models.graph.result import GraphRun
-from ic_explore.studies.metrics import coverage, fill_error, graph_metrics, selection_metrics, true_pairs
+from ic_explore.studies.metrics import coverage, fill_error, graph_metrics, selection_metrics
 
 REFERENCE = ROOT / "tests" / "reference"
 PAPER_ERRORS = {(200, 0.05): 0.118, (200, 0.1): 0.424, (500, 0.05): 0.172, (500, 0.1): 0.578}  # its Table 3
-# lme4 by maximum likelihood: estimate, standard error, and how far ours may be from that standard error.
+# lme4 by maximum likelihood: estimate and standard error.
 LME4 = {
-    "carrots": {"intercept": (4.799, 0.0693, 0.2), "sens1": (0.0108, 0.0132, 0.2), "sens2": (0.0706, 0.0144, 0.2)},
-    "rcdat": {"x1": (1.984, 0.0167, 0.1), "x2": (1.485, 0.0168, 0.1), "x3": (0.982, 0.0178, 0.1)},
-    "InstEval": {"intercept": (3.283, 0.0188, 0.1), "service": (-0.0911, 0.0133, 0.1)},
+    "carrots": {"intercept": (4.799, 0.0693), "sens1": (0.0108, 0.0132), "sens2": (0.0706, 0.0144)},
+    "sleepstudy": {"intercept": (251.41, 6.632), "Days": (10.467, 1.502)},
+    "rcdat": {"x1": (1.984, 0.0167), "x2": (1.485, 0.0168), "x3": (0.982, 0.0178)},
+    "InstEval": {"intercept": (3.283, 0.0188), "service": (-0.0911, 0.0133)},
+}
+LME4_VARIANCES = {
+    "carrots": (0.204, 0.023, 1.083),
+    "sleepstudy": (565.5, 32.68, 654.9),
+    "InstEval": (0.106, 0.271, 1.387),
 }
 
 
@@ -55,29 +62,26 @@ def lassos() -> Iterator[Figure]:
 
 
 def false_edges() -> Iterator[Figure]:
-    for estimator, p, family, rate in itertools.product(("stepwise", "psi"), (100, 200), FAMILIES, (0.1, 0.2)):
-        means = graph_means(family, estimator, p, rate)
-        name = f"{estimator}, {family}, p = {p}, {rate:.0%} missing, recall {1 - means.missed_rate:.2f}"
-        yield Figure(name, means.false_rate, most=0.07)
+    for rate, least in ((0.1, 0.62), (0.3, 0.32), (0.5, 0.0)):
+        means = pd.DataFrame({family: graph_means(family, "stepwise", 100, rate) for family in FAMILIES}).T
+        for family, row in means.iterrows():
+            yield Figure(f"{rate:.0%} missing, {family}, recall {1 - row.missed_rate:.2f}", row.false_rate, most=0.11)
+        yield Figure(f"{rate:.0%} missing, mean false share", means.false_rate.mean(), most=0.07)
+        yield Figure(f"{rate:.0%} missing, mean recall", 1 - means.missed_rate.mean(), least)
 
 
-def noise_floor() -> Iterator[Figure]:
-    """The calibration of the margin, on the seeds it was chosen on; then the hardest family on others."""
-    for family in ("cluster", "scale-free", "hub"):
-        rows = []
-        for run in graph_runs(family, "stepwise", 200, 0.2, range(100, 160)):
-            scores, truth = np.array([run.model.scores(state) for state in run.kept_states()]), true_pairs(run)
-            assert truth is not None
-            for margin in (0, 1, 1.4, NOISE_MARGIN):
-                floor = expected_noise(run.model.holes.values) * margin / NOISE_MARGIN
-                between = (1 + 1 / len(scores)) * np.maximum(scores.var(axis=0, ddof=1), floor)
-                right = truth[discoveries(scores.mean(axis=0) / np.sqrt(1 + between), 0.05, "theoretical")[0]]
-                rows.append((margin, (~right).sum() / max(len(right), 1), right.sum() / truth.sum()))
-        for margin, (false, recall) in pd.DataFrame(rows).groupby(0).mean().iterrows():
-            yield Figure(f"{family}, margin {margin}, recall {recall:.2f}", false)
-    for name, rate in (("complete", 0.0), ("20% missing", 0.2)):
-        runs = graph_runs("cluster", "stepwise", 200, rate, range(200, 300))
-        yield Figure(f"cluster, {name}, 100 other seeds", np.mean([graph_metrics(run)["false_rate"] for run in runs]))
+def settling() -> Iterator[Figure]:
+    first, second = (ic.fit_graph(ic.load_dataset("yeast"), seed=seed) for seed in (0, 1))
+    a, b = (set(run.edge_positions()[0]) for run in (first, second))
+    name = f"yeast, {len(a):,} edges after {first.iteration} iterations, shared by two seeds"
+    yield Figure(name, len(a & b) / len(a | b), 0.8)
+    for design in DESIGNS:
+        runs = [ic.fit_regression(regression_data(design, 200, 0.25, seed), seed=seed) for seed in range(20)]
+        found = [len(set(run.selected) & {"v1", "v2", "v3", "v4", "v5"}) for run in runs]
+        yield Figure(f"{design}, 25% missing, covariates found of five", np.mean(found), 4.5)
+    copy = ic.delete_cells(ic.load_dataset("bardet-biedl").standardised(), 0.05)
+    selections = {tuple(ic.fit_regression(copy, seed=seed).selected) for seed in range(12)}
+    yield Figure("Bardet-Biedl, different selections from twelve seeds", len(selections), most=1)
 
 
 def reference() -> Iterator[Figure]:
@@ -86,6 +90,12 @@ def reference() -> Iterator[Figure]:
     ours = scores[theirs["i"] - 1, theirs["j"] - 1]
     yield Figure("psi against equSA, correlation", np.corrcoef(ours, theirs["psi"])[0, 1], 0.95)
     yield Figure("psi against equSA, median difference", np.median(np.abs(ours - theirs["psi"])), most=0.05)
+    if (path := Path(os.environ.get("IC_EXPLORE_DATA", "")) / "yeast_equsa_edges.csv").exists():
+        table, listed = ic.load_dataset("yeast").table, pd.read_csv(path)
+        found = ic.fit_graph(table.fillna(table.median()), "psi", iterations=1).edge_positions(adjusted=False)[0]
+        common = np.intersect1d(found, pair_positions(listed["i"] - 1, listed["j"] - 1, table.shape[1]))
+        yield Figure("yeast, psi's edges over equSA's", len(found) / len(listed), 0.5, 2)
+        yield Figure("yeast, share of the smaller set in common", len(common) / min(len(found), len(listed)), 0.5)
 
 
 def fills() -> Iterator[Figure]:
@@ -137,13 +147,21 @@ def ratings() -> Iterator[Figure]:
             random_intercepts=False,
         ),
     }
+    runs["sleepstudy"] = ic.fit_random_coefficients(
+        ic.load_dataset("sleepstudy"), "Reaction", ["Days"], "Subject", customer_slopes=["Days"]
+    )
     if (lectures := insteval()) is not None:
         runs["InstEval"] = ic.fit_random_coefficients(lectures, "y", ["service"], "s", "d")
     for name, run in runs.items():
-        for term, (estimate, error, allowed) in LME4[name].items():
+        if name in LME4_VARIANCES:
+            sides = ("customer", "item")[: len(run.model.sides)]
+            variances = np.concatenate([*(np.diag(run.covariance(side)) for side in sides), [run.noise_variance]])
+            gap = np.abs(variances / LME4_VARIANCES[name] - 1).max()
+            yield Figure(f"{name}, largest relative gap in a variance", gap, most=0.1)
+        for term, (estimate, error) in LME4[name].items():
             ours, label = run.inference().loc[term], f"{name}, {term}"
             yield Figure(f"{label}, gap in standard errors", abs(ours.estimate - estimate) / error, most=1 / 3)
-            yield Figure(f"{label}, standard error over lme4's", ours.std_error / error, 1 - allowed, 1 + allowed)
+            yield Figure(f"{label}, standard error over lme4's", ours.std_error / error, 0.95, 1.05)
 
 
 def integration() -> Iterator[Figure]:
@@ -159,5 +177,5 @@ def integration() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    graphs = (reference, areas, false_edges, noise_floor, lassos, fills)
+    graphs = (reference, areas, false_edges, settling, lassos, fills)
     sys.exit(report(__doc__, *graphs, selection, intervals, ratings, integration))

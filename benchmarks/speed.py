@@ -65,7 +65,7 @@ def yeast() -> Iterator[Figure]:
     with threadpool_limits(1):
         baseline, ours = seconds(lambda: np.corrcoef(table, rowvar=False), 50), iteration_seconds(data, 50)
     yield Figure("numpy.corrcoef, ms", 1000 * baseline)
-    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=8)
+    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=5)
     taken, run = timed(lambda: ic.fit_graph(data, iterations=30))
     yield Figure("30 iterations, s", taken)
     yield Figure("the blended fill, s", timed(run.imputed)[0])

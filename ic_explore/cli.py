@@ -21,7 +21,6 @@ import ic_explore as ic
 from ic_explore._common.checks import InputError, check_choice, check_number, listing, nearest
 from ic_explore._common.files import SITE, check_writable, write_file
 from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.chain.run import Schedule
 from ic_explore.charts.graph import curves_figure
 from ic_explore.data.advice import suggestions
 from ic_explore.data.catalogue import LOADERS
@@ -38,7 +37,7 @@ _INTERRUPTED = 130
 
 
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
-Iterations = Annotated[int, typer.Option(help="How many times to draw and refit.")]
+Iterations = Annotated[int | None, typer.Option(help="How many times to draw and refit; by default, until settled.")]
 BurnIn = Annotated[int | None, typer.Option(help="Iterations left out of the average; by default it follows them.")]
 Chains = Annotated[int, typer.Option(help="Further chains start at random.")]
 Seed = Annotated[int, typer.Option(help="Fixes the draws.")]
@@ -155,7 +154,7 @@ def graph(
         float | None, typer.Option(help="For glasso and nodewise; by default extended BIC chooses.")
     ] = None,
     bic_weight: Weight = 0.5,
-    iterations: Iterations = 50,
+    iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
     start: Start = "median",
@@ -164,7 +163,8 @@ def graph(
     """Learn which variables are directly linked."""
     check_number("q", q, 0, 1, above=True)
     options = GraphOptions(estimator, null, penalty=penalty, bic_weight=bic_weight)
-    _fit_and_write(GraphRun(data, options, Schedule(iterations, burn_in, chains, start, seed)), out, q, adjusted)
+    schedule = GraphRun._schedule(iterations, burn_in, chains, start, seed)
+    _fit_and_write(GraphRun(data, options, schedule), out, q, adjusted)
 
 
 @app.command()
@@ -177,7 +177,7 @@ def regress(
     covariates: Annotated[str, typer.Option(help="graph or independent.")] = "graph",
     tuning: Annotated[str, typer.Option(help="ebic or cv.")] = "ebic",
     bic_weight: Weight = 1.0,
-    iterations: Iterations = 30,
+    iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
     start: Start = "median",
@@ -187,7 +187,8 @@ def regress(
     options = RegressionOptions(
         response=data.response, estimator=estimator, covariates=covariates, tuning=tuning, bic_weight=bic_weight
     )
-    _fit_and_write(RegressionRun(data, options, Schedule(iterations, burn_in, chains, start, seed)), out, 0.05, True)
+    schedule = RegressionRun._schedule(iterations, burn_in, chains, start, seed)
+    _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True)
 
 
 def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
@@ -199,12 +200,15 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
         signal.signal(signal.SIGINT, usual)
 
     signal.signal(signal.SIGINT, interrupt)
-    for _ in tqdm((step for step in run.steps() if not step.halfway), run.title, run.schedule.iterations, leave=False):
+    total = None if run.schedule.most_iterations else run.schedule.iterations
+    for _ in tqdm((step for step in run.steps() if not step.halfway), run.title, total, leave=False):
         if stop.is_set():
             break
+    planned = run  # saved with its own burn-in, so that going on gives what an unbroken run would
+    unfinished = run.iteration < run.schedule.iterations or run._next_plan(run.schedule.most_iterations or 0)
     if run.iteration <= run.burn_in:  # interrupted early: read the little there is
         run = run.at(burn_in=int(run.burn_in_share * run.iteration))
-    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(run)}
+    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(planned)}
     files |= {file.file: file.make for file in exports.result_files(run, q, adjusted) if file.on_command_line}
     for name, make in files.items():
         write_file(out / name, make())
@@ -214,9 +218,9 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
     if len(run.model.holes):
         typer.echo(f"- {run.blend().note}")
     if (q, adjusted) != (0.05, True):
-        typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q)}.")
+        typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q, adjusted)}.")
     typer.echo(f"Wrote {listing([*files, 'report.html'])} in {out}.")
-    if run.iteration < run.schedule.iterations:
+    if unfinished:
         typer.echo(f"Interrupted after {run.iteration} iterations. To go on: load_run(...).advance()", err=True)
         raise typer.Exit(_INTERRUPTED)
 

@@ -77,3 +77,7 @@ RUBIN = Citation(
     "Rubin 1987",
     "Rubin (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
 )
+WEIGHTS = Citation(
+    "Genovese et al. 2006",
+    "Genovese, Roeder and Wasserman (2006). False discovery control with p-value weighting. Biometrika 93.",
+)

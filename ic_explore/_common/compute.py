@@ -3,7 +3,7 @@
 import functools
 import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias, TypeVar
@@ -17,6 +17,7 @@ from ic_explore._common.checks import check_integer
 
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 WORTH_THREADS = 1500  # variables
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
@@ -77,6 +78,15 @@ def in_threads(work: Callable[[int, int], None], size: int) -> None:
     cuts = np.linspace(0, size, 4 * threads + 1).astype(int).tolist()
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, cuts[:-1], cuts[1:]))
+
+
+def mapped(work: Callable[[Any], Result], items: Sequence[Any], worth_threads: bool) -> list[Result]:
+    """`work` on each item in order, on as many threads as BLAS is allowed if that is worth it."""
+    threads = min((library["num_threads"] for library in _blas().info()), default=1) if worth_threads else 1
+    if threads == 1 or len(items) < 2:
+        return [work(item) for item in items]
+    with one_thread(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:

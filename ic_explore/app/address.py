@@ -119,7 +119,9 @@ class Address:
             st.multiselect(options=columns, **about, **self.bound(name, list(value), lambda new: store(tuple(new))))
         elif isinstance(value, str):
             value = value if value in columns or not columns else columns[0]
-            st.selectbox(options=columns, **about, **self.bound(name, value, store))
+            st.selectbox(
+                options=columns, format_func=lambda column: column or "None", **about, **self.bound(name, value, store)
+            )
         elif name == "rate":
             percent = self.bound(name, 100.0 * value, lambda new: store(new, 100))
             st.slider(min_value=0.0, max_value=100.0 * setting.high, step=1.0, format="%g%%", **about, **percent)

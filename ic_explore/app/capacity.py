@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -71,6 +72,21 @@ def check_recipe(recipe: Recipe) -> None:
         return  # the fit says so, and fewer columns would not help
     throughout, each = KINDS[recipe.model].memory(values, n, p, holes)
     check_bytes(throughout + each * values["iterations"] * values.get("chains", 1))
+
+
+def most_iterations(run: Any, recipe: Recipe | None) -> int:
+    """How far a chain may go on by itself, within the model's cap and the visitor's memory."""
+    if run._lacks_own_step() or run._frozen:
+        return 0
+    kind, table = KINDS[run.kind], run.data.table
+    most = min(run._lengths[1], kind.most_iterations)
+    if recipe is None:
+        return most
+    (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
+    if recipe.simulated:
+        (n, p), holes = kind.simulated_shape(recipe.values), recipe.values.get("rate", 0)
+    throughout, each = kind.memory(recipe.values, n, p, holes)
+    return min(most, int((most_bytes() - throughout) / each / len(run.chains)))
 
 
 def check_bytes(needed: float) -> None:

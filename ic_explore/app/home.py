@@ -20,6 +20,12 @@ _WAYS_IN = {
 }
 
 
+_READY_MADE = {
+    "The yeast network": ("Gene network", {"data": "yeast", "tab": "network"}),
+    "Bardet-Biedl": ("Variable selection", {"data": "bardet-biedl", "tab": "estimates"}),
+}
+
+
 def home() -> None:
     st.markdown(
         "A fifth of this table is missing. The **imputation-consistency algorithm** draws the lost values (the "
@@ -42,4 +48,8 @@ def home() -> None:
         for column, (question, (page, about)) in zip(st.columns(3, border=True), row):
             column.markdown(f"**{question}**  \n{about}")
             column.page_link(PAGES[page], label=page, icon=":material/arrow_forward:")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("Ready-made analyses, run until they settle:", width="content")
+        for label, (page, link) in _READY_MADE.items():
+            st.page_link(PAGES[page], label=label, query_params=link | {"step": "end", "settle": "1"})
     st.caption("The method is that of Liang, Jia, Xue, Li and Luo (2018), arXiv:1802.02251.")

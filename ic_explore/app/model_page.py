@@ -8,7 +8,7 @@ import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
-from ic_explore.app.capacity import settings_of
+from ic_explore.app.capacity import most_iterations, settings_of
 from ic_explore.app.frame import PAGE_MODELS
 from ic_explore.app.player import Player
 from ic_explore.app.session import held
@@ -57,7 +57,7 @@ HEADLINES: dict[str, Callable[[View], list[show.Headline]]] = {
 
 def model_page(name: str) -> None:
     address, saved = Address(name), st.session_state.get(f"saved/{name}")
-    if address.arrived and address.given.keys() - {"step", "tab"} and not address.given.get("saved"):
+    if address.arrived and address.given.keys() - {"step", "tab", "settle"} and not address.given.get("saved"):
         saved = st.session_state[f"saved/{name}"] = None
     try:
         with st.sidebar:
@@ -89,7 +89,7 @@ def model_page(name: str) -> None:
         contents = {tab.code: (tab.label, partial(tab.draw, view)) for tab in tabs}
         show.tabs(address, contents, on_change=lambda: player.pause() if player.mode == "playing" else None)
 
-    stage(address, player, draw, pace)
+    stage(address, player, draw, pace, most_iterations(player.run, recipe))
 
 
 def _recipes(recipe: Recipe) -> dict[str, Recipe]:
@@ -99,7 +99,7 @@ def _recipes(recipe: Recipe) -> dict[str, Recipe]:
 
 def _bardet_biedl(address: Address) -> None:
     address.given.clear()
-    address.given.update(data="bardet-biedl", tab="estimates", step="end")
+    address.given.update(data="bardet-biedl", tab="estimates", step="end", settle="1")
     held().pop(f"player/{address.page}", None)
 
 

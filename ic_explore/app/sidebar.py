@@ -58,7 +58,7 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
         "data", replace(known["data"], choices=choices), then=lambda: address.forget(*_FOLLOW_THE_DATA)
     )
     data = own.data if own and source == OWN else catalogue_data(source) if source in LOADERS else None
-    values = defaults(model, source) | (_guessed_roles(data, known) if data and source == OWN else {})
+    values = defaults(model, source, address.given) | (_guessed_roles(data, known) if data and source == OWN else {})
     usual = dict(values)
     values |= {name: address.get(name, setting, usual[name]) for name, setting in known.items() if name != "data"}
     recipe = Recipe(model, values, own.data if own and source == OWN else None)
@@ -76,7 +76,9 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
                         if recipe.simulated or name != "rate"
                         else replace(known[name], label="Hide further cells")
                     )
-                    values[name] = address.control(name, setting, usual[name], _columns(name, data, values))
+                    values[name] = address.control(
+                        name, setting, usual[name], [""] * setting.optional + _columns(name, data, values)
+                    )
 
     for section in SECTIONS:
         names = [name for name, setting in known.items() if setting.section == section]
@@ -118,7 +120,12 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
     levels = whole.drop(columns=[response, *measured], errors="ignore").nunique()
     levels = levels[(levels > 2) & (levels <= len(whole) / 2)]
     groups = sorted(levels.index, key=lambda name: (name in numeric, -levels[name]))
-    roles = {"response": response, **dict(zip(("customer", "item"), groups)), **dict(zip(("group",), groups))}
+    roles = {
+        "response": response,
+        "item": "",
+        **dict(zip(("customer", "item"), groups)),
+        **dict(zip(("group",), groups)),
+    }
     return {role: name for role, name in roles.items() if role in known}
 
 

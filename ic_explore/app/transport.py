@@ -17,6 +17,7 @@ _LONGEST_STRIDE = 7  # half-steps a frame, when a busy server sends frames less 
 PACE = Setting(
     "Speed of Play", "Slow leaves time to talk through each half-step.", "normal", {"normal": "Normal", "slow": "Slow"}
 )
+_SETTLE = "settle"  # in a link: from the end, go on until the chain has settled
 _STEP = Setting("Step", "Half-steps from the start.", 0, high=10**9)
 
 
@@ -32,8 +33,8 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe]) -> Player:
     return player
 
 
-def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal") -> None:
-    """The bar, then whatever `draw` shows of the chain."""
+def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal", most: int = 0) -> None:
+    """The bar, then whatever `draw` shows of the chain. Until it has settled it may go on, to `most` iterations."""
     timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
     interval = max(usual, fair_interval(timed))
 
@@ -41,13 +42,16 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
     def frame() -> None:
         if timed:
             player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
+        plan = player.run._next_plan(most) if player.position == player.end else None
+        if player.mode == "paused" and address.given.pop(_SETTLE, None) and plan:
+            _go_on(address, player, plan)
         moving = player.mode != "paused"
         wanted = max(usual, fair_interval(moving))
         crowd_left = wanted == usual < interval
         load_changed = not 0.6 < wanted / interval < 1.6  # smaller changes are not worth a run of the page
         if timed != moving or (timed and (crowd_left or load_changed)):
             st.rerun()  # only a run of the whole page can start, stop or reset the timer
-        _bar(address, player)
+        _bar(address, player, plan is not None)
         with explained():
             draw()
         if player.mode == "paused":
@@ -57,7 +61,16 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
     frame()
 
 
-def _bar(address: Address, player: Player) -> None:
+def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
+    """The longer plan goes into the address, so that the side, the link and the printed code all have it."""
+    address.given.update({_SETTLE: "1", "step": "end", "iterations": str(plan[0]), "burn_in": str(plan[1])})
+    address.write()
+    player.replan(*plan)
+    player.mode, player.target = "seeking", player.end
+    st.rerun()
+
+
+def _bar(address: Address, player: Player, could_go_on: bool) -> None:
     run, moving = player.run, player.mode != "paused"
     finished = player.position >= player.end
 
@@ -77,7 +90,13 @@ def _bar(address: Address, player: Player) -> None:
         st.button("I-step", help=about, on_click=half_step, disabled=moving or finished or run.halfway)
         about = "Fit the model to the completed data."
         st.button("C-step", help=about, on_click=half_step, disabled=moving or not run.halfway)
-        st.button("Finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end), disabled=finished)
+        if could_go_on:
+            about = "The chain has not settled: another seed could give another answer. Run on until it has."
+            st.button("Keep going", icon=":material/fast_forward:", help=about, on_click=address.put, args=(_SETTLE, 1))
+        else:
+            st.button(
+                "Finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end), disabled=finished
+            )
         st.button("Reset", icon=":material/replay:", on_click=lambda: player.seek(0), disabled=not player.position)
         with st.container(key="time"):
             # While the chain moves, the browser sends back old positions. A slider of its own keeps them from counting.

@@ -1,7 +1,9 @@
 """Has the chain settled? Every function takes draws as an array of chains by iterations."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,10 @@ from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card
 
-FEWEST_ITERATIONS = 8
+FEWEST_ITERATIONS = 8  # for the statistics to be computed at all
+FEWEST_TO_SETTLE = 20
+LIMIT = 1.1  # of Gelman-Rubin
+_FEWEST_EFFECTIVE = 10
 
 
 def _halves(draws: Array) -> Array:
@@ -60,21 +65,47 @@ def effective_size(draws: Array) -> float:
     return float(draws.size / max(time, 1.0))
 
 
-def _limit(chains: int, iterations: int, quantities: int) -> float:
-    """The usual 1.1, raised to what chance alone reaches in a short chain, one time in a hundred."""
+def error_of_mean(draws: Array) -> Array:
+    """How far the mean of each column of `draws` is from that of an endless chain, from the means of five stretches."""
+    means = np.array([stretch.mean(axis=0) for stretch in np.array_split(draws, min(5, len(draws)))])
+    if len(means) < 2:
+        return np.zeros(draws.shape[1:])
+    return 1.5 * means.std(axis=0, ddof=1) / np.sqrt(len(means))  # one chain does not show its slowest wandering
+
+
+def chance_above(means: Array, errors: Array, bar: float | Array) -> Array:
+    """The chance that each mean would be above the bar in another run. Both runs have their error."""
+    return special.ndtr((means - bar) / np.maximum(np.sqrt(2) * errors, 1e-12))
+
+
+def _chance_limit(chains: int, iterations: int, quantities: int) -> float:
+    """The Gelman-Rubin statistic that a settled chain of this length exceeds one time in a hundred."""
     length, halves = iterations // 2, 2 * chains
     ratio = special.fdtri(halves - 1, halves * (length - 1), 1 - 0.01 / quantities)
-    return max(1.1, float(np.sqrt((length - 1 + 1.5 * ratio) / length)))  # 1.5 allows for mild autocorrelation
+    return max(LIMIT, float(np.sqrt((length - 1 + 1.5 * ratio) / length)))  # 1.5 allows for mild autocorrelation
+
+
+class Findings(NamedTuple):
+    """Would another seed report the same?"""
+
+    agreement: float  # from 0 to 1
+    enough: bool
+    sentence: str  # without a capital or a full stop
 
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
-    """A table with a row for each traced quantity, and a verdict in plain words."""
+    """A table with a row for each traced quantity, and a verdict in plain words.
+
+    `agreement` estimates how far the findings of a run with another seed would agree with these, from 0 to 1.
+    """
 
     table: pd.DataFrame
     verdict: str
     settled: bool
     too_short: bool = False  # to tell either way
+    drifting: bool = False  # the kept iterations begin too early
+    agreement: float = np.nan
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{self.table.to_string(float_format='{:.3g}'.format)}"
@@ -83,9 +114,8 @@ class Diagnostics:
         return card("Diagnostics", [self.verdict], self.table)
 
 
-def diagnose(traces: Mapping[str, Array]) -> Diagnostics:
-    chains, iterations = next(iter(traces.values())).shape
-    enough = iterations >= FEWEST_ITERATIONS
+def _table(traces: Mapping[str, Array]) -> pd.DataFrame:
+    enough = next(iter(traces.values())).shape[1] >= FEWEST_ITERATIONS
     table = pd.DataFrame(
         [
             {
@@ -99,29 +129,49 @@ def diagnose(traces: Mapping[str, Array]) -> Diagnostics:
         ],
         index=pd.Index(list(traces), name="quantity"),
     )
-    limit = _limit(chains, iterations, len(traces)) if enough else np.nan
-    table["settled"] = table["gelman_rubin"] <= limit
-    return Diagnostics(table, _verdict(table, chains, iterations, limit), bool(table["settled"].all()), not enough)
+    return table.assign(settled=(table["gelman_rubin"] <= LIMIT) & (table["effective_size"] >= _FEWEST_EFFECTIVE))
 
 
-def _verdict(table: pd.DataFrame, chains: int, iterations: int, limit: float) -> str:
-    if iterations < FEWEST_ITERATIONS:
-        return (
-            f"Too early to tell whether the chain has settled: {count(iterations, 'iteration')} kept after "
-            f"burn-in, and it takes {FEWEST_ITERATIONS}."
-        )
-    drifting = table[~table["settled"]].sort_values("gelman_rubin", ascending=False)
-    if len(drifting):
-        return (
+def diagnose(
+    traces: Mapping[str, Array],
+    findings: Callable[[], Findings | None] = lambda: None,
+    fewest: int = FEWEST_TO_SETTLE,
+    negligible: Mapping[str, float] | None = None,
+) -> Diagnostics:
+    """Judge the traces, and then the findings.
+
+    `negligible` gives, for some traces, a gap between the halves that is too small to matter to any result.
+    """
+    (chains, iterations), table = next(iter(traces.values())).shape, _table(traces)
+    for name, gap in (negligible or {}).items() if iterations >= FEWEST_ITERATIONS else ():
+        table.loc[name, "settled"] |= np.ptp(_halves(traces[name]).mean(axis=1)) <= gap
+    kept = f"{count(iterations, 'iteration')} kept after burn-in"
+    needed = max(FEWEST_ITERATIONS, math.ceil(fewest / chains))
+    worst = table[~table["settled"]].sort_values("gelman_rubin", ascending=False)
+    limit = _chance_limit(chains, iterations, len(table)) if iterations >= FEWEST_ITERATIONS else np.inf
+    if len(drifting := worst[worst["gelman_rubin"] > limit]):
+        verdict = (
             f"Not settled: {listing(drifting.index, 3)}. Gelman-Rubin reaches {drifting['gelman_rubin'].iloc[0]:.2f}, "
-            f"above the limit of {limit:.2f} for this length. Run more iterations and lengthen the burn-in."
+            f"and should be at most {LIMIT}. Run more iterations and lengthen the burn-in."
         )
+        return Diagnostics(table, verdict, False, drifting=True)
+    if iterations < needed or len(worst):
+        why = f"it takes {needed}" if iterations < needed else f"that is too few for {listing(worst.index, 3)}"
+        verdict = f"Too short to tell whether the chain has settled: {kept}, and {why}. Run more iterations."
+        return Diagnostics(table, verdict, False, too_short=True)
+    if (found := findings()) is not None and not found.enough:
+        verdict = f"Not settled: the traces are level, but {found.sentence}. Run more iterations."
+        return Diagnostics(table, verdict, False, agreement=found.agreement)
     parts = "the two halves of the kept iterations" if chains == 1 else f"all {chains} chains, half against half,"
-    verdict = f"Settled: {parts} agree on every traced quantity."
-    slow = table.index[table["autocorrelation"] > 0.7]
-    if len(slow):
-        verdict += f" Moving slowly: {listing(slow, 3)}. More iterations would sharpen the average."
-    return verdict
+    verdict = f"Settled: {parts} agree" + (
+        " on every traced quantity." if found is None else f", and {found.sentence}."
+    )
+    return Diagnostics(table, verdict, True, agreement=np.nan if found is None else found.agreement)
+
+
+def diagnose_without_draws(traces: Mapping[str, Array]) -> Diagnostics:
+    verdict = "Settled: nothing is missing, so nothing is drawn, and every seed gives the same answer."
+    return Diagnostics(_table(traces).assign(settled=True), verdict, True, agreement=1.0)
 
 
 def diagnose_fixed_point(traces: pd.DataFrame) -> Diagnostics:

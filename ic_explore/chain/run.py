@@ -1,6 +1,7 @@
 """A run: several chains of one model in step, read after a burn-in that can be chosen at any time."""
 
 import copy
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts, card, wants_progress
 from ic_explore._common.notes import Note, as_note
 from ic_explore._common.record import Record
-from ic_explore.chain.diagnostics import Diagnostics, diagnose
+from ic_explore.chain.diagnostics import FEWEST_TO_SETTLE, Diagnostics, Findings, diagnose
 from ic_explore.chain.loop import Chain, Model, State
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class Schedule:
     chains: int = 1
     start: str = "median"  # of the first chain; the others start at random
     seed: int = 0
+    most_iterations: int | None = None  # if given, the run goes on past `iterations` until it has settled
+    burn_in_moves: bool = False  # as it goes on, if the chain was still drifting
 
     def __post_init__(self) -> None:
         check_integer("iterations", self.iterations, 1)
@@ -45,6 +48,8 @@ class Schedule:
         check_integer("chains", self.chains, 1, 64)
         check_choice("start", self.start, STARTS)
         check_integer("seed", self.seed, 0)
+        if self.most_iterations is not None:
+            check_integer("most_iterations", self.most_iterations, 1)
 
 
 class Run(Generic[State]):
@@ -52,6 +57,8 @@ class Run(Generic[State]):
 
     title: ClassVar[str] = "Chain"
     burn_in_share: ClassVar[float] = 0.6
+    _lengths: ClassVar[tuple[int, int]] = 50, 400  # the fewest and the most iterations, where the user gives none
+    _fewest_kept: ClassVar[int] = FEWEST_TO_SETTLE
     plot: ClassVar[Charts["RunPlots"]] = Charts("chain", "RunPlots")
 
     def __init__(self, model: Model, schedule: Schedule, chains: tuple[Chain[State], ...] = ()) -> None:
@@ -61,6 +68,13 @@ class Run(Generic[State]):
             Chain.begin(model, how, int(schedule.seed), k) for k, how in enumerate(starts)
         )
         self._results: dict[Any, Any] = {}
+
+    @classmethod
+    def _schedule(cls, iterations: int | None, burn_in: int | None, chains: int, start: str, seed: int) -> Schedule:
+        """A given number of iterations is obeyed. Without one, the run goes on until it has settled."""
+        if iterations is not None:
+            return Schedule(iterations, burn_in, chains, start, seed)
+        return Schedule(cls._lengths[0], burn_in, chains, start, seed, cls._lengths[1], burn_in is None)
 
     @property
     def iteration(self) -> int:
@@ -93,7 +107,7 @@ class Run(Generic[State]):
         return self
 
     def steps(self, iterations: int | None = None) -> Iterator[Self]:
-        """Yield after each half-step of `iterations` more iterations; by default, of those still planned."""
+        """Yield after each half-step of `iterations` more iterations; by default, of all that are planned."""
         if iterations is not None:
             check_integer("iterations", iterations, 0)
         end = self.schedule.iterations if iterations is None else self.iteration + iterations
@@ -101,12 +115,24 @@ class Run(Generic[State]):
         self._results = {}
         while self.iteration < end:
             yield self.step()
+        while iterations is None and (plan := self._next_plan(self.schedule.most_iterations or 0)):
+            burn_in = plan[1] if self.schedule.burn_in_moves else self.burn_in
+            self.schedule = replace(self.schedule, iterations=plan[0], burn_in=burn_in)
+            yield from self.steps(plan[0] - self.iteration)
+
+    def _next_plan(self, most: int) -> tuple[int, int] | None:
+        """Half as many iterations again, and their burn-in; or None if the run has settled or is at `most`."""
+        if self.iteration >= most or (found := self.diagnostics()).settled:
+            return None
+        iterations = min(most, math.ceil(1.5 * self.iteration))
+        return iterations, max(self.burn_in, iterations // 3 if found.drifting else 0)
 
     def advance(self, iterations: int | None = None, *, progress: bool | None = None) -> Self:
         """Go on for `iterations` more. A progress bar shows when asked for, and for long runs in a notebook."""
         steps = self.steps(iterations)
         if wants_progress(progress):
-            total = self.schedule.iterations - self.iteration if iterations is None else iterations
+            total: int | None = self.schedule.iterations - self.iteration if iterations is None else iterations
+            total = None if iterations is None and self.schedule.most_iterations else total
             finished = (run for run in steps if not run.halfway)
             steps = iter(tqdm(finished, self.title, total, leave=False, delay=0 if progress else 1))
         for _ in steps:
@@ -122,13 +148,13 @@ class Run(Generic[State]):
             if iteration < self.iteration or self.halfway:
                 other.chains = tuple(chain.rewound(iteration) for chain in self.chains)
         if burn_in is not None:
-            other.schedule = replace(self.schedule, burn_in=burn_in)
+            other.schedule = replace(self.schedule, burn_in=burn_in, burn_in_moves=False)
         return other
 
     def replanned(self, iterations: int, burn_in: int | None) -> Self:
         """A copy of the same chain with another planned length and burn-in, wound back if it is past that length."""
         other = self.at(iterations if self.iteration >= iterations else None)
-        other.schedule = replace(self.schedule, iterations=iterations, burn_in=burn_in)
+        other.schedule = replace(self.schedule, iterations=iterations, burn_in=burn_in, most_iterations=None)
         return other
 
     def kept_states(self) -> list[State]:
@@ -156,7 +182,8 @@ class Run(Generic[State]):
         return {name: trace.to_numpy().reshape(shape)[:, self.kept.start :] for name, trace in self.traces().items()}
 
     def diagnostics(self) -> Diagnostics:
-        return self._once("diagnostics", lambda: diagnose(self.kept_traces()))
+        """Whether the chain has settled: its traces are level, and another seed would report the same."""
+        return self._once("diagnostics", self._diagnose)
 
     @property
     def notes(self) -> list[Note]:
@@ -184,13 +211,25 @@ class Run(Generic[State]):
         kept = self.kept
         span = f"iterations {kept.start} to {kept[-1]} averaged" if len(kept) > 1 else f"iteration {kept.start} alone"
         chain = f"{count(len(self.chains), 'chain')}, seed {self.schedule.seed}, {span}."
-        return [*self._findings(), chain, self.diagnostics().verdict]
+        verdict = self.diagnostics().verdict
+        if self.iteration == self.schedule.most_iterations and not self.diagnostics().settled:
+            verdict += f" It stopped at its cap of {self.iteration:,}; advance({self.iteration}) goes on."
+        return [*self._findings(), chain, verdict]
 
     def _once(self, key: Any, compute: Callable[[], Result]) -> Result:
         """A result that holds until the run moves."""
         if key not in self._results:
             self._results[key] = compute()
         return self._results[key]
+
+    def _diagnose(self) -> Diagnostics:
+        return diagnose(self.kept_traces(), self._agreement, self._fewest_kept, self._negligible())
+
+    def _negligible(self) -> dict[str, float]:
+        return {}
+
+    def _agreement(self) -> Findings | None:
+        return None
 
     def _after_iteration(self) -> None:
         pass

@@ -30,6 +30,7 @@ from ic_explore.charts.figure import (
 )
 from ic_explore.charts.imputation import TablePlots, cell_scatter
 from ic_explore.charts.network import NetworkPage, network_page, places, places_of
+from ic_explore.charts.stability import stability_figure
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.models.graph.result import GraphRun
 from ic_explore.studies.metrics import precision_recall, true_pairs
@@ -149,6 +150,12 @@ class GraphPlots(TablePlots):
         return curves_figure(
             {METHOD_LABELS[name]: precision_recall(fit.pair_scores(), truth) for name, fit in fits.items() if fit}
         )
+
+    def stability(self, q: float = 0.05, *, resamples: int = 20) -> Figure:
+        """How often each edge is found again in subsets of the rows."""
+        table = self.run.stability(q, resamples=resamples)
+        ends = (self.run.data.labels(list(table[end])) for end in ("source", "target"))
+        return stability_figure(table, [f"{source} \u2013 {target}" for source, target in zip(*ends)], "edge")
 
     def live(self) -> Panels:
         return Panels([self.current_network(), self.current_cells(), self.trace(), self.turnover()])

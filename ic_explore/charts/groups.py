@@ -28,6 +28,7 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.regression import forest_figure
+from ic_explore.charts.stability import covariate_stability
 from ic_explore.models.ratings.model import METHODS
 from ic_explore.models.ratings.result import RatingRun
 from ic_explore.models.ratings.state import SIDES
@@ -90,7 +91,7 @@ class RatingPlots(RunPlots):
 
     def effects(self, side: str = "customer", term: str | None = None) -> Figure:
         """The distribution of one coefficient over the customers or the items, at this half-step."""
-        check_choice("side", side, SIDES)
+        check_choice("side", side, SIDES[: len(self.run.model.sides)])
         terms = [str(name) for name in self.run.model.random[SIDES.index(side)].terms]
         check_choice("term", term or terms[0], terms)
         k = terms.index(term or terms[0])
@@ -106,12 +107,12 @@ class RatingPlots(RunPlots):
         quantity = self._quantity(term and f"Coefficient: {term}")
         row = self.run.inference().rename(index=str).loc[quantity.removeprefix("Coefficient: ")]
         grid = row["estimate"] + row["std_error"] * np.linspace(-3.5, 3.5, 141)
-        laws = {name: run.kept_traces()[quantity] for name, run in self._named(beside).items()}
-        normals = {name: (draws.mean(), draws.std()) for name, draws in laws.items() if draws.std() > 0}
+        distributions = {name: run.kept_traces()[quantity] for name, run in self._named(beside).items()}
+        normals = {name: (draws.mean(), draws.std()) for name, draws in distributions.items() if draws.std() > 0}
         normals["Standard error"] = (row["estimate"], row["std_error"])
         curves = pd.concat(
-            pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
-            for name, law in normals.items()
+            pd.DataFrame({"value": grid, "density": normal_curve(grid, *distribution), "distribution": name})
+            for name, distribution in normals.items()
         )
         reading = "The dash-dotted curve is the uncertainty of the estimate."
         if METHODS["icc"] in normals:
@@ -127,7 +128,7 @@ class RatingPlots(RunPlots):
             mark("line", curves, strokeWidth=2.5).encode(
                 x=x("value", quantity, [grid[0], grid[-1]]),
                 y=y("density", "Density"),
-                **styles("law", normals, "strokeDash", columns=2),
+                **styles("distribution", normals, "strokeDash", columns=2),
             ),
         )
 
@@ -189,6 +190,10 @@ class MixedPlots(RunPlots):
         return _coefficient_figure(
             self.run, {METHOD_LABELS["chain"]: self.run.coefficients}, None if truth is None else truth.iloc[1:]
         )
+
+    def stability(self, *, resamples: int = 20) -> Figure:
+        """How often each covariate is selected again in subsets of the rows."""
+        return covariate_stability(self.run, resamples)
 
     def effects(self) -> Figure:
         scale, state = self.run.model.response.scale, self.run.chains[0].state

@@ -131,25 +131,27 @@ class TablePlots(RunPlots):
         j, hole, where = self._hole(variable, number)
         run, scale = self.run, self.run.model.screened.scale[j]
         drawn, means = (self._units(j, run.values(name)[:, hole]) for name in ("cells", "cell_means"))
-        laws = {"Given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
-        laws["The whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
+        distributions = {"Given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
+        distributions["The whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
         reading = "Red diamonds are the kept draws. The narrower the red curve, the more the other variables reveal."
-        return self._laws(f"One cell: {where}", reading, laws, j, hole, drawn)
+        return self._curves(f"One cell: {where}", reading, distributions, j, hole, drawn)
 
-    def _laws(
-        self, title: str, reading: str, laws: dict[str, tuple[Array, Array]], j: int, hole: int, drawn: Array
+    def _curves(
+        self, title: str, reading: str, distributions: dict[str, tuple[Array, Array]], j: int, hole: int, drawn: Array
     ) -> Figure:
         truth = self.run.true_values()[hole : hole + 1]
         domain = span(
             truth,
             drawn,
-            *(means + sign * 3 * spreads for means, spreads in laws.values() for sign in (-1, 1)),
+            *(means + sign * 3 * spreads for means, spreads in distributions.values() for sign in (-1, 1)),
             margin=0.01,
         )
-        grid = np.unique(np.concatenate([np.linspace(min(m - 4 * s), max(m + 4 * s), 90) for m, s in laws.values()]))
+        grid = np.unique(
+            np.concatenate([np.linspace(min(m - 4 * s), max(m + 4 * s), 90) for m, s in distributions.values()])
+        )
         curves = pd.concat(
-            pd.DataFrame({"value": grid, "density": normal_curve(grid, *law), "law": name})
-            for name, law in laws.items()
+            pd.DataFrame({"value": grid, "density": normal_curve(grid, *distribution), "distribution": name})
+            for name, distribution in distributions.items()
         )
         place = {"x": x("value", self.run.model.labels[j], domain), "y": y("density", "Density")}
         known = mark("rule", {"value": truth[np.isfinite(truth)]}, color=GREY, strokeWidth=2).encode(x=place["x"])
@@ -158,8 +160,8 @@ class TablePlots(RunPlots):
             reading,
             mark("line", curves, clip=True).encode(
                 **place,
-                color=by("law", dict(zip(laws, (RED, BLUE)))),
-                strokeDash=by("law", dict(zip(laws, (SOLID, DASHED)))),
+                color=by("distribution", dict(zip(distributions, (RED, BLUE)))),
+                strokeDash=by("distribution", dict(zip(distributions, (SOLID, DASHED)))),
             ),
             mark(
                 "point", {"value": drawn[:300], "density": 0.0}, color=RED, shape="diamond", filled=True, size=50

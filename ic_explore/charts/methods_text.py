@@ -10,10 +10,12 @@ from ic_explore.studies.kinds import kind_of
 
 def methods_paragraph(run: Any, q: float, adjusted: bool) -> tuple[str, list[str]]:
     kind = kind_of(run)
+    shifted = f"Every imputed value was then shifted by {run._shift:+g} standard deviations, and the model refitted. "
     paragraph = cite(
         "The data were analysed with IC Explore by the imputation-consistency algorithm {}. "
         f"{kind.assumption} It ran {count(len(run.chains), 'chain')} of {count(run.iteration, 'iteration')} with "
-        f"seed {run.schedule.seed}, and averaged iterations {run.kept.start} to {run.kept[-1]}. {{}}",
+        f"seed {run.schedule.seed}, and averaged iterations {run.kept.start} to {run.kept[-1]}. "
+        f"{shifted if run._shift else ''}{{}}",
         citations.IC,
         kind.methods(run, q, adjusted),
     )

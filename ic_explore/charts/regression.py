@@ -33,6 +33,7 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.imputation import TablePlots, cell_scatter
+from ic_explore.charts.stability import covariate_stability
 from ic_explore.models.regression.result import RegressionRun
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, fitted_to
 
@@ -184,6 +185,10 @@ class RegressionPlots(TablePlots):
         tables = {name: table.rename(index=label) for name, table in tables.items()}
         return forest_figure(tables, None if truth is None else truth.iloc[1:], "Estimates and 95% intervals", which)
 
+    def stability(self, *, resamples: int = 20) -> Figure:
+        """How often each covariate is selected again in subsets of the rows."""
+        return covariate_stability(self.run, resamples)
+
     def strongest(self) -> int:
         """The column with holes that matters most to the response."""
         sizes = np.abs(self._early().all_slopes(len(self.run.model.labels)))
@@ -196,7 +201,7 @@ class RegressionPlots(TablePlots):
         if self.run.iteration == 0:
             raise InputError("Nothing has been drawn yet. Run at least one iteration.")
         scale = self.run.model.screened.scale[j]
-        laws = {
+        distributions = {
             "With the response": (self._units(j, state.cell_means[[hole]]), scale * state.cell_spreads[[hole]]),
             "From the covariates alone": (
                 self._units(j, state.graph_means[[hole]]),
@@ -204,7 +209,7 @@ class RegressionPlots(TablePlots):
             ),
         }
         reading = "If a covariate matters, the response tells much about its lost value. If not, the curves coincide."
-        return self._laws(f"What the response adds: {where}", reading, laws, j, hole, np.empty(0))
+        return self._curves(f"What the response adds: {where}", reading, distributions, j, hole, np.empty(0))
 
     def current_cells(self) -> Figure:
         """The response against its strongest covariate, as filled at this half-step."""

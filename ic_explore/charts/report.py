@@ -9,7 +9,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
-from ic_explore._common.notes import Note
+from ic_explore._common.notes import Note, with_severity
 from ic_explore.charts.figure import Figure
 from ic_explore.charts.methods_text import methods_paragraph
 from ic_explore.models.result import ModelRun
@@ -19,9 +19,11 @@ from ic_explore.studies.kinds import SETTINGS, kind_of
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c2430; }
 p, li { max-width: 52em; } svg { max-width: 100%; height: auto; } figcaption { color: #5a6270; }
+.warning { background: #fff4d6; border-left: 4px solid #E69F00; padding: 0.4em 0.8em; }
 table { border-collapse: collapse; } th, td { padding: 2px 12px; border-bottom: 1px solid #dde; text-align: left; }
 """
 _MOST_ROWS = 50
+_UNSAID = ("most_iterations", "burn_in_moves", "screening_null")  # no user sets these
 
 
 def _table(table: pd.DataFrame, **options: Any) -> str:
@@ -33,19 +35,27 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
     if not isinstance(run, ModelRun):
         raise InputError("A report needs the result of one of the fit functions, or of load_run.")
     labels = {name: setting.label for name, setting in SETTINGS[run.kind].items()}
-    settings = {"Data": run.data.name} | vars(run.options) | asdict(run.schedule) | {"burn_in": run.burn_in}
+    settings = (
+        {"Data": run.data.name}
+        | vars(run.options)
+        | asdict(run.schedule)
+        | {"burn_in": run.burn_in, "shift": run._shift or None}
+    )
     rows = [
         (labels.get(name, name.replace("_", " ")), str(value))
         for name, value in settings.items()
-        if value not in (None, (), {})
+        if value not in (None, (), {}) and name not in _UNSAID
     ]
     results, (methods, references) = result_table(run, q, adjusted), methods_paragraph(run, q, adjusted)
     if "coefficient" in results:
         results = results[results["coefficient"] != 0]
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
     figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
+    further = {name: _table(t.head(_MOST_ROWS), index=False) for name, t in kind_of(run).further_tables(run, q).items()}
+    warnings = "".join(f'<p class="warning">{escape(note)}</p>' for note in with_severity(run.notes, "warning"))
     sections = {
         "Results": more + _table(results.head(_MOST_ROWS), index=False),
+        **further,
         "Figures": "".join(f.html() if isinstance(f, Figure) else f._repr_html_() for f in figures),
         "Has the chain settled?": f"<p>{escape(run.diagnostics().verdict)}</p>{_table(run.diagnostics().table)}",
         "Settings": _table(pd.DataFrame(rows), header=False, index=False),
@@ -56,7 +66,7 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
     body = "".join(f"<h2>{name}</h2>{content}" for name, content in sections.items())
     return (
         f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-        f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{body}</body></html>"
+        f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{warnings}{body}</body></html>"
     )
 
 

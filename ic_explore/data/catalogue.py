@@ -24,7 +24,7 @@ CATALOGUE = {
 
 
 def load_dataset(name: str) -> Dataset:
-    """One of "yeast", "bardet-biedl", "rcdat" (downloaded on first use), "bfi" and "carrots" (bundled)."""
+    """One of "yeast", "bardet-biedl", "rcdat" (downloaded on first use), "bfi", "carrots", "sleepstudy" (bundled)."""
     check_choice("The data set", name, LOADERS)
     entry = CATALOGUE[name]
     dataset = LOADERS[name](locate(entry))
@@ -46,6 +46,10 @@ def _bfi(path: Path) -> Dataset:
 
 def _carrots(path: Path) -> Dataset:
     return _split(pd.read_csv(path), ["Consumer", "Product"], "Preference")
+
+
+def _sleepstudy(path: Path) -> Dataset:
+    return _split(pd.read_csv(path), ["Subject"], "Reaction")
 
 
 def _yeast(path: Path) -> Dataset:
@@ -83,4 +87,5 @@ LOADERS: dict[str, Callable[[Path], Dataset]] = {
     "rcdat": _rcdat,
     "bfi": _bfi,
     "carrots": _carrots,
+    "sleepstudy": _sleepstudy,
 }

@@ -245,7 +245,7 @@ def _warnings(values: Array, names: list[Hashable]) -> list[str]:
         notes.append(
             warning(
                 f"{rates.mean():.0%} of the cells are missing. From 30% up the chain feeds on its own guesses: "
-                "expect more false findings than it reports, and near 50% it can do worse than median filling."
+                "expect to find little, and near 50% it can do worse than median filling."
             )
         )
     elif (heavy := np.flatnonzero(rates >= 0.5)).size:

@@ -1,4 +1,4 @@
-"""Linear algebra for two crossed sets of random coefficients, in time and memory linear in the ratings."""
+"""Linear algebra for one set or two crossed sets of random coefficients, in time and memory linear in the ratings."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -28,7 +28,23 @@ class Side:
 
     def draw(self, residual: Array, noise: float, covariance: Array, normals: Array) -> Array:
         """Every group's coefficients from their full conditional. `residual` leaves this side out."""
+        return self.conditional(residual, noise, covariance, normals)[0]
+
+    def conditional(
+        self, residual: Array, noise: float, covariance: Array, normals: Array
+    ) -> tuple[Array, Array, Array]:
+        """The same draws, their means, and the sum of their covariance matrices."""
         return _draw(*self._layout, self.grams, residual, noise, np.array(covariance), normals)
+
+    def overlap(self, x: Array) -> Array:
+        """The patterns of coefficients that the fixed effects on `x` could stand in for: groups by width by patterns.
+
+        The same departure in every group's intercept is one, since the common intercept can take it over.
+        """
+        sums = (self.matrix().T @ x).reshape(self.size, self.width, -1)
+        fitted = np.linalg.pinv(self.grams, hermitian=True) @ sums
+        left, directions = np.linalg.eigh((x.T @ x - np.einsum("gak,gal->kl", sums, fitted)) / len(x))
+        return np.ascontiguousarray(fitted @ directions[:, left < 1e-9])
 
     def matrix(self) -> sparse.csr_array:
         n, width = self.covariates.shape
@@ -53,9 +69,10 @@ def _less(group: Array, columns: Array, target: Array, effects: Array) -> Array:
 @kernel
 def _draw(
     group: Array, columns: Array, grams: Array, residual: Array, noise: float, covariance: Array, normals: Array
-) -> Array:
+) -> tuple[Array, Array, Array]:
     size, width = normals.shape
     effects, lower, prior = np.zeros((size, width)), np.empty((width, width)), np.linalg.inv(covariance)
+    means, spread, solved = np.empty((size, width)), np.zeros((width, width)), np.empty((width + 2, width))
     for a in range(width):
         sums, column = np.zeros(size), columns[a]
         for r in range(len(group)):
@@ -71,12 +88,46 @@ def _draw(
             for m in range(a):
                 effects[g, a] -= lower[a, m] * effects[g, m]
             effects[g, a] /= lower[a, a]
-        for a in range(width - 1, -1, -1):
-            effects[g, a] += normals[g, a]
-            for m in range(a + 1, width):
-                effects[g, a] -= lower[m, a] * effects[g, m]
-            effects[g, a] /= lower[a, a]
-    return effects
+        # Solve with L' for the draw, for its mean, and for each unit vector: those give its covariance.
+        for a in range(width):
+            solved[0, a], solved[1, a] = effects[g, a] + normals[g, a], effects[g, a]
+            for k in range(width):
+                solved[2 + k, a] = k == a
+        for k in range(width + 2):
+            for a in range(width - 1, -1, -1):
+                for m in range(a + 1, width):
+                    solved[k, a] -= lower[m, a] * solved[k, m]
+                solved[k, a] /= lower[a, a]
+        for a in range(width):
+            effects[g, a], means[g, a] = solved[0, a], solved[1, a]
+            for b in range(width):
+                for k in range(2, width + 2):
+                    spread[a, b] += solved[k, a] * solved[k, b]
+    return effects, means, spread
+
+
+@kernel
+def products_beyond(effects: Array, patterns: Array, covariance: Array) -> Array:
+    """The sum of the groups' outer products, once the fixed effects have taken over what they can."""
+    (size, width, count), prior = patterns.shape, np.linalg.inv(covariance)
+    gram, sums, products = np.eye(count) * 1e-12, np.zeros(count), np.zeros((width, width))
+    for g in range(size):
+        for a in range(width):
+            for b in range(width):
+                for k in range(count):
+                    sums[k] += patterns[g, a, k] * prior[a, b] * effects[g, b]
+                    for m in range(count):
+                        gram[k, m] += patterns[g, a, k] * prior[a, b] * patterns[g, b, m]
+    taken, left = np.linalg.solve(gram, sums) if count else sums, np.empty(width)
+    for g in range(size):
+        for a in range(width):
+            left[a] = effects[g, a]
+            for k in range(count):
+                left[a] -= patterns[g, a, k] * taken[k]
+        for a in range(width):
+            for b in range(width):
+                products[a, b] += left[a] * left[b]
+    return products
 
 
 def _block_diagonal(blocks: Array) -> sparse.csr_array:
@@ -89,6 +140,8 @@ def conditional_means(sides: list[Side], targets: Array, noise: float, covarianc
     It solves the mixed-model equations by conjugate gradients.
     """
     blocks = [side.precisions(noise, covariance) for side, covariance in zip(sides, covariances)]
+    if len(sides) == 1:  # the groups are independent
+        return _block_diagonal(np.linalg.inv(blocks[0])) @ (sides[0].matrix().T @ targets) / noise, True
     first, second = (side.matrix() for side in sides)
     cross = first.T @ second / noise
     system = sparse.block_array([[_block_diagonal(blocks[0]), cross], [cross.T, _block_diagonal(blocks[1])]]).tocsr()
@@ -105,6 +158,9 @@ def conditional_moments(
 
     The side with more effects is block diagonal and is eliminated, leaving a dense system the size of the other.
     """
+    if len(sides) == 1:
+        only = conditional_means(sides, residual[:, None], noise, covariances)[0].reshape(sides[0].size, -1)
+        return [only], [np.linalg.inv(sides[0].precisions(noise, covariances[0])).sum(axis=0)]
     order = sorted(range(2), key=lambda k: -sides[k].size * sides[k].width)
     large, small = (sides[k] for k in order)
     inverses = np.linalg.inv(large.precisions(noise, covariances[order[0]]))

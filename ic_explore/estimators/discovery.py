@@ -9,6 +9,7 @@ from ic_explore._common.compute import Array, kernel
 
 NULLS = ("theoretical", "empirical")
 FEWEST_FOR_EMPIRICAL = 1000  # with fewer scores the mixture fits noise
+_WIDEST_NULL = 3.0  # times a standard normal
 
 _WIDTH, _BINS = 0.025, 480
 _EDGES = np.arange(_BINS + 1) * _WIDTH
@@ -18,6 +19,10 @@ _CENTRAL_BINS = 27  # scores this small have a p-value above one half
 def discoveries(scores: Array, level: float, null: str) -> tuple[Array, Array]:
     """The positions of the scores whose q-value is at most `level`, largest first, and those q-values."""
     counts = _histogram(scores)
+    if null == "empirical" and _has_no_null(counts):
+        most = round(level / 5 * len(scores))
+        found = np.argpartition(-np.abs(scores), most)[:most]
+        return found[np.argsort(-np.abs(scores[found]), kind="stable")], np.full(most, np.nan)
     expected = _expected_above(counts, null)
     observed = counts[::-1].cumsum()[::-1]
     # Only bins that could hold a discovery are sorted, which is a sliver of all pairs.
@@ -27,6 +32,19 @@ def discoveries(scores: Array, level: float, null: str) -> tuple[Array, Array]:
     rates = expected(np.abs(scores[order])) / np.arange(1, len(order) + 1)
     q_values = np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)
     return order[q_values <= level], q_values[q_values <= level]
+
+
+def has_no_null(scores: Array) -> bool:
+    """Whether most scores are far beyond chance, so that a mixture could put the line anywhere.
+
+    The empirical test then keeps the largest scores, 1% of them at the level 0.05, and has no q-values to give. That is
+    about what the package of the paper's authors keeps of the yeast data, in both of its tests.
+    """
+    return _has_no_null(_histogram(scores))
+
+
+def _has_no_null(counts: Array) -> bool:
+    return counts.sum() >= FEWEST_FOR_EMPIRICAL and _central_spread(counts) > _WIDEST_NULL
 
 
 def central_spread(scores: Array) -> float:

@@ -1,4 +1,4 @@
-"""A normal law that respects a graph: each variable given its neighbours, and the precision matrix."""
+"""A normal distribution that respects a graph: each variable given its neighbours, and the precision matrix."""
 
 import numpy as np
 

@@ -12,9 +12,10 @@ from ic_explore._common import citations
 from ic_explore._common.checks import InputError, check_choice, check_number
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
-from ic_explore.estimators.discovery import NULLS
+from ic_explore.estimators.discovery import NULLS, has_no_null
 from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso, tuned_graphical_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.own import OwnStep, named_or_own
@@ -63,11 +64,13 @@ class GraphOptions:
     screening_level: float = 0.05
     penalty: float | None = None
     bic_weight: float = 0.5
+    screening_null: str = "empirical"  # as in the paper; runs saved in format 1 screened under the theoretical one
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
         if self.null is not None:
             check_choice("null", self.null, NULLS)
+        check_choice("screening_null", self.screening_null, NULLS)
         check_number("level", self.level, 0, 1, above=True)
         check_number("screening_level", self.screening_level, 0, 1, above=True)
         check_number("bic_weight", self.bic_weight, 0, 10)
@@ -105,6 +108,7 @@ class GraphEstimator:
     tests: bool = False  # its scores are standard normal where there is no edge; it must give `separator_sizes`
     null: str = "theoretical"  # the usual one for those scores
     cuts: bool = False  # without a given penalty, extended BIC also cuts off its weakest pairs
+    remark: Callable[[Array, GraphOptions], list[str]] = lambda scores, options: []  # notes, given the mean scores
 
 
 def _stepwise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
@@ -113,8 +117,23 @@ def _stepwise(table: Table, options: GraphOptions, previous: Estimate) -> Estima
 
 
 def _psi(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
-    scores, sizes = screened_scores(table.correlation, table.n, options.screening_level)
+    scores, sizes = screened_scores(table.correlation, table.n, options.screening_level, options.screening_null)
     return Estimate(scores=scores, separator_sizes=sizes)
+
+
+def _psi_remark(scores: Array, options: GraphOptions) -> list[str]:
+    notes = [
+        "The paper's estimator holds fixed only the correlations that stand out from all the others. The default, "
+        "stepwise psi, holds fixed whatever predicts a variable best, and so removes more indirect links."
+    ]
+    if has_no_null(scores):
+        text = (
+            "most pairs here are correlated, so the paper's estimator holds almost nothing fixed, and its scores are "
+            "mostly plain correlations. Its plain test keeps the strongest 1% of the pairs and promises no error rate. "
+            "For direct links, use stepwise psi."
+        )
+        notes.append(warning(text))
+    return notes
 
 
 def _nodewise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
@@ -171,6 +190,7 @@ GRAPH_ESTIMATORS = {
         ("null", "level", "screening_level"),
         tests=True,
         null="empirical",
+        remark=_psi_remark,
     ),
     "glasso": GraphEstimator(
         "Graphical lasso",

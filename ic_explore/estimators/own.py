@@ -37,13 +37,16 @@ class OwnStep(str):
     def name(self) -> str:
         return self.removeprefix(_PREFIX)
 
-    def call(self, arrays: tuple[Array, ...], attribute: str, shape: tuple[int, ...], what: str) -> Array:
-        """The function's result, or the fitted object's `attribute`, as finite numbers of that shape."""
+    def require(self) -> None:
         if self.given is None:
             raise InputError(
                 f"This needs your own C-step, {self.name}, and files never hold code. Give it again in Python: "
                 "ic.load_run(path, estimator=...) for a run, or as the estimator among a study's settings."
             )
+
+    def call(self, arrays: tuple[Array, ...], attribute: str, shape: tuple[int, ...], what: str) -> Array:
+        """The function's result, or the fitted object's `attribute`, as finite numbers of that shape."""
+        self.require()
         copies = [np.array(array) for array in arrays]  # the function may write to them
         try:
             if hasattr(self.given, "fit"):

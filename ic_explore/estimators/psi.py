@@ -12,15 +12,14 @@ from ic_explore.estimators.pairs import neighbour_lists, separator_cap, to_pairs
 _MASKED = 1.5  # a smaller ratio between a pair's two scores is chance, and taking the larger lets false edges in
 
 
-def screened_scores(correlation: Array, n: int, level: float) -> tuple[Array, Array]:
+def screened_scores(correlation: Array, n: int, level: float, null: str) -> tuple[Array, Array]:
     """Psi-learning (Liang, Song and Qiu 2015): a separator is a variable's significant correlations.
 
-    The screen uses the theoretical null: where most pairs are correlated, an empirical one would call them all null.
     Returns the scores by pair, and the size of each variable's separator.
     """
     p, cap = len(correlation), separator_cap(n)
     marginal = np.arctanh(to_pairs(correlation).clip(-1 + 1e-12, 1 - 1e-12)) * np.sqrt(n - 3)
-    starts, partners = neighbour_lists(discoveries(marginal, level, "theoretical")[0], p, cap)
+    starts, partners = neighbour_lists(discoveries(marginal, level, null)[0], p, cap)
     sizes = np.diff(starts)
     separators = np.zeros((p, cap), np.int64)
     separators[np.arange(cap) < sizes[:, None]] = partners

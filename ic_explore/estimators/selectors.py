@@ -88,3 +88,9 @@ def same_covariates(step: OwnStep, terms: Array) -> OwnStep:
         return found
 
     return OwnStep(step, slopes)
+
+
+def lowest_score(options: SelectorOptions, p: int, selected: int) -> float:
+    """The normal score that extended BIC asks of one covariate among p; 0 for a C-step that makes no such claim."""
+    claims = "bic_weight" in options.c_step.settings and options.tuning == "ebic"
+    return float(np.sqrt(2 * options.bic_weight * np.log(p / selected))) if claims else 0.0

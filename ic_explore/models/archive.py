@@ -25,6 +25,10 @@ from ic_explore.data.dataset import Dataset
 
 FORMAT, VERSION = "ic-explore run", 2
 _FRAMES = ("table", "extra", "complete", "annotations")
+_FORMAT_1_OPTIONS: dict[str, dict[str, Any]] = {
+    **{kind: {"screening_null": "theoretical"} for kind in ("graph", "integration", "regression")},
+    "random-coefficients": {"prior": "paper"},
+}
 
 
 class Archive(NamedTuple):
@@ -33,6 +37,7 @@ class Archive(NamedTuple):
     options: dict[str, Any]
     schedule: Schedule
     histories: tuple[tuple[Mapping[str, Any], ...], ...]
+    results: dict[str, Array]  # what cannot be worked out again from the history
 
 
 def write_archive(
@@ -42,6 +47,7 @@ def write_archive(
     options: Any,
     schedule: Schedule,
     histories: Sequence[Sequence[Mapping[str, Any]]],
+    results: Mapping[str, Array],
 ) -> None:
     place = replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path)
     with place as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -60,6 +66,7 @@ def write_archive(
                 **{name: writer.frame(getattr(data, name)) for name in _FRAMES},
             },
             "chains": [writer.history(history) for history in histories],
+            "results": {name: writer.array(array) for name, array in results.items()},
         }
         archive.writestr("run.json", json.dumps(header))
 
@@ -88,7 +95,8 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
             )
             options = {name: _revived(value) for name, value in header["options"].items()}
             histories = tuple(reader.history(history) for history in header["chains"])
-            return Archive(header["kind"], data, options, Schedule(**header["schedule"]), histories)
+            results = {name: reader.array(member) for name, member in header["results"].items()}
+            return Archive(header["kind"], data, options, Schedule(**header["schedule"]), histories, results)
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -98,12 +106,13 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
 
 
 def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 told a warning only by its first word."""
+    """Format 1 told a warning only by its first word, and its chains go on with the methods they began with."""
     notes = [
         [text, "warning" if re.match(r"(Table \d+: )?Warning", text) else "info", ""]
         for text in header["data"]["notes"]
     ]
-    return {**header, "data": {**header["data"], "notes": notes}}
+    options = _FORMAT_1_OPTIONS.get(header["kind"], {}) | header["options"]
+    return {**header, "results": {}, "options": options, "data": {**header["data"], "notes": notes}}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)

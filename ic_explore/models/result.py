@@ -1,20 +1,25 @@
 """What the built-in models' runs have in common: data, options, and saving."""
 
+import itertools
 import math
 import os
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import IO, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError, check_integer
-from ic_explore._common.compute import stream
+from ic_explore._common.compute import Array, mapped, stream
+from ic_explore._common.display import wants_progress
 from ic_explore.chain.loop import Chain, State
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Dataset
 from ic_explore.estimators.own import OwnStep
 from ic_explore.models.archive import write_archive
+from ic_explore.models.stability import Finder, Progress, refitted_findings, stability_table
 
 
 class ModelRun(Run[State]):
@@ -26,11 +31,14 @@ class ModelRun(Run[State]):
     options_type: ClassVar[Any]
     state_type: ClassVar[Any]
     model: Any
+    _shift = 0.0  # of the imputed values, in a copy that is for reading only
     _frozen = False
+    _resample_plan: ClassVar[tuple[int, int]] = 25, 10  # the iterations and the burn-in of a refit, at most
 
     def __init__(self, data: Dataset, options: Any, schedule: Schedule, histories: tuple[Any, ...] = ()) -> None:
         self.data, self.options = data, options
         model = self.model_type(data, options)
+        model._known = {}
         states = ([self.state_type.of(state) for state in history] for history in histories)
         chains = tuple(Chain.resume(model, schedule.seed, k, history) for k, history in enumerate(states))
         super().__init__(model, schedule, chains)
@@ -38,7 +46,7 @@ class ModelRun(Run[State]):
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data, the settings and the whole history to one file that `load_run` opens."""
         histories = [chain.history for chain in self.chains]
-        write_archive(path, self.kind, self.data, self.options, self.schedule, histories)
+        write_archive(path, self.kind, self.data, self.options, self.schedule, histories, self._to_store())
 
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
         """Completed tables for multiple imputation, spread evenly over the kept iterations.
@@ -65,8 +73,44 @@ class ModelRun(Run[State]):
             raise InputError("A shifted run is for reading only. Go on with the run it came from, and shift again.")
         return super().step()
 
+    def _stability(self, find: Finder, key: Hashable, resamples: int, progress: Progress) -> pd.DataFrame:
+        check_integer("resamples", resamples, 2, 10_000)
+        if self._frozen:
+            raise InputError("A shifted run is for reading only. Ask for the stability of the run it came from.")
+        for step in self._own_steps():
+            step.require()
+
+        def resample() -> pd.DataFrame:
+            hidden, done = callable(progress) or not wants_progress(progress), itertools.count(1)
+            with tqdm(desc="Resamples", total=resamples, leave=False, disable=hidden) as bar:
+
+                def one(number: int) -> Sequence[Hashable] | None:
+                    found = refitted_findings(self, find, number)
+                    bar.update()
+                    if callable(progress):
+                        progress(next(done) / resamples)
+                    return found
+
+                threads = 50_000 < self.data.table.size < 500_000 and not self._own_steps()  # slow, yet small in memory
+                return stability_table(find(self), mapped(one, range(resamples), threads))
+
+        return self._once(("stability", key, resamples), resample).copy()
+
+    def _own_steps(self) -> list[OwnStep]:
+        return [step for step in vars(self.options).values() if isinstance(step, OwnStep)]
+
     def _lacks_own_step(self) -> bool:
-        return any(isinstance(step, OwnStep) and step.given is None for step in vars(self.options).values())
+        return any(step.given is None for step in self._own_steps())
+
+    def _to_store(self) -> dict[str, Array]:
+        """What a saved run must hold besides its history."""
+        if not self._own_steps():
+            return {}
+        self.summary()  # it asks for all that takes the user's own C-step to work out
+        return dict(self.model._known)
+
+    def _restore(self, stored: Mapping[str, Array]) -> None:
+        self.model._known.update(stored)
 
     def check_history(self) -> None:
         """Refuse a history that does not belong to these data. The compiled kernels trust their indices."""

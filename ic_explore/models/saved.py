@@ -59,6 +59,7 @@ def open_run(
     try:
         run = run_type(archive.data, options, archive.schedule, archive.histories)
         run.check_history()
+        run._restore(archive.results)
     except DAMAGE as error:
         raise damaged() from error
     return run

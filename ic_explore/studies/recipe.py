@@ -1,6 +1,6 @@
 """From settings to a run, and to the Python that gives the same run."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,10 +13,11 @@ from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.settings import OWN, is_simulated
 
 
-def defaults(model: str, data: str) -> dict[str, Any]:
+def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any]:
     values = {name: setting.default for name, setting in SETTINGS[model].items()} | {"data": data}
     if "rate" in values and not is_simulated(data):
         values["rate"] = 0.0  # real data bring their own holes
+    values.update(s.implies for name, s in SETTINGS[model].items() if s.implies and name in given)
     return values | dict(KINDS[model].data_defaults.get(data, {}))
 
 
@@ -37,7 +38,7 @@ class Recipe:
                 hint = nearest(name, known) or f" Its settings are {', '.join(known)}."
                 raise InputError(f"The {model} model has no setting {name!r}.{hint}")
             checked[name] = known[name].checked(name, value)
-        return cls(model, defaults(model, checked.get("data", known["data"].default)) | checked, own)
+        return cls(model, defaults(model, checked.get("data", known["data"].default), checked) | checked, own)
 
     def but(self, **changes: Any) -> Self:
         return replace(self, values={**self.values, **changes})

@@ -13,7 +13,7 @@ def script(
 ) -> list[str]:
     """Without a recipe the run is a saved one. `chosen` holds what the page's display controls have picked."""
     if recipe is None:
-        plan = f"{run.schedule.iterations}, {run.schedule.burn_in}"
+        plan = f"{run.schedule.iterations}, {run.burn_in}"
         lines = ["import ic_explore as ic\n", f'run = ic.load_run("run.icx").replanned({plan}).advance()']
     else:
         lines = [recipe.code(own_code)]

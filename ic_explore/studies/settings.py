@@ -61,7 +61,9 @@ class Setting:
     section: str | None = IN_VIEW  # None leaves it to a tab
     matters: Callable[[Values], bool] | None = None  # whether it has an effect, given the others; None is always
     unset: Any = None  # the value that stands for leaving the argument out
+    optional: bool = False  # it names a column, or none
     required: bool = False  # the fit needs it even where a user cannot change it
+    implies: tuple[str, Any] | None = None  # giving it changes another setting's default to this
     takes_own: bool = False  # a C-step of the user's own, as well as the choices
 
     @property

@@ -68,7 +68,9 @@ def test_every_tab_draws(model, step):
 
 def test_a_link_shows_the_numbers_that_python_gives():
     app = opened("Gene network", data="hub", p=40, rate=0.2, seed=5, q=0.1, burn_in=10, step="end")
-    run = ic.fit_graph(ic.delete_cells(ic.simulate_graph("hub", p=40, seed=5), 0.2, seed=5), burn_in=10, seed=5)
+    run = ic.fit_graph(
+        ic.delete_cells(ic.simulate_graph("hub", p=40, seed=5), 0.2, seed=5), iterations=50, burn_in=10, seed=5
+    )
     assert numbers(app)["Edges"] == str(len(run.edges(0.1)))
 
 
@@ -240,3 +242,19 @@ def test_a_released_chain_is_freed_and_comes_back_where_it_was(monkeypatch):
     gc.collect()
     assert model() is None
     assert (playing.position, playing.end) == (15, 18) and playing.run.edges().equals(before)
+
+
+def test_keep_going_runs_until_settled_and_leaves_its_length_in_the_link():
+    app = opened("Variable selection", p=30, rate=0.25, step="end")
+    checked(next(button for button in app.button if button.label == "Keep going").click().run())
+    while "settle" in app.query_params:  # in a browser, the timer does this
+        checked(app.run())
+    run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=30), 0.25))
+    assert f"iterations {run.burn_in + 1} to {run.iteration}" in moment(app)
+    assert "Keep going" not in [button.label for button in app.button]
+
+
+@pytest.mark.parametrize("tab", ["live", "estimates", "effects", "export"])
+def test_one_grouping_is_enough_for_random_coefficients(tab):
+    app = opened("Random coefficients", data="sleepstudy", iterations=50, step="end", tab=tab)
+    assert not app.error and numbers(app)["Coefficient of Days"] == "10.47"

@@ -60,8 +60,8 @@ def test_mixed_selection_agrees_with_statsmodels_on_the_selected_covariates():
 @pytest.mark.parametrize("family", ["ar2", "hub"])
 def test_integration_beats_the_best_single_table(family):
     sources = ic.simulate_sources(family)
-    best = max(graph_metrics(ic.fit_graph(source))["area"] for source in sources)
-    assert graph_metrics(ic.fit_integrated_graph(sources))["area"] > best + 0.05
+    best = max(graph_metrics(ic.fit_graph(source, iterations=50))["area"] for source in sources)
+    assert graph_metrics(ic.fit_integrated_graph(sources, iterations=50))["area"] > best + 0.05
 
 
 def test_complete_tables_are_combined_by_stouffers_rule():

@@ -63,7 +63,7 @@ def test_psi_scores_match_an_inverse_for_each_pair_when_the_cap_binds():
     correlation = pairs.correlations(pairs.standardised(table)[0])
     passed = pairs.to_matrix(plain_q_values(np.arctanh(pairs.to_pairs(correlation)) * np.sqrt(n - 3)) <= 0.05)
     separators = [[k for k in np.argsort(-np.abs(row)) if kept[k]][:8] for row, kept in zip(correlation, passed)]
-    scores, sizes = screened_scores(correlation, n, 0.05)
+    scores, sizes = screened_scores(correlation, n, 0.05, "theoretical")
     assert sizes.min() < sizes.max() == 8
     ends = [(j, k, min(separators[k], separators[j], key=len)) for j, k in zip(*np.triu_indices(25, 1))]
     np.testing.assert_allclose(scores, [psi_score(correlation, n, *pair) for pair in ends], atol=1e-9)

@@ -8,7 +8,7 @@ from scipy import linalg, optimize, special
 import ic_explore as ic
 from ic_explore.chain.diagnostics import effective_size
 from ic_explore.estimators import crossed
-from ic_explore.models import ratings_em
+from ic_explore.models.ratings import expectation
 from ic_explore.models.ratings.model import _inverse_wishart
 
 X = ["x1", "x2", "x3"]
@@ -137,7 +137,7 @@ def test_the_e_step_variant_reaches_the_posterior_mode_of_the_variances():
 def test_the_e_step_variant_reaches_iccs_point_without_noise_and_then_rests(monkeypatch):
     data, calls = ic.simulate_ratings(slopes=1), []
     monkeypatch.setattr(
-        ratings_em, "conditional_moments", lambda *a: calls.append(1) or crossed.conditional_moments(*a)
+        expectation, "conditional_moments", lambda *a: calls.append(1) or crossed.conditional_moments(*a)
     )
     quiet = ic.fit_random_coefficients(data, fixed=X, **SLOPES, method="em")
     assert len(calls) < 100

@@ -5,12 +5,15 @@ import textwrap
 import pandas as pd
 import streamlit as st
 
+from ic_explore._common.notes import with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline
 from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import ADJUSTED, View
 from ic_explore.charts.network import MOST_EDGES, node_table
+from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.references import METHOD_LABELS, source_fits
 from ic_explore.studies.scoring import METRICS, accuracy
@@ -30,8 +33,8 @@ _EDGE_COLUMNS = {
 
 def headlines(view: View) -> list[Headline]:
     about = (
-        f"Pairs that are directly linked, {view.run.threshold(view.q)}. More is not better: median filling takes its "
-        "fills for data, and the chain allows for their uncertainty."
+        f"Pairs that are directly linked, {view.run.threshold(view.q, view.adjusted)}. More is not better: "
+        "median filling takes its fills for data, and the chain allows for their uncertainty."
     )
     edges = view.headline("Edges", "findings", ",.0f", about)
     if "area" not in view.scores:
@@ -53,21 +56,11 @@ def network_tab(view: View) -> None:
     with st.container(horizontal=True):
         drawing, side = st.container(key="drawing"), st.container(width=230)
     with side:
-        if run.options.tests_edges:
-            setting = Q
-            bound = address.bound("q", q, lambda new: address.put("q", new, setting.default))
-            st.select_slider(
-                setting.label, sorted({*_Q_VALUES, q}), format_func="{:g}".format, help=setting.help, **bound
-            )
-            address.control("adjusted", ADJUSTED)
-            careful, lax = (len(run.edge_positions(q, allow)[0]) for allow in (True, False))
-            if 2 * careful < lax:
-                st.caption(
-                    f"That is severe here: it keeps {careful:,} of the {lax:,} edges of the paper's plain test, "
-                    "probably because variables that are nearly alike stand in for each other along the chain."
-                )
-        else:
-            st.caption(plain(f"This estimator has no q-values. An edge is a pair {run.threshold()}."))
+        bound = address.bound("q", q, lambda new: address.put("q", new, Q.default))
+        st.select_slider(Q.label, sorted({*_Q_VALUES, q}), format_func="{:g}".format, help=Q.help, **bound)
+        address.control("adjusted", ADJUSTED)
+        if not adjusted and not run.options.tests_edges:
+            st.caption(plain(f"Without that test there are no q-values. An edge is a pair {run.threshold(q, False)}."))
         truth = "area" in view.scores and address.control("truth", _TRUTH)
         names = {str(name): name for name in nodes.index}
         choices = {text: " ".join(dict.fromkeys([label, text])) for text, label in zip(names, nodes["label"])}
@@ -78,13 +71,16 @@ def network_tab(view: View) -> None:
     edges = run.edges(q, adjusted=adjusted)
     with drawing:
         if edges.empty:
-            st.info(f"The network is empty: no edges {run.threshold(q)}. No direct link stands out from chance.")
+            st.info(
+                f"The network is empty: no edges {run.threshold(q, adjusted)}. No direct link stands out from chance."
+            )
         if len(edges) or truth:
             st.iframe(
                 run.plot.network(q, adjusted=adjusted, around=around, against_truth=truth).html,
                 height=385,
                 alt="The averaged network",
             )
+    show.warnings(run)
     if edges.empty and not truth:
         return
     look = (
@@ -112,6 +108,12 @@ def network_tab(view: View) -> None:
         )
         edges = edges.assign(**{end: run.data.labels(list(edges[end])) for end in ("source", "target")})
         show.table(edges.dropna(axis=1, how="all") if len(edges) else edges, _EDGE_COLUMNS, height=280)
+    for title, table in kind_of(run).further_tables(run, q).items():
+        st.subheader(title, anchor=False)
+        show.table(table, {name: name.replace("_", " ").capitalize() for name in table} | _EDGE_COLUMNS)
+    for remark in with_severity(run.options.c_step.remark(run.pair_scores(), run.options), "info"):
+        st.caption(plain(remark))
+    stability_section(view)
 
 
 def accuracy_tab(view: View, by_table: bool = False) -> None:

@@ -4,11 +4,15 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore.app import show
+from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.regression import INTERVAL_COLUMNS
 from ic_explore.app.tabs.shared import not_run_yet, quantity_choice
+from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.chain.diagnostics import FEWEST_ITERATIONS, effective_size
+from ic_explore.models.ratings.state import SIDES
+from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.scoring import without_groups
 
 _SHORT = {"icc": "ICC", "gibbs": "Gibbs", "em": "E-step"}
@@ -78,7 +82,7 @@ def mixing_tab(view: View) -> None:
 
 
 def effects_tab(view: View) -> None:
-    for column, side in zip(st.columns(2, gap="medium"), ("customer", "item")):
+    for column, side in zip(st.columns(2, gap="medium"), SIDES[: len(view.run.model.sides)]):
         with column:
             effects = view.run.effects(side)
             terms = {str(term): str(term) for term in effects.columns}
@@ -88,14 +92,18 @@ def effects_tab(view: View) -> None:
             show.chart(view.plots.effects(side, term))
             show.table(effects, height=250)
             st.caption(f"Each {side}'s estimated departure from the fixed effects.")
+            show.table(view.run.covariance(side).rename_axis("Covariances"))
 
 
 def selection_tab(view: View) -> None:
     not_run_yet(view)
+    show.warnings(view.run)
     picture, side = st.columns(2, gap="medium")
     with picture:
         show.charts([view.plots.forest])
     with side:
-        table = pd.DataFrame(view.run.coefficients).rename_axis("Term")
-        table = table.add_prefix("Group ") if table.shape[1] > 1 else table.set_axis(["Coefficient"], axis=1)
-        show.table(table[(table != 0).any(axis=1)])
+        st.markdown(plain(view.run._findings()[0]))
+        table = kind_of(view.run).result_table(view.run, view.q, True).set_index("term").rename_axis("Term")
+        labels = {name: name.replace("_", " ").capitalize() for name in table} | INTERVAL_COLUMNS
+        show.table(table[(table.fillna(0) != 0).any(axis=1)], labels)
+    stability_section(view)

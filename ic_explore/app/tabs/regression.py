@@ -8,6 +8,7 @@ from ic_explore.app import show
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.models.regression.result import INTERVAL_CAVEAT
 from ic_explore.studies.published import FIVE_PROBES
@@ -45,7 +46,7 @@ def _selection_headlines(view: View) -> list[Headline]:
                 "Missed covariates", "missed_rate", ".0%", "The share of true covariates that were not selected."
             ),
         ]
-    about = "Those chosen in at least half of the kept iterations."
+    about = "Those chosen in at least half of the kept iterations, and borne out by the observed cells."
     return [view.headline("Covariates selected", "findings", ",.0f", about)]
 
 
@@ -94,10 +95,12 @@ def estimates_tab(view: View) -> None:
         if not run.selected:
             st.info("No covariate was selected: none explains more of the response than chance would.")
         show.charts([lambda: view.plots.forest(method)])
+    show.warnings(run)
     table = table.assign(frequency=run.frequencies)
     table = table.sort_values("p_value") if method == "desparsified" else table
     show.table(table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")), INTERVAL_COLUMNS)
     st.caption("Missing information is the share of an estimate's variance that is due to the holes.")
+    stability_section(view)
 
 
 def _five_probes(view: View) -> None:

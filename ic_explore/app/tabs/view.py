@@ -16,8 +16,8 @@ from ic_explore.studies.settings import Setting
 
 ADJUSTED = Setting(
     "Allow for imputation",
-    "Imputing from a network strengthens its own false edges, so scores are shrunk by how much they vary along the "
-    "chain. Off gives the paper's plain test.",
+    "Imputing from a network strengthens its own false edges. So each pair is tested on the rows that observed it, "
+    "against what the same search finds in shuffled tables. Off gives the paper's plain test.",
     True,
 )
 _BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete": "complete"}
@@ -84,7 +84,7 @@ class View:
 
     def settled_headline(self) -> Headline:
         diagnostics = self.run.diagnostics()
-        word = "Too early" if diagnostics.too_short else "Yes" if diagnostics.settled else "Not yet"
+        word = "Too short to tell" if diagnostics.too_short else "Yes" if diagnostics.settled else "Not yet"
         return Headline(
-            "Has the chain settled?", word, "See Checks", "Whether the kept iterations agree with each other."
+            "Has the chain settled?", word, "See Checks", "Whether another seed would give the same answer."
         )

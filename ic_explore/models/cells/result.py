@@ -1,5 +1,6 @@
 """Results for the models whose missing data are the cells of a table."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
 
@@ -10,6 +11,8 @@ from scipy import special
 from ic_explore._common.checks import check_choice, check_number
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import Charts
+from ic_explore._common.notes import warning
+from ic_explore.chain.diagnostics import Diagnostics, diagnose_without_draws
 from ic_explore.chain.loop import Chain
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.screening import numeric_values
@@ -90,8 +93,9 @@ class TableRun(ModelRun[State]):
         blend, holes = self.blend(), self.model.holes
         if blend.weight == 0:
             return own
-        dense = self._once("dense", lambda: ridge_fill(holes.filled(own), np.isnan(holes.values), blend.penalty))
-        return own + blend.weight * (dense[holes.rows, holes.columns] - own)
+        unshifted = own - self._shift  # the ridge fill would undo a shift
+        dense = self._once("dense", lambda: ridge_fill(holes.filled(unshifted), np.isnan(holes.values), blend.penalty))
+        return own + blend.weight * (dense[holes.rows, holes.columns] - unshifted)
 
     def blend(self) -> Blend:
         """How much of a dense ridge fill `imputed()` mixes into the chain's, and how that did on hidden cells."""
@@ -114,7 +118,7 @@ class TableRun(ModelRun[State]):
         other = self.at(self.iteration)
         if shift:
             other.chains = tuple(self._refitted(chain, shift) for chain in other.chains)
-            other._frozen = True
+            other._frozen, other._shift = True, self._shift + shift
         return other
 
     def _refitted(self, chain: Chain[State], shift: float) -> Chain[State]:
@@ -129,16 +133,38 @@ class TableRun(ModelRun[State]):
     def _restored(self, filled: Array, rng: np.random.Generator | None = None) -> pd.DataFrame:
         return self.model.screened.restore(filled, rng)
 
+    def _diagnose(self) -> Diagnostics:
+        return super()._diagnose() if len(self.model.holes) else diagnose_without_draws(self.kept_traces())
+
+    def _negligible(self) -> dict[str, float]:
+        """With thousands of holes, Gelman-Rubin sees a drift of a hundredth of a standard deviation."""
+        names = self.model.holes.monitor(self.chains[0].state.cells, self.model.labels)
+        return dict(zip(names, (0.02, 0.02, 0.1, 0.1)))  # all the cells, and then single variables
+
+    def _to_store(self) -> dict[str, Array]:
+        return super()._to_store() | ({"shift": np.array(self._shift)} if self._frozen else {})
+
+    def _restore(self, stored: Mapping[str, Array]) -> None:
+        super()._restore(stored)
+        self._frozen, self._shift = "shift" in stored, float(stored.get("shift", 0))
+
     def _as_given(self, filled: Array) -> pd.DataFrame:
         """The user's table with the model's holes taken from `filled`, and nothing predicted."""
         return self.model.screened.restore(filled)
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
+        if self._frozen:
+            text = (
+                f"every imputed value was shifted by {self._shift:+g} standard deviations, and the model refitted. "
+                "These results say what would follow if the lost values were that far from what the model expects."
+            )
+            notes.insert(0, warning(text))
         if not len(self.model.holes):
             notes.append("No cell of the modelled table is missing, so every iteration is the same fit.")
         return notes
 
     def _size(self) -> str:
         n, p = self.model.holes.values.shape
-        return f"{n:,} samples by {p:,} variables, {len(self.model.holes) / (n * p):.1%} missing"
+        shifted = f", imputed values shifted by {self._shift:+g} standard deviations" if self._frozen else ""
+        return f"{n:,} samples by {p:,} variables, {len(self.model.holes) / (n * p):.1%} missing{shifted}"

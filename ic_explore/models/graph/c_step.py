@@ -10,8 +10,6 @@ from ic_explore.estimators.glasso_tuning import best_cut, strongest_first
 from ic_explore.estimators.graphs import Estimate, GraphOptions, Table
 from ic_explore.models.graph.state import GraphFit
 
-NOISE_MARGIN = 1.7
-
 
 def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen: Array) -> GraphFit:
     """Scores, edges, and each variable's distribution given its neighbours.
@@ -84,13 +82,3 @@ def unseen_pairs(values: Array) -> Array:
     thin = np.flatnonzero(2 * counts < n + 3)  # of two such variables, one at least is this thin
     which, other = np.nonzero(seen[:, thin].T.astype(np.float32) @ seen.astype(np.float32) < 3)
     return np.unique(pairs.pair_positions(thin[which], other, p)[thin[which] != other])
-
-
-def expected_noise(values: Array) -> Array:
-    """For each pair, the least variance to allow for imputation in its score.
-
-    Rows lost over rows shared is what a false edge gains once it is imputed from. The margin covers the noise
-    of a short average and the neighbours that weaker data fail to find; docs/methods.md has its calibration.
-    """
-    seen = (~np.isnan(values)).astype(np.float32)
-    return NOISE_MARGIN * (len(seen) / np.maximum(pairs.to_pairs(seen.T @ seen), 1) - 1)

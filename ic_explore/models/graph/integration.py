@@ -9,22 +9,25 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy import special
 
-from ic_explore._common.checks import InputError, check_choice, count, listing
+from ic_explore._common.checks import InputError, check_choice, check_number, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import as_note
+from ic_explore._common.notes import as_note, warning
 from ic_explore._common.record import entry
-from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import Screened, screen
+from ic_explore.estimators import shuffled
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, Estimate, GraphOptions
+from ic_explore.estimators.pairs import pair_ends
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.state import DrawnCells
 from ic_explore.models.graph.c_step import graph_step, unseen_pairs
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.graph.result import GraphRun
+from ic_explore.models.graph.shared_rows import shared_row_scores
 from ic_explore.models.graph.state import GraphFit, GraphState
 
 _TOO_FEW_SHARED = "The tables share fewer than two usable variables. Give the same variable the same name."
@@ -124,6 +127,20 @@ class IntegrationModel(GraphModel):
     def scores(self, state: GraphState) -> Array:
         return (self.fit_graph(state) if state.scores is None else state).scores
 
+    def _scores_by_table(self, state: GraphState, pairs: Array) -> Array:
+        own = zip(self.sources, IntegrationState.of(state).tables)
+        return np.array([shared_row_scores(s.holes, state.cells[s.cells], fit, pairs) for s, fit in own])
+
+    def _shared_row_scores(self, state: GraphState, pairs: Array) -> Array:
+        weights = np.array([source.weight for source in self.sources])
+        return weights @ self._scores_by_table(state, pairs) / np.linalg.norm(weights)
+
+    def _with_columns_shuffled(self, rng: Generator) -> Self:
+        values = self.holes.values.copy()
+        for source in self.sources:  # within each table, whose means and units are its own
+            values[source.rows] = rng.permuted(values[source.rows], axis=0)
+        return self.on(values)
+
     def on(self, values: Array) -> Self:
         other = copy.copy(self)
         other.holes = Holes(values)
@@ -137,6 +154,53 @@ class IntegrationRun(GraphRun):
     title, kind, function = "Integrated network", "integration", "fit_integrated_graph"
     model_type, state_type = IntegrationModel, IntegrationState
     model: IntegrationModel
+
+    def disagreements(self, q: float = 0.05) -> pd.DataFrame:
+        """The pairs whose link differs between the tables, at false discovery rate `q`. Combining can cancel those.
+
+        A row for each: `source`, `target`, each table's own score (`score_1`, `score_2` and so on), the `q_value` of
+        the difference, whether the tables give `opposite_signs`, and whether it is `reported` among the edges.
+        """
+        check_number("q", q, 0, 1, above=True)
+        pairs, scores = self._once("scores by table", self._scores_by_table)
+        weights, p = np.array([source.weight for source in self.model.sources]), len(self.model.labels)
+        # Cochran's Q: what is left of the scores when one common correlation is fitted to them.
+        left = (scores**2).sum(axis=0) - (weights @ scores) ** 2 / (weights @ weights)
+        q_values = shuffled.q_values(
+            left.clip(min=0), lambda size: p * (p - 1) / 2 * special.chdtrc(len(weights) - 1, size)
+        )
+        linked = np.abs(scores).max(axis=0) >= self._test().null.bar(q, len(self.edge_positions(q)[0]))
+        found = np.flatnonzero((q_values <= q) & linked)
+        found = found[np.argsort(-left[found], kind="stable")]
+        first, second = pair_ends(pairs[found], p)
+        return pd.DataFrame(
+            {
+                "source": self.names()[first],
+                "target": self.names()[second],
+                **{f"score_{k}": own[found] for k, own in enumerate(scores, 1)},
+                "q_value": q_values[found],
+                "opposite_signs": (scores.max(axis=0)[found] > 2) & (scores.min(axis=0)[found] < -2),
+                "reported": np.isin(pairs[found], self.edge_positions(q)[0]),
+            }
+        )
+
+    def _scores_by_table(self) -> tuple[Array, Array]:
+        """The pairs that some table linked in some kept iteration, and each table's mean score for them."""
+        states = self.kept_states() if len(self.model.holes) else self.chains[0].history[:1]
+        own = [fit.edges for state in states for fit in IntegrationState.of(state).tables]
+        pairs = np.unique(np.concatenate([self.edge_positions()[0], *own]))
+        return pairs, np.mean([self.model._scores_by_table(state, pairs) for state in states], axis=0)
+
+    def _notes(self) -> list[str]:
+        if (differing := self.disagreements()).empty:
+            return super()._notes()
+        ends = (self.data.labels(list(differing[end])) for end in ("source", "target"))
+        text = (
+            f"the tables disagree about {count(len(differing), 'pair')}, {differing['opposite_signs'].sum()} of them "
+            f"with opposite signs, which cancel when combined: {listing(f'{a} with {b}' for a, b in zip(*ends))}. "
+            "disagreements() has each table's score."
+        )
+        return [*super()._notes(), warning(text)]
 
     def _covariance(self, state: GraphState) -> Array:
         """Pooled within the sources, whose means differ."""
@@ -177,7 +241,7 @@ def fit_integrated_graph(
     tables: Sequence[Data],
     estimator: str = "stepwise",
     *,
-    iterations: int = 50,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
@@ -186,5 +250,6 @@ def fit_integrated_graph(
     progress: bool | None = None,
 ) -> IntegrationRun:
     """Learn one network from several tables of the same variables, each weighted by the root of its sample size."""
-    options, schedule = GraphOptions(estimator, null, level), Schedule(iterations, burn_in, chains, seed=seed)
+    options = GraphOptions(estimator, null, level)
+    schedule = IntegrationRun._schedule(iterations, burn_in, chains, "median", seed)
     return IntegrationRun(stack_sources(tables), options, schedule).advance(progress=progress)

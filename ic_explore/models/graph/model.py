@@ -22,8 +22,11 @@ from ic_explore.estimators.pairs import pair_ends
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.state import DrawnCells
 from ic_explore.models.graph.c_step import graph_step, unseen_pairs
+from ic_explore.models.graph.shared_rows import shared_row_scores
 from ic_explore.models.graph.state import GraphFit, GraphState
 from ic_explore.models.model import BuiltInModel
+
+EDGE_COUNT = "Number of edges"
 
 
 class GraphModel(BuiltInModel):
@@ -58,7 +61,7 @@ class GraphModel(BuiltInModel):
         return graph_step(self.holes.filled(state.cells), self.options, state, self.unseen)
 
     def monitor(self, state: GraphState) -> Mapping[str, float]:
-        return {"Number of edges": len(state.edges), **self.holes.monitor(state.cells, self.labels)}
+        return {EDGE_COUNT: len(state.edges), **self.holes.monitor(state.cells, self.labels)}
 
     def scores(self, state: GraphState) -> Array:
         """A past iteration's scores by pair. The history omits them, as they follow from the imputed cells."""
@@ -67,6 +70,17 @@ class GraphModel(BuiltInModel):
         if not self.options.tests_edges:
             return state.sparse_scores(len(self.labels))
         return graph_step(self.holes.filled(state.cells), self.options, Estimate(), self.unseen).scores
+
+    def _shared_row_scores(self, state: GraphState, pairs: Array) -> Array:
+        graph: GraphFit = state
+        if not self.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
+            graph = graph_step(self.holes.filled(state.cells), GraphOptions(), Estimate(), self.unseen)
+        return shared_row_scores(self.holes, state.cells, graph, pairs)
+
+    def _with_columns_shuffled(self, rng: Generator) -> Self:
+        other = self.on(rng.permuted(self.holes.values, axis=0))
+        other.unseen = unseen_pairs(other.holes.values)
+        return other
 
     def _standing_in(self, state: GraphState) -> Self:
         other = copy.copy(self)

@@ -1,26 +1,30 @@
 """The averaged network, and `fit_graph`."""
 
+import math
 import warnings
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import check_number, count
-from ic_explore._common.compute import Array, kernel
+from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
+from ic_explore.chain.diagnostics import Findings
 from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Data, as_dataset
+from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.estimators import pairs
-from ic_explore.estimators.discovery import FEWEST_FOR_EMPIRICAL, central_spread, discoveries
+from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.models.cells.result import TableRun
-from ic_explore.models.graph.c_step import expected_noise
-from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.graph.edge_test import FELL_BACK, EdgeTest, PairMemory, judge_pairs, weakest_findable
+from ic_explore.models.graph.model import EDGE_COUNT, GraphModel
 from ic_explore.models.graph.state import GraphState
+from ic_explore.models.stability import Progress
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,25 +32,15 @@ if TYPE_CHECKING:
     from ic_explore.charts.graph import GraphPlots
 
 
+_AGREEMENT = 0.82  # of the edges with another seed: four fifths, and a margin for estimating it from one chain
+_STRONG = 0.7  # if an edge needs a partial correlation above this, the rows are too few
+
+
 class _Tally(NamedTuple):
-    """Sums of the scores and of their squares over some iterations of every chain."""
+    """The sum of the scores over some iterations of every chain."""
 
     iterations: range
     total: Array
-    squares: Array
-
-
-def _added(total: Array, squares: Array, scores: Array) -> tuple[Array, Array]:
-    # New arrays, because copies of a run share a tally.
-    sums = np.empty_like(total), np.empty_like(total)
-    _add(total, squares, scores, *sums)
-    return sums
-
-
-@kernel
-def _add(total: Array, squares: Array, scores: Array, new_total: Array, new_squares: Array) -> None:
-    for k in range(len(total)):
-        new_total[k], new_squares[k] = total[k] + scores[k], squares[k] + scores[k] * scores[k]
 
 
 class GraphRun(TableRun[GraphState]):
@@ -59,30 +53,42 @@ class GraphRun(TableRun[GraphState]):
     options: GraphOptions
     _tally: _Tally | None = None
 
+    def __init__(
+        self, data: Dataset, options: GraphOptions, schedule: Schedule, histories: tuple[Any, ...] = ()
+    ) -> None:
+        self._tested = PairMemory(), PairMemory()  # of the candidates, and of a sample of all pairs
+        super().__init__(data, options, schedule, histories)
+
     @property
     def scores(self) -> pd.DataFrame:
         """The averaged scores, variable by variable. Positive means a positive partial correlation."""
         return self._labelled(pairs.to_matrix(self.pair_scores()))
 
     def pair_scores(self, adjusted: bool = False) -> Array:
-        """The averaged scores as an upper triangle. Adjusted ones are shrunk by their variance along the chain."""
+        """The averaged scores as an upper triangle.
+
+        Adjusted ones are those of the test on shared rows, and 0 for the pairs that rank too low to be tested.
+        """
         tally = self._updated_tally()
-        m = len(tally.iterations) * len(self.chains)
-        mean = tally.total / m
-        if adjusted and self.iteration > 0 and len(self.model.holes):
-            between = (tally.squares - tally.total * mean) / max(m - 1, 1)
-            # A variance from a few iterations is noisy, and the false edges that pass are those where it came out low.
-            np.maximum(between, expected_noise(self.model.holes.values), out=between)
-            mean /= np.sqrt(1 + (1 + 1 / m) * between)
-        return mean
+        if not adjusted:
+            return tally.total / (len(tally.iterations) * len(self.chains))
+        scores, test = np.zeros(len(tally.total)), self._test()
+        scores[test.pairs] = test.scores
+        return scores
 
     def edge_positions(self, q: float = 0.05, adjusted: bool = True) -> tuple[Array, Array]:
         """The edges as positions in the upper triangle, strongest first, and their q-values."""
         check_number("q", q, 0, 1, above=True)
 
         def select() -> tuple[Array, Array]:
-            if self.options.tests_edges:
-                found, q_values = discoveries(self.pair_scores(adjusted), q, self.options.chosen_null)
+            if adjusted:
+                test = self._test()
+                passed = test.q_values <= q
+                if self._shift:  # the shared rows hold no shifted value, so the completed tables must agree too
+                    passed &= np.isin(test.pairs, self.edge_positions(q, False)[0])
+                found, q_values = test.pairs[passed], test.q_values[passed]
+            elif self.options.tests_edges:
+                found, q_values = discoveries(self.pair_scores(), q, self.options.chosen_null)
             else:
                 found = self._frequencies().loc[lambda share: share >= 0.5].index.to_numpy()
                 q_values = np.full(len(found), np.nan)
@@ -92,9 +98,11 @@ class GraphRun(TableRun[GraphState]):
         return self._once(("edges", q, adjusted), select)
 
     def edges(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
-        """The edges at false discovery rate `q`, strongest first. `adjusted=False` is the paper's plain test.
+        """The edges at false discovery rate `q`, strongest first.
 
-        "glasso" and "nodewise" have no q-values: their edges are those of at least half the kept iterations.
+        Each pair is tested on the rows that observed it, against what the same search finds in shuffled tables.
+        `adjusted=False` is the paper's plain test of the averaged scores, which takes the drawn cells for data. The
+        lassos and your own C-step have no such test: their plain edges are those of half the kept iterations.
         """
         found, q_values = self.edge_positions(q, adjusted)
         first, second = pairs.pair_ends(found, len(self.model.labels))
@@ -122,7 +130,7 @@ class GraphRun(TableRun[GraphState]):
         for name, label, description in zip(names, self.model.labels, self.data.labels(names, "description")):
             graph.add_node(name, label=label, description=description)
         for edge in self.edges(q, adjusted=adjusted).to_dict("records"):
-            if not self.options.tests_edges:
+            if np.isnan(edge["q_value"]):
                 del edge["q_value"]
             graph.add_edge(edge.pop("source"), edge.pop("target"), **edge)
         return graph
@@ -149,9 +157,19 @@ class GraphRun(TableRun[GraphState]):
         table.attrs |= {"note": note} if note else {}
         return table
 
-    def threshold(self, q: float = 0.05) -> str:
+    def stability(self, q: float = 0.05, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+        """Which edges last? Refit on `resamples` random 80% subsets of the rows, and count.
+
+        A row for each edge that this run or any subset has, most stable first: `source`, `target`, the `share` of
+        subsets that find it, and whether it is `reported` here. Fewer rows find less, so the shares run low.
+        """
+        table = self._stability(lambda run: run._named_edges(q), ("edges", q), resamples, progress)
+        ends = {end: [pair[k] for pair in table.index] for k, end in enumerate(("source", "target"))}
+        return pd.concat([pd.DataFrame(ends, dtype=object), table.reset_index(drop=True)], axis=1)
+
+    def threshold(self, q: float = 0.05, adjusted: bool = True) -> str:
         """What makes a pair an edge, in words."""
-        if self.options.tests_edges:
+        if adjusted or self.options.tests_edges:
             return f"at a false discovery rate of {q:g}"
         rule, penalty = "selected in at least half of the kept iterations", self.options.penalty
         if "penalty" not in self.options.c_step.settings:
@@ -162,7 +180,7 @@ class GraphRun(TableRun[GraphState]):
 
     def shifted(self, shift: float) -> Self:
         other = super().shifted(shift)
-        other._tally = None
+        other._tally, other._tested = None, (PairMemory(), PairMemory())
         return other
 
     def _covariance(self, state: GraphState) -> Array:
@@ -182,16 +200,30 @@ class GraphRun(TableRun[GraphState]):
         kept = self.kept if len(self.model.holes) else range(0, 1)
         tally = self._tally
         if tally is None or tally.iterations.start != kept.start or tally.iterations.stop > kept.stop:
-            zeros = np.zeros(len(self.model.labels) * (len(self.model.labels) - 1) // 2)
-            tally = _Tally(range(kept.start, kept.start), zeros, zeros)
+            p = len(self.model.labels)
+            tally = _Tally(range(kept.start, kept.start), np.zeros(p * (p - 1) // 2))
+        total = tally.total
         for t in range(tally.iterations.stop, kept.stop):
-            sums = tally.total, tally.squares
             for chain in self.chains:
                 latest = t == chain.iteration and not chain.halfway
-                sums = _added(*sums, self.model.scores(chain.state if latest else chain.history[t]))
-            tally = _Tally(range(kept.start, t + 1), *sums)
-        self._tally = tally
-        return tally
+                total = total + self.model.scores(chain.state if latest else chain.history[t])  # copies share a tally
+        self._tally = _Tally(kept, total)
+        return self._tally
+
+    def _test(self) -> EdgeTest:
+        states = self.kept_states() if len(self.model.holes) else self.chains[0].history[:1]
+        return self._once("test", lambda: judge_pairs(self.model, states, self.pair_scores(), self._tested))
+
+    def _negligible(self) -> dict[str, float]:
+        return super()._negligible() | {EDGE_COUNT: 0.02 * len(self.chains[0].state.edges)}
+
+    def _agreement(self) -> Findings:
+        share = self._test().agreement(0.05)
+        return Findings(share, share >= _AGREEMENT, f"another seed would share about {share:.0%} of the edges")
+
+    def _named_edges(self, q: float) -> list[tuple[Hashable, Hashable]]:
+        first, second = pairs.pair_ends(self.edge_positions(q)[0], len(self.model.labels))
+        return list(zip(self.names()[first], self.names()[second]))
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         return pd.DataFrame(matrix, index=self.names(), columns=self.names(), copy=False)
@@ -202,16 +234,38 @@ class GraphRun(TableRun[GraphState]):
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
-        if not self.options.tests_edges:
-            notes.append(f"This estimator gives no q-values. An edge is a pair {self.threshold()}.")
-        elif len(scores := self.pair_scores()) >= FEWEST_FOR_EMPIRICAL and (spread := central_spread(scores)) > 1.3:
-            effect = {
-                "empirical": "The empirical null allows for that and keeps few edges; stepwise psi may find more.",
-                "theoretical": "The theoretical null takes no account of that: try the empirical one.",
-            }[self.options.chosen_null]
-            notes.append(warning(f"the scores spread {spread:.1f} times wider than chance alone would give. {effect}"))
-        if not len(self.edge_positions()[0]):
-            notes.append(f"The network is empty: no edges {self.threshold()}. No direct link stands out from chance.")
+        notes += self.options.c_step.remark(self.pair_scores(), self.options)
+        if (spread := self._test().null.spread) > 1.3:
+            text = (
+                f"unlinked pairs score {spread:.1f} times wider than chance alone would, as when broad factors or a "
+                "few extreme samples move all variables together. The q-values allow for that, but an edge may still "
+                "reflect a shared cause that the table lacks."
+            )
+            notes.append(warning(text))
+        if FELL_BACK in self.model._known:
+            text = "your own C-step failed on shuffled tables, so the default one measured what chance would find."
+            notes.append(warning(text))
+        return [*notes, *self._on_too_few_rows()]
+
+    def _on_too_few_rows(self) -> list[str]:
+        (n, p), found = self.model.holes.values.shape, len(self.edge_positions()[0])
+        rows = n * (1 - len(self.model.holes) / (n * p)) ** 2
+        weakest, bar = weakest_findable(self._test(), 0.05, rows), self._test().null.bar(0.05)
+        notes = (
+            []
+            if found
+            else [f"The network is empty: no edges {self.threshold()}. No direct link stands out from chance."]
+        )
+        if weakest > _STRONG:
+            wanted = math.ceil(((bar / np.arctanh(0.5)) ** 2 + 3) * n / rows)
+            text = (
+                f"the rows are too few to find any but the strongest links. A pair shares about {rows:.0f} rows, and "
+                f"among {p:,} variables a lone edge then needs a partial correlation of {min(weakest, 0.99):.2f}. "
+                f"About {wanted} rows would show one of 0.5; fewer variables, chosen beforehand, would help too."
+            )
+            notes.append(warning(text))
+        elif not found:
+            notes.append(f"With these rows, an edge with a partial correlation under {weakest:.2f} would go unseen.")
         return notes
 
     def _preview(self) -> pd.DataFrame:
@@ -223,7 +277,7 @@ def fit_graph(
     data: Data,
     estimator: Estimator = "stepwise",
     *,
-    iterations: int = 50,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
@@ -239,14 +293,15 @@ def fit_graph(
 
     estimator: "stepwise", "psi" (the paper's), "glasso" or "nodewise"; or your own: a function from the filled,
         standardised table to a precision matrix, in which zero means no edge, or an object with fit(X) and precision_.
-    burn_in: iterations left out of the average; by default the first 60%.
+    iterations: by default 50, and then more until the chain has settled, up to 400.
+    burn_in: iterations left out of the average; by default 60% of those first planned.
     start: "median", "random" or "complete" (a fit to the complete rows). Further chains start at random.
-    null: "theoretical" or "empirical"; by default the first for "stepwise" and the second for "psi".
+    null: for each iteration's edges and the plain test, "theoretical" or "empirical"; the second is usual for "psi".
     level, screening_level: false discovery rates for each iteration's edges, and for the screening of "psi".
     penalty, bic_weight: for "glasso" and "nodewise", a penalty on the correlation scale, or extended BIC's weight.
     """
     options = GraphOptions(
         named_or_own("estimator", estimator, GRAPH_ESTIMATORS), null, level, screening_level, penalty, bic_weight
     )
-    schedule = Schedule(iterations, burn_in, chains, start, seed)
+    schedule = GraphRun._schedule(iterations, burn_in, chains, start, seed)
     return GraphRun(as_dataset(data), options, schedule).advance(progress=progress)

@@ -19,7 +19,8 @@ _AT_REST = 1e-7  # a relative change in the variances
 class ExpectationModel(RatingModel):
     def __init__(self, data: Dataset, options: RatingOptions) -> None:
         super().__init__(data, options)
-        if (smaller := min(side.size * side.width for side in self.sides)) > MOST_DENSE_EFFECTS:
+        smaller = min(side.size * side.width for side in self.sides)
+        if len(self.sides) > 1 and smaller > MOST_DENSE_EFFECTS:
             raise InputError(
                 f"The exact E-step needs the customers or the items to have at most {MOST_DENSE_EFFECTS:,} "
                 f'coefficients between them, and the fewer have {smaller:,}. Use method="icc".'

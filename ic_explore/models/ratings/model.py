@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,13 +15,15 @@ from ic_explore.data.dataset import Dataset
 from ic_explore.data.long_table import design, expand, number_groups, read_groups, usable_rows
 from ic_explore.data.response import read_response
 from ic_explore.data.screening import name_notes
-from ic_explore.estimators.crossed import Side, conditional_means
+from ic_explore.estimators.crossed import Side, conditional_means, products_beyond
 from ic_explore.models.model import BuiltInModel
 from ic_explore.models.ratings.state import SIDES, RatingState
 
 METHODS = {"icc": "ICC (modes)", "gibbs": "Gibbs sampler (draws)", "em": "E-step (no noise)"}
-# On standardised covariates. The first is relative to the response's variance, the scales to what is left of it
-# after least squares on the fixed effects.
+PRIOR_CHOICES = {"none": "None: maximum likelihood", "paper": "The paper's"}
+_FLOOR = 1e-8  # keeps a variance of zero invertible
+# The paper's, on standardised covariates. The first is relative to the response's variance, the scales to what is
+# left of it after least squares on the fixed effects.
 PRIORS = {"fixed_variance": 100.0, "noise_shape": 0.05, "noise_scale": 0.05, "freedom": 0.01, "scale": 0.01}
 
 
@@ -36,10 +38,14 @@ class RatingOptions:
     random_intercepts: bool = True
     method: str = "icc"
     subsample: float = 1.0
+    prior: str = "none"  # or "paper", with the values in `priors`
     priors: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
+        check_choice("priors", self.prior, PRIOR_CHOICES)
+        if self.item is None and self.item_slopes:
+            raise InputError("item_slopes need an item. Name its column, as item=..., or leave them out.")
         check_flag("random_intercepts", self.random_intercepts)
         check_number("subsample", self.subsample, 0, 1, above=True)
         if self.subsample < 1 and self.method != "icc":
@@ -53,6 +59,13 @@ class RatingOptions:
             raise InputError(f"The response {self.response!r} is also among the covariates. Take it out of them.")
 
 
+def prior_options(priors: str | Mapping[str, float] | None) -> dict[str, Any]:
+    """The two options that the one argument `priors` stands for."""
+    if priors is None or isinstance(priors, str):
+        return {"prior": priors or "none"}
+    return {"prior": "paper", "priors": dict(priors)}
+
+
 class Solution(NamedTuple):
     fixed: Array
     covariance: Array
@@ -63,12 +76,17 @@ class Solution(NamedTuple):
 class RatingModel(BuiltInModel):
     def __init__(self, data: Dataset, options: RatingOptions) -> None:
         self.options, self.priors = options, {**PRIORS, **options.priors}
+        self.has_priors = options.prior == "paper" or bool(options.priors) or options.method == "gibbs"
+        if not self.has_priors:
+            self.priors |= {"fixed_variance": np.inf, "scale": _FLOOR}
         self.response = read_response(data, options.response)
+        names = [options.customer] if options.item is None else [options.customer, options.item]
         self.notes = notes = [*self.response.notes, *name_notes(list(data.table.columns))]
-        ids = [read_groups(data, name, side) for name, side in zip((options.customer, options.item), SIDES)]
+        ids = [read_groups(data, name, side) for name, side in zip(names, SIDES)]
         fixed = expand(data, options.fixed, "fixed effect", notes)
         slopes = [
-            expand(data, names, "random slope", notes) for names in (options.customer_slopes, options.item_slopes)
+            expand(data, own, "random slope", notes)
+            for own in (options.customer_slopes, options.item_slopes)[: len(ids)]
         ]
         self.rows = rows = usable_rows(self.response.seen, [fixed, *slopes, *(c.to_frame() for c in ids)], notes)
         self.fixed = design(fixed, rows, True, notes)
@@ -88,6 +106,7 @@ class RatingModel(BuiltInModel):
         if len(y) < self.x.shape[1] + 2:
             raise InputError(f"Too few samples: {len(y)} rows for {self.x.shape[1]} fixed effects. Leave some out.")
         self.gram = self.x.T @ self.x
+        self.overlaps = [] if self.has_priors else [side.overlap(self.x) for side in self.sides]
         left = max(float(np.std(y - self.x @ np.linalg.solve(self.gram, self.x.T @ y))), 1e-6)
         self.y, self.unit = y / left, self.response.scale * left
         self.fixed_precision = np.eye(len(self.gram)) * left**2 / self.priors["fixed_variance"]
@@ -107,13 +126,20 @@ class RatingModel(BuiltInModel):
         return state.with_effects(effects)
 
     def impute(self, state: RatingState, rng: Generator) -> RatingState:
-        (customers, items), noise = self.sides, state.noise_variance
-        fitted = self.x @ state.fixed
-        residual, normals = items.less(self.y - fitted, state.item), rng.standard_normal(state.customer.shape)
-        customer = customers.draw(residual, noise, state.customer_covariance, normals)
-        left, normals = customers.less(self.y, customer), rng.standard_normal(state.item.shape)
-        item = items.draw(left - fitted, noise, state.item_covariance, normals)
-        return RatingState(customer=customer, item=item, unexplained=items.less(left, item))
+        fitted, effects = self.x @ state.fixed, state.effects
+        uncertainties, left = [], self.y
+        for k, (side, covariance) in enumerate(zip(self.sides, state.covariances)):
+            # `left` lacks the sides that are drawn already, and the residual also lacks the one still to come.
+            residual = left - fitted if k == len(self.sides) - 1 else self.sides[1].less(left - fitted, effects[1])
+            normals = rng.standard_normal(effects[k].shape)
+            effects[k], means, spread = side.conditional(residual, state.noise_variance, covariance, normals)
+            left = side.less(left, effects[k])
+            if not self.has_priors:
+                # From single draws of a few groups, a variance wanders down and a correlation out to 1, with no prior
+                # to stop them. So the C-step gets what the draws' products are on average.
+                expected = products_beyond(means, self.overlaps[k], np.array(covariance)) + spread
+                uncertainties.append(expected - effects[k].T.dot(effects[k]))
+        return RatingState(unexplained=left, uncertainties=uncertainties).with_effects(effects)
 
     @property
     def blocks(self) -> Mapping[str, Step]:
@@ -137,8 +163,11 @@ class RatingModel(BuiltInModel):
         fitted = []
         for k, (name, side, effects) in enumerate(zip(SIDES, self.sides, state.effects)):
             scale = effects.T.dot(effects) + self.prior_scales[name]
-            if state.uncertainties is not None:
+            if state.uncertainties:
                 scale += state.uncertainties[k]
+            if not self.has_priors:
+                fitted.append(scale / side.size)
+                continue
             # With slopes the prior needs `width` more to be proper, or a variance that the data leave open explodes.
             freedom = self.priors["freedom"] + (side.width if side.width > 1 else 0) + side.size
             fitted.append(_inverse_wishart(freedom, scale, rng) if self.draws else scale / (freedom + side.width + 1))
@@ -146,8 +175,10 @@ class RatingModel(BuiltInModel):
 
     def fit_noise(self, state: RatingState, rng: Generator) -> RatingState:
         residual = state.residual
-        shape = self.priors["noise_shape"] + len(residual) / 2
-        scale = self.priors["noise_scale"] + (np.einsum("i,i", residual, residual) + (state.fit_uncertainty or 0)) / 2
+        squares = np.einsum("i,i", residual, residual) + (state.fit_uncertainty or 0)
+        if not self.has_priors:
+            return RatingState(noise_variance=max(squares / len(residual), _FLOOR))
+        shape, scale = self.priors["noise_shape"] + len(residual) / 2, self.priors["noise_scale"] + squares / 2
         return RatingState(noise_variance=scale / (rng.gamma(shape) if self.draws else shape + 1))
 
     def monitor(self, state: RatingState) -> Mapping[str, float]:

@@ -1,7 +1,6 @@
 """Estimates and marginal standard errors of the random coefficient model, and `fit_random_coefficients`."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -12,11 +11,10 @@ from ic_explore._common.checks import check_choice, check_number, count
 from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
 from ic_explore.chain.diagnostics import Diagnostics, diagnose_fixed_point
-from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.estimators.pooling import interval_table
 from ic_explore.models.ratings.expectation import ExpectationModel
-from ic_explore.models.ratings.model import METHODS, RatingModel, RatingOptions, Solution
+from ic_explore.models.ratings.model import METHODS, RatingModel, RatingOptions, Solution, prior_options
 from ic_explore.models.ratings.state import SIDES, RatingState
 from ic_explore.models.response_run import ResponseRun
 
@@ -36,7 +34,7 @@ class RatingRun(ResponseRun[RatingState]):
     """
 
     title, kind, function = "Random coefficients", "random-coefficients", "fit_random_coefficients"
-    burn_in_share = 0.2
+    burn_in_share, _lengths = 0.2, (1000, 8000)
     model_type, options_type, state_type = staticmethod(_model), RatingOptions, RatingState
     plot: ClassVar[Charts["RatingPlots"]] = Charts("groups", "RatingPlots")
     model: RatingModel
@@ -82,16 +80,17 @@ class RatingRun(ResponseRun[RatingState]):
     def effects_in_units(self, side: str, effects: Array) -> Array:
         return self.model.unit * effects @ self.model.random[self._side(side)].back.T
 
-    def diagnostics(self) -> Diagnostics:
-        if self.options.method == "em":
-            return diagnose_fixed_point(self.traces())
-        found = super().diagnostics()
-        if found.settled or not found.table["settled"].iloc[len(self._terms()) :].all():
-            return found
-        return replace(found, verdict=f"{found.verdict} The variances have settled, and the estimates need only those.")
+    def _diagnose(self) -> Diagnostics:
+        return diagnose_fixed_point(self.traces()) if self.options.method == "em" else super()._diagnose()
+
+    def _negligible(self) -> dict[str, float]:
+        """The estimates need only the variances, so the chain's own coefficients may wander as slowly as they like."""
+        means = {name: draws.mean() for name, draws in self.kept_traces().items()}
+        coefficients, noise = list(means)[: len(self._terms())], self.noise_variance
+        return {name: np.inf if name in coefficients else 0.02 * mean + 1e-3 * noise for name, mean in means.items()}
 
     def _side(self, side: str) -> int:
-        check_choice("side", side, SIDES)
+        check_choice("side", side, SIDES[: len(self.model.sides)])
         return SIDES.index(side)
 
     def _terms(self) -> pd.Index:
@@ -99,7 +98,7 @@ class RatingRun(ResponseRun[RatingState]):
 
     def _solution(self) -> Solution:
         def solve() -> Solution:
-            covariances = [self.values(f"{name}_covariance").mean(axis=0) for name in SIDES]
+            covariances = [self.values(f"{name}_covariance").mean(axis=0) for name in SIDES[: len(self.model.sides)]]
             return self.model.solve(float(self.values("noise_variance").mean()), covariances)
 
         return self._once("solution", solve)
@@ -119,12 +118,15 @@ class RatingRun(ResponseRun[RatingState]):
         return predicted * model.unit / model.response.scale
 
     def _findings(self) -> list[str]:
-        customers, items = (count(side.size, name) for side, name in zip(self.model.sides, SIDES))
+        customers, *items = (count(side.size, name) for side, name in zip(self.model.sides, SIDES))
+        size = (
+            f"ratings of {items[0]} by {customers}" if items else f"rows in {count(self.model.sides[0].size, 'group')}"
+        )
         estimates = ", ".join(
             f"{term} {row.estimate:.4g} ({row.std_error:.2g})" for term, row in self.inference().head(8).iterrows()
         )
         return [
-            f"{len(self.model.y):,} ratings of {items} by {customers}. Method: {METHODS[self.options.method]}.",
+            f"{len(self.model.y):,} {size}. Method: {METHODS[self.options.method]}.",
             f"Estimates (standard errors): {estimates}. Noise variance {self.noise_variance:.3g}.",
         ]
 
@@ -149,40 +151,45 @@ def fit_random_coefficients(
     response: Hashable = None,
     fixed: Iterable[Hashable] = (),
     customer: Hashable = "customer",
-    item: Hashable = "item",
+    item: Hashable | None = "item",
     method: str = "icc",
     *,
     customer_slopes: Iterable[Hashable] = (),
     item_slopes: Iterable[Hashable] = (),
     random_intercepts: bool = True,
     subsample: float = 1.0,
-    priors: Mapping[str, float] | None = None,
-    iterations: int = 1000,
+    priors: str | Mapping[str, float] | None = None,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
     progress: bool | None = None,
 ) -> RatingRun:
-    """Fit crossed customer and item effects to a long table, one row a rating.
+    """Fit random coefficients by customer, and by item if there are any, to a long table: one row a rating.
 
+    customer, item: the columns that name each row's groups. With one grouping, such as subjects, leave out the item.
     fixed: the covariates with one coefficient for everybody; text and categorical columns become contrasts.
     customer_slopes, item_slopes: the covariates whose coefficient varies by customer, or by item.
     method: "icc" (conditional modes), "gibbs" (draws), or "em" (an E-step in place of the I-step).
     subsample: the share of ratings from which ICC takes the modes of the fixed effects and the noise.
-    priors: any of fixed_variance, noise_shape, noise_scale, freedom and scale; see docs/methods.md.
-    burn_in: iterations left out of the average; by default the first 20%.
+    priors: by default none, which is maximum likelihood. "paper" takes the paper's, as "gibbs" always does, and a
+        mapping changes any of their fixed_variance, noise_shape, noise_scale, freedom and scale; see docs/methods.md.
+    iterations: by default 1000, and then more until the variances have settled, up to 8000.
+    burn_in: iterations left out of the average; by default 20% of those first planned.
     """
     dataset = as_dataset(data)
+    columns = [*dataset.table.columns, *dataset.extra.columns, *dataset.table.index.names]
     options = RatingOptions(
         response=dataset.response if response is None else response,
         fixed=_names(fixed),
         customer=customer,
-        item=item,
+        item=None if item == "item" and "item" not in columns and not _names(item_slopes) else item,
         customer_slopes=_names(customer_slopes),
         item_slopes=_names(item_slopes),
         random_intercepts=random_intercepts,
         method=method,
         subsample=subsample,
-        priors=dict(priors or {}),
+        **prior_options(priors),
     )
-    return RatingRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)
+    schedule = RatingRun._schedule(iterations, burn_in, chains, "median", seed)
+    return RatingRun(dataset, options, schedule).advance(progress=progress)

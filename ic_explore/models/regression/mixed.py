@@ -7,25 +7,30 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy import special
 
-from ic_explore._common.checks import count, listing
+from ic_explore._common.checks import InputError, check_number, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
 from ic_explore._common.record import entry
+from ic_explore.chain.diagnostics import Findings
 from ic_explore.chain.loop import Step
-from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.long_table import number_groups, read_groups
 from ic_explore.data.response import read_response
 from ic_explore.estimators.crossed import Side
 from ic_explore.estimators.own import Estimator, named_or_own
+from ic_explore.estimators.pooling import interval_table
+from ic_explore.estimators.random_intercept import refit, whitened
 from ic_explore.estimators.selection import noise_variance
-from ic_explore.estimators.selectors import SELECTORS, SelectorOptions
+from ic_explore.estimators.selectors import SELECTORS, SelectorOptions, lowest_score
 from ic_explore.models.model import BuiltInModel
 from ic_explore.models.regression.covariates import complete_covariates, with_same_covariates
+from ic_explore.models.regression.result import INTERVAL_CAVEAT
 from ic_explore.models.regression.sparse_terms import SparseTerms
 from ic_explore.models.regression.state import SparseFit, sparse_fit
 from ic_explore.models.response_run import ResponseRun
+from ic_explore.models.stability import Progress
 
 if TYPE_CHECKING:
     from ic_explore.charts.groups import MixedPlots
@@ -59,7 +64,8 @@ class MixedModel(BuiltInModel):
     def start(self, how: str, rng: Generator) -> MixedState:
         """Half of each group's mean response."""
         means = np.bincount(self.side.group, self.y) / self.side.grams[:, 0, 0]
-        return MixedState(effects=(means / 2 + (how == "random") * 0.3 * rng.standard_normal(len(means)))[:, None])
+        effects = (means / 2 + (how == "random") * 0.3 * rng.standard_normal(len(means)))[:, None]
+        return MixedState(effects=effects, intercept=0.0, terms=np.empty(0, np.int64), slopes=np.empty(0))
 
     def impute(self, state: MixedState, rng: Generator) -> MixedState:
         residual, normals = self.y - state.predicted(self.x), rng.standard_normal((self.side.size, 1))
@@ -68,18 +74,25 @@ class MixedModel(BuiltInModel):
 
     @property
     def blocks(self) -> Mapping[str, Step]:
-        return {"coefficients": self.fit_slopes, "variances": self.fit_variances}
-
-    def fit_slopes(self, state: MixedState, rng: Generator) -> MixedState:
-        # The effects' mean goes to the intercept at once; left to the chain, that takes hundreds of iterations.
-        effects = state.effects - state.effects.mean()
-        fit = sparse_fit(self.x, self.y - self.side.contribution(effects), self.options)
-        return MixedState(effects=effects).updated(fit)
+        return {"variances": self.fit_variances, "coefficients": self.fit_slopes}
 
     def fit_variances(self, state: MixedState, rng: Generator) -> MixedState:
         residual = self.y - state.predicted(self.x) - self.side.contribution(state.effects)
         noise = noise_variance(residual, len(state.terms))
-        return MixedState(noise_variance=noise, group_variance=max(state.effects.var(ddof=1), 1e-4 * noise))
+        between = max(state.effects.var(ddof=1), 1e-4 * noise)
+        return MixedState(effects=state.effects - state.effects.mean(), noise_variance=noise, group_variance=between)
+
+    def fit_slopes(self, state: MixedState, rng: Generator) -> SparseFit:
+        """Select with the intercepts averaged out.
+
+        Taking the drawn ones for data would give a covariate that is constant within groups the weight of every row.
+        """
+        columns = np.column_stack([np.ones(len(self.y)), self.y, self.x])
+        white = whitened(columns, self.side.group, state.group_variance / state.noise_variance)
+        means = white[:, 0] @ white[:, 1:] / (white[:, 0] @ white[:, 0])
+        centred = white[:, 1:] - np.outer(white[:, 0], means)
+        fit = sparse_fit(centred[:, 1:], centred[:, 0], self.options)
+        return fit.updated(SparseFit(intercept=means[0] - means[1:][fit.terms] @ fit.slopes))
 
     def _standing_in(self, state: MixedState) -> Self:
         return with_same_covariates(self, state.terms)
@@ -122,8 +135,55 @@ class MixedRun(ResponseRun[MixedState]):
         means = self.values("effects").mean(axis=0)[:, 0] * self.model.response.scale
         return pd.Series(means, index=self.model.levels, name="effect")
 
+    def inference(self, *, level: float = 0.95) -> pd.DataFrame:
+        """By term: the `estimate`, `std_error`, interval (`lower`, `upper`), `p_value` and its degrees of `freedom`.
+
+        They come from a refit of the selected covariates, and take that selection as given. A covariate that is
+        constant within groups has about as many degrees of freedom as there are groups.
+        """
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        model, chosen = self.model, self._terms().chosen
+        if self._saturated():
+            raise InputError("There are no intervals, because the C-step keeps as many covariates as there are rows.")
+        back = model.response.scale * np.diag(np.r_[1, 1 / model.screened.scale[chosen]])
+        back[0, 1:] = -model.screened.centre[chosen] * np.diag(back)[1:]
+        fit = refit(model.x[:, chosen], model.y + model.response.centre / model.response.scale, model.side.group)
+        terms, freedom = pd.Index(["intercept", *self.selected], tupleize_cols=False, name="term"), fit.freedom(back)
+        error = np.sqrt(np.einsum("ij,jk,ik->i", back, fit.covariance, back))
+        table = interval_table(back @ fit.estimates, error, freedom, level, terms).assign(freedom=freedom)
+        table.attrs["note"] = INTERVAL_CAVEAT
+        return table
+
+    def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+        """For each covariate, the `share` of random 80% subsets of the rows that select it, and if it is `reported`."""
+        return self._stability(lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
+
     def _terms(self) -> SparseTerms:
-        return SparseTerms(self.kept_states(), self.model.screened, self.model.response)
+        screened, response = self.model.screened, self.model.response
+        return self._once("terms", lambda: SparseTerms(self.kept_states(), screened, response, self._confirmed))
+
+    def _confirmed(self, terms: Array) -> Array:
+        """With few groups their variance is itself uncertain, which a t test allows for and the selection does not."""
+        model = self.model
+        if not lowest_score(self.options, model.x.shape[1] + 1, 1) or len(terms) >= len(model.y) - 1:
+            return np.ones(len(terms), bool)
+        fit = refit(model.x[:, terms], model.y, model.side.group)
+        t, freedom = (fit.estimates / np.sqrt(np.diag(fit.covariance)))[1:], fit.freedom(np.eye(len(terms) + 1))[1:]
+        few_groups = freedom < 2 * len(model.levels)
+        level = 0.05 / model.x.shape[1] ** self.options.bic_weight  # Bonferroni's, at the usual weight
+        return ~few_groups | (2 * special.stdtr(freedom, -np.abs(t)) <= level)
+
+    def _saturated(self) -> bool:
+        return len(self.selected) >= len(self.model.y) - 1
+
+    def _agreement(self) -> Findings:
+        return self._terms().agreement([str(name) for name in self.model.screened.names])
+
+    def _notes(self) -> list[str]:
+        struck_out = listing(self.model.screened.names[j] for j in self._terms().struck_out)
+        groups = count(len(self.model.levels), "group")
+        text = f"The chain holds on to {struck_out}, but {groups} are too few to show that."
+        return [*super()._notes(), *([text] if struck_out else [])]
 
     def _predicted(self, state: MixedState | None, rng: Generator | None) -> Array:
         rows = ~self.model.response.seen
@@ -151,7 +211,7 @@ def fit_mixed_regression(
     *,
     estimator: Estimator = "mcp",
     bic_weight: float = 1.0,
-    iterations: int = 50,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
@@ -162,4 +222,5 @@ def fit_mixed_regression(
     response = dataset.response if response is None else response
     estimator = named_or_own("estimator", estimator, SELECTORS)
     options = MixedOptions(response=response, group=group, estimator=estimator, bic_weight=bic_weight)
-    return MixedRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)
+    schedule = MixedRun._schedule(iterations, burn_in, chains, "median", seed)
+    return MixedRun(dataset, options, schedule).advance(progress=progress)

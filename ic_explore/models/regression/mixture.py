@@ -1,5 +1,6 @@
 """Sparse mixture regression. The missing data are the group labels, and the C-step selects within each group."""
 
+import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -10,12 +11,14 @@ import scipy
 from numpy.random import Generator
 from scipy import special
 
-from ic_explore._common.checks import InputError, check_integer, listing
+from ic_explore._common.checks import InputError, check_integer, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
+from ic_explore._common.notes import warning
 from ic_explore._common.record import Record, entry
+from ic_explore.chain.diagnostics import Findings
 from ic_explore.chain.loop import Step
-from ic_explore.chain.run import Schedule
+from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.response import read_response
@@ -109,6 +112,27 @@ class MixtureModel(BuiltInModel):
             fits.append(GroupFit.of(fit).updated(GroupFit(noise_variance=noise, share=len(y) / len(self.y))))
         return MixtureState(groups=tuple(fits))
 
+    def _criterion(self, state: MixtureState) -> float:
+        """Extended BIC. Each group pays for its share, its intercept, its noise and its choice of covariates."""
+        (n, p), terms = self.x.shape, np.array([len(group.terms) for group in state.groups])
+        choices = special.gammaln(p + 1) - special.gammaln(terms + 1) - special.gammaln(p - terms + 1)
+        cost = (terms.sum() + 3 * len(terms) - 1) * np.log(n) + 2 * self.options.bic_weight * choices.sum()
+        return float(cost - 2 * special.logsumexp(self.log_weights(state), axis=1).sum())
+
+    def _with_fewer_groups(self) -> Array:
+        """A row for each smaller number of groups: the criterion of a short chain, then 1 for each covariate used."""
+        rows = []
+        for groups in range(1, self.options.groups):
+            fewer = copy.copy(self)
+            fewer.options = copy.copy(self.options)
+            object.__setattr__(fewer.options, "groups", groups)  # one group is no option for a user
+            schedule = Schedule(20, 10) if groups > 1 else Schedule(1, 0)
+            states = Run(fewer, schedule).advance(progress=False).kept_states()
+            best = min(states, key=fewer._criterion)
+            used = np.isin(np.arange(self.x.shape[1]), np.concatenate([group.terms for group in best.groups]))
+            rows.append(np.r_[np.median([fewer._criterion(state) for state in states]), used])
+        return np.array(rows)
+
     def _standing_in(self, state: MixtureState) -> Self:
         return with_same_covariates(self, state.groups[0].terms)
 
@@ -146,6 +170,37 @@ class MixtureRun(ResponseRun[MixtureState]):
         rows = self.data.table.index[self.model.screened.rows]
         return pd.DataFrame(np.mean(chances, axis=0), index=rows, columns=range(1, self.options.groups + 1))
 
+    @property
+    def supported_groups(self) -> int:
+        """How many groups the data support, by extended BIC: the number that was asked for, or fewer."""
+        return int(self._criteria().argmin()) + 1
+
+    def _criteria(self) -> Array:
+        """For one group, two, and so on."""
+        fewer = self.model._once("fewer groups", self.model._with_fewer_groups)[:, 0]
+        own = self._once("criterion", lambda: np.median([self.model._criterion(s) for s in self.kept_states()]))
+        return np.append(fewer, own)
+
+    def _confirmed(self, terms: Array) -> Array:
+        """A group that is not there finds covariates in noise, so those must be in the supported fit too."""
+        if self.supported_groups == self.options.groups:
+            return np.ones(len(terms), bool)
+        return self.model._known["fewer groups"][self.supported_groups - 1, 1:][terms] > 0
+
+    def _agreement(self) -> Findings:
+        labels = [str(name) for name in self.model.screened.names]
+        return min((terms.agreement(labels) for terms in self._terms()), key=lambda found: found.agreement)
+
+    def _notes(self) -> list[str]:
+        if (supported := self.supported_groups) == self.options.groups:
+            return super()._notes()
+        way = "fit_regression" if supported == 1 else f"groups={supported}"
+        text = (
+            f"the data support {count(supported, 'group')}, not {self.options.groups}. The groups shown split what "
+            f"belongs together, and only covariates of the smaller fit are reported. Use {way}."
+        )
+        return [warning(text), *super()._notes()]
+
     def _aligned(self) -> list[tuple[MixtureState, Array]]:
         """Each kept state, with its labels in the order that best matches the last state's groups."""
         states, k = self.kept_states(), self.options.groups
@@ -157,7 +212,7 @@ class MixtureRun(ResponseRun[MixtureState]):
 
     def _terms(self) -> list[SparseTerms]:
         groups = zip(*([state.groups[k] for k in order] for state, order in self._aligned()))
-        return [SparseTerms(states, self.model.screened, self.model.response) for states in groups]
+        return [SparseTerms(states, self.model.screened, self.model.response, self._confirmed) for states in groups]
 
     def _predicted(self, state: MixtureState | None, rng: Generator | None) -> Array:
         x = self.model.every_row[~self.model.response.seen]
@@ -169,7 +224,10 @@ class MixtureRun(ResponseRun[MixtureState]):
 
     def _findings(self) -> list[str]:
         shares = self.memberships.mean()
+        criteria = ", ".join(f"{value:,.0f} for {k}" for k, value in enumerate(self._criteria(), 1))
         return [
+            f"The data support {count(self.supported_groups, 'group')} (extended BIC, lower is better: {criteria})."
+        ] + [
             f"Group {k}, {shares[k]:.0%} of the rows: {listing(names, 8) or 'no covariate'} selected."
             for k, names in self.selected.items()
         ]
@@ -185,7 +243,7 @@ def fit_mixture_regression(
     *,
     estimator: Estimator = "mcp",
     bic_weight: float = 1.0,
-    iterations: int = 50,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
@@ -196,4 +254,5 @@ def fit_mixture_regression(
     response = dataset.response if response is None else response
     estimator = named_or_own("estimator", estimator, SELECTORS)
     options = MixtureOptions(response=response, groups=groups, estimator=estimator, bic_weight=bic_weight)
-    return MixtureRun(dataset, options, Schedule(iterations, burn_in, chains, seed=seed)).advance(progress=progress)
+    schedule = MixtureRun._schedule(iterations, burn_in, chains, "median", seed)
+    return MixtureRun(dataset, options, schedule).advance(progress=progress)

@@ -26,6 +26,7 @@ from ic_explore.models.graph.c_step import graph_step, independent_step, unseen_
 from ic_explore.models.graph.model import unseen_notes
 from ic_explore.models.graph.state import GraphFit
 from ic_explore.models.model import BuiltInModel
+from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
 
 COVARIATES = {"graph": "Linked by a graph", "independent": "Independent"}
@@ -36,6 +37,7 @@ class RegressionOptions(SelectorOptions):
     response: Hashable = None
     covariates: str = "graph"
     graph_estimator: str = "stepwise"
+    screening_null: str = "empirical"  # see GraphOptions
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,8 +72,12 @@ class RegressionModel(BuiltInModel):
         return RegressionState.of(self.impute(fit.updated(fill), rng))
 
     def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
-        slopes = state.all_slopes(len(self.labels))
-        return self.holes.draw(state, rng, (self.y - state.intercept, slopes, state.noise_variance))
+        ready = len(self.holes) and state.graph_means is not None
+        return self._draw(state, Evidence(self.holes, self.y, state).with_overlooked() if ready else state, rng)
+
+    def _draw(self, state: RegressionState, fit: SparseFit, rng: Generator) -> DrawnCells:
+        slopes = fit.all_slopes(len(self.labels))
+        return self.holes.draw(state, rng, (self.y - fit.intercept, slopes, fit.noise_variance))
 
     @property
     def blocks(self) -> Mapping[str, Step]:
@@ -92,7 +98,8 @@ class RegressionModel(BuiltInModel):
         table = self.holes.filled(state.cells)
         if not self.linked:
             return independent_step(table)
-        return graph_step(table, GraphOptions(self.options.graph_estimator, "theoretical"), state, self.unseen)
+        options = GraphOptions(self.options.graph_estimator, "theoretical", screening_null=self.options.screening_null)
+        return graph_step(table, options, state, self.unseen)
 
     def _standing_in(self, state: RegressionState) -> Self:
         other = copy.copy(self)

@@ -26,7 +26,7 @@ class ProperImputation:
         return self.first
 
     def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
-        return self.model.impute(state, rng)
+        return self.model._draw(state, state, rng)
 
     def monitor(self, state: RegressionState) -> Mapping[str, float]:
         return self.model.monitor(state)

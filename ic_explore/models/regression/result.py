@@ -1,6 +1,7 @@
 """The averaged regression, its intervals and predictions, and `fit_regression`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,25 +12,30 @@ from ic_explore._common.checks import InputError, check_choice, check_integer, c
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
+from ic_explore.chain.diagnostics import Diagnostics, Findings
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.dataset import Data, as_dataset
 from ic_explore.data.limits import check_graph_size
 from ic_explore.data.screening import unique_names
+from ic_explore.estimators.any_signal import any_signal
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, OwnStep, named_or_own
-from ic_explore.estimators.pooling import pool
-from ic_explore.estimators.selection import desparsified
-from ic_explore.estimators.selectors import SELECTORS, select
+from ic_explore.estimators.selectors import SELECTORS, lowest_score, select
 from ic_explore.models.cells.result import TableRun
+from ic_explore.models.regression.evidence import Evidence
+from ic_explore.models.regression.intervals import debiased, least_squares
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
 from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.models.regression.sparse_terms import SparseTerms
 from ic_explore.models.regression.state import RegressionState
+from ic_explore.models.stability import Progress
 
 if TYPE_CHECKING:
     from ic_explore.charts.regression import RegressionPlots
 
 INTERVAL_CAVEAT = "The intervals take the selection as given: they do not allow for having chosen these covariates."
+_LEVEL = 0.05  # the share of pure-noise responses for which something is selected
+_ROWS_FOR_A_FULL_FIT = 5  # for each covariate
 _SATURATED = (
     "the C-step keeps as many covariates as there are rows, which leaves nothing to measure the noise by. "
     "Use one that sets most slopes to zero."
@@ -40,7 +46,7 @@ class RegressionRun(TableRun[RegressionState]):
     """The result of `fit_regression`."""
 
     title, kind, function = "Variable selection", "regression", "fit_regression"
-    burn_in_share = 2 / 3
+    burn_in_share, _lengths, _fewest_kept = 2 / 3, (30, 1000), 40
     model_type, options_type, state_type = RegressionModel, RegressionOptions, RegressionState
     plot: ClassVar[Charts["RegressionPlots"]] = Charts("regression", "RegressionPlots")
     model: RegressionModel
@@ -53,7 +59,7 @@ class RegressionRun(TableRun[RegressionState]):
 
     @property
     def selected(self) -> list[Hashable]:
-        """The covariates selected in at least half of the kept iterations."""
+        """The covariates of at least half of the kept iterations, as far as the observed cells bear them out."""
         return self._terms().selected
 
     @property
@@ -77,6 +83,14 @@ class RegressionRun(TableRun[RegressionState]):
         check_integer("draws", draws, 2)
         compute = self._refitted_intervals if method == "refit" else self._desparsified_intervals
         return self._once((method, level, draws), lambda: compute(level, draws)).copy()
+
+    def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+        """Which covariates last? Refit on `resamples` random 80% subsets of the rows, and count.
+
+        A row for each covariate that this run or any subset selects, most stable first: the `share` of subsets that
+        select it, and whether it is `reported` here. Fewer rows find less, so the shares run low.
+        """
+        return self._stability(lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
     def predict(self, data: Data) -> pd.Series:
         """The predicted response for new rows. Their holes are filled from the covariate graph."""
@@ -120,50 +134,73 @@ class RegressionRun(TableRun[RegressionState]):
         return pd.DataFrame(slopes * self.model.response.scale / screened.scale[columns], columns=self.names()[columns])
 
     def _terms(self) -> SparseTerms:
-        return self._once("terms", lambda: SparseTerms(self.kept_states(), self.model.screened, self.model.response))
+        screened, response = self.model.screened, self.model.response
+        return self._once("terms", lambda: SparseTerms(self.kept_states(), screened, response, self._confirmed))
 
-    def _proper_states(self, draws: int) -> list[RegressionState]:
-        if self._frozen or not len(self.model.holes):
-            return self.kept_states()
-        proper = ProperImputation(self.model, self._terms().chosen, self.chains[0].history[-1])
-        seed = int(stream(self.schedule.seed, "intervals").integers(2**32))
-        return Run(proper, Schedule(draws + 5, 5, seed=seed)).advance(progress=False).kept_states()
+    def _confirmed(self, terms: Array) -> Array:
+        """Whether each covariate that the chain holds on to is borne out by the observed cells."""
+        model = self.model
+        if self._signal_p_value() > _LEVEL:
+            return np.zeros(len(terms), bool)
+        bar = lowest_score(self.options, len(model.labels), len(terms))
+        if not bar or not np.isnan(model.holes.values[:, terms]).any():
+            return np.ones(len(terms), bool)
+        states = self.kept_states()
+        some = states[:: max(1, len(states) // 10)]
+        return np.abs(np.mean([Evidence(model.holes, model.y, s).scores(terms) for s in some], axis=0)) >= bar
+
+    def _signal_p_value(self) -> float:
+        def test() -> Array:  # the holes hold their columns' means, which know nothing of the response
+            return np.array(any_signal(np.nan_to_num(self.model.holes.values), self.model.y, stream(0, "shuffle")))
+
+        return float(self.model._once("any signal", test))
+
+    def _diagnose(self) -> Diagnostics:
+        if len(self.model.holes) and self.iteration > self.burn_in and self._signal_p_value() > _LEVEL:
+            verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
+            return replace(super()._diagnose(), verdict=verdict, settled=True, too_short=False, drifting=False)
+        return super()._diagnose()
+
+    def _agreement(self) -> Findings:
+        return self._terms().agreement(self.model.labels)
+
+    def _proper_tables(self, terms: Array, draws: int) -> Iterator[Array]:
+        """Completed covariates, drawn under a regression on `terms` whose parameters are drawn too."""
+        holes, states = self.model.holes, self.kept_states()
+        if len(holes) and not self._frozen:
+            proper = ProperImputation(self.model, terms, self.chains[0].history[-1])
+            seed, burn_in = (
+                int(stream(self.schedule.seed, "intervals").integers(2**32)),
+                5 + 10 * (len(terms) > len(self.selected)),
+            )
+            states = Run(proper, Schedule(draws + burn_in, burn_in, seed=seed)).advance(progress=False).kept_states()
+        return (holes.filled(state.cells) for state in states[: None if len(holes) else 1])
 
     def _refitted_intervals(self, level: float, draws: int) -> pd.DataFrame:
-        from statsmodels.regression.linear_model import OLS  # slow to import
-
         model, chosen = self.model, self._terms().chosen
         if self._saturated():
             raise InputError(f"There are no intervals, because {_SATURATED}")
         # Standardised units keep the fit well conditioned; `back` carries it to the data's.
         back = np.eye(len(chosen) + 1)
         back[0, 1:] = -(model.screened.centre / model.screened.scale)[chosen]
-        estimates, variances = [], []
-        for state in self._proper_states(draws):
-            x = model.holes.filled(state.cells)[:, chosen]
-            fit = OLS(model.y, np.column_stack([np.ones(len(x)), x])).fit()
-            estimates.append(back @ fit.params)
-            variances.append(np.diag(back @ fit.cov_params() @ back.T))
-        centred = np.array(estimates)
-        centred[:, 0] += model.response.centre / model.response.scale
         terms = pd.Index(["intercept", *self.selected], tupleize_cols=False, name="term")
-        table = pool(centred, np.array(variances), max(len(model.y) - len(terms), 1), level, terms)
+        tables = (x[:, chosen] for x in self._proper_tables(chosen, draws))
+        table = least_squares(tables, model.y + model.response.centre / model.response.scale, back, level, terms)
         table.attrs["note"] = INTERVAL_CAVEAT
         return self._rescaled(table, np.r_[1, model.screened.scale[chosen]])
 
     def _desparsified_intervals(self, level: float, draws: int) -> pd.DataFrame:
-        model, p = self.model, len(self.model.labels)
+        model, chosen, terms = self.model, self._terms().chosen, self.names().rename("term")
+        n, p = model.holes.values.shape
         check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
-        fits = []
-        for state in self.longer(draws).kept_states()[:: 1 if len(model.holes) else draws]:
-            x = model.holes.filled(state.cells)
-            residual = model.y - state.predicted(x)
-            fits.append(desparsified(x, residual, state.all_slopes(p), state.noise_variance))
-        estimates, variances = np.moveaxis(np.array(fits), 1, 0)
-        freedom = max(len(model.y) - len(self.selected) - 1, 1)
-        return self._rescaled(
-            pool(estimates, variances, freedom, level, self.names().rename("term")), model.screened.scale
-        )
+        if self._saturated():
+            raise InputError(f"There are no intervals, because {_SATURATED}")
+        if n >= _ROWS_FOR_A_FULL_FIT * p:  # with no penalty there is no bias to remove
+            tables = self._proper_tables(np.arange(p), draws)
+            table = least_squares(tables, model.y, np.eye(p + 1), level, terms.insert(0, "")).iloc[1:].set_axis(terms)
+        else:
+            table = debiased(self._proper_tables(chosen, draws), model.y, chosen, level, terms)
+        return self._rescaled(table, model.screened.scale)
 
     def _rescaled(self, table: pd.DataFrame, scales: Array) -> pd.DataFrame:
         for column in ("estimate", "std_error", "lower", "upper"):
@@ -192,6 +229,14 @@ class RegressionRun(TableRun[RegressionState]):
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
+        struck_out = listing(self.model.labels[j] for j in self._terms().struck_out)
+        if struck_out and self._signal_p_value() > _LEVEL:
+            notes.append(
+                f"The chain holds on to {struck_out}, but the same search does as well on a shuffled response "
+                f"(p = {self._signal_p_value():.2f}). More rows, or fewer covariates chosen beforehand, would help."
+            )
+        elif struck_out:
+            notes.append(f"The chain holds on to {struck_out}, but the rows that observed them do not bear that out.")
         if not self.selected:
             return [*notes, "No covariate was selected: none explains more of the response than chance would."]
         if self._saturated():
@@ -213,7 +258,7 @@ def fit_regression(
     estimator: Estimator = "mcp",
     *,
     covariates: str = "graph",
-    iterations: int = 30,
+    iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
     seed: int = 0,
@@ -229,7 +274,8 @@ def fit_regression(
     estimator: "mcp", "sis-mcp" (the paper's), "scad" or "lasso"; or your own: a function from the filled,
         standardised (X, y) to the slopes, in which zero means left out, or an object with fit(X, y) and coef_.
     covariates: "graph" imputes from neighbouring covariates, learned by `graph_estimator`; "independent" does not.
-    burn_in: iterations left out of the average; by default the first two thirds.
+    iterations: by default 30, and then more until the chain has settled, up to 1000.
+    burn_in: iterations left out of the average; by default two thirds of those first planned.
     tuning: "ebic" (extended BIC with weight `bic_weight`) or "cv" (ten-fold cross-validation).
     """
     dataset = as_dataset(data)
@@ -241,6 +287,5 @@ def fit_regression(
         bic_weight=bic_weight,
         graph_estimator=named_or_own("graph_estimator", graph_estimator, GRAPH_ESTIMATORS),
     )
-    return RegressionRun(dataset, options, Schedule(iterations, burn_in, chains, start, seed)).advance(
-        progress=progress
-    )
+    schedule = RegressionRun._schedule(iterations, burn_in, chains, start, seed)
+    return RegressionRun(dataset, options, schedule).advance(progress=progress)

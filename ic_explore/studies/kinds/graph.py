@@ -65,9 +65,12 @@ TESTS = {
 Q = Setting(
     "False discovery rate (q)", "The share of reported edges that you accept to be false.", 0.05,
     low=1e-6, step=0.01, goes_to="reading", section=None,
-    matters=lambda values: graph_estimator(values["estimator"]).tests,
 )  # fmt: skip
 PAIR_BYTES = 36  # for each cell of a p by p matrix
+
+
+def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs.assign(**{end: run.data.labels(list(pairs[end])) for end in ("source", "target")})
 
 
 class GraphKind(TableKind[GraphRun]):
@@ -94,6 +97,7 @@ class GraphKind(TableKind[GraphRun]):
     }  # fmt: skip
     data_defaults: ClassVar[Mapping[str, Values]] = {"yeast": {"iterations": 30, "variables": 1000}}
     page, headlines, findings_name = "Gene network", "graph", "Edges"
+    finding = "edge"
     tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
     assumption = "Missing cells were assumed to be missing at random, and the variables jointly normal."
 
@@ -119,6 +123,9 @@ class GraphKind(TableKind[GraphRun]):
             return super().rival_scores(run, filled, graph, complete, q)
         return metrics.pair_metrics(graph, np.flatnonzero(graph), metrics.true_pairs(run))
 
+    def stability(self, run: GraphRun, q: float, progress: Callable[[float], None]) -> tuple[pd.DataFrame, Any]:
+        return labelled_ends(run, run.stability(q, progress=progress)), run.plot.stability(q)
+
     def result_table(self, run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
         edges = run.edges(q, adjusted=adjusted)
         labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
@@ -142,16 +149,24 @@ class GraphKind(TableKind[GraphRun]):
 
     def methods(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
         learned = cite(
-            "The network was learned by {}. Edges are the pairs " + run.threshold(q), run.options.c_step.method
+            "The network was learned by {}. Edges are the pairs " + run.threshold(q, adjusted),
+            run.options.c_step.method,
         )
+        if adjusted:
+            return cite(
+                "{}. Each pair's partial correlation was tested on the rows that observed both variables, with weights "
+                "learned from the rest of the graph {}. The number of false edges was estimated by repeating the "
+                "search on tables with every column shuffled, or from normal theory where that gave more.",
+                learned,
+                citations.WEIGHTS,
+            )
         if not run.options.tests_edges:
             return cite("{}.", learned)
         null = {
             "empirical": cite("an empirical null {}", citations.EMPIRICAL_NULL),
             "theoretical": cite("a normal null {}", citations.STOREY),
         }[run.options.chosen_null]
-        scores = "adjusted" if adjusted else "not adjusted"
-        return cite(f"{{}}, under {{}}, from scores {scores} for their variance along the chain.", learned, null)
+        return cite("{}, under {}, from averaged scores that take the imputed cells for data.", learned, null)
 
     def script(self, run: GraphRun, shown: Shown) -> list[str]:
         test, chosen = f"{shown.q!r}, adjusted={shown.adjusted!r}", shown.chosen

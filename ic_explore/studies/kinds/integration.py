@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.simulate import FAMILIES
 from ic_explore.data.simulate_groups import simulate_sources
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.models.graph.integration import IntegrationRun, stack_sources
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q
+from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
 from ic_explore.studies.settings import HOLES, SCHEDULE, Estimators, N, P, Setting, Values, data_setting
 
 
@@ -44,6 +46,10 @@ class IntegrationKind(GraphKind):
 
     def as_dataset(self, made: Any) -> Dataset:
         return stack_sources(made)
+
+    def further_tables(self, run: Any, q: float) -> dict[str, pd.DataFrame]:
+        differing = labelled_ends(run, run.disagreements(q))
+        return {"Where the tables disagree": differing} if len(differing) else {}
 
     def simulated_shape(self, values: Values) -> tuple[int, int]:
         return 3 * values["n"], values["p"]

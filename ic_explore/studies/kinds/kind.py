@@ -43,6 +43,7 @@ class Kind(Generic[Result]):
     headlines: ClassVar[str] = "selection"  # a key of HEADLINES in app/model_page.py
     tabs: ClassVar[tuple[str, ...]] = ()  # keys of TABS there; Live, Checks and Export are added
     most_iterations: ClassVar[int] = 500
+    finding: ClassVar[str] = ""  # what its run's `stability` counts, if it has one
     bundled_data: ClassVar[str] = "bfi"  # offered where a download fails
     scoring_iterations: ClassVar[int] = 40  # what the data, the intervals and the references cost a study
 
@@ -99,8 +100,18 @@ class Kind(Generic[Result]):
         """The same figures of simpler fits and of better informed ones, by method."""
         return {}
 
+    def stability(self, run: Result, q: float, progress: Callable[[float], None]) -> tuple[pd.DataFrame, Any]:
+        """A table with labels for names, and its chart."""
+        fit: Any = run
+        table = fit.stability(progress=progress)
+        return table.set_axis(pd.Index(fit.data.labels(list(table.index)), name="term")), fit.plot.stability()
+
     def result_table(self, run: Result, q: float, adjusted: bool) -> pd.DataFrame:
         raise NotImplementedError
+
+    def further_tables(self, run: Result, q: float) -> dict[str, pd.DataFrame]:
+        """By title, what a report and a page must show beside the results."""
+        return {}
 
     def downloads(self, run: Result, q: float, adjusted: bool) -> list[Download]:
         """Beyond the result table, the imputed table, the report and the saved run."""

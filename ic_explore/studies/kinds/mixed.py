@@ -8,8 +8,10 @@ import pandas as pd
 
 from ic_explore.data.simulate_groups import simulate_mixed_regression
 from ic_explore.models.regression.mixed import MixedRun
+from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.groups import GroupKind, plain_selection
+from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
     RESPONSE,
@@ -36,7 +38,7 @@ class MixedKind(GroupKind[MixedRun]):
         **SELECTION,
         **SCHEDULE,
     }
-    page, tabs = "Variable selection", ("selection",)
+    page, tabs, finding = "Variable selection", ("selection",), "covariate"
     assumption = "The groups' random intercepts were treated as missing data."
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
@@ -55,4 +57,9 @@ class MixedKind(GroupKind[MixedRun]):
         return plain_selection(run, table)
 
     def result_table(self, run: MixedRun, q: float, adjusted: bool) -> pd.DataFrame:
-        return run.coefficients.rename_axis("term").reset_index()
+        intervals = [] if run._saturated() else [run.inference()]
+        return pd.concat([run.coefficients, *intervals], axis=1).rename_axis("term").reset_index()
+
+    def coverage(self, run: MixedRun) -> Scores:
+        truth = run.data.truth.get("coefficients")
+        return {} if truth is None or run._saturated() else {"coverage": metrics.coverage(run.inference(), truth)}

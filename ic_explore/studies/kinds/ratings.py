@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.citations import Cited
+from ic_explore.chain.run import Schedule
+from ic_explore.data.dataset import Dataset
 from ic_explore.data.simulate_groups import simulate_ratings
 from ic_explore.models.ratings import model as ratings
 from ic_explore.models.ratings.result import RatingRun
@@ -45,16 +47,20 @@ _X = ("x1", "x2", "x3")
 class RatingKind(GroupKind[RatingRun]):
     run_type, label = RatingRun, "Random coefficients"
     settings: ClassVar[Mapping[str, Setting]] = {
-        "data": data_setting({"simulated": "ratings"}, "carrots", "rcdat"),
+        "data": data_setting({"simulated": "ratings"}, "carrots", "sleepstudy", "rcdat"),
         "response": RESPONSE,
         "customer": group_setting("Customer", "The column that says who gave the rating.", "customer"),
-        "item": group_setting("Item", "The column that says what was rated.", "item"),
+        "item": replace(
+            group_setting("Item", "The column that says what was rated; none if the rows have one grouping.", "item"),
+            optional=True,
+        ),
         "fixed": Setting("Fixed effects", "Covariates with one coefficient for everybody.", ()),
         "customer_slopes": Setting(
             "Slopes by customer", "Covariates whose coefficient differs between customers.", (), section=MODEL
         ),
         "item_slopes": Setting(
-            "Slopes by item", "Covariates whose coefficient differs between items.", (), section=MODEL
+            "Slopes by item", "Covariates whose coefficient differs between items.", (), section=MODEL,
+            matters=lambda values: bool(values["item"]),
         ),
         "random_intercepts": Setting(
             "Random intercepts", "Each customer and each item has a level of its own.", True, section=MODEL
@@ -72,9 +78,16 @@ class RatingKind(GroupKind[RatingRun]):
             "Share of ratings for the modes", "The paper's idea for big data.", 1.0,
             low=0.01, step=0.05, section=MODEL, matters=lambda values: values["method"] == "icc",
         ),
+        "prior": Setting(
+            "Priors", "With few groups the paper's pull the variances down. The Gibbs sampler always needs them.",
+            "none", ratings.PRIOR_CHOICES, section=PRIORS, unset="none",
+            matters=lambda values: values["method"] != "gibbs",
+        ),
         **{
             f"prior_{name}": Setting(
-                *_PRIOR_LABELS[name], usual, low=1e-6, high=1e9, step=usual, section=PRIORS, unset=usual
+                *_PRIOR_LABELS[name], usual, low=1e-6, high=1e9, step=usual, section=PRIORS, unset=usual,
+                matters=lambda values: values["prior"] == "paper" or values["method"] == "gibbs",
+                implies=("prior", "paper"),
             )
             for name, usual in ratings.PRIORS.items()
         },
@@ -83,12 +96,19 @@ class RatingKind(GroupKind[RatingRun]):
     }  # fmt: skip
     data_defaults: ClassVar[Mapping[str, Values]] = {
         "simulated": {"fixed": _X, "customer_slopes": ("z1", "z2"), "item_slopes": ("w1", "w2")},
+        "sleepstudy": {
+            "response": "Reaction",
+            "fixed": ("Days",),
+            "customer": "Subject",
+            "item": "",
+            "customer_slopes": ("Days",),
+        },
         "rcdat": {"response": "y", "fixed": _X},
         "carrots": {"response": "Preference", "fixed": ("sens1", "sens2"), "customer": "Consumer", "item": "Product"},
     }
     page, headlines, tabs = "Random coefficients", "ratings", ("fixed effects", "mixing", "effects")
     most_iterations, bundled_data = 11_000, "carrots"
-    assumption = "The crossed random coefficients were treated as missing data."
+    assumption = "The random coefficients were treated as missing data."
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_ratings, (), {"rated": round(1 - values["rate"], 10), **sizes})
@@ -96,7 +116,12 @@ class RatingKind(GroupKind[RatingRun]):
     def arguments(self, options: dict[str, Any]) -> dict[str, Any]:
         priors = {name: options[f"prior_{name}"] for name in ratings.PRIORS if f"prior_{name}" in options}
         others = {name: value for name, value in options.items() if self.settings[name].section != PRIORS}
-        return others | ({"priors": priors} if priors else {})
+        chosen = priors or options.get("prior")
+        return others | {"item": options["item"] or None} | ({"priors": chosen} if chosen else {})
+
+    def begin(self, data: Dataset, arguments: dict[str, Any], schedule: Schedule) -> RatingRun:
+        others = {name: value for name, value in arguments.items() if name != "priors"}
+        return super().begin(data, others | ratings.prior_options(arguments.get("priors")), schedule)
 
     def beside(self, values: Values) -> Values:
         return {"method": "icc" if values["method"] == "gibbs" else "gibbs"}
@@ -133,8 +158,13 @@ class RatingKind(GroupKind[RatingRun]):
         return run.inference().reset_index()
 
     def methods(self, run: RatingRun, q: float, adjusted: bool) -> Cited:
+        update = (
+            f"{_UPDATES[run.options.method]}, under the paper's priors"
+            if run.model.has_priors
+            else "maximum likelihood"
+        )
         return Cited(
-            f"Parameters were updated by {_UPDATES[run.options.method]}. Fixed effects and their standard errors are "
+            f"Parameters were updated by {update}. Fixed effects and their standard errors are "
             "by generalised least squares at the estimated variances."
         )
 

@@ -85,6 +85,7 @@ class RegressionKind(TableKind[RegressionRun]):
         "carrots": {"response": "Preference"},
     }
     page, headlines, scoring_iterations = "Variable selection", "regression", 100
+    most_iterations, finding = 1000, "covariate"
     tabs = ("intervals", "penalty", "imputations", "compare")
     assumption = "Missing covariates were assumed to be normal and missing at random."
 
@@ -138,8 +139,9 @@ class RegressionKind(TableKind[RegressionRun]):
     def methods(self, run: RegressionRun, q: float, adjusted: bool) -> Cited:
         linked = cite("linked by a graph learned by {}", graph_estimator(run.options.graph_estimator).method)
         return cite(
-            "{} For imputation the covariates were taken as {}. Intervals pool least squares fits by Rubin's rules {} "
-            "and take the selection as given.",
+            "{} Nothing is reported unless forward selection explains the response better than it does 95% of "
+            "shuffled copies of it. For imputation the covariates were taken as {}. Intervals pool least squares "
+            "fits by Rubin's rules {} and take the selection as given.",
             selection_sentence(run.options),
             linked if run.options.covariates == "graph" else Cited("independent"),
             citations.RUBIN,

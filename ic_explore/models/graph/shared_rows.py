@@ -1,0 +1,77 @@
+"""The test of a pair on the rows that observed both of its variables, so that no draw of the pair votes for itself."""
+
+import numpy as np
+
+from ic_explore._common.compute import Array, kernel
+from ic_explore.estimators.pairs import pair_ends, standardised
+from ic_explore.estimators.shuffled import normal_scores
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.state import Conditionals
+
+_ROWS_EACH = 5  # for each variable that is held fixed; with fewer, those mostly fit noise
+_ROWS_PER_LOG = 6  # with fewer than this times log p, a pair must be correlated by itself too
+
+
+def shared_row_scores(holes: Holes, cells: Array, graph: Conditionals, pairs: Array) -> Array:
+    """Each pair's partial correlation, as a score that is standard normal where there is no edge.
+
+    What is held fixed are the neighbours of whichever variable has fewer, with their own holes at `cells`. Where both
+    have as many, the score is the mean of the two tests.
+    """
+    columns = np.ascontiguousarray(standardised(holes.filled(cells))[0].T)
+    seen = np.ascontiguousarray(~np.isnan(holes.values).T)
+    first, second = pair_ends(pairs, len(columns))
+    sizes = np.diff(graph.starts)
+    forward, backward = np.flatnonzero(sizes[first] <= sizes[second]), np.flatnonzero(sizes[first] >= sizes[second])
+    backward = backward[sizes[first[backward]] > 0]  # with nothing to hold fixed, the two are one test
+    owners, others = np.r_[first[forward], second[backward]], np.r_[second[forward], first[backward]]
+    starts, partners = np.array(graph.starts), np.array(graph.partners)
+    partial, freedom, plain, rows = _correlations(columns, seen, owners, others, starts, partners)
+    scores = normal_scores(partial, freedom)
+    # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
+    few = np.flatnonzero(rows < _ROWS_PER_LOG * np.log(len(columns)))
+    alone = normal_scores(plain[few], rows[few] - 2)
+    scores[few] = np.clip(scores[few], np.minimum(alone, 0), np.maximum(alone, 0))
+    tested = np.r_[forward, backward]
+    return np.bincount(tested, scores, len(pairs)) / np.bincount(tested, minlength=len(pairs))
+
+
+@kernel
+def _correlations(columns: Array, seen: Array, owners: Array, others: Array, starts: Array, partners: Array) -> Array:
+    """Of each owner with the other: the partial one and its degrees of freedom, then the plain one and its rows."""
+    n, most = columns.shape[1], np.max(np.diff(starts)) + 2
+    found = np.zeros((4, len(owners)))
+    found[1], found[3] = 1.0, 3.0  # for a pair with too few rows to test
+    shared, order = np.empty(n), np.empty(most, np.int64)
+    centred, lower = np.empty((most, n)), np.empty((most, most))
+    for test in range(len(owners)):
+        j, k, rows, size = owners[test], others[test], 0.0, 0
+        for i in range(n):
+            shared[i] = seen[j, i] & seen[k, i]
+            rows += shared[i]
+        if rows < 3:
+            continue
+        for neighbour in partners[starts[j] : starts[j + 1]]:
+            if neighbour != k and size < rows // _ROWS_EACH:  # the strongest come first
+                order[size], size = neighbour, size + 1
+        order[size], order[size + 1] = j, k
+        # The Cholesky factor of the cross-products, in that order. Its last row holds what is left of k.
+        for a in range(size + 2):
+            column, own, mean = columns[order[a]], centred[a], 0.0
+            for i in range(n):
+                mean += column[i] * shared[i]
+            mean /= rows
+            for i in range(n):
+                own[i] = (column[i] - mean) * shared[i]
+            for b in range(a + 1):
+                earlier, value = centred[b], 0.0
+                for i in range(n):
+                    value += own[i] * earlier[i]
+                for m in range(b):
+                    value -= lower[a, m] * lower[b, m]
+                lower[a, b] = np.sqrt(max(value, 0.0) + 1e-9 * rows) if a == b else value / lower[b, b]
+        of_j, of_k = lower[size, : size + 1], lower[size + 1, : size + 2]
+        found[0, test], found[1, test] = of_k[size] / np.hypot(of_k[size], of_k[size + 1]), rows - size - 2
+        found[2, test] = np.sum(of_j * of_k[:-1]) / np.sqrt(np.sum(of_j * of_j) * np.sum(of_k * of_k))
+        found[3, test] = rows
+    return found

@@ -1,0 +1,55 @@
+"""What the observed cells say about a covariate.
+
+A hole is drawn from the response, so the completed table flatters the selected covariates and hides the others. Here
+each hole holds what the graph alone expects, and a row counts for less the more of its prediction rests on holes.
+"""
+
+import numpy as np
+
+from ic_explore._common.compute import Array
+from ic_explore.estimators.shuffled import normal_scores
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.regression.state import RegressionState, SparseFit
+
+
+class Evidence:
+    def __init__(self, holes: Holes, y: Array, state: RegressionState) -> None:
+        self.state, self.seen = state, ~np.isnan(holes.values)
+        variance = state.noise_variance + ~self.seen[:, state.terms] @ (state.slopes**2 * state.variances[state.terms])
+        self.root = 1 / np.sqrt(variance)  # of each row's weight
+        self.x, self.y = holes.filled(state.graph_means) * self.root[:, None], y * self.root
+
+    def scores(self, terms: Array) -> Array:
+        """Each of these covariates given the others, on the rows that observed it, as a standard normal score."""
+        scores = np.zeros(len(terms))
+        for k, term in enumerate(terms):
+            rows = self.seen[:, term]
+            if (freedom := rows.sum() - len(terms) - 1) > 0:
+                others, pair = self._design(np.delete(terms, k))[rows], np.c_[self.x[rows, term], self.y[rows]]
+                x, y = (pair - others @ np.linalg.lstsq(others, pair)[0]).T
+                scores[k] = normal_scores(x @ y / max(np.linalg.norm(x) * np.linalg.norm(y), 1e-300), freedom)
+        return scores
+
+    def with_overlooked(self) -> SparseFit:
+        """The state's fit; or, if the observed cells plainly call for one more covariate, a fit that has it.
+
+        Without that, the other covariates' draws would soak up its effect, and no C-step could see it again.
+        """
+        state, (n, p) = self.state, self.x.shape
+        if not 0 < len(state.terms) < min(p, n // 5):
+            return state
+        basis = np.linalg.qr(self._design(state.terms))[0]
+        x, y = (self.x - basis @ (basis.T @ self.x)) * self.seen, self.y - basis @ (basis.T @ self.y)
+        gains = (y @ x) ** 2 / (np.einsum("ij,ij->j", x, x) + 1e-8 * (self.root @ self.root))
+        gains[state.terms] = 0
+        terms = np.append(state.terms, gains.argmax())
+        bar = np.log(n) + 2 * np.log(p)  # what extended BIC asks of a squared score
+        if gains.max() < bar * (y @ y) / n / 2 or self.scores(terms)[-1] ** 2 < bar:
+            return state
+        design = self._design(terms)
+        fitted = np.linalg.lstsq(design, self.y)[0]
+        noise = state.noise_variance * np.sum((self.y - design @ fitted) ** 2) / (y @ y)
+        return SparseFit(intercept=fitted[0], terms=terms, slopes=fitted[1:], noise_variance=max(noise, 1e-12))
+
+    def _design(self, terms: Array) -> Array:
+        return np.c_[self.root, self.x[:, terms]]
