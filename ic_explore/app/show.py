@@ -12,7 +12,7 @@ from ic_explore.app.address import Address
 from ic_explore.app.frame import explained, plain, show_notes
 from ic_explore.app.session import Job
 from ic_explore.charts.figure import Figure
-from ic_explore.data.screening import unique_names
+from ic_explore.data.columns import unique_names
 
 _LOOK = {
     "axis": {"labelFontSize": 12, "titleFontSize": 12, "titlePadding": 6},

@@ -43,7 +43,7 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
         if timed:
             player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
         plan = player.run._next_plan(most) if player.position == player.end else None
-        if player.mode == "paused" and address.given.pop(_SETTLE, None) and plan:
+        if player.mode == "paused" and address.given.pop(_SETTLE, "") and plan:
             _go_on(address, player, plan)
         moving = player.mode != "paused"
         wanted = max(usual, fair_interval(moving))

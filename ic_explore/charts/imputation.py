@@ -30,6 +30,7 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.models.cells.result import TableRun
+from ic_explore.studies.metrics import covered
 
 
 def cell_scatter(
@@ -172,10 +173,10 @@ class TablePlots(RunPlots):
 
     def against_truth(self) -> Figure:
         """Imputed against true values, for the cells that were deleted on purpose."""
-        cells = self.run.cells().dropna(subset="truth")
+        cells = self.run._cell_numbers().dropna(subset="truth")
         if cells.empty:
             raise InputError("No hole's true value is known. Hide some observed cells first, to score their fills.")
-        inside = cells["truth"].between(cells["lower"], cells["upper"])
+        inside = covered(cells)
         kinds = {"Truth inside the 95% interval": "circle", "Outside": "cross"}
         points = cells.assign(kind=np.where(inside, *kinds), variable=self.run.data.labels(list(cells["variable"])))
         points = points.iloc[thinned(len(points), 1000)][["truth", "fill", "kind", "variable"]]

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from ic_explore.data.columns import numeric_values, skewness
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import MOST_GRAPH_VARIABLES
-from ic_explore.data.screening import skewness
 
 COMFORTABLE_VARIABLES = 2000
 
 
 def suggestions(data: Dataset) -> dict[str, str]:
     """For each Dataset method worth calling, the reason."""
-    values = data.table.to_numpy(float)
+    values = numeric_values(data.table)[0]
     seen, p = values[np.isfinite(values)], values.shape[1]
     if not seen.size:
         return {}

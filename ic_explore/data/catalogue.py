@@ -24,7 +24,11 @@ CATALOGUE = {
 
 
 def load_dataset(name: str) -> Dataset:
-    """One of "yeast", "bardet-biedl", "rcdat" (downloaded on first use), "bfi", "carrots", "sleepstudy" (bundled)."""
+    """A real data set by name.
+
+    "bfi", "boys", "carrots", "pbc" and "sleepstudy" are bundled. "yeast", "bardet-biedl" and "rcdat" are downloaded
+    on first use.
+    """
     check_choice("The data set", name, LOADERS)
     entry = CATALOGUE[name]
     dataset = LOADERS[name](locate(entry))
@@ -52,25 +56,40 @@ def _sleepstudy(path: Path) -> Dataset:
     return _split(pd.read_csv(path), ["Subject"], "Reaction")
 
 
+def _pbc(path: Path) -> Dataset:
+    return _split(pd.read_csv(path, index_col="id"), ["sex"]).with_kinds({"sex": "two-valued", "status": "category"})
+
+
+def _boys(path: Path) -> Dataset:
+    kinds: dict[Any, str] = {"gen": "ordered", "phb": "ordered", "reg": "category"}
+    return _split(pd.read_csv(path, index_col="id"), list(kinds)).with_kinds(kinds)
+
+
 def _yeast(path: Path) -> Dataset:
     stored = next(iter(_r_objects(path).values()))
     table = from_frame(stored, Reading()).table.reset_index(drop=True)
     try:
         features = locate(CATALOGUE["gene-names"])
     except InputError:
-        return Dataset(table, notes=["Genes show their ORF names, because the table of gene names is not at hand."])
+        return Dataset(
+            table,
+            notes=["Genes show their ORF names, because the table of gene names is not at hand."],
+            _guessing=False,
+        )
     genes = pd.read_csv(
         features, sep="\t", header=None, usecols=[3, 4, 15], names=["orf", "label", "description"],
         quoting=csv.QUOTE_NONE, keep_default_na=False, na_values=["", "null"],
     )  # fmt: skip
-    return Dataset(table, annotations=genes.drop_duplicates("orf").set_index("orf").reindex(table.columns))
+    return Dataset(
+        table, annotations=genes.drop_duplicates("orf").set_index("orf").reindex(table.columns), _guessing=False
+    )
 
 
 def _bardet_biedl(path: Path) -> Dataset:
     stored = _r_objects(path)
     values = np.column_stack([stored["y"], stored["x"]])
     names = ["TRIM32", *(f"v.{k}" for k in range(1, values.shape[1]))]
-    return Dataset(pd.DataFrame(values, columns=names), response="TRIM32")
+    return Dataset(pd.DataFrame(values, columns=names), response="TRIM32", _guessing=False)
 
 
 def _rcdat(path: Path) -> Dataset:
@@ -88,4 +107,6 @@ LOADERS: dict[str, Callable[[Path], Dataset]] = {
     "bfi": _bfi,
     "carrots": _carrots,
     "sleepstudy": _sleepstudy,
+    "pbc": _pbc,
+    "boys": _boys,
 }

@@ -1,6 +1,6 @@
 """A table together with what is known about it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 
@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ic_explore._common.checks import InputError, check_integer, count, listing
+from ic_explore._common.checks import InputError, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts, card
+from ic_explore.data.censoring import limits_note, moved_limits, with_limits_read
+from ic_explore.data.coding import Coding
+from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
+from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, SKEWED, TEXT, checked_kind, guess_kinds
 
 if TYPE_CHECKING:
     from ic_explore.charts.data import DataPlots
@@ -20,7 +24,8 @@ if TYPE_CHECKING:
 class Dataset:
     """Samples by variables, with NaN for missing. Every method returns a new Dataset.
 
-    `extra` holds the columns that are not numeric variables, and `notes` says what was done to the data.
+    `extra` holds the columns that are not numbers, and `kinds` says which of them take part in a fit.
+    `notes` says what was done to the data.
     `complete` is the table before cells were deleted on purpose, and `truth` what a simulator drew it from.
     `annotations` has a "label" and a "description" for each variable, where those are known.
     """
@@ -33,6 +38,9 @@ class Dataset:
     complete: pd.DataFrame | None = None
     truth: Mapping[str, pd.DataFrame | pd.Series] = field(default_factory=dict)
     annotations: pd.DataFrame | None = None
+    _declared: Mapping[Hashable, str] = field(default_factory=dict)  # kinds; an extra column takes part if it has one
+    _guessing: bool = True  # the other kinds; if not, numbers are normal
+    _limits: pd.DataFrame | None = None  # see censoring.py
     plot: ClassVar[Charts["DataPlots"]] = Charts("data", "DataPlots")
 
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -40,8 +48,87 @@ class Dataset:
         table = self.table if table is None else table
         if self.extra.shape[1] == 0:
             return table
-        sides = [side.reset_index(drop=True) for side in (self.extra, table)]
+        others = self.extra.iloc[:, ~(self._joining() & self.extra.columns.isin(table.columns))]
+        return pd.concat([side.reset_index(drop=True) for side in (others, table)], axis=1).set_axis(table.index)
+
+    @property
+    def kinds(self) -> pd.Series:
+        """By variable: "normal", "skewed", "count", "two-valued", "ordered", "category", or "text" (left out)."""
+        variables = self._variables()
+        simulated = "precision" in self.truth or "coefficients" in self.truth
+        if self._guessing:  # the holes that were made on purpose should not sway the guess
+            kinds = guess_kinds(variables if self.complete is None else self._variables(self.complete), simulated)
+        else:
+            kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
+        limited = () if self._limits is None else set(self._limits["variable"])
+        for j, name in enumerate(unique_names(variables.columns)):
+            if name in limited and kinds[j] != NORMAL:  # a limit hides values that the rest need not show
+                kinds[j] = SKEWED
+            kinds[j] = self._declared.get(name, kinds[j])
+        return pd.Series(kinds, variables.columns, name="kind", dtype=object)
+
+    def with_kinds(self, kinds: Mapping[Hashable, str | Sequence[Hashable]]) -> Self:
+        """Override some guesses, as in {"stage": "ordered"}. In place of "ordered", a list gives the labels' order.
+
+        An extra column joins the fits when it is given a kind, and any column leaves them as "text".
+        """
+        if not isinstance(kinds, Mapping | pd.Series):
+            raise InputError('Give the kinds by column, as in with_kinds({"stage": "ordered"}).')
+        frames, declared = {"table": self.table, "extra": self.extra}, dict(self._declared)
+        places = {n: (side, j) for side in ("extra", "table") for j, n in enumerate(unique_names(frames[side].columns))}
+        for name, kind in kinds.items():
+            if name not in places:
+                raise InputError(f"There is no column {name!r} to give a kind.{nearest(name, places)}")
+            side, j = places[name]
+            column = frames[side].iloc[:, j]
+            if isinstance(kind, list | tuple):
+                if len(unlisted := column[column.notna() & ~column.isin(kind)].unique()) or len(set(kind)) < len(kind):
+                    raise InputError(f"The order of {name} must list each label once, {listing(unlisted)} too.")
+                frames[side], kind = frames[side].copy(), ORDERED
+                frames[side].isetitem(j, pd.Categorical(column, kinds[name], ordered=True))
+            declared[name] = checked_kind(name, kind, column)
+        return replace(self, table=frames["table"], extra=frames["extra"], _declared=declared)
+
+    def _joining(self) -> Array:
+        return np.array([self._declared.get(name, TEXT) != TEXT for name in self.extra.columns], bool)
+
+    def _variables(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The table, followed by the extra columns that take part."""
+        table = self.table if table is None else table
+        joining = self._joining() & ~self.extra.columns.isin(table.columns) & ~self.extra.columns.duplicated()
+        if not joining.any():
+            return table
+        sides = (side.reset_index(drop=True) for side in (table, self.extra.iloc[:, joining]))
         return pd.concat(sides, axis=1).set_axis(table.index)
+
+    def _joined_by(self, names: Iterable[Hashable]) -> Self:
+        """A column that a model is told to use takes part, even if it would not by itself."""
+        kinds, whole = self.kinds, self.with_extra()
+        idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) == TEXT]
+        guesses = guess_kinds(whole[idle]) if idle else []
+        return self.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
+
+    def _with_kinds_fixed(self) -> Self:
+        """A run keeps the kinds that it began with, in its resamples and in later releases too."""
+        if not self._guessing:
+            return self
+        kinds = self.kinds
+        declared = {name: kind for name, kind in zip(unique_names(kinds.index), kinds) if kind != NORMAL}
+        return replace(self, _declared=declared, _guessing=False)
+
+    def _coding(self, dropout: bool = False, without: Sequence[Hashable] = ()) -> Coding:
+        variables = self._variables()
+        kept = np.array([name not in without for name in variables.columns], bool)
+        table = variables if kept.all() else variables.iloc[:, kept]
+        return Coding(table, list(self.kinds[kept]), self._limits, dropout)
+
+    def _rows(self, rows: Array) -> "Dataset":
+        """Those rows alone, in rising order, with the same kinds."""
+        limits = self._limits
+        if limits is not None:
+            limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
+        extra = self.extra.iloc[rows] if self.extra.shape[1] else self.extra
+        return replace(self, table=self.table.iloc[rows], extra=extra, complete=None, truth={}, _limits=limits)
 
     def with_response(self, name: str) -> Self:
         """Name the response, so that filtering keeps it and deleting cells spares it."""
@@ -52,7 +139,7 @@ class Dataset:
         check_integer("The number of variables to keep", count, 1)
         if count >= self.table.shape[1]:
             return self
-        variance = self.table.replace([np.inf, -np.inf], np.nan).var().fillna(-1).to_numpy(copy=True)
+        variance = self._numbers().replace([np.inf, -np.inf], np.nan).var().fillna(-1).to_numpy(copy=True)
         variance[self.table.columns == self.response] = np.inf
         kept = np.sort(np.argsort(-variance, kind="stable")[:count])
         return replace(
@@ -65,33 +152,55 @@ class Dataset:
 
     def standardised(self) -> Self:
         """Centre each column and scale it to standard deviation 1."""
-        mean, spread = self.table.mean().to_numpy(), self.table.std().replace(0, 1).to_numpy()
-        complete = None if self.complete is None else (self.complete - mean) / spread
-        notes = [*self.notes, "Standardised every column."]
-        return replace(self, table=(self.table - mean) / spread, complete=complete, truth={}, notes=notes)
+        numbers = self._numbers()
+        mean, spread = numbers.mean().to_numpy(), numbers.std().replace(0, 1).to_numpy()
+        changed = self._transformed(lambda table: (table - mean) / spread, "Standardised every column.")
+        if self.complete is None:
+            return changed
+        whole = with_labels((replace(self, table=self.complete)._numbers() - mean) / spread, self.complete)
+        return replace(changed, complete=whole)
 
     def zero_as_missing(self) -> Self:
-        zeros = int((self.table == 0).to_numpy().sum())
-        return self._transformed(self.table.mask(self.table == 0), f"Took {count(zeros, 'zero')} as missing.")
+        zeros = int((self._numbers() == 0).to_numpy().sum())
+        return self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
 
     def log2(self) -> Self:
         """The logarithm to base 2. Where there are zeros, of 1 plus the value."""
-        if (negative := (self.table < 0).any()).any():
+        if (negative := (self._numbers() < 0).any()).any():
             raise InputError(
                 f"A logarithm needs values that are not negative, unlike {listing(self.table.columns[negative])}. "
                 "The data may be on a log scale already; otherwise use the rank-normal transform."
             )
-        if (self.table == 0).to_numpy().any():
-            return self._transformed(np.log2(1 + self.table), "Took log2 of 1 plus each value, as there are zeros.")
-        return self._transformed(np.log2(self.table), "Took log2 of each value.")
+        if (self._numbers() == 0).to_numpy().any():
+            note = "Took log2 of 1 plus each value, as there are zeros."
+            return self._transformed(lambda table: np.log2(1 + table), note)
+        return self._transformed(np.log2, "Took log2 of each value.")
 
     def rank_normal(self) -> Self:
         """Replace each column's values by the normal scores of their ranks. Holes stay holes."""
-        shares = (self.table.rank() - 0.5) / self.table.count().to_numpy()
-        return self._transformed(special.ndtri(shares), "Replaced each column by the normal scores of its ranks.")
+        numbers = self._numbers()
+        scores = special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
 
-    def _transformed(self, table: pd.DataFrame, note: str) -> Self:
-        return replace(self, table=table, complete=None, truth={}, notes=[*self.notes, note])
+        def transform(table: pd.DataFrame) -> pd.DataFrame:
+            return scores if table.equals(numbers) else interpolated(table, numbers, scores)
+
+        return self._transformed(transform, "Replaced each column by the normal scores of its ranks.")
+
+    def _numbers(self) -> pd.DataFrame:
+        """The table as floats; a column of labels is empty."""
+        return pd.DataFrame(numeric_values(self.table)[0], self.table.index, self.table.columns, copy=False)
+
+    def _transformed(self, transform: Callable[[pd.DataFrame], pd.DataFrame], note: str) -> Self:
+        """Labels stay as they are, and limits move with the values."""
+        return replace(
+            self,
+            table=with_labels(transform(self._numbers()), self.table),
+            complete=None,
+            truth={},
+            notes=[*self.notes, note],
+            _declared={name: kind for name, kind in self._declared.items() if kind not in (SKEWED, COUNT)},
+            _limits=moved_limits(self._limits, self.table.columns, transform),
+        )
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
         """What to show for these variables: their labels, or with kind "description" their descriptions."""
@@ -99,8 +208,8 @@ class Dataset:
         return [str(known.get(name, name if kind == "label" else "")) for name in names]
 
     def summary(self) -> str:
-        n, p = self.table.shape
-        missing = int(self.table.isna().to_numpy().sum())
+        variables = self._variables()
+        (n, p), missing = variables.shape, int(variables.isna().to_numpy().sum())
         share = "under 0.1%" if 0 < 1000 * missing < n * p else f"{missing / max(n * p, 1):.1%}"
         return f"{count(n, 'sample')} by {count(p, 'variable')}, {count(missing, 'missing cell')} ({share})"
 
@@ -119,7 +228,8 @@ def as_dataset(data: Data) -> Dataset:
     if isinstance(data, Dataset):
         return replace(data, table=data.table.copy(), extra=data.extra.copy(), notes=list(data.notes))
     if isinstance(data, pd.DataFrame):
-        return Dataset(data.copy())
+        table, limits = with_limits_read(data.copy())
+        return Dataset(table, notes=[] if limits is None else [limits_note(limits)], _limits=limits)
     if isinstance(data, np.ndarray | list | tuple):
         try:
             if np.ndim(data) == 2:

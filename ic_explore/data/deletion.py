@@ -9,8 +9,8 @@ from scipy import special
 
 from ic_explore._common.checks import InputError, check_choice, check_number, listing
 from ic_explore._common.compute import Array, stream
+from ic_explore.data.columns import numeric_values, standardise_observed
 from ic_explore.data.dataset import Data, Dataset, as_dataset
-from ic_explore.data.screening import numeric_values, standardise_observed
 
 MECHANISMS = {"mcar": "completely at random", "mar": "at random", "mnar": "not at random: low values vanish"}
 _STEEPNESS = 2.0  # log odds of vanishing, per standard deviation

@@ -9,10 +9,10 @@ import pandas as pd
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
+from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.response import find_column
-from ic_explore.data.screening import numeric_values, standardise_observed, unique_names
 
 _MOST_LEVELS = 100
 

@@ -9,9 +9,13 @@ import pandas as pd
 from ic_explore._common.checks import InputError, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
+from ic_explore.data.censoring import bounds_of
+from ic_explore.data.coding import Column
+from ic_explore.data.columns import numeric_values, skewness, standardise_observed
 from ic_explore.data.dataset import Dataset
+from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TWO_VALUED, label_kind, levels_of
 from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.data.screening import STRONG_SKEW, numeric_values, refuse_a_matrix, skewness, standardise_observed
+from ic_explore.data.screening import STRONG_SKEW, refuse_a_matrix
 
 
 def _named(frame: pd.DataFrame, name: Hashable) -> Array:
@@ -22,7 +26,8 @@ def find_column(data: Dataset, name: Hashable, role: str) -> pd.Series:
     """The one column of that name, in the table, among the extra columns, or as the row names."""
     if not isinstance(name, Hashable):
         raise InputError(f"The {role} must be the name of a column, not a {type(name).__name__}.")
-    found = [frame.iloc[:, j] for frame in (data.table, data.extra) for j in np.flatnonzero(_named(frame, name))]
+    extra = data.extra.iloc[:, ~(data._joining() & data.extra.columns.isin(data.table.columns))]
+    found = [frame.iloc[:, j] for frame in (data.table, extra) for j in np.flatnonzero(_named(frame, name))]
     if not found and name is not None and name in data.table.index.names:
         return data.table.index.get_level_values(name).to_series()
     if len(found) > 1:
@@ -41,6 +46,9 @@ class Response:
     centre: float
     scale: float
     notes: list[str]
+    column: Column | None = None  # if it is not plainly normal
+    logistic: bool = False  # then `values` are 0 and 1, as they are
+    bounds: tuple[Array, Array] | None = None
 
     @property
     def seen(self) -> Array:
@@ -52,21 +60,41 @@ class Response:
     def put_back(self, covariates: pd.DataFrame, table: pd.DataFrame, predicted: Array) -> pd.DataFrame:
         """Completed covariates, joined by the response where `table` has it. `predicted` fills its holes."""
         for j in np.flatnonzero(_named(table, self.name)):
-            column = table.iloc[:, j].array
-            if not self.seen.all():
-                column = numeric_values(table.iloc[:, [j]])[0][:, 0]
-                column[~self.seen] = self.centre + self.scale * predicted
+            column, numbers = table.iloc[:, j].array, np.full(len(table), np.nan)
+            numbers[~self.seen] = self.centre + self.scale * predicted
+            if self.column is not None:
+                numbers = np.interp(numbers, [0, 1], self.column.codes) if self.logistic else numbers
+                column = self.column.filled(table.iloc[:, j], numbers[:, None], self.bounds).array
+            elif not self.seen.all():
+                column = np.where(self.seen, numeric_values(table.iloc[:, [j]])[0][:, 0], numbers)
             covariates = covariates.copy()
             covariates.insert(j, self.name, column, allow_duplicates=True)
         return covariates.set_axis(table.columns, axis=1)
 
 
-def read_response(data: Dataset, name: Hashable) -> Response:
+def read_response(data: Dataset, name: Hashable, family: str | None = "linear") -> Response:
+    """A family of None is logistic for two words, and "auto" for any two values."""
     if name is None:
         raise InputError(f"Name the response, as response=...; the columns are {listing(data.table.columns)}.")
-    given, text = numeric_values(find_column(data, name, "response").to_frame())
-    if text[0]:
-        raise InputError(f"The response {name!r} is text. The model is linear: choose a numeric column.")
+    found = find_column(data, name, "response")
+    given, text = numeric_values(found.to_frame())
+    two_valued = len(levels_of(found)) == 2
+    logistic = family == "logistic" or (two_valued and (family == "auto" or (family is None and text[0])))
+    if logistic and not two_valued:
+        raise InputError(
+            f"A logistic model needs a response with two values, and {name!r} has {len(levels_of(found)):,}. "
+            "Make a column that says yes or no."
+        )
+    kind = TWO_VALUED if two_valued else data._declared.get(name, label_kind(found) if text[0] else NORMAL)
+    if kind == CATEGORY or (text[0] and kind == TEXT):
+        raise InputError(
+            f"The response {name!r} is text, or a category in no order. Choose a column of numbers, of ordered "
+            "labels or of two values."
+        )
+    bounds = bounds_of(data._limits, found.to_frame()).get(0)
+    plain = kind in (NORMAL, TEXT) and bounds is None
+    column = None if plain else Column(found, NORMAL if kind == TEXT else kind, bounds is not None)
+    given = given if column is None or not text[0] else column.numbers(found)
     if abs(data.table.shape[0] - data.table.shape[1]) <= 1:
         whole, words = numeric_values(data.table)
         refuse_a_matrix(whole[:, ~words])
@@ -86,13 +114,32 @@ def read_response(data: Dataset, name: Hashable) -> Response:
             f"Left out of the fit for lack of a response{infinite}: {count(int((~seen).sum()), 'row')}. "
             "The imputed table holds the model's prediction there."
         )
-    if len(np.unique(values[seen])) == 2:
+    if bounds is not None:
+        text_of_note = (
+            f"the rows where {name} lies beyond a limit are left out, which pulls the slopes toward 0. "
+            "pool() on the selected covariates draws those values, and allows for it."
+        )
+        notes.append(warning(text_of_note))
+    if logistic and column is not None:
+        outcomes = np.where(seen, values[:, 0] > 0, np.nan)
+        return Response(name, outcomes, 0.0, 1.0, notes + _logistic_notes(column, outcomes[seen]), column, True)
+    if two_valued:
         notes.append(
             warning(
                 f"the response {name} takes only two values, like a 0/1 outcome, but the model is linear, not "
-                "logistic. Predictions can fall outside the two, and intervals are approximate."
+                'logistic. Predictions can fall outside the two. fit_regression takes family="logistic".'
             )
         )
+    elif text[0] and column is not None:
+        notes.append(f"The response is numbered from 1, in the order {listing(column.levels, 12)}.")
     elif abs(skewness(values)[0]) > STRONG_SKEW:
         notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try its log."))
-    return Response(name, values[:, 0], float(centre[0]), float(scale[0]), notes)
+    return Response(name, values[:, 0], float(centre[0]), float(scale[0]), notes, column, False, bounds)
+
+
+def _logistic_notes(column: Column, outcomes: Array) -> list[str]:
+    no, yes = (level if column.worded else f"{level:g}" for level in column.levels)
+    notes: list[str] = [f"The model is logistic: coefficients are log odds of {column.name} being {yes}, against {no}."]
+    if (rarer := int(min(outcomes.sum(), (1 - outcomes).sum()))) < FEWEST_SAMPLES:
+        notes.append(warning(f"the rarer outcome has only {count(rarer, 'row')}, so little can be learned about it."))
+    return notes

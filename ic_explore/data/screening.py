@@ -13,7 +13,10 @@ from numpy.random import Generator
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
+from ic_explore.data.coding import Coding
+from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
 from ic_explore.data.duplicates import Copy, find_copies
+from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT
 from ic_explore.data.limits import FEWEST_SAMPLES, check_cells
 
 HEAVY_MISSING = 0.3
@@ -22,56 +25,11 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE_NAME = re.compile(rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d( 00:00:00)?", re.IGNORECASE)
 
 
-def numeric_values(table: pd.DataFrame) -> tuple[Array, Array]:
-    """The table as floats, and which columns are text (all NaN in the array)."""
-    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in table.dtypes], dtype=bool)
-    values, text = np.full(table.shape, np.nan), np.zeros(table.shape[1], bool)
-    values[:, plain] = table.iloc[:, plain].to_numpy(float)
-    for j in np.flatnonzero(~plain):
-        column = table.iloc[:, j]
-        try:
-            if column.dtype.kind in "mMc" or isinstance(column.dtype, pd.CategoricalDtype):
-                raise TypeError
-            values[:, j] = column.to_numpy(object, na_value=np.nan).astype(float)
-        except (TypeError, ValueError):
-            text[j] = True
-    return values, text
-
-
-def standardise_observed(values: Array) -> tuple[Array, Array, Array]:
-    """Standardise by the finite cells, safely at any units. Returns the array, the centres and the scales."""
-    seen = np.isfinite(values)
-    counts = np.maximum(seen.sum(axis=0), 1)
-    size = np.where(seen, np.abs(values), 0).max(axis=0, initial=0)
-    size[size == 0] = 1
-    scaled = np.where(seen, values, np.nan) / size
-    centre = np.nansum(scaled, axis=0) / counts
-    spread = np.sqrt(np.nansum((scaled - centre) ** 2, axis=0) / counts)
-    spread[spread < 1e-14] = 0
-    return (scaled - centre) / np.where(spread > 0, spread, 1), centre * size, spread * size
-
-
-def unique_names(names: Iterable[Hashable], taken: Iterable[Hashable] = ()) -> list[Hashable]:
-    """The names, with a repeat of "a" turned into "a (2)"."""
-    given = list(names)
-    used, present, result = set(taken), set(given), []
-    last_number: dict[Hashable, int] = {}
-    for name in given:
-        label, number = name, last_number.get(name, 1)
-        while label in used or (label is not name and label in present):
-            number += 1
-            label = f"{name} ({number})"
-        last_number[name] = number
-        used.add(label)
-        result.append(label)
-    return result
-
-
 @dataclass(frozen=True, eq=False)
 class Screened:
     """The rows and columns that a model fits, and all that is needed to put the whole table together again."""
 
-    table: pd.DataFrame
+    table: pd.DataFrame  # coded as numbers
     all_names: list[Hashable]
     rows: Array
     columns: Array
@@ -80,6 +38,28 @@ class Screened:
     all_scales: Array
     copies: list[Copy]
     notes: list[str]
+    coding: Coding
+
+    @property
+    def kinds(self) -> Array:
+        return self.coding.coded_kinds()[self.columns]
+
+    @property
+    def owners(self) -> Array:
+        """For each fitted column, the number of the user's column that it codes. A category's levels share one."""
+        return self.coding.owners[self.columns]
+
+    def variables(self, columns: Array) -> list[Hashable]:
+        """The user's names for these fitted columns, each once."""
+        own = unique_names(self.coding.table.columns)
+        categories = self.kinds == CATEGORY
+        names = (own[self.owners[j]] if categories[j] else self.all_names[self.columns[j]] for j in columns)
+        return list(dict.fromkeys(names))
+
+    @property
+    def derived_columns(self) -> list[int]:
+        """Those that are left out of the fit, and filled from fitted ones."""
+        return [copy.column for copy in self.copies]
 
     @property
     def names(self) -> list[Hashable]:
@@ -98,7 +78,7 @@ class Screened:
         return replace(self, rows=self.rows[rows[self.rows]], values=self.values[rows[self.rows]])
 
     def standardise(self, table: pd.DataFrame) -> Array:
-        """Other rows with the same columns, on the scale of `values`."""
+        """Other rows with the same coded columns, on the scale of `values`."""
         given, text = numeric_values(table)
         if (unread := self.columns[text[self.columns]]).size:
             raise InputError(f"These columns must be numeric, as in the fit: {listing(table.columns[unread])}.")
@@ -107,13 +87,16 @@ class Screened:
         _merge_copies(values, self.copies)
         return values[:, self.columns]
 
-    def restore(self, filled: Array, rng: Generator | None = None, others: Array | None = None) -> pd.DataFrame:
+    def restore(
+        self, filled: Array, rng: Generator | None = None, others: Array | None = None, rows: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
         """The table as given, with its holes taken from `filled`, a completed copy of `values`.
 
         What the model left out gets a median, or with `rng` a randomly chosen value. `others` may complete the
-        rows that were not fitted.
+        rows that were not fitted. `rows` are other rows before coding, if `table` has been replaced by theirs.
         """
         given, text = numeric_values(self.table)
+        text |= self.coding.coded_kinds() == TEXT
         seen = np.isfinite(given)
         standard = np.full(given.shape, np.nan)
         spare = np.setdiff1d(np.arange(len(given)), self.rows)
@@ -133,25 +116,30 @@ class Screened:
         floats = np.array([kind == np.float64 for kind in self.table.dtypes])
         for j in np.flatnonzero(text | (seen.all(axis=0) & ~floats)):  # untouched columns keep their type
             result.isetitem(j, self.table.iloc[:, j].reset_index(drop=True))
-        return result.set_axis(self.table.index).set_axis(self.table.columns, axis=1)
+        return self.coding.decoded(result.set_axis(self.table.index).set_axis(self.table.columns, axis=1), rows)
 
 
 def screen(
-    table: pd.DataFrame, *, rows: Array | None = None, fewest_columns: int = 2, taken: Iterable[Hashable] = ()
+    table: pd.DataFrame | Coding, *, rows: Array | None = None, fewest_columns: int = 2, taken: Iterable[Hashable] = ()
 ) -> Screened:
     """Set aside what no model can fit, and say so. `rows` marks the rows to fit; by default, all but empty ones."""
-    check_cells(*table.shape)
+    coding = table if isinstance(table, Coding) else Coding(table)
+    check_cells(len(coding.table), len(coding.owners))
+    table = coding.numbers(coding.table)
     given, text = numeric_values(table)
+    unwanted = (coding.coded_kinds() == TEXT) & ~text
+    given[:, unwanted], text = np.nan, text | unwanted
     refuse_a_matrix(given[:, ~text])
     names = unique_names(table.columns, taken)
-    notes = name_notes(list(table.columns))
+    notes = [*name_notes(list(table.columns)), *coding.notes()]
 
     def note(which: Array, what: str) -> None:
         if which.any():
             notes.append(f"{what}: {listing(names[j] for j in np.flatnonzero(which))}.")
 
     note(np.isinf(given).sum(axis=0) > 0, "Infinite values are treated as missing in")
-    note(text, "Left out of the model and kept as it is, because it is text")
+    note(text & ~unwanted, "Left out of the model and kept as it is, because it is text")
+    note(unwanted, "Left out of the model and kept as it is, as was asked")
     if text.all() and len(text):
         raise InputError("No column is numeric. Convert the values to numbers, or read the file with read_table.")
     candidates = np.isfinite(given).any(axis=1) if rows is None else rows
@@ -184,8 +172,8 @@ def screen(
         if len(fitted) < len(table):
             left = table.index[np.setdiff1d(np.arange(len(table)), fitted)]
             notes.append(f"Left out of the model and filled with medians, because the row is empty: {listing(left)}.")
-    notes += _warnings(values, [names[j] for j in columns])
-    return Screened(table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes)
+    notes += _warnings(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL)
+    return Screened(table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding)
 
 
 def _merge_copies(values: Array, copies: list[Copy]) -> None:
@@ -232,13 +220,7 @@ def name_notes(names: list[Hashable]) -> list[str]:
     return notes
 
 
-def skewness(values: Array) -> Array:
-    """Of each column, over its finite cells."""
-    standard = standardise_observed(values)[0]
-    return np.nansum(standard * standard * standard, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
-
-
-def _warnings(values: Array, names: list[Hashable]) -> list[str]:
+def _warnings(values: Array, names: list[Hashable], normal: Array) -> list[str]:
     notes: list[str] = []
     rates = np.isnan(values).mean(axis=0)
     if round(rates.mean(), 2) >= HEAVY_MISSING:
@@ -255,12 +237,11 @@ def _warnings(values: Array, names: list[Hashable]) -> list[str]:
                 "Findings about these rest largely on imputed values."
             )
         )
-    if (skewed := np.flatnonzero(np.abs(skewness(values)) > STRONG_SKEW)).size:
+    if (skewed := np.flatnonzero(normal & (np.abs(skewness(values)) > STRONG_SKEW))).size:
         notes.append(
             warning(
-                f"strong skew in {listing(names[j] for j in skewed)}. The model assumes normal values, so a few "
-                "extreme samples can drive the result and fills can fall out of range. Try a log or rank-normal "
-                "transform."
+                f"strong skew in {listing(names[j] for j in skewed)}. Taken as normal, a few extreme samples can "
+                "drive the result and fills can fall out of range. Try the kind skewed, or a rank-normal transform."
             )
         )
     return notes

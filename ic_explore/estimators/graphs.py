@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ic_explore._common import citations
-from ic_explore._common.checks import InputError, check_choice, check_number
+from ic_explore._common.checks import InputError, check_choice, check_flag, check_number
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
@@ -65,8 +65,10 @@ class GraphOptions:
     penalty: float | None = None
     bic_weight: float = 0.5
     screening_null: str = "empirical"  # as in the paper; runs saved in format 1 screened under the theoretical one
+    dropout: bool = False
 
     def __post_init__(self) -> None:
+        check_flag("dropout", self.dropout)
         object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
         if self.null is not None:
             check_choice("null", self.null, NULLS)

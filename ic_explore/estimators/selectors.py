@@ -10,6 +10,7 @@ from ic_explore._common import citations
 from ic_explore._common.checks import check_choice, check_number
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array, one_thread
+from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.selection import TUNINGS, Selection, penalised_selection
@@ -80,11 +81,14 @@ def select(x: Array, y: Array, options: SelectorOptions) -> tuple[float, Selecti
 
 
 def same_covariates(step: OwnStep, terms: Array) -> OwnStep:
-    """A stand-in that keeps the covariates of one iteration whatever the table, and fits them by least squares."""
+    """A stand-in that keeps the covariates of one iteration whatever the table, and fits them without a penalty."""
 
     def slopes(x: Array, y: Array) -> Array:
         found = np.zeros(x.shape[1])
-        found[terms] = np.linalg.lstsq(x[:, terms], y)[0]
+        if np.isin(y, (0, 1)).all():  # a linear model's response is centred
+            found[terms] = logistic_fit(np.column_stack([np.ones(len(y)), x[:, terms]]), y).coefficients[1:]
+        else:
+            found[terms] = np.linalg.lstsq(x[:, terms], y)[0]
         return found
 
     return OwnStep(step, slopes)

@@ -24,9 +24,10 @@ from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Dataset
 
 FORMAT, VERSION = "ic-explore run", 2
-_FRAMES = ("table", "extra", "complete", "annotations")
+_FRAMES = ("table", "extra", "complete", "annotations", "_limits")
 _FORMAT_1_OPTIONS: dict[str, dict[str, Any]] = {
-    **{kind: {"screening_null": "theoretical"} for kind in ("graph", "integration", "regression")},
+    **{kind: {"screening_null": "theoretical"} for kind in ("graph", "integration")},
+    "regression": {"screening_null": "theoretical", "family": "linear"},
     "random-coefficients": {"prior": "paper"},
 }
 
@@ -62,6 +63,8 @@ def write_archive(
                 "name": data.name,
                 "notes": [[note, note.severity, note.topic] for note in map(as_note, data.notes)],
                 "response": _plain(data.response),
+                "kinds": _plain(list(data._declared.items())),
+                "guess_kinds": data._guessing,
                 "truth": {name: writer.frame(known) for name, known in data.truth.items()},
                 **{name: writer.frame(getattr(data, name)) for name in _FRAMES},
             },
@@ -90,6 +93,8 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
                 name=str(stored["name"]),
                 notes=[Note(str(text), severity, str(topic)) for text, severity, topic in stored["notes"]],
                 response=_revived(stored["response"]),
+                _declared=dict(_revived(stored["kinds"])),
+                _guessing=bool(stored["guess_kinds"]),
                 truth={name: reader.frame(known) for name, known in stored["truth"].items()},
                 **{name: reader.frame(stored[name]) for name in _FRAMES},
             )
@@ -112,7 +117,8 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
         for text in header["data"]["notes"]
     ]
     options = _FORMAT_1_OPTIONS.get(header["kind"], {}) | header["options"]
-    return {**header, "results": {}, "options": options, "data": {**header["data"], "notes": notes}}
+    data = header["data"] | {"notes": notes, "kinds": [], "guess_kinds": False, "_limits": None}  # all normal
+    return {**header, "results": {}, "options": options, "data": data}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)

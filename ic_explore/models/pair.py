@@ -14,9 +14,9 @@ from ic_explore._common.display import Charts
 from ic_explore._common.record import Record, entry
 from ic_explore.chain.loop import Step
 from ic_explore.chain.run import Run, Schedule
+from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.deletion import MECHANISMS, delete_cells
-from ic_explore.data.screening import numeric_values
 from ic_explore.models.cells.holes import Holes
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from ic_explore._common.compute import Array
 from ic_explore.chain.loop import State
-from ic_explore.data.screening import numeric_values
+from ic_explore.data.columns import numeric_values
 from ic_explore.models.result import ModelRun
 
 

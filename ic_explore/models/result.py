@@ -36,12 +36,15 @@ class ModelRun(Run[State]):
     _resample_plan: ClassVar[tuple[int, int]] = 25, 10  # the iterations and the burn-in of a refit, at most
 
     def __init__(self, data: Dataset, options: Any, schedule: Schedule, histories: tuple[Any, ...] = ()) -> None:
-        self.data, self.options = data, options
-        model = self.model_type(data, options)
+        self.data, self.options = self._prepared(data, options), options
+        model = self.model_type(self.data, options)
         model._known = {}
         states = ([self.state_type.of(state) for state in history] for history in histories)
         chains = tuple(Chain.resume(model, schedule.seed, k, history) for k, history in enumerate(states))
         super().__init__(model, schedule, chains)
+
+    def _prepared(self, data: Dataset, options: Any) -> Dataset:
+        return data._with_kinds_fixed()
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data, the settings and the whole history to one file that `load_run` opens."""

@@ -11,7 +11,6 @@ import pandas as pd
 from ic_explore._common.checks import CStepError, InputError
 from ic_explore._common.compute import stream
 from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import FEWEST_SAMPLES
 
 SHARE_OF_ROWS = 0.8
@@ -24,8 +23,7 @@ def refitted_findings(run: Any, find: Finder, number: int) -> Sequence[Hashable]
     data, rng = run.data, stream(run.schedule.seed, f"resample {number}")
     n = len(data.table)
     rows = np.sort(rng.choice(n, max(math.ceil(SHARE_OF_ROWS * n), min(n - 1, FEWEST_SAMPLES)), replace=False))
-    extra = data.extra.iloc[rows] if data.extra.shape[1] else data.extra
-    subset = Dataset(data.table.iloc[rows], extra, response=data.response)
+    subset = data._rows(rows)
     burn_in = min(run.burn_in, run._resample_plan[1])
     iterations = min(max(run.iteration, burn_in + 1), run._resample_plan[0])
     schedule = Schedule(iterations, burn_in, seed=int(rng.integers(2**31)))

@@ -53,13 +53,19 @@ def fill_error(fill: Array, truth: Array) -> float:
     return float(np.sqrt(np.mean((fill[known] - truth[known]) ** 2))) if known.any() else np.nan
 
 
+def covered(cells: pd.DataFrame) -> pd.Series:
+    """Whether each true value is in its interval. An end may be that very value, but for rounding."""
+    slack = 1e-9 * (cells["truth"].abs() + 1e-3)
+    return cells["truth"].between(cells["lower"] - slack, cells["upper"] + slack)
+
+
 def cell_metrics(run: TableRun) -> dict[str, float]:
-    cells: pd.DataFrame = run.cells().dropna(subset="truth")
+    cells: pd.DataFrame = run._cell_numbers().dropna(subset="truth")
     if cells.empty:
         return {}
     return {
         "fill_error": fill_error(cells["fill"].to_numpy(), cells["truth"].to_numpy()),
-        "cell_coverage": float(cells["truth"].between(cells["lower"], cells["upper"]).mean()),
+        "cell_coverage": float(covered(cells).mean()),
     }
 
 

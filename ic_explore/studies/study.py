@@ -12,8 +12,8 @@ import tomli_w
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, nearest
 from ic_explore._common.files import write_file
+from ic_explore.data.columns import unique_names
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.screening import unique_names
 from ic_explore.estimators.own import OwnStep
 from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe

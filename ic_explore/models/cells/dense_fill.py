@@ -23,6 +23,8 @@ class Blend(NamedTuple):
 
     @property
     def note(self) -> str:
+        if not self.held:
+            return "The fill is the chain's own: no observed cells can stand for the holes, to judge a blend by."
         if self.weight == 0:
             return "The fill is the chain's own: a blend with a dense ridge fill predicted no better."
         return (
@@ -82,10 +84,10 @@ def _sweep(table: Array, holes: Array, penalty: float) -> Array:
     return filled
 
 
-def choose_blend(values: Array, chain_fill: Callable[[Array], Array], rng: Generator) -> Blend:
-    """Hide some observed cells, fill them both ways, and keep the penalty and weight that predict them best."""
+def choose_blend(values: Array, chain_fill: Callable[[Array], Array], rng: Generator, columns: Array) -> Blend:
+    """Hide some observed cells of `columns`, fill them both ways, and keep the penalty and weight that do best."""
     seen = ~np.isnan(values)
-    lottery = np.where(seen & (seen.sum(axis=0) >= 10), rng.random(values.shape), 1)
+    lottery = np.where(seen & columns & (seen.sum(axis=0) >= 10), rng.random(values.shape), 1)
     rounds = min(_MOST_ROUNDS, int(np.ceil(_HELD_WANTED / (_HELD_SHARE * seen.sum()))))
     penalties = _PENALTIES * max(values.shape) / 10
     errors, moves = [], []

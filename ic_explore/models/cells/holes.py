@@ -1,12 +1,15 @@
 """The holes of a table, and the I-step that draws them one column at a time. plain.py has it in plain words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from ic_explore._common.checks import InputError, count
 from ic_explore._common.compute import Array, kernel
 from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.models.cells.state import DrawnCells, TableState
+from ic_explore.models.cells.state import DrawnCells, Outcome, TableState
 
 
 class Holes:
@@ -14,6 +17,7 @@ class Holes:
 
     def __init__(self, values: Array) -> None:
         self.values = values
+        self.known = values  # what each observed cell counts as in a test
         self.columns, self.rows = (np.ascontiguousarray(index) for index in np.nonzero(np.isnan(values).T))
         self.starts = np.searchsorted(self.columns, np.arange(values.shape[1] + 1))
 
@@ -24,6 +28,34 @@ class Holes:
         table = self.values.copy()
         table[self.rows, self.columns] = cells
         return table
+
+    def on(self, values: Array) -> "Holes":
+        """The same columns, with other rows or other holes."""
+        return Holes(values)
+
+    @property
+    def draws_anything(self) -> bool:
+        return len(self) > 0
+
+    def normal_table(self, state: DrawnCells) -> Array:
+        """The completed table that a graph is fitted to."""
+        return self.filled(state.cells)
+
+    def test_tables(self, state: DrawnCells) -> list[Array]:
+        """The completed table that a pair is tested in; then any other version of it to hold fixed."""
+        return [self.filled(state.cells)]
+
+    def shifted(self, state: DrawnCells, shift: float) -> DrawnCells:
+        return DrawnCells(cells=state.cells + shift, cell_means=state.cell_means + shift)
+
+    def intervals(self, states: Sequence[DrawnCells]) -> tuple[Array, Array]:
+        """Each hole's 95% interval."""
+        return normal_interval(*(np.array([s[name] for s in states]) for name in ("cell_means", "cell_spreads")))
+
+    def draw_given(self, state: TableState, rng: Generator, outcome: Outcome | None) -> DrawnCells:
+        if outcome is None or outcome.noise is None:
+            return self.draw(state, rng)
+        return self.draw(state, rng, (outcome.y - outcome.intercept, outcome.slopes, outcome.noise))
 
     def first_fill(self, how: str, rng: Generator) -> DrawnCells:
         """Each column's median, or for "random" some of its observed values."""
@@ -71,6 +103,11 @@ class Holes:
             if self.starts[j + 1] > self.starts[j]:
                 traces[f"Imputed mean of {labels[j]}"] = cells[self.starts[j] : self.starts[j + 1]].mean()
         return traces
+
+
+def normal_interval(means: Array, spreads: Array) -> tuple[Array, Array]:
+    reach = special.ndtri(0.975) * np.sqrt((spreads**2).mean(axis=0) + means.var(axis=0))
+    return means.mean(axis=0) - reach, means.mean(axis=0) + reach
 
 
 @kernel

@@ -1,25 +1,29 @@
 """Results for the models whose missing data are the cells of a table."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ic_explore._common.checks import check_choice, check_number
+from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Diagnostics, diagnose_without_draws
 from ic_explore.chain.loop import Chain
 from ic_explore.chain.run import Run, Schedule
-from ic_explore.data.screening import numeric_values
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.kinds import CATEGORY
+from ic_explore.models.cells.analysis import Analysis
 from ic_explore.models.cells.dense_fill import Blend, choose_blend, ridge_fill
+from ic_explore.models.cells.dropout import SLOPE, dropout_note, sign_of_dropout
 from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.listing import as_possible_values
+from ic_explore.models.cells.multiple import MultipleImputation
 from ic_explore.models.cells.new_rows import RowFiller
-from ic_explore.models.cells.state import DrawnCells, TableState
+from ic_explore.models.cells.state import TableState
 from ic_explore.models.result import ModelRun
 
 if TYPE_CHECKING:
@@ -29,12 +33,53 @@ State = TypeVar("State", bound=TableState)
 
 
 class TableRun(ModelRun[State]):
-    """Its model has `screened`, `holes`, and `on(values)`, which gives the same model on other holes."""
+    """Its model is a `TableModel`."""
 
     plot: ClassVar[Charts["TablePlots"]] = Charts("imputation", "TablePlots")
+    _draws_afresh: ClassVar[bool] = True  # or else `draws` gives the chain's own
+
+    @property
+    def dropout(self) -> float | None:
+        """With dropout=True, the slope of the fitted curve: negative where low values vanish. Otherwise None."""
+        return None if self.chains[0].state.dropout_slope is None else float(self.values("dropout_slope").mean())
+
+    def draws(self, count: int = 5) -> list[pd.DataFrame]:
+        """Completed tables for multiple imputation. They carry the doubt about the parameters, and keep weak links.
+
+        Each column is drawn from a Bayesian ridge regression on all the others, so the draws do not hold the data to
+        the sparse model. `pool` analyses them for you.
+        """
+        return self._draws(count, ())
+
+    def pool(self, formula: str, *, family: str | None = None, draws: int = 30, level: float = 0.95) -> pd.DataFrame:
+        """Fit a statsmodels formula, such as "y ~ age + sex", to `draws` completed tables, and pool by Rubin's rules.
+
+        family: "linear" or "logistic"; by default logistic if the response is two words, or True and False.
+        The columns are those of a regression's `inference()`.
+        """
+        check_integer("draws", draws, 2)
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        analysis = Analysis(formula, family, self.data)
+        if not self.data._variables().isna().to_numpy().any():
+            return analysis.pooled([self.data.with_extra()], level)
+        return analysis.pooled(map(self.data.with_extra, self._draws(draws, analysis.columns)), level)
+
+    def _draws(self, count: int, analysed: Sequence[Hashable]) -> list[pd.DataFrame]:
+        check_integer("count", count, 1)
+        rng, latest = stream(self.schedule.seed, "draws"), self.chains[0].history[-1]
+        if self._frozen or not self._draws_afresh:
+            return super().draws(count)
+        names, groups = self.model.screened.names, self._analysed_together(analysed)
+        neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(self.row_filler().neighbours)}
+        imputation = MultipleImputation(self.data._coding(self.options.dropout), neighbours, groups)
+        return imputation.tables(self._drawn(latest, rng), count, self.dropout, rng)
+
+    def _analysed_together(self, analysed: Sequence[Hashable]) -> list[Sequence[Hashable]]:
+        """Sets of variables whose links to each other the draws must not shrink."""
+        return [analysed]
 
     def imputed(self, fill: str = "blend") -> pd.DataFrame:
-        """The table with each missing cell at its best single fill.
+        """The table with each missing cell at its best single fill, which is always a possible value.
 
         "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as that
         predicts hidden observed cells better; the table's `attrs["note"]` says how far.
@@ -56,17 +101,20 @@ class TableRun(ModelRun[State]):
 
     def cells(self) -> pd.DataFrame:
         """A row for each missing cell that the model drew: its fill, a 95% interval, and its true value if known."""
+        numbers, holes, screened = self._cell_numbers(), self.model.holes, self.model.screened
+        return as_possible_values(numbers, holes, screened) if screened.coding.columns else numbers
+
+    def _cell_numbers(self) -> pd.DataFrame:
+        """The same for the coded columns, and with each fill at its mean."""
         holes, screened = self.model.holes, self.model.screened
-        means, spreads = self.values("cell_means"), self.values("cell_spreads")
-        centre = means.mean(axis=0)
-        reach = special.ndtri(0.975) * np.sqrt((spreads**2).mean(axis=0) + means.var(axis=0))
+        lower, upper = holes.intervals(self.kept_states())
         return pd.DataFrame(
             {
                 "row": screened.table.index.to_flat_index()[screened.rows[holes.rows]],
                 "variable": self.names()[holes.columns],
-                "fill": self.in_units(centre),
-                "lower": self.in_units(centre - reach),
-                "upper": self.in_units(centre + reach),
+                "fill": self.in_units(self.fill_values()),
+                "lower": self.in_units(lower),
+                "upper": self.in_units(upper),
                 "truth": self.true_values(),
             }
         )
@@ -81,7 +129,8 @@ class TableRun(ModelRun[State]):
         holes, screened = self.model.holes, self.model.screened
         if self.data.complete is None:
             return np.full(len(holes), np.nan)
-        complete = numeric_values(self.model.covariates(self.data.complete))[0]
+        whole = self.model.covariates(self.data._variables(self.data.complete))
+        complete = numeric_values(screened.coding.numbers(whole, new_as_missing=True))[0]
         return complete[screened.rows[holes.rows], screened.columns[holes.columns]]
 
     def fill_values(self, fill: str = "chain") -> Array:
@@ -95,7 +144,8 @@ class TableRun(ModelRun[State]):
             return own
         unshifted = own - self._shift  # the ridge fill would undo a shift
         dense = self._once("dense", lambda: ridge_fill(holes.filled(unshifted), np.isnan(holes.values), blend.penalty))
-        return own + blend.weight * (dense[holes.rows, holes.columns] - unshifted)
+        measured = ~np.isnan(holes.known[holes.rows, holes.columns])  # as beyond a limit, which the ridge fill ignores
+        return own + blend.weight * ~measured * (dense[holes.rows, holes.columns] - unshifted)
 
     def blend(self) -> Blend:
         """How much of a dense ridge fill `imputed()` mixes into the chain's, and how that did on hidden cells."""
@@ -106,7 +156,10 @@ class TableRun(ModelRun[State]):
             return Holes(values).filled(run.values("cell_means").mean(axis=0))
 
         rng = stream(self.schedule.seed, "blend")
-        return self._once("blend", lambda: choose_blend(self.model.holes.values, short_chain, rng))
+        if self.dropout is not None:
+            return Blend(0.0, np.nan, 0, np.nan, np.nan)
+        numeric = self.model.screened.kinds != CATEGORY  # one level's column would give away another's
+        return self._once("blend", lambda: choose_blend(self.model.holes.values, short_chain, rng, numeric))
 
     def shifted(self, shift: float) -> Self:
         """The results if every imputed value were higher by `shift` standard deviations of its variable.
@@ -124,9 +177,7 @@ class TableRun(ModelRun[State]):
     def _refitted(self, chain: Chain[State], shift: float) -> Chain[State]:
         history = chain.history
         for t in self.kept:
-            moved = history[t].updated(
-                DrawnCells(cells=history[t].cells + shift, cell_means=history[t].cell_means + shift)
-            )
+            moved = history[t].updated(self.model.holes.shifted(history[t], shift))
             history[t] = replace(chain, state=moved, halfway=True).step().history[-1]
         return Chain.resume(chain.model, chain.seed, chain.number, history)
 
@@ -134,12 +185,16 @@ class TableRun(ModelRun[State]):
         return self.model.screened.restore(filled, rng)
 
     def _diagnose(self) -> Diagnostics:
-        return super()._diagnose() if len(self.model.holes) else diagnose_without_draws(self.kept_traces())
+        return super()._diagnose() if self._is_random() else diagnose_without_draws(self.kept_traces())
+
+    def _is_random(self) -> bool:
+        return self.model.holes.draws_anything
 
     def _negligible(self) -> dict[str, float]:
         """With thousands of holes, Gelman-Rubin sees a drift of a hundredth of a standard deviation."""
         names = self.model.holes.monitor(self.chains[0].state.cells, self.model.labels)
-        return dict(zip(names, (0.02, 0.02, 0.1, 0.1)))  # all the cells, and then single variables
+        gaps = dict(zip(names, (0.02, 0.02, 0.1, 0.1)))  # all the cells, and then single variables
+        return gaps if self.dropout is None else gaps | {SLOPE: 0.04}
 
     def _to_store(self) -> dict[str, Array]:
         return super()._to_store() | ({"shift": np.array(self._shift)} if self._frozen else {})
@@ -160,8 +215,12 @@ class TableRun(ModelRun[State]):
                 "These results say what would follow if the lost values were that far from what the model expects."
             )
             notes.insert(0, warning(text))
-        if not len(self.model.holes):
+        if not self._is_random():
             notes.append("No cell of the modelled table is missing, so every iteration is the same fit.")
+        if self.dropout is not None:
+            notes.insert(0, dropout_note(self.dropout))
+        elif not self._frozen and (sign := sign_of_dropout(self.model.screened, self.model.holes, self.fill_values())):
+            notes.append(warning(f"{sign} If low values vanish, the fills are too high: try dropout=True."))
         return notes
 
     def _size(self) -> str:

@@ -1,5 +1,7 @@
 """What a chain records about the holes of a table."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ic_explore._common.compute import Array
@@ -13,6 +15,36 @@ class DrawnCells(Record):
     cell_means: Array = entry()  # the mean and the standard deviation that each was drawn with
     cell_spreads: Array = entry()
     graph_means: Array = entry()  # in a regression: what that mean would have been without the response
+    # Where columns are not normal, on the latent scale:
+    latent_cells: Array = entry()  # behind the draws
+    latent_means: Array = entry()  # the mean and the standard deviation that those were drawn with
+    latent_spreads: Array = entry()
+    latent_ties: Array = entry()  # behind the observed cells whose value is a wide interval; half precision will do
+
+
+class DropoutCurve(Record):
+    """A cell of column j with the value x is missing with chance Phi(offsets[j] + gains[j] x)."""
+
+    dropout_slope: float = entry()  # the gain for each standard deviation, which all columns share
+    dropout_offsets: Array = entry()
+    dropout_gains: Array = entry()
+
+
+class Outcome(NamedTuple):
+    """A regression on the table, which an I-step also listens to."""
+
+    y: Array
+    intercept: float
+    slopes: Array
+    noise: float | None  # its variance; None if the regression is logistic
+
+    def log_likelihood(self, rows: Array, predicted: Array) -> Array:
+        y = self.y[rows, None]
+        return (
+            y * predicted - np.logaddexp(0, predicted)
+            if self.noise is None
+            else -((y - predicted) ** 2) / 2 / self.noise
+        )
 
 
 class Conditionals(Record):
@@ -38,5 +70,5 @@ class Conditionals(Record):
             raise ValueError("The neighbour lists do not fit together.")
 
 
-class TableState(DrawnCells, Conditionals):
+class TableState(DrawnCells, Conditionals, DropoutCurve):
     """What every model of a table with holes has in its state."""

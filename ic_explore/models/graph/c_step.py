@@ -82,3 +82,12 @@ def unseen_pairs(values: Array) -> Array:
     thin = np.flatnonzero(2 * counts < n + 3)  # of two such variables, one at least is this thin
     which, other = np.nonzero(seen[:, thin].T.astype(np.float32) @ seen.astype(np.float32) < 3)
     return np.unique(pairs.pair_positions(thin[which], other, p)[thin[which] != other])
+
+
+def without_pairs(fit: GraphFit, hidden: Array) -> GraphFit:
+    """The I-step and the tests still lean on these pairs, but they are not reported."""
+    if not len(hidden):
+        return fit
+    scores, shown = fit.scores.copy(), ~np.isin(fit.edges, hidden)
+    scores[hidden] = 0
+    return fit.updated(GraphFit(scores=scores, edges=fit.edges[shown], edge_scores=fit.edge_scores[shown]))

@@ -106,8 +106,14 @@ def _shuffled_sizes(model: GraphModel) -> Array:
     """They depend on neither seed nor iteration, so the latest few are kept for a class that shares one table."""
     if isinstance(model.options.estimator, OwnStep) or type(model) is not GraphModel:
         return _searched(model)
-    values = model.holes.values
-    key = values.shape, hashlib.sha256(np.ascontiguousarray(values)).digest(), model.options, model.options.c_step
+    values = model.holes.known
+    key = (
+        values.shape,
+        model.siblings.tobytes(),
+        hashlib.sha256(values.tobytes()).digest(),
+        model.options,
+        model.options.c_step,
+    )
     with _remembering:
         lock, known = _remembered[key] = _remembered.pop(key, (threading.Lock(), []))
         while len(_remembered) > _MOST_REMEMBERED:

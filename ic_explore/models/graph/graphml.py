@@ -3,7 +3,7 @@
 import io
 import re
 
-from ic_explore.data.screening import unique_names
+from ic_explore.data.columns import unique_names
 from ic_explore.models.graph.result import GraphRun
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

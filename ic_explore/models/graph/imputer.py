@@ -10,9 +10,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ic_explore._common.checks import InputError
-from ic_explore._common.compute import Array
 from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
+from ic_explore.data.censoring import bounds_of
+from ic_explore.data.coding import strictly_within
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.dataset import as_dataset
+from ic_explore.data.kinds import NORMAL
 from ic_explore.data.limits import check_cells, check_graph_size
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.models.graph.result import GraphRun
@@ -21,6 +24,7 @@ from ic_explore.models.graph.result import GraphRun
 class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Learn a graph by the IC algorithm, and fill each hole with its mean given the nearest observed variables.
 
+    Every fill is a possible value of its column. A DataFrame with labels comes back as a DataFrame with them.
     Rows seen in `fit` and new rows are filled alike, so cross-validation is fair. Columns that the graph cannot
     hold get their median, or 0 if they are empty; `notes_` names them.
     """
@@ -34,33 +38,49 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        self.labelled_ = isinstance(X, pd.DataFrame) and bool(numeric_values(X)[1].any())
+        data = as_dataset(self._table(X, reset=True))
         seed = self.random_state
         seed = int(seed if isinstance(seed, int | np.integer) else check_random_state(seed).randint(2**31 - 1))
         options, schedule = GraphOptions(self.estimator), Schedule(self.iterations, self.burn_in, seed=seed)
-        check_cells(*values.shape)
-        check_graph_size(values.shape[1])
-        table = pd.DataFrame(values, columns=self.get_feature_names_out())
-        self.medians_ = table.dropna(axis=1, how="all").median().reindex(table.columns, fill_value=0.0).to_numpy()
+        check_cells(*data.table.shape)
+        check_graph_size(data.table.shape[1])
+        numbers = pd.DataFrame(numeric_values(data.table)[0]).dropna(axis=1, how="all")
+        medians = numbers.quantile(0.5, interpolation="midpoint").where(
+            (data.kinds == NORMAL).to_numpy()[numbers.columns], numbers.quantile(0.5, interpolation="lower")
+        )
+        self.medians_ = medians.reindex(range(data.table.shape[1]), fill_value=0.0).to_numpy()
         try:
-            run = GraphRun(Dataset(table), options, schedule).advance(progress=False)
+            run = GraphRun(data, options, schedule).advance(progress=False)
         except InputError as error:  # a pipeline should survive a fold that is too small for a graph
             self.screened_, self.filler_, self.notes_ = None, None, [f"Every hole gets a median. {error}"]
         else:
             self.screened_, self.filler_, self.notes_ = run.model.screened, run.row_filler(), [*run.notes]
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any) -> Any:
         check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        medians, screened = np.where(np.isnan(values), self.medians_, values), self.screened_
-        if screened is None or self.filler_ is None:
-            return medians
-        linked = [*screened.columns, *(copy.column for copy in screened.copies)]
-        medians[:, linked] = values[:, linked]
-        table = pd.DataFrame(medians)
-        filled = self.filler_.fill(screened.standardise(table))
-        return replace(screened, table=table, rows=np.arange(len(table))).restore(filled).to_numpy(copy=True)
+        given, screened = as_dataset(self._table(X, reset=False)), self.screened_
+        table, (values, text) = given.table, numeric_values(given.table)
+        linked = [] if screened is None else [*screened.columns, *screened.derived_columns]
+        owners = np.empty(0, int) if screened is None else screened.coding.owners[linked]
+        for j in np.setdiff1d(np.flatnonzero(~text & np.isnan(values).any(axis=0)), owners):
+            table.isetitem(j, np.where(np.isnan(values[:, j]), self.medians_[j], values[:, j]))
+        if screened is not None and self.filler_ is not None:
+            coded = screened.coding.numbers(table)
+            filled = self.filler_.fill(screened.standardise(coded))
+            table = replace(screened, table=coded, rows=np.arange(len(table))).restore(filled, rows=table)
+        for j, (low, high) in bounds_of(given._limits, given.table).items():
+            table.isetitem(j, strictly_within(table.iloc[:, j].to_numpy(float), low, high, False))
+        return table if self.labelled_ else table.to_numpy(float, copy=True)
+
+    def _table(self, X: Any, reset: bool) -> pd.DataFrame:
+        if self.labelled_ and isinstance(X, pd.DataFrame):
+            return validate_data(self, X, skip_check_array=True, reset=reset)
+        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
+        return pd.DataFrame(
+            values, columns=getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -15,15 +15,18 @@ from ic_explore._common.checks import InputError, check_choice, check_number, co
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import as_note, warning
 from ic_explore._common.record import entry
+from ic_explore.data.coding import Coding
+from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.kinds import CATEGORY, ORDERED, TEXT
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import Screened, screen
 from ic_explore.estimators import shuffled
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, Estimate, GraphOptions
-from ic_explore.estimators.pairs import pair_ends
+from ic_explore.estimators.pairs import neighbour_lists, pair_ends, separator_cap
 from ic_explore.models.cells.holes import Holes
-from ic_explore.models.cells.state import DrawnCells
+from ic_explore.models.cells.state import Conditionals, DrawnCells
 from ic_explore.models.graph.c_step import graph_step, unseen_pairs
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.graph.result import GraphRun
@@ -65,6 +68,7 @@ class IntegrationModel(GraphModel):
     def __init__(self, data: Dataset, options: GraphOptions) -> None:
         check_choice("estimator", options.estimator, combinable())
         super().__init__(data, options)
+        self.holes = Holes(self.screened.values)  # the tables have margins of their own, so each is taken as normal
         self.numbers = data.extra["source"].to_numpy()[self.screened.rows]
         self.sources = self._split()
 
@@ -72,7 +76,9 @@ class IntegrationModel(GraphModel):
         """The stack, on the variables that every table can fit. The tables' own notes are with the data."""
         numbers = data.extra["source"].to_numpy()
         parts = {k: _screened(data.table[numbers == k], f"Table {k}, on the shared variables") for k in set(numbers)}
-        whole = screen(data.table)
+        labelled = numeric_values(data.table)[1]
+        kinds = [TEXT if words else ORDERED if kind == CATEGORY else kind for words, kind in zip(labelled, data.kinds)]
+        whole = screen(Coding(data.table, kinds))  # which still keeps the fills to possible values
         columns = reduce(np.intersect1d, (own.columns for own in parts.values()), whole.columns)
         if len(columns) < 2:
             raise InputError(_TOO_FEW_SHARED)
@@ -128,8 +134,11 @@ class IntegrationModel(GraphModel):
         return (self.fit_graph(state) if state.scores is None else state).scores
 
     def _scores_by_table(self, state: GraphState, pairs: Array) -> Array:
-        own = zip(self.sources, IntegrationState.of(state).tables)
-        return np.array([shared_row_scores(s.holes, state.cells[s.cells], fit, pairs) for s, fit in own])
+        """The combined graph's neighbours are held fixed: one table alone misses too many."""
+        starts, partners = neighbour_lists(state.edges, len(self.labels), separator_cap(len(self.numbers)))
+        graph = Conditionals(starts=starts, partners=partners)
+        drawn = (DrawnCells(cells=state.cells[source.cells]) for source in self.sources)
+        return np.array([shared_row_scores(s.holes, own, graph, pairs) for s, own in zip(self.sources, drawn)])
 
     def _shared_row_scores(self, state: GraphState, pairs: Array) -> Array:
         weights = np.array([source.weight for source in self.sources])
@@ -154,6 +163,7 @@ class IntegrationRun(GraphRun):
     title, kind, function = "Integrated network", "integration", "fit_integrated_graph"
     model_type, state_type = IntegrationModel, IntegrationState
     model: IntegrationModel
+    _draws_afresh = False  # each table has a distribution of its own
 
     def disagreements(self, q: float = 0.05) -> pd.DataFrame:
         """The pairs whose link differs between the tables, at false discovery rate `q`. Combining can cancel those.
@@ -186,7 +196,7 @@ class IntegrationRun(GraphRun):
 
     def _scores_by_table(self) -> tuple[Array, Array]:
         """The pairs that some table linked in some kept iteration, and each table's mean score for them."""
-        states = self.kept_states() if len(self.model.holes) else self.chains[0].history[:1]
+        states = self.kept_states() if self.model.holes.draws_anything else self.chains[0].history[:1]
         own = [fit.edges for state in states for fit in IntegrationState.of(state).tables]
         pairs = np.unique(np.concatenate([self.edge_positions()[0], *own]))
         return pairs, np.mean([self.model._scores_by_table(state, pairs) for state in states], axis=0)

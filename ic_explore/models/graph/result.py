@@ -138,6 +138,7 @@ class GraphRun(TableRun[GraphState]):
     def precision(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """The maximum likelihood precision matrix with zeros off the graph, in the data's units.
 
+        For a column that is not normal, it is of the latent one, scaled to the column's standard deviation.
         If it had to be repaired, Python warns, and the table's `attrs["note"]` says the same.
         """
         p, states = len(self.model.labels), self.kept_states()
@@ -184,7 +185,7 @@ class GraphRun(TableRun[GraphState]):
         return other
 
     def _covariance(self, state: GraphState) -> Array:
-        return np.cov(self.model.holes.filled(state.cells), rowvar=False, ddof=0)
+        return np.cov(self.model.holes.normal_table(state), rowvar=False, ddof=0)
 
     def _frequencies(self) -> pd.Series:
         states = self.kept_states()
@@ -192,12 +193,12 @@ class GraphRun(TableRun[GraphState]):
         return pd.Series(times / len(states), index=found)
 
     def _after_iteration(self) -> None:
-        if self.iteration > self.burn_in and len(self.model.holes):
+        if self.iteration > self.burn_in and self.model.holes.draws_anything:
             self._updated_tally()  # now, while the scores are at hand
 
     def _updated_tally(self) -> _Tally:
         """Always summed in the same order, so that the result does not depend on how the run was driven."""
-        kept = self.kept if len(self.model.holes) else range(0, 1)
+        kept = self.kept if self.model.holes.draws_anything else range(0, 1)
         tally = self._tally
         if tally is None or tally.iterations.start != kept.start or tally.iterations.stop > kept.stop:
             p = len(self.model.labels)
@@ -211,7 +212,7 @@ class GraphRun(TableRun[GraphState]):
         return self._tally
 
     def _test(self) -> EdgeTest:
-        states = self.kept_states() if len(self.model.holes) else self.chains[0].history[:1]
+        states = self.kept_states() if self.model.holes.draws_anything else self.chains[0].history[:1]
         return self._once("test", lambda: judge_pairs(self.model, states, self.pair_scores(), self._tested))
 
     def _negligible(self) -> dict[str, float]:
@@ -287,6 +288,7 @@ def fit_graph(
     screening_level: float = 0.05,
     penalty: float | None = None,
     bic_weight: float = 0.5,
+    dropout: bool = False,
     progress: bool | None = None,
 ) -> GraphRun:
     """Learn which variables are directly linked, from a table with missing cells.
@@ -299,9 +301,16 @@ def fit_graph(
     null: for each iteration's edges and the plain test, "theoretical" or "empirical"; the second is usual for "psi".
     level, screening_level: false discovery rates for each iteration's edges, and for the screening of "psi".
     penalty, bic_weight: for "glasso" and "nodewise", a penalty on the correlation scale, or extended BIC's weight.
+    dropout: assume that low values are likelier to be missing, and fit that curve too; see `run.dropout`.
     """
     options = GraphOptions(
-        named_or_own("estimator", estimator, GRAPH_ESTIMATORS), null, level, screening_level, penalty, bic_weight
+        named_or_own("estimator", estimator, GRAPH_ESTIMATORS),
+        null,
+        level,
+        screening_level,
+        penalty,
+        bic_weight,
+        dropout=dropout,
     )
     schedule = GraphRun._schedule(iterations, burn_in, chains, start, seed)
     return GraphRun(as_dataset(data), options, schedule).advance(progress=progress)

@@ -6,38 +6,52 @@ from ic_explore._common.compute import Array, kernel
 from ic_explore.estimators.pairs import pair_ends, standardised
 from ic_explore.estimators.shuffled import normal_scores
 from ic_explore.models.cells.holes import Holes
-from ic_explore.models.cells.state import Conditionals
+from ic_explore.models.cells.state import Conditionals, DrawnCells
 
 _ROWS_EACH = 5  # for each variable that is held fixed; with fewer, those mostly fit noise
 _ROWS_PER_LOG = 6  # with fewer than this times log p, a pair must be correlated by itself too
 
 
-def shared_row_scores(holes: Holes, cells: Array, graph: Conditionals, pairs: Array) -> Array:
+def shared_row_scores(holes: Holes, drawn: DrawnCells, graph: Conditionals, pairs: Array) -> Array:
     """Each pair's partial correlation, as a score that is standard normal where there is no edge.
 
-    What is held fixed are the neighbours of whichever variable has fewer, with their own holes at `cells`. Where both
+    What is held fixed are the neighbours of whichever variable has fewer, with their own holes as drawn. Where both
     have as many, the score is the mean of the two tests.
     """
-    columns = np.ascontiguousarray(standardised(holes.filled(cells))[0].T)
-    seen = np.ascontiguousarray(~np.isnan(holes.values).T)
+    columns, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in holes.test_tables(drawn))
+    seen = np.ascontiguousarray(~np.isnan(holes.known).T)
+    scores = _scores(columns, columns, seen, graph, pairs)
+    # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.
+    for held in latent:
+        scores = _no_further_than(scores, _scores(columns, held, seen, graph, pairs))
+    return scores
+
+
+def _no_further_than(scores: Array, others: Array) -> Array:
+    return np.clip(scores, np.minimum(others, 0), np.maximum(others, 0))
+
+
+def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array) -> Array:
     first, second = pair_ends(pairs, len(columns))
     sizes = np.diff(graph.starts)
     forward, backward = np.flatnonzero(sizes[first] <= sizes[second]), np.flatnonzero(sizes[first] >= sizes[second])
     backward = backward[sizes[first[backward]] > 0]  # with nothing to hold fixed, the two are one test
     owners, others = np.r_[first[forward], second[backward]], np.r_[second[forward], first[backward]]
     starts, partners = np.array(graph.starts), np.array(graph.partners)
-    partial, freedom, plain, rows = _correlations(columns, seen, owners, others, starts, partners)
+    partial, freedom, plain, rows = _correlations(columns, held, seen, owners, others, starts, partners)
     scores = normal_scores(partial, freedom)
     # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
     few = np.flatnonzero(rows < _ROWS_PER_LOG * np.log(len(columns)))
     alone = normal_scores(plain[few], rows[few] - 2)
-    scores[few] = np.clip(scores[few], np.minimum(alone, 0), np.maximum(alone, 0))
+    scores[few] = _no_further_than(scores[few], alone)
     tested = np.r_[forward, backward]
     return np.bincount(tested, scores, len(pairs)) / np.bincount(tested, minlength=len(pairs))
 
 
 @kernel
-def _correlations(columns: Array, seen: Array, owners: Array, others: Array, starts: Array, partners: Array) -> Array:
+def _correlations(
+    columns: Array, held: Array, seen: Array, owners: Array, others: Array, starts: Array, partners: Array
+) -> Array:
     """Of each owner with the other: the partial one and its degrees of freedom, then the plain one and its rows."""
     n, most = columns.shape[1], np.max(np.diff(starts)) + 2
     found = np.zeros((4, len(owners)))
@@ -57,7 +71,7 @@ def _correlations(columns: Array, seen: Array, owners: Array, others: Array, sta
         order[size], order[size + 1] = j, k
         # The Cholesky factor of the cross-products, in that order. Its last row holds what is left of k.
         for a in range(size + 2):
-            column, own, mean = columns[order[a]], centred[a], 0.0
+            column, own, mean = held[order[a]] if a < size else columns[order[a]], centred[a], 0.0
             for i in range(n):
                 mean += column[i] * shared[i]
             mean /= rows

@@ -40,6 +40,9 @@ class RatingRun(ResponseRun[RatingState]):
     model: RatingModel
     options: RatingOptions
 
+    def _prepared(self, data: Dataset, options: object) -> Dataset:
+        return data  # it is told which columns to use, and needs no kinds
+
     @property
     def kept(self) -> range:
         """The E-step variant has no noise to average away, so its answer is its last iteration."""

@@ -5,6 +5,7 @@ each hole holds what the graph alone expects, and a row counts for less the more
 """
 
 import numpy as np
+from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.estimators.shuffled import normal_scores
@@ -14,10 +15,16 @@ from ic_explore.models.regression.state import RegressionState, SparseFit
 
 class Evidence:
     def __init__(self, holes: Holes, y: Array, state: RegressionState) -> None:
-        self.state, self.seen = state, ~np.isnan(holes.values)
-        variance = state.noise_variance + ~self.seen[:, state.terms] @ (state.slopes**2 * state.variances[state.terms])
+        self.state, self.seen = state, ~np.isnan(holes.known)
+        x, noise = holes.filled(state.graph_means), state.noise_variance
+        if noise is None:  # logistic: near its fit, it is a weighted linear regression of a working response
+            log_odds = state.predicted(x).clip(-8, 8)
+            chances = special.expit(log_odds)
+            noise = 1 / (chances * (1 - chances))
+            y = state.predicted(x) + (y - chances) * noise
+        variance = noise + ~self.seen[:, state.terms] @ (state.slopes**2 * state.variances[state.terms])
         self.root = 1 / np.sqrt(variance)  # of each row's weight
-        self.x, self.y = holes.filled(state.graph_means) * self.root[:, None], y * self.root
+        self.x, self.y = x * self.root[:, None], y * self.root
 
     def scores(self, terms: Array) -> Array:
         """Each of these covariates given the others, on the rows that observed it, as a standard normal score."""
@@ -48,6 +55,8 @@ class Evidence:
             return state
         design = self._design(terms)
         fitted = np.linalg.lstsq(design, self.y)[0]
+        if state.noise_variance is None:
+            return SparseFit(intercept=fitted[0], terms=terms, slopes=fitted[1:])
         noise = state.noise_variance * np.sum((self.y - design @ fitted) ** 2) / (y @ y)
         return SparseFit(intercept=fitted[0], terms=terms, slopes=fitted[1:], noise_variance=max(noise, 1e-12))
 

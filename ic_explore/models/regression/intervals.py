@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ic_explore._common.compute import Array
+from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pooling import interval_table, pool
 from ic_explore.estimators.selection import desparsified, noise_variance
+from ic_explore.estimators.structured import refit
 
 _MOST_MISSING_INFORMATION = 0.9
 
@@ -24,14 +27,30 @@ def least_squares(tables: Iterator[Array], y: Array, back: Array, level: float, 
     return pool(np.array(estimates), np.array(variances), max(len(y) - len(back), 1), level, terms)
 
 
-def debiased(tables: Iterator[Array], y: Array, chosen: Array, level: float, terms: pd.Index) -> pd.DataFrame:
+def logistic(tables: Iterator[Array], y: Array, back: Array, level: float, terms: pd.Index) -> pd.DataFrame:
+    """The same by maximum likelihood, with Wald intervals."""
+    fits = [logistic_fit(np.column_stack([np.ones(len(x)), x]), y) for x in tables]
+    estimates = np.array([back @ fit.coefficients for fit in fits])
+    variances = np.array([np.diag(back @ fit.covariance @ back.T) for fit in fits])
+    return pool(estimates, variances, 1e9 if len(fits) == 1 else max(len(y) - len(back), 1), level, terms)
+
+
+def _debiased_once(x: Array, y: Array, chosen: Array, is_logistic: bool) -> tuple[Array, Array]:
+    fit = refit(x, y, np.isin(np.arange(x.shape[1]), chosen), is_logistic)
+    predicted = fit.intercept + x @ fit.slopes
+    if not is_logistic:
+        return desparsified(x, y - predicted, fit.slopes, noise_variance(y - predicted, len(chosen)))
+    chances = special.expit(predicted.clip(-8, 8))
+    weights = chances * (1 - chances)
+    weighted = np.sqrt(weights)[:, None] * (x - weights @ x / weights.sum())
+    return desparsified(weighted, (y - chances) / np.sqrt(weights), fit.slopes, 1.0)
+
+
+def debiased(
+    tables: Iterator[Array], y: Array, chosen: Array, is_logistic: bool, level: float, terms: pd.Index
+) -> pd.DataFrame:
     """The de-sparsified lasso of every column, from a refit of the `chosen` ones."""
-    fits = []
-    for x in tables:
-        design, slopes = np.column_stack([np.ones(len(x)), x[:, chosen]]), np.zeros(x.shape[1])
-        fitted = np.linalg.lstsq(design, y)[0]
-        slopes[chosen], residual = fitted[1:], y - design @ fitted
-        fits.append(desparsified(x, residual, slopes, noise_variance(residual, len(chosen))))
+    fits = [_debiased_once(x, y, chosen, is_logistic) for x in tables]
     estimates, variances = np.moveaxis(np.array(fits), 1, 0)
     freedom = max(len(y) - len(chosen) - 1, 1)
     table = pool(estimates, variances, freedom, level, terms)

@@ -25,7 +25,7 @@ from ic_explore.estimators.random_intercept import refit, whitened
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SELECTORS, SelectorOptions, lowest_score
 from ic_explore.models.model import BuiltInModel
-from ic_explore.models.regression.covariates import complete_covariates, with_same_covariates
+from ic_explore.models.regression.covariates import complete_covariates, structure_of, with_same_covariates
 from ic_explore.models.regression.result import INTERVAL_CAVEAT
 from ic_explore.models.regression.sparse_terms import SparseTerms
 from ic_explore.models.regression.state import SparseFit, sparse_fit
@@ -53,9 +53,9 @@ class MixedModel(BuiltInModel):
     def __init__(self, data: Dataset, options: MixedOptions) -> None:
         self.options, self.response = options, read_response(data, options.response)
         self.notes = list(self.response.notes)
-        ids, table = read_groups(data, options.group, "group"), self.response.without(data.table)
-        table = table.iloc[:, ~table.columns.isin([options.group])]
-        self.screened, self.every_row = complete_covariates(table, self.response, self.notes, ids.to_frame())
+        ids, coding = read_groups(data, options.group, "group"), data._coding(without=[options.response, options.group])
+        self.screened, self.every_row = complete_covariates(coding, self.response, self.notes, ids.to_frame())
+        self.structure = structure_of(self.screened, self.response)
         rows = self.screened.rows
         self.groups, self.levels = number_groups(ids, np.isin(np.arange(len(ids)), rows), "group")
         self.x, self.y = self.screened.values, self.response.values[rows]
@@ -91,7 +91,7 @@ class MixedModel(BuiltInModel):
         white = whitened(columns, self.side.group, state.group_variance / state.noise_variance)
         means = white[:, 0] @ white[:, 1:] / (white[:, 0] @ white[:, 0])
         centred = white[:, 1:] - np.outer(white[:, 0], means)
-        fit = sparse_fit(centred[:, 1:], centred[:, 0], self.options)
+        fit = sparse_fit(centred[:, 1:], centred[:, 0], self.options, self.structure)
         return fit.updated(SparseFit(intercept=means[0] - means[1:][fit.terms] @ fit.slopes))
 
     def _standing_in(self, state: MixedState) -> Self:
@@ -148,7 +148,10 @@ class MixedRun(ResponseRun[MixedState]):
         back = model.response.scale * np.diag(np.r_[1, 1 / model.screened.scale[chosen]])
         back[0, 1:] = -model.screened.centre[chosen] * np.diag(back)[1:]
         fit = refit(model.x[:, chosen], model.y + model.response.centre / model.response.scale, model.side.group)
-        terms, freedom = pd.Index(["intercept", *self.selected], tupleize_cols=False, name="term"), fit.freedom(back)
+        terms, freedom = (
+            pd.Index(["intercept", *self._terms().names], tupleize_cols=False, name="term"),
+            fit.freedom(back),
+        )
         error = np.sqrt(np.einsum("ij,jk,ik->i", back, fit.covariance, back))
         table = interval_table(back @ fit.estimates, error, freedom, level, terms).assign(freedom=freedom)
         table.attrs["note"] = INTERVAL_CAVEAT
@@ -171,7 +174,8 @@ class MixedRun(ResponseRun[MixedState]):
         t, freedom = (fit.estimates / np.sqrt(np.diag(fit.covariance)))[1:], fit.freedom(np.eye(len(terms) + 1))[1:]
         few_groups = freedom < 2 * len(model.levels)
         level = 0.05 / model.x.shape[1] ** self.options.bic_weight  # Bonferroni's, at the usual weight
-        return ~few_groups | (2 * special.stdtr(freedom, -np.abs(t)) <= level)
+        passed = ~few_groups | (2 * special.stdtr(freedom, -np.abs(t)) <= level)
+        return model.structure.whole(terms[passed])[terms]
 
     def _saturated(self) -> bool:
         return len(self.selected) >= len(self.model.y) - 1
@@ -201,7 +205,7 @@ class MixedRun(ResponseRun[MixedState]):
         ]
 
     def _preview(self) -> pd.DataFrame:
-        return self.coefficients.loc[self.selected].to_frame()
+        return self.coefficients.loc[self._terms().names].to_frame()
 
 
 def fit_mixed_regression(

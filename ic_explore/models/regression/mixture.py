@@ -27,7 +27,7 @@ from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SELECTORS, SelectorOptions
 from ic_explore.models.model import BuiltInModel
-from ic_explore.models.regression.covariates import complete_covariates, with_same_covariates
+from ic_explore.models.regression.covariates import complete_covariates, structure_of, with_same_covariates
 from ic_explore.models.regression.sparse_terms import SparseTerms
 from ic_explore.models.regression.state import SparseFit, sparse_fit
 from ic_explore.models.response_run import ResponseRun
@@ -65,8 +65,9 @@ class MixtureModel(BuiltInModel):
         self.options, self.response = options, read_response(data, options.response)
         self.notes = list(self.response.notes)
         self.screened, self.every_row = complete_covariates(
-            self.response.without(data.table), self.response, self.notes
+            data._coding(without=[options.response]), self.response, self.notes
         )
+        self.structure = structure_of(self.screened, self.response)
         self.x, self.y = self.screened.values, self.response.values[self.screened.rows]
         if len(self.y) < 2 * FEWEST_SAMPLES * options.groups:
             raise InputError(
@@ -107,7 +108,7 @@ class MixtureModel(BuiltInModel):
         fits = []
         for k in range(self.options.groups):
             x, y = self.x[state.labels == k], self.y[state.labels == k]
-            fit = sparse_fit(x, y, self.options)
+            fit = sparse_fit(x, y, self.options, self.structure)
             noise = max(noise_variance(y - fit.predicted(x), len(fit.terms)), 1e-6)
             fits.append(GroupFit.of(fit).updated(GroupFit(noise_variance=noise, share=len(y) / len(self.y))))
         return MixtureState(groups=tuple(fits))
@@ -127,7 +128,7 @@ class MixtureModel(BuiltInModel):
             fewer.options = copy.copy(self.options)
             object.__setattr__(fewer.options, "groups", groups)  # one group is no option for a user
             schedule = Schedule(20, 10) if groups > 1 else Schedule(1, 0)
-            states = Run(fewer, schedule).advance(progress=False).kept_states()
+            states: list[MixtureState] = Run(fewer, schedule).advance(progress=False).kept_states()
             best = min(states, key=fewer._criterion)
             used = np.isin(np.arange(self.x.shape[1]), np.concatenate([group.terms for group in best.groups]))
             rows.append(np.r_[np.median([fewer._criterion(state) for state in states]), used])

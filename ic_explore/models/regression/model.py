@@ -1,7 +1,7 @@
 """Variable selection with missing covariates: an I-step that also listens to the response, and three C-blocks."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,23 +9,24 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import check_choice
-from ic_explore._common.compute import Array
+from ic_explore._common.checks import check_choice, check_flag
 from ic_explore.chain.loop import Step
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.limits import check_graph_size
 from ic_explore.data.response import read_response
 from ic_explore.data.screening import screen
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions, same_graph
+from ic_explore.estimators.logistic import FAMILIES
 from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SelectorOptions, same_covariates
-from ic_explore.models.cells.holes import Holes
-from ic_explore.models.cells.state import DrawnCells
+from ic_explore.models.cells.latent import holes_of
+from ic_explore.models.cells.model import TableModel
+from ic_explore.models.cells.state import DrawnCells, Outcome
 from ic_explore.models.graph.c_step import graph_step, independent_step, unseen_pairs
 from ic_explore.models.graph.model import unseen_notes
 from ic_explore.models.graph.state import GraphFit
-from ic_explore.models.model import BuiltInModel
+from ic_explore.models.regression.covariates import structure_of
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
 
@@ -38,26 +39,39 @@ class RegressionOptions(SelectorOptions):
     covariates: str = "graph"
     graph_estimator: str = "stepwise"
     screening_null: str = "empirical"  # see GraphOptions
+    family: str | None = None
+    always: tuple[Hashable, ...] = ()
+    dropout: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("covariates", self.covariates, COVARIATES)
+        check_flag("dropout", self.dropout)
+        if self.family is not None:
+            check_choice("family", self.family, [*FAMILIES, "auto"])
+        listed = isinstance(self.always, Iterable) and not isinstance(self.always, str)
+        object.__setattr__(
+            self, "always", tuple(self.always) if listed else () if self.always is None else (self.always,)
+        )
         chosen = named_or_own("graph_estimator", self.graph_estimator, GRAPH_ESTIMATORS)
         object.__setattr__(self, "graph_estimator", chosen)
 
 
-class RegressionModel(BuiltInModel):
+class RegressionModel(TableModel):
     def __init__(self, data: Dataset, options: RegressionOptions) -> None:
         self.options = options
-        self.response = read_response(data, options.response)
-        table = self.covariates(data.table)
+        self.response = read_response(data, options.response, options.family)
         if options.covariates == "graph":
-            check_graph_size(table.shape[1], ' Or take the covariates as independent: covariates="independent".')
-        self.screened = screen(table, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
+            alternative = ' Or take the covariates as independent: covariates="independent".'
+            check_graph_size(self.covariates(data.table).shape[1], alternative)
+        coding = data._coding(options.dropout, without=[options.response])
+        self.screened = screen(coding, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
         self.labels = data.labels(self.screened.names)
-        self.holes, self.y = Holes(self.screened.values), self.response.values[self.response.seen]
+        self.structure = structure_of(self.screened, self.response, options.always)
+        self.holes, self.y = holes_of(self.screened, self.response.logistic), self.response.values[self.response.seen]
         self.linked = options.covariates == "graph" and len(self.labels) > 1
-        self.unseen = unseen_pairs(self.screened.values) if self.linked else np.empty(0, np.int64)
+        self.unseen = unseen_pairs(self.holes.known) if self.linked else np.empty(0, np.int64)
+        self._check_dropout()
 
     def start(self, how: str, rng: Generator) -> RegressionState:
         fill = self.holes.first_fill(how, rng)
@@ -67,7 +81,7 @@ class RegressionModel(BuiltInModel):
         complete = self.on(self.holes.values[rows])
         complete.y = self.y[rows]
         fit = RegressionState(cells=np.empty(0))
-        for block in complete.blocks.values():
+        for block in complete._fitting_blocks().values():
             fit = fit.updated(block(fit, rng))
         return RegressionState.of(self.impute(fit.updated(fill), rng))
 
@@ -77,16 +91,20 @@ class RegressionModel(BuiltInModel):
 
     def _draw(self, state: RegressionState, fit: SparseFit, rng: Generator) -> DrawnCells:
         slopes = fit.all_slopes(len(self.labels))
-        return self.holes.draw(state, rng, (self.y - fit.intercept, slopes, fit.noise_variance))
+        return self.holes.draw_given(state, rng, Outcome(self.y, fit.intercept, slopes, fit.noise_variance))
 
     @property
     def blocks(self) -> Mapping[str, Step]:
-        return {"coefficients": self.fit_slopes, "noise variance": self.fit_noise, "covariate graph": self.fit_graph}
+        return {**self._fitting_blocks(), **self._dropout_block()}
+
+    def _fitting_blocks(self) -> Mapping[str, Step]:
+        noise = {} if self.response.logistic else {"noise variance": self.fit_noise}
+        return {"coefficients": self.fit_slopes, **noise, "covariate graph": self.fit_graph}
 
     def fit_slopes(self, state: RegressionState, rng: Generator) -> SparseFit:
         if not len(self.holes) and state.terms is not None:
             return SparseFit()  # nothing was drawn, so the fit stands
-        return sparse_fit(self.holes.filled(state.cells), self.y, self.options)
+        return sparse_fit(self.holes.filled(state.cells), self.y, self.options, self.structure)
 
     def fit_noise(self, state: RegressionState, rng: Generator) -> SparseFit:
         residual = self.y - state.predicted(self.holes.filled(state.cells))
@@ -95,7 +113,7 @@ class RegressionModel(BuiltInModel):
     def fit_graph(self, state: RegressionState, rng: Generator) -> GraphFit:
         if not len(self.holes) and state.edges is not None:
             return GraphFit()
-        table = self.holes.filled(state.cells)
+        table = self.holes.normal_table(state)
         if not self.linked:
             return independent_step(table)
         options = GraphOptions(self.options.graph_estimator, "theoretical", screening_null=self.options.screening_null)
@@ -110,17 +128,17 @@ class RegressionModel(BuiltInModel):
         return other
 
     def monitor(self, state: RegressionState) -> Mapping[str, float]:
+        if self.response.logistic:
+            log_odds = state.predicted(self.holes.filled(state.cells))
+            misfit = {"Deviance": 2 * (np.logaddexp(0, log_odds) - self.y * log_odds).sum()}
+        else:
+            misfit = {"Noise standard deviation": np.sqrt(state.noise_variance) * self.response.scale}
         return {
-            "Noise standard deviation": np.sqrt(state.noise_variance) * self.response.scale,
+            **misfit,
             "Number of covariates selected": len(state.terms),
             "Size of the coefficients": float(np.linalg.norm(state.slopes)),
-            **self.holes.monitor(state.cells, self.labels),
+            **self._cell_traces(state),
         }
-
-    def on(self, values: Array) -> Self:
-        other = copy.copy(self)
-        other.holes = Holes(values)
-        return other
 
     def covariates(self, table: pd.DataFrame) -> pd.DataFrame:
         return self.response.without(table)

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from ic_explore._common.compute import Array
 from ic_explore.chain.loop import Step
+from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pairs import separator_cap
 from ic_explore.models.cells.state import DrawnCells
 from ic_explore.models.regression.model import RegressionModel
@@ -33,11 +34,19 @@ class ProperImputation:
 
     @property
     def blocks(self) -> Mapping[str, Step]:
-        drawn = {"regression": self.draw_regression, "covariate graph": self.model.fit_graph}
+        drawn = {
+            "regression": self.draw_regression,
+            "covariate graph": self.model.fit_graph,
+            **self.model._dropout_block(),
+        }
         return {**drawn, "selected covariates": self.draw_conditionals} if self.model.linked else drawn
 
     def draw_regression(self, state: RegressionState, rng: Generator) -> RegressionState:
         x = self.model.holes.filled(state.cells)[:, self.terms]
+        if self.model.response.logistic:  # the posterior is close to normal
+            fit = logistic_fit(np.column_stack([np.ones(len(x)), x]), self.model.y)
+            drawn = rng.multivariate_normal(fit.coefficients, fit.covariance, check_valid="ignore")
+            return RegressionState(intercept=drawn[0], terms=self.terms, slopes=drawn[1:])
         intercept, slopes, noise = _posterior_draw(x, self.model.y, rng)
         return RegressionState(intercept=intercept, terms=self.terms, slopes=slopes, noise_variance=noise)
 
@@ -46,7 +55,7 @@ class ProperImputation:
 
         A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
         """
-        table = self.model.holes.filled(state.cells) - state.means
+        table = self.model.holes.normal_table(state) - state.means
         partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
         variances = state.variances.copy()
         for j in self.terms:

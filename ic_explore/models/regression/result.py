@@ -1,12 +1,13 @@
 """The averaged regression, its intervals and predictions, and `fit_regression`."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy import special
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, check_number, count, listing
 from ic_explore._common.compute import Array, stream
@@ -14,16 +15,18 @@ from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Diagnostics, Findings
 from ic_explore.chain.run import Run, Schedule
-from ic_explore.data.dataset import Data, as_dataset
+from ic_explore.data.columns import unique_names
+from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.limits import check_graph_size
-from ic_explore.data.screening import unique_names
 from ic_explore.estimators.any_signal import any_signal
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
+from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.own import Estimator, OwnStep, named_or_own
-from ic_explore.estimators.selectors import SELECTORS, lowest_score, select
+from ic_explore.estimators.selectors import SELECTORS, lowest_score
+from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.models.cells.result import TableRun
 from ic_explore.models.regression.evidence import Evidence
-from ic_explore.models.regression.intervals import debiased, least_squares
+from ic_explore.models.regression.intervals import debiased, least_squares, logistic
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
 from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.models.regression.sparse_terms import SparseTerms
@@ -52,9 +55,16 @@ class RegressionRun(TableRun[RegressionState]):
     model: RegressionModel
     options: RegressionOptions
 
+    def _prepared(self, data: Dataset, options: RegressionOptions) -> Dataset:
+        worded = isinstance(options.response, Hashable) and options.response in data.extra.select_dtypes(
+            exclude="number"
+        )
+        asked = [name for name in options.always if isinstance(name, Hashable)] + [options.response] * worded
+        return super()._prepared(data._joined_by(asked) if asked else data, options)
+
     @property
     def coefficients(self) -> pd.Series:
-        """The intercept, then every covariate; those not selected are 0."""
+        """The intercept, then every covariate; those not selected are 0. Log odds, if the model is logistic."""
         return self._terms().coefficients
 
     @property
@@ -69,14 +79,17 @@ class RegressionRun(TableRun[RegressionState]):
 
     @property
     def noise_variance(self) -> float:
-        return float(self.values("noise_variance").mean()) * self.model.response.scale**2
+        """NaN if the model is logistic."""
+        response = self.model.response
+        return np.nan if response.logistic else float(self.values("noise_variance").mean()) * response.scale**2
 
     def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 50) -> pd.DataFrame:
         """Estimates, standard errors and intervals by term, pooled over completed tables by Rubin's rules.
 
         "refit" is least squares on the selected covariates, and takes that selection as given. "desparsified"
         removes the penalty's bias and covers every covariate. Intervals need more iterations than estimates do, so
-        a copy of the chain runs on to supply `draws` tables.
+        a copy of the chain runs on to supply `draws` tables. A logistic model adds `odds_ratio`, `odds_lower` and
+        `odds_upper`.
         """
         check_choice("method", method, ("refit", "desparsified"))
         check_number("level", level, 0, 1 - 1e-9, above=True)
@@ -93,11 +106,11 @@ class RegressionRun(TableRun[RegressionState]):
         return self._stability(lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
     def predict(self, data: Data) -> pd.Series:
-        """The predicted response for new rows. Their holes are filled from the covariate graph."""
-        table, screened = as_dataset(data).table, self.model.screened
-        rows = table.index
+        """The predicted response for new rows; if logistic, the chance of its second value. Holes are filled first."""
+        table, screened = as_dataset(data).with_extra(), self.model.screened
+        rows, known = table.index, screened.coding.table.columns
         if isinstance(data, np.ndarray | list | tuple):
-            widths = {frame.shape[1]: frame.columns for frame in (self.data.table, screened.table)}
+            widths = {len(columns): columns for columns in (self.data._variables().columns, known)}
             if table.shape[1] not in widths:
                 raise InputError(f"The new rows have {table.shape[1]} columns; the fit has {min(widths)} covariates.")
             table = table.set_axis(widths[table.shape[1]], axis=1)
@@ -105,10 +118,13 @@ class RegressionRun(TableRun[RegressionState]):
         table = table.set_axis(pd.Index(unique_names(table.columns, ["intercept"]), tupleize_cols=False), axis=1)
         if absent := [name for name in self.selected if name not in table.columns]:
             raise InputError(f"The new rows lack {listing(absent)}. Add those columns, with NaN where unknown.")
-        x = self.row_filler().fill(screened.standardise(table.reindex(columns=screened.all_names)))
-        response, terms = self.model.response, self._terms()
-        predicted = response.centre + response.scale * (terms.intercept + x @ terms.slopes)
-        return pd.Series(predicted, index=rows, name=response.name)
+        coded = screened.coding.numbers(table.reindex(columns=unique_names(known, ["intercept"])))
+        response, predicted = self.model.response, self._predicted(self.row_filler().fill(screened.standardise(coded)))
+        return pd.Series(response.centre + response.scale * predicted, index=rows, name=response.name)
+
+    def _predicted(self, x: Array) -> Array:
+        linear = self._terms().intercept + x @ self._terms().slopes
+        return special.expit(linear) if self.model.response.logistic else linear
 
     def coefficient_paths(self) -> pd.DataFrame:
         """The first chain's coefficients by iteration, for every covariate that it ever selected."""
@@ -121,7 +137,8 @@ class RegressionRun(TableRun[RegressionState]):
         """One iteration's coefficients by penalty, and the penalty that the C-step chose."""
         state = self.at(iteration).chains[0].history[-1]
         x, scale = self.model.holes.filled(state.cells), self.model.response.scale
-        fit = None if isinstance(self.options.estimator, OwnStep) else select(x, self.model.y, self.options)[1]
+        own = isinstance(self.options.estimator, OwnStep)
+        fit = None if own else select_within(x, self.model.y, self.options, self.model.structure)[1]
         if fit is None or fit.path is None or fit.candidates is None:
             raise InputError(f"This C-step gives one fit, and no path of penalties: {self.options.c_step.label}.")
         used = (fit.path.slopes != 0).any(axis=0)
@@ -139,24 +156,38 @@ class RegressionRun(TableRun[RegressionState]):
 
     def _confirmed(self, terms: Array) -> Array:
         """Whether each covariate that the chain holds on to is borne out by the observed cells."""
-        model = self.model
+        model, asked = self.model, self.model.structure.always[terms]
         if self._signal_p_value() > _LEVEL:
-            return np.zeros(len(terms), bool)
+            return asked
         bar = lowest_score(self.options, len(model.labels), len(terms))
         if not bar or not np.isnan(model.holes.values[:, terms]).any():
             return np.ones(len(terms), bool)
         states = self.kept_states()
         some = states[:: max(1, len(states) // 10)]
-        return np.abs(np.mean([Evidence(model.holes, model.y, s).scores(terms) for s in some], axis=0)) >= bar
+        scores = np.mean([Evidence(model.holes, model.y, state).scores(terms) for state in some], axis=0)
+        owners = model.structure.owners[terms]  # a category's levels are judged together
+        return asked | (np.bincount(owners, scores**2 - 1)[owners] + 1 >= bar**2)
 
     def _signal_p_value(self) -> float:
         def test() -> Array:  # the holes hold their columns' means, which know nothing of the response
-            return np.array(any_signal(np.nan_to_num(self.model.holes.values), self.model.y, stream(0, "shuffle")))
+            x, y, always = np.nan_to_num(self.model.holes.values), self.model.y, self.model.structure.always
+            if always.all():
+                return np.array(0.0)
+            if always.any():
+                x, y = beyond(x[:, ~always], x[:, always]), beyond(y, x[:, always])
+            return np.array(any_signal(x, y, stream(0, "shuffle")))
 
         return float(self.model._once("any signal", test))
 
+    def _is_random(self) -> bool:
+        return len(self.model.holes) > 0
+
+    def _analysed_together(self, analysed: Sequence[Hashable]) -> list[Sequence[Hashable]]:
+        return [analysed, [self.options.response, *self.selected]]
+
     def _diagnose(self) -> Diagnostics:
-        if len(self.model.holes) and self.iteration > self.burn_in and self._signal_p_value() > _LEVEL:
+        nothing_to_estimate = self._is_random() and not self.options.always and self._signal_p_value() > _LEVEL
+        if nothing_to_estimate and self.iteration > self.burn_in:
             verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
             return replace(super()._diagnose(), verdict=verdict, settled=True, too_short=False, drifting=False)
         return super()._diagnose()
@@ -171,7 +202,7 @@ class RegressionRun(TableRun[RegressionState]):
             proper = ProperImputation(self.model, terms, self.chains[0].history[-1])
             seed, burn_in = (
                 int(stream(self.schedule.seed, "intervals").integers(2**32)),
-                5 + 10 * (len(terms) > len(self.selected)),
+                5 + 10 * (len(terms) > len(self._terms().chosen)),
             )
             states = Run(proper, Schedule(draws + burn_in, burn_in, seed=seed)).advance(progress=False).kept_states()
         return (holes.filled(state.cells) for state in states[: None if len(holes) else 1])
@@ -183,9 +214,9 @@ class RegressionRun(TableRun[RegressionState]):
         # Standardised units keep the fit well conditioned; `back` carries it to the data's.
         back = np.eye(len(chosen) + 1)
         back[0, 1:] = -(model.screened.centre / model.screened.scale)[chosen]
-        terms = pd.Index(["intercept", *self.selected], tupleize_cols=False, name="term")
+        terms = pd.Index(["intercept", *self._terms().names], tupleize_cols=False, name="term")
         tables = (x[:, chosen] for x in self._proper_tables(chosen, draws))
-        table = least_squares(tables, model.y + model.response.centre / model.response.scale, back, level, terms)
+        table = self._pooled(tables, model.y + model.response.centre / model.response.scale, back, level, terms)
         table.attrs["note"] = INTERVAL_CAVEAT
         return self._rescaled(table, np.r_[1, model.screened.scale[chosen]])
 
@@ -195,30 +226,38 @@ class RegressionRun(TableRun[RegressionState]):
         check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
         if self._saturated():
             raise InputError(f"There are no intervals, because {_SATURATED}")
-        if n >= _ROWS_FOR_A_FULL_FIT * p:  # with no penalty there is no bias to remove
+        rows = min(model.y.sum(), n - model.y.sum()) if model.response.logistic else n
+        if rows >= _ROWS_FOR_A_FULL_FIT * p:  # with no penalty there is no bias to remove
             tables = self._proper_tables(np.arange(p), draws)
-            table = least_squares(tables, model.y, np.eye(p + 1), level, terms.insert(0, "")).iloc[1:].set_axis(terms)
+            table = self._pooled(tables, model.y, np.eye(p + 1), level, terms.insert(0, "")).iloc[1:].set_axis(terms)
         else:
-            table = debiased(self._proper_tables(chosen, draws), model.y, chosen, level, terms)
+            table = debiased(self._proper_tables(chosen, draws), model.y, chosen, model.response.logistic, level, terms)
         return self._rescaled(table, model.screened.scale)
+
+    def _pooled(self, tables: Iterator[Array], y: Array, back: Array, level: float, terms: pd.Index) -> pd.DataFrame:
+        return (logistic if self.model.response.logistic else least_squares)(tables, y, back, level, terms)
 
     def _rescaled(self, table: pd.DataFrame, scales: Array) -> pd.DataFrame:
         for column in ("estimate", "std_error", "lower", "upper"):
             table[column] *= self.model.response.scale / scales
-        return table
+        return with_odds_ratios(table) if self.model.response.logistic else table
 
     def _restored(self, filled: Array, rng: Generator | None = None) -> pd.DataFrame:
-        screened, response, terms = self.model.screened, self.model.response, self._terms()
+        screened, response = self.model.screened, self.model.response
         others = screened.standardise(screened.table.iloc[~response.seen])
         others = self.row_filler().fill(others, rng) if len(others) else others
-        predicted = terms.intercept + others @ terms.slopes
-        if rng is not None:
+        predicted = self._predicted(others)
+        if rng is not None and response.logistic:
+            predicted = 1.0 * (rng.random(len(others)) < predicted)
+        elif rng is not None:
             predicted += np.sqrt(self.values("noise_variance").mean()) * rng.standard_normal(len(others))
-        return response.put_back(screened.restore(filled, rng, others), self.data.table, predicted)
+        return response.put_back(screened.restore(filled, rng, others), self.data._variables(), predicted)
 
     def _as_given(self, filled: Array) -> pd.DataFrame:
         response = self.model.response
-        return response.put_back(super()._as_given(filled), self.data.table, np.full((~response.seen).sum(), np.nan))
+        return response.put_back(
+            super()._as_given(filled), self.data._variables(), np.full((~response.seen).sum(), np.nan)
+        )
 
     def _findings(self) -> list[str]:
         chosen = f": {listing(self.data.labels(self.selected), 8)}" if self.selected else ""
@@ -241,15 +280,15 @@ class RegressionRun(TableRun[RegressionState]):
             return [*notes, "No covariate was selected: none explains more of the response than chance would."]
         if self._saturated():
             return [*notes, warning(_SATURATED)]
-        if self.values("noise_variance").mean() < 1e-6:
+        if self.noise_variance < 1e-6 * self.model.response.scale**2:
             notes.append(warning("the fit is all but perfect. Is a covariate a duplicate of the response?"))
         return [*notes, INTERVAL_CAVEAT]
 
     def _saturated(self) -> bool:
-        return len(self.selected) >= len(self.model.y) - 1
+        return len(self._terms().chosen) >= len(self.model.y) - 1
 
     def _preview(self) -> pd.DataFrame:
-        return pd.concat([self.coefficients, self.frequencies], axis=1).loc[self.selected]
+        return pd.concat([self.coefficients, self.frequencies], axis=1).loc[self._terms().names]
 
 
 def fit_regression(
@@ -266,6 +305,9 @@ def fit_regression(
     tuning: str = "ebic",
     bic_weight: float = 1.0,
     graph_estimator: Estimator = "stepwise",
+    family: str | None = None,
+    always: Sequence[Hashable] = (),
+    dropout: bool = False,
     progress: bool | None = None,
 ) -> RegressionRun:
     """Select the covariates that explain a response, when some of their cells are missing.
@@ -277,6 +319,9 @@ def fit_regression(
     iterations: by default 30, and then more until the chain has settled, up to 1000.
     burn_in: iterations left out of the average; by default two thirds of those first planned.
     tuning: "ebic" (extended BIC with weight `bic_weight`) or "cv" (ten-fold cross-validation).
+    family: "linear" or "logistic". By default a response of two words is logistic; with "auto", any of two values.
+    always: covariates that stay in the model, unpenalised, such as the treatment.
+    dropout: assume that low values are likelier to be missing, and fit that curve too; see `run.dropout`.
     """
     dataset = as_dataset(data)
     options = RegressionOptions(
@@ -286,6 +331,9 @@ def fit_regression(
         tuning=tuning,
         bic_weight=bic_weight,
         graph_estimator=named_or_own("graph_estimator", graph_estimator, GRAPH_ESTIMATORS),
+        family=family,
+        always=always,  # type: ignore[arg-type]
+        dropout=dropout,
     )
     schedule = RegressionRun._schedule(iterations, burn_in, chains, start, seed)
     return RegressionRun(dataset, options, schedule).advance(progress=progress)

@@ -50,6 +50,11 @@ class SparseTerms:
 
     @property
     def selected(self) -> list[Hashable]:
+        return self.screened.variables(self.chosen)
+
+    @property
+    def names(self) -> list[Hashable]:
+        """Of the selected terms. A category has one for each level after its first."""
         return [self.screened.all_names[j] for j in self.screened.columns[self.chosen]]
 
     @property

@@ -4,7 +4,8 @@ import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
-from ic_explore.estimators.selectors import SelectorOptions, select
+from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.estimators.structured import Structure, select_within
 from ic_explore.models.graph.state import GraphState
 
 
@@ -14,7 +15,7 @@ class SparseFit(Record):
     intercept: float = entry()
     terms: Array = entry(varies=True, points_to="variables")  # the selected covariates
     slopes: Array = entry(varies=True)  # theirs
-    noise_variance: float = entry()
+    noise_variance: float = entry()  # a logistic regression has none
     note_path: str = entry(is_note=True)
 
     def all_slopes(self, p: int) -> Array:
@@ -30,8 +31,10 @@ class RegressionState(GraphState, SparseFit):
     """The drawn cells of the covariates, the graph among those, and the regression on them."""
 
 
-def sparse_fit(x: Array, y: Array, options: SelectorOptions) -> SparseFit:
-    intercept, found = select(x, y, options)
-    terms = np.flatnonzero(found.slopes)
+def sparse_fit(x: Array, y: Array, options: SelectorOptions, structure: Structure) -> SparseFit:
+    fit, found = select_within(x, y, options, structure)
+    terms = np.flatnonzero(fit.slopes)
     note = "" if found.path is None or found.path.converged else "The penalised path stopped short of convergence"
-    return SparseFit(intercept=intercept, terms=terms, slopes=found.slopes[terms], note_path=note)
+    if fit.separated:
+        note = "The covariates tell the two outcomes apart perfectly, so Firth's penalty keeps the estimates finite"
+    return SparseFit(intercept=fit.intercept, terms=terms, slopes=fit.slopes[terms], note_path=note)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ic_explore._common.citations import Cited
+from ic_explore.data.dataset import Data
 from ic_explore.models.regression.result import fit_regression
 from ic_explore.studies import metrics
 from ic_explore.studies.kinds.kind import Kind, Scores
@@ -16,7 +17,7 @@ Result = TypeVar("Result", bound=Any)
 class GroupKind(Kind[Result]):
     def without_groups(self, run: Result) -> pd.Series:
         """The coefficients of a fit that ignores the groups."""
-        return plain_selection(run, run.data.table.iloc[run.model.screened.rows])
+        return plain_selection(run, run.data._rows(run.model.screened.rows))
 
     def with_true_groups(self, run: Result) -> pd.Series | pd.DataFrame | None:
         """Those of a fit that is told what the simulator drew, if that is known."""
@@ -45,7 +46,7 @@ class GroupKind(Kind[Result]):
         return selection_sentence(run.options)
 
 
-def plain_selection(run: Any, rows: pd.DataFrame) -> pd.Series:
+def plain_selection(run: Any, rows: Data) -> pd.Series:
     """The run's selector on these rows, as if they had no groups."""
     options = run.options
     fit = fit_regression(

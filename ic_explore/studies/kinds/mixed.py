@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ic_explore.data.kinds import TEXT
 from ic_explore.data.simulate_groups import simulate_mixed_regression
 from ic_explore.models.regression.mixed import MixedRun
 from ic_explore.studies import metrics
@@ -48,8 +49,8 @@ class MixedKind(GroupKind[MixedRun]):
         return run.data.labels(run.selected)
 
     def without_groups(self, run: MixedRun) -> pd.Series:
-        rows = run.data.table.iloc[run.model.screened.rows]
-        return plain_selection(run, rows.drop(columns=[run.options.group], errors="ignore"))
+        rows = run.data._rows(run.model.screened.rows)
+        return plain_selection(run, replace(rows, _declared={**rows._declared, run.options.group: TEXT}))
 
     def with_true_groups(self, run: MixedRun) -> pd.Series:
         table, response = run.data.table.copy(), run.options.response

@@ -51,7 +51,7 @@ class TableKind(Kind[Result]):
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
         if not len(run.model.holes):
             return []
-        known = run.cells()["truth"].notna().any()
+        known = run._cell_numbers()["truth"].notna().any()
         return [run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
 
     def script(self, run: Result, shown: Shown) -> list[str]:

@@ -1,0 +1,74 @@
+"""Cells known only to lie beyond a limit, such as "<0.5". In a table they are holes, listed with their bounds."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+
+BEYOND = re.compile(r"\s*([<>\u2264\u2265])=?\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*")
+
+
+def limit_cells(text: Array, names: Sequence[Hashable], where: Array) -> pd.DataFrame | None:
+    """Among the cells that `where` marks: a row for each, with its `row` number, `variable`, `low` and `high`."""
+    cells = []
+    for i, j in np.argwhere(where):
+        if found := BEYOND.fullmatch(str(text[i, j])):
+            limit = float(found[2].replace(",", "."))
+            cells.append((i, names[j], *((-np.inf, limit) if found[1] in "<\u2264" else (limit, np.inf))))
+    return (
+        pd.DataFrame(cells, columns=["row", "variable", "low", "high"]).astype({"variable": object}) if cells else None
+    )
+
+
+def limits_note(cells: pd.DataFrame) -> str:
+    where = listing(dict.fromkeys(cells["variable"]))
+    return f"Known only to be below or above a limit, and imputed within it: {count(len(cells), 'cell')} in {where}."
+
+
+def with_limits_read(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A user's own table, with its columns of numbers and limits made numeric."""
+    found = []
+    for j in np.flatnonzero([kind.kind in "OU" and kind != "category" for kind in table.dtypes]):
+        column = table.iloc[:, j].astype(object)
+        beyond = np.array([isinstance(cell, str) and bool(BEYOND.fullmatch(cell)) for cell in column], bool)
+        if beyond.any():
+            numbers = pd.to_numeric(column.mask(beyond), errors="coerce")
+            if numbers.count() and numbers.count() + beyond.sum() == column.count():
+                found.append(limit_cells(column.to_numpy()[:, None], [table.columns[j]], beyond[:, None]))
+                table.isetitem(j, numbers.astype(float))
+    return table, pd.concat(found, ignore_index=True) if found else None
+
+
+def bounds_of(cells: pd.DataFrame | None, table: pd.DataFrame) -> dict[int, tuple[Array, Array]]:
+    """By column number, every row's lowest and highest possible value. Where no value is negative, none can be."""
+    bounds = {}
+    for name, own in () if cells is None else cells.groupby("variable", sort=False):
+        for j in [j for j, column in enumerate(table.columns) if column == name][:1]:
+            values, (low, high) = table.iloc[:, j].to_numpy(float), np.full((2, len(table)), [[-np.inf], [np.inf]])
+            own = own[np.isnan(values[own["row"]])]
+            floor = 0 if not (values < 0).any() and (own["high"] > 0).all() else -np.inf
+            low[own["row"]], high[own["row"]] = own["low"].clip(lower=floor), own["high"]
+            bounds[j] = low, high
+    return bounds
+
+
+def moved_limits(
+    cells: pd.DataFrame | None, columns: pd.Index, transform: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame | None:
+    """The same cells after a rising transform of the table."""
+    if cells is None:
+        return None
+    first = {name: j for j, name in reversed(list(enumerate(columns)))}
+    cells = cells[[name in first for name in cells["variable"]]].copy()
+    places = [first[name] for name in cells["variable"]]
+    for side in ("low", "high"):
+        limits, rows = np.unique(cells[side], return_inverse=True)
+        table = np.tile(np.where(np.isfinite(limits), limits, np.nan)[:, None], len(columns))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            moved = transform(pd.DataFrame(table, columns=columns)).to_numpy(float)[rows, places]
+        cells[side] = np.where(np.isfinite(moved), moved, -np.inf if side == "low" else np.inf)
+    return cells

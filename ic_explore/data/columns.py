@@ -1,0 +1,77 @@
+"""A table's columns as numbers, and their names."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array
+
+
+def numeric_values(table: pd.DataFrame) -> tuple[Array, Array]:
+    """The table as floats, and which columns are text (all NaN in the array)."""
+    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in table.dtypes], dtype=bool)
+    values, text = np.full(table.shape, np.nan), np.zeros(table.shape[1], bool)
+    values[:, plain] = table.iloc[:, plain].to_numpy(float)
+    for j in np.flatnonzero(~plain):
+        column = table.iloc[:, j]
+        try:
+            if column.dtype.kind in "mMc" or isinstance(column.dtype, pd.CategoricalDtype):
+                raise TypeError
+            values[:, j] = column.to_numpy(object, na_value=np.nan).astype(float)
+        except (TypeError, ValueError):
+            text[j] = True
+    return values, text
+
+
+def standardise_observed(values: Array) -> tuple[Array, Array, Array]:
+    """Standardise by the finite cells, safely at any units. Returns the array, the centres and the scales."""
+    seen = np.isfinite(values)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    size = np.where(seen, np.abs(values), 0).max(axis=0, initial=0)
+    size[size == 0] = 1
+    scaled = np.where(seen, values, np.nan) / size
+    centre = np.nansum(scaled, axis=0) / counts
+    spread = np.sqrt(np.nansum((scaled - centre) ** 2, axis=0) / counts)
+    spread[spread < 1e-14] = 0
+    return (scaled - centre) / np.where(spread > 0, spread, 1), centre * size, spread * size
+
+
+def unique_names(names: Iterable[Hashable], taken: Iterable[Hashable] = ()) -> list[Hashable]:
+    """The names, with a repeat of "a" turned into "a (2)"."""
+    given = list(names)
+    used, present, result = set(taken), set(given), []
+    last_number: dict[Hashable, int] = {}
+    for name in given:
+        label, number = name, last_number.get(name, 1)
+        while label in used or (label is not name and label in present):
+            number += 1
+            label = f"{name} ({number})"
+        last_number[name] = number
+        used.add(label)
+        result.append(label)
+    return result
+
+
+def skewness(values: Array) -> Array:
+    """Of each column, over its finite cells."""
+    standard = standardise_observed(values)[0]
+    return np.nansum(standard * standard * standard, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+
+
+def with_labels(numbers: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """`numbers`, with the columns that are text in `table` put back."""
+    text = np.flatnonzero(numeric_values(table)[1])
+    numbers = numbers.copy() if len(text) else numbers
+    for j in text:
+        numbers.isetitem(j, table.iloc[:, j].array)
+    return numbers
+
+
+def interpolated(table: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """Move each column of `table` as the cells of `before` moved to those of `after`, within their range."""
+    values, old, new = table.to_numpy(float, copy=True), before.to_numpy(float), after.to_numpy(float)
+    for j in np.flatnonzero(np.isfinite(values).any(axis=0)):
+        if (known := np.isfinite(old[:, j]) & np.isfinite(new[:, j])).any():
+            values[:, j] = np.interp(values[:, j], np.sort(old[known, j]), np.sort(new[known, j]))
+    return pd.DataFrame(values, table.index, table.columns)
