@@ -16,6 +16,18 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("IC_EXPLORE_VENV") or ROOT / ".venv").resolve()
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+CONVERTER = "vl-convert-python"
+
+
+def without_converter(pip: list[str], extra: str) -> int:
+    """Only the saving of pictures needs it, and some computers have no wheel of it."""
+    import tomllib  # not at the top, so that an older Python gets its message
+
+    print(f"Trying again without {CONVERTER}. The app will work, but charts cannot be saved as files.", flush=True)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    wanted = project["dependencies"] + project["optional-dependencies"].get(extra, [])
+    failed = subprocess.call([*pip, *(name for name in wanted if not name.startswith(CONVERTER))])
+    return failed or subprocess.call([*pip, "--no-deps", "--editable", "."], cwd=ROOT)
 
 
 def install(extra: str) -> None:
@@ -28,7 +40,11 @@ def install(extra: str) -> None:
     if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "--version"], capture_output=True).returncode:
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT):
+    pip.append("--prefer-binary")  # the newest release of a package may have no wheel for this computer
+    failed = subprocess.call(
+        [*pip, "--only-binary", CONVERTER, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT
+    )
+    if failed and without_converter(pip, extra):
         sys.exit("The installation failed; pip's message is above. Check the network, and run this again.")
     stamp.write_text(wanted)
 

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from figures import ROOT, Figure, insteval, report
 from threadpoolctl import threadpool_limits
 
@@ -199,6 +200,30 @@ def ratings() -> Iterator[Figure]:
     yield Figure("and memory as this", np.log10(peak_megabytes(large) / peak_megabytes(small)), most=1.1)
 
 
+_READ = """
+import resource, sys, time, pandas, ic_explore as ic
+read, unit = {reader}, 2**20 if sys.platform == "darwin" else 2**10
+start = time.perf_counter()
+read(sys.argv[1])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+"""
+
+
+def reading() -> Iterator[Figure]:
+    for n, p in ((8000, 1000), (400_000, 20), (200, 40_000)):
+        rng = np.random.default_rng(0)
+        table = pd.DataFrame(rng.standard_normal((n, p)).round(4)).add_prefix("v").mask(rng.random((n, p)) < 0.05)
+        with tempfile.TemporaryDirectory() as folder:
+            table.rename(index="s{}".format).to_csv(path := f"{folder}/table.csv", na_rep="NA")
+            del table
+            (ours, peak), (theirs, _) = (
+                map(float, subprocess.check_output([sys.executable, "-c", _READ.format(reader=reader), path]).split())
+                for reader in ("ic.read_table", "pandas.read_csv")
+            )
+        yield Figure(f"a CSV of {n:,} by {p:,}, over pandas", ours / theirs, most=3)
+        yield Figure("peak memory of the process, MB", peak, most=800)
+
+
 def sweep() -> Iterator[Figure]:
     def run(workers: int) -> float:
         with tempfile.TemporaryDirectory() as out:
@@ -215,4 +240,4 @@ def sweep() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, yeast, whole_fit, mcp_path, glasso, genome, selection, ratings, sweep))
+    sys.exit(report(__doc__, yeast, whole_fit, mcp_path, glasso, genome, selection, ratings, reading, sweep))

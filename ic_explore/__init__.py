@@ -1,79 +1,26 @@
 """Watch, teach and use the imputation-consistency algorithm. docs/python.md describes these names."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from ic_explore._common.checks import InputError
-from ic_explore.chain.loop import Model
-from ic_explore.chain.run import Run, run_chain
-from ic_explore.charts.report import write_report
-from ic_explore.data.catalogue import load_dataset
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.deletion import delete_cells
-from ic_explore.data.reading.table import read_table
-from ic_explore.data.simulate import simulate_graph, simulate_regression
-from ic_explore.data.simulate_groups import (
-    simulate_mixed_regression,
-    simulate_mixture,
-    simulate_ratings,
-    simulate_sources,
-)
-from ic_explore.models.graph.integration import fit_integrated_graph
-from ic_explore.models.graph.result import fit_graph
-from ic_explore.models.pair import fit_pair, simulate_pair
-from ic_explore.models.ratings.result import fit_random_coefficients
-from ic_explore.models.regression.mixed import fit_mixed_regression
-from ic_explore.models.regression.mixture import fit_mixture_regression
-from ic_explore.models.regression.result import fit_regression
-from ic_explore.models.saved import load_run
-from ic_explore.studies.breakdown import em_breakdown
-from ic_explore.studies.comparison import compare
-from ic_explore.studies.running import run_study
-from ic_explore.studies.study import Study, load_study
-from ic_explore.studies.sweep import load_sweep
-from ic_explore.studies.tipping import tipping_points
+from ic_explore._common.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ic_explore.models.graph.imputer import ICImputer
-
-__all__ = [
-    "Dataset",
-    "ICImputer",
-    "InputError",
-    "Model",
-    "Run",
-    "Study",
-    "compare",
-    "delete_cells",
-    "em_breakdown",
-    "fit_graph",
-    "fit_integrated_graph",
-    "fit_mixed_regression",
-    "fit_mixture_regression",
-    "fit_pair",
-    "fit_random_coefficients",
-    "fit_regression",
-    "load_dataset",
-    "load_run",
-    "load_study",
-    "load_sweep",
-    "read_table",
-    "run_chain",
-    "run_study",
-    "simulate_graph",
-    "simulate_mixed_regression",
-    "simulate_mixture",
-    "simulate_pair",
-    "simulate_ratings",
-    "simulate_regression",
-    "simulate_sources",
-    "tipping_points",
-    "write_report",
-]
+    from ic_explore._library import *  # noqa: F403
+    from ic_explore.models.graph.imputer import ICImputer as ICImputer
 
 
 def __getattr__(name: str) -> Any:
-    if name == "ICImputer":  # scikit-learn is slow to import, so it waits until it is wanted
-        from ic_explore.models.graph.imputer import ICImputer
+    if name == "ICImputer":  # scikit-learn is slow to import, so it waits longer still
+        return importlib.import_module("ic_explore.models.graph.imputer").ICImputer
+    if name == "__all__" or not name.startswith("_"):
+        library = importlib.import_module("ic_explore._library")
+        globals().update({public: getattr(library, public) for public in library.__all__})
+        globals()["__all__"] = sorted([*library.__all__, "ICImputer"])
+    if name not in globals():
+        raise AttributeError(f"module 'ic_explore' has no attribute {name!r}")
+    return globals()[name]
 
-        return ICImputer
-    raise AttributeError(f"module 'ic_explore' has no attribute {name!r}")
+
+def __dir__() -> list[str]:
+    return sorted({*__getattr__("__all__"), *globals()} - {"importlib"})

@@ -81,3 +81,7 @@ WEIGHTS = Citation(
     "Genovese et al. 2006",
     "Genovese, Roeder and Wasserman (2006). False discovery control with p-value weighting. Biometrika 93.",
 )
+COPULA = Citation(
+    "Hoff 2007",
+    "Hoff (2007). Extending the rank likelihood for semiparametric copula estimation. Annals of Applied Statistics 1.",
+)

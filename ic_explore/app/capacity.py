@@ -1,17 +1,15 @@
 """How much one visitor may ask of the server. Settings come from links, so they are checked here."""
 
 import math
-import os
 import threading
 import time
 from dataclasses import replace
 from typing import Any
 
-import streamlit as st
-
 from ic_explore._common.checks import InputError
 from ic_explore.app.session import held
-from ic_explore.data.limits import FEWEST_SAMPLES
+from ic_explore.app.sharing import SHARED_UPLOAD_MB, is_shared
+from ic_explore.data.limits import FEWEST_SAMPLES, MOST_FILE_BYTES
 from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
@@ -23,15 +21,13 @@ _last_frames: dict[object, float] = {}
 _counting = threading.Lock()
 
 
-def is_shared() -> bool:
-    """Whether other computers can reach the app, or IC_EXPLORE_SHARED says that they do."""
-    local = st.get_option("server.address") in ("127.0.0.1", "localhost", "::1")
-    return not local or os.environ.get("IC_EXPLORE_SHARED", "") not in ("", "0")
-
-
 def most_bytes() -> int:
-    """For one chain with its history, or one upload."""
+    """For one chain with its history."""
     return (60 if is_shared() else 2000) * 2**20
+
+
+def most_upload_bytes() -> int:
+    return SHARED_UPLOAD_MB * 2**20 if is_shared() else MOST_FILE_BYTES
 
 
 class _Turn:

@@ -10,9 +10,10 @@ from ic_explore._common.checks import InputError, count
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.app import show
 from ic_explore.app.address import Address, as_text
-from ic_explore.app.capacity import check_recipe, is_shared
+from ic_explore.app.capacity import check_recipe
 from ic_explore.app.frame import PAGES, explained, page_of, plain
 from ic_explore.app.session import Job, job_for, start_job
+from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
 from ic_explore.charts.studies import PICK

@@ -11,6 +11,7 @@ from ic_explore._common.notes import with_severity
 from ic_explore.app.address import Address
 from ic_explore.app.frame import explained, plain, show_notes
 from ic_explore.app.session import Job
+from ic_explore.charts.drawing import safe
 from ic_explore.charts.figure import Figure
 from ic_explore.data.columns import unique_names
 
@@ -47,7 +48,7 @@ def warnings(run: Any) -> None:
 
 def chart(figure: Figure, **options: Any) -> Any:
     specification, frames = figure.parts()
-    title = {"text": figure.title, "fontSize": 14, "anchor": "start", "frame": "bounds", "offset": 4}
+    title = {"text": safe(figure.title), "fontSize": 14, "anchor": "start", "frame": "bounds", "offset": 4}
     specification |= {"datasets": frames, "config": _LOOK, "title": title, "height": figure.height + 20}
     specification |= {
         "autosize": {"type": "fit", "contains": "padding"},

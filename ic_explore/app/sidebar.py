@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -14,14 +15,16 @@ from ic_explore.app.capacity import settings_of
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
 from ic_explore.data.catalogue import LOADERS, load_dataset
+from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import Dataset
 from ic_explore.data.downloads import DataUnavailableError, accept
+from ic_explore.data.kinds import ORDERED, TWO_VALUED
 from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import OWN, SECTIONS, Setting
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
-_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole", "module", "partner")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -97,14 +100,22 @@ def burn_in_control(address: Address, iterations: int, usual: int) -> int:
     return value
 
 
-def _names(data: Dataset, numeric_only: bool = False) -> list[str]:
-    return list(dict.fromkeys(map(str, [*data.table.columns, *([] if numeric_only else data.extra.columns)])))
+def _names(data: Dataset, responses: bool = False) -> list[str]:
+    """Of all columns, or of those that can be explained."""
+    if not responses:
+        return list(dict.fromkeys(map(str, [*data.table.columns, *data.extra.columns])))
+    variables = data._variables()
+    text = numeric_values(variables)[1]
+    ordered = np.isin(data.kinds, (TWO_VALUED, ORDERED)) if text.any() else text
+    return list(dict.fromkeys(map(str, variables.columns[~text | ordered])))
 
 
 def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[str]:
     if name not in _COLUMN_ROLES:
         return []
-    names = list(_SIMULATED_COLUMNS) if data is None else _names(data, name == "response")
+    if data is None:
+        return [f"v{k + 1}" for k in range(min(values["p"], 200))] if "p" in values else list(_SIMULATED_COLUMNS)
+    names = _names(data, name == "response")
     return names if name == "response" else [column for column in names if column != values["response"]]
 
 
@@ -115,7 +126,7 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
     numeric = _names(data, True)
     hints = ("y", "response", "outcome", "target", "rating", "score")
     varied = [name for name in numeric if name in whole and whole[name].nunique() > 1] or numeric
-    response = next((name for name in varied if name.lower() in hints), varied[0])
+    response = next((name for name in varied if name.lower() in hints), next(iter(varied), ""))
     measured = [name for name in numeric if name in whole and not _could_be_ids(whole[name])]
     levels = whole.drop(columns=[response, *measured], errors="ignore").nunique()
     levels = levels[(levels > 2) & (levels <= len(whole) / 2)]
@@ -142,7 +153,7 @@ def check_groups(address: Address, recipe: Recipe) -> None:
 
 
 def _could_be_ids(column: pd.Series) -> bool:
-    return bool((column % 1 == 0).mean() > 0.9)
+    return column.dtype.kind not in "fiu" or bool((column % 1 == 0).mean() > 0.9)
 
 
 def offer_upload(address: Address, error: DataUnavailableError) -> None:

@@ -1,7 +1,6 @@
 """Was my file read correctly, and what is missing in it?"""
 
 import io
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,35 +9,29 @@ import streamlit as st
 from ic_explore._common.checks import InputError
 from ic_explore._common.notes import as_note, with_severity
 from ic_explore.app import show
-from ic_explore.app.capacity import check_bytes, is_shared, most_bytes
+from ic_explore.app.capacity import most_bytes, most_upload_bytes
+from ic_explore.app.columns_form import columns_editor, with_chosen_kinds
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
+from ic_explore.app.reading_form import by_control, kept, reading_options
 from ic_explore.app.session import OwnTable
-from ic_explore.data.advice import COMFORTABLE_VARIABLES, suggestions
-from ic_explore.data.catalogue import CATALOGUE
+from ic_explore.app.sharing import is_shared
+from ic_explore.data import limits
+from ic_explore.data.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.downloads import locate
+from ic_explore.data.downloads import CATALOGUE, locate
 from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.data.reading.options import FLIPPED, SEPARATORS
-from ic_explore.data.reading.source import unpacked_size
+from ic_explore.data.reading.options import FLIPPED
 from ic_explore.data.reading.table import read_table
 from ic_explore.models.saved import open_run
 
 _FORMATS = (
-    "CSV, TSV or other text, gzipped or not; Excel; Parquet; R data; PCL, CDT, GCT; a GEO series matrix; "
-    "MaxQuant's proteinGroups. It stays on the computer that runs this app."
+    "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata or SAS data; the tables of GEO, MaxQuant, "
+    "FragPipe, DIA-NN, featureCounts and others. It stays on the computer that runs this app."
 )
 _TRANSFORMS = {
     "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
     "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
     "rank_normal": ("Rank-normal transform", "Gives every column a normal shape. Holes stay holes."),
-}
-_CONTROLS = {
-    "transpose": "Flip rows and columns",
-    "decimal": "Decimal mark",
-    "header": "Header line",
-    "footer": "Footer lines",
-    "missing": "Also missing",
-    "zero_as_missing": "Keep MaxQuant's zeros",
 }
 
 
@@ -50,17 +43,17 @@ class Upload(NamedTuple):
 
 def your_data() -> None:
     with st.sidebar:
-        most = 20 if is_shared() else None
+        most = most_upload_bytes() // 2**20
         st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=most, help=_FORMATS)
         upload = st.session_state.get("file") or Upload("bfi.csv", locate(CATALOGUE["bfi"]).read_bytes(), "example")
-        transforms, options = st.container(), _reading_options(upload.identity)
+        transforms, options = st.container(), reading_options(upload.identity)
         with st.expander("Open a saved run"):
             _open_saved_run()
     with transforms:
         flip = st.toggle(
             "Flip rows and columns",
             help="Samples must be in rows, and variables in columns.",
-            **_kept("flip", upload.identity),
+            **kept("flip", upload.identity),
         )
     data = _read(upload, options)
     if flip:
@@ -69,25 +62,12 @@ def your_data() -> None:
     arguments = "".join(f", {name}={value!r}" for name, value in options.items())
     with transforms:
         data, steps = _transformed(data, upload)
-    code = "\n".join([f"data = ic.read_table({upload.name!r}{arguments})", *steps])
+    data, kinds = with_chosen_kinds(data, upload.identity)
+    code = "\n".join([f"data = ic.read_table({upload.name!r}{arguments})", *steps, *kinds])
     own = st.session_state.get("own table")
     if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
         st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})
-    _describe(data, upload.identity == "example")
-
-
-def _by_control(text: str) -> str:
-    """The reader names its options as Python spells them, and this page has a control for each."""
-
-    def controls(found: re.Match[str]) -> str:
-        labels = (_CONTROLS.get(name, name.replace("_", " ").capitalize()) for name in found[1].split(", "))
-        return f"(to override: {', '.join(labels)})"
-
-    return re.sub(r"\(options?: ([a-z_, ]+)\)", controls, text)
-
-
-def _kept(name: str, identity: str) -> dict[str, Any]:
-    return {"key": f"reading/{identity}/{name}", "persist_state": "session"}
+    _describe(data, upload.identity)
 
 
 def _take_upload() -> None:
@@ -99,71 +79,22 @@ def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
     """The last two readings are remembered: the guess, and its flip."""
     key, readings = (upload.identity, repr(options)), st.session_state.setdefault("readings", {})
     if key not in readings:
-        if is_shared():
-            check_bytes(3 * unpacked_size(upload.content))
-        with st.spinner("Reading"):
+        with st.spinner("Reading"), limits.at_most(most_upload_bytes() if is_shared() else None):
             file = io.BytesIO(upload.content)
             file.name = upload.name
             try:
                 data = read_table(file, **options)
             except InputError as error:
-                raise InputError(_by_control(str(error))) from error
-        data = replace(data, notes=[as_note(note).reworded(_by_control(note)) for note in data.notes])
+                raise InputError(by_control(str(error))) from error
+        data = replace(data, notes=[as_note(note).reworded(by_control(note)) for note in data.notes])
         readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
     return readings[key]
-
-
-def _reading_options(identity: str) -> dict[str, Any]:
-    def choice(label: str, name: str, labels: dict[Any, str], about: str) -> Any:
-        known = {None: "Guess", **labels}
-        return list(known)[
-            st.selectbox(
-                label,
-                range(len(known)),
-                format_func=lambda k: list(known.values())[k],
-                help=about,
-                **_kept(name, identity),
-            )
-        ]
-
-    def text(label: str, name: str, about: str) -> str:
-        return st.text_input(label, help=about, **_kept(name, identity)).strip()
-
-    def words(label: str, name: str, about: str) -> list[str]:
-        return [word.strip() for word in text(label, name, about).split(";") if word.strip()]
-
-    def line(label: str, name: str, about: str) -> int | None:
-        return st.number_input(label, 0, value=None, placeholder="Guess", help=about, **_kept(name, identity))
-
-    with st.expander("Override a guess"):
-        options = {
-            "separator": choice(
-                "Separator",
-                "separator",
-                {name: name.capitalize() for name in SEPARATORS},
-                "Spaces means any run of blanks.",
-            ),
-            "decimal": choice(
-                "Decimal mark", "decimal", {".": "Point", ",": "Comma"}, "The other one may group thousands."
-            ),
-            "header": line("Header line", "header", "The line with the column names, from 1; 0 if there is none."),
-            "footer": line("Footer lines", "footer", "How many lines at the end are not data."),
-            "row_names": choice(
-                "Row names", "row_names", {True: "In the first column", False: "None"}, "Ids are not a variable."
-            ),
-            "missing": words("Also missing", "missing", "Such as -999. Separate several by ;"),
-            "text_columns": words("Text columns", "text", "Names to keep out of the variables, separated by ;"),
-            "sheet": text("Sheet", "sheet", "The name of a workbook's sheet, or of an object in an R file."),
-            "encoding": text("Encoding", "encoding", "Such as utf-8, cp1250 or shift_jis."),
-            "zero_as_missing": False if st.toggle("Keep MaxQuant's zeros", **_kept("zeros", identity)) else None,
-        }
-    return {name: value for name, value in options.items() if value not in (None, "", [])}
 
 
 def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
     steps = []
     for name, (label, about) in _TRANSFORMS.items():
-        if st.toggle(label, help=about, **_kept(name, upload.identity)):
+        if st.toggle(label, help=about, **kept(name, upload.identity)):
             with explained():
                 data = getattr(data, name)()
                 steps.append(f"data = data.{name}()")
@@ -175,15 +106,15 @@ def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
         step=100,
         placeholder="All",
         help=about,
-        **_kept("keep", upload.identity),
+        **kept("keep", upload.identity),
     ):
         data = data.most_variable(keep)
         steps.append(f"data = data.most_variable({keep})")
     return data, steps
 
 
-def _describe(data: Dataset, example: bool) -> None:
-    if example:
+def _describe(data: Dataset, identity: str) -> None:
+    if example := identity == "example":
         st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
     labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
@@ -193,22 +124,29 @@ def _describe(data: Dataset, example: bool) -> None:
         st.warning(f"A fit needs at least {FEWEST_SAMPLES} samples. If the samples are the columns, flip the table.")
     for name, reason in ({} if too_few else suggestions(data)).items():
         st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
+    if vanishing := dropout_advice(data):
+        st.info(f"**Suggested on the model pages: Low values vanish (dropout).** {plain(vanishing)}")
     show_notes(with_severity(data.notes, "warning"))
     if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")
             for page in (*PAGE_MODELS, "Sensitivity"):
                 st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
-    preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :1]).with_extra()
-    show.table(preview, height=215)
-    st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
+    preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :6]).with_extra()
+    corner, columns = st.columns([3, 2], gap="medium")
+    with corner:
+        show.table(preview, height=250)
+        st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
+    with columns:
+        columns_editor(data, identity)
     holes, read = st.columns(2, gap="medium")
     with holes:
         show.chart(data.plot.holes())
     with read:
         st.subheader("How it was read", anchor=False)
         show_notes(with_severity(data.notes, "info"))
-    show.charts([data.plot.missing_by_variable(), data.plot.missing_by_sample()])
+    one_assay = data.table.shape[1] >= 20 and data.table.isna().to_numpy().any()
+    show.charts([*[data.plot.abundance] * bool(one_assay), data.plot.missing_by_variable, data.plot.missing_by_sample])
 
 
 def _open_saved_run() -> None:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ic_explore.charts.figure import BLUE, RED, Figure, figure, mark, thinned, tips, x, y
+from ic_explore.data.abundance import abundance, scarce_where_low
+from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import Dataset
 
 _MOST_BLOCKS = 200
@@ -13,7 +15,7 @@ class DataPlots:
     """`data.plot`."""
 
     def __init__(self, data: Dataset) -> None:
-        self.data, self.missing = data, data.table.isna().to_numpy()
+        self.data, self.missing = data, data._variables().isna().to_numpy()
 
     def holes(self) -> Figure:
         """The pattern of missing cells. A large table is drawn in blocks."""
@@ -42,7 +44,33 @@ class DataPlots:
         )
 
     def missing_by_variable(self) -> Figure:
-        return _rates("variable", self.missing.mean(axis=0), self.data.labels(list(self.data.table.columns)))
+        return _rates("variable", self.missing.mean(axis=0), self.data.labels(list(self.data._variables().columns)))
+
+    def abundance(self) -> Figure:
+        """Each variable's share of holes against its typical value: do low values vanish?"""
+        values = numeric_values(self.data.table)[0]
+        points = abundance(values)
+        points = points.assign(name=self.data.labels(list(self.data.table.columns[points.index]))).iloc[
+            thinned(len(points))
+        ]
+        logged = len(points) and points["median"].min() > 0 and points["median"].max() > 100 * points["median"].min()
+        found = "Here it does." if scarce_where_low(values) else "Here it does not."
+        return figure(
+            "Missing against abundance",
+            f"Each point is a variable. A cloud that falls to the right shows that low values vanish. {found}",
+            mark("circle", points, color=RED, size=25, opacity=0.5, aria=False).encode(
+                x=x(
+                    "median",
+                    "Median of the observed values" + " (log scale)" * bool(logged),
+                    None,
+                    "log" if logged else "linear",
+                    format="~g",
+                    grid=False,
+                ),
+                y=y("missing", "Missing", [0, min(1, max(0.05, 1.05 * points["missing"].max()))], format="%"),
+                tooltip=tips(name="Variable", median="Median#", missing="Share missing#"),
+            ),
+        )
 
     def missing_by_sample(self) -> Figure:
         return _rates("sample", self.missing.mean(axis=1), [str(name) for name in self.data.table.index])

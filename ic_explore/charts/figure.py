@@ -3,21 +3,17 @@
 Frames are in long form, so that a user's names are only ever values, never fields or expressions.
 """
 
-import copy
 import json
-import os
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import check_choice
 from ic_explore._common.compute import Array
-from ic_explore._common.files import write_file
+from ic_explore.charts.drawing import Drawing, can_draw, safe, safe_frame
 from ic_explore.models.ratings.model import METHODS
 
 # Told apart with any kind of colour vision, and legible on white and on near black.
@@ -71,7 +67,7 @@ class Layer:
 
 
 @dataclass(frozen=True, repr=False)
-class Figure:
+class Figure(Drawing):
     """A chart that displays without the network. `altair()` gives it as an Altair chart, to change or combine.
 
     Until then it is plain dictionaries: Altair's own objects take too long to build for a chart that plays.
@@ -88,9 +84,9 @@ class Figure:
 
     def parts(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """The specification and, apart, its data. While only the data change, a page need not redraw the axes."""
-        frames = {f"data{k}": layer.data.reset_index(drop=True) for k, layer in enumerate(self.layers)}
+        frames = {f"data{k}": safe_frame(layer.data.reset_index(drop=True)) for k, layer in enumerate(self.layers)}
         layers = [{**layer.specification, "data": {"name": name}} for name, layer in zip(frames, self.layers)]
-        return {"layer": copy.deepcopy(layers), "height": self.height}, frames
+        return {"layer": safe(layers), "height": self.height}, frames
 
     def to_dict(self) -> dict[str, Any]:
         """The whole chart in Vega-Lite."""
@@ -99,7 +95,7 @@ class Figure:
             name: json.loads(frame.to_json(orient="records", double_precision=15)) for name, frame in frames.items()
         }
         title = {"text": self.title, "subtitle": textwrap.wrap(self.description, self.width // 6), "anchor": "start"}
-        return {"$schema": _SCHEMA, **specification, "datasets": datasets, "title": title, "width": self.width}
+        return {"$schema": _SCHEMA, **specification, "datasets": datasets, "title": safe(title), "width": self.width}
 
     def altair(self) -> Any:
         import altair as alt  # slow to import
@@ -110,38 +106,28 @@ class Figure:
             layer.data = alt.InlineData(values=rows, name=f"{name}-{id(self)}")
         return alt.layer(*layers).properties(title=chart["title"], width=self.width, height=self.height)
 
-    def svg(self) -> str:
-        import vl_convert
-
-        return vl_convert.vegalite_to_svg(self.to_dict(), allowed_base_urls=[])
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """As .svg, .png, .pdf or .html."""
-        import vl_convert
-
-        makers: dict[str, Callable[[], str | bytes]] = {
-            ".svg": self.svg,
-            ".png": lambda: vl_convert.vegalite_to_png(self.to_dict(), scale=2, allowed_base_urls=[]),
-            ".pdf": lambda: vl_convert.vegalite_to_pdf(self.to_dict(), allowed_base_urls=[]),
-            ".html": lambda: f'<!DOCTYPE html><meta charset="utf-8">{self.html()}',
-        }
-        check_choice("The file's ending", ending := Path(path).suffix.lower(), makers)
-        write_file(path, makers[ending]())
-
-    def html(self) -> str:
-        style = "display:inline-block;vertical-align:top;margin:6px"
-        return f'<figure class="tex2jax_ignore mathjax_ignore" style="{style}">{self.svg()}</figure>'
-
     def __repr__(self) -> str:
         return f"<Figure: {self.title}>"
 
     def _repr_mimebundle_(self, **unused: Any) -> dict[str, Any]:
         """Altair's own display fetches scripts from the web. JupyterLab draws the first form, others the second."""
-        return {"application/vnd.vegalite.v5+json": self.to_dict(), "image/svg+xml": self.svg()}
+        return {"application/vnd.vegalite.v5+json": self.to_dict()} | (
+            {"image/svg+xml": self.svg()} if can_draw() else {}
+        )
 
 
-class Panels(list[Figure]):
+class Panels(list[Figure], Drawing):
     """Figures that belong side by side."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """One Vega-Lite chart, two figures abreast."""
+        charts, datasets = [figure.sized(width=380).to_dict() for figure in self], dict[str, Any]()
+        for k, chart in enumerate(charts):
+            datasets |= {f"{k}/{name}": rows for name, rows in chart.pop("datasets").items()}
+            chart["layer"] = [layer | {"data": {"name": f"{k}/{layer['data']['name']}"}} for layer in chart["layer"]]
+            del chart["$schema"]
+        apart = {"scale": dict.fromkeys(("color", "shape", "strokeDash", "opacity", "size"), "independent")}
+        return {"$schema": _SCHEMA, "concat": charts, "columns": 2, "datasets": datasets, "resolve": apart}
 
     def _repr_html_(self) -> str:
         return "".join(figure.sized(width=330).html() for figure in self)

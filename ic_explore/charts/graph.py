@@ -158,7 +158,7 @@ class GraphPlots(TablePlots):
         return stability_figure(table, [f"{source} \u2013 {target}" for source, target in zip(*ends)], "edge")
 
     def live(self) -> Panels:
-        return Panels([self.current_network(), self.current_cells(), self.trace(), self.turnover()])
+        return self._with_dropout([self.current_network(), self.current_cells(), self.trace(), self.turnover()])
 
 
 def _turnover(run: GraphRun) -> pd.DataFrame:

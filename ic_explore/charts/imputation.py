@@ -17,6 +17,7 @@ from ic_explore.charts.figure import (
     RED,
     SOLID,
     Figure,
+    Panels,
     by,
     figure,
     histogram,
@@ -29,8 +30,10 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
+from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
+from ic_explore.data.kinds import WITH_LEVELS
 from ic_explore.models.cells.result import TableRun
-from ic_explore.studies.metrics import covered
+from ic_explore.studies.metrics import covered, has_mixed_units
 
 
 def cell_scatter(
@@ -67,6 +70,10 @@ class TablePlots(RunPlots):
         """A variable with holes, by name or label; by default the one with the most."""
         model, names = self.run.model, list(self.run.names())
         counts = np.diff(model.holes.starts)
+        if variable is not None and variable not in names and variable not in model.labels:  # perhaps a category
+            variable = next(
+                (name for j, name in enumerate(names) if model.screened.variables([j]) == [variable]), variable
+            )
         if variable is not None and variable not in names and variable not in model.labels:
             raise InputError(f"The model has no variable {variable!r}.{nearest(variable, names)}")
         j = int(counts.argmax()) if variable is None else (names if variable in names else model.labels).index(variable)
@@ -80,7 +87,18 @@ class TablePlots(RunPlots):
         j, holes, screened = self._column(variable), self.run.model.holes, self.run.model.screened
         check_integer("number", number, 1, int(holes.starts[j + 1] - holes.starts[j]))
         hole = holes.starts[j] + number - 1
-        return j, hole, f"{self.run.model.labels[j]}, row {screened.table.index[screened.rows[holes.rows[hole]]]}"
+        return j, hole, f"{self.run.model.labels[j]}, {self.run.data._row_labels(screened.rows[holes.rows[[hole]]])[0]}"
+
+    def _is_normal(self, j: int) -> bool:
+        screened = self.run.model.screened
+        return screened.owners[j] not in screened.coding.columns
+
+    def dropout(self) -> Figure:
+        """With dropout=True: the fitted chance that a cell is missing, by its value."""
+        return dropout_figure(self.run)
+
+    def _with_dropout(self, figures: list[Figure]) -> Panels:
+        return Panels(figures if self.run.dropout is None else [figures[0], self.dropout(), *figures[1:]])
 
     def _units(self, j: int, values: Array) -> Array:
         return values * self.run.model.screened.scale[j] + self.run.model.screened.centre[j]
@@ -90,15 +108,26 @@ class TablePlots(RunPlots):
         holes = self.run.model.holes
         column, own = holes.values[:, j].copy(), slice(holes.starts[j], holes.starts[j + 1])
         column[holes.rows[own]] = self.run.chains[0].state.cells[own]
+        if self.run.model.screened.kinds[j] in WITH_LEVELS:  # spread a little, or all would hide behind a few points
+            step = np.diff(np.unique(holes.values[~np.isnan(holes.values[:, j]), j].round(9))).min()
+            column += step * 0.4 * (np.arange(len(column)) * 0.618 % 1 - 0.5)
+            return (
+                self._units(j, column),
+                np.isnan(holes.values[:, j]),
+                span(self._units(j, holes.values[:, j]), margin=0.3),
+            )
+        reach = [-3, 3] if self._is_normal(j) else []
         return (
             self._units(j, column),
             np.isnan(holes.values[:, j]),
-            span(self._units(j, np.r_[holes.values[:, j], -3, 3])),
+            span(self._units(j, np.r_[holes.values[:, j], reach])),
         )
 
     def variable(self, variable: Hashable | None = None) -> Figure:
         """One variable's observed values against its imputed ones."""
         j, holes = self._column(variable), self.run.model.holes
+        if self.run.model.screened.kinds[j] in WITH_LEVELS:
+            return level_bars(self.run, j)
         own = slice(holes.starts[j], holes.starts[j + 1])
         observed = self._units(j, holes.values[~np.isnan(holes.values[:, j]), j])
         drawn, truth = self._units(j, self.run.values("cells")[:, own].ravel()), self.run.true_values()[own]
@@ -117,7 +146,9 @@ class TablePlots(RunPlots):
         ticks = " Grey ticks are the deleted values." if len(truth) else ""
         return figure(
             f"Observed and imputed values of {label}",
-            f"The red outline should resemble the blue bars, unless the holes fell on unusual samples.{ticks}",
+            f"The red outline should resemble the blue bars, unless the holes fell on unusual samples.{ticks}"
+            if self.run.dropout is None
+            else f"Where low values vanish, the red outline should lie to the left of the blue bars.{ticks}",
             mark("rect", histogram(observed, edges, kind="Observed"), opacity=0.45).encode(
                 **place, x2="high", y2={"datum": 0}
             ),
@@ -131,6 +162,12 @@ class TablePlots(RunPlots):
         """The draws for a variable's `number`th hole, against the distribution they came from."""
         j, hole, where = self._hole(variable, number)
         run, scale = self.run, self.run.model.screened.scale[j]
+        if not self._is_normal(j):
+            return (
+                level_bars(run, j, hole, where)
+                if run.model.screened.kinds[j] in WITH_LEVELS
+                else draws_of_cell(run, j, hole, where)
+            )
         drawn, means = (self._units(j, run.values(name)[:, hole]) for name in ("cells", "cell_means"))
         distributions = {"Given the rest of its row": (means, scale * run.values("cell_spreads")[:, hole])}
         distributions["The whole column"] = (self._units(j, np.zeros(1)), np.full(1, scale))
@@ -176,12 +213,18 @@ class TablePlots(RunPlots):
         cells = self.run._cell_numbers().dropna(subset="truth")
         if cells.empty:
             raise InputError("No hole's true value is known. Hide some observed cells first, to score their fills.")
-        inside = covered(cells)
+        inside, unit = covered(cells), ""
+        if has_mixed_units(self.run):
+            screened, columns = self.run.model.screened, self.run.model.holes.columns[cells.index]
+            standard = {
+                name: (cells[name] - screened.centre[columns]) / screened.scale[columns] for name in ("truth", "fill")
+            }
+            cells, unit = cells.assign(**standard), " (standardised)"
         kinds = {"Truth inside the 95% interval": "circle", "Outside": "cross"}
         points = cells.assign(kind=np.where(inside, *kinds), variable=self.run.data.labels(list(cells["variable"])))
         points = points.iloc[thinned(len(points), 1000)][["truth", "fill", "kind", "variable"]]
         domain = span(points["truth"], points["fill"])
-        place = {"x": x("truth", "True value", domain), "y": y("fill", "Imputed value", domain)}
+        place = {"x": x("truth", f"True value{unit}", domain), "y": y("fill", f"Imputed value{unit}", domain)}
         return figure(
             f"Imputed against true: 95% intervals cover {inside.mean():.0%}",
             "A perfect fill would lie on the line. The best guess leans toward the middle, so the cloud is flatter.",

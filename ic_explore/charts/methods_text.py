@@ -5,6 +5,7 @@ from typing import Any
 from ic_explore._common import citations
 from ic_explore._common.checks import count
 from ic_explore._common.citations import cite
+from ic_explore._common.version import __version__
 from ic_explore.studies.kinds import kind_of
 
 
@@ -12,11 +13,12 @@ def methods_paragraph(run: Any, q: float, adjusted: bool) -> tuple[str, list[str
     kind = kind_of(run)
     shifted = f"Every imputed value was then shifted by {run._shift:+g} standard deviations, and the model refitted. "
     paragraph = cite(
-        "The data were analysed with IC Explore by the imputation-consistency algorithm {}. "
-        f"{kind.assumption} It ran {count(len(run.chains), 'chain')} of {count(run.iteration, 'iteration')} with "
+        f"The data were analysed with IC Explore {__version__} by the imputation-consistency algorithm {{}}. "
+        f"{{}} It ran {count(len(run.chains), 'chain')} of {count(run.iteration, 'iteration')} with "
         f"seed {run.schedule.seed}, and averaged iterations {run.kept.start} to {run.kept[-1]}. "
         f"{shifted if run._shift else ''}{{}}",
         citations.IC,
+        kind.assumptions(run),
         kind.methods(run, q, adjusted),
     )
     return paragraph.text, [work.reference for work in paragraph.works]

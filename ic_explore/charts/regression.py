@@ -41,7 +41,9 @@ _MOST_TERMS = 20
 _TERM_COLOURS = (GREEN, ORANGE, PURPLE, SKY, "#9C6B30", "#7A68E0", "#44A49A", "#A89F00")
 
 
-def forest_figure(tables: Mapping[str, pd.DataFrame], truth: pd.Series | None, title: str, reading: str) -> Figure:
+def forest_figure(
+    tables: Mapping[str, pd.DataFrame], truth: pd.Series | None, title: str, reading: str, unit: str = ""
+) -> Figure:
     """Each table has a row for each term, with its estimate and perhaps lower and upper."""
     frames = [
         table.reindex(columns=["estimate", "lower", "upper"]).assign(method=name) for name, table in tables.items()
@@ -53,7 +55,7 @@ def forest_figure(tables: Mapping[str, pd.DataFrame], truth: pd.Series | None, t
     points = points[points["term"].isin(terms)]
     known = pd.Series(dtype=float) if truth is None else truth.rename(index=str).reindex(terms).dropna()
     domain = span(points[["estimate", "lower", "upper"]], known, 0)
-    across, lower = (x(field, "Coefficient", domain) for field in ("estimate", "lower"))
+    across, lower = (x(field, f"Coefficient{unit}", domain) for field in ("estimate", "lower"))
     down, look = rows("term", "Term", terms), styles("method", tables, "shape")
     apart = {"field": "method", "type": "nominal", "scale": {"domain": list(tables)}}
     truth = {"term": known.index.astype(str), "estimate": known.to_numpy()}
@@ -183,7 +185,13 @@ class RegressionPlots(TablePlots):
             else "The twelve clearest are drawn."
         )
         tables = {name: table.rename(index=label) for name, table in tables.items()}
-        return forest_figure(tables, None if truth is None else truth.iloc[1:], "Estimates and 95% intervals", which)
+        return forest_figure(
+            tables,
+            None if truth is None else truth.iloc[1:],
+            "Estimates and 95% intervals",
+            which,
+            " (log odds)" * run.model.response.logistic,
+        )
 
     def stability(self, *, resamples: int = 20) -> Figure:
         """How often each covariate is selected again in subsets of the rows."""
@@ -200,6 +208,10 @@ class RegressionPlots(TablePlots):
         state, before = self.run.chains[0].history[-1], self.run.chains[0].history[max(self.run.iteration - 1, 0)]
         if self.run.iteration == 0:
             raise InputError("Nothing has been drawn yet. Run at least one iteration.")
+        if not self._is_normal(j):
+            raise InputError(
+                f"{self.run.model.labels[j]} is not normal, so it has no bell to draw. See its cell chart."
+            )
         scale = self.run.model.screened.scale[j]
         distributions = {
             "With the response": (self._units(j, state.cell_means[[hole]]), scale * state.cell_spreads[[hole]]),
@@ -216,8 +228,10 @@ class RegressionPlots(TablePlots):
         model, j = self.run.model, self.strongest()
         across, imputed, domain = self._now(j)
         response = model.response.centre + model.response.scale * model.y
+        if model.response.logistic:  # spread a little, to be seen
+            response = response + 0.3 * (np.arange(len(response)) * 0.414 % 1 - 0.5)
         titles = model.labels[j], f"Response: {model.response.name}"
         return cell_scatter(across, response, imputed, titles, [domain, span(response)])
 
     def live(self) -> Panels:
-        return Panels([self.coefficient_paths(), self.current_cells(), self.selection_map(), self.trace()])
+        return self._with_dropout([self.coefficient_paths(), self.current_cells(), self.selection_map(), self.trace()])

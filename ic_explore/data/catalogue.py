@@ -1,7 +1,5 @@
 """The real data sets, by name."""
 
-import csv
-import tomllib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,24 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, check_choice
-from ic_explore._common.files import SITE
+from ic_explore._common.checks import check_choice
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.downloads import Entry, locate
+from ic_explore.data.downloads import CATALOGUE, locate
 from ic_explore.data.reading.frames import from_frame, r_objects
 from ic_explore.data.reading.options import Reading
+from ic_explore.data.yeast import gene_annotations
 
-CATALOGUE = {
-    name: Entry(**fields)
-    for name, fields in tomllib.loads((SITE / "datasets" / "catalogue.toml").read_text(encoding="utf-8")).items()
-}
+_TRAITS = {"A": "Agreeableness", "C": "Conscientiousness", "E": "Extraversion", "N": "Neuroticism", "O": "Openness"}
+# Each condition of the stress experiments, by the number of its first sample.
+_STRESSES = {
+    1: "heat shock", 16: "cooling", 21: "heat shock", 36: "hydrogen peroxide", 46: "menadione", 55: "DTT",
+    70: "diamide", 78: "sorbitol", 85: "hypo-osmotic shock", 90: "sorbitol", 91: "amino acid starvation",
+    96: "nitrogen depletion", 106: "diauxic shift", 113: "stationary phase", 135: "mutants", 145: "overexpression",
+    148: "carbon sources", 161: "steady temperatures",
+}  # fmt: skip
+_SYNCHRONISED_BY = {"alpha": "alpha factor", "elu": "elutriation", "cln3": "Cln3, Clb2", "clb2": "Cln3, Clb2"}
+_PROBES = {"v.87": ("Mybl2", "1389457_at"), "v.153": ("Sybu", "1393510_at"), "v.180": ("Tmem35a", "1397227_at")}
 
 
 def load_dataset(name: str) -> Dataset:
     """A real data set by name.
 
-    "bfi", "boys", "carrots", "pbc" and "sleepstudy" are bundled. "yeast", "bardet-biedl" and "rcdat" are downloaded
-    on first use.
+    "bfi", "boys", "carrots", "cell-cycle", "pbc" and "sleepstudy" are bundled. "yeast", "bardet-biedl" and "rcdat"
+    are downloaded on first use.
     """
     check_choice("The data set", name, LOADERS)
     entry = CATALOGUE[name]
@@ -45,7 +49,9 @@ def _split(frame: pd.DataFrame, extra: list[str], response: str | None = None) -
 
 
 def _bfi(path: Path) -> Dataset:
-    return _split(pd.read_csv(path, index_col="id"), ["gender", "education", "age"])
+    data = _split(pd.read_csv(path, index_col="id"), ["gender", "education", "age"])
+    items = {item: (f"{_TRAITS[item[0]]} {item[1]}", None, _TRAITS[item[0]]) for item in data.table.columns}
+    return replace(data, annotations=pd.DataFrame.from_dict(items, "index", columns=["label", "description", "group"]))
 
 
 def _carrots(path: Path) -> Dataset:
@@ -68,28 +74,29 @@ def _boys(path: Path) -> Dataset:
 def _yeast(path: Path) -> Dataset:
     stored = next(iter(_r_objects(path).values()))
     table = from_frame(stored, Reading()).table.reset_index(drop=True)
-    try:
-        features = locate(CATALOGUE["gene-names"])
-    except InputError:
-        return Dataset(
-            table,
-            notes=["Genes show their ORF names, because the table of gene names is not at hand."],
-            _guessing=False,
-        )
-    genes = pd.read_csv(
-        features, sep="\t", header=None, usecols=[3, 4, 15], names=["orf", "label", "description"],
-        quoting=csv.QUOTE_NONE, keep_default_na=False, na_values=["", "null"],
-    )  # fmt: skip
-    return Dataset(
-        table, annotations=genes.drop_duplicates("orf").set_index("orf").reindex(table.columns), _guessing=False
-    )
+    conditions = pd.Series(_STRESSES).reindex(table.index + 1).ffill().to_numpy()
+    extra = pd.DataFrame({"condition": conditions})
+    return Dataset(table, extra, annotations=gene_annotations(table.columns), _guessing=False)
+
+
+def _cell_cycle(path: Path) -> Dataset:
+    table = pd.read_csv(path, index_col="sample")
+    parts = table.index.to_series().str.extract(r"(cl[nb]\d|cdc\d\d|[a-z]+)(?:\.\d|_?(\d+))")
+    extra = pd.DataFrame({"condition": parts[0].replace(_SYNCHRONISED_BY), "minute": parts[1].astype(float)})
+    phases = pd.read_csv(locate(CATALOGUE["cell-cycle-phases"]), index_col="orf")["phase"]
+    genes = gene_annotations(table.columns).assign(group="peaks in " + phases.str.replace(".", "/"))
+    return Dataset(table, extra, annotations=genes, _guessing=False)
 
 
 def _bardet_biedl(path: Path) -> Dataset:
     stored = _r_objects(path)
     values = np.column_stack([stored["y"], stored["x"]])
     names = ["TRIM32", *(f"v.{k}" for k in range(1, values.shape[1]))]
-    return Dataset(pd.DataFrame(values, columns=names), response="TRIM32", _guessing=False)
+    probes = {
+        name: (f"{name} ({gene})", f"Probe {probe}, of the gene {gene}") for name, (gene, probe) in _PROBES.items()
+    }
+    known = pd.DataFrame.from_dict(probes, "index", columns=["label", "description"])
+    return Dataset(pd.DataFrame(values, columns=names), response="TRIM32", annotations=known, _guessing=False)
 
 
 def _rcdat(path: Path) -> Dataset:
@@ -104,6 +111,7 @@ LOADERS: dict[str, Callable[[Path], Dataset]] = {
     "yeast": _yeast,
     "bardet-biedl": _bardet_biedl,
     "rcdat": _rcdat,
+    "cell-cycle": _cell_cycle,
     "bfi": _bfi,
     "carrots": _carrots,
     "sleepstudy": _sleepstudy,

@@ -9,7 +9,7 @@ from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.columns import numeric_values, unique_names
-from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, TEXT, TWO_VALUED, WITH_LEVELS, levels_of
+from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, TEXT, TOTAL, TWO_VALUED, WITH_LEVELS, levels_of
 
 
 class Column:
@@ -93,7 +93,9 @@ class Coding:
         dropout: bool = False,
     ) -> None:
         self.table, self.bounds, self.dropout = table, bounds_of(limits, table), dropout
-        self.kinds = [NORMAL] * table.shape[1] if kinds is None else list(kinds)
+        given = [NORMAL] * table.shape[1] if kinds is None else list(kinds)
+        self.totals = np.array([kind == TOTAL for kind in given], bool)
+        self.kinds = [TEXT if kind == TOTAL else kind for kind in given]
         self.columns = {
             j: Column(table.iloc[:, j], kind, dropout or j in self.bounds)
             for j, kind in enumerate(self.kinds)

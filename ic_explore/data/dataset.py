@@ -14,7 +14,8 @@ from ic_explore._common.display import Charts, card
 from ic_explore.data.censoring import limits_note, moved_limits, with_limits_read
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
-from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, SKEWED, TEXT, checked_kind, guess_kinds
+from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, SKEWED, TEXT, TOTAL, checked_kind, guess_kinds
+from ic_explore.data.totals import Total, find_totals
 
 if TYPE_CHECKING:
     from ic_explore.charts.data import DataPlots
@@ -41,6 +42,7 @@ class Dataset:
     _declared: Mapping[Hashable, str] = field(default_factory=dict)  # kinds; an extra column takes part if it has one
     _guessing: bool = True  # the other kinds; if not, numbers are normal
     _limits: pd.DataFrame | None = None  # see censoring.py
+    _measured: pd.DataFrame | None = None  # the table in the user's own units, once it has been transformed
     plot: ClassVar[Charts["DataPlots"]] = Charts("data", "DataPlots")
 
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -53,11 +55,14 @@ class Dataset:
 
     @property
     def kinds(self) -> pd.Series:
-        """By variable: "normal", "skewed", "count", "two-valued", "ordered", "category", or "text" (left out)."""
+        """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
         variables = self._variables()
         simulated = "precision" in self.truth or "coefficients" in self.truth
         if self._guessing:  # the holes that were made on purpose should not sway the guess
-            kinds = guess_kinds(variables if self.complete is None else self._variables(self.complete), simulated)
+            whole = self._variables(self.complete)
+            kinds = guess_kinds(whole, simulated)
+            for total in () if simulated else find_totals(whole):
+                kinds[total.column] = TOTAL
         else:
             kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
         limited = () if self._limits is None else set(self._limits["variable"])
@@ -101,10 +106,16 @@ class Dataset:
         sides = (side.reset_index(drop=True) for side in (table, self.extra.iloc[:, joining]))
         return pd.concat(sides, axis=1).set_axis(table.index)
 
+    def _totals(self) -> list[Total]:
+        suspects = np.flatnonzero(self.kinds == TOTAL).tolist()
+        return find_totals(self._variables(self.complete), suspects) if suspects else []
+
     def _joined_by(self, names: Iterable[Hashable]) -> Self:
         """A column that a model is told to use takes part, even if it would not by itself."""
         kinds, whole = self.kinds, self.with_extra()
-        idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) == TEXT]
+        idle = [
+            name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)
+        ]
         guesses = guess_kinds(whole[idle]) if idle else []
         return self.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
 
@@ -128,7 +139,9 @@ class Dataset:
         if limits is not None:
             limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
         extra = self.extra.iloc[rows] if self.extra.shape[1] else self.extra
-        return replace(self, table=self.table.iloc[rows], extra=extra, complete=None, truth={}, _limits=limits)
+        return replace(
+            self, table=self.table.iloc[rows], extra=extra, complete=None, truth={}, _limits=limits, _measured=None
+        )
 
     def with_response(self, name: str) -> Self:
         """Name the response, so that filtering keeps it and deleting cells spares it."""
@@ -146,6 +159,7 @@ class Dataset:
             self,
             table=self.table.iloc[:, kept],
             complete=None if self.complete is None else self.complete.iloc[:, kept],
+            _measured=None if self._measured is None else self._measured.iloc[:, kept],
             truth={},  # the truth about all the variables is not the truth about some
             notes=[*self.notes, f"Kept the {count:,} most variable of {self.table.shape[1]:,} columns."],
         )
@@ -162,7 +176,8 @@ class Dataset:
 
     def zero_as_missing(self) -> Self:
         zeros = int((self._numbers() == 0).to_numpy().sum())
-        return self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
+        changed = self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
+        return replace(changed, _measured=self._as_measured().mask((self._numbers() == 0).to_numpy()))
 
     def log2(self) -> Self:
         """The logarithm to base 2. Where there are zeros, of 1 plus the value."""
@@ -186,19 +201,25 @@ class Dataset:
 
         return self._transformed(transform, "Replaced each column by the normal scores of its ranks.")
 
+    def _as_measured(self) -> pd.DataFrame:
+        """Before any transform, and before any cell was hidden."""
+        return next(table for table in (self._measured, self.complete, self.table) if table is not None)
+
     def _numbers(self) -> pd.DataFrame:
         """The table as floats; a column of labels is empty."""
         return pd.DataFrame(numeric_values(self.table)[0], self.table.index, self.table.columns, copy=False)
 
     def _transformed(self, transform: Callable[[pd.DataFrame], pd.DataFrame], note: str) -> Self:
         """Labels stay as they are, and limits move with the values."""
+        totals = dict.fromkeys(self.kinds.loc[lambda kinds: kinds == TOTAL].index, TOTAL)  # no longer to be seen
         return replace(
             self,
             table=with_labels(transform(self._numbers()), self.table),
             complete=None,
             truth={},
             notes=[*self.notes, note],
-            _declared={name: kind for name, kind in self._declared.items() if kind not in (SKEWED, COUNT)},
+            _declared=totals | {name: kind for name, kind in self._declared.items() if kind not in (SKEWED, COUNT)},
+            _measured=self._as_measured(),
             _limits=moved_limits(self._limits, self.table.columns, transform),
         )
 
@@ -206,6 +227,23 @@ class Dataset:
         """What to show for these variables: their labels, or with kind "description" their descriptions."""
         known = {} if self.annotations is None else self.annotations[kind].dropna().to_dict()
         return [str(known.get(name, name if kind == "label" else "")) for name in names]
+
+    def _conditions(self) -> pd.Series | None:
+        """What kind of sample each row is, where some extra column says."""
+        for j in range(min(self.extra.shape[1], 20)):
+            column = self.extra.iloc[:, j]
+            if (
+                column.dtype.kind not in "fiu"
+                and 1 < column.nunique() <= min(20, len(column) / 3)
+                and not self._joining()[j]
+            ):
+                return column
+        return None
+
+    def _row_labels(self, rows: Array) -> list[str]:
+        names, conditions = self.table.index.to_flat_index()[rows], self._conditions()
+        plain = [name if isinstance(name, str) else f"row {name}" for name in names]
+        return plain if conditions is None else [f"{name} ({kind})" for name, kind in zip(plain, conditions.iloc[rows])]
 
     def summary(self) -> str:
         variables = self._variables()

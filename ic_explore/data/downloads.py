@@ -2,6 +2,10 @@
 
 import hashlib
 import os
+import time
+import tomllib
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +13,9 @@ import pooch
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import SITE, replacing, write_file
+
+_SECONDS_TO_RETRY = 7 * 24 * 3600
+_failed: set[tuple[Path, str]] = set()  # also in memory, since the cache may be what cannot be written
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,12 @@ class Entry:
 
     def matches(self, content: bytes) -> bool:
         return hashlib.sha256(content).hexdigest() == self.sha256
+
+
+CATALOGUE = {
+    name: Entry(**fields)
+    for name, fields in tomllib.loads((SITE / "datasets" / "catalogue.toml").read_text(encoding="utf-8")).items()
+}
 
 
 class DataUnavailableError(InputError):
@@ -53,7 +66,7 @@ def locate(entry: Entry, *, download: bool = True) -> Path:
             if entry.matches(path.read_bytes()):
                 return path
             damaged = f" (the copy at {path} fails its checksum)"
-    if not download or os.environ.get("IC_EXPLORE_OFFLINE", "") not in ("", "0"):
+    if not download or _offline():
         raise DataUnavailableError(entry, f"IC_EXPLORE_OFFLINE forbids the download{damaged}")
     with replacing(cached) as scratch:
         try:
@@ -63,6 +76,31 @@ def locate(entry: Entry, *, download: bool = True) -> Path:
         if not entry.matches(scratch.read_bytes()):
             raise DataUnavailableError(entry, f"the download did not match its checksum{damaged}")
     return cached
+
+
+def locate_optional(entry: Entry) -> Path | None:
+    """None if it cannot be had. A failed download is said once, and not tried again for a week."""
+    failure = cache_folder() / f"{entry.file}.failed"
+    try:
+        recent = (
+            time.time() - failure.stat().st_mtime < _SECONDS_TO_RETRY and failure.read_text("utf-8") == entry.address
+        )
+    except (OSError, ValueError):
+        recent = False
+    wanted = not (recent or _offline() or (failure, entry.address) in _failed)
+    try:
+        return locate(entry, download=wanted)
+    except InputError as error:
+        if wanted:
+            _failed.add((failure, entry.address))
+            with suppress(InputError):
+                write_file(failure, entry.address)
+            warnings.warn(f"Going on without an optional file. {error}", stacklevel=2)
+        return None
+
+
+def _offline() -> bool:
+    return os.environ.get("IC_EXPLORE_OFFLINE", "") not in ("", "0")
 
 
 def accept(entry: Entry, content: bytes) -> None:

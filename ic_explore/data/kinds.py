@@ -13,6 +13,7 @@ from ic_explore.data.scales import known_order, natural_order
 NORMAL, SKEWED, COUNT, TWO_VALUED, ORDERED, CATEGORY, TEXT = (
     "normal", "skewed", "count", "two-valued", "ordered", "category", "text"
 )  # fmt: skip
+TOTAL = "total"
 COLUMN_KINDS = {
     NORMAL: "any number, in a bell shape",
     SKEWED: "skewed or bounded: numbers within the observed range",
@@ -20,6 +21,7 @@ COLUMN_KINDS = {
     TWO_VALUED: "yes or no, or any two values",
     ORDERED: "a few values in order",
     CATEGORY: "a few values in no order",
+    TOTAL: "the sum or mean of other columns: left out, and filled from them",
     TEXT: "left out of the models",
 }
 WITH_LEVELS = (TWO_VALUED, ORDERED, CATEGORY)
@@ -71,6 +73,7 @@ def _numeric_kinds(values: Array, unbounded: bool) -> Array:
     ordered, seen = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
     distinct = (ordered[1:] > ordered[:-1]).sum(axis=0) + (seen > 0)
     whole = ((values == np.round(values)) | np.isnan(values)).all(axis=0) & (distinct > 2)
+    whole &= ~(np.abs(values) > 2**52).any(axis=0)  # beyond this, every float is whole
     # Rounded measurements of a few rows also take few values, but do not repeat each so often.
     few = (distinct > 2) & (distinct <= _FEW_LEVELS) & (seen >= np.where(whole, 2, 8) * distinct)
     two = (distinct == 2) & (seen > 3)

@@ -1,5 +1,9 @@
 """How large a file and a table may be. Each limit is checked before the memory is spent."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 from ic_explore._common.checks import InputError
 
 MOST_FILE_BYTES = 200 * 2**20
@@ -12,6 +16,29 @@ VARIANCE_FILTER = (
     "Keep the most variable columns: data.most_variable(2000) in Python, --most-variable 2000 on the command line, "
     "or the filter on the Your data page."
 )
+
+
+_tighter: ContextVar[int | None] = ContextVar("most bytes", default=None)
+
+
+@contextmanager
+def at_most(unpacked_bytes: int | None) -> Iterator[None]:
+    """A lower limit for the files that this thread reads, as on a shared app."""
+    token = _tighter.set(unpacked_bytes)
+    try:
+        yield
+    finally:
+        _tighter.reset(token)
+
+
+def most_unpacked_bytes() -> int:
+    return min(MOST_UNPACKED_BYTES, _tighter.get() or MOST_UNPACKED_BYTES)
+
+
+def check_room(rows: int, columns: int) -> None:
+    """For a file whose titles, names and annotations have yet to be told from its cells."""
+    if (rows - 20) * (columns - 20) > MOST_CELLS or rows * columns > 2 * MOST_CELLS + 20:
+        check_cells(rows, columns)
 
 
 def check_cells(rows: int, columns: int) -> None:

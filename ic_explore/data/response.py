@@ -13,7 +13,7 @@ from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import Column
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TWO_VALUED, label_kind, levels_of
+from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TOTAL, TWO_VALUED, label_kind, levels_of
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import STRONG_SKEW, refuse_a_matrix
 
@@ -92,8 +92,9 @@ def read_response(data: Dataset, name: Hashable, family: str | None = "linear") 
             "labels or of two values."
         )
     bounds = bounds_of(data._limits, found.to_frame()).get(0)
-    plain = kind in (NORMAL, TEXT) and bounds is None
-    column = None if plain else Column(found, NORMAL if kind == TEXT else kind, bounds is not None)
+    kind = NORMAL if kind in (TEXT, TOTAL) else kind
+    plain = kind == NORMAL and bounds is None
+    column = None if plain else Column(found, kind, bounds is not None)
     given = given if column is None or not text[0] else column.numbers(found)
     if abs(data.table.shape[0] - data.table.shape[1]) <= 1:
         whole, words = numeric_values(data.table)

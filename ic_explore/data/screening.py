@@ -49,7 +49,7 @@ class Screened:
         """For each fitted column, the number of the user's column that it codes. A category's levels share one."""
         return self.coding.owners[self.columns]
 
-    def variables(self, columns: Array) -> list[Hashable]:
+    def variables(self, columns: Iterable[int]) -> list[Hashable]:
         """The user's names for these fitted columns, each once."""
         own = unique_names(self.coding.table.columns)
         categories = self.kinds == CATEGORY
@@ -139,7 +139,9 @@ def screen(
 
     note(np.isinf(given).sum(axis=0) > 0, "Infinite values are treated as missing in")
     note(text & ~unwanted, "Left out of the model and kept as it is, because it is text")
-    note(unwanted, "Left out of the model and kept as it is, as was asked")
+    totals = coding.totals[coding.owners]
+    note(totals, "Left out of the model and filled from its parts, because it is the sum or mean of other columns")
+    note(unwanted & ~totals, "Left out of the model and kept as it is, as was asked")
     if text.all() and len(text):
         raise InputError("No column is numeric. Convert the values to numbers, or read the file with read_table.")
     candidates = np.isfinite(given).any(axis=1) if rows is None else rows

@@ -34,6 +34,11 @@ def graphical_lasso(sample: Array, penalty: float, warm: Glasso | None = None, t
     return Glasso(precision, covariance, penalty, converged)
 
 
+def rough_tolerance(p: int) -> float:
+    """For a fit that the next draws will disturb anyway. It bounds the very worst of p squared entries."""
+    return 1e-4 if p < 500 else 5e-3
+
+
 def _feasible_start(sample: Array, penalty: float, warm: Glasso | None) -> Array:
     """Positive definite and within the penalty of the sample. From such a start every sweep stays so."""
     off = sample - np.diag(np.diag(sample))
@@ -61,13 +66,13 @@ def tuned_graphical_lasso(sample: Array, n: int, weight: float, warm: Glasso | N
 
     start = np.abs(np.triu(sample, 1)).max() if warm is None else warm.penalty * 0.999
     first = max(int((start <= grid).sum()) - 1, 0)
-    best = centre = graphical_lasso(sample, grid[first], warm, 1e-4)
+    best = centre = graphical_lasso(sample, grid[first], warm, rough_tolerance(p))
     least = criterion(best)
     margin = edge_cost(n, p, weight) if warm else 0.0  # so that noise alone does not move the penalty
     for direction in (grid[first + 1 :], grid[:first][::-1] if warm else ()):
         fit, misses = centre, 0
         for penalty in direction:
-            fit = graphical_lasso(sample, penalty, fit, 1e-4)
+            fit = graphical_lasso(sample, penalty, fit, rough_tolerance(p))
             value = criterion(fit)
             best, least, misses = (fit, value, 0) if value < least - margin else (best, least, misses + 1)
             if misses >= (1 if warm else 3):

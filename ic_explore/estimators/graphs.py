@@ -16,7 +16,7 @@ from ic_explore._common.notes import warning
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import NULLS, has_no_null
-from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso, tuned_graphical_lasso
+from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso, rough_tolerance, tuned_graphical_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.psi import screened_scores, stepwise_scores
@@ -150,7 +150,9 @@ def _glasso(table: Table, options: GraphOptions, previous: Estimate) -> Estimate
     if options.penalty is None and stood < _STEADY:
         fit = tuned_graphical_lasso(table.correlation, table.n, options.bic_weight, warm)
     elif options.penalty is None:  # the search costs three fits or more, and has stopped finding anything
-        fit = graphical_lasso(table.correlation, float(previous.graph_penalty), warm, 1e-4)
+        fit = graphical_lasso(
+            table.correlation, float(previous.graph_penalty), warm, rough_tolerance(len(table.correlation))
+        )
     else:
         fit = graphical_lasso(table.correlation, options.penalty, warm, 1e-5)
     return Estimate(

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -20,11 +21,12 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore._common.files import replacing
 from ic_explore._common.notes import Note, as_note
+from ic_explore._common.version import __version__
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Dataset
 
 FORMAT, VERSION = "ic-explore run", 2
-_FRAMES = ("table", "extra", "complete", "annotations", "_limits")
+_FRAMES = ("table", "extra", "complete", "annotations", "_limits", "_measured")
 _FORMAT_1_OPTIONS: dict[str, dict[str, Any]] = {
     **{kind: {"screening_null": "theoretical"} for kind in ("graph", "integration")},
     "regression": {"screening_null": "theoretical", "family": "linear"},
@@ -56,6 +58,7 @@ def write_archive(
         header = {
             "format": FORMAT,
             "version": VERSION,
+            "written_by": __version__,
             "kind": kind,
             "options": {name: _plain(value) for name, value in vars(options).items()},
             "schedule": {name: _plain(value) for name, value in asdict(schedule).items()},
@@ -76,7 +79,7 @@ def write_archive(
 
 def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float = math.inf) -> Archive:
     try:
-        with zipfile.ZipFile(source) as archive:
+        with zipfile.ZipFile(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source) as archive:
             if sum(member.file_size for member in archive.infolist()) > most_bytes:
                 raise InputError(f"The saved run unpacks to over {most_bytes / 2**20:.0f} MB. Open it in Python.")
             header, reader = json.loads(archive.read("run.json")), _Reader(archive)
@@ -117,7 +120,13 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
         for text in header["data"]["notes"]
     ]
     options = _FORMAT_1_OPTIONS.get(header["kind"], {}) | header["options"]
-    data = header["data"] | {"notes": notes, "kinds": [], "guess_kinds": False, "_limits": None}  # all normal
+    data = header["data"] | {
+        "notes": notes,
+        "kinds": [],
+        "guess_kinds": False,
+        "_limits": None,
+        "_measured": None,
+    }  # all normal
     return {**header, "results": {}, "options": options, "data": data}
 
 

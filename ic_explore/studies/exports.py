@@ -4,12 +4,16 @@ import io
 import json
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.data.units import imputed_mask, in_own_units
 from ic_explore.models.result import ModelRun
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.kind import Download
+
+_OWN_UNITS = "It is in your own units, and holds every value that was measured, hidden ones too."
 
 
 def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
@@ -18,8 +22,20 @@ def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFra
 
 
 def imputed_csv(run: Any) -> bytes:
-    """With the text columns back in front, and the row names if they are more than a count."""
-    table = run.data.with_extra(run.imputed())
+    """In the user's own units, with the text columns back in front."""
+    return _with_row_names(run.data.with_extra(in_own_units(run.imputed(), run.data)))
+
+
+def mask_csv(run: Any) -> bytes:
+    """The same rows and columns, with 1 for each imputed cell."""
+    mask = imputed_mask(run.imputed(), run.data)
+    whole = run.data.with_extra(mask)
+    others = whole.shape[1] - mask.shape[1]
+    return _with_row_names(pd.DataFrame(np.pad(mask.to_numpy(), ((0, 0), (others, 0))), whole.index, whole.columns))
+
+
+def _with_row_names(table: pd.DataFrame) -> bytes:
+    """Unless they are only a count."""
     if "source" in table.index.names:
         table = table.droplevel("source")
     counted = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
@@ -38,7 +54,10 @@ def result_files(run: Any, q: float, adjusted: bool) -> list[Download]:
     name = kind.findings_name
     return [
         Download(f"{name} (CSV)", f"{name.lower()}.csv", lambda: csv_bytes(result_table(run, q, adjusted))),
-        Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), kind.fill_help),
+        Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), f"{kind.fill_help} {_OWN_UNITS}"),
+        Download(
+            "Mask (CSV)", "imputed-mask.csv", lambda: mask_csv(run), "1 for each imputed cell.", on_command_line=False
+        ),
         *kind.downloads(run, q, adjusted),
     ]
 

@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.display import wants_progress
-from ic_explore._common.files import PACKAGE, write_file
+from ic_explore._common.files import code_fingerprint, write_file
 from ic_explore.data.catalogue import LOADERS, load_dataset
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.reading.table import read_table
@@ -82,14 +82,13 @@ class _Store:
     """A file for each finished cell, named by all that its result depends on: settings, data and code."""
 
     def __init__(self, folder: Path, own: Dataset | None) -> None:
-        self.folder, self.context = folder / "cells", hashlib.sha256()
-        for path in sorted(PACKAGE.rglob("*.py")):
-            self.context.update(path.read_bytes())
+        self.folder, self.context = folder / "cells", hashlib.sha256(code_fingerprint().encode())
         if own is not None:
             whole = [own.with_extra(), *([] if own.complete is None else [own.complete]), *own.truth.values()]
+            whole += [] if own._limits is None else [own._limits]
             for frame in whole:
                 self.context.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
-            self.context.update(repr((list(whole[0].columns), own.response)).encode())
+            self.context.update(repr((list(whole[0].columns), own.response, own._declared, own._guessing)).encode())
 
     def _path(self, cell: Cell) -> Path:
         key = self.context.copy()
@@ -140,7 +139,7 @@ def run_study(
             load_dataset(source)
         elif source == "own" and own is None:
             raise InputError('The study is of your own data. Name the table in it, as file = "table.csv".')
-    store = None if out is None else _Store(Path(out), own)
+    store = None if out is None else _Store(Path(out).expanduser(), own)
     done = {k: outcome for k, cell in cells.items() if store and (outcome := store.read(cell))}
 
     def so_far() -> Sweep:

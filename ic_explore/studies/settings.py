@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer, check_number
 from ic_explore.chain.run import STARTS
-from ic_explore.data.catalogue import CATALOGUE, LOADERS
+from ic_explore.data.catalogue import LOADERS
 from ic_explore.data.deletion import MECHANISMS
+from ic_explore.data.downloads import CATALOGUE
 from ic_explore.estimators.own import named_or_own
 from ic_explore.estimators.selectors import SELECTORS, selector
 
@@ -115,7 +116,7 @@ SIGNAL = size_setting("Signal", "Multiplies the true coefficients.", 1.0, high=1
 RESPONSE = Setting("Response", "The column to explain.", "", matters=on_real_data, unset="")
 HOLES = {
     "variables": Setting(
-        "Most variable columns", "Keep only this many, by variance; 0 keeps all.", 0,
+        "Most variable columns", "Keep only this many, by variance.", 0,
         high=10**6, step=50, goes_to="table", matters=on_real_data,
     ),
     "rate": Setting(
@@ -125,7 +126,7 @@ HOLES = {
     "mechanism": Setting(
         "How cells go missing",
         "Completely at random: by chance alone. At random: depending on other, observed columns. Not at random: "
-        "depending on the lost value itself, which no imputation can see.",
+        "depending on the lost value itself, which only the dropout model allows for.",
         "mcar", {name: text.capitalize() for name, text in MECHANISMS.items()}, goes_to="table",
     ),
 }  # fmt: skip
@@ -175,3 +176,10 @@ SELECTION = {
         BIC_WEIGHT, matters=lambda values: selector_reads("bic_weight")(values) and values.get("tuning") != "cv"
     ),
 }
+DROPOUT = Setting(
+    "Low values vanish (dropout)",
+    "Assume that the lower a value, the likelier it is to be missing, and fit that curve too. It is an assumption: "
+    "the data cannot prove it.",
+    False,
+    unset=False,
+)

@@ -19,7 +19,8 @@ from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN
 
-VERSION = 2  # it adds the name of a C-step of the user's own; other studies are still written as 1
+VERSION = 2  # a study that needs nothing new in it is still written as 1
+_NEW_IN_2 = {"dropout", "family", "always", "prior", "pivot", "sample_column", "variable_column", "value_column"}
 MOST_CELLS = 100_000
 _KEYS = ("version", "title", "model", "replicates", "file", "read", "settings", "vary")
 
@@ -73,8 +74,10 @@ class Study:
             raise InputError(f"{name} under vary must list single values, each once.")
         return checked
 
-    def _names_own_step(self) -> bool:
-        return any(isinstance(value, OwnStep) for value in itertools.chain(self.settings.values(), *self.vary.values()))
+    def _needs_format_2(self) -> bool:
+        return bool(_NEW_IN_2 & {*self.settings, *self.vary, *self.read}) or any(
+            isinstance(value, OwnStep) for value in itertools.chain(self.settings.values(), *self.vary.values())
+        )
 
     @property
     def size(self) -> int:
@@ -97,7 +100,7 @@ class Study:
         ]
 
     def as_table(self) -> dict[str, Any]:
-        entries = {"version": VERSION if self._names_own_step() else 1} | {key: getattr(self, key) for key in _KEYS[1:]}
+        entries = {"version": VERSION if self._needs_format_2() else 1} | {key: getattr(self, key) for key in _KEYS[1:]}
         return {key: dict(value) if isinstance(value, Mapping) else value for key, value in entries.items() if value}
 
     def to_toml(self) -> str:
@@ -117,6 +120,8 @@ def study_from_table(entries: dict[str, Any]) -> Study:
             misplaced = isinstance(model, str) and key in SETTINGS.get(model, ())
             hint = " Put it under [settings]." if misplaced else nearest(key, _KEYS) or f" Keys are {', '.join(_KEYS)}."
             raise InputError(f"The study has an unknown key {key!r}.{hint}")
+    if isinstance(version, str | float):
+        raise InputError(f"The version must be a whole number without quotes, as in version = 1, not {version!r}.")
     if type(version) is not int or version < 1:
         raise InputError("A study file begins with the line: version = 1")
     given = {key: value for key, value in entries.items() if key != "version"}
@@ -134,9 +139,11 @@ def parse_study(content: bytes) -> Study:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file. A data file that it names is looked for beside it."""
     try:
-        study = parse_study(Path(path).read_bytes())
+        study = parse_study(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Give the path of a study file.") from error
     return (
-        replace(study, file=str(Path(path).resolve().parent / Path(study.file).expanduser())) if study.file else study
+        replace(study, file=str(Path(path).expanduser().resolve().parent / Path(study.file).expanduser()))
+        if study.file
+        else study
     )

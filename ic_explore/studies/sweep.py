@@ -104,14 +104,14 @@ class Sweep:
         naive = METHOD_LABELS["median" if (self.table["method"] == "median").any() else "no-groups"].lower()
         behind = self.points_of(self.not_ahead(metric))
         if not behind:
-            where = "at every setting tried" if len(self.outcomes) == self.study.size else "in the runs finished so far"
+            where = "at every setting tried" if self._finished() == self.study.size else "in the runs finished so far"
             return f"{METRICS[metric]}: the chain beats {naive} {where}."
         return f"{METRICS[metric]}: the chain does not beat {naive} at {listing(map(self.describe, behind), 3)}."
 
     def extremes(self, metric: str | None = None) -> str:
         """Where the chain does best and worst, once every run has finished."""
         metric = metric or next(iter(self.metrics), "")
-        if len(self.outcomes) < self.study.size or metric in ("", "findings", "coverage"):
+        if self._finished() < self.study.size or metric in ("", "findings", "coverage"):
             return ""
         chain = self.means(metric).query("method == 'chain'")
         ranked = chain.sort_values("mean", ascending=metric not in HIGHER_IS_BETTER, kind="stable")
@@ -154,7 +154,7 @@ class Sweep:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Times go in a file of their own, so that results.csv is the same wherever and however it was run."""
-        path, table = Path(folder), self.table
+        path, table = Path(folder).expanduser(), self.table
         stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
         record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}).encode()
         with suppress(OSError):  # a new folder; any other trouble is named by write_file
@@ -165,10 +165,13 @@ class Sweep:
         write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(self.metrics) - {"seconds"}, "failure"])))
         write_file(path / "stability.csv", csv_bytes(self.stability().reset_index()))
 
+    def _finished(self) -> int:
+        return sum(not cell.failure for cell in self.outcomes)
+
     def summary(self) -> str:
         failures = Counter(cell.failure for cell in self.outcomes if cell.failure)
         lines = [
-            f"{len(self.outcomes):,} of {count(self.study.size, 'cell')} finished.",
+            f"{self._finished():,} of {count(self.study.size, 'cell')} finished.",
             self.verdict(),
             self.extremes(),
         ]
@@ -184,7 +187,7 @@ class Sweep:
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     """Open the folder that a study was run into."""
-    path = Path(folder) / "sweep.json"
+    path = Path(folder).expanduser() / "sweep.json"
     try:
         stored = json.loads(path.read_bytes())
         if stored["version"] > VERSION:

@@ -6,28 +6,33 @@ import gc
 import os
 import threading
 import time
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import loky
 from threadpoolctl import threadpool_limits
 
 from ic_explore._common.checks import InputError, check_integer
+from ic_explore._common.files import code_fingerprint
+from ic_explore.studies.cluster import check_cluster, connect
 
 Key = TypeVar("Key")
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _IDLE_SECONDS = 120  # then a worker exits, and its memory is given back
+_TRIES = 3  # when a worker dies, as for lack of memory, all that was running in its pool is lost with it
+_SECONDS_BETWEEN_CHECKS = 15
 _lock = threading.Lock()
 
 
 class Pool(NamedTuple):
     executor: Executor
     width: int
+    check: Callable[[], None] = lambda: None  # it raises if the work can no longer finish
 
 
 class _Processes(Executor):
@@ -98,8 +103,10 @@ class _HereWhenFree(Executor):
 @contextmanager
 def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     if scheduler is not None:
-        with _client(scheduler) as client:
-            yield Pool(client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 64))
+        with connect(scheduler) as client:
+            check_cluster(client)
+            width = max(2 * sum(client.nthreads().values()), 64)
+            yield Pool(client.get_executor(pure=False), width, functools.partial(check_cluster, client))
         return
     width = local_pool(workers).width
     with ThreadPoolExecutor(1) as here, threadpool_limits(1):
@@ -107,18 +114,9 @@ def open_pool(workers: int | None = None, scheduler: str | None = None) -> Itera
         yield Pool(executor, width)
 
 
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError('A scheduler needs Dask. Install it with: pip install "distributed"') from error
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}. Start one with: dask scheduler") from error
-
-
-def _on_one_thread(work: Callable[..., Any], *arguments: Any) -> Any:
+def _on_one_thread(fingerprint: str, work: Callable[..., Any], *arguments: Any) -> Any:
+    if fingerprint != code_fingerprint():  # a worker may join a cluster after it was checked
+        raise InputError("A worker has other IC Explore code than this computer, so its result was not taken.")
     # The last digits of a product depend on how BLAS splits it, and results must not depend on where they ran.
     threadpool_limits(1)
     return work(*arguments)
@@ -128,16 +126,21 @@ def as_finished(
     pool: Pool, work: Callable[..., Any], pieces: Mapping[Key, tuple[Any, ...]]
 ) -> Iterator[tuple[Key, Future]]:
     """Each piece's future, once it is done. Only a few are queued at a time, so that several users take turns."""
-    waiting = iter(pieces.items())
+    waiting, tries = deque(pieces), Counter[Key]()
     running: dict[Future, Key] = {}
     try:
-        while True:
-            for key, arguments in islice(waiting, pool.width + (pool.width > 1) - len(running)):
-                running[pool.executor.submit(_on_one_thread, work, *arguments)] = key
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future
+        while waiting or running:
+            while waiting and len(running) < pool.width + (pool.width > 1):
+                tries[key := waiting.popleft()] += 1
+                running[pool.executor.submit(_on_one_thread, code_fingerprint(), work, *pieces[key])] = key
+            if not (done := wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done):
+                pool.check()
+            for future in done:
+                key = running.pop(future)
+                if not future.cancelled() and isinstance(future.exception(), BrokenExecutor) and tries[key] < _TRIES:
+                    waiting.append(key)
+                else:
+                    yield key, future
     finally:
         for future in running:
             future.cancel()

@@ -76,9 +76,10 @@ def test_a_column_with_little_to_give(kind, table, column, word):
 
 @every_fit
 def test_a_text_column(kind, table):
-    handled(
-        kind, table.assign(odd=["a", "b", None, "c", "a"] * 16), "odd", "categorical" if kind == "ratings" else "text"
-    )
+    word = {"ratings": "categorical", "integration": "text"}.get(kind, "category")
+    handled(kind, table.assign(odd=["a", "b", None, "c", "a"] * 16), "odd", word)
+    if kind != "ratings":
+        handled(kind, table.assign(odd=[f"remark {k}" for k in range(N)]), "odd", "text")
 
 
 @every_fit
@@ -167,8 +168,9 @@ def test_heavy_missingness_gets_a_warning(kind, table):
 
 
 @every_fit
-def test_strong_skew_gets_a_warning(kind, table):
-    handled(kind, table.assign(y=np.exp(table["y"] / 3)), "Warning", "skew")
+def test_strong_skew_is_modelled_or_gets_a_warning(kind, table):
+    words = ("Taken as skewed", "y") if kind == "graph" else ("Warning", "skew")
+    handled(kind, table.assign(y=np.exp(table["y"] / 3)), *words)
 
 
 @pytest.mark.parametrize("estimator", ["stepwise", "psi", "glasso", "nodewise"])

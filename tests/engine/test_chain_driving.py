@@ -153,4 +153,5 @@ def test_the_verdict_names_what_drifts_and_rarely_blames_a_short_settled_chain()
     found = diagnose({"calm": ar1(0, (1, 40)), "fixed": np.ones((1, 40)), "drifting": np.arange(40.0)[None]})
     assert found.verdict.startswith("Not settled: drifting.")
     assert "Too short to tell" in diagnose({"calm": ar1(0, (1, 5))}).verdict
-    assert np.mean([diagnose(dict(enumerate(ar1(0.2, (4, 1, 10), seed)))).settled for seed in range(100)]) >= 0.95
+    short = [diagnose(dict(enumerate(ar1(0.2, (4, 1, 10), seed)))) for seed in range(100)]
+    assert not any(found.settled for found in short) and np.mean([found.too_short for found in short]) >= 0.95

@@ -74,7 +74,7 @@ def test_words_among_numbers_are_reported_and_text_stays_text():
     text = "a,b,dose\n1.5,oops,none\n2.5,3,low\n<0.1,4,low\n3.5,5,high\n"
     data = read(text)
     assert data.table.isna().sum().tolist() == [1, 1]
-    assert said(data, "Warning", "'oops'", "'<0.1'")
+    assert said(data, "Warning", "'oops'") and said(data, "below or above a limit", "1 cell in a")
     assert data.extra["dose"].tolist() == ["none", "low", "low", "high"]
     assert read(text, text_columns="a").extra["a"].tolist() == ["1.5", "2.5", "<0.1", "3.5"]
 

@@ -42,8 +42,10 @@ def imputation_tab(view: View) -> None:
         return
     not_run_yet(view)
     order = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_CHOICES)]
-    names = {str(run.names()[j]): j for j in order}
-    choices = {name: f"{run.model.labels[j]} ({counts[j]} missing)" for name, j in names.items()}
+    screened = run.model.screened
+    order = order[np.sort(np.unique(screened.owners[order], return_index=True)[1])]  # a category is listed once
+    names, labels = {str(run.names()[j]): j for j in order}, run.data.labels(screened.variables(order))
+    choices = {name: f"{label} ({counts[j]} missing)" for label, (name, j) in zip(labels, names.items())}
     first = None if (leading := kind_of(run).leading_variable(plots)) is None else str(leading)
     left, right = st.columns(2, gap="medium")
     with left:
@@ -54,15 +56,13 @@ def imputation_tab(view: View) -> None:
         ]
     with right:
         holes = run.model.holes
-        rows = run.model.screened.table.index[
-            run.model.screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]]
-        ]
+        rows = run.data._row_labels(screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]])
         hole = int(
             address.choose(
                 "hole",
                 "Hole",
                 "One missing cell of that column.",
-                {str(k): f"Row {row}" for k, row in enumerate(rows[:_MOST_CHOICES], 1)},
+                {str(k): row for k, row in enumerate(rows[:_MOST_CHOICES], 1)},
             )
         )
     variable = run.names()[j]

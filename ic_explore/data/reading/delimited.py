@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.notes import warning
-from ic_explore.data.limits import check_cells
+from ic_explore.data.limits import check_room
 from ic_explore.data.reading.options import SEPARATORS, Reading
 
 _SPACED = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=\s|$)|([^ \t]+)')
@@ -37,14 +37,28 @@ def split_rows(text: str, reading: Reading) -> tuple[list[Row], str]:
     lines = text.count("\n") + 1
     if separator == "spaces":
         sample = [len(line.split()) for line in islice(io.StringIO(text[: 2**22]), 200)]
-        check_cells(lines, sorted(sample)[len(sample) // 2] or 1)
+        check_room(lines, sorted(sample)[len(sample) // 2] or 1)
     else:
-        check_cells(lines, text.count(separator) // lines + 1)
+        check_room(lines, text.count(separator) // lines + 1)
     try:
-        return list(_rows(text, separator)), separator
+        rows = list(_rows(text, separator))
+        if _swallows_lines(rows, separator):
+            raise csv.Error
+        return rows, separator
     except csv.Error:
         reading.notes.append(warning("a quotation mark is unpaired, so each line is split by itself. Check the names."))
         return list(_rows_line_by_line(text, separator)), separator
+
+
+def _swallows_lines(rows: list[Row], separator: str) -> bool:
+    """Two stray quotation marks, as in 5'-3", make one field of all the rows between them."""
+    spanning = (row for row, after in zip(rows, [*rows[1:], None]) if after is None or after.line > row.line + 1)
+    width = Counter(len(row.fields) for row in rows[:200]).most_common(1)[0][0] if rows else 0
+    return width > 2 and any(
+        "\n" in field and field.count(separator) >= (width - 1) * field.count("\n") and re.search(r"\d\n|\t\n", field)
+        for row in spanning
+        for field in row.fields
+    )
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:

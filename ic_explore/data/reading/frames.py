@@ -1,8 +1,10 @@
 """Parquet and R files, whose columns already have names and types."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,30 +12,59 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, listing
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.limits import check_cells
-from ic_explore.data.reading.assembly import check_columns, oriented
-from ic_explore.data.reading.layout import GENE_COLUMN, ID_COLUMN
+from ic_explore.data.limits import check_room
+from ic_explore.data.reading.assembly import assembled
+from ic_explore.data.reading.names import ID_COLUMN
 from ic_explore.data.reading.numerals import Cells
-from ic_explore.data.reading.options import Reading
+from ic_explore.data.reading.options import ROW_NAMES, Reading
+from ic_explore.data.reading.sheet import Sheet, check_columns
 from ic_explore.data.reading.source import check_unpacked
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
+    import pyarrow.compute
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-    check_cells(file.metadata.num_rows, file.metadata.num_columns)
+    check_room(file.metadata.num_rows, file.metadata.num_columns)
     check_unpacked(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
+    # A repeated value is stored once, so the declared size says little. Texts are measured before they are expanded.
+    size = 8 * file.metadata.num_rows * file.metadata.num_columns
+    check_unpacked(size)
+    texts = [
+        column.path for column in file.schema if column.physical_type == "BYTE_ARRAY" and column.path == column.name
+    ]
+    for column in pyarrow.parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts).read(texts).columns:
+        for chunk in column.chunks if pyarrow.types.is_dictionary(column.type) else ():
+            size += pyarrow.compute.binary_length(chunk.dictionary).take(chunk.indices).sum().as_py() or 0
+    check_unpacked(size)
     return file.read().to_pandas()
 
 
 def r_objects(content: bytes) -> dict[str, Any]:
     import rdata  # slow to import, and most sessions never need it
 
+    if re.match(rb"RD[XAB][23]\n(?![XAB]\r?\n)", content):  # packed once more, out of sight of the limits
+        raise InputError("The R file is damaged. Save it again.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about encodings left unstated and classes that it has no use for
-        objects = rdata.conversion.convert(rdata.parser.parse_data(content), default_encoding="utf_8")
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_measured(rdata.parser.DEFAULT_ALTREP_MAP))
+        objects = rdata.conversion.convert(parsed, default_encoding="utf_8")
     return objects if isinstance(objects, dict) else {"table": objects}
+
+
+def _measured(constructors: Mapping[bytes, Any]) -> dict[bytes, Any]:
+    """R stores 1:n as three numbers. Count what such sequences will take, before each is written out."""
+    cells = 0
+
+    def expand(name: bytes, state: Any) -> Any:
+        nonlocal cells
+        cells += max(int(state.value[0]), 0)
+        check_unpacked(8 * cells)
+        check_room(cells, 1)
+        return constructors[name](state)
+
+    return {name: partial(expand, name) if name.startswith(b"compact") else make for name, make in constructors.items()}
 
 
 def r_frame(content: bytes, reading: Reading) -> pd.DataFrame:
@@ -46,7 +77,7 @@ def r_frame(content: bytes, reading: Reading) -> pd.DataFrame:
     check_choice("sheet", name, tables)
     if reading.sheet is None and len(tables) > 1:
         reading.guessed(f"Read {name!r}, the largest of the tables {listing(tables, 12)}", "sheet")
-    check_cells(*tables[name].shape)
+    check_room(*tables[name].shape)
     frame = _matrix_frame(tables[name])
     beside = {key: v for key, v in objects.items() if getattr(v, "shape", ()) == (len(frame),) and key not in frame}
     if beside and reading.sheet is None:
@@ -83,9 +114,9 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
         check_columns([reading.row_names], list(frame.columns), "row_names")
         frame = frame.set_index(reading.row_names)
     elif frame.shape[1] > 1 and (reading.row_names or (reading.row_names is None and _starts_with_labels(frame))):
-        reading.guessed(f"The first column, {frame.columns[0]}, holds the row names", "row_names")
+        reading.guessed(f"The first column, {frame.columns[0]}, holds the row names", "row_names", ROW_NAMES)
         frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0]))
-    values = np.full(frame.shape, np.nan)
+    values, sides = np.full(frame.shape, np.nan), np.zeros(frame.shape, np.int8)
     wanted = ~frame.columns.isin(reading.text_columns)
     numeric = wanted & np.array([kind.kind in "fiu" for kind in frame.dtypes], dtype=bool)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
@@ -95,12 +126,12 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
     loose = np.flatnonzero(wanted & np.array([kind.kind in "OU" and kind != "category" for kind in frame.dtypes], bool))
     if len(loose):
         text = frame.iloc[:, loose].astype(object).map(lambda cell: "" if pd.isna(cell) is True else str(cell).strip())
-        cells = Cells.parse(text.to_numpy(object), reading)
-        found = cells.numeric_columns()
+        cells = Cells.parse(text.to_numpy(object), reading).with_labelled_numbers(reading)
+        found = cells.numeric_columns() & ~cells.lists_of_codes()
         values[:, loose[found]] = cells[:, found].values(list(frame.columns[loose[found]]), reading)
-        numeric[loose[found]] = True
+        numeric[loose[found]], sides[:, loose[found]] = True, cells.side[:, found]
     table = pd.DataFrame(values[:, numeric], frame.index, frame.columns[numeric])
-    return oriented(table, frame.iloc[:, ~numeric], reading, bool(GENE_COLUMN.fullmatch(str(frame.index.name))))
+    return assembled(Sheet(table, frame.iloc[:, ~numeric], sides[:, numeric]), reading)
 
 
 def _starts_with_labels(frame: pd.DataFrame) -> bool:
@@ -108,4 +139,4 @@ def _starts_with_labels(frame: pd.DataFrame) -> bool:
     if not isinstance(frame.index, pd.RangeIndex) or first.isna().any() or not first.map(str).is_unique:
         return False
     text = pd.api.types.is_string_dtype(first) and pd.to_numeric(first, errors="coerce").isna().mean() > 0.5
-    return bool(text or (first.dtype.kind in "iu" and ID_COLUMN.fullmatch(frame.columns[0])))
+    return bool(text or (first.dtype.kind in "iuf" and not (first % 1).any() and ID_COLUMN.fullmatch(frame.columns[0])))

@@ -1,7 +1,8 @@
 """Which cells are numbers, which are missing, and which are words."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +22,11 @@ _MISSING = [
     *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
 ]
 _UNIT = "^[$\u20ac\u00a3]\\s?|\\s?[%\u20ac]$"
-_SENTINELS = (-99, -999, -9999, -99999, 999, 9999, 99999)
+PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_BELOW, _ABOVE = "^(<=?|\u2264)\\s*", "^(>=?|\u2265)\\s*"
+_UNDER_A_LIMIT = r"^(<\s*(l?lo[dq]|[mr]?dl)|bl?o?q|blod|bdl)$"  # which the file does not give
+_LABELLED = re.compile(r"(-?\d+)(?:\s*[-=:.)(\u2013]\s*|\s+)([^\W\d].*)|([^\W\d].*?)\s*\((-?\d+)\)")
+_MOST_POINTS = 12  # on a scale
 
 
 def _as_numbers(text: Any, decimal: str) -> Array:
@@ -40,6 +45,31 @@ def _array(column: Any) -> Array:
     return column.to_numpy(zero_copy_only=False)
 
 
+def spellings_of_missing(reading: Reading) -> list[str]:
+    return [*_MISSING, *(word.strip().lower() for word in reading.missing)]
+
+
+def missing_codes(reading: Reading) -> Array:
+    """As numbers, so that -999 also means -999.0."""
+    return _as_numbers(pa.array(spellings_of_missing(reading)[len(_MISSING) :], pa.large_string()), ".")
+
+
+def _parsed(text: Any, reading: Reading) -> tuple[Array, ...]:
+    """The fields of `Cells` after the first, for a flat array of text."""
+    given = pc.utf8_lower(text)
+    missing = _array(pc.is_in(given, pa.array(spellings_of_missing(reading), pa.large_string())))
+    below, above = (_array(pc.match_substring_regex(given, sign)) for sign in (_BELOW, _ABOVE))
+    unsigned = pc.replace_substring_regex(given, f"{_BELOW}|{_ABOVE}", "")
+    bare = pc.replace_substring_regex(unsigned, _UNIT, "")
+    unit = _array(pc.not_equal(bare, unsigned))
+    bare = pc.replace_substring_regex(pc.utf8_normalize(bare, "NFKC"), "^[\u2212\u2013]", "-")
+    bare = pc.replace_substring_regex(bare, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write
+    point, comma = _as_numbers(bare, "."), _as_numbers(bare, ",")
+    side = (above.astype(np.int8) - below) * (np.isfinite(point) | np.isfinite(comma))
+    side[_array(pc.match_substring_regex(given, _UNDER_A_LIMIT))] = -1
+    return point, comma, missing, unit, side
+
+
 @dataclass(frozen=True)
 class Cells:
     """A grid of text, with each cell's value under a decimal point and under a decimal comma."""
@@ -49,31 +79,34 @@ class Cells:
     comma: Array
     missing: Array
     unit: Array  # a percent or currency sign was dropped
+    side: Array  # -1 for a cell such as "<0.5", 1 for ">100", and otherwise 0
 
     @classmethod
     def parse(cls, text: Array, reading: Reading, exact: Array | None = None) -> Self:
         """`exact` holds the cells that a workbook stores as numbers, and NaN elsewhere."""
-        given = pc.utf8_lower(pa.array(text.ravel(), pa.large_string()))
-        spellings = pa.array([*_MISSING, *(word.strip().lower() for word in reading.missing)], pa.large_string())
-        missing = _array(pc.is_in(given, spellings))
-        bare = pc.replace_substring_regex(given, _UNIT, "")
-        unit = _array(pc.not_equal(bare, given))
-        bare = pc.replace_substring_regex(pc.utf8_normalize(bare, "NFKC"), "^[\u2212\u2013]", "-")
-        bare = pc.replace_substring_regex(bare, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write
-        point, comma = _as_numbers(bare, "."), _as_numbers(bare, ",")
+        flat = pa.array(text.ravel(), pa.large_string())
+        (point, comma), (missing, unit) = np.full((2, len(flat)), np.nan), np.zeros((2, len(flat)), bool)
+        side, whole = np.zeros(len(flat), np.int8), _array(pc.ascii_is_decimal(flat))
+        point[whole] = comma[whole] = _array(pc.cast(flat.filter(whole), pa.float64()))
+        # Letters and then a digit, as in most identifiers, make a word for certain.
+        rest = ~whole & ~_array(pc.match_substring_regex(flat, r"^[A-Za-z]\D*\d"))
+        rest |= bool(reading.missing) & ~whole
+        distinct = flat.filter(rest).dictionary_encode()
+        for part, found in zip((point, comma, missing, unit, side), _parsed(distinct.dictionary, reading)):
+            part[rest] = found[_array(distinct.indices)]
         if exact is not None:
             point, comma = (np.where(np.isnan(exact.ravel()), values, exact.ravel()) for values in (point, comma))
-        codes = _as_numbers(spellings[len(_MISSING) :], ".")  # so that -999 also means -999.0
-        missing = missing | np.isin(point, codes) | (np.isnan(point) & np.isin(comma, codes))
-        point[missing] = comma[missing] = np.nan
-        return cls(text, *(part.reshape(text.shape) for part in (point, comma, missing, unit)))
+        codes = missing_codes(reading)
+        missing = missing | ((np.isin(point, codes) | (np.isnan(point) & np.isin(comma, codes))) & (side == 0))
+        point[missing], comma[missing], side[missing] = np.nan, np.nan, 0
+        return cls(text, *(part.reshape(text.shape) for part in (point, comma, missing, unit, side)))
 
     def __getitem__(self, where: Any) -> Self:
-        return type(self)(*(part[where] for part in (self.text, self.point, self.comma, self.missing, self.unit)))
+        return type(self)(*(part[where] for part in vars(self).values()))
 
     @property
     def number(self) -> Array:
-        return ~(np.isnan(self.point) & np.isnan(self.comma))
+        return ~(np.isnan(self.point) & np.isnan(self.comma)) | (self.side != 0)
 
     @property
     def word(self) -> Array:
@@ -81,16 +114,39 @@ class Cells:
 
     def numeric_columns(self) -> Array:
         """Columns of numbers, some of which may have a word that stands for missing."""
-        word, numbers = self.word, self.number.sum(axis=0)
+        word, numbers = self.word, (self.number & (self.side == 0)).sum(axis=0)
         words = {j: set(self.text[word[:, j], j]) for j in np.flatnonzero(word.any(axis=0))}
         numeric, stand_ins = np.ones(len(numbers), bool), set()
         for j, found in words.items():
             few = numbers[j] >= word[:, j].sum() * (1 if len(found) <= 3 else 4)
-            numeric[j] = few or (len(found) == 1 and len(set(self.text[self.number[:, j], j])) > 1)
+            numeric[j] = few or (len(found) == 1 and numbers[j] and len(set(self.text[self.number[:, j], j])) > 1)
             stand_ins |= found if numeric[j] else set()
         for j, found in words.items():
             numeric[j] |= found <= stand_ins
-        return numeric
+        bands = (numbers == 0) & (self.side < 0).any(axis=0) & (self.side > 0).any(axis=0)  # as "<50" and ">=50"
+        return numeric & ~bands
+
+    def with_labelled_numbers(self, reading: Reading) -> Self:
+        """On a scale whose other points are bare numbers, "1 - Never" is 1."""
+        word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), list[str]()
+        for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0)):
+            labels = {text: _LABELLED.fullmatch(text) for text in dict.fromkeys(self.text[word[:, j], j])}
+            parts = {text: (found[1] or found[4], found[2] or found[3]) for text, found in labels.items() if found}
+            own_words = len({label for _, label in parts.values()}) == len(parts)  # unlike "5 mg" and "10 mg"
+            if parts and own_words and len(set(self.text[~self.missing[:, j], j])) <= _MOST_POINTS:
+                for text, (number, _) in parts.items():
+                    point[self.text[:, j] == text, j] = comma[self.text[:, j] == text, j] = float(number)
+                examples += map(repr, parts)
+        if examples:
+            reading.guessed(f"Read as their numbers: {listing(dict.fromkeys(examples), 4)}", "text_columns")
+        return replace(self, point=point, comma=comma)
+
+    def lists_of_codes(self) -> Array:
+        """The columns of answers to "select all that apply", where "1,2" is no decimal."""
+        found = np.zeros(self.text.shape[1], bool)
+        for j in np.flatnonzero((np.isnan(self.point) & ~np.isnan(self.comma)).any(axis=0)):
+            found[j] = _is_list_of_codes(set(self.text[~self.missing[:, j], j]))
+        return found
 
     def values(self, names: list[str], reading: Reading) -> Array:
         """The numbers of columns known to be numeric. `names` says where, in the notes."""
@@ -112,7 +168,6 @@ class Cells:
         note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
         note(self.word, "words among numbers are read as missing", "text_columns")
         note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
-        note(_suspect_codes(values), "kept as numbers, though they look like a code for missing", "missing")
         return values
 
     def _decimal_commas(self, reading: Reading) -> Array:
@@ -140,9 +195,12 @@ class Cells:
         return commas
 
 
-def _suspect_codes(values: Array) -> Array:
-    """Cells such as -999 that lie far outside the rest of their column."""
-    coded = np.isin(values, _SENTINELS)
-    rest = np.where(coded | np.isnan(values), 0, values)
-    far = np.abs(values) > 3 * np.abs(rest).max(axis=0, initial=0)
-    return coded & (far | ((values < 0) & (rest >= 0).all(axis=0)))
+def _is_list_of_codes(cells: set[str]) -> bool:
+    if not all(re.fullmatch(r"[1-9]?\d(, ?[1-9]?\d)*", cell) for cell in cells):
+        return False
+    lists = [[int(code) for code in cell.split(",")] for cell in cells]
+    if any(len(codes) > 2 for codes in lists):
+        return True
+    pairs, leading = [codes for codes in lists if len(codes) == 2], {codes[0] for codes in lists}
+    # Half points, as in 1,5 and 2,5, also rise, but always end alike.
+    return len({b for _, b in pairs}) > 1 and all(a < b and b <= max(leading) + 1 for a, b in pairs)

@@ -1,39 +1,60 @@
-"""The formats that have variables in rows: Stanford PCL and CDT, GCT, GEO series matrices and MaxQuant."""
+"""The formats that have variables in rows: Stanford PCL and CDT, GCT, GEO series matrices, and programs' tables."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 
 import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore.data.dataset import Dataset
-from ic_explore.data.reading.assembly import oriented, text_frame
+from ic_explore.data.limits import check_room
+from ic_explore.data.reading.assembly import assembled
 from ic_explore.data.reading.delimited import Row
-from ic_explore.data.reading.layout import check_lengths, grid
+from ic_explore.data.reading.grid import check_lengths, grid
 from ic_explore.data.reading.numerals import Cells
 from ic_explore.data.reading.options import Reading
+from ic_explore.data.reading.programs import Columns, columns_of, program_of
+from ic_explore.data.reading.sheet import Sheet, text_frame
 
 _STANFORD_ROWS = ("AID", "EWEIGHT", "EORDER")
-_MAXQUANT_FLAGS = ("reverse", "contaminant", "potential contaminant", "only identified by site")
+_ABOUT_SAMPLES = re.compile(r"(?i)(sample.?)?(label|class|group|condition|treatment|genotype|phenotype|batch|type)s?")
 
 
 def read_omics(rows: list[Row], file_name: str, reading: Reading) -> Dataset | None:
     """The table if the rows are in one of these formats. Naming a header line asks for a plain table."""
+    read = _reader(rows, file_name, reading)
+    return None if read is None else read()
+
+
+def is_omics(rows: list[Row], file_name: str, reading: Reading) -> bool:
+    return _reader(rows, file_name, reading) is not None
+
+
+def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], Dataset] | None:
     rows = [row for row in rows if any(row.fields)]
-    if len(rows) < 2 or reading.header is not None:
+    if len(rows) < 2 or reading.header is not None or reading.pivot or reading.value_column:
         return None
     firsts = [row.fields[0].upper() for row in rows]
     if any(first.startswith(("!SERIES_", "!SAMPLE_")) for first in firsts[:200]):
-        return _series_matrix(rows, firsts, reading)
+        return partial(_series_matrix, rows, firsts, reading)
     if firsts[0] in ("#1.2", "#1.3"):
-        return _gct(rows, reading)
+        return partial(_gct, rows, reading)
     for k, row in enumerate(rows[:10]):
         header = [field.upper() for field in row.fields]
-        if {"PROTEIN IDS", "MAJORITY PROTEIN IDS"} & set(header) and any("INTENSITY" in name for name in header):
-            return _maxquant(rows[k:], reading)
+        words = [field for field in row.fields if field[:1].isalpha() or field[:1] == "["]
+        if (program := program_of(words)) is not None:
+            return partial(_program_table, rows[k:], columns_of(row.fields, program), reading)
         named = header[1:2] == ["NAME"] and re.search(r"\.(pcl|cdt)(\.gz)?$", file_name.lower())
         if len(header) > 2 and ("GWEIGHT" in header or named or set(firsts[k + 1 : k + 2]) & set(_STANFORD_ROWS)):
-            return _stanford(rows[k:], header, firsts[k:], reading)
+            return partial(_stanford, rows[k:], header, firsts[k:], reading)
+    classes = list(takewhile(lambda row: _ABOUT_SAMPLES.fullmatch(row.fields[0]), rows[1:-1]))
+    if classes and len(rows[0].fields) == len(rows[1].fields) > 3 and reading.transpose is not False:
+        labels = rows[1].fields[1:]
+        if len(set(labels)) <= len(labels) / 2 and len(classes) == len({row.fields[0] for row in classes}):
+            return partial(_with_class_rows, rows, classes, reading)
     return None
 
 
@@ -50,12 +71,18 @@ def _matrix(
     if not rows or not columns:
         raise InputError("The file is valid, but holds no data rows: it only describes the samples.")
     check_lengths(rows, len(header), reading)
-    text, names = grid(rows, len(header)), [header[j] for j in columns]
-    index = pd.Index(list(text[:, ids]), name=header[ids] or None)
-    if index.has_duplicates:
-        reading.notes.append(f"Some ids are repeated: {listing(index[index.duplicated()].unique())}.")
-    table = pd.DataFrame(Cells.parse(text[:, columns], reading).values(names, reading), index, names)
-    data = oriented(table, text_frame(text[:, about], index, [header[j] for j in about]), reading, True)
+    check_room(len(rows), len(columns))
+    about = about + [j for j in columns if header[j] in reading.text_columns]
+    columns = [j for j in columns if j not in about]
+    wanted = [ids, *about, *columns]
+    text = grid(
+        [Row(row.line, [row.fields[j] if j < len(row.fields) else "" for j in wanted]) for row in rows], len(wanted)
+    )
+    index, names = pd.Index(list(text[:, 0]), name=header[ids] or None), [header[j] for j in columns]
+    cells, words = Cells.parse(text[:, 1 + len(about) :], reading), text[:, 1 : 1 + len(about)]
+    numbers = pd.DataFrame(cells.values(names, reading), index, names)
+    sheet = Sheet(numbers, text_frame(words, index, [header[j] for j in about]), cells.side)
+    data = assembled(sheet, reading, known_format=True)
     if reading.transpose is False or not samples:
         return data
     described = grid(samples, len(header))
@@ -107,26 +134,32 @@ def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> Data
     return _matrix(header, table[1:], 0, [], [j for j in range(1, len(header)) if header[j]], samples, reading)
 
 
-def _maxquant(rows: list[Row], reading: Reading) -> Dataset:
-    header, lower = list(rows[0].fields), [name.lower() for name in rows[0].fields]
-    for kind in ("LFQ intensity ", "Reporter intensity corrected ", "Intensity "):
-        if columns := [j for j, name in enumerate(lower) if name.startswith(kind.lower())]:
-            break
-    else:
-        raise InputError("The MaxQuant file has no intensity column for each sample. Export it with them.")
-    for j in columns:
-        header[j] = header[j][len(kind) :]
-    flags = [j for j, name in enumerate(lower) if name in _MAXQUANT_FLAGS]
-    kept = [row for row in rows[1:] if not any(row.fields[j : j + 1] == ["+"] for j in flags)]
+def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> Dataset:
+    """As for MetaboAnalyst: the lines under the header give each sample's class."""
     reading.guessed(
-        f"Read as MaxQuant's proteinGroups: the {kind}columns, without the {count(len(rows) - 1 - len(kept), 'row')} "
-        "flagged as reverse, contaminant or identified only by site",
+        f"Kept as annotations of the samples: the line {listing(row.fields[0] for row in classes)}", "header"
+    )
+    header = rows[0].fields
+    return _matrix(
+        header, rows[1 + len(classes) :], 0, [], [j for j in range(1, len(header)) if header[j]], classes, reading
+    )
+
+
+def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Dataset:
+    header = [columns.samples.get(j, name) for j, name in enumerate(rows[0].fields)]
+    marks = (["+"], ["True"], ["TRUE"])
+    kept = [row for row in rows[1:] if not any(row.fields[j : j + 1] in marks for j in columns.flags)]
+    samples = listing((rows[0].fields[j] for j in columns.samples), 2)
+    flagged = (
+        f", and {count(len(rows) - 1 - len(kept), 'row')} flagged as decoy, contaminant or identified only by site"
+    )
+    reading.guessed(
+        f"Read as {columns.program}. The samples are the columns {samples}; "
+        f"the other columns{flagged * bool(columns.flags)} are set aside",
         "header",
     )
-    ids = lower.index("protein ids" if "protein ids" in lower else "majority protein ids")
-    about = [lower.index(name) for name in ("gene names", "protein names") if name in lower]
-    data = _matrix(header, kept, ids, about, columns, [], reading)
-    if reading.zero_as_missing is not None:
+    data = _matrix(header, kept, columns.ids, columns.about, list(columns.samples), [], reading)
+    if reading.zero_as_missing is not None or not columns.zero_is_missing:
         return data
     reading.guessed("An intensity of 0 means not measured, and is read as missing", "zero_as_missing")
     return replace(data, table=data.table.mask(data.table == 0))

@@ -7,6 +7,7 @@ from ic_explore._common.notes import Note, warning
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces": "spaces", "space": " "}
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
+ROW_NAMES = "row names"  # of the note that says which column holds them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,10 @@ class Reading:
     sheet: str | None = None
     transpose: bool | None = None
     zero_as_missing: bool | None = None
+    pivot: bool | None = None
+    sample_column: str | None = None
+    variable_column: str | None = None
+    value_column: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -34,7 +39,7 @@ class Reading:
         for name in ("header", "footer"):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name), 0)
-        for name in ("transpose", "zero_as_missing"):
+        for name in ("transpose", "zero_as_missing", "pivot"):
             if getattr(self, name) is not None:
                 check_flag(name, getattr(self, name))
         if not isinstance(self.row_names, bool | str | None):

@@ -10,7 +10,6 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -62,18 +61,12 @@ def _check_size(size: int, most: int, what: str) -> None:
 
 
 def check_unpacked(size: int) -> None:
-    _check_size(size, limits.MOST_UNPACKED_BYTES, "Unpacked, the file is")
-
-
-def unpacked_size(content: bytes) -> int:
-    """Roughly, from what the container declares."""
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return sum(member.file_size for member in archive.infolist()) // 4  # a workbook's XML is mostly tags
-    return max(len(content), int.from_bytes(content[-4:], "little") if content.startswith(b"\x1f\x8b") else 0)
+    _check_size(size, limits.most_unpacked_bytes(), "Unpacked, the file is")
 
 
 def unpacked(content: bytes) -> bytes:
     """Undo gzip, bzip2, xz, or a zip that holds one file. A workbook stays as it is."""
+    check_unpacked(len(content))
     try:
         for _ in range(3):
             opener = next((opener for magic, opener in _PACKERS.items() if re.match(magic, content)), None)
@@ -114,9 +107,9 @@ def decoded(content: bytes, reading: Reading) -> str:
     except UnicodeError as error:
         raise InputError(f"The file is not {encoding} text. Name its encoding (option: encoding).") from error
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if re.search("[\x00-\x06]", text):
-        raise InputError("The file is not text, Excel, Parquet or R data. Save the table as CSV.")
-    if not text.strip():
+    if any(chr(code) in text for code in range(7)):
+        raise InputError("The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV.")
+    if not text or text.isspace():
         raise InputError("The file is empty. Choose one that holds a table.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|<table|%PDF|\{\\rtf|\[?\s*\{\s*\")", text[:200], re.IGNORECASE):
         raise InputError("The file is a web page, a document or JSON, not a table. Save the table as CSV.")
@@ -134,7 +127,7 @@ def _encoding(content: bytes, reading: Reading) -> str:
             return encoding
     for encoding in ("utf-8", "cp1252"):
         try:
-            content.decode(encoding)
+            content.isascii() or content.decode(encoding)
             break
         except UnicodeError:
             continue

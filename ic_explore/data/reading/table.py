@@ -7,13 +7,16 @@ from typing import TypeVar
 
 from ic_explore._common.checks import InputError
 from ic_explore.data.dataset import Dataset
+from ic_explore.data.limits import check_cells
 from ic_explore.data.reading.assembly import from_layout
 from ic_explore.data.reading.delimited import split_rows
 from ic_explore.data.reading.frames import from_frame, parquet_frame, r_frame
+from ic_explore.data.reading.large_text import large_layout
 from ic_explore.data.reading.layout import find_layout
 from ic_explore.data.reading.omics import read_omics
 from ic_explore.data.reading.options import Reading
 from ic_explore.data.reading.source import Source, decoded, file_content, unpacked
+from ic_explore.data.reading.statistical import read_statistical, statistical_format
 from ic_explore.data.reading.workbooks import sheet_rows
 
 Result = TypeVar("Result")
@@ -33,8 +36,12 @@ def read_table(
     sheet: str | None = None,
     transpose: bool | None = None,
     zero_as_missing: bool | None = None,
+    pivot: bool | None = None,
+    sample_column: str | None = None,
+    variable_column: str | None = None,
+    value_column: str | None = None,
 ) -> Dataset:
-    """Read text, Excel, Parquet, R data, PCL, CDT, GCT, a GEO series matrix or MaxQuant's proteinGroups.
+    """Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
 
     The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
 
@@ -47,6 +54,9 @@ def read_table(
     text_columns: columns to keep in `.extra`, whatever they hold.
     sheet: the sheet of a workbook, or the object in an R file.
     transpose: True if the file's rows are the variables, False if they are the samples.
+    zero_as_missing: whether 0 means not measured, as it does by default in the tables of proteomics programs.
+    pivot: whether the table is long, with a row for each sample and variable, and must be made wide.
+    sample_column, variable_column, value_column: the three columns of a long table.
     """
     reading = Reading(
         encoding=encoding,
@@ -60,9 +70,14 @@ def read_table(
         sheet=sheet,
         transpose=transpose,
         zero_as_missing=zero_as_missing,
+        pivot=pivot,
+        sample_column=sample_column,
+        variable_column=variable_column,
+        value_column=value_column,
     )
     content, name = file_content(source)
     data = replace(_read(unpacked(content), name, reading), name=name, notes=reading.notes)
+    check_cells(*data.table.shape)
     return data.zero_as_missing() if zero_as_missing else data
 
 
@@ -75,11 +90,16 @@ def _read(content: bytes, name: str, reading: Reading) -> Dataset:
         return _by_library("Parquet", lambda: from_frame(parquet_frame(content), reading))
     if re.match(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", content):
         return _by_library("R", lambda: from_frame(r_frame(content, reading), reading))
+    if (found := statistical_format(content)) is not None:
+        return _by_library(found[0], lambda: read_statistical(content, found[1], reading))
     exact = None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         rows, exact = _by_library("Excel", lambda: sheet_rows(content, reading))
     else:
-        rows, separator = split_rows(decoded(content, reading), reading)
+        text = decoded(content, reading)
+        if (large := large_layout(text, name, reading)) is not None:
+            return from_layout(*large)
+        rows, separator = split_rows(text, reading)
         reading = replace(reading, separator=separator)
     return read_omics(rows, name, reading) or from_layout(find_layout(rows, reading, exact), reading)
 

@@ -13,9 +13,10 @@ import numpy as np
 from ic_explore._common.checks import InputError, check_choice, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.data.limits import check_cells
+from ic_explore.data.limits import check_room
 from ic_explore.data.reading.delimited import Row
 from ic_explore.data.reading.options import Reading
+from ic_explore.data.reading.source import check_unpacked
 
 _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 
@@ -37,7 +38,8 @@ def sheet_rows(content: bytes, reading: Reading) -> tuple[list[Row], Array]:
         others = listing((repr(other) for other in sheets if other != name), 12)
         reading.guessed(f"Read the sheet {name!r}, which has the most numbers; the others are {others}", "sheet")
     width = max(map(len, best), default=0)
-    check_cells(len(best), width)
+    check_room(len(best), width)
+    check_unpacked(sum(len(cell) for row in best for cell in row if isinstance(cell, str)))  # a text is stored once
     exact = np.full((len(best), width), np.nan)
     for i, row in enumerate(best):
         exact[i, : len(row)] = [cell if type(cell) in (int, float) else np.nan for cell in row]
@@ -58,7 +60,7 @@ def _trimmed(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
         kept.append(row)
         if row:
             used, width = len(kept), max(width, len(row))
-            check_cells(used, width)
+            check_room(used, width)
     return kept[:used]
 
 

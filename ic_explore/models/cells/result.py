@@ -16,6 +16,7 @@ from ic_explore.chain.loop import Chain
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY
+from ic_explore.data.totals import with_totals_filled
 from ic_explore.models.cells.analysis import Analysis
 from ic_explore.models.cells.dense_fill import Blend, choose_blend, ridge_fill
 from ic_explore.models.cells.dropout import SLOPE, dropout_note, sign_of_dropout
@@ -72,7 +73,7 @@ class TableRun(ModelRun[State]):
         names, groups = self.model.screened.names, self._analysed_together(analysed)
         neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(self.row_filler().neighbours)}
         imputation = MultipleImputation(self.data._coding(self.options.dropout), neighbours, groups)
-        return imputation.tables(self._drawn(latest, rng), count, self.dropout, rng)
+        return list(map(self._with_totals, imputation.tables(self._drawn(latest, rng), count, self.dropout, rng)))
 
     def _analysed_together(self, analysed: Sequence[Hashable]) -> list[Sequence[Hashable]]:
         """Sets of variables whose links to each other the draws must not shrink."""
@@ -84,13 +85,16 @@ class TableRun(ModelRun[State]):
         "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as that
         predicts hidden observed cells better; the table's `attrs["note"]` says how far.
         """
-        table = self._restored(self.model.holes.filled(self.fill_values(fill)))
+        table = self._with_totals(self._restored(self.model.holes.filled(self.fill_values(fill))))
         if fill == "blend" and len(self.model.holes):
             table.attrs = {"note": self.blend().note}
         return table
 
     def _drawn(self, state: State, rng: np.random.Generator) -> pd.DataFrame:
-        return self._restored(self.model.holes.filled(state.cells), rng)
+        return self._with_totals(self._restored(self.model.holes.filled(state.cells), rng))
+
+    def _with_totals(self, completed: pd.DataFrame) -> pd.DataFrame:
+        return with_totals_filled(completed, self.data._variables(), self._once("totals", self.data._totals))
 
     def names(self) -> pd.Index:
         """The variables that the model fitted."""

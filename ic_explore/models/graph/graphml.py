@@ -6,7 +6,7 @@ import re
 from ic_explore.data.columns import unique_names
 from ic_explore.models.graph.result import GraphRun
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def graphml(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> bytes:

@@ -17,6 +17,7 @@ from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import as_dataset
 from ic_explore.data.kinds import NORMAL
 from ic_explore.data.limits import check_cells, check_graph_size
+from ic_explore.data.totals import with_totals_filled
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.models.graph.result import GraphRun
 
@@ -56,12 +57,14 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.screened_, self.filler_, self.notes_ = None, None, [f"Every hole gets a median. {error}"]
         else:
             self.screened_, self.filler_, self.notes_ = run.model.screened, run.row_filler(), [*run.notes]
+            self.totals_ = run.data._totals()
         return self
 
     def transform(self, X: Any) -> Any:
         check_is_fitted(self)
         given, screened = as_dataset(self._table(X, reset=False)), self.screened_
         table, (values, text) = given.table, numeric_values(given.table)
+        raw = table.copy()
         linked = [] if screened is None else [*screened.columns, *screened.derived_columns]
         owners = np.empty(0, int) if screened is None else screened.coding.owners[linked]
         for j in np.setdiff1d(np.flatnonzero(~text & np.isnan(values).any(axis=0)), owners):
@@ -70,7 +73,8 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             coded = screened.coding.numbers(table)
             filled = self.filler_.fill(screened.standardise(coded))
             table = replace(screened, table=coded, rows=np.arange(len(table))).restore(filled, rows=table)
-        for j, (low, high) in bounds_of(given._limits, given.table).items():
+            table = with_totals_filled(table, raw, self.totals_)
+        for j, (low, high) in bounds_of(given._limits, raw).items():
             table.isetitem(j, strictly_within(table.iloc[:, j].to_numpy(float), low, high, False))
         return table if self.labelled_ else table.to_numpy(float, copy=True)
 

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import check_number, count
+from ic_explore._common.checks import InputError, check_number, count, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Findings
 from ic_explore.chain.run import Schedule
 from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.gene_sets import Annotations, memberships, numbers_by_name
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.modules import enrichment, find_modules
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.models.cells.result import TableRun
 from ic_explore.models.graph.edge_test import FELL_BACK, EdgeTest, PairMemory, judge_pairs, weakest_findable
@@ -167,6 +169,72 @@ class GraphRun(TableRun[GraphState]):
         table = self._stability(lambda run: run._named_edges(q), ("edges", q), resamples, progress)
         ends = {end: [pair[k] for pair in table.index] for k, end in enumerate(("source", "target"))}
         return pd.concat([pd.DataFrame(ends, dtype=object), table.reset_index(drop=True)], axis=1)
+
+    def modules(self, q: float = 0.05, *, adjusted: bool = True) -> pd.Series:
+        """Each variable's module: a group that strong edges hold together. 1 is the largest, and 0 means no edge.
+
+        An edge counts by its partial correlation times its plain one: a module is linked, and also moves together.
+        """
+
+        def find() -> Array:
+            ends = pairs.pair_ends(self.edge_positions(q, adjusted)[0], p := len(self.model.labels))
+            columns = pairs.standardised(self.model.holes.filled(self.fill_values()))[0].T
+            together = np.array([columns[j] @ columns[k] for j, k in zip(*ends)]) / columns.shape[1]
+            direct = self.edges(q, adjusted=adjusted)["partial_correlation"].to_numpy()
+            return find_modules(p, *ends, np.abs(direct * together))
+
+        return pd.Series(self._once(("modules", q, adjusted), find), self.names(), name="module", copy=True)
+
+    def neighbours(
+        self, variable: Hashable, q: float = 0.05, *, adjusted: bool = True, stability: bool = False
+    ) -> pd.DataFrame:
+        """The variables that are directly linked to one, strongest first. It is found by any of its names.
+
+        A row for each: its `label`, the edge's `partial_correlation`, `q_value` and `frequency`, its `module` and its
+        `description`. With `stability`, also the share of resamples that find the edge, which takes a while.
+        """
+        name, edges = self.names()[self._number_of(variable)], self.edges(q, adjusted=adjusted)
+        if stability:
+            shares = self.stability(q).set_index(["source", "target"])["share"].to_dict()
+            edges["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]
+        edges = edges[[name in ends for ends in zip(edges["source"], edges["target"])]]
+        others = [target if source == name else source for source, target in zip(edges["source"], edges["target"])]
+        table = edges.drop(columns=["source", "target", "score"]).set_axis(
+            pd.Index(others, dtype=object, tupleize_cols=False, name="variable")
+        )
+        table.insert(0, "label", self.data.labels(others))
+        modules = self.modules(q, adjusted=adjusted).to_dict()
+        table = table.assign(
+            module=[modules[other] for other in others], description=self.data.labels(others, "description")
+        )
+        return table.sort_values("partial_correlation", key=np.abs, ascending=False, kind="stable")
+
+    def enrichment(
+        self, annotations: Annotations | None = None, q: float = 0.05, *, adjusted: bool = True, level: float = 0.05
+    ) -> pd.DataFrame:
+        """The terms that a module holds more of than chance would give it, at false discovery rate `level`.
+
+        annotations: a GMT file, a file or DataFrame of two columns (name and term), or a dictionary of each term's
+            names. By default: processes for yeast genes, phases for the cell cycle, and traits for bfi.
+        A row for each `module` and `term`: how many variables are `shared`, the `module_size` and `term_size`, the
+        `fold` over chance, the hypergeometric `p_value` and its `q_value`, and the shared `members`.
+        """
+        check_number("level", level, 0, 1, above=True)
+        members = memberships(self.data, self.model.screened.names, annotations)
+        table = enrichment(self.modules(q, adjusted=adjusted).to_numpy(), members)
+        table = table[table["q_value"] <= level].reset_index(drop=True)
+        shared = [", ".join(self.model.labels[j] for j in sorted(numbers)) for numbers in table.pop("numbers")]
+        return table.assign(members=pd.Series(shared, dtype=object))
+
+    def _number_of(self, variable: Hashable) -> int:
+        names = self.model.screened.names
+        if variable in names:
+            return names.index(variable)
+        if (text := str(variable).strip().casefold()) not in (known := numbers_by_name(self.data, names)):
+            raise InputError(
+                f"The network has no variable {variable!r}.{nearest(variable, [*names, *self.model.labels])}"
+            )
+        return known[text]
 
     def threshold(self, q: float = 0.05, adjusted: bool = True) -> str:
         """What makes a pair an edge, in words."""

@@ -20,6 +20,7 @@ from ic_explore.studies.kinds.kind import Download, Scores, Shown
 from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.settings import (
     BIC_WEIGHT,
+    DROPOUT,
     HOLES,
     MODEL,
     SCHEDULE,
@@ -76,10 +77,11 @@ def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
 class GraphKind(TableKind[GraphRun]):
     run_type, label = GraphRun, "One table"
     settings: ClassVar[Mapping[str, Setting]] = {
-        "data": data_setting(FAMILIES, "yeast", "bfi", "bardet-biedl", "carrots"),
+        "data": data_setting(FAMILIES, "yeast", "cell-cycle", "bfi", "pbc", "boys", "bardet-biedl", "carrots"),
         "n": N,
         "p": P,
         **HOLES,
+        "dropout": DROPOUT,
         "estimator": ESTIMATOR,
         **TESTS,
         "screening_level": _level("Screening level", "How freely correlations enter a separator.", "screening_level"),
@@ -95,11 +97,13 @@ class GraphKind(TableKind[GraphRun]):
         "q": Q,
         "shift": SHIFT,
     }  # fmt: skip
-    data_defaults: ClassVar[Mapping[str, Values]] = {"yeast": {"iterations": 30, "variables": 1000}}
+    data_defaults: ClassVar[Mapping[str, Values]] = {
+        "yeast": {"iterations": 30, "variables": 1000},
+        "cell-cycle": {"iterations": 30},
+    }
     page, headlines, findings_name = "Gene network", "graph", "Edges"
-    finding = "edge"
+    finding, bundled_data = "edge", "cell-cycle"
     tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
-    assumption = "Missing cells were assumed to be missing at random, and the variables jointly normal."
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_graph, (values["data"],), sizes)

@@ -121,6 +121,9 @@ class Kind(Generic[Result]):
         """Its own pictures in a report."""
         raise NotImplementedError
 
+    def assumptions(self, run: Result) -> Cited:
+        return Cited(self.assumption)
+
     def methods(self, run: Result, q: float, adjusted: bool) -> Cited:
         raise NotImplementedError
 

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ic_explore._common import citations
+from ic_explore._common.checks import listing
 from ic_explore._common.citations import Cited, cite
 from ic_explore.baselines.fills import median_fill
 from ic_explore.data.simulate import DESIGNS, simulate_regression
 from ic_explore.estimators.graphs import graph_estimator
+from ic_explore.estimators.logistic import FAMILIES
 from ic_explore.estimators.selection import TUNINGS
 from ic_explore.estimators.selectors import SelectorOptions
 from ic_explore.models.regression.model import COVARIATES as LINKS
@@ -23,6 +25,7 @@ from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.references import complete_fit, fitted_to
 from ic_explore.studies.settings import (
     COVARIATES,
+    DROPOUT,
     HOLES,
     ITERATIONS,
     MODEL,
@@ -36,6 +39,7 @@ from ic_explore.studies.settings import (
     Setting,
     Values,
     data_setting,
+    on_real_data,
     selector_reads,
 )
 
@@ -55,13 +59,19 @@ class RegressionKind(TableKind[RegressionRun]):
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting(
             {name: label.removesuffix(" covariates") for name, label in DESIGNS.items()},
-            "bardet-biedl", "bfi", "carrots"
+            "bardet-biedl", "pbc", "boys", "bfi", "carrots"
         ),
         "response": RESPONSE,
         "n": replace(N, default=100),
         "p": replace(COVARIATES, default=200),
         "signal": SIGNAL,
         **HOLES,
+        "dropout": DROPOUT,
+        "always": Setting("Always in the model", "Unpenalised, as a treatment should be.", (), unset=()),
+        "family": Setting(
+            "Kind of regression", "A logistic one explains the odds of a yes or a no.", "auto",
+            {"auto": "Logistic if two-valued", **FAMILIES}, section=MODEL, matters=on_real_data,
+        ),
         **SELECTION,
         "tuning": Setting(
             "Choice of penalty", "Cross-validation keeps more covariates, and is slower.", "ebic", TUNINGS,
@@ -82,12 +92,13 @@ class RegressionKind(TableKind[RegressionRun]):
     data_defaults: ClassVar[Mapping[str, Values]] = {
         "bardet-biedl": {"response": "TRIM32", "rate": 0.05},
         "bfi": {"response": "N1"},
+        "pbc": {"response": "hepato"},
+        "boys": {"response": "hc"},
         "carrots": {"response": "Preference"},
     }
     page, headlines, scoring_iterations = "Variable selection", "regression", 100
     most_iterations, finding = 1000, "covariate"
     tabs = ("intervals", "penalty", "imputations", "compare")
-    assumption = "Missing covariates were assumed to be normal and missing at random."
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_regression, (values["data"],), sizes)
@@ -138,12 +149,20 @@ class RegressionKind(TableKind[RegressionRun]):
 
     def methods(self, run: RegressionRun, q: float, adjusted: bool) -> Cited:
         linked = cite("linked by a graph learned by {}", graph_estimator(run.options.graph_estimator).method)
+        stayed = f" Always in the model, unpenalised: {listing(run.options.always, 99)}." * bool(run.options.always)
+        refitted = run.model.response.logistic or bool(run.model.structure.in_category.any())
+        fits = "logistic" if run.model.response.logistic else "least squares"
+        remarks = Cited(
+            " Each set on the path, with whole categories, was refitted without a penalty." * refitted + stayed
+        )
         return cite(
-            "{} Nothing is reported unless forward selection explains the response better than it does 95% of "
-            "shuffled copies of it. For imputation the covariates were taken as {}. Intervals pool least squares "
+            "{}{} Nothing is reported unless forward selection explains the response better than it does 95% of "
+            "shuffled copies of it. For imputation the covariates were taken as {}. Intervals pool {} "
             "fits by Rubin's rules {} and take the selection as given.",
             selection_sentence(run.options),
+            remarks,
             linked if run.options.covariates == "graph" else Cited("independent"),
+            Cited(fits),
             citations.RUBIN,
         )
 
@@ -157,4 +176,4 @@ class RegressionKind(TableKind[RegressionRun]):
         return plots.run.names()[plots.strongest()]
 
     def hole_charts(self, plots: Any, variable: Hashable, number: int) -> list[Callable[[], Any]]:
-        return [lambda: plots.sharpening(variable, number)]
+        return [lambda: plots.sharpening(variable, number)] if plots._is_normal(plots._column(variable)) else []

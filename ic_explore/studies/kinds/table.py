@@ -3,6 +3,8 @@
 import time
 from typing import Any, TypeVar
 
+from ic_explore._common import citations
+from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
 from ic_explore.data.deletion import delete_cells
 from ic_explore.models.cells.result import TableRun
@@ -53,6 +55,19 @@ class TableKind(Kind[Result]):
             return []
         known = run._cell_numbers()["truth"].notna().any()
         return [run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
+
+    def assumptions(self, run: Result) -> Cited:
+        if self.assumption:
+            return super().assumptions(run)
+        coding, lost = run.model.screened.coding, "Missing cells were assumed to be missing at random"
+        if run.dropout is not None:
+            lost = f"The chance of a hole was assumed to be a probit curve in the value (slope {run.dropout:.2f})"
+        if not coding.columns:
+            return Cited(f"{lost}, and the variables jointly normal.")
+        limits = " Cells beyond a detection limit were drawn within it." * bool(coding.bounds)
+        return cite(
+            f"{lost}. Columns that are not normal were modelled by a Gaussian copula {{}}.{limits}", citations.COPULA
+        )
 
     def script(self, run: Result, shown: Shown) -> list[str]:
         names, chosen = {str(name): name for name in run.names()}, shown.chosen.get("variable")

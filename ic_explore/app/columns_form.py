@@ -1,0 +1,68 @@
+"""The kind of each column of the visitor's table, and whether it is used: visible, and theirs to change."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.app.frame import plain
+from ic_explore.data.columns import unique_names
+from ic_explore.data.dataset import Dataset
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, TEXT, TOTAL, guess_kinds
+
+_MOST_LISTED = 3000
+_ABOUT_KINDS = "\n".join(f"- **{kind}**: {about}" for kind, about in COLUMN_KINDS.items() if kind != TEXT)
+
+
+def _chosen(identity: str) -> dict[Hashable, str]:
+    return st.session_state.setdefault(f"kinds/{identity}", {})
+
+
+def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, list[str]]:
+    """And the Python that does the same. A choice that the column cannot take is refused, and said."""
+    chosen, names, taken = _chosen(identity), unique_names(data.with_extra().columns), {}
+    for name, kind in list(chosen.items()):
+        try:
+            if name in names:
+                data, taken[name] = data.with_kinds({name: kind}), kind
+        except InputError as error:
+            del chosen[name]
+            st.toast(plain(error), duration="long")
+    return data, [f"data = data.with_kinds({taken!r})"] if taken else []
+
+
+def columns_editor(data: Dataset, identity: str) -> None:
+    whole, chosen = data.with_extra().iloc[:, :_MOST_LISTED], _chosen(identity)
+    names, kinds = unique_names(whole.columns), data.kinds
+    kinds = kinds.set_axis(pd.Index(unique_names(kinds.index), tupleize_cols=False)).reindex(names, fill_value=TEXT)
+    listed = pd.DataFrame(
+        {
+            "Use": ~kinds.isin([TEXT, TOTAL]).to_numpy(),
+            "Column": list(map(str, names)),
+            "Kind": kinds.mask(kinds == TEXT).to_numpy(),
+            "Missing": whole.isna().mean().to_numpy() * 100,
+        }
+    )
+    key = f"columns/{identity}/{st.session_state.get('column edits', 0)}"
+
+    def store() -> None:
+        for row, edit in st.session_state[key]["edited_rows"].items():
+            guess = guess_kinds(whole.iloc[:, [int(row)]])[0]
+            used = edit.get("Kind") or (CATEGORY if guess == TEXT else guess)
+            chosen[names[int(row)]] = used if edit.get("Use", True) else TEXT
+        st.session_state["column edits"] = st.session_state.get("column edits", 0) + 1  # start from the stored kinds
+
+    about = {
+        "Use": st.column_config.CheckboxColumn(help="Untick a column to keep it out of every fit.", width=45),
+        "Kind": st.column_config.SelectboxColumn(
+            options=[kind for kind in COLUMN_KINDS if kind != TEXT], help=_ABOUT_KINDS
+        ),
+        "Missing": st.column_config.NumberColumn(format="%.0f%%"),
+    }
+    st.data_editor(
+        listed, key=key, on_change=store, column_config=about, disabled=["Column", "Missing"], hide_index=True,
+        height=250, placeholder="not used",
+    )  # fmt: skip
+    more = f" The first {_MOST_LISTED:,} are listed." if len(data.kinds) > _MOST_LISTED else ""
+    st.caption(f"A column's kind says which values its holes may take. Double-click one to change it.{more}")

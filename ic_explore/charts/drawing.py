@@ -1,0 +1,78 @@
+"""From a Vega-Lite chart to a picture file. All text passes through `safe` on its way to any renderer."""
+
+import importlib.util
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ic_explore._common.checks import InputError, check_choice
+from ic_explore._common.files import write_file
+
+# vl-convert aborts the whole process on a character that XML forbids.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+# Vega looks names up in plain JavaScript objects, which all have these already.
+_INHERITED = re.compile(
+    r"constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf|__\w+__"
+)
+_NO_CONVERTER = "Pictures need the package vl-convert-python, which is not installed or has no build for this computer."
+
+
+def safe(value: Any) -> Any:
+    """A copy of any JSON, in which every text can be drawn."""
+    if isinstance(value, str):
+        return value + "\u2060" if _INHERITED.fullmatch(value) else _NOT_XML.sub(" ", value)
+    if isinstance(value, Mapping):
+        return {key: safe(part) for key, part in value.items()}
+    return [safe(part) for part in value] if isinstance(value, list | tuple) else value
+
+
+def safe_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    for name in (name for name, kind in frame.dtypes.items() if kind.kind not in "fiub"):
+        column = frame[name].astype(object)
+        if any(not isinstance(cell, str) or safe(cell) != cell for cell in set(column.tolist())):
+            frame = frame.assign(**{name: column.map(lambda cell: safe(str(cell)), na_action="ignore")})
+    return frame
+
+
+def can_draw() -> bool:
+    return importlib.util.find_spec("vl_convert") is not None
+
+
+class Drawing:
+    """Whatever has a `to_dict` in Vega-Lite can be saved."""
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def svg(self) -> str:
+        return self._converted("svg")
+
+    def html(self) -> str:
+        style = "display:inline-block;vertical-align:top;margin:6px"
+        picture = self.svg() if can_draw() else f"<p>{_NO_CONVERTER}</p>"
+        return f'<figure class="tex2jax_ignore mathjax_ignore" style="{style}">{picture}</figure>'
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As .svg, .png, .pdf or .html."""
+        makers: dict[str, Callable[[], str | bytes]] = {
+            ".svg": self.svg,
+            ".png": self._png,
+            ".pdf": lambda: self._converted("pdf"),
+            ".html": lambda: f'<!DOCTYPE html><meta charset="utf-8">{self.html()}',
+        }
+        check_choice("The file's ending", ending := Path(path).suffix.lower(), makers)
+        write_file(path, makers[ending]())
+
+    def _png(self, scale: float = 2) -> bytes:
+        return self._converted("png", scale=scale)
+
+    def _converted(self, form: str, **options: Any) -> Any:
+        if not can_draw():
+            raise InputError(_NO_CONVERTER)
+        import vl_convert
+
+        return getattr(vl_convert, f"vegalite_to_{form}")(self.to_dict(), allowed_base_urls=[], **options)

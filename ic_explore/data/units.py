@@ -1,0 +1,49 @@
+"""A completed table back in the units that the user measured in."""
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.dataset import Dataset
+
+# The scales that a transform can have been a straight line on, and the way back from each.
+_SCALES = ((np.positive, np.positive), (np.log, np.exp), (np.log1p, np.expm1))
+
+
+def in_own_units(completed: pd.DataFrame, data: Dataset) -> pd.DataFrame:
+    """With every measured value as it was, hidden ones too. `completed` begins with the columns of `data.table`."""
+    measured = data._as_measured()
+    if measured is data.table:
+        return completed
+    (own, text), fitted = numeric_values(measured), numeric_values(data.table)[0]
+    fills, columns = numeric_values(completed)[0], [completed.iloc[:, j].array for j in range(completed.shape[1])]
+    for j in np.flatnonzero(~text):
+        both, holes = np.isfinite(own[:, j]) & np.isfinite(fitted[:, j]), ~np.isfinite(own[:, j])
+        if holes.any() and both.any():
+            own[holes, j] = _undone(fills[holes, j], fitted[both, j], own[both, j])
+        columns[j] = own[:, j] if holes.any() else measured.iloc[:, j].array
+    return pd.DataFrame(dict(enumerate(columns)), completed.index).set_axis(completed.columns, axis=1)
+
+
+def _undone(values: Array, transformed: Array, measured: Array) -> Array:
+    """Exactly after a logarithm or a standardising, and after ranks by interpolation."""
+    order = np.argsort(transformed)
+    transformed, measured = transformed[order], measured[order]
+    interpolated = np.interp(values, transformed, measured)
+    for there, back in _SCALES if transformed[0] < transformed[-1] else ():
+        with np.errstate(all="ignore"):
+            scale = there(measured)
+            slope = (scale[-1] - scale[0]) / (transformed[-1] - transformed[0])
+            if np.allclose(scale[0] + slope * (transformed - transformed[0]), scale, 1e-9, 1e-9 * np.ptp(scale)):
+                exact = back(scale[0] + slope * (values - transformed[0]))
+                exact = exact.clip(min=0) if there is np.log1p else exact
+                return np.where(np.isin(values, transformed), interpolated, exact)
+    return interpolated
+
+
+def imputed_mask(completed: pd.DataFrame, data: Dataset) -> pd.DataFrame:
+    """1 where `in_own_units` holds a guess, and 0 where it holds a measurement."""
+    measured = data._variables(data._as_measured()).iloc[:, : completed.shape[1]]
+    lacking = measured.isna().to_numpy() | np.isinf(numeric_values(measured)[0])
+    return pd.DataFrame((lacking & completed.notna().to_numpy()).astype(int), completed.index, completed.columns)
