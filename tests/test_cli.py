@@ -106,4 +106,18 @@ def test_an_interrupt_keeps_what_was_computed_in_any_locale(tmp_path):
         process.send_signal(signal.SIGINT)
         assert b"Interrupted after" in process.communicate()[1]
     assert process.returncode == 130
+    assert ic.load_run(tmp_path / "run.icx").burn_in == 600_000  # that of an unbroken run
     assert ic.load_run(tmp_path / "run.icx").iteration > 0 and len(pd.read_csv(tmp_path / "edges.csv")) > 5
+
+
+def test_kinds_and_a_logistic_response_on_the_command_line(command):
+    arguments = "regress pbc --response hepato --family logistic --always trt --kind stage=category --iterations 3"
+    assert command(*arguments.split(), "--out", "out")[0] == 0
+    assert pd.read_csv("out/coefficients.csv", index_col="term").loc["trt", "odds_ratio"] > 0
+    assert ic.load_run("out/run.icx").data.kinds["stage"] == "category"
+
+
+def test_the_version_and_the_help_import_no_numerics():
+    code = "import sys, atexit; atexit.register(lambda: print('numba' in sys.modules)); from ic_explore.cli import main; main()"
+    shown = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, text=True).stdout
+    assert shown.split() == [ic.__version__, "False"]

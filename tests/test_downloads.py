@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import ic_explore as ic
-from ic_explore.data.downloads import DataUnavailableError, Entry, accept, locate
+from ic_explore.data.downloads import DataUnavailableError, Entry, accept, locate, locate_optional
 
 CONTENT = b"the right bytes" * 1000
 
@@ -59,6 +59,15 @@ def test_a_bad_transfer_leaves_nothing_and_gives_the_address(served, tmp_path, p
     assert not list((tmp_path / "cache").iterdir())
 
 
+def test_a_failed_optional_download_is_said_once_and_remembered(served, monkeypatch):
+    entry = replace(served[0], address=served[0].address + "absent")
+    with pytest.warns(UserWarning, match="optional file") as caught:
+        assert locate_optional(entry) is None
+        monkeypatch.setattr("ic_explore.data.downloads._failed", set())  # as in another process
+        assert locate_optional(entry) is None
+    assert len(caught) == len(served[1]) == 1
+
+
 def test_the_users_folder_comes_first_unless_its_copy_is_damaged(served, tmp_path):
     entry, asked = served
     (tmp_path / "test.bin").write_bytes(CONTENT)
@@ -89,7 +98,7 @@ def test_the_catalogue(downloaded, name, shape, missing):
 
 def test_yeast_genes_show_their_names(downloaded, lacking):
     yeast = downloaded("yeast")
-    if yeast.annotations is None:
-        lacking("needs the table of gene names")
     assert yeast.labels(["YFL014W"]) == ["HSP12"]
+    if yeast.annotations["description"].isna().all():
+        lacking("needs the table of gene descriptions")
     assert "heat shock" in yeast.labels(["YFL014W"], "description")[0]

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from ic_explore._common.checks import InputError
-from ic_explore.app.frame import plain
+from ic_explore.app.frame import PROJECTOR, on_projector, plain
 from ic_explore.studies.settings import Setting
 
 _LIST_SEPARATOR = "|"
@@ -41,11 +41,21 @@ class Address:
         self.page = page
         state = st.session_state.setdefault(f"address/{page}", {"given": {}, "written": None})
         linked = st.query_params.to_dict()
+        linked.pop(PROJECTOR, None)
         self.arrived = state["written"] is None or (bool(linked) and linked != state["written"])
         if self.arrived:
-            state["given"] = linked
+            state["given"], state["arriving"] = linked, True
         self._state = state
+        self.moving = False  # a chain is playing, and the page is redrawn several times a second
         self.given: dict[str, str] = state["given"]
+
+    def arrive(self) -> None:
+        """Take what is now given as if it had come by a link."""
+        self._state["arriving"] = True
+
+    def take_arrival(self) -> bool:
+        """Whether a link's step is still to be gone to. The run that brought it may have been cut short."""
+        return self._state.pop("arriving", False)
 
     def get(self, name: str, setting: Setting, default: Any = None) -> Any:
         """The value in the link if it is a good one; otherwise the default, and a warning."""
@@ -72,13 +82,14 @@ class Address:
 
     def write(self) -> None:
         self._state["written"] = dict(self.given)
-        if st.query_params.to_dict() != self.given:
-            st.query_params.from_dict(self.given)
+        if st.query_params.to_dict() != (link := self.given | ({PROJECTOR: "1"} if on_projector() else {})):
+            st.query_params.from_dict(link)
 
     def bound(self, name: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
         """The arguments that make a widget show `value` and report a change to `store`."""
         key = f"{self.page}/{name}"
-        if key not in st.session_state or st.session_state[key] != value:
+        # Sent in every run, since a slow browser skips some. Among frames that would undo the visitor's own click.
+        if not self.moving or key not in st.session_state or st.session_state[key] != value:
             st.session_state[key] = value
 
         def changed() -> None:
@@ -122,6 +133,14 @@ class Address:
             st.selectbox(
                 options=columns, format_func=lambda column: column or "None", **about, **self.bound(name, value, store)
             )
+        elif setting.zero_means:
+            bound = self.bound(name, value or None, lambda new: store(new or type(value)(0)))
+            limits: dict[str, Any] = {
+                "min_value": type(value)(0),
+                "max_value": type(value)(setting.high),
+                "value": None,
+            }
+            st.number_input(**limits, step=type(value)(setting.step), placeholder=setting.zero_means, **about, **bound)
         elif name == "rate":
             percent = self.bound(name, 100.0 * value, lambda new: store(new, 100))
             st.slider(min_value=0.0, max_value=100.0 * setting.high, step=1.0, format="%g%%", **about, **percent)

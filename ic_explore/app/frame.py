@@ -1,12 +1,14 @@
 """What every page has: the links along the top, a heading, and one way to show trouble."""
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore._common.files import PACKAGE
 from ic_explore._common.notes import with_severity
 from ic_explore.app import warm_up
 from ic_explore.app.sharing import limit_uploads
@@ -27,33 +29,39 @@ _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><circle cx="10" cy="21" r="8" fill="#2580C8"/>'
     '<path d="M22 2l9 9-9 9-9-9z" fill="#DD3F2C"/></svg>'
 )
-# Tighter than Streamlit's own spacing, so that the chain fits a projector. Nothing fades while it plays.
-_STYLE = """<style>
-[data-testid="stMainBlockContainer"] { padding: 0.7rem 2rem 3rem; max-width: 1500px; }
-[data-testid="stMain"] [data-testid="stVerticalBlock"] { row-gap: 0.55rem; }
-[data-testid="stSidebar"] [data-testid="stVerticalBlock"] { row-gap: 0.7rem; }
-[data-testid="stSidebarContent"] { padding: 0 0.3rem; }
-[data-testid="stSidebar"] [role="radiogroup"] { row-gap: 0.3rem; }
-[data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
-[data-testid="stHeader"], [data-testid="stToolbar"] { background: none; pointer-events: none; }
-[data-testid="stHeader"] button { pointer-events: auto; }
-[data-testid="stStatusWidget"], [data-testid="stHeaderActionElements"] { display: none; }
-[data-testid="stMain"] h1 { padding: 0 0 1.1rem; }
-[data-testid="stCaptionContainer"] { opacity: 0.8; }
-[data-stale="true"] { opacity: 1 !important; }
-.st-key-links { padding: 0 1.6rem 0.3rem 0.6rem; row-gap: 0.45rem !important; }
-.st-key-links p { font-size: 0.93rem; }
-.st-key-headlines [data-testid="stVerticalBlock"] { row-gap: 0; }
-[data-testid="stMain"] [data-testid="stColumn"] { min-width: min(100%, 19rem); }
-[data-testid="stMain"] .st-key-headlines [data-testid="stColumn"] { min-width: 9.5rem; flex-basis: 20%; }
-div:has(> .st-key-drawing) { min-width: min(100%, 24rem); }
-.st-key-time { min-width: 11rem; padding: 0 0.5rem; }
-@media (max-width: 640px) {
-  [data-testid="stMainBlockContainer"] { padding: 3rem 0.8rem; }
-  .st-key-formula, div:has(> .st-key-formula) { height: 9rem !important; flex-basis: auto !important; }
-  .st-key-formula .katex { white-space: normal !important; font-size: 1em; }
-}
-</style>"""
+PROJECTOR = "projector"  # in the link of any page
+
+
+@functools.cache
+def _asset(name: str) -> str:
+    return (PACKAGE / "app" / "assets" / name).read_text(encoding="utf-8")
+
+
+def on_projector() -> bool:
+    return st.session_state.get("on projector", False)
+
+
+def _links() -> None:
+    """The link says whether the page is for a projector, and the next page that is opened follows it."""
+
+    def switch() -> None:
+        st.session_state["on projector"] = not on_projector()
+        st.query_params.pop(PROJECTOR, None)
+
+    if PROJECTOR in st.query_params:
+        st.session_state["on projector"] = st.query_params[PROJECTOR] != "0"
+    elif on_projector():
+        st.query_params[PROJECTOR] = "1"
+    with st.container(key="links", horizontal=True, gap="xxsmall", vertical_alignment="center"):
+        with st.popover("Pages", type="tertiary") if on_projector() else nullcontext():
+            for label, path in PAGES.items():
+                st.page_link(path, label=label)
+        label, icon = ("Leave", "close_fullscreen") if on_projector() else ("Projector", "present_to_all")
+        st.button(label, "room", icon=f":material/{icon}:", type="tertiary", on_click=switch)
+    styles = _asset("page.css") + _asset("projector.css") * on_projector()
+    st.html(f"<style>{styles}</style>")
+    with st.container(key="keys"):
+        st.html(f"<script>{_asset('keys.js')}</script>", unsafe_allow_javascript=True)
 
 
 def page_of(model: str) -> str:
@@ -66,10 +74,7 @@ def page(name: str, heading: str | None = None) -> Iterator[None]:
     title = "IC Explore" if name == "Home" else f"{name} | IC Explore"
     st.set_page_config(title, _ICON, "wide", 270)
     limit_uploads()
-    st.html(_STYLE)
-    with st.container(key="links", horizontal=True, gap="xxsmall"):
-        for label, path in PAGES.items():
-            st.page_link(path, label=label)
+    _links()
     if heading:
         st.title(heading, anchor=False)
     with st.spinner(

@@ -1,17 +1,17 @@
 """The home page: a small chain to watch, and where to go next."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
 from ic_explore.app.frame import PAGES
-from ic_explore.app.tabs import graph
-from ic_explore.app.tabs.view import View
 from ic_explore.app.transport import linked_player, stage
 from ic_explore.studies.recipe import Recipe
 
 _WAYS_IN = {
-    "New to missing data?": ("How it works", "Two variables, every point visible, one half-step at a time."),
+    "New to missing data?": ("How it works", "Seven short stops, from one hole to a whole network."),
     "Teaching on Tuesday?": ("Lessons", "Short lessons, each with a guess for the class and a live run."),
     "Which genes are directly linked?": ("Gene network", "Simulated graphs, and 1000 yeast genes under stress."),
     "Which covariates matter?": ("Variable selection", "More covariates than samples, and holes in all of them."),
@@ -22,26 +22,34 @@ _WAYS_IN = {
 
 _READY_MADE = {
     "The yeast network": ("Gene network", {"data": "yeast", "tab": "network"}),
+    "The cell cycle": ("Gene network", {"data": "cell-cycle", "tab": "network"}),
     "Bardet-Biedl": ("Variable selection", {"data": "bardet-biedl", "tab": "estimates"}),
 }
 
 
 def home() -> None:
-    st.markdown(
+    st.container(key="intro").markdown(
         "A fifth of this table is missing. The **imputation-consistency algorithm** draws the lost values (the "
-        "I-step), fits a network to the completed table (the C-step), and goes round again. **Press Play** and watch "
-        "the red points leave their medians."
+        "I-step), learns from the completed table which variables are directly linked (the C-step), and goes round "
+        "again. **Press Play.**"
     )
     address = Address("Home")
-    recipe = Recipe.of("graph", {"p": 40, "rate": 0.2, "iterations": 30, "burn_in": 10})
+    recipe = Recipe.of("graph", {"n": 120, "p": 10, "rate": 0.2, "iterations": 20, "burn_in": 5})
     player = linked_player(address, {"run": recipe})
 
     def draw() -> None:
-        view = View(address, player, recipe)
-        show.headlines(graph.headlines(view))
-        show.charts([view.plots.current_cells().sized(height=290), view.plots.current_network().sized(height=290)])
+        plots = player.plots()
+        table = replace(plots.table(), title="I-step: fill the holes (10 of the 120 rows)")
+        show.charts(
+            [table.sized(height=330), replace(plots.current_network(), title="C-step: learn the network", height=330)]
+        )
 
-    stage(address, player, draw)
+    stage(address, player, draw, "slow")
+    with st.container(key="further"):
+        _where_next()
+
+
+def _where_next() -> None:
     st.subheader("Where next?", anchor=False)
     ways = list(_WAYS_IN.items())
     for row in (ways[:3], ways[3:]):

@@ -1,114 +1,144 @@
-"""A lesson: its claim, a guess to make first, a live run, and the explanation."""
+"""A lesson in stages: the question, a guess, the run, and only then the answer."""
 
-import inspect
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from ic_explore._common.checks import InputError
 from ic_explore.app import show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
-from ic_explore.app.frame import plain
-from ic_explore.app.player import Player
+from ic_explore.app.frame import explained, plain
+from ic_explore.app.lesson_charts import LessonCharts
+from ic_explore.app.starting import lift_curtain
 from ic_explore.app.transport import PACE, linked_player, stage
-from ic_explore.charts.figure import Figure
-from ic_explore.studies.lesson import Lesson, all_lessons
+from ic_explore.studies.lesson import TERMS, Lesson, all_lessons
 from ic_explore.studies.settings import Setting
+
+_STAGE = Setting("Stage", "", "guess", {name: name for name in ("guess", "run", "reveal", "cure")})
 
 
 def lessons_page() -> None:
     address, (lessons, problems) = Address("Lessons"), all_lessons()
-    claims = {name: f"{k}. {lesson.claim}" for k, (name, lesson) in enumerate(lessons.items(), 1)}
-    name = address.get("lesson", Setting("Lesson", "", next(iter(claims)), claims))
+    headings = {name: f"{k}. {lesson.heading}" for k, (name, lesson) in enumerate(lessons.items(), 1)}
+    name = address.get("lesson", Setting("Lesson", "", next(iter(headings)), headings))
+    # A link that names only a step opens there, and one to the end shows the answer.
+    at = address.get("stage", _STAGE, {None: "guess", "end": "reveal"}.get(address.given.get("step"), "run"))
+    lesson = lessons[name].cured() if at == "cure" and lessons[name].cure else lessons[name]
+    following = dict(zip(lessons, list(lessons)[1:])).get(name)
 
     def open_lesson(new: str) -> None:
         address.given.clear()
         address.put("lesson", new)
+        address.arrive()
 
-    lesson = lessons[name]
-    with st.sidebar:
-        known, usual = settings_of(lesson.model), lesson.recipe({}).values
-        st.radio(
-            "Lesson",
-            list(claims),
-            format_func=lambda code: plain(claims[code]),
-            **address.bound("lesson", name, open_lesson),
-        )
-        changes = {
-            control: address.control(control, known[control], usual[control]) for control in (*lesson.controls, "seed")
-        }
-        pace = address.control("pace", PACE)
-        for problem in problems:
-            st.warning(plain(problem))
+    with st.container(horizontal=True, key="heading"):
+        st.title(plain(headings[name]), anchor=False, width="content")
+        with st.popover("All lessons", icon=":material/list:", type="tertiary", key=f"lessons/{name}"):
+            for code, heading in headings.items():
+                st.button(plain(heading), f"open/{code}", type="tertiary", on_click=open_lesson, args=(code,))
+    with st.container(horizontal=True, vertical_alignment="center", key="intro"):
+        words = st.container()
+        changes, pace = _controls(address, lesson, at != "guess")
+    charts = _charts(address, lesson, changes)
+    if at == "guess":
+        words.markdown("Guess first. Then run it, and see.")
+        _question(address, lesson, charts)
+    else:
+        guess = address.get("guess", Setting("Guess", "", 0, high=len(lesson.guesses)))
+        own = f"Your guess: **{plain(lesson.guesses[guess - 1])}**" if guess else "Press Play, and watch."
+        words.markdown(own if at != "cure" else "Now the model is told. Press Play.")
+        onward = partial(open_lesson, following) if following else None
+        stage(address, charts.player, partial(_run, address, charts, at, guess, onward), pace)
+    for problem in problems:
+        st.warning(plain(problem))
     address.write()
-    st.title(plain(lesson.claim), anchor=False)
-    guesses = dict(enumerate(lesson.guesses, 1))
-    guess = st.pills(
-        f"**Guess first.** {plain(lesson.question)}",
-        list(guesses),
-        format_func=lambda k: plain(guesses[k]),
-        key=f"guess/{name}",
-        persist_state="session",
-    )
-    variants = {"run": {}, "beside": lesson.beside} | {
-        f"figure/{key}": figure.settings for key, figure in lesson.figures.items()
-    }
+
+
+def _controls(address: Address, lesson: Lesson, shown: bool) -> tuple[dict[str, Any], str]:
+    """The lesson's first control stays in view."""
+    known, usual = settings_of(lesson.model), lesson.recipe({}).values
+    if not shown:
+        return {name: address.get(name, known[name], usual[name]) for name in (*lesson.controls, "seed")}, "normal"
+    with st.container(width=300):
+        changes = {name: address.control(name, known[name], usual[name]) for name in lesson.controls[:1]}
+    with st.popover("More", icon=":material/tune:"):
+        changes |= {name: address.control(name, known[name], usual[name]) for name in (*lesson.controls[1:], "seed")}
+        return changes, address.control("pace", PACE)
+
+
+def _charts(address: Address, lesson: Lesson, changes: dict[str, Any]) -> LessonCharts:
+    variants = {"run": {}, "beside": lesson.beside}
+    variants |= {f"figure/{name}": figure.settings for name, figure in lesson.figures.items()}
     recipes = {key: lesson.recipe({**changes, **variant}) for key, variant in variants.items()}
     # Variants that come to the same chain share one track.
-    track = {
+    tracks = {
         key: next(k for k, other in recipes.items() if other.chain_key() == recipe.chain_key())
         for key, recipe in recipes.items()
     }
-    player = linked_player(address, {key: recipes[key] for key in dict.fromkeys(track.values())})
+    player = linked_player(address, {key: recipes[key] for key in dict.fromkeys(tracks.values())})
+    return LessonCharts(lesson, player, recipes, tracks)
 
-    def draw() -> None:
-        values = {
-            key: figure.value(player.tracks[track[f"figure/{key}"]].shown) for key, figure in lesson.figures.items()
-        }
-        show.headlines(
-            [
-                show.Headline(figure.label, show.number(values[key]), help=figure.help or _usual_help(figure.measure))
-                for key, figure in lesson.figures.items()
-            ]
+
+def _question(address: Address, lesson: Lesson, charts: LessonCharts) -> None:
+    def guessed(number: int) -> None:
+        address.put("guess", number, 0)
+        address.put("stage", "run")
+
+    asked, picture = st.container(key="stage").columns(2, gap="large")
+    with asked:
+        st.container(key="question").markdown(plain(lesson.question))
+        with st.container(key="guesses"):
+            for number, guess in enumerate(lesson.guesses, 1):
+                st.button(plain(guess), f"guess {number}", on_click=guessed, args=(number,), width="stretch")
+        st.button(
+            "Run it without a guess", type="tertiary", icon=":material/arrow_forward:", on_click=guessed, args=(0,)
         )
-        show.charts(
-            [partial(_figure, player, track["beside"] if lesson.beside else None, chart) for chart in lesson.charts]
-        )
-        _explanation(lesson, guess, player.position == player.end, bool(lesson.failures(values)))
-
-    stage(address, player, draw, pace)
-
-
-def _usual_help(measure: str) -> str:
-    return {
-        "area": "The area under the precision-recall curve: 1 when every true edge is ranked above every false one.",
-        "error": "The sum of squared differences from the true coefficients.",
-        "turnover": "Edges gained or lost from one iteration to the next, on average.",
-    }.get(measure, "")
+    with picture, explained(quietly=True):
+        shown = charts.figure(lesson.opening) if lesson.opening else charts.player.run.data.plot.holes()
+        show.chart(shown.sized(height=340))
+    lift_curtain(charts.player)
+    _terms(lesson)
 
 
-def _figure(player: Player, beside: str | None, chart: Mapping[str, Any]) -> Figure:
-    arguments = dict(chart)
-    method = getattr(player.plots(), str(arguments.pop("name", "")).lstrip("_"), None)
-    if not callable(method):
-        raise InputError(f"The lesson asks for a chart that this model lacks: {chart.get('name')!r}.")
-    if beside is not None:
-        offered = {"beside": player.tracks[beside].shown, "beside_ahead": player.tracks[beside].ahead}
-        arguments |= {name: run for name, run in offered.items() if name in inspect.signature(method).parameters}
-    try:
-        return method(**arguments).sized(height=265)
-    except (TypeError, AttributeError) as error:
-        raise InputError(f"The lesson's chart {chart['name']!r} cannot be drawn: {error}") from error
+def _terms(lesson: Lesson) -> None:
+    if lesson.terms:
+        st.markdown(" ".join(TERMS[term] for term in lesson.terms))
 
 
-def _explanation(lesson: Lesson, guess: int | None, finished: bool, fails: bool) -> None:
-    if not finished:
-        st.caption("The answer and the explanation appear here when the run has finished.")
+def _run(address: Address, charts: LessonCharts, at: str, guess: int, onward: Callable[[], None] | None) -> None:
+    lesson, player = charts.lesson, charts.player
+    address.put("stage", at)
+    show.charts([partial(charts.figure, chart) for chart in lesson.charts])
+    if player.position < player.end:
+        _terms(lesson)
+    elif at == "run":
+        if st.button("Reveal the answer", type="primary", icon=":material/visibility:"):
+            address.put("stage", "reveal")
+            st.rerun()
+    else:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            with st.container():
+                _verdict(lesson, charts.values(), guess, at == "cure")
+            if lesson.cure and st.button(plain(lesson.cure.get("button", "Try the cure")), type="primary"):
+                address.put("stage", "cure")
+                address.forget("step")
+                address.arrive()
+                st.rerun()
+            if not lesson.cure and onward and st.button("Next lesson", type="primary", icon=":material/arrow_forward:"):
+                onward()
+                st.rerun()
+        values = charts.values()
+        show.headlines([show.Headline(f.label, show.number(values[k]), help=f.help) for k, f in lesson.figures.items()])
+
+
+def _verdict(lesson: Lesson, values: dict[str, float], guess: int, cure: bool) -> None:
+    """It is of the run on screen, whatever its settings."""
+    if failures := lesson.failures(values):
+        found = " ".join(lesson.in_words(failure, values) for failure in failures)
+        st.info(f"**Not in this run.** {plain(found)} {plain(lesson.otherwise or 'Why might that be?')}")
         return
-    opening = "" if guess is None else "Your guess was right. " if guess == lesson.answer else "Not quite. "
-    st.success(f"**{opening}The answer: {plain(lesson.guesses[lesson.answer - 1])}.** {plain(lesson.explanation)}")
-    if fails:
-        st.info("With these settings and this seed, the figures above do not bear the claim out. Why might that be?")
+    opening = "" if not guess else "Your guess was right. " if guess == lesson.answer else "Not quite. "
+    answer = "" if cure else f"{opening}The answer: {plain(lesson.guesses[lesson.answer - 1])}. "
+    st.success(f"**{answer}{plain(lesson.claim)}.** {plain(lesson.explanation)}")

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from ic_explore.app import show
+from ic_explore.app import shelf, show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import most_iterations, settings_of
 from ic_explore.app.frame import PAGE_MODELS
 from ic_explore.app.player import Player
 from ic_explore.app.session import held
 from ic_explore.app.sidebar import burn_in_control, check_groups, choose_model, choose_settings, offer_upload
-from ic_explore.app.tabs import graph, groups, regression, shared
+from ic_explore.app.tabs import bardet_biedl, graph, groups, network, regression, shared
 from ic_explore.app.tabs.compare import compare_tab
 from ic_explore.app.tabs.export import export_tab
-from ic_explore.app.tabs.view import View
+from ic_explore.app.tabs.view import View, references
 from ic_explore.app.transport import PACE, linked_player, stage
 from ic_explore.data.downloads import DataUnavailableError
 from ic_explore.studies.kinds import KINDS, kind_of
+from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.scoring import accuracy
 from ic_explore.studies.settings import Setting
 
 
@@ -33,7 +35,7 @@ class Tab(NamedTuple):
 # A model names its own among these, in its file of studies/kinds.
 TABS = {
     "live": Tab("live", "Live", shared.live_tab),
-    "network": Tab("network", "Network", graph.network_tab),
+    "network": Tab("network", "Network", network.network_tab),
     "accuracy": Tab("accuracy", "Accuracy", graph.accuracy_tab),
     "accuracy of tables": Tab("accuracy", "Accuracy", partial(graph.accuracy_tab, by_table=True)),
     "intervals": Tab("estimates", "Estimates", regression.estimates_tab),
@@ -59,6 +61,9 @@ def model_page(name: str) -> None:
     address, saved = Address(name), st.session_state.get(f"saved/{name}")
     if address.arrived and address.given.keys() - {"step", "tab", "settle"} and not address.given.get("saved"):
         saved = st.session_state[f"saved/{name}"] = None
+    elif address.given.get("saved") and saved is None and (saved := shelf.saved_run(address)) is None:
+        shelf.ask_again(address, "a saved run")
+    shelf.require_table(address)
     try:
         with st.sidebar:
             recipe = None if saved else choose_settings(address, choose_model(address, PAGE_MODELS[name]))
@@ -67,7 +72,7 @@ def model_page(name: str) -> None:
             if name == "Variable selection" and not saved:
                 st.button(
                     "Run the Bardet-Biedl analysis",
-                    help=regression.BARDET_BIEDL,
+                    help=bardet_biedl.ABOUT,
                     on_click=_bardet_biedl,
                     args=(address,),
                 )
@@ -78,7 +83,7 @@ def model_page(name: str) -> None:
         address.write()
     if recipe is not None:
         check_groups(address, recipe)
-        player = linked_player(address, _recipes(recipe))
+        player = linked_player(address, _recipes(recipe), partial(_first_numbers, address.get("q", Q)))
     assert player is not None
     kind = kind_of(player.run)
     tabs = [TABS[tab] for tab in ("live", *kind.tabs, "checks", "export")]
@@ -92,6 +97,13 @@ def model_page(name: str) -> None:
     stage(address, player, draw, pace, most_iterations(player.run, recipe))
 
 
+def _first_numbers(q: float, player: Player) -> None:
+    """On a large table they take longer than the start itself, so they are worked out behind the same Cancel."""
+    if len(getattr(player.run.model, "labels", ())) > 300:
+        accuracy(player.run, q)
+        references(player, q)
+
+
 def _recipes(recipe: Recipe) -> dict[str, Recipe]:
     changes = KINDS[recipe.model].beside(recipe.values)
     return {"run": recipe} | ({"beside": recipe.but(**changes)} if changes else {})
@@ -100,14 +112,14 @@ def _recipes(recipe: Recipe) -> dict[str, Recipe]:
 def _bardet_biedl(address: Address) -> None:
     address.given.clear()
     address.given.update(data="bardet-biedl", tab="estimates", step="end", settle="1")
-    held().pop(f"player/{address.page}", None)
+    address.arrive()
 
 
 def _saved_player(address: Address, run: object) -> Player:
     """A saved run has its own data and settings. It can be read, and it can go on."""
     player = held().get(f"player/{address.page}")
     if player is None or player.key is not run:
-        player = Player(address.page, run, lambda: {"run": run})
+        player = Player(address.page, run, lambda: {"run": run}).hold()
     saved = player.key
     st.text(f"Saved run: {saved.data.name}")
     known = settings_of(saved.kind)["iterations"]

@@ -3,11 +3,9 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
-from ic_explore.app.capacity import check_recipe
 from ic_explore.app.session import held
-from ic_explore.studies.recipe import Recipe
 
 _LOOK_AHEAD_SECONDS = 0.3
 SECONDS_A_STRETCH = 0.6
@@ -36,6 +34,9 @@ class Track:
             self.shown, self.ahead, self._furthest = (run.replanned(iterations, burn_in) for run in runs)
             self._look_ahead()
 
+    def seconds_to(self, iteration: int) -> float:
+        return max(iteration - self._furthest.iteration, 0) * self.seconds_each
+
     def go(self, half_steps: int, deadline: float = math.inf) -> None:
         """To that many half-steps from the start, or as far as the deadline allows."""
         run, known = self.shown, min(half_steps // 2, self._furthest.iteration)
@@ -61,9 +62,14 @@ class Player:
         self.page, self.key, self._begin = page, key, begin
         self.mode = "paused"  # or "playing", or "seeking" towards `target`
         self.target = 0
+        self.slow = False  # whether the way to the target takes long enough for a progress bar
         self._results: dict[Any, Any] = {}
         self._tracks = {name: Track(run) for name, run in begin().items()}
-        held()[f"player/{page}"] = self
+
+    def hold(self) -> Self:
+        """Make it the page's player."""
+        held()[f"player/{self.page}"] = self
+        return self
 
     def release(self) -> None:
         """Streamlit keeps a page's callbacks, and so this player, long after the visitor has gone."""
@@ -77,7 +83,7 @@ class Player:
             self._tracks, (schedule, half_steps) = {k: Track(run) for k, run in self._begin().items()}, self._left_at
             self.replan(schedule.iterations, schedule.burn_in)
             self._go(half_steps)
-            held()[f"player/{self.page}"] = self
+            self.hold()
         return self._tracks
 
     @property
@@ -111,8 +117,16 @@ class Player:
 
     def seek(self, half_steps: int) -> None:
         """A long way is gone in stretches, so that it shows progress and can be paused."""
+        self.head_for(half_steps)
+        if not self.slow:
+            self.tick()
+
+    def head_for(self, half_steps: int) -> None:
         self.mode, self.target = "seeking", min(half_steps, self.end)
-        self.tick()
+        self.slow = self.seconds_left() > 3 * SECONDS_A_STRETCH
+
+    def seconds_left(self) -> float:
+        return sum(track.seconds_to(self.target // 2) for track in self.tracks.values())
 
     def play(self) -> None:
         if self.position >= self.end:
@@ -135,19 +149,3 @@ class Player:
         self.lead.go(half_steps, deadline)
         for track in list(self.tracks.values())[1:]:
             track.go(self.position)
-
-
-def player_for(page: str, recipes: Mapping[str, Recipe]) -> tuple[Player, bool]:
-    """The page's player, and whether it is new. It is made anew only when the chain itself would differ."""
-    first = next(iter(recipes.values()))
-    key = ([recipe.chain_key() for recipe in recipes.values()], first.own if first.values["data"] == "own" else None)
-    player: Any = held().get(f"player/{page}")
-    plan = first.schedule()["iterations"], first.schedule().get("burn_in")
-    new = player is None or player.key != key
-    if new or plan[0] > player.run.schedule.iterations:
-        check_recipe(first)
-    if new:
-        held().pop(f"player/{page}", None)
-        player = Player(page, key, lambda: {name: recipe.begin() for name, recipe in recipes.items()})
-    player.replan(*plan)
-    return player, new

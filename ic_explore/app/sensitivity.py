@@ -8,7 +8,7 @@ import streamlit as st
 
 from ic_explore._common.checks import InputError, count
 from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.app import show
+from ic_explore.app import shelf, show
 from ic_explore.app.address import Address, as_text
 from ic_explore.app.capacity import check_recipe
 from ic_explore.app.frame import PAGES, explained, page_of, plain
@@ -16,7 +16,7 @@ from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
-from ic_explore.charts.studies import PICK
+from ic_explore.charts.figure import PICK
 from ic_explore.data.downloads import DataUnavailableError
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
@@ -41,6 +41,7 @@ def sensitivity() -> None:
     address = Address("Sensitivity")
     if opening := address.arrived and not address.given:
         adopt(address, QUESTIONS["missing"])
+    shelf.require_table(address)
     with st.container(horizontal=True, gap="xsmall"):
         asked = [st.button(question.title, on_click=_ask, args=(address, question)) for question in QUESTIONS.values()]
     try:

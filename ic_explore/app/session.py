@@ -47,6 +47,9 @@ class Job:
 
     release = cancel
 
+    def wait(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
     def _tick(self, doing: str = "", share: float = 0.0) -> None:
         self.doing, self.share = doing, share
         if self.cancelled:
@@ -63,12 +66,17 @@ class Job:
             self.failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def start_job(name: str, key: Any, work: Callable[[Callable[..., None]], Iterator[Any]]) -> None:
+def start_job(name: str, key: Any, work: Callable[[Callable[..., None]], Iterator[Any]]) -> Job:
     """A visitor has one job of each name at a time."""
-    if (earlier := st.session_state.get(f"job/{name}")) is not None:
-        earlier.cancel()
-        held().pop(f"job/{id(earlier)}", None)
-    st.session_state[f"job/{name}"] = Job(key, work)
+    forget_job(name)
+    job = st.session_state[f"job/{name}"] = Job(key, work)
+    return job
+
+
+def forget_job(name: str) -> None:
+    if (job := st.session_state.pop(f"job/{name}", None)) is not None:
+        job.cancel()
+        held().pop(f"job/{id(job)}", None)
 
 
 def job_for(name: str, key: Any) -> Job | None:

@@ -9,7 +9,7 @@ import streamlit as st
 
 from ic_explore._common.notes import with_severity
 from ic_explore.app.address import Address
-from ic_explore.app.frame import explained, plain, show_notes
+from ic_explore.app.frame import explained, on_projector, plain, show_notes
 from ic_explore.app.session import Job
 from ic_explore.charts.drawing import safe
 from ic_explore.charts.figure import Figure
@@ -19,6 +19,7 @@ _LOOK = {
     "axis": {"labelFontSize": 12, "titleFontSize": 12, "titlePadding": 6},
     "legend": {"labelFontSize": 12, "padding": 0},
 }
+_ENLARGED = {"size": 1.8, "strokeWidth": 1.6, "fontSize": 1.4, "limit": 1.4}
 _MOST_ROWS, _MOST_COLUMNS = 2000, 40
 
 
@@ -54,16 +55,36 @@ def chart(figure: Figure, **options: Any) -> Any:
         "autosize": {"type": "fit", "contains": "padding"},
         "padding": {"top": 6, "right": 6, "bottom": 2},
     }
+    if on_projector():
+        specification = _enlarged(specification)
     event = st.vega_lite_chart(spec=specification, width="stretch", alt=figure.title, **options)
     st.caption(plain(figure.description))
     return event
 
 
-def charts(figures: Iterable[Figure | Callable[[], Figure]]) -> None:
-    """Two abreast. A figure that cannot be drawn says why in its place."""
+def _enlarged(specification: dict[str, Any]) -> dict[str, Any]:
+    def larger(look: dict[str, Any]) -> dict[str, Any]:
+        usual: dict[str, dict[str, float]] = {
+            "text": {"fontSize": 12},
+            "line": {"strokeWidth": 2},
+            "rule": {"strokeWidth": 1.2},
+        }
+        look = usual.get(look["type"], {}) | look
+        return look | {name: factor * look[name] for name, factor in _ENLARGED.items() if name in look}
+
+    text = {"labelFontSize": 17, "titleFontSize": 17}
+    return specification | {
+        "layer": [layer | {"mark": larger(layer["mark"])} for layer in specification["layer"]],
+        "config": {part: look | text for part, look in _LOOK.items()},
+        "title": specification["title"] | {"fontSize": 20},
+    }
+
+
+def charts(figures: Iterable[Figure | Callable[[], Figure]], abreast: int = 2) -> None:
+    """Side by side. A figure that cannot be drawn says why in its place."""
     listed = list(figures)
-    for first in range(0, len(listed), 2):
-        for column, figure in zip(st.columns(min(2, len(listed)), gap="medium"), listed[first : first + 2]):
+    for first in range(0, len(listed), abreast):
+        for column, figure in zip(st.columns(min(abreast, len(listed)), gap="medium"), listed[first : first + abreast]):
             with column, explained(quietly=True):
                 chart(figure() if callable(figure) else figure)
 

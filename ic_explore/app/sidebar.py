@@ -24,7 +24,7 @@ from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import OWN, SECTIONS, Setting
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
-_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole", "module", "partner")
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -55,8 +55,8 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
     choices = dict(known["data"].choices or {})
     if own is not None and OWN in choices:
         choices[OWN] = f"Your data: {own.data.name}"
-    elif choices.pop(OWN, None) and address.given.get("data") == OWN:
-        address.refuse("data", "it is of a table that was uploaded. Load that table on the Your data page.")
+    else:
+        choices.pop(OWN, None)
     source = address.control(
         "data", replace(known["data"], choices=choices), then=lambda: address.forget(*_FOLLOW_THE_DATA)
     )

@@ -93,7 +93,7 @@ def study_form(address: Address) -> tuple[Study, Recipe]:
 def _values(address: Address, key: str, name: str, setting: Setting) -> Any:
     """Draw the widget now, and return what parses it, so that a typing slip leaves the whole form in place."""
     choices = {code: label for code, label in (setting.choices or {}).items() if code != OWN}
-    simulated = [code for code in choices if name == "data" and is_simulated(code)]
+    simulated = [code for code in choices if name == "data" and is_simulated(code) and code != "noise"]
     usual = (
         simulated
         or list(choices)

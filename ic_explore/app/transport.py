@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 
 import streamlit as st
 
+from ic_explore.app import show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import fair_interval
-from ic_explore.app.frame import explained
-from ic_explore.app.player import Player, player_for
+from ic_explore.app.frame import explained, on_projector
+from ic_explore.app.player import Player
+from ic_explore.app.starting import Prepare, lift_curtain, player_for
 from ic_explore.charts.chain import moment
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
@@ -18,17 +20,20 @@ PACE = Setting(
     "Speed of Play", "Slow leaves time to talk through each half-step.", "normal", {"normal": "Normal", "slow": "Slow"}
 )
 _SETTLE = "settle"  # in a link: from the end, go on until the chain has settled
+_HALF_STEPS = {
+    "I-step": "Draw what is missing, given the current fit. The arrow keys step too, and the space bar plays.",
+    "C-step": "Fit the model to the completed data.",
+}
 _STEP = Setting("Step", "Half-steps from the start.", 0, high=10**9)
 
 
-def linked_player(address: Address, recipes: Mapping[str, Recipe]) -> Player:
+def linked_player(address: Address, recipes: Mapping[str, Recipe], prepare: Prepare = None) -> Player:
     """A link opens at its step. A change of settings starts the chain again, unless it had been finished."""
     finished = address.given.get("step") == "end"
-    with st.spinner("Fitting the starting point"):
-        player, new = player_for(address.page, recipes)
+    player, new = player_for(address.page, recipes, prepare)
     key = f"settings/{address.page}"
     changed, st.session_state[key] = st.session_state.get(key, player.key) != player.key, player.key
-    if address.arrived or (new and (finished or not changed)):
+    if address.take_arrival() or (finished and changed) or (new and (finished or not changed)):
         player.seek(player.end if finished else address.get("step", _STEP))
     return player
 
@@ -52,13 +57,34 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
         if timed != moving or (timed and (crowd_left or load_changed)):
             st.rerun()  # only a run of the whole page can start, stop or reset the timer
         _bar(address, player, plan is not None)
-        with explained():
-            draw()
+        address.moving = moving
+        if player.mode == "seeking" and player.slow:
+            _progress(address, player)
+        else:
+            with explained():
+                draw()
         if player.mode == "paused":
             address.put("step", "end" if player.position == player.end else player.position, 0)
             address.write()
 
-    frame()
+    with st.container(key="stage"):
+        frame()
+    lift_curtain(player)
+
+
+def _progress(address: Address, player: Player) -> None:
+    """In place of results that would only slow the chain down."""
+
+    def cancel() -> None:
+        address.forget(_SETTLE)
+        player.pause()
+
+    more = ", and more if it has not settled by then" * (_SETTLE in address.given)
+    text = f"Running to iteration {player.target // 2}: {show.duration(player.seconds_left())} to go{more}."
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.progress(min(player.position / max(player.target, 1), 1.0), text)
+        st.button("Cancel", on_click=cancel)
+    show.chart(player.plots().trace().sized(height=300))
 
 
 def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
@@ -66,38 +92,43 @@ def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
     address.given.update({_SETTLE: "1", "step": "end", "iterations": str(plan[0]), "burn_in": str(plan[1])})
     address.write()
     player.replan(*plan)
-    player.mode, player.target = "seeking", player.end
+    was_slow = player.slow
+    player.head_for(player.end)
+    player.slow |= was_slow
     st.rerun()
 
 
 def _bar(address: Address, player: Player, could_go_on: bool) -> None:
+    """Each button keeps its key and stays enabled as the chain moves, so that the keyboard's focus stays on it."""
     run, moving = player.run, player.mode != "paused"
     finished = player.position >= player.end
 
-    def half_step() -> None:
-        player.seek(player.position + 1)
+    def move(half_steps: int) -> None:
+        player.seek(max(player.position + half_steps, 0))
+
+    def through(i_step: bool) -> None:
+        move(2 if player.run.halfway == i_step else 1)
 
     def play() -> None:
         address.forget("tab")
         player.play()
 
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="bar"):
         label, icon, action = ("Pause", "pause", player.pause) if moving else ("Play", "play_arrow", play)
-        st.button(
-            label, f"{address.page}/{label}", icon=f":material/{icon}:", type="primary", on_click=action, width=92
-        )
-        about = "Draw what is missing, given the current fit."
-        st.button("I-step", help=about, on_click=half_step, disabled=moving or finished or run.halfway)
-        about = "Fit the model to the completed data."
-        st.button("C-step", help=about, on_click=half_step, disabled=moving or not run.halfway)
+        width = 118 if on_projector() else 92
+        st.button(label, "play", icon=f":material/{icon}:", type="primary", on_click=action, width=width)
+        for name, about in _HALF_STEPS.items():
+            due = not moving and not finished and run.halfway == (name == "C-step")
+            label = f":primary[**{name}**]" if due else name
+            st.button(label, name, about, on_click=through, args=(name == "I-step",), width=width - 18)
         if could_go_on:
             about = "The chain has not settled: another seed could give another answer. Run on until it has."
-            st.button("Keep going", icon=":material/fast_forward:", help=about, on_click=address.put, args=(_SETTLE, 1))
+            st.button("Keep going", "finish", about, address.put, (_SETTLE, 1), icon=":material/fast_forward:")
         else:
-            st.button(
-                "Finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end), disabled=finished
-            )
-        st.button("Reset", icon=":material/replay:", on_click=lambda: player.seek(0), disabled=not player.position)
+            st.button("Finish", "finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end))
+        st.button("Reset", "reset", icon=":material/replay:", on_click=player.seek, args=(0,))
+        st.button("Forward", "forward", on_click=move, args=(1,))
+        st.button("Back", "back", on_click=move, args=(-1,))
         with st.container(key="time"):
             # While the chain moves, the browser sends back old positions. A slider of its own keeps them from counting.
             bound = address.bound(f"time/{moving}", run.iteration, lambda t: None if moving else player.seek(2 * t))
@@ -108,4 +139,4 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
         if len(kept) > 1
         else "Results are of this iteration alone."
     )
-    st.markdown(f"**{moment(run)}.** :gray[{averaged}]")
+    st.container(key="moment").markdown(f"**{moment(run)}.** :gray[{averaged}]")

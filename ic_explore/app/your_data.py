@@ -8,7 +8,7 @@ import streamlit as st
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.notes import as_note, with_severity
-from ic_explore.app import show
+from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
 from ic_explore.app.columns_form import columns_editor, with_chosen_kinds
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
@@ -42,6 +42,8 @@ class Upload(NamedTuple):
 
 
 def your_data() -> None:
+    if "file" not in st.session_state:
+        shelf.restore_table(None)
     with st.sidebar:
         most = most_upload_bytes() // 2**20
         st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=most, help=_FORMATS)
@@ -67,12 +69,16 @@ def your_data() -> None:
     own = st.session_state.get("own table")
     if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
         st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})
+        shelf.keep_table(upload.identity)
     _describe(data, upload.identity)
 
 
 def _take_upload() -> None:
     if (file := st.session_state["upload"]) is not None:
         st.session_state["file"] = Upload(file.name, file.getvalue(), file.file_id)
+        st.session_state["table token"] = shelf.new_token()
+        for page in PAGES:  # their links were of the table before
+            st.session_state.get(f"address/{page}", {}).get("given", {}).pop("table", None)
 
 
 def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
@@ -158,4 +164,4 @@ def _open_saved_run() -> None:
         st.error(plain(str(error)))
         return
     st.session_state[f"saved/{page_of(run.kind)}"] = run
-    st.switch_page(PAGES[page_of(run.kind)], query_params={"saved": "1"})
+    st.switch_page(PAGES[page_of(run.kind)], query_params={"saved": shelf.keep_run(run)})

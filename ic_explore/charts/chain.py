@@ -1,10 +1,9 @@
 """Charts that any chain has."""
 
-import time
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_number
@@ -16,6 +15,7 @@ from ic_explore.charts.figure import (
     Figure,
     Layer,
     Panels,
+    end_labels,
     figure,
     mark,
     steady_span,
@@ -24,15 +24,21 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
+from ic_explore.charts.player import player_bundle
 
 
-def iteration_axis(run: Run, field: str = "iteration") -> Channel:
-    return x(field, "Iteration", [0, run.schedule.iterations], tickMinStep=1, grid=False)
+def iteration_axis(run: Run, field: str = "iteration", room: float = 0) -> Channel:
+    """`room` is a share of its length, left free on the right for the lines' names."""
+    last = run.schedule.iterations
+    if not room:
+        return x(field, "Iteration", [0, last], tickMinStep=1, grid=False)
+    step = next(k * 10**e for e in range(9) for k in (1, 2, 5) if last <= 5 * k * 10**e)
+    return x(field, "Iteration", [0, (1 + room) * last], values=list(range(0, last + 1, step)), format="d", grid=False)
 
 
-def burn_in_shade(run: Run) -> Layer:
+def burn_in_shade(run: Run, room: float = 0) -> Layer:
     shade = mark("rect", {"iteration": [0], "end": [run.burn_in]}, color=GREY, opacity=0.15)
-    return shade.encode(x=iteration_axis(run), x2="end")
+    return shade.encode(x=iteration_axis(run, room=room), x2="end")
 
 
 def series(run: Run, quantity: str, name: str = "") -> pd.DataFrame:
@@ -41,17 +47,26 @@ def series(run: Run, quantity: str, name: str = "") -> pd.DataFrame:
     return values.assign(series=name or "Chain " + values["chain"].astype(str))
 
 
+def _axis_title(quantity: str) -> Any:
+    lines = textwrap.wrap(quantity, 22, max_lines=2, placeholder=" ...")
+    return lines if len(lines) > 1 else quantity
+
+
 def trace_figure(
     lines: pd.DataFrame, ahead: Any, run: Run, quantity: str, reading: str, names: Iterable[str]
 ) -> Figure:
-    place = {"x": iteration_axis(run), "y": y("value", "Value", steady_span(ahead, lines["value"]))}
-    latest, look = lines.groupby(["series", "chain"]).tail(1), styles("series", names, "strokeDash")
+    look = {name: channel | {"legend": None} for name, channel in styles("series", names, "strokeDash").items()}
+    longest = max(map(len, named := look["color"]["scale"]["domain"]))
+    room = min(0.1 + 0.025 * longest, 0.6) * (len(named) > 1)
+    across, up = iteration_axis(run, room=room), y("value", _axis_title(quantity), steady_span(ahead, lines["value"]))
+    latest = lines.groupby(["series", "chain"]).tail(1)
     return figure(
         quantity,
         reading,
-        burn_in_shade(run),
-        mark("line", lines, strokeWidth=1.5).encode(**place, **look, detail="chain:N"),
-        mark("circle", latest, size=45, opacity=1).encode(**place, color=look["color"]),
+        burn_in_shade(run, room),
+        mark("line", lines, strokeWidth=1.5).encode(x=across, y=up, **look, detail="chain:N"),
+        mark("circle", latest, size=45, opacity=1).encode(x=across, y=up, color=look["color"]),
+        end_labels(latest.drop_duplicates("series"), across, up, look["color"], 0.11) if room else None,
         height=190,
     )
 
@@ -106,22 +121,17 @@ class RunPlots:
         return Panels(self.traces()[:2])
 
     def watch(self, pause: float = 0.15) -> None:
-        """In a notebook: play the chain from its start in one cell, `pause` seconds a half-step."""
-        from IPython.display import HTML, display
+        """In a notebook: play the chain in one cell, with the app's buttons and its time slider."""
+        from IPython.display import display
 
         check_number("pause", pause, 0, 60)
-        run, handle = self.run.at(0), display(HTML(""), display_id=True)
-        stride = int(np.ceil(run.schedule.iterations / 100))
-        for step in run.steps():
-            if (
-                step.iteration == run.schedule.iterations
-                or stride == 1
-                or not (step.halfway or step.iteration % stride)
-            ):
-                panels = type(self)(step, self.ahead).live()
-                if handle is not None:
-                    handle.update(HTML(f"<b>{moment(step)}</b><br>{Panels(panels[:2])._repr_html_()}"))
-                time.sleep(pause)
+        run, last = self.run.at(0), self.run.schedule.iterations
+        wanted = {*range(1, 21), *thinned(last + 1, 41)}  # of a long chain, the start and then strides
+        frames = [(moment(run), type(self)(run, self.ahead).live()[:2])]
+        for step in run.steps(last):
+            if step.iteration + step.halfway in wanted:
+                frames.append((moment(step), type(self)(step, self.ahead).live()[:2]))
+        display(player_bundle(frames, pause), raw=True)
 
 
 def moment(run: Run) -> str:
@@ -130,4 +140,6 @@ def moment(run: Run) -> str:
         return f"Iteration {run.iteration + 1}, I-step: what is missing has been drawn again"
     if run.iteration == 0:
         return "Start: a first guess at what is missing, and a fit to it"
+    if 1 < len(blocks := list(run.model.blocks)) <= 3:
+        return f"Iteration {run.iteration}, C-step: fitted the {', then the '.join(blocks)}"
     return f"Iteration {run.iteration}, C-step: the model has been fitted again"

@@ -1,16 +1,19 @@
 """From a Vega-Lite chart to a picture file. All text passes through `safe` on its way to any renderer."""
 
+import functools
 import importlib.util
 import os
 import re
 from collections.abc import Callable, Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from jinja2 import Environment, FileSystemLoader
 
 from ic_explore._common.checks import InputError, check_choice
-from ic_explore._common.files import write_file
+from ic_explore._common.files import PACKAGE, write_file
 
 # vl-convert aborts the whole process on a character that XML forbids.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -76,3 +79,16 @@ class Drawing:
         import vl_convert
 
         return getattr(vl_convert, f"vegalite_to_{form}")(self.to_dict(), allowed_base_urls=[], **options)
+
+
+@functools.cache
+def templates() -> Environment:
+    environment = Environment(loader=FileSystemLoader(PACKAGE / "charts" / "pages"))
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def framed(page: str, height: int, title: str) -> str:
+    """A page inside a notebook or a report, which it cannot touch."""
+    look = f'style="width:100%;height:{height}px;border:0" title="{title}"'
+    return f'<div><iframe sandbox="allow-scripts allow-downloads" srcdoc="{escape(page)}" {look}></iframe></div>'

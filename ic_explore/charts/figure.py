@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from ic_explore._common.compute import Array
 from ic_explore.charts.drawing import Drawing, can_draw, safe, safe_frame
@@ -42,6 +43,7 @@ _SPARE_STYLES = [
     (GREY, [1, 2], "triangle-left"),
 ]
 LEGEND = {"orient": "top", "title": None, "labelLimit": 220, "offset": 4, "columnPadding": 8, "symbolOpacity": 1}
+PICK = "pick"  # the selection that a page listens to
 MOST_POINTS = 2000
 _SCHEMA = "https://vega.github.io/schema/vega-lite/v5.json"
 Domain = Sequence[float] | None
@@ -61,6 +63,10 @@ class Layer:
                 name, _, kind = given.partition(":")
                 channels[channel] = {"field": name, **kinds[kind]}
         return self.with_entries(encoding=channels)
+
+    def pickable(self, field: str) -> "Layer":
+        """A page can then learn that field of the mark that was clicked."""
+        return self.with_entries(params=[{"name": PICK, "select": {"type": "point", "fields": [field]}}])
 
     def with_entries(self, **entries: Any) -> "Layer":
         return Layer(self.data, {**self.specification, **entries})
@@ -228,3 +234,22 @@ def normal_curve(grid: Array, means: Any, spreads: Any) -> Array:
     """The density of an even mixture of normals."""
     means, spreads = np.atleast_1d(means), np.atleast_1d(spreads)
     return (np.exp(-0.5 * ((grid[:, None] - means) / spreads) ** 2) / spreads).mean(axis=1) / np.sqrt(2 * np.pi)
+
+
+def apart(heights: Any, domain: Sequence[float], share: float = 0.07) -> Array:
+    """Heights for labels: as near to those given as can be, yet that share of the domain from each other."""
+    order, gap = np.argsort(np.asarray(heights), kind="stable"), share * (domain[1] - domain[0])
+    steps, moved = gap * np.arange(len(order)), np.array(heights, float)
+    if len(order):
+        lowest = optimize.isotonic_regression(moved[order] - steps).x
+        moved[order] = steps + np.minimum(np.maximum(lowest, domain[0] + gap / 2), domain[1] - gap / 2 - steps[-1])
+    return moved
+
+
+def end_labels(
+    ends: pd.DataFrame, across: Channel, up: Channel, colour: Channel, share: float = 0.075, **look: Any
+) -> Layer:
+    """Each line's name to the right of its end, in place of a legend. The axis must leave room for them."""
+    moved = ends.assign(**{up["field"]: apart(ends[up["field"]], up["scale"]["domain"], share)})
+    words = mark("text", moved, align="left", dx=8, fontWeight="bold", aria=False, **look)
+    return words.encode(x=across, y=up, text=f"{colour['field']}:N", color=colour | {"legend": None})

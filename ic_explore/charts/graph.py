@@ -1,13 +1,14 @@
 """Charts of the graph model."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import InputError, check_integer
 from ic_explore._common.compute import Array
 from ic_explore.charts.chain import iteration_axis
 from ic_explore.charts.figure import (
@@ -29,9 +30,13 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.imputation import TablePlots, cell_scatter
-from ic_explore.charts.network import NetworkPage, network_page, places, places_of
+from ic_explore.charts.modules import degrees_figure, hubs_figure, profile_figure
+from ic_explore.charts.network import NetworkPage, network_page
+from ic_explore.charts.scenes import Scenes, node_table, places, places_of
 from ic_explore.charts.stability import stability_figure
+from ic_explore.data.gene_sets import Annotations
 from ic_explore.estimators.pairs import pair_ends
+from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.models.graph.result import GraphRun
 from ic_explore.studies.metrics import precision_recall, true_pairs
 from ic_explore.studies.references import METHOD_LABELS, complete_fit, last_fit, median_fit
@@ -64,10 +69,35 @@ class GraphPlots(TablePlots):
     run: GraphRun
 
     def network(
-        self, q: float = 0.05, *, adjusted: bool = True, around: Hashable | None = None, against_truth: bool = False
+        self,
+        q: float = 0.05,
+        *,
+        adjusted: bool = True,
+        around: Hashable | None = None,
+        against_truth: bool = False,
+        module: int | None = None,
+        annotations: Annotations | None = None,
+        stability: bool = False,
     ) -> NetworkPage:
-        """The averaged graph, interactive. `around` keeps one variable and what lies within two edges of it."""
-        return network_page(self.run, q, adjusted, around, against_truth)
+        """The averaged graph, to explore. A large one opens as a map of its modules."""
+        scenes = Scenes(self.run, q, adjusted, against_truth, annotations)
+        return network_page(scenes, around, module, self.run.stability(q) if stability else None)
+
+    def hubs(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
+        """The variables with the most edges."""
+        return hubs_figure(node_table(self.run, q, adjusted))
+
+    def degrees(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
+        """How many variables have how many edges, on log scales."""
+        return degrees_figure(node_table(self.run, q, adjusted))
+
+    def profile(self, module: int = 1, q: float = 0.05, *, adjusted: bool = True) -> Figure:
+        """A module's mean level across the samples and their conditions."""
+        modules = self.run.modules(q, adjusted=adjusted).to_numpy()
+        if not modules.any():
+            raise InputError("The network has no edges, and so no modules.")
+        check_integer("module", module, 1, int(modules.max()))
+        return profile_figure(self.run, modules, module)
 
     def current_network(self) -> Figure:
         """The latest iteration's own graph, with what it gained and lost. Of a large one, the part around its hubs."""
@@ -85,14 +115,18 @@ class GraphPlots(TablePlots):
         points = places(self.run, ahead) if len(shown) == p else places_of(shown, among(ahead), p)
         lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"]).assign(kind=kinds)
         nodes = pd.DataFrame(points, columns=["x", "y"]).assign(label=self.run.model.labels).iloc[shown]
-        place = {"x": x("x", None, [-1.04, 1.04]), "y": y("y", None, [-1.04, 1.04])}
+        reach = 1.2 if p <= _MOST_NAMED else 1.04
+        place = {"x": x("x", None, [-reach, reach]), "y": y("y", None, [-reach, reach])}
         legend = {**LEGEND, "symbolType": "stroke", "symbolSize": 300}
         strongest = f" The {_MOST_LIVE_EDGES} strongest are drawn." if len(now) > _MOST_LIVE_EDGES else ""
         strongest += f" This is a part: {len(shown)} of the {p:,} variables." if len(shown) < p else ""
-        names = mark("text", nodes, color=GREY, dy=-9, limit=70, aria=False)
+        changed = f" This C-step gained {len(np.setdiff1d(now, before))} and lost {len(np.setdiff1d(before, now))}."
+        changed *= len(history) > 1
+        few = len(shown) <= 15
+        names = mark("text", nodes, color=GREY, dy=-16 if few else -9, fontSize=13 if few else 11, limit=70, aria=False)
         return figure(
             "This iteration's network",
-            f"A line joins two variables that are directly linked. Every C-step gains and loses a few.{strongest}",
+            f"A line, or edge, joins two variables that are directly linked.{changed}{strongest}",
             mark("rule", lines, aria=False).encode(
                 **place,
                 x2="x2",
@@ -100,13 +134,13 @@ class GraphPlots(TablePlots):
                 color=by("kind", {"Kept": GREY, "Gained": GREEN, "Lost": ORANGE}, legend),
                 strokeDash=by("kind", {"Kept": SOLID, "Gained": SOLID, "Lost": DOTTED}, legend),
                 strokeWidth={
-                    "condition": {"test": "datum.kind == 'Kept'", "value": 1},
-                    "value": 2.5,
+                    "condition": {"test": "datum.kind == 'Kept'", "value": 1 + few},
+                    "value": 2.5 + 2 * few,
                 },
             ),
-            mark("circle", nodes, size=min(50, 2500 / len(shown)), color=GREY, opacity=1, aria=False).encode(
-                **place, tooltip=tips(label="Variable")
-            ),
+            mark(
+                "circle", nodes, size=160 if few else min(50, 2500 / len(shown)), color=GREY, opacity=1, aria=False
+            ).encode(**place, tooltip=tips(label="Variable")),
             names.encode(**place, text="label:N") if p <= _MOST_NAMED else None,
         )
 
@@ -118,8 +152,26 @@ class GraphPlots(TablePlots):
         if len(first):
             best = np.argmax(counts[first] + counts[second])
         pair = (first[best], second[best]) if len(first) else np.argsort(-counts, kind="stable")[:2]
-        (across, hole_a, span_a), (up, hole_b, span_b) = (self._now(j) for j in pair)
-        return cell_scatter(across, up, hole_a | hole_b, (labels[pair[0]], labels[pair[1]]), [span_a, span_b])
+        return self._pair(*pair)
+
+    def pair(self, first: Hashable, second: Hashable) -> Figure:
+        """Two variables against each other, with the imputed points marked."""
+        return self._pair(self.run._number_of(first), self.run._number_of(second))
+
+    def _pair(self, j: int, k: int) -> Figure:
+        (across, hole_a, span_a), (up, hole_b, span_b), labels = self._now(j), self._now(k), self.run.model.labels
+        return cell_scatter(across, up, hole_a | hole_b, (labels[j], labels[k]), [span_a, span_b])
+
+    def trace(self, quantity: str | None = None) -> Figure:
+        """One monitored quantity by iteration."""
+        drawn = super().trace(quantity)
+        if self._quantity(quantity) != EDGE_COUNT:
+            return drawn
+        reading = (
+            "These are the links that the I-step draws from. They are chosen generously, so the reported edges, which "
+            "must pass a test, are usually fewer. The shaded burn-in is not averaged."
+        )
+        return replace(drawn, title="Working edges of each iteration", description=reading)
 
     def turnover(self) -> Figure:
         """Edges gained and lost by iteration."""

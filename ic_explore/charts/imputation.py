@@ -31,6 +31,8 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
+from ic_explore.charts.table import table_figure
+from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import WITH_LEVELS
 from ic_explore.models.cells.result import TableRun
 from ic_explore.studies.metrics import covered, has_mixed_units
@@ -65,6 +67,14 @@ class TablePlots(RunPlots):
 
     def holes(self) -> Figure:
         return DataPlots(self.run.data).holes()
+
+    def table(self) -> Figure:
+        """The table's top left corner, with what its holes hold at this half-step."""
+        holes, screened = self.run.model.holes, self.run.model.screened
+        values = (holes.filled(self.run.chains[0].state.cells) * screened.scale + screened.centre)[:10, :10]
+        names = [str(row + 1) for row in screened.rows[:10]]
+        corner = pd.DataFrame(values, names, unique_names(self.run.model.labels[:10]))
+        return table_figure(corner, np.isnan(holes.values[:10, :10]), self.run.halfway, f"The first {len(names)} rows")
 
     def _column(self, variable: Hashable | None) -> int:
         """A variable with holes, by name or label; by default the one with the most."""

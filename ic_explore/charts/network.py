@@ -1,183 +1,170 @@
-"""The averaged graph as an interactive page that needs no network."""
+"""The averaged graph as a page to explore that needs no network, and as a picture for a paper."""
 
+import base64
 import functools
 import json
 import os
-from collections.abc import Hashable
-from dataclasses import dataclass
-from html import escape
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from importlib import resources
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader
 
-from ic_explore._common.checks import InputError, nearest
-from ic_explore._common.compute import Array
-from ic_explore._common.files import PACKAGE, write_file
-from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
-from ic_explore.charts.placement import positions
-from ic_explore.estimators.pairs import pair_ends, pair_positions
-from ic_explore.models.graph.result import GraphRun
-from ic_explore.studies.metrics import true_pairs
+from ic_explore._common.checks import InputError
+from ic_explore._common.files import write_file
+from ic_explore.charts.drawing import can_draw, framed, templates
+from ic_explore.charts.figure import BLUE, RED, Figure, thinned
+from ic_explore.charts.modules import condition_runs, module_profiles
+from ic_explore.charts.scene_picture import bubbles, scene_figure
+from ic_explore.charts.scenes import MOST_EDGES, Scene, Scenes
+from ic_explore.data.gene_sets import all_names
 
-# Colour, and whether dashed.
-SIGNS = {"Positive": (GREEN, False), "Negative": (PURPLE, True)}
-VERDICTS = {"Found": (GREEN, False), "False": (ORANGE, False), "Missed": (GREY, True)}
-MOST_EDGES = 5000
-_COMMUNITY_COLOURS = (SKY, ORANGE, GREEN, "#F0E442", PURPLE, "#9C6B30", "#7A68E0", "#44C4B4")
-_COMMUNITY_SHAPES = ("dot", "square", "diamond", "triangle", "hexagon")
+_MOST_ROWS, _MOST_CELLS, _MOST_LISTED_EDGES, _MOST_TERMS = 500, 600_000, 30_000, 12
 _OPTIONS = {
     "physics": {"enabled": False},
     "layout": {"improvedLayout": False},
     "nodes": {"borderWidth": 0, "scaling": {"label": {"drawThreshold": 6}}},
     "edges": {"smooth": False},
-    "interaction": {"tooltipDelay": 100, "zoomSpeed": 0.6},
+    "interaction": {"tooltipDelay": 100, "zoomSpeed": 0.6, "hover": True},
 }
 
 
 @dataclass(frozen=True, repr=False)
 class NetworkPage:
-    """One HTML file. It displays in a notebook, and `save` writes it."""
+    """A network to explore. It displays in a notebook, and `html` is the whole page as one file."""
 
     html: str
+    _picture: Callable[[], Figure] | None = field(default=None, compare=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_file(path, self.html)
+        """Write the page, or a picture of the view that it opens on.
+
+        Parameters
+        ----------
+        path
+            One that ends in .svg, .png or .pdf gets the picture; any other the page.
+
+        Examples
+        --------
+        >>> graph.plot.network().save("network.svg")
+        """
+        if Path(path).suffix.lower() in (".svg", ".png", ".pdf") and self._picture:
+            self._picture().save(path)
+        elif Path(path).suffix.lower() in (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".eps", ".webp", ".bmp"):
+            raise InputError("A network can be saved as .html, .svg, .png or .pdf.")
+        else:
+            write_file(path, self.html)
 
     def _repr_html_(self) -> str:
-        frame = f'sandbox="allow-scripts" srcdoc="{escape(self.html)}" style="width:100%;height:520px;border:0"'
-        return f"<div><iframe {frame}></iframe></div>"
+        return framed(self.html, 560, "The network")
+
+    def _repr_svg_(self) -> str | None:
+        """For viewers that run no scripts."""
+        return self._picture().svg() if self._picture and can_draw() else None
 
 
-def node_table(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
-    """Each variable's label, number of edges, community (1 is the largest, 0 none) and description."""
-    import networkx as nx  # slow to import
-
-    first, second = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.labels))
-    community = np.zeros(p, int)
-    groups = (
-        nx.community.louvain_communities(nx.Graph(zip(first.tolist(), second.tolist())), seed=0) if len(first) else []
-    )
-    for number, members in enumerate(sorted(groups, key=lambda members: (-len(members), min(members))), 1):
-        community[list(members)] = number
-    columns = {
-        "label": run.model.labels,
-        "edges": np.bincount(np.r_[first, second], minlength=p),
-        "community": community,
-    }
-    return pd.DataFrame(columns | {"description": run.data.labels(list(run.names()), "description")}, index=run.names())
-
-
-@functools.lru_cache(maxsize=64)
-def _places(p: int, pairs: bytes) -> Array:
-    return positions(p, *pair_ends(np.frombuffer(pairs, np.int64), p))
-
-
-def places(run: GraphRun, drawn: Array) -> Array:
-    """By the true graph where there is one, so that the picture is the same whatever is found."""
-    truth = true_pairs(run)
-    pairs = drawn[: 4 * MOST_EDGES] if truth is None else np.flatnonzero(truth)
-    return _places(len(run.model.labels), np.sort(pairs).astype(np.int64).tobytes())
-
-
-def places_of(nodes: Array, edges: Array, p: int) -> Array:
-    """For some of the p nodes, by the edges among them. The others are left at the origin."""
-    ends = (np.searchsorted(nodes, end) for end in pair_ends(edges, p))
-    points = np.zeros((p, 2))
-    points[nodes] = _places(len(nodes), np.sort(pair_positions(next(ends), next(ends), len(nodes))).tobytes())
-    return points
-
-
-def _edge_table(run: GraphRun, q: float, adjusted: bool, against_truth: bool) -> pd.DataFrame:
-    found, truth = run.edge_positions(q, adjusted)[0], true_pairs(run)
-    edges = run.edges(q, adjusted=adjusted).assign(pair=found)
-    edges["kind"] = np.where(edges["score"] > 0, *SIGNS)
-    if against_truth:
-        if truth is None:
-            raise InputError("The true graph is known only for simulated data. Leave against_truth out.")
-        missed = pd.DataFrame({"pair": np.setdiff1d(np.flatnonzero(truth), found), "kind": "Missed"})
-        edges = pd.concat([edges.assign(kind=np.where(truth[found], "Found", "False")), missed], ignore_index=True)
-    first, second = pair_ends(edges["pair"].to_numpy(), len(run.model.labels))
-    return edges.assign(first=first, second=second)
-
-
-def _edge_text(edge: pd.Series) -> str:
-    if edge.kind == "Missed":
-        return "A true edge that was missed"
-    q_value = "" if np.isnan(edge.q_value) else f", q-value {edge.q_value:.2g}"
-    return f"Partial correlation {edge.partial_correlation:+.2f}{q_value}, in {edge.frequency:.0%} of the iterations"
-
-
-def network_page(run: GraphRun, q: float, adjusted: bool, around: Hashable | None, against_truth: bool) -> NetworkPage:
+def network_page(
+    scenes: Scenes, around: Hashable | None = None, module: int | None = None, stability: pd.DataFrame | None = None
+) -> NetworkPage:
     from pyvis.network import Network  # slow to import
 
-    nodes, edges = node_table(run, q, adjusted), _edge_table(run, q, adjusted, against_truth)
-    p, labels = len(nodes), run.model.labels
-    if around is None:
-        edges = edges.head(MOST_EDGES)
-        shown = np.arange(p) if p <= 200 else np.unique(edges[["first", "second"]])
-        # Placed by a more generous graph than is drawn, so that moving q does not move the nodes.
-        points = places(run, run.edge_positions(max(q, 0.2), adjusted)[0])
-    else:
-        if around not in nodes.index and around not in labels:
-            raise InputError(f"The network has no variable {around!r}.{nearest(around, [*nodes.index, *labels])}")
-        shown = np.array([list(nodes.index).index(around) if around in nodes.index else labels.index(str(around))])
-        for _ in range(2):
-            shown = np.union1d(shown, edges[edges[["first", "second"]].isin(shown).any(axis=1)][["first", "second"]])
-        edges = edges[edges[["first", "second"]].isin(shown).all(axis=1)].head(MOST_EDGES)
-        points = places_of(shown, edges["pair"].to_numpy(), p)
-    points = points * [1.5, 1] * max(60 + 26 * np.sqrt(len(shown)), 200)
-    looks, network = VERDICTS if against_truth else SIGNS, Network(cdn_resources="in_line")
-    hubs, plain = nodes["edges"].nlargest(12).min(), against_truth
+    opening, scene = _opening(scenes, around, module)
+    network = Network(cdn_resources="in_line")
     # Set whole: pyvis's add_edge searches all earlier edges.
-    network.nodes = [
-        {
-            "id": int(j),
-            "name": str(node.Index),
-            "label": node.label,
-            "title": "\n".join(
-                filter(
-                    None,
-                    [
-                        " ".join(dict.fromkeys([node.label, str(node.Index)])),
-                        f"Edges: {node.edges}. Community: {node.community or 'none'}.",
-                        node.description[:300],
-                    ],
-                )
-            ),
-            "x": round(points[j, 0]),
-            "y": round(points[j, 1]),
-            "size": round(4 + 2.2 * np.sqrt(node.edges) + 8 * (around in (node.Index, node.label)), 1),
-            "color": _COMMUNITY_COLOURS[node.community - 1] if 0 < node.community <= 8 and not plain else GREY,
-            "shape": _COMMUNITY_SHAPES[(node.community - 1) % 5] if 0 < node.community <= 8 and not plain else "dot",
-            "font": {
-                "color": "#7b818c",
-                "size": round(np.sqrt(len(shown)) * 1.6) if len(shown) > 200 and node.edges > hubs else 15,
-            },
-        }
-        for j, node in zip(shown, nodes.iloc[shown].itertuples())
-    ]
-    network.edges = [
-        {
-            "from": edge.first,
-            "to": edge.second,
-            "title": _edge_text(edge),
-            "color": {"color": looks[edge.kind][0], "opacity": 0.9},
-            "dashes": looks[edge.kind][1],
-            "width": 6 if edge.kind == "False" else round(1 + 5 * np.nan_to_num(abs(edge.partial_correlation)), 1),
-        }
-        for edge in edges.itertuples()
-    ]
+    network.nodes, network.edges = _nodes(scenes), _edges(scenes, stability)
     network.set_options(json.dumps(_OPTIONS))
     # Our own template: pyvis's loads Bootstrap from the web, and shows titles as HTML.
-    network.templateEnv, network.path = _templates(tuple((name, *look) for name, look in looks.items())), "network.html"
-    return NetworkPage(network.generate_html())
+    network.templateEnv, network.path = templates(), "network.html"
+    # pyvis hands its template only what it knows of, so the rest travels as the heading.
+    given = _everything_else(scenes) | {"opening": opening, "resampled": stability is not None}
+    network.heading = {"library": _library(), "given": given}
+    return NetworkPage(network.generate_html(), functools.partial(scene_figure, scenes, scene, opening[0] == "map"))
+
+
+def _opening(scenes: Scenes, around: Hashable | None, module: int | None) -> tuple[list[Any], Scene]:
+    if around is not None:
+        return ["card", j := scenes.run._number_of(around)], scenes.card(j)
+    if module is not None:
+        scene = scenes.module(module)
+        return ["module", int(module)], scene
+    return (["map"], scenes.map()) if scenes.large else (["whole"], scenes.whole())
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Without the entries that are missing, which JSON cannot hold."""
+    return [{name: value for name, value in row.items() if value == value} for row in table.to_dict("records")]
+
+
+def _nodes(scenes: Scenes) -> list[dict[str, Any]]:
+    run, nodes = scenes.run, scenes.nodes
+    names = all_names(run.data, run.model.screened.names)
+    return _records(nodes.assign(id=nodes.index, names=names, description=nodes["description"].str[:300]))
+
+
+def _edges(scenes: Scenes, stability: pd.DataFrame | None) -> list[dict[str, Any]]:
+    edges = scenes.edges.head(_MOST_LISTED_EDGES)
+    listed = edges[["kind", "colour", "dashed", "width", "opacity"]].assign(
+        **{"from": edges["first"], "to": edges["second"]},
+        r=edges["partial_correlation"].round(3),
+        q=[float(f"{value:.2g}") for value in edges["q_value"]],
+    )
+    if stability is not None:
+        shares = dict(zip(zip(stability["source"], stability["target"]), stability["share"].round(2)))
+        listed["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]
+    return _records(listed)
+
+
+def _scene(scene: Scene) -> dict[str, Any]:
+    return scene._asdict() | {"members": scene.members.tolist(), "points": scene.points.round(3).tolist()}
+
+
+def _everything_else(scenes: Scenes) -> dict[str, Any]:
+    run, terms = scenes.run, scenes.enriched.groupby("module").head(_MOST_TERMS)
+    linked = np.flatnonzero(scenes.nodes["edges"])
+    rows = thinned(len(run.model.holes.values), min(_MOST_ROWS, max(100, _MOST_CELLS // max(len(linked), 1))))
+    profiles = module_profiles(run, scenes.nodes["module"].to_numpy())
+    modules = {
+        number: {
+            **about,
+            "scene": _scene(scenes.module(number)),
+            "profile": profiles[number][rows].round(2).tolist(),
+            "terms": _records(terms[terms["module"] == number]),
+        }
+        for number, about in scenes.modules.to_dict("index").items()
+    }
+    return {
+        "legend": [[name, *look] for name, look in scenes.looks.items()],
+        "cell_colours": [BLUE, RED],
+        "threshold": run.threshold(scenes.q, scenes.adjusted),
+        "most_edges": MOST_EDGES,
+        "whole": _scene(scenes.whole()),
+        "map": _scene(scenes.map()) if scenes.large else None,
+        "bubbles": _records(bubbles(scenes)) if scenes.large else [],
+        "links": _records(scenes.links().rename(columns={"first": "from", "second": "to"})) if scenes.large else [],
+        "modules": modules,
+        "conditions": _records(condition_runs(run, rows)),
+        "samples": run.data._row_labels(run.model.screened.rows[rows]),
+        "thinned": len(rows) < len(run.model.holes.values),
+        "columns": _coarse_columns(run, rows, linked),
+    }
+
+
+def _coarse_columns(run: Any, rows: np.ndarray, linked: np.ndarray) -> dict[int, list[Any]]:
+    """Each one's range, and a byte for each cell: its place in that range, with the last bit set if it is imputed."""
+    holes, screened, cells = run.model.holes, run.model.screened, np.ix_(rows, linked)
+    values = holes.filled(run.chains[0].history[-1].cells)[cells] * screened.scale[linked] + screened.centre[linked]
+    low, high = values.min(axis=0), values.max(axis=0)
+    codes = 2 * np.round(127 * (values - low) / np.maximum(high - low, 1e-300)) + np.isnan(holes.values[cells])
+    return {
+        int(j): [float(f"{low[k]:.4g}"), float(f"{high[k]:.4g}"), base64.b64encode(column.tobytes()).decode()]
+        for k, (j, column) in enumerate(zip(linked, codes.astype(np.uint8).T))
+    }
 
 
 @functools.cache
-def _templates(legend: tuple[tuple[str, str, bool], ...]) -> Environment:
+def _library() -> str:
     script = resources.files("pyvis").joinpath("lib/vis-9.1.2/vis-network.min.js").read_text(encoding="utf-8")
-    environment = Environment(loader=FileSystemLoader(PACKAGE / "charts"))
-    environment.globals |= {"library": script.partition("//# sourceMappingURL")[0], "legend": legend}
-    return environment
+    return script.partition("//# sourceMappingURL")[0]

@@ -1,26 +1,40 @@
 """Where a network's nodes go. It is settled here once, so that nothing drifts in the browser."""
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
 from ic_explore._common.compute import Array, kernel
 
 
-def positions(p: int, first: Array, second: Array) -> Array:
-    """A point for each node, within the square from -1 to 1."""
-    if p <= 300 and (len(first) == 0 or np.mean(np.abs(first - second) <= 2) > 0.8):
+def positions(p: int, first: Array, second: Array, pulls: Array | None = None) -> Array:
+    """A point for each node, within the square from -1 to 1. An edge with more pull comes out shorter."""
+    if p <= 300 and (len(first) == 0 or (pulls is None and np.mean(np.abs(first - second) <= 2) > 0.8)):
         return _ribbon(p)
     linked = np.unique(np.r_[first, second])
     angles = 2 * np.pi * np.arange(p) / p
     points = np.column_stack([np.cos(angles), np.sin(angles)])  # nodes without an edge stay on the rim
     if len(linked):
         first, second = np.searchsorted(linked, first), np.searchsorted(linked, second)
-        settled = _relaxed(_first_guess(len(linked), first, second), first, second, 300 if len(linked) <= 1500 else 60)
+        pulls = np.ones(len(first)) if pulls is None else pulls / max(pulls.mean(), 1e-12)
+        guess = _first_guess(len(linked), first, second, pulls)
+        settled = _relaxed(guess, first, second, pulls, 300 if len(linked) <= 1500 else 60)
         settled -= (settled.max(axis=0) + settled.min(axis=0)) / 2
         size = np.abs(settled).max(axis=0) if len(linked) == p else np.hypot(*settled.T).max() / (1 - p**-0.5)
         points[linked] = settled / np.maximum(size, 1e-9)
     return points
+
+
+def on_grid(points: Array, columns: int, rows: int) -> Array:
+    """Each point moved to a place of its own in a brick pattern, as near as can be, so that no two names overlap."""
+    across, down = np.indices((columns, rows)).reshape(2, -1)
+    places = _spread_out(np.column_stack([across + 0.5 * (down % 2), down]))
+    distances = ((_spread_out(points)[:, None] - places) ** 2).sum(axis=2)
+    return _spread_out(places[optimize.linear_sum_assignment(distances)[1]])
+
+
+def _spread_out(points: Array) -> Array:
+    return (2 * points - points.min(axis=0) - points.max(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
 
 
 def _ribbon(p: int) -> Array:
@@ -34,12 +48,10 @@ def _ribbon(p: int) -> Array:
     return 2 * (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) - 1
 
 
-def _first_guess(p: int, first: Array, second: Array) -> Array:
+def _first_guess(p: int, first: Array, second: Array, pulls: Array) -> Array:
     """Classical scaling of the distances to a few pivots: it starts the forces without tangles."""
-    links = sparse.csr_matrix((np.ones(len(first)), (first, second)), (p, p))
-    steps = csgraph.shortest_path(
-        links, directed=False, unweighted=True, indices=np.linspace(0, p - 1, 40).astype(int)
-    ).T
+    links = sparse.csr_matrix((1 / np.sqrt(pulls.clip(min=0.01)), (first, second)), (p, p))
+    steps = csgraph.shortest_path(links, directed=False, indices=np.linspace(0, p - 1, 40).astype(int)).T
     squares = np.minimum(steps, steps[np.isfinite(steps)].max() + 1) ** 2
     squares = squares - squares.mean(axis=0)
     axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
@@ -47,7 +59,7 @@ def _first_guess(p: int, first: Array, second: Array) -> Array:
 
 
 @kernel
-def _relaxed(points: Array, first: Array, second: Array, rounds: int) -> Array:
+def _relaxed(points: Array, first: Array, second: Array, pulls: Array, rounds: int) -> Array:
     """Fruchterman and Reingold's forces, with a pull to the centre that keeps separate parts in view."""
     across, up = points[:, 0].copy(), points[:, 1].copy()
     force = np.empty_like(points)
@@ -63,7 +75,7 @@ def _relaxed(points: Array, first: Array, second: Array, rounds: int) -> Array:
         for e in range(len(first)):
             j, k = first[e], second[e]
             da, du = across[j] - across[k], up[j] - up[k]
-            length = 0.5 * np.sqrt(da * da + du * du)
+            length = 0.5 * pulls[e] * np.sqrt(da * da + du * du)
             force[j, 0] -= da * length
             force[j, 1] -= du * length
             force[k, 0] += da * length

@@ -21,6 +21,7 @@ from ic_explore.charts.figure import (
     Layer,
     Panels,
     by,
+    end_labels,
     figure,
     mark,
     rows,
@@ -102,9 +103,7 @@ class RegressionPlots(TablePlots):
                 x=across, y=up, color=colour
             ),
             mark("circle", named, size=35, opacity=1).encode(x=across, y=up, color=colour),
-            mark("text", named, align="right", dx=-4, dy=-8, clip=True).encode(
-                x=across, y=up, text="term:N", color=colour
-            ),
+            end_labels(named, across, up, colour, limit=95),
         ]
 
     def coefficient_paths(self) -> Figure:
@@ -116,13 +115,7 @@ class RegressionPlots(TablePlots):
             "Coefficient",
             steady_span(np.r_[self.ahead.coefficient_paths().to_numpy().ravel(), true, 0], paths),
         )
-        across = x(
-            "at",
-            "Iteration",
-            [-0.08 * self.run.schedule.iterations, self.run.schedule.iterations],
-            tickMinStep=1,
-            grid=False,
-        )
+        across = iteration_axis(self.run, "at", 0.3)
         return figure(
             "Coefficients along the chain",
             "Each line is a covariate; the shaded burn-in is not averaged."
@@ -135,9 +128,8 @@ class RegressionPlots(TablePlots):
     def penalty_path(self, iteration: int | None = None) -> Figure:
         """The coefficients by penalty, within one C-step."""
         path, chosen = self.run.penalty_path(iteration)
-        across = x(
-            "at", "Penalty, from strong to weak (log scale)", [path.index[0] * 1.05, path.index[-1]], "log", grid=False
-        )
+        weakest = path.index[-1] * (path.index[-1] / path.index[0]) ** 0.3  # leaves room for the names
+        across = x("at", "Penalty, from strong to weak (log scale)", [path.index[0] * 1.05, weakest], "log", grid=False)
         return figure(
             f"Coefficients along the penalty, iteration {self.run.iteration if iteration is None else iteration}",
             "As the penalty weakens, covariates enter one by one. The dashed line is where the C-step stopped.",

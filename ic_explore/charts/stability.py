@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError
-from ic_explore.charts.figure import DASHED, GREEN, GREY, Figure, by, figure, mark, rows, tips, x, y
+from ic_explore.charts.figure import DASHED, GREEN, GREY, Figure, by, figure, mark, rows, styles, tips, x, y
 from ic_explore.models.regression.mixed import MixedRun
 from ic_explore.models.regression.result import RegressionRun
 
@@ -44,3 +44,22 @@ def stability_figure(table: pd.DataFrame, labels: list[str], noun: str) -> Figur
 def covariate_stability(run: RegressionRun | MixedRun, resamples: int) -> Figure:
     table = run.stability(resamples=resamples)
     return stability_figure(table, run.data.labels(list(table.index)), "covariate")
+
+
+def lasting_figure(table: pd.DataFrame, labels: list[str]) -> Figure:
+    """`table` is that of `studies.lasting`."""
+    ways = {"copies": "Other cells deleted", "subsets": "Other rows (80%)"}
+    points = table.rename(columns=ways).assign(name=labels).head(12).melt("name", var_name="way", value_name="share")
+    place = {
+        "x": x("share", "Share of the refits that select it", [0, 1.02], format="%"),
+        "y": rows("name", "Covariate", points["name"]),
+        "yOffset": {"field": "way", "type": "nominal", "scale": {"domain": list(ways.values()), "paddingOuter": 0.6}},
+    }
+    look = styles("way", ways.values(), "shape")
+    return figure(
+        "Which covariates last?",
+        "Trust those that stay on the right in both kinds of refit.",
+        mark("rule", points, strokeWidth=2).encode(**place, x2={"datum": 0}, color=look["color"]),
+        mark("point", points, filled=True, size=80, opacity=1).encode(**place, **look),
+        height=max(220, 80 + 24 * points["name"].nunique()),
+    )

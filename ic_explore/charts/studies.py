@@ -32,7 +32,6 @@ from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
 from ic_explore.studies.sweep import Sweep
 from ic_explore.studies.tipping import TippingPoints
 
-PICK = "pick"  # the selection that a page listens to; its field "point" counts the study's points
 _MOST_FINDINGS = 25
 
 
@@ -48,7 +47,7 @@ def _columns(field: str, title: str, names: list[Any], orient: str = "bottom") -
 
 
 def _pickable(layer: Layer) -> Layer:
-    return layer.with_entries(params=[{"name": PICK, "select": {"type": "point", "fields": ["point"]}}])
+    return layer.pickable("point")  # its number among the study's points
 
 
 class SweepPlots:

@@ -17,6 +17,8 @@ from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TOTAL, TWO_VALUED, lab
 from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import STRONG_SKEW, refuse_a_matrix
 
+_FAR_OUT = 5  # standard deviations
+
 
 def _named(frame: pd.DataFrame, name: Hashable) -> Array:
     return np.array([label == name for label in frame.columns], dtype=bool)
@@ -133,9 +135,28 @@ def read_response(data: Dataset, name: Hashable, family: str | None = "linear") 
         )
     elif text[0] and column is not None:
         notes.append(f"The response is numbered from 1, in the order {listing(column.levels, 12)}.")
-    elif abs(skewness(values)[0]) > STRONG_SKEW:
-        notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try its log."))
+    else:
+        notes += _notes_on_shape(data, name, values, bool(np.nanmin(given) > 0))
     return Response(name, values[:, 0], float(centre[0]), float(scale[0]), notes, column, False, bounds)
+
+
+def extreme_row(standard: Array) -> int | None:
+    """The row that lies far out by itself, if one does."""
+    second, first = np.argsort(sizes := np.nan_to_num(np.abs(standard)))[-2:]
+    return int(first) if sizes[first] > max(_FAR_OUT, 1.3 * sizes[second]) else None
+
+
+def _notes_on_shape(data: Dataset, name: Hashable, standard: Array, positive: bool) -> list[str]:
+    notes: list[str] = []
+    if (row := extreme_row(standard[:, 0])) is not None:
+        where = f"{abs(standard[row, 0]):.0f} standard deviations {'above' if standard[row, 0] > 0 else 'below'}"
+        sample = data._row_labels(np.array([row]))[0]
+        notes.append(warning(f"{sample} lies {where} the mean of {name}, and may carry part of the result alone."))
+        standard = standardise_observed(np.delete(standard, row, axis=0))[0]
+    if abs(skew := skewness(standard)[0]) > STRONG_SKEW:
+        cure = "its log" if positive and skew > 0 else "the rank-normal transform"
+        notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try {cure}."))
+    return notes
 
 
 def _logistic_notes(column: Column, outcomes: Array) -> list[str]:

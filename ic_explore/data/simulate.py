@@ -17,6 +17,7 @@ FAMILIES = {
     "cluster": "Clusters",
     "scale-free": "Scale-free graph",
 }
+GRAPHS = FAMILIES | {"noise": "Pure noise"}
 DESIGNS = {"independent": "Independent covariates", "ar2": "AR(2) covariates"}
 _GROUP = 20  # variables to a hub or a cluster
 _PAPER_COEFFICIENTS = np.array([1, 2, -1.5, -2.5, 5])
@@ -28,7 +29,7 @@ def variable_names(p: int) -> list[str]:
 
 def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int = 0) -> Dataset:
     """A complete normal table from a known graph; `truth["precision"]` is its precision matrix."""
-    check_choice("family", family, FAMILIES)
+    check_choice("family", family, GRAPHS)
     check_integer("n", n, 2)
     check_integer("p", p, 3, MOST_GRAPH_VARIABLES)
     check_cells(n, p)
@@ -38,7 +39,7 @@ def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int
     noise = rng.standard_normal((n, p))  # after the graph, so that a seed gives the same graph at every n
     table = pd.DataFrame(linalg.solve_triangular(linalg.cholesky(precision), noise.T).T, columns=names)
     truth = {"precision": pd.DataFrame(precision, index=names, columns=names)}
-    return Dataset(table, name=FAMILIES[family], truth=truth)
+    return Dataset(table, name=GRAPHS[family], truth=truth)
 
 
 def _ar2_precision(p: int) -> Array:
@@ -52,6 +53,8 @@ def _adjacency(family: str, p: int, rng: Generator) -> Array:
         linked = together & (np.arange(p) % _GROUP == 0)[:, None]
     elif family == "cluster":
         linked = together & (rng.random((p, p)) < 0.3)
+    elif family == "noise":
+        linked = np.zeros((p, p), bool)
     elif family == "random":
         linked = rng.random((p, p)) < min(3 / p, 0.5)
     else:

@@ -1,5 +1,6 @@
 """Two normal variables with holes: the smallest case, where every method can be checked against the exact answer."""
 
+import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
@@ -12,7 +13,7 @@ from ic_explore._common.checks import InputError, check_choice, check_integer, c
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import Charts
 from ic_explore._common.record import Record, entry
-from ic_explore.chain.loop import Step
+from ic_explore.chain.loop import Chain, Step
 from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.dataset import Data, Dataset, as_dataset
@@ -32,6 +33,8 @@ PAIR_METHODS = {
 }
 PARAMETERS = ("Correlation", "Mean of y", "Standard deviation of y")
 MONTE_CARLO_DRAWS = 20
+# Each chain's first guess at the holes, in standard deviations from the mean. They differ widely, to be told apart.
+_STARTS = {"median": 0, "high": 3, "low": -3, "random": 1.5}
 
 
 def simulate_pair(
@@ -77,7 +80,8 @@ class PairModel:
         self.holes, self.method = Holes(values), method
 
     def start(self, how: str, rng: Generator) -> PairState:
-        return PairState(cells=np.nanmean(self.holes.values, axis=0)[self.holes.columns], lost=np.zeros(2))
+        guess = np.nanmean(self.holes.values, axis=0) + _STARTS.get(how, 0) * np.nanstd(self.holes.values, axis=0)
+        return PairState(cells=guess[self.holes.columns], lost=np.zeros(2))
 
     def law(self, state: PairState) -> tuple[Array, Array]:
         """Each hole's mean and standard deviation, given the other variable in its row."""
@@ -134,7 +138,8 @@ class PairRun(Run[PairState]):
         if values.shape[1] != 2 or len(whole) < 4 or np.linalg.matrix_rank(whole - whole.mean(axis=0)) < 2:
             raise InputError("This needs two numeric columns, and four complete rows that are not all on one line.")
         self.data = data
-        super().__init__(PairModel(values, method), schedule)
+        model, starts = PairModel(values, method), zip(range(schedule.chains), itertools.cycle(_STARTS))
+        super().__init__(model, schedule, tuple(Chain.begin(model, how, int(schedule.seed), k) for k, how in starts))
 
     @property
     def estimate(self) -> pd.Series:

@@ -2,66 +2,33 @@
 
 import os
 import re
+import textwrap
 import tomllib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, check_integer
-from ic_explore.chain.diagnostics import effective_size
 from ic_explore.studies.kinds import SETTINGS
+from ic_explore.studies.lesson_measures import FITS, MEASURES
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.references import complete_fit, last_fit, median_fit
 from ic_explore.studies.scoring import METRICS, accuracy
 
-VERSION = 1
+VERSION = 2
 _COMPARISON = re.compile(r"\s*(\S+)\s+([<>])\s+(\S+)\s*")
 
 
-def _standard_truth(run: Any) -> np.ndarray:
-    screened, columns = run.model.screened, run.model.holes.columns
-    return (run.true_values() - screened.centre[columns]) / screened.scale[columns]
-
-
-def _error_where_it_matters(run: Any, entry: str) -> float:
-    """Of the fills in the covariates that truly affect the response, in standard deviations."""
-    matters = run.data.truth["coefficients"].loc[run.names()].to_numpy()[run.model.holes.columns] != 0
-    errors = (run.values(entry).mean(axis=0) - _standard_truth(run))[matters]
-    return np.sqrt(np.mean(errors**2)) if len(errors) else np.nan
-
-
-def _first_slope(run: Any) -> np.ndarray:
-    return run.kept_traces()[f"Coefficient: {run.model.fixed.terms[1]}"]
-
-
-def _turnover(run: Any) -> float:
-    edges = [state.edges for state in run.chains[0].history[max(run.kept.start - 1, 0) :]]
-    return float(np.mean([len(np.setxor1d(a, b)) for a, b in pairwise(edges)] or 0))
-
-
-MEASURES: dict[str, Callable[[Any], float]] = {
-    "correlation": lambda run: run.estimate["Correlation"],
-    "complete_correlation": lambda run: run.data.complete.corr().iloc[0, 1],
-    "bias": lambda run: np.mean(run.fill_values() - _standard_truth(run)) if len(run.model.holes) else np.nan,
-    "gelman_rubin": lambda run: run.diagnostics().table["gelman_rubin"].max(),
-    "turnover": _turnover,
-    "error_with_response": lambda run: _error_where_it_matters(run, "cell_means"),
-    "error_without_response": lambda run: _error_where_it_matters(run, "graph_means"),
-    "chain_spread": lambda run: _first_slope(run).std(),
-    "std_error": lambda run: run.inference()["std_error"].iloc[1],
-    "average_noise": lambda run: (
-        (d := _first_slope(run)).std() / np.sqrt(effective_size(d)) if len(run.kept) > 7 else np.nan
-    ),
-}
-_FITS: dict[str, Callable[[Any], Any]] = {
-    "chain": lambda run: run,
-    "last": last_fit,
-    "median": median_fit,
-    "complete": complete_fit,
+# What a student must be told where they first meet the word.
+TERMS = {
+    "edge": "An **edge** is a line between two variables that stay linked when all the others are held fixed.",
+    "area": "The **area** scores a ranking of edges: 1 if every true one comes before every false one, near 0 by luck.",
+    "burn-in": "The **burn-in** is the first few iterations, which are left out of the average.",
+    "Gelman-Rubin": "**Gelman-Rubin** compares how far chains lie apart with how far each wanders: near 1, they agree.",
+    "Gibbs": "The **Gibbs sampler** draws each block of parameters, where ICC takes its **mode**: its likeliest value.",
 }
 
 
@@ -76,12 +43,23 @@ class Evidence:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def value(self, run: Any) -> float:
-        fit = _FITS[self.of](run)
+        fit = FITS[self.of](run)
         if fit is None:
             return np.nan
         return float(
             MEASURES[self.measure](fit) if self.measure in MEASURES else accuracy(fit).get(self.measure, np.nan)
         )
+
+    def path(self, run: Any) -> pd.Series:
+        """Its value by iteration, over the whole planned chain."""
+        last, walker = run.schedule.iterations, run.at(0)
+        if self.of in ("median", "complete"):
+            return pd.Series(self.value(walker), range(last + 1))
+        values, stride = {0: self.value(walker)}, max(1, last // 50)
+        for step in walker.steps(last):
+            if not step.halfway and (step.iteration % stride == 0 or step.iteration == last):
+                values[step.iteration] = self.value(step)
+        return pd.Series(values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +77,11 @@ class Lesson:
     controls: list[str] = field(default_factory=list)
     beside: Mapping[str, Any] = field(default_factory=dict)  # settings of a second run for the charts
     order: int = 100
+    title: str = ""  # shown before the guess, so it must not give the answer away
+    opening: Mapping[str, Any] = field(default_factory=dict)  # the chart beside the question
+    terms: list[str] = field(default_factory=list)
+    otherwise: str = ""  # said when the run on screen does not bear the claim out
+    cure: Mapping[str, Any] = field(default_factory=dict)  # a second act: its button, and the keys that it changes
 
     def __post_init__(self) -> None:
         check_integer("answer", self.answer, 1, len(self.guesses))
@@ -109,8 +92,30 @@ class Lesson:
             check_choice("A control", name, SETTINGS[self.model])
         for evidence in self.figures.values():
             check_choice("measure", evidence.measure, [*METRICS, *MEASURES])
-            check_choice("of", evidence.of, _FITS)
+            check_choice("of", evidence.of, FITS)
+        for term in self.terms:
+            check_choice("A term", term, TERMS)
         self.failures(dict.fromkeys(self.figures, 0.0))
+        if self.cure:
+            self.cured()
+
+    @property
+    def heading(self) -> str:
+        return self.title or textwrap.shorten(self.question, 60, placeholder=" ...")
+
+    def cured(self) -> "Lesson":
+        changes = {name: value for name, value in self.cure.items() if name != "button"}
+        changes |= {"settings": {**self.settings, **changes.get("settings", {})}, "cure": {}}
+        return replace(self, **changes)
+
+    def in_words(self, comparison: str, values: Mapping[str, float]) -> str:
+        """One that has failed."""
+
+        def side(word: str) -> str:
+            return f'"{self.figures[word].label}" ({values[word]:.3g})' if word in self.figures else word
+
+        left, sign, right = comparison.split()
+        return f"{side(left)} is not {'above' if sign == '>' else 'below'} {side(right)}."
 
     def recipe(self, changes: Mapping[str, Any]) -> Recipe:
         return Recipe.of(self.model, {**self.settings, **changes})

@@ -62,6 +62,7 @@ class Setting:
     section: str | None = IN_VIEW  # None leaves it to a tab
     matters: Callable[[Values], bool] | None = None  # whether it has an effect, given the others; None is always
     unset: Any = None  # the value that stands for leaving the argument out
+    zero_means: str = ""  # what a page shows in place of 0
     optional: bool = False  # it names a column, or none
     required: bool = False  # the fit needs it even where a user cannot change it
     implies: tuple[str, Any] | None = None  # giving it changes another setting's default to this
@@ -117,7 +118,7 @@ RESPONSE = Setting("Response", "The column to explain.", "", matters=on_real_dat
 HOLES = {
     "variables": Setting(
         "Most variable columns", "Keep only this many, by variance.", 0,
-        high=10**6, step=50, goes_to="table", matters=on_real_data,
+        high=10**6, step=50, goes_to="table", matters=on_real_data, zero_means="All",
     ),
     "rate": Setting(
         "Missing rate", "The share of observed cells to delete. Their values are kept for scoring.", 0.1,

@@ -13,8 +13,10 @@ import ic_explore as ic
 from ic_explore._common.files import SITE
 from ic_explore.app import capacity, player, show, sidebar, transport
 from ic_explore.app.frame import PAGES, page_of
+from ic_explore.app.how_it_works import STOPS
 from ic_explore.app.session import OwnTable
 from ic_explore.studies.exports import result_table
+from ic_explore.studies.lesson import all_lessons
 from ic_explore.studies.recipe import Recipe
 
 TABS = {
@@ -76,7 +78,7 @@ def test_a_link_shows_the_numbers_that_python_gives():
 
 def test_display_controls_keep_the_chain_and_settings_restart_it():
     app = opened("Gene network", p=20, step=30, tab="network")
-    labelled(app.button, "I-step").click().run()
+    app.button("I-step").click().run()
     app.select_slider[0].set_value(0.2).run()
     labelled(app.number_input, "Burn-in").set_value(5).run()
     labelled(app.number_input, "Iterations").set_value(80).run()
@@ -95,7 +97,7 @@ def test_leaving_a_page_loses_nothing():
 
 @pytest.mark.parametrize(
     "link",
-    [{"p": 10**6}, {"rate": "nan"}, {"estimator": "<b>"}, {"data": "/etc/passwd"}, {"data": "own"}, {"step": -1}],
+    [{"p": 10**6}, {"rate": "nan"}, {"estimator": "<b>"}, {"data": "/etc/passwd"}, {"step": -1}],
 )
 def test_a_bad_value_in_a_link_is_ignored_aloud(link):
     app = opened("Gene network", **link)
@@ -130,8 +132,8 @@ def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
     sidebar.catalogue_data.clear()
     app = opened("Gene network", data="yeast")
     assert app.code[0].value.endswith("yeast.rda") and app.get("file_uploader")
-    labelled(app.button, "Meanwhile, use the bundled bfi data").click().run()
-    assert numbers(checked(app))["Missing cells"] == "508"
+    labelled(app.button, "Meanwhile, use the bundled cell-cycle data").click().run()
+    assert numbers(checked(app))["Missing cells"] == f"{ic.load_dataset('cell-cycle').table.isna().sum().sum():,}"
 
 
 @pytest.mark.parametrize("model", [model for model in TABS if model != "integration"])
@@ -247,7 +249,7 @@ def test_a_released_chain_is_freed_and_comes_back_where_it_was(monkeypatch):
 def test_keep_going_runs_until_settled_and_leaves_its_length_in_the_link():
     app = opened("Variable selection", p=30, rate=0.25, step="end")
     checked(next(button for button in app.button if button.label == "Keep going").click().run())
-    while "settle" in app.query_params:  # in a browser, the timer does this
+    while "settle" in app.query_params or app.get("progress"):  # in a browser, the timer does this
         checked(app.run())
     run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=30), 0.25))
     assert f"iterations {run.burn_in + 1} to {run.iteration}" in moment(app)
@@ -258,3 +260,70 @@ def test_keep_going_runs_until_settled_and_leaves_its_length_in_the_link():
 def test_one_grouping_is_enough_for_random_coefficients(tab):
     app = opened("Random coefficients", data="sleepstudy", iterations=50, step="end", tab=tab)
     assert not app.error and numbers(app)["Coefficient of Days"] == "10.47"
+
+
+def test_going_back_to_an_earlier_estimator_finds_its_chain():
+    app = opened("Gene network", p=20, step=14)
+    before = numbers(app), moment(app)
+    checked(labelled(app.selectbox, "C-step estimator").set_value("nodewise").run())
+    assert "Start" in moment(app)
+    checked(labelled(app.selectbox, "C-step estimator").set_value("stepwise").run())
+    assert (numbers(app), moment(app)) == before
+
+
+@pytest.mark.parametrize("link", [{"data": "own"}, {"saved": "1"}])
+def test_a_link_to_an_upload_that_is_gone_asks_for_it_and_shows_nothing_else(link):
+    app = opened("Gene network", **link)
+    assert "load it again" in app.info[0].value and not app.metric
+    assert "Edges" in numbers(checked(labelled(app.button, "Use simulated data instead").click().run()))
+
+
+def test_no_limit_on_the_columns_reads_all():
+    box = labelled(opened("Gene network", data="boys").number_input, "Most variable columns")
+    assert (box.value, box.placeholder) == (None, "All")
+
+
+@pytest.mark.parametrize("stop", STOPS)
+def test_every_stop_draws(stop):
+    app = opened("How it works", stop=stop, step=3)
+    assert app.title[0].value == STOPS[stop].heading and app.get("vega_lite_chart") and not app.error
+
+
+def test_links_without_a_stop_open_the_one_that_has_their_setting():
+    assert "plain EM cannot run" in " ".join(text.value for text in opened("How it works", p=60).markdown)
+    assert opened("How it works", rate=0).get("vega_lite_chart")
+
+
+def said(app):
+    return " ".join(text.value for kind in (app.title, app.markdown, app.success, app.info) for text in kind).replace(
+        "\\", ""
+    )
+
+
+@pytest.mark.parametrize("name", all_lessons()[0])
+def test_a_lesson_keeps_its_answer_until_it_is_revealed(name):
+    lesson, app = all_lessons()[0][name], opened("Lessons", lesson=name)
+    assert app.get("vega_lite_chart") and not app.info
+    for key in (f"guess {lesson.answer}", "finish"):
+        assert lesson.claim not in said(app) and not app.metric
+        checked(app.button(key).click().run())
+    while app.get("progress"):
+        checked(app.run())
+    assert lesson.claim not in said(app) and not app.metric
+    checked(labelled(app.button, "Reveal the answer").click().run())
+    assert lesson.claim in said(app) and "Your guess was right" in said(app) and not app.info
+
+
+def test_the_verdict_follows_the_run_on_screen():
+    app = opened("Lessons", lesson="too-much", rate=0.2, step="end")
+    assert "Not in this run" in said(app) and "falls behind" not in said(app)
+    checked(labelled(app.slider, "Missing rate").set_value(60.0).run())
+    assert "It falls behind" in said(app)
+    tried = next(value for key, value in app.session_state.filtered_state.items() if key.startswith("tried/"))
+    assert sorted(tried) == [0.1, 0.2, 0.6]
+
+
+def test_a_lesson_file_of_the_first_release_is_staged_too(monkeypatch):
+    monkeypatch.setenv("IC_EXPLORE_LESSONS", str(SITE / "tests/formats/version-1"))
+    assert "Averaging beats" not in said(opened("Lessons", lesson="lesson"))
+    assert "Averaging beats" in said(opened("Lessons", lesson="lesson", step="end"))

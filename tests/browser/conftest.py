@@ -18,7 +18,7 @@ QUIET = [
 ]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser(lacking):
     names = [os.environ.get("IC_EXPLORE_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
     path = next(filter(None, map(shutil.which, names)), None)
@@ -52,7 +52,7 @@ def page(browser):
     assert not trouble
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def serve(browser):
     @contextmanager
     def serving(*arguments, **options):
@@ -77,3 +77,16 @@ def serve(browser):
 def _answers(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture(scope="session")
+def app(serve):
+    with serve("ic_explore", "--headless") as address:
+        yield address
+
+
+@pytest.fixture
+def expect(page):
+    from playwright.sync_api import expect
+
+    return expect

@@ -4,33 +4,11 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
-import pytest
+from driving import button, drawn
 
 import ic_explore as ic
-from ic_explore.studies.lesson import all_lessons
 
 TAG = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def app(serve):
-    with serve("ic_explore", "--headless") as address:
-        yield address
-
-
-@pytest.fixture
-def expect(page):
-    from playwright.sync_api import expect
-
-    return expect
-
-
-def button(page, name):
-    return page.get_by_role("button", name=re.compile(f"^(?!Help).*{name}$")).filter(visible=True).first
-
-
-def drawn(page):
-    return page.frame_locator("iframe").locator("body[data-edges]")
 
 
 def test_play_pause_step_and_the_network(page, app, expect):
@@ -79,15 +57,26 @@ def test_an_upload_reaches_the_model_pages_and_its_names_stay_text(page, app, ex
     with page.expect_download() as download:
         button(page, r"Edges \(CSV\)").click()
     assert TAG in set(pd.read_csv(download.value.path())["source"])
-    other = page.context.browser.new_page()
-    other.goto(page.url)
-    expect(
-        other.get_by_text("Simulated: AR(2) chain").or_(other.locator("input[value*='AR(2) chain']"))
-    ).to_be_attached()
-    other.close()
+    page.reload()
+    expect(page.get_by_role("combobox", name="Data")).to_have_value("Your data: mine.csv")
+    with page.expect_download() as download:
+        button(page, r"Edges \(CSV\)").click()
+    assert TAG in set(pd.read_csv(download.value.path())["source"])
 
 
-def test_a_study_fills_in_and_a_click_opens_that_run(page, app, expect):
+def test_a_shared_app_asks_for_the_table_again_after_a_reload(page, serve, expect, tmp_path):
+    ic.simulate_graph(p=5).table.to_csv(tmp_path / "mine.csv", index=False)
+    with serve("ic_explore", "--headless", env=os.environ | {"IC_EXPLORE_SHARED": "1"}) as shared:
+        page.goto(f"{shared}/Your_data")
+        page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+        page.locator("a[href*='Gene_network'][href*='data=own']").click()
+        expect(page.get_by_role("tab", name="Export")).to_be_visible()
+        page.reload()
+        expect(page.get_by_text("please load it again")).to_be_visible()
+        expect(page.get_by_test_id("stMetric")).to_have_count(0)
+
+
+def test_a_study_fills_in_and_a_click_opens_that_run_and_back_returns(page, app, expect):
     page.goto(f"{app}/Sensitivity?p=20&iterations=10&vary=rate&values=0.1,0.3&vary2=seed&values2=7&replicates=2")
     button(page, "Run the study").click()
     expect(page.get_by_text(re.compile("the chain (beats|does not beat) median"))).to_be_visible()
@@ -97,6 +86,10 @@ def test_a_study_fills_in_and_a_click_opens_that_run(page, app, expect):
     chart.click(position={"x": chart.bounding_box()["width"] - 40, "y": 80})
     expect(page).to_have_url(re.compile(r"Gene_network.*rate=0\.3.*seed=7"))
     expect(page.get_by_text("Iteration 10, C-step")).to_be_visible()
+    page.go_back()
+    expect(page).to_have_url(re.compile(r"Sensitivity.*values2=7"))
+    expect(page.get_by_text("4 runs of the chain")).to_be_visible()
+    expect(page.get_by_text(re.compile("the chain (beats|does not beat) median"))).to_be_visible()
 
 
 def test_a_slow_rival_shows_its_time_and_can_be_cancelled(page, app, expect):
@@ -105,18 +98,6 @@ def test_a_slow_rival_shows_its_time_and_can_be_cancelled(page, app, expect):
     expect(page.get_by_text("Running: IterativeImputer")).to_be_visible()
     button(page, "Cancel").click()
     expect(page.get_by_text("Cancelled. What had finished is shown.")).to_be_visible()
-
-
-def test_each_lesson_opens_by_its_link_on_a_cold_server(page, serve, expect):
-    with serve("ic_explore", "--headless") as cold:
-        for name, lesson in reversed(all_lessons()[0].items()):
-            page.goto(f"{cold}/Lessons?lesson={name}&step=end")
-            expect(page.get_by_role("heading", name=lesson.claim)).to_be_visible()
-            expect(page.get_by_text("The answer: ")).to_be_visible()
-            expect(page.get_by_test_id("stVegaLiteChart").locator("svg.marks, canvas")).to_have_count(
-                len(lesson.charts)
-            )
-            expect(page.get_by_text("do not bear the claim out")).to_have_count(0)
 
 
 def test_jupyterlab_plays_a_chain_and_draws_the_network(page, serve, expect, lacking, tmp_path):
@@ -143,8 +124,13 @@ def test_jupyterlab_plays_a_chain_and_draws_the_network(page, serve, expect, lac
         page.goto(f"{lab}/lab/tree/1_first_look.ipynb?token=test")
         expect(page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
         page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
-        expect(page.get_by_text(re.compile(r"Iteration 1?\d, [IC]-step"))).to_be_visible()
-        expect(page.get_by_text("Iteration 20, C-step")).to_be_visible()
-        expect(drawn(page)).to_have_attribute("data-nodes", "60")
-        expect(page.locator(".vega-embed").locator("canvas, svg.marks")).to_have_count(5)
-        page.screenshot(path=tmp_path / "lab.png")
+        chain, network = (page.frame_locator(f"iframe[title='The {name}']") for name in ("chain", "network"))
+        expect(chain.get_by_text("Iteration 20, C-step")).to_be_visible()
+        chain.get_by_role("slider").press("Home")
+        chain.get_by_role("button", name="I-step").click()
+        expect(chain.get_by_text("Iteration 1, I-step")).to_be_visible()
+        expect(chain.locator("canvas, svg.marks")).to_have_count(2)
+        expect(network.locator("body")).to_have_attribute("data-nodes", "60")
+        network.get_by_label("Find a name").fill("v7")
+        expect(network.locator("#scatter")).to_be_visible()
+        expect(page.locator(".vega-embed").locator("canvas, svg.marks").first).to_be_visible()

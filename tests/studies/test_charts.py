@@ -51,7 +51,7 @@ def every_figure():
     for model in SETTINGS:
         yield from fitted(model).at(3).step().plot.live()
     for plot, names in [
-        (graph.plot, "holes variable cell against_truth precision_recall autocorrelation"),
+        (graph.plot, "holes variable cell against_truth precision_recall autocorrelation table hubs degrees profile"),
         (graph.data.plot, "missing_by_variable missing_by_sample"),
         (regression.plot, "penalty_path forest sharpening"),
         (ratings.plot, "spread efficiency forest"),

@@ -7,14 +7,13 @@ from ic_explore._common.checks import listing
 from ic_explore.app import show
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
+from ic_explore.app.tabs.bardet_biedl import has_story, story
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.models.regression.result import INTERVAL_CAVEAT
-from ic_explore.studies.published import FIVE_PROBES
 from ic_explore.studies.references import complete_fit, median_fit
 
-BARDET_BIEDL = "As in the paper: delete 5% of the cells, run, and compare with the fit to the complete data."
 INTERVAL_COLUMNS = {
     "estimate": "Estimate",
     "std_error": "Standard error",
@@ -75,6 +74,10 @@ def headlines(view: View) -> list[Headline]:
 def estimates_tab(view: View) -> None:
     run = view.run
     not_run_yet(view)
+    if told := has_story(view):
+        story(view)
+    else:
+        show.warnings(run)
     picture, side = st.columns(2, gap="medium")
     with side:
         about = (
@@ -86,35 +89,20 @@ def estimates_tab(view: View) -> None:
         st.caption(
             INTERVAL_CAVEAT if method == "refit" else "The p-values are not corrected for testing many covariates."
         )
-        if (
-            view.recipe is not None
-            and view.recipe.values["data"] == "bardet-biedl"
-            and run.options.response == "TRIM32"
-        ):
-            _five_probes(view)
-        elif run.selected:
+        if run.selected:
             st.markdown(plain(f"Selected: {listing(run.data.labels(run.selected), 20)}."))
     with picture:
         if not run.selected:
             st.info("No covariate was selected: none explains more of the response than chance would.")
         show.charts([lambda: view.plots.forest(method)])
-    show.warnings(run)
+    if told:
+        show.warnings(run)
     table = table.assign(frequency=run.frequencies)
     table = table.sort_values("p_value") if method == "desparsified" else table
     show.table(table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")), INTERVAL_COLUMNS)
     st.caption("Missing information is the share of an estimate's variance that is due to the holes.")
-    stability_section(view)
-
-
-def _five_probes(view: View) -> None:
-    median, complete = _fits(view)
-    lines = [f"The paper's five probes: {listing(FIVE_PROBES)}."]
-    for who, fit in (("The chain", view.run), ("Median filling", median), ("The complete data", complete)):
-        if fit is not None:
-            shared = len(set(fit.selected) & set(FIVE_PROBES))
-            lines.append(f"{who}: {listing(fit.selected, 8) or 'none'} ({shared} of the five).")
-    st.markdown("\n".join(f"- {plain(line)}" for line in lines))
-    st.caption("Our default is stricter than the paper's. Set the extended BIC weight to 0.5 to let weaker probes in.")
+    if not told:
+        stability_section(view)
 
 
 def penalty_tab(view: View) -> None:

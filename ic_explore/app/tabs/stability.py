@@ -28,7 +28,10 @@ def stability_section(view: View) -> None:
         return
 
     def work(tick: Callable[..., None]) -> Iterator[Any]:
-        yield kind.stability(run, q, lambda share: tick("", share))
+        yield *kind.stability(run, q, lambda share: tick("", share)), run
+
+    def start() -> None:
+        start_job(f"stability/{view.address.page}", _key(view), work)
 
     about = "Another seed redraws only the holes. This asks what other rows would have given."
     st.subheader(f"Which {kind.finding}s last?", anchor=False, help=about)
@@ -36,14 +39,13 @@ def stability_section(view: View) -> None:
     if job is None or not (job.running or job.results):
         st.button(
             f"Refit on 20 subsets of the rows ({show.duration(_ITERATIONS_WORTH * view.player.lead.seconds_each)})",
-            on_click=start_job,
-            args=(f"stability/{view.address.page}", _key(view), work),
+            on_click=start,
         )
     if job is None:
         return
 
     def draw() -> None:
-        table, figure = job.results[0]
+        table, figure, _ = job.results[0]
         picture, listed = st.columns(2, gap="medium")
         with picture:
             show.chart(figure)

@@ -1,5 +1,6 @@
 """What a tab needs to know: the chain as it is shown, and how it is being read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,10 @@ ADJUSTED = Setting(
     True,
 )
 _BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete": "complete"}
+
+
+def references(player: Player, q: float) -> dict[str, dict[str, float]]:
+    return player.once(("references", q), lambda: kind_of(player.run).references(player.run, q, False))
 
 
 @dataclass
@@ -56,9 +61,15 @@ class View:
 
     @property
     def references(self) -> dict[str, dict[str, float]]:
-        return self.player.once(
-            ("references", self.q), lambda: kind_of(self.run).references(self.player.run, self.q, False)
-        )
+        return references(self.player, self.q)
+
+    def latest(self, key: Any, make: Callable[[], str]) -> str:
+        """A page that is slow to make is kept until the run moves or another is asked for."""
+        kept = self.run._once("latest page", dict)
+        if key not in kept:
+            kept.clear()
+            kept[key] = make()
+        return kept[key]
 
     def headline(self, label: str, metric: str, form: str, about: str) -> Headline:
         """One figure of the chain, beside the same figure of each reference."""

@@ -10,7 +10,8 @@ import pandas as pd
 from ic_explore._common import citations
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
-from ic_explore.data.simulate import FAMILIES, simulate_graph
+from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.data.simulate import GRAPHS, simulate_graph
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
 from ic_explore.models.graph.graphml import graphml
 from ic_explore.models.graph.result import GraphRun
@@ -67,6 +68,7 @@ Q = Setting(
     "False discovery rate (q)", "The share of reported edges that you accept to be false.", 0.05,
     low=1e-6, step=0.01, goes_to="reading", section=None,
 )  # fmt: skip
+_FOR_A_PAPER = "The overview, for a paper. The Network tab saves a module or a card."
 PAIR_BYTES = 36  # for each cell of a p by p matrix
 
 
@@ -74,10 +76,14 @@ def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(**{end: run.data.labels(list(pairs[end])) for end in ("source", "target")})
 
 
+def _has_true_edges(run: GraphRun) -> bool:
+    return (truth := metrics.true_pairs(run)) is not None and bool(truth.any())
+
+
 class GraphKind(TableKind[GraphRun]):
     run_type, label = GraphRun, "One table"
     settings: ClassVar[Mapping[str, Setting]] = {
-        "data": data_setting(FAMILIES, "yeast", "cell-cycle", "bfi", "pbc", "boys", "bardet-biedl", "carrots"),
+        "data": data_setting(GRAPHS, "yeast", "cell-cycle", "bfi", "pbc", "boys", "bardet-biedl", "carrots"),
         "n": N,
         "p": P,
         **HOLES,
@@ -86,8 +92,8 @@ class GraphKind(TableKind[GraphRun]):
         **TESTS,
         "screening_level": _level("Screening level", "How freely correlations enter a separator.", "screening_level"),
         "penalty": Setting(
-            "Penalty", "On the scale of correlations; 0 lets extended BIC choose.", 0.0,
-            step=0.01, section=MODEL, matters=_read("penalty"), unset=0.0,
+            "Penalty", "On the scale of correlations; without one, extended BIC chooses.", 0.0,
+            step=0.01, section=MODEL, matters=_read("penalty"), unset=0.0, zero_means="Chosen by BIC",
         ),
         "bic_weight": replace(
             BIC_WEIGHT, default=0.5, matters=lambda values: _read("bic_weight")(values) and not values["penalty"]
@@ -135,7 +141,19 @@ class GraphKind(TableKind[GraphRun]):
         labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
         return edges.assign(**labels) if run.model.labels != [str(name) for name in run.names()] else edges
 
+    def further_tables(self, run: GraphRun, q: float) -> dict[str, pd.DataFrame]:
+        enriched = run.enrichment(None, q).groupby("module").head(3).drop(columns=["members", "p_value"])
+        return {"What the modules are enriched for": enriched} if len(enriched) else {}
+
     def downloads(self, run: GraphRun, q: float, adjusted: bool) -> list[Download]:
+        def picture() -> Any:
+            page: Any = run.plot.network(q, adjusted=adjusted)
+            return page._picture()
+
+        def modules() -> bytes:
+            found = run.modules(q, adjusted=adjusted)
+            return csv_bytes(pd.DataFrame({"variable": found.index, "label": run.model.labels, "module": found.array}))
+
         return [
             Download("Network (GraphML)", "network.graphml", lambda: graphml(run, q, adjusted), "For Cytoscape."),
             Download(
@@ -145,11 +163,16 @@ class GraphKind(TableKind[GraphRun]):
                 "Interactive, and works offline.",
                 on_command_line=False,
             ),
+            Download("Network (SVG)", "network.svg", lambda: picture().svg(), _FOR_A_PAPER, on_command_line=False),
+            Download("Network (PNG)", "network.png", lambda: picture()._png(3), _FOR_A_PAPER, on_command_line=False),
+            Download("Modules (CSV)", "modules.csv", modules, on_command_line=False),
         ]
 
     def report_figures(self, run: GraphRun, q: float, adjusted: bool) -> list[Any]:
-        curves = [run.plot.precision_recall()] if "precision" in run.data.truth and len(run.edges(q)) else []
-        return [run.plot.network(q, adjusted=adjusted), *curves, *super().report_figures(run, q, adjusted)]
+        curves = [run.plot.precision_recall()] if _has_true_edges(run) and len(run.edges(q)) else []
+        linked = len(run.edges(q, adjusted=adjusted))
+        hubs = [draw(q, adjusted=adjusted) for draw in (run.plot.hubs, run.plot.degrees)] if linked else []
+        return [run.plot.network(q, adjusted=adjusted), *hubs, *curves, *super().report_figures(run, q, adjusted)]
 
     def methods(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
         learned = cite(
@@ -174,7 +197,7 @@ class GraphKind(TableKind[GraphRun]):
 
     def script(self, run: GraphRun, shown: Shown) -> list[str]:
         test, chosen = f"{shown.q!r}, adjusted={shown.adjusted!r}", shown.chosen
-        names, known = {str(name): name for name in run.names()}, "precision" in run.data.truth
+        names, known = {str(name): name for name in run.names()}, _has_true_edges(run)
         around = f", around={names[chosen['around']]!r}" if chosen.get("around") in names else ""
         truth = ", against_truth=True" if known and chosen.get("truth") == "1" else ""
         cells = [f"run.edges({test})", "run.plot.live()", f"run.plot.network({test}{around}{truth})"]

@@ -49,7 +49,7 @@ class IntegrationKind(GraphKind):
 
     def further_tables(self, run: Any, q: float) -> dict[str, pd.DataFrame]:
         differing = labelled_ends(run, run.disagreements(q))
-        return {"Where the tables disagree": differing} if len(differing) else {}
+        return super().further_tables(run, q) | ({"Where the tables disagree": differing} if len(differing) else {})
 
     def simulated_shape(self, values: Values) -> tuple[int, int]:
         return 3 * values["n"], values["p"]

@@ -12,6 +12,7 @@ from ic_explore.studies.kinds.kind import Kind
 from ic_explore.studies.settings import (
     HOLES,
     ITERATIONS,
+    SCHEDULE,
     SEED,
     N,
     Setting,
@@ -33,6 +34,8 @@ class PairKind(Kind[PairRun]):
         "mechanism": HOLES["mechanism"],
         "method": Setting("Method", "What goes into the holes.", "ic", PAIR_METHODS),
         "iterations": replace(ITERATIONS, default=20),
+        "chains": SCHEDULE["chains"],
+        "burn_in": SCHEDULE["burn_in"],
         "seed": SEED,
     }
 

@@ -1,0 +1,14 @@
+// The space bar plays and pauses. The arrows, and a presenter's Page Down and Page Up, step.
+if (!window.chainKeys) {
+  window.chainKeys = { " ": "play", ArrowRight: "forward", PageDown: "forward", ArrowLeft: "back", PageUp: "back" };
+  document.addEventListener("keydown", event => {
+    const needsTheKey = "input, textarea, [role=tab], [role=slider], [role=radio], [role=option], canvas";
+    const pressable = event.key === " " && event.target.closest("button, a, summary");
+    if (event.altKey || event.ctrlKey || event.metaKey || pressable || event.target.closest(needsTheKey)) return;
+    const button = document.querySelector(`.st-key-${window.chainKeys[event.key]} button`);
+    if (button) {
+      event.preventDefault();
+      button.click();
+    }
+  });
+}

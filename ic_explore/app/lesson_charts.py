@@ -1,0 +1,85 @@
+"""From a lesson's entry for a chart to the chart: one of those below, or else a method of the run's `.plot`."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from ic_explore._common.checks import InputError
+from ic_explore.app.player import Player
+from ic_explore.charts.figure import Figure
+from ic_explore.charts.lessons import lost_values_figure, race_figure, ring_figure, tried_figure
+from ic_explore.studies.kinds import SETTINGS
+from ic_explore.studies.lesson import Lesson
+from ic_explore.studies.lesson_measures import shuffled_fit
+from ic_explore.studies.recipe import Recipe
+
+
+@dataclass
+class LessonCharts:
+    lesson: Lesson
+    player: Player
+    recipes: Mapping[str, Recipe]  # of the run, of the one beside it, and of each figure
+    tracks: Mapping[str, str]  # the player's track for each of those
+
+    def _shown(self, figure: str) -> Any:
+        return self.player.tracks[self.tracks[f"figure/{figure}"]].shown
+
+    def values(self) -> dict[str, float]:
+        """Each figure, for the run as it stands."""
+        figures = self.lesson.figures
+        key = "figures", self.player.position, self.player.end, tuple(figures)
+        return self.player.once(key, lambda: {name: figures[name].value(self._shown(name)) for name in figures})
+
+    def figure(self, chart: Mapping[str, Any]) -> Figure:
+        arguments = dict(chart)
+        name, reading = str(arguments.pop("name", "")).lstrip("_"), arguments.pop("reading", None)
+        own = {"race": self.race, "tried": self.tried, "lost_values": self.lost_values, "ring": self.ring}
+        if not callable(method := own.get(name) or getattr(self.player.plots(), name, None)):
+            raise InputError(f"The lesson asks for a chart that this model lacks: {chart.get('name')!r}.")
+        if self.lesson.beside:
+            track = self.player.tracks[self.tracks["beside"]]
+            offered = {"beside": track.shown, "beside_ahead": track.ahead}
+            arguments |= {key: run for key, run in offered.items() if key in inspect.signature(method).parameters}
+        try:
+            drawn = method(**arguments)
+            return replace(drawn, description=reading or drawn.description, height=280)
+        except (TypeError, AttributeError, KeyError) as error:
+            raise InputError(f"The lesson's chart {name!r} cannot be drawn: {error}") from error
+
+    def race(self, figures: Sequence[str], axis: str) -> Figure:
+        known = self.lesson.figures
+
+        def paths() -> dict[str, pd.Series]:
+            return {known[name].label: known[name].path(self._shown(name)) for name in figures}
+
+        room = 0.3 if len(self.lesson.charts) == 1 else 0.7
+        return race_figure(self.player.once(("paths", *figures, self.player.end), paths), self.player.run, axis, room)
+
+    def tried(self, setting: str, figures: Sequence[str], given: Sequence[str], axis: str) -> Figure:
+        """`given` names the same figures at another value of the setting, to start from."""
+        recipe, known = self.recipes["run"], SETTINGS[self.lesson.model][setting]
+        tried = st.session_state.setdefault(
+            f"tried/{self.lesson.claim}/{recipe.but(**{setting: None}).chain_key()}", {}
+        )
+        if self.player.position == self.player.end:
+            for names in (given, figures):
+                tried[self.recipes[f"figure/{names[0]}"].values[setting]] = [self.values()[name] for name in names]
+        labels = [self.lesson.figures[name].label for name in figures]
+        table = pd.DataFrame(list(tried.values()), list(tried), labels, dtype=float)
+        return tried_figure(table, known.label, (known.low, known.high), axis)
+
+    def lost_values(self, truth: bool = True) -> Figure:
+        return lost_values_figure(self.player.run, truth)
+
+    def ring(self, title: str, shuffled: bool = False) -> Figure:
+        run = self.player.run
+        if shuffled:
+            whole = self.player.once(
+                ("shuffled", self.player.end), lambda: shuffled_fit(run.at(0)).advance(progress=False)
+            )
+            run = whole.at(run.iteration)
+        return ring_figure(run, title)

@@ -1,0 +1,79 @@
+"""A reload starts a new session. On the user's own machine their uploads outlive it; a shared app keeps none."""
+
+import secrets
+from typing import Any, NoReturn
+
+import streamlit as st
+
+from ic_explore.app.address import Address
+from ic_explore.app.frame import PAGES
+from ic_explore.app.sharing import is_shared
+
+_MOST_KEPT = 4
+_OF_A_TABLE = ("file", "own table", "own made by", "table token")
+
+
+@st.cache_resource(show_spinner=False)
+def _shelf() -> dict[str, dict[str, Any]]:
+    """Parts of sessions, by the token that their links carry."""
+    return {}
+
+
+def _keep(token: str, things: dict[str, Any]) -> None:
+    if not is_shared():
+        _shelf().pop(token, None)
+        _shelf()[token] = things
+        for old in list(_shelf())[:-_MOST_KEPT]:
+            _shelf().pop(old, None)
+
+
+def new_token() -> str:
+    return secrets.token_hex(4)
+
+
+def keep_table(identity: str) -> None:
+    """With the choices that it was read by."""
+    state = st.session_state.to_dict()
+    ours = (f"reading/{identity}/", f"kinds/{identity}")
+    _keep(state["table token"], {key: state[key] for key in state if key in _OF_A_TABLE or key.startswith(ours)})
+
+
+def restore_table(token: str | None) -> None:
+    """The table that a link names, or else the latest."""
+    if is_shared() or ("own table" in st.session_state and token in (None, st.session_state.get("table token"))):
+        return
+    tables = {key: things for key, things in _shelf().copy().items() if "own table" in things}
+    st.session_state.update(tables.get(token or next(reversed(tables), ""), {}))
+
+
+def keep_run(run: Any) -> str:
+    _keep(token := new_token(), {"run": run})
+    return token
+
+
+def saved_run(address: Address) -> Any:
+    run = None if is_shared() else _shelf().get(address.given["saved"], {}).get("run")
+    st.session_state[f"saved/{address.page}"] = run
+    return run
+
+
+def ask_again(address: Address, what: str) -> NoReturn:
+    """In place of the page, which has nothing of its own to show."""
+    address.write()
+    why = "A shared app keeps no upload past a reload" if is_shared() else "The app no longer holds it"
+    st.info(f"This page was showing {what} that was uploaded. {why}, so please load it again.")
+    st.page_link(PAGES["Your data"], label="Load it on the Your data page", icon=":material/upload:")
+    st.button("Use simulated data instead", on_click=address.given.clear)
+    st.stop()
+
+
+def require_table(address: Address) -> None:
+    """Call it before the sidebar is drawn. The link of a page on the visitor's table says which table that is."""
+    restore_table(address.given.get("table"))
+    if address.given.get("data") != "own":
+        address.forget("table")
+        return
+    token = st.session_state.get("table token")
+    if "own table" not in st.session_state or address.given.get("table", token) != token:
+        ask_again(address, "a table")
+    address.put("table", token)

@@ -1,0 +1,51 @@
+"""The story of the Bardet-Biedl analysis: one copy's pick is only one of several."""
+
+from collections.abc import Callable, Iterator
+
+import streamlit as st
+
+from ic_explore._common.checks import listing
+from ic_explore.app import show
+from ic_explore.app.frame import plain
+from ic_explore.app.session import job_for, start_job
+from ic_explore.app.tabs.view import View
+from ic_explore.charts.stability import lasting_figure
+from ic_explore.studies.lasting import COPIES, SUBSETS, Lasting, lasting
+from ic_explore.studies.published import FIVE_PROBES
+
+ABOUT = "As in the paper: delete 5% of the cells and run. Then see which probes last when the holes or the rats change."
+
+
+def has_story(view: View) -> bool:
+    values = view.recipe.values if view.recipe else {}
+    return (values.get("data"), values.get("response")) == ("bardet-biedl", "TRIM32") and not values["shift"]
+
+
+def story(view: View) -> None:
+    run, recipe, player = view.run, view.recipe, view.player
+    if recipe is None or player.position < player.end or player.mode != "paused":
+        return
+
+    def work(tick: Callable[..., None]) -> Iterator[Lasting]:
+        yield lasting(run, lambda seed: recipe.but(seed=seed).dataset(), lambda share: tick("", share))
+
+    if (job := job_for("story", player.key)) is None or (job.cancelled and st.button("Refit again")):
+        job = start_job("story", player.key, work)
+
+    def draw() -> None:
+        table, sentences = job.results[0]
+        shared = set(table.index[:5]) & set(FIVE_PROBES)
+        paper = f"The paper's five are {listing(FIVE_PROBES)}; {len(shared)} of them are among the first five here."
+        picture, text = st.columns(2, gap="medium")
+        with picture:
+            show.chart(lasting_figure(table, run.data.labels(list(table.index))))
+        text.markdown("\n".join(f"- {plain(line)}" for line in [*sentences, paper]))
+        text.caption(
+            "Each sample is a rat, and each covariate a probe. Where its gene is known, it stands in brackets."
+        )
+
+    seconds = (COPIES * 90 + SUBSETS * 40) * player.lead.seconds_each
+    doing = f"Refitting {COPIES} deleted copies and {SUBSETS} subsets of the rats, {show.duration(seconds)}"
+    show.follow(job, lambda: (job.share, doing), draw)
+    st.subheader("This one copy", anchor=False)
+    st.caption("Its p-values are far too small, since they take no account of the search among 200 probes.")

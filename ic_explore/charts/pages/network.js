@@ -1,0 +1,159 @@
+// The drawing, and the way from the whole network to one variable.
+const element = selector => document.querySelector(selector);
+const otherEnd = (edge, id) => edge.from + edge.to - id;
+const attempt = action => { try { return action(); } catch { return undefined; } };  // a sandbox forbids some things
+
+const host = attempt(() => parent !== window && parent.getComputedStyle(parent.document.querySelector(".stApp")));
+const ink = host ? host.color : "#262730", ground = host ? host.backgroundColor : "#fff";
+document.documentElement.style.cssText = `--ink: ${ink}; --ground: ${ground}`;
+
+const nodes = new vis.DataSet(), edges = new vis.DataSet();
+const network = new vis.Network(element("#network"), { nodes, edges }, options);
+const overview = given.map ? ["map"] : ["whole"];
+let view = overview;
+
+function cardScene(id, own) {
+  const angles = own.map((edge, k) => (2 * Math.PI * k) / own.length), reach = k => (own.length > 14 && k % 2 ? 0.62 : 1);
+  return {
+    title: `${allNodes[id].label}: ${own.length || "no"} ${own.length === 1 ? "neighbour" : own.length ? "neighbours" : "edges"}`,
+    members: [id, ...own.map(edge => otherEnd(edge, id))],
+    points: [[0, 0], ...angles.map((angle, k) => [reach(k) * Math.sin(angle), -reach(k) * Math.cos(angle)])],
+    room: [14 * own.length, 10 * own.length],
+    boxed: true,
+  };
+}
+
+function nodeLook(node, scene, bar) {
+  const title = [node.names.slice(0, 2).filter((name, k) => !k || name !== node.names[0]).join(" "), `Edges: ${node.edges}. Module: ${node.module || "none"}.`, node.description];
+  const look = { id: node.id, title: title.filter(Boolean).join("\n"), color: node.colour, label: short(node.label, 22) };
+  if (scene.boxed) {
+    const central = view[0] === "card" && node.id === view[1];
+    return { ...look, shape: "box", margin: central ? 9 : 4, font: { color: "#15202B", size: central ? 17 : 12 } };
+  }
+  const crowded = scene.members.length > 200, named = !crowded || node.edges > bar;
+  return { ...look, shape: node.shape, size: node.size / (crowded ? 2.5 : 1), font: { color: ink, size: named ? 12 : 4, strokeWidth: named ? 3 : 0, strokeColor: ground } };
+}
+
+function bubbleLook(bubble) {
+  const module = given.modules[bubble.id];
+  return { id: bubble.id, label: bubble.label, shape: "dot", size: bubble.size, color: bubble.colour, title: `${module.scene.title}\nLed by ${module.leading}`, font: { color: ink, size: 13, strokeWidth: 4, strokeColor: ground } };
+}
+
+function edgeLook(edge, id) {
+  const title = edge.edges ? `Edges between them: ${edge.edges}` : edge.kind === "Missed" ? "A true edge that was missed" : `Partial correlation ${signed(edge.r)}, q-value ${small(edge.q)}`;
+  return { id, from: edge.from, to: edge.to, title, width: edge.width, dashes: Boolean(edge.dashed), color: { color: edge.colour, highlight: edge.colour, hover: edge.colour, opacity: edge.opacity } };
+}
+
+function draw(scene, lines) {
+  const box = element("#network").getBoundingClientRect(), map = view[0] === "map";
+  const width = Math.max(0.85 * scene.room[0], box.width - (map ? 190 : 110)), height = Math.max(0.85 * scene.room[1] - (map ? 60 : 0), box.height - (map ? 125 : 55));
+  const inside = new Set(scene.members), bar = allNodes.map(node => node.edges).sort((a, b) => b - a)[15];
+  edges.clear();
+  nodes.clear();
+  nodes.add(scene.members.map((id, k) => ({
+    ...(map ? bubbleLook(given.bubbles[id - 1]) : nodeLook(allNodes[id], scene, bar)),
+    x: (scene.points[k][0] * width) / 2, y: (scene.points[k][1] * height) / 2,
+  })));
+  edges.add(lines.filter(edge => inside.has(edge.from) && inside.has(edge.to)).slice(0, given.most_edges).map(edgeLook));
+  network.setSize("100%", "100%");
+  const scale = Math.min(1, box.width / (width + (map ? 190 : 110)), box.height / (height + (map ? 125 : 55)));
+  network.moveTo({ position: { x: 0, y: map ? 24 : scene.boxed ? 0 : 8 }, scale: scale || 1 });
+  network.redraw();
+  element("h1").textContent = scene.title;
+  Object.assign(document.body.dataset, { nodes: nodes.length, edges: edges.length, view: view[0] });
+}
+
+const HINTS = {
+  map: "A module is a group that strong edges hold together. Click one to open it.",
+  whole: "Thicker edges are stronger, and a colour is a module. Click a node for its card; scroll to zoom.",
+  module: "Click a name for its card.",
+  card: "Click an edge or a row to see the pair, or a name to go on.",
+};
+
+function show(...wanted) {
+  const [kind, id, partner] = (view = wanted), panel = element("aside");
+  const own = kind === "card" ? allEdges.filter(edge => edge.from === id || edge.to === id).sort((a, b) => Math.abs(b.r || 0) - Math.abs(a.r || 0)) : [];
+  const content = kind === "card" ? cardPanel(allNodes[id], own, partner ?? (own.length && otherEnd(own[0], id))) : kind === "module" ? modulePanel(given.modules[id]) : [];
+  panel.className = kind === "card" ? "wide" : "";
+  if (element(".vis-tooltip")) element(".vis-tooltip").style.visibility = "hidden";
+  // In the app the frame follows the page's height, so a large module can have the room that its names need.
+  const needed = kind === "module" ? given.modules[id].scene.room : [0, 0], narrow = innerWidth < 640;
+  if (host) document.body.style.height = `${Math.min(900, Math.max(narrow ? 680 : kind === "card" ? 480 : 410, 0.9 * needed[1] + 140))}px`;
+  panel.replaceChildren(...content.filter(Boolean));
+  if (partner === undefined) panel.scrollTop = 0;
+  element("#back").hidden = kind === overview[0];
+  element("#views").value = kind === "module" ? id : kind;
+  element("#hint").textContent = HINTS[kind];
+  for (const entry of document.querySelectorAll(".legend")) entry.hidden = kind === "map";
+  if (kind === "card") draw(cardScene(id, own), own);
+  else draw(kind === "module" ? given.modules[id].scene : given[kind], kind === "map" ? given.links : allEdges);
+  // Module numbers change with q, so a module is remembered by a member.
+  const member = kind === "module" ? given.modules[id].scene.members[0] : id;
+  attempt(() => sessionStorage.setItem("network view", JSON.stringify([identity, kind, member])));
+}
+
+function remembered() {
+  const [whose, kind, member] = attempt(() => JSON.parse(sessionStorage.getItem("network view"))) || [];
+  if (!host || whose !== identity || (kind === "map" && !given.map)) return given.opening;
+  return kind !== "module" ? [kind, member] : allNodes[member].module ? [kind, allNodes[member].module] : overview;
+}
+
+function find(text, finished) {
+  const wanted = text.trim().toLowerCase(), fits = test => allNodes.filter(node => node.names.some(name => test(name.toLowerCase())));
+  const rank = node => node.names.findIndex(name => name.toLowerCase() === wanted);
+  const exact = fits(name => name === wanted).sort((a, b) => rank(a) - rank(b));
+  const [found] = exact.length || !finished ? exact : [...fits(name => name.startsWith(wanted)), ...fits(name => name.includes(wanted))];
+  const near = allNodes.flatMap(node => node.names.filter(name => name.toLowerCase().includes(wanted)).slice(0, 1).map(name => new Option(name === node.label ? "" : node.label, name)));
+  element("#names").replaceChildren(...near.slice(0, 30));
+  if (!wanted) show(...overview);
+  else if (found) show("card", found.id);
+  else if (finished) element("#hint").textContent = `No variable of this network is called ${text}.`;
+}
+
+function asSvg() {
+  const shown = nodes.get(), boxes = shown.map(node => network.getBoundingBox(node.id)), at = network.getPositions();
+  const left = Math.min(0, ...boxes.map(box => box.left)) - 10, top = Math.min(0, ...boxes.map(box => box.top)) - 10;
+  const width = Math.max(0, ...boxes.map(box => box.right)) + 10 - left, height = Math.max(0, ...boxes.map(box => box.bottom)) + 10 - top;
+  const lines = edges.map(edge => tag("line", { x1: at[edge.from].x, y1: at[edge.from].y, x2: at[edge.to].x, y2: at[edge.to].y, stroke: edge.color.color, opacity: edge.color.opacity, "stroke-width": edge.width, "stroke-dasharray": edge.dashes ? "5 5" : "none" }));
+  const marks = shown.map((node, k) => {
+    const { x, y } = at[node.id], size = node.font.size, boxed = node.shape === "box", wide = boxes[k].right - boxes[k].left - 12;
+    const names = node.label.split("\n").map((line, row) => tag("text", { x, y: y + (boxed ? size / 3 : node.size + size * (1.1 + 1.15 * row)), "font-size": size }, line.replace(/[\x00-\x1f]/g, " ")));
+    return tag("g", {}, boxed ? tag("rect", { x: x - wide / 2, y: y - 0.85 * size, width: wide, height: 1.7 * size, rx: 5, fill: node.color }) : tag("circle", { cx: x, cy: y, r: node.size, fill: node.color }), names);
+  });
+  const picture = tag("svg", { viewBox: `${left} ${top} ${width} ${height}`, width: 3 * width, height: 3 * height, "font-family": "Arial, sans-serif", "text-anchor": "middle" }, tag("rect", { x: left, y: top, width, height, fill: "#fff" }), lines, marks);
+  return "data:image/svg+xml," + encodeURIComponent(new XMLSerializer().serializeToString(picture));
+}
+
+async function asPng() {
+  const picture = Object.assign(new Image(), { src: asSvg() });
+  await picture.decode();
+  const canvas = tag("canvas", { width: picture.width, height: picture.height });
+  canvas.getContext("2d").drawImage(picture, 0, 0);
+  return canvas.toDataURL();
+}
+
+const identity = JSON.stringify([given.opening, allNodes.length, allNodes.map(node => node.label).join().slice(0, 500)]);
+element("#views").append(
+  ...(given.map ? [new Option("Map of modules", "map")] : []), new Option("Whole network", "whole"),
+  ...Object.entries(given.modules).map(([id, module]) => new Option(`${id}. ${module.name} (${module.size})`, id)),
+  tag("option", { value: "card", hidden: "" }, "One variable"));
+element("footer").append(...given.legend.map(([name, colour, dashed]) =>
+  tag("span", { class: "legend" }, tag("i", { style: `border-top: 3px ${dashed ? "dashed" : "solid"} ${colour}` }), name)));
+element("#views").onchange = event => (event.target.value in given.modules ? show("module", Number(event.target.value)) : show(event.target.value));
+element("#back").onclick = () => show(...overview);
+element("#find").oninput = event => find(event.target.value, false);
+element("#find").onkeydown = event => event.key === "Enter" && find(event.target.value, true);
+element("#svg").onclick = () => tag("a", { href: asSvg(), download: "network.svg" }).click();
+element("#png").onclick = async () => tag("a", { href: await asPng(), download: "network.png" }).click();
+network.on("hoverNode", () => (element("#network").style.cursor = "pointer"));
+network.on("blurNode", () => (element("#network").style.cursor = ""));
+network.on("click", click => {
+  const edge = edges.get(click.edges[0] ?? -1);
+  if (click.nodes.length) show(view[0] === "map" ? "module" : "card", click.nodes[0]);
+  else if (edge && view[0] !== "map") {
+    const centre = view[0] === "card" ? view[1] : edge.from;
+    show("card", centre, otherEnd(edge, centre));
+  }
+});
+addEventListener("resize", () => show(...view));
+show(...remembered());

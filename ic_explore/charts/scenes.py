@@ -1,0 +1,203 @@
+"""What is drawn of a network: all of it, the map of its modules, one module, or one variable among its neighbours."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError, check_integer, count
+from ic_explore._common.compute import Array
+from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
+from ic_explore.charts.placement import on_grid, positions
+from ic_explore.data.gene_sets import Annotations
+from ic_explore.estimators.pairs import pair_ends, pair_positions
+from ic_explore.models.graph.result import GraphRun
+from ic_explore.studies.metrics import true_pairs
+
+# Colour, and whether dashed.
+SIGNS = {"Positive": (GREEN, False), "Negative": (PURPLE, True)}
+VERDICTS = {"Found": (GREEN, False), "False": (ORANGE, False), "Missed": (GREY, True)}
+MOST_EDGES = 5000
+MOST_IN_ONE_VIEW = 200  # a larger network opens as a map
+_MOST_ON_MAP, _MOST_ON_GRID = 18, 600
+_COLOURS = (SKY, ORANGE, "#44C4B4", "#E3D026", "#D98CC8", "#C49A6C", "#9D90F0", "#9CCB5A")
+_SHAPES = ("dot", "square", "diamond", "triangle", "hexagon")
+
+
+class Scene(NamedTuple):
+    """`points` lie in the square from -1 to 1. `room` is the width and height, in pixels, that their names need."""
+
+    title: str
+    members: Array
+    points: Array
+    room: tuple[float, float]
+    boxed: bool = False  # each name is written inside its node
+
+
+@functools.lru_cache(maxsize=64)
+def _places(p: int, pairs: bytes) -> Array:
+    return positions(p, *pair_ends(np.frombuffer(pairs, np.int64), p))
+
+
+def places(run: GraphRun, drawn: Array) -> Array:
+    """By the true graph where there is one, so that the picture is the same whatever is found."""
+    truth = true_pairs(run)
+    pairs = drawn[: 4 * MOST_EDGES] if truth is None else np.flatnonzero(truth)
+    return _places(len(run.model.labels), np.sort(pairs).astype(np.int64).tobytes())
+
+
+def places_of(nodes: Array, edges: Array, p: int) -> Array:
+    """For some of the p nodes, by the edges among them. The others are left at the origin."""
+    ends = (np.searchsorted(nodes, end) for end in pair_ends(edges, p))
+    points = np.zeros((p, 2))
+    points[nodes] = _places(len(nodes), np.sort(pair_positions(next(ends), next(ends), len(nodes))).tobytes())
+    return points
+
+
+@functools.lru_cache(maxsize=64)
+def _pulled_places(p: int, first: bytes, second: bytes, pulls: bytes) -> Array:
+    return positions(p, np.frombuffer(first, np.int64), np.frombuffer(second, np.int64), np.frombuffer(pulls))
+
+
+def _placed(members: Array, edges: pd.DataFrame, pulls: pd.Series) -> Array:
+    inside = edges[["first", "second"]].isin(members).all(axis=1)
+    ends = (np.searchsorted(members, edges.loc[inside, end]).astype(np.int64).tobytes() for end in ("first", "second"))
+    return _pulled_places(len(members), *ends, pulls[inside].to_numpy(float).tobytes())
+
+
+def _gridded(points: Array, cell: tuple[float, float], spare: float, shape: float) -> tuple[Array, tuple[float, float]]:
+    """And the room that it takes. The grid has `spare` places a point, and is `shape` times as wide as high."""
+    columns = max(1, round(np.sqrt(spare * len(points) * shape * cell[1] / cell[0])))
+    rows = int(np.ceil(spare * len(points) / columns))
+    room = columns * cell[0], rows * cell[1]
+    return on_grid(points, columns, rows) if len(points) <= _MOST_ON_GRID else points, room
+
+
+def node_table(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
+    """Each variable's label, number of edges, module and description."""
+    ends = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.labels))
+    columns = {
+        "label": run.model.labels,
+        "edges": np.bincount(np.concatenate(ends), minlength=p),
+        "module": run.modules(q, adjusted=adjusted).to_numpy(),
+        "description": run.data.labels(list(run.names()), "description"),
+    }
+    return pd.DataFrame(columns, index=run.names())
+
+
+def _edge_table(run: GraphRun, q: float, adjusted: bool, against_truth: bool = False) -> pd.DataFrame:
+    found, truth = run.edge_positions(q, adjusted)[0], true_pairs(run)
+    edges = run.edges(q, adjusted=adjusted).assign(pair=found)
+    edges["kind"] = np.where(edges["score"] > 0, *SIGNS)
+    if against_truth:
+        if truth is None:
+            raise InputError("The true graph is known only for simulated data. Leave against_truth out.")
+        missed = pd.DataFrame({"pair": np.setdiff1d(np.flatnonzero(truth), found), "kind": "Missed"})
+        edges = pd.concat([edges.assign(kind=np.where(truth[found], "Found", "False")), missed], ignore_index=True)
+    first, second = pair_ends(edges["pair"].to_numpy(), len(run.model.labels))
+    return edges.assign(first=first, second=second, strength=edges["partial_correlation"].abs().fillna(0.0))
+
+
+def _inked(edges: pd.DataFrame, looks: dict[str, tuple[str, bool]]) -> pd.DataFrame:
+    share = (edges["strength"] / max(edges["strength"].quantile(0.98), 1e-9)).clip(upper=1)
+    wrong = edges["kind"].isin(["False", "Missed"])
+    return edges.assign(
+        colour=[looks[kind][0] for kind in edges["kind"]],
+        dashed=[looks[kind][1] for kind in edges["kind"]],
+        width=(0.5 + 3.5 * share**2).mask(wrong, 1.5).mask(edges["kind"] == "False", 5).round(1),
+        opacity=(0.1 + 0.85 * share).mask(wrong, 0.9).round(2),
+    )
+
+
+class Scenes:
+    """`nodes` and `edges` hold the looks that every scene shares."""
+
+    def __init__(
+        self, run: GraphRun, q: float, adjusted: bool, against_truth: bool, annotations: Annotations | None
+    ) -> None:
+        self.run, self.q, self.adjusted = run, q, adjusted
+        self.looks = VERDICTS if against_truth else SIGNS
+        self.edges = _inked(_edge_table(run, q, adjusted, against_truth), self.looks)
+        self.enriched = run.enrichment(annotations, q, adjusted=adjusted)
+        nodes = node_table(run, q, adjusted).reset_index(drop=True)
+        marked = nodes["module"] * (not against_truth)
+        self.nodes = nodes.assign(
+            colour=[_COLOURS[(k - 1) % len(_COLOURS)] if k else GREY for k in marked],
+            shape=[_SHAPES[max(k - 1, 0) % len(_SHAPES)] for k in marked],
+            size=(4 + 1.6 * np.sqrt(nodes["edges"])).round(1),
+        )
+        self.modules = self._modules()
+        self.large = len(nodes) > MOST_IN_ONE_VIEW and len(self.modules) > 1 and not against_truth
+
+    def _modules(self) -> pd.DataFrame:
+        """Each is named by its most enriched term, if it has one, and by its variables with the most edges."""
+        linked = self.nodes[self.nodes["module"] > 0].sort_values("edges", ascending=False, kind="stable")
+        table = linked.groupby("module").agg(
+            size=("label", "size"), leading=("label", lambda names: ", ".join(names[:3])), colour=("colour", "first")
+        )
+        names: list[str] = []
+        for number, leading in table["leading"].items():
+            terms = self.enriched.loc[self.enriched["module"] == number, "term"]
+            names.append(
+                next((f"{term} ({leading.split(', ')[0]})" if term in names else term for term in terms), leading)
+            )
+        return table.assign(name=pd.Series(names, table.index, object))
+
+    def _name_width(self, members: Array) -> float:
+        return 16 + 8 * float(np.quantile(self.nodes["label"].iloc[members].str.len().clip(upper=22), 0.9))
+
+    def whole(self) -> Scene:
+        run, members = self.run, np.arange(len(self.nodes))
+        if len(members) > MOST_IN_ONE_VIEW:
+            members = np.unique(self.edges.head(MOST_EDGES)[["first", "second"]]).astype(int)
+        title = f"{count(len(members), 'variable')} and {count(min(len(self.edges), MOST_EDGES), 'edge')}"
+        if true_pairs(run) is not None or not len(members):
+            return Scene(title, members, places(run, np.empty(0, int))[members], (0, 0))
+        # A small network is placed by a more generous graph than is drawn, so that moving q does not move its nodes.
+        q = self.q if len(self.nodes) > MOST_IN_ONE_VIEW else max(self.q, 0.2)
+        edges = _edge_table(run, q, self.adjusted).head(MOST_EDGES)
+        modules = run.modules(q, adjusted=self.adjusted).to_numpy()
+        together = modules[edges["first"]] == modules[edges["second"]]
+        points = _placed(members, edges, edges["strength"] * np.where(together, 1, 0.15))
+        if len(members) > MOST_IN_ONE_VIEW:
+            return Scene(title, members, points, (0, 0))
+        return Scene(title, members, *_gridded(points, (self._name_width(members), 40), 2.4, 2.2))
+
+    def map(self) -> Scene:
+        """Its members are modules."""
+        members, links = self.modules.index.to_numpy(int)[:_MOST_ON_MAP], self.links()
+        title = f"{count(len(self.modules), 'module')}"
+        title += f", of which the {_MOST_ON_MAP} largest are drawn" * (len(self.modules) > _MOST_ON_MAP)
+        return Scene(title, members, *_gridded(_placed(members, links, links["edges"]), (150, 112), 1, 2.5))
+
+    def links(self) -> pd.DataFrame:
+        """Between modules, with the number of edges that each stands for."""
+        modules = self.nodes["module"].to_numpy()
+        ends = pd.DataFrame(np.sort(modules[self.edges[["first", "second"]]], axis=1), columns=["first", "second"])
+        links = ends[ends["first"] != ends["second"]].value_counts().rename("edges").reset_index()
+        share = links["edges"] / max(links["edges"].max(), 5)
+        return links.assign(width=(0.5 + 7 * share).round(1), opacity=(0.1 + 0.4 * share).round(2), colour=GREY)
+
+    def module(self, number: int) -> Scene:
+        if self.modules.empty:
+            raise InputError("The network has no edges, and so no modules.")
+        check_integer("module", number, 1, len(self.modules))
+        members, about = np.flatnonzero(self.nodes["module"] == number), self.modules.loc[number]
+        points = _placed(members, self.edges, self.edges["strength"])
+        title = f"Module {number}: {about['name']} ({count(about['size'], 'variable')})"
+        return Scene(
+            title,
+            members,
+            *_gridded(points, (self._name_width(members), 29), 1.1, 1.4 if len(members) < 90 else 0.95),
+            boxed=True,
+        )
+
+    def card(self, j: int) -> Scene:
+        edges = self.edges[(self.edges["first"] == j) | (self.edges["second"] == j)]
+        edges = edges.sort_values("strength", ascending=False, kind="stable")
+        members = np.r_[j, edges["first"] + edges["second"] - j].astype(int)
+        angles = 2 * np.pi * np.arange(len(edges)) / max(len(edges), 1)
+        points = np.r_[[[0, 0]], np.column_stack([np.sin(angles), -np.cos(angles)])]
+        title = f"{self.nodes['label'][j]}: {count(len(edges), 'neighbour') if len(edges) else 'no edges'}"
+        return Scene(title, members, points, (max(360, 22 * len(edges)), max(280, 14 * len(edges))), boxed=True)
