@@ -118,6 +118,7 @@ def test_kinds_and_a_logistic_response_on_the_command_line(command):
 
 
 def test_the_version_and_the_help_import_no_numerics():
-    code = "import sys, atexit; atexit.register(lambda: print('numba' in sys.modules)); from ic_explore.cli import main; main()"
+    code = "import sys, atexit; atexit.register(lambda: print('numba' in sys.modules)); "
+    code += "from ic_explore.cli import main; main()"
     shown = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, text=True).stdout
     assert shown.split() == [ic.__version__, "False"]

@@ -42,12 +42,17 @@ class Address:
         state = st.session_state.setdefault(f"address/{page}", {"given": {}, "written": None})
         linked = st.query_params.to_dict()
         linked.pop(PROJECTOR, None)
-        self.arrived = state["written"] is None or (bool(linked) and linked != state["written"])
+        self.arrived = state["written"] is None or linked not in ({}, state["written"], state.get("left by"))
         if self.arrived:
             state["given"], state["arriving"] = linked, True
         self._state = state
         self.moving = False  # a chain is playing, and the page is redrawn several times a second
         self.given: dict[str, str] = state["given"]
+
+    def leave(self, path: str, link: dict[str, str]) -> None:
+        """Streamlit first puts the link into this page's address, so Back returns with it. It must not count then."""
+        self._state["left by"] = link
+        st.switch_page(path, query_params=link)
 
     def arrive(self) -> None:
         """Take what is now given as if it had come by a link."""

@@ -165,9 +165,7 @@ def _accuracy(address: Address, sweep: Sweep) -> None:
     for picked in event["selection"].get(PICK) or []:
         recipe = sweep.study.cells()[int(picked["point"]) % len(sweep.study.points())].recipe
         link = {"model": recipe.model, **recipe.changed(), "step": "end"}
-        st.switch_page(
-            PAGES[page_of(recipe.model)], query_params={name: as_text(value) for name, value in link.items()}
-        )
+        address.leave(PAGES[page_of(recipe.model)], {name: as_text(value) for name, value in link.items()})
 
 
 def _stability(address: Address, sweep: Sweep) -> None:

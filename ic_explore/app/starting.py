@@ -27,8 +27,8 @@ def player_for(page: str, recipes: Mapping[str, Recipe], prepare: Prepare = None
     if (new := player is None) or plan[0] > player.run.schedule.iterations:
         check_recipe(first)
     slot = st.session_state["curtain"] = st.empty()
-    if st.session_state.get(f"drawn/{page}", key) != key:
-        slot.container(key="curtain").empty()  # it hides what another run left on the screen
+    if new or st.session_state.get(f"drawn/{page}", key) != key:
+        slot = slot.container(key="curtain").empty()  # it hides what another run left on the screen
     if player is None:
         player = _started(page, key, recipes, prepare, slot)
     forget_job(f"start/{page}")
@@ -69,16 +69,17 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
     job, since = job_for(f"start/{page}", key) or start_job(f"start/{page}", key, work), time.monotonic()
     job.wait(_PATIENCE * job.running)
     if job.running:
-        with slot.container(key="curtain"), st.container(key="waiting", border=True):
+        with slot.container(key="waiting", border=True):
             text = st.empty()
             st.button("Cancel", on_click=job.cancel)
         while job.running:  # each update gives Streamlit the chance to take a click
             text.markdown(f"{job.doing}  \n:gray[{time.monotonic() - since:.0f} s so far]")
             job.wait(0.2)
     if job.results:
+        slot.empty()
         return job.results[0]
     st.session_state[f"drawn/{page}"] = None
-    slot.empty()
+    st.session_state.pop("curtain").empty()
     if job.cancelled:
         st.info("Cancelled. Choose other settings at the side: an earlier choice finds its chain again.")
         st.button("Start again", on_click=forget_job, args=(f"start/{page}",))

@@ -319,7 +319,7 @@ def test_the_verdict_follows_the_run_on_screen():
     assert "Not in this run" in said(app) and "falls behind" not in said(app)
     checked(labelled(app.slider, "Missing rate").set_value(60.0).run())
     assert "It falls behind" in said(app)
-    tried = next(value for key, value in app.session_state.filtered_state.items() if key.startswith("tried/"))
+    tried = next(value for key, value in app.session_state.items() if key.startswith("tried/"))
     assert sorted(tried) == [0.1, 0.2, 0.6]
 
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import ic_explore as ic
-from ic_explore.studies import running
+from ic_explore.studies import cluster, running
 from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.questions import QUESTIONS
 from ic_explore.studies.study import parse_study
@@ -129,8 +129,8 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroke
     except ImportError:
         lacking("needs the dask extra")
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=0, **options) as cluster:
-        worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--nthreads=1"]
+    with distributed.LocalCluster(n_workers=0, **options) as local_cluster:
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", local_cluster.scheduler_address, "--nthreads=1"]
         local = [
             "--host=127.0.0.1",
             "--no-nanny",
@@ -141,8 +141,15 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroke
         workers = [subprocess.Popen([*worker, *local], stderr=subprocess.DEVNULL) for _ in range(2)]
         LONGER.save(tmp_path / "study.toml")
         try:
-            wait_for(lambda: len(cluster.scheduler.workers) == 2)
-            command = ["sweep", tmp_path / "study.toml", "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+            wait_for(lambda: len(local_cluster.scheduler.workers) == 2)
+            command = [
+                "sweep",
+                tmp_path / "study.toml",
+                "--out",
+                tmp_path,
+                "--scheduler",
+                local_cluster.scheduler_address,
+            ]
             workers.append(subprocess.Popen([sys.executable, "-m", "ic_explore", *command]))
             wait_for(lambda: any(tmp_path.glob("cells/*.json")))
             workers[0].kill()
@@ -153,6 +160,32 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroke
                 process.kill()
                 process.wait()
     assert (tmp_path / "results.csv").read_bytes() == unbroken
+
+
+def test_a_cluster_without_workers_or_with_other_code_is_refused(lacking, monkeypatch):
+    try:
+        import distributed
+    except ImportError:
+        lacking("needs the dask extra")
+    monkeypatch.setattr(cluster, "SECONDS_FOR_WORKERS", 0.2)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **local) as here,
+        distributed.Client(here) as client,
+    ):
+        with pytest.raises(ic.InputError, match="no workers"):
+            cluster.check_cluster(client)
+        here.scale(1)
+        client.wait_for_workers(1)
+        monkeypatch.setattr(cluster, "code_fingerprint", lambda: "another")
+        with pytest.raises(ic.InputError, match="Other IC Explore code"):
+            cluster.check_cluster(client)
+
+
+def test_a_quoted_version_is_told_to_lose_its_quotes(tmp_path):
+    (tmp_path / "study.toml").write_text('version = "1"\n[vary]\nrate = [0.1]')
+    with pytest.raises(ic.InputError, match="without quotes"):
+        ic.load_study(tmp_path / "study.toml")
 
 
 @pytest.mark.parametrize(

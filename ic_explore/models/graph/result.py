@@ -197,7 +197,7 @@ class GraphRun(TableRun[GraphState]):
         if stability:
             shares = self.stability(q).set_index(["source", "target"])["share"].to_dict()
             edges["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]
-        edges = edges[[name in ends for ends in zip(edges["source"], edges["target"])]]
+        edges = edges[np.array([name in ends for ends in zip(edges["source"], edges["target"])], bool)]
         others = [target if source == name else source for source, target in zip(edges["source"], edges["target"])]
         table = edges.drop(columns=["source", "target", "score"]).set_axis(
             pd.Index(others, dtype=object, tupleize_cols=False, name="variable")
