@@ -1,8 +1,10 @@
-"""Set everything up in .venv, then open the app, run the tests, or open the notebooks. It needs only Python.
+"""Set everything up in .venv, then open the app or do one of the tasks below. It needs only Python.
 
 python run.py             the app; any other arguments go to ic-explore
 python run.py test        the tests; further arguments go to pytest
 python run.py notebooks   JupyterLab
+python run.py docs        the manual as a site, in build/site
+python run.py refresh     the notebooks' stored outputs
 """
 
 import hashlib
@@ -52,15 +54,20 @@ def install(extra: str) -> None:
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("IC Explore needs Python 3.11 or newer.")
-    tasks = {"test": ("test", ["pytest", "-n", "auto"]), "notebooks": ("notebook", ["jupyterlab", "notebooks"])}
+    tasks = {
+        "test": ("test", ["-m", "pytest", "-n", "auto"]),
+        "notebooks": ("notebook", ["-m", "jupyterlab", "notebooks"]),
+        "docs": ("docs", ["tools/build_docs.py"]),
+        "refresh": ("docs", ["tools/refresh_notebooks.py"]),
+    }
     task = arguments.pop(0) if arguments and arguments[0] in tasks else ""
-    extra, command = tasks.get(task, ("", ["ic_explore"]))
+    extra, command = tasks.get(task, ("", ["-m", "ic_explore"]))
     install(extra)
     if task:
         if os.environ.get("IC_EXPLORE_DATA"):
             os.environ["IC_EXPLORE_DATA"] = str(Path(os.environ["IC_EXPLORE_DATA"]).resolve())
         os.chdir(ROOT)
-    line = [str(PYTHON), "-m", *command, *arguments]
+    line = [str(PYTHON), *command, *arguments]
     if os.name != "nt":
         os.execv(PYTHON, line)  # so that a signal to this process reaches the program
     signal.signal(signal.SIGINT, lambda *unused: None)  # the console sends Ctrl+C to the program too

@@ -15,13 +15,13 @@ from ic_explore.data.simulate_groups import (
     simulate_ratings,
     simulate_sources,
 )
+from ic_explore.models.graph.fit import fit_graph
 from ic_explore.models.graph.integration import fit_integrated_graph
-from ic_explore.models.graph.result import fit_graph
 from ic_explore.models.pair import fit_pair, simulate_pair
 from ic_explore.models.ratings.result import fit_random_coefficients
+from ic_explore.models.regression.fit import fit_regression
 from ic_explore.models.regression.mixed import fit_mixed_regression
 from ic_explore.models.regression.mixture import fit_mixture_regression
-from ic_explore.models.regression.result import fit_regression
 from ic_explore.models.saved import load_run
 from ic_explore.studies.breakdown import em_breakdown
 from ic_explore.studies.comparison import compare

@@ -2,31 +2,39 @@ import json
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import ic_explore as ic
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 NEEDS = {"2_yeast": "yeast", "3_bardet_biedl": "bardet-biedl"}
+# What a notebook's text says of its results.
+CLAIMS = {
+    "5_your_own_model": "a, b, chain, whole = slopes.values(); assert a < b < chain and abs(chain - whole) < 0.1",
+    "6_from_scratch": "assert gaps.max() < 0.03",
+    "7_your_own_file": "assert pooled.loc[['age', 'bili'], 'odds_lower'].min() > 1",
+    "8_gene_network": "assert cured.dropout < -0.5 and len(enriched)",
+    "9_random_coefficients": "assert round(run.coefficients['Days'], 1) == 10.5",
+}
+
+
+def sources(path, kind):
+    return ["".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == kind]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_it_is_stored_without_outputs_and_uses_only_public_names(path):
-    cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
-    code = "\n".join("".join(cell["source"]) for cell in cells)
-    assert not any(cell["outputs"] for cell in cells)
-    assert set(re.findall(r"\bic\.(\w+)", code)) <= set(ic.__all__)
+def test_it_uses_only_public_names_and_stores_pictures_unless_its_data_are_downloaded(path):
+    code, stored = "\n".join(sources(path, "code")), path.read_text(encoding="utf-8")
+    assert set(re.findall(r"\bic\.(\w+)", code)) <= {*ic.__all__, "__version__"}
     assert not re.search(r"ic_explore\.|\._[a-z]", code)
+    assert '"output_type"' not in stored if path.stem in NEEDS else '"image/png"' in stored
+    assert len(stored) < 500_000
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_it_runs(path, downloaded, execute):
+def test_it_runs_with_its_solutions(path, downloaded, execute):
     if path.stem in NEEDS:
         downloaded(NEEDS[path.stem])
-    outputs = execute(path.read_bytes())
-    assert any("image/svg+xml" in data or "<svg" in data.get("text/html", "") for data in outputs)
-    if path.stem == "5_your_own_model":
-        dropped, limit, chain, complete = map(float, re.findall(r"\((\d\.\d+)\)", outputs[-1]["text/plain"]))
-        assert np.argmin(np.abs(np.array([dropped, limit, chain]) - complete)) == 2
-        assert dropped < limit < chain
+    solutions = re.findall(r"```python\n(.*?)```", "\n".join(sources(path, "markdown")), re.S)
+    outputs = execute(path.read_bytes(), CLAIMS.get(path.stem, ""), *solutions)
+    assert solutions and any("image/svg+xml" in data for data in outputs)

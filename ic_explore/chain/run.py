@@ -78,26 +78,87 @@ class Run(Generic[State]):
 
     @property
     def iteration(self) -> int:
-        """How many iterations are finished."""
+        """How many iterations are finished.
+
+        Returns
+        -------
+        int
+            0 at the start.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.iteration
+        20
+        """
         return self.chains[0].iteration
 
     @property
     def halfway(self) -> bool:
-        """Whether the next half-step is a C-step."""
+        """Whether the next half-step is a C-step.
+
+        Returns
+        -------
+        bool
+            True after an I-step.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.step().halfway
+        True
+        """
         return self.chains[0].halfway
 
     @property
     def burn_in(self) -> int:
+        """The iterations that are left out of the average.
+
+        Returns
+        -------
+        int
+            Their number.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.burn_in
+        12
+        """
         given = self.schedule.burn_in
         return int(self.burn_in_share * self.schedule.iterations + 1e-9) if given is None else given
 
     @property
     def kept(self) -> range:
-        """The iterations that are averaged."""
+        """The iterations that are averaged.
+
+        Returns
+        -------
+        range
+            Their numbers.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.kept
+        range(13, 21)
+        """
         return range(min(self.burn_in + 1, self.iteration), self.iteration + 1)
 
     def step(self) -> Self:
-        """Advance every chain by half an iteration: an I-step, or the C-step that follows it."""
+        """Advance every chain by half an iteration: an I-step, or the C-step that follows it.
+
+        Returns
+        -------
+        Run
+            This run, moved.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.step().step().iteration
+        21
+        """
         self.chains = tuple(chain.step() for chain in self.chains)
         if not self.halfway:
             self._results = {}
@@ -107,7 +168,24 @@ class Run(Generic[State]):
         return self
 
     def steps(self, iterations: int | None = None) -> Iterator[Self]:
-        """Yield after each half-step of `iterations` more iterations; by default, of all that are planned."""
+        """Yield after each half-step of `iterations` more iterations; by default, of all that are planned.
+
+        Parameters
+        ----------
+        iterations
+            How many more.
+
+        Returns
+        -------
+        iterator of Run
+            This run, as it moves.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> [step.halfway for step in run.steps(1)]
+        [True, False]
+        """
         if iterations is not None:
             check_integer("iterations", iterations, 0)
         end = self.schedule.iterations if iterations is None else self.iteration + iterations
@@ -128,7 +206,26 @@ class Run(Generic[State]):
         return iterations, max(self.burn_in, iterations // 3 if found.drifting else 0)
 
     def advance(self, iterations: int | None = None, *, progress: bool | None = None) -> Self:
-        """Go on for `iterations` more. A progress bar shows when asked for, and for long runs in a notebook."""
+        """Go on for `iterations` more. A progress bar shows when asked for, and for long runs in a notebook.
+
+        Parameters
+        ----------
+        iterations
+            How many more; by default all that are planned.
+        progress
+            Whether to show a bar. By default long work in a notebook does.
+
+        Returns
+        -------
+        Run
+            This run, moved.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.advance(10).iteration
+        30
+        """
         steps = self.steps(iterations)
         if wants_progress(progress):
             total: int | None = self.schedule.iterations - self.iteration if iterations is None else iterations
@@ -140,7 +237,26 @@ class Run(Generic[State]):
         return self
 
     def at(self, iteration: int | None = None, *, burn_in: int | None = None) -> Self:
-        """A copy as the run stood after `iteration`, or read with another burn-in. It can go on by itself."""
+        """A copy as the run stood after `iteration`, or read with another burn-in. It can go on by itself.
+
+        Parameters
+        ----------
+        iteration
+            Which iteration; by default the latest.
+        burn_in
+            The first iterations, which are left out of the average.
+
+        Returns
+        -------
+        Run
+            A copy.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.at(10, burn_in=4).kept
+        range(5, 11)
+        """
         other = copy.copy(self)
         other._results = {}
         if iteration is not None:
@@ -152,7 +268,26 @@ class Run(Generic[State]):
         return other
 
     def replanned(self, iterations: int, burn_in: int | None) -> Self:
-        """A copy of the same chain with another planned length and burn-in, wound back if it is past that length."""
+        """A copy of the same chain with another planned length and burn-in, wound back if it is past that length.
+
+        Parameters
+        ----------
+        iterations
+            The new length.
+        burn_in
+            The first iterations, which are left out of the average.
+
+        Returns
+        -------
+        Run
+            A copy.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.replanned(40, 10).advance().kept
+        range(11, 41)
+        """
         other = self.at(iterations if self.iteration >= iterations else None)
         other.schedule = replace(self.schedule, iterations=iterations, burn_in=burn_in, most_iterations=None)
         return other
@@ -164,12 +299,41 @@ class Run(Generic[State]):
         ]
 
     def values(self, name: str) -> Array:
-        """One entry of the state over the kept iterations of all chains, a row each."""
+        """One entry of the state over the kept iterations of all chains, a row each.
+
+        Parameters
+        ----------
+        name
+            Such as "cells".
+
+        Returns
+        -------
+        ndarray
+            A row for each kept state.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.values("cells").shape
+        (8, 240)
+        """
         check_choice("The entry", name, self.chains[0].history[-1])
         return np.array([state[name] for state in self.kept_states()])
 
     def traces(self) -> pd.DataFrame:
-        """The monitored quantities, by chain and iteration, burn-in included."""
+        """The monitored quantities, by chain and iteration, burn-in included.
+
+        Returns
+        -------
+        DataFrame
+            A row for each chain and iteration, and a column for each quantity.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.traces().shape
+        (21, 5)
+        """
         index = pd.MultiIndex.from_product(
             [range(1, len(self.chains) + 1), range(self.iteration + 1)], names=["chain", "iteration"]
         )
@@ -182,12 +346,38 @@ class Run(Generic[State]):
         return {name: trace.to_numpy().reshape(shape)[:, self.kept.start :] for name, trace in self.traces().items()}
 
     def diagnostics(self) -> Diagnostics:
-        """Whether the chain has settled: its traces are level, and another seed would report the same."""
+        """Whether the chain has settled: its traces are level, and another seed would report the same.
+
+        Returns
+        -------
+        Diagnostics
+            With `settled`, `too_short`, `agreement` and a `verdict` in words. Its `table` has a row for each traced
+            quantity: its `mean`, `variance`, `gelman_rubin`, `effective_size`, `autocorrelation` at lag 1, and whether
+            it has `settled`.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.diagnostics().too_short
+        True
+        """
         return self._once("diagnostics", self._diagnose)
 
     @property
     def notes(self) -> list[Note]:
-        """What was done to the data, and whatever was repaired or did not converge. Each has a `severity`."""
+        """What was done to the data, and whatever was repaired or did not converge. Each has a `severity`.
+
+        Returns
+        -------
+        list of str
+            The severity of each is "info" or "warning".
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> [note for note in run.notes if note.severity == "warning"]
+        []
+        """
         repairs = Counter(
             str(value)
             for chain in self.chains
@@ -199,6 +389,19 @@ class Run(Generic[State]):
         return [as_note(text) for text in (*self._notes(), *counted)]
 
     def summary(self) -> str:
+        """The findings, the state of the chain and the notes, as text.
+
+        Returns
+        -------
+        str
+            A few lines.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.summary().splitlines()[1]
+        '200 samples by 12 variables, 10.0% missing. C-step: Stepwise psi.'
+        """
         return "\n".join([self.title, *self._lines(), *(f"- {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
@@ -254,7 +457,40 @@ def run_chain(
     seed: int = 0,
     progress: bool | None = None,
 ) -> Run[Record]:
-    """Run a model of your own. It needs `start`, `impute`, `blocks` and `monitor`: see `Model`."""
+    """Run a model of your own. It needs `start`, `impute`, `blocks` and `monitor`: see `Model`.
+
+    Parameters
+    ----------
+    model
+        See `Model`.
+    iterations
+        How many to run.
+    burn_in
+        The first iterations, which are left out of the average.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    start
+        What fills the holes at first: "median", "random", or "complete" for a fit to the complete rows.
+    seed
+        The same seed gives the same numbers.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    Run
+        The chain, with its traces and diagnostics.
+
+    Examples
+    --------
+    >>> class Walk:
+    ...     blocks = {"mean": lambda state, rng: {"mean": (9 + state["hole"]) / 4}}
+    ...     start = lambda self, how, rng: {"hole": 0.0}
+    ...     impute = lambda self, state, rng: {"hole": rng.normal(state["mean"])}
+    ...     monitor = lambda self, state: {"Mean": state["mean"]}
+    >>> round(ic.run_chain(Walk(), iterations=200).values("mean").mean())
+    3
+    """
     if lacking := [name for name in ("start", "impute", "blocks", "monitor") if not hasattr(model, name)]:
         raise InputError(f"The model lacks {', '.join(lacking)}. See help(ic_explore.Model).")
     return Run(model, Schedule(iterations, burn_in, chains, start, seed)).advance(progress=progress)

@@ -104,24 +104,95 @@ class RunPlots:
         return quantity or self.main_quantity()
 
     def trace(self, quantity: str | None = None) -> Figure:
-        """One monitored quantity by iteration."""
+        """One monitored quantity by iteration.
+
+        Parameters
+        ----------
+        quantity
+            A column of `traces()`; by default the main one.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.trace()
+        <Figure: Working edges of each iteration>
+        """
         quantity = self._quantity(quantity)
         reading = "A settled chain wanders about one level. The shaded burn-in is left out of the average."
         lines = series(self.run, quantity)
         return trace_figure(lines, self.ahead.traces()[quantity], self.run, quantity, reading, lines["series"])
 
     def traces(self) -> Panels:
+        """Every monitored quantity by iteration.
+
+        Returns
+        -------
+        Panels
+            Several figures.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> len(run.plot.traces())
+        5
+        """
         return Panels(self.trace(quantity) for quantity in self.run.traces().columns[:12])
 
     def autocorrelation(self, quantity: str | None = None) -> Figure:
+        """How alike two iterations are, by their distance.
+
+        Parameters
+        ----------
+        quantity
+            A column of `traces()`; by default the main one.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.autocorrelation()
+        <Figure: Memory of the chain: Number of edges>
+        """
         return autocorrelation_figure({"Chain": self.run}, self._quantity(quantity))
 
     def live(self) -> Panels:
-        """The chain at this half-step."""
+        """The chain at this half-step.
+
+        Returns
+        -------
+        Panels
+            Several figures.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.live()
+        <This iteration's network, The imputed cells, Working edges of each iteration, Edges gained and lost>
+        """
         return Panels(self.traces()[:2])
 
     def watch(self, pause: float = 0.15) -> None:
-        """In a notebook: play the chain in one cell, with the app's buttons and its time slider."""
+        """In a notebook: play the chain in one cell, with the app's buttons and its time slider.
+
+        Parameters
+        ----------
+        pause
+            Seconds for each half-step.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> play = run.plot.watch  # call it in a notebook
+        """
         from IPython.display import display
 
         check_number("pause", pause, 0, 60)

@@ -18,7 +18,19 @@ class DataPlots:
         self.data, self.missing = data, data._variables().isna().to_numpy()
 
     def holes(self) -> Figure:
-        """The pattern of missing cells. A large table is drawn in blocks."""
+        """The pattern of missing cells. A large table is drawn in blocks.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.plot.holes()
+        <Figure: Where the holes are>
+        """
         n, p = self.missing.shape
         down, across = (np.linspace(0, size, min(size, _MOST_BLOCKS) + 1).round().astype(int) for size in (n, p))
         counts = np.add.reduceat(np.add.reduceat(self.missing, down[:-1], dtype=int), across[:-1], axis=1)
@@ -44,10 +56,35 @@ class DataPlots:
         )
 
     def missing_by_variable(self) -> Figure:
+        """Each variable's share of holes.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.plot.missing_by_variable()
+        <Figure: Missing by variable>
+        """
         return _rates("variable", self.missing.mean(axis=0), self.data.labels(list(self.data._variables().columns)))
 
     def abundance(self) -> Figure:
-        """Each variable's share of holes against its typical value: do low values vanish?"""
+        """Each variable's share of holes against its typical value: do low values vanish?
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("cell-cycle")
+        >>> data.plot.abundance()
+        <Figure: Missing against abundance>
+        """
         values = numeric_values(self.data.table)[0]
         points = abundance(values)
         points = points.assign(name=self.data.labels(list(self.data.table.columns[points.index]))).iloc[
@@ -73,6 +110,19 @@ class DataPlots:
         )
 
     def missing_by_sample(self) -> Figure:
+        """Each sample's share of holes.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.plot.missing_by_sample()
+        <Figure: Missing by sample>
+        """
         return _rates("sample", self.missing.mean(axis=1), [str(name) for name in self.data.table.index])
 
 

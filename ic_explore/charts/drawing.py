@@ -60,7 +60,17 @@ class Drawing:
         return f'<figure class="tex2jax_ignore mathjax_ignore" style="{style}">{picture}</figure>'
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As .svg, .png, .pdf or .html."""
+        """Write the picture.
+
+        Parameters
+        ----------
+        path
+            It ends in .svg, .png, .pdf or .html.
+
+        Examples
+        --------
+        >>> ic.simulate_pair().plot.holes().save("holes.svg")
+        """
         makers: dict[str, Callable[[], str | bytes]] = {
             ".svg": self.svg,
             ".png": self._png,

@@ -104,6 +104,17 @@ class Figure(Drawing):
         return {"$schema": _SCHEMA, **specification, "datasets": datasets, "title": safe(title), "width": self.width}
 
     def altair(self) -> Any:
+        """The chart as an Altair object.
+
+        Returns
+        -------
+        altair.LayerChart
+            To change or combine.
+
+        Examples
+        --------
+        >>> chart = ic.simulate_pair().plot.holes().altair().properties(width=200)
+        """
         import altair as alt  # slow to import
 
         chart = self.to_dict()
@@ -137,6 +148,9 @@ class Panels(list[Figure], Drawing):
 
     def _repr_html_(self) -> str:
         return "".join(figure.sized(width=330).html() for figure in self)
+
+    def _repr_svg_(self) -> str | None:
+        return self.svg() if can_draw() else None
 
     def __repr__(self) -> str:
         return f"<{', '.join(figure.title for figure in self)}>"

@@ -79,20 +79,109 @@ class GraphPlots(TablePlots):
         annotations: Annotations | None = None,
         stability: bool = False,
     ) -> NetworkPage:
-        """The averaged graph, to explore. A large one opens as a map of its modules."""
+        """The averaged graph, to explore. A large one opens as a map of its modules.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+        around
+            Open on this variable's card.
+        against_truth
+            For simulated data: mark the edges that were found, are false, or were missed.
+        module
+            Open on this module.
+        annotations
+            A GMT file, a file or DataFrame of two columns (name and term), or a dictionary of each term's names. By
+            default: processes for yeast genes, phases for the cell cycle, and traits for bfi.
+        stability
+            Give each edge's stability on the cards, which takes a while.
+
+        Returns
+        -------
+        NetworkPage
+            It displays in a notebook, and saves as a page or a picture.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.network()
+        <The network>
+        """
         scenes = Scenes(self.run, q, adjusted, against_truth, annotations)
         return network_page(scenes, around, module, self.run.stability(q) if stability else None)
 
     def hubs(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
-        """The variables with the most edges."""
+        """The variables with the most edges.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.simulate_graph("scale-free", n=600, p=40), iterations=1)
+        >>> run.plot.hubs()
+        <Figure: Hubs>
+        """
         return hubs_figure(node_table(self.run, q, adjusted))
 
     def degrees(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
-        """How many variables have how many edges, on log scales."""
+        """How many variables have how many edges, on log scales.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.simulate_graph("scale-free", n=600, p=40), iterations=1)
+        >>> run.plot.degrees()
+        <Figure: The degree distribution>
+        """
         return degrees_figure(node_table(self.run, q, adjusted))
 
     def profile(self, module: int = 1, q: float = 0.05, *, adjusted: bool = True) -> Figure:
-        """A module's mean level across the samples and their conditions."""
+        """A module's mean level across the samples and their conditions.
+
+        Parameters
+        ----------
+        module
+            Its number.
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.profile()
+        <Figure: Module 1 across the samples>
+        """
         modules = self.run.modules(q, adjusted=adjusted).to_numpy()
         if not modules.any():
             raise InputError("The network has no edges, and so no modules.")
@@ -100,7 +189,19 @@ class GraphPlots(TablePlots):
         return profile_figure(self.run, modules, module)
 
     def current_network(self) -> Figure:
-        """The latest iteration's own graph, with what it gained and lost. Of a large one, the part around its hubs."""
+        """The latest iteration's own graph, with what it gained and lost. Of a large one, the part around its hubs.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.current_network()
+        <Figure: This iteration's network>
+        """
         history, p = self.run.chains[0].history, len(self.run.model.labels)
         ahead = self._early().edges
         shown = np.arange(p) if p <= _MOST_LIVE_NODES else _around_hubs(ahead, p)
@@ -145,7 +246,19 @@ class GraphPlots(TablePlots):
         )
 
     def current_cells(self) -> Figure:
-        """Two linked variables, with the values that their holes hold at this half-step."""
+        """Two linked variables, with the values that their holes hold at this half-step.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.current_cells()
+        <Figure: The imputed cells>
+        """
         holes, labels = self.run.model.holes, self.run.model.labels
         first, second = pair_ends(self._early().edges[:40], len(labels))
         counts = np.diff(holes.starts)
@@ -155,7 +268,26 @@ class GraphPlots(TablePlots):
         return self._pair(*pair)
 
     def pair(self, first: Hashable, second: Hashable) -> Figure:
-        """Two variables against each other, with the imputed points marked."""
+        """Two variables against each other, with the imputed points marked.
+
+        Parameters
+        ----------
+        first
+            Any of a variable's names.
+        second
+            Another's.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.pair("v1", "v2")
+        <Figure: The imputed cells>
+        """
         return self._pair(self.run._number_of(first), self.run._number_of(second))
 
     def _pair(self, j: int, k: int) -> Figure:
@@ -174,7 +306,19 @@ class GraphPlots(TablePlots):
         return replace(drawn, title="Working edges of each iteration", description=reading)
 
     def turnover(self) -> Figure:
-        """Edges gained and lost by iteration."""
+        """Edges gained and lost by iteration.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.turnover()
+        <Figure: Edges gained and lost>
+        """
         now, ahead = _turnover(self.run), _turnover(self.ahead)
         most = max(np.abs(np.r_[now["edges"], 1.3 * ahead["edges"]]).max(initial=0), 3)
         return figure(
@@ -190,6 +334,19 @@ class GraphPlots(TablePlots):
         )
 
     def precision_recall(self) -> Figure:
+        """How well the scores rank the true edges, beside median filling and the complete data.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.precision_recall()
+        <Figure: Precision and recall>
+        """
         truth = true_pairs(self.run)
         if truth is None or not truth.any():
             raise InputError("Precision and recall need a true graph with edges. Use simulated data.")
@@ -204,7 +361,26 @@ class GraphPlots(TablePlots):
         )
 
     def stability(self, q: float = 0.05, *, resamples: int = 20) -> Figure:
-        """How often each edge is found again in subsets of the rows."""
+        """How often each edge is found again in subsets of the rows.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        resamples
+            How many subsets of the rows to refit.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.stability(resamples=4)
+        <Figure: 21 of 22 reported edges last in half of the subsets>
+        """
         table = self.run.stability(q, resamples=resamples)
         ends = (self.run.data.labels(list(table[end])) for end in ("source", "target"))
         return stability_figure(table, [f"{source} \u2013 {target}" for source, target in zip(*ends)], "edge")

@@ -76,6 +76,28 @@ class RatingPlots(RunPlots):
     def trace(
         self, quantity: str | None = None, beside: RatingRun | None = None, beside_ahead: RatingRun | None = None
     ) -> Figure:
+        """One monitored quantity by iteration.
+
+        Parameters
+        ----------
+        quantity
+            A column of `traces()`; by default the main one.
+        beside
+            A run of another method on the same data, to draw too.
+        beside_ahead
+            That run further on, to fix the axes by.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.trace()
+        <Figure: Coefficient: x1>
+        """
         if beside is None:
             return super().trace(quantity)
         quantity = self._quantity(quantity)
@@ -87,10 +109,49 @@ class RatingPlots(RunPlots):
         return trace_figure(lines, ahead, self.run, quantity, reading, list(self._named(beside)))
 
     def autocorrelation(self, quantity: str | None = None, beside: RatingRun | None = None) -> Figure:
+        """How alike two iterations are, by their distance.
+
+        Parameters
+        ----------
+        quantity
+            A column of `traces()`; by default the main one.
+        beside
+            A run of another method on the same data, to draw too.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.autocorrelation()
+        <Figure: Memory of the chain: Coefficient: x1>
+        """
         return autocorrelation_figure(self._named(beside), self._quantity(quantity))
 
     def effects(self, side: str = "customer", term: str | None = None) -> Figure:
-        """The distribution of one coefficient over the customers or the items, at this half-step."""
+        """The distribution of one coefficient over the customers or the items, at this half-step.
+
+        Parameters
+        ----------
+        side
+            "customer" or "item".
+        term
+            A coefficient's name; by default the first.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.effects()
+        <Figure: The customers' imputed coefficients>
+        """
         check_choice("side", side, SIDES[: len(self.run.model.sides)])
         terms = [str(name) for name in self.run.model.random[SIDES.index(side)].terms]
         check_choice("term", term or terms[0], terms)
@@ -103,7 +164,26 @@ class RatingPlots(RunPlots):
         )
 
     def spread(self, term: str | None = None, beside: RatingRun | None = None) -> Figure:
-        """Why the spread of an ICC chain is not a standard error."""
+        """Why the spread of an ICC chain is not a standard error.
+
+        Parameters
+        ----------
+        term
+            A coefficient's name; by default the first.
+        beside
+            A run of another method on the same data, to draw too.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.spread()
+        <Figure: Spread of ICC (modes): 0.01. Standard error: 0.037>
+        """
         quantity = self._quantity(term and f"Coefficient: {term}")
         row = self.run.inference().rename(index=str).loc[quantity.removeprefix("Coefficient: ")]
         grid = row["estimate"] + row["std_error"] * np.linspace(-3.5, 3.5, 141)
@@ -133,7 +213,26 @@ class RatingPlots(RunPlots):
         )
 
     def efficiency(self, beside: RatingRun | None = None, seconds: Mapping[str, float] | None = None) -> Figure:
-        """Effective draws of each quantity: in all, or a second if `seconds` gives each method's time."""
+        """How many independent draws the kept iterations are worth.
+
+        Parameters
+        ----------
+        beside
+            A run of another method on the same data, to draw too.
+        seconds
+            Each method's time, to show draws a second.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.efficiency()
+        <Figure: Effective draws>
+        """
         bars = pd.DataFrame(
             {
                 "quantity": quantity,
@@ -157,6 +256,24 @@ class RatingPlots(RunPlots):
         )
 
     def forest(self, beside: RatingRun | None = None) -> Figure:
+        """The fixed effects and their intervals.
+
+        Parameters
+        ----------
+        beside
+            A run of another method on the same data, to draw too.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.plot.forest()
+        <Figure: Fixed effects and 95% intervals>
+        """
         first = int(len(self.run.model.fixed.terms) > 1)  # the intercept would dwarf the slopes
         tables = {name: run.inference().iloc[first:] for name, run in self._named(beside).items()}
         truth = self.run.data.truth.get("coefficients")
@@ -186,16 +303,59 @@ class MixedPlots(RunPlots):
     run: MixedRun
 
     def forest(self) -> Figure:
+        """The selected coefficients, beside a fit that ignores the groups.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.plot.forest()
+        <Figure: Selected coefficients>
+        """
         truth = self.run.data.truth.get("coefficients")
         return _coefficient_figure(
             self.run, {METHOD_LABELS["chain"]: self.run.coefficients}, None if truth is None else truth.iloc[1:]
         )
 
     def stability(self, *, resamples: int = 20) -> Figure:
-        """How often each covariate is selected again in subsets of the rows."""
+        """How often each covariate is selected again in subsets of the rows.
+
+        Parameters
+        ----------
+        resamples
+            How many subsets of the rows to refit.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.plot.stability(resamples=4)
+        <Figure: 5 of 5 reported covariates last in half of the subsets>
+        """
         return covariate_stability(self.run, resamples)
 
     def effects(self) -> Figure:
+        """The groups' intercepts at this half-step.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.plot.effects()
+        <Figure: The groups' imputed coefficients>
+        """
         scale, state = self.run.model.response.scale, self.run.chains[0].state
         drawn, ahead = (scale * run.chains[0].state.effects[:, 0] for run in (self.run, self.ahead))
         return _effects_figure("group", "intercept", drawn, scale * np.sqrt(state.group_variance), ahead)
@@ -208,10 +368,35 @@ class MixturePlots(RunPlots):
     run: MixtureRun
 
     def forest(self) -> Figure:
+        """Each group's coefficients.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.plot.forest()
+        <Figure: Selected coefficients>
+        """
         return _coefficient_figure(self.run, {f"Group {k}": fit for k, fit in self.run.coefficients.items()}, None)
 
     def groups(self) -> Figure:
-        """The rows, marked by the group that each holds at this half-step."""
+        """The rows, marked by the group that each holds at this half-step.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.plot.groups()
+        <Figure: The imputed group labels>
+        """
         model, state = self.run.model, self.run.chains[0].state
         fitted = self.ahead.chains[0].state.groups[0].predicted(model.x)
         names = [f"Label {k + 1}" for k in range(self.run.options.groups)]

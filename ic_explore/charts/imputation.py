@@ -66,10 +66,35 @@ class TablePlots(RunPlots):
     run: TableRun
 
     def holes(self) -> Figure:
+        """Where the holes are.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.holes()
+        <Figure: Where the holes are>
+        """
         return DataPlots(self.run.data).holes()
 
     def table(self) -> Figure:
-        """The table's top left corner, with what its holes hold at this half-step."""
+        """The table's top left corner, with what its holes hold at this half-step.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.table()
+        <Figure: The first 10 rows>
+        """
         holes, screened = self.run.model.holes, self.run.model.screened
         values = (holes.filled(self.run.chains[0].state.cells) * screened.scale + screened.centre)[:10, :10]
         names = [str(row + 1) for row in screened.rows[:10]]
@@ -104,7 +129,20 @@ class TablePlots(RunPlots):
         return screened.owners[j] not in screened.coding.columns
 
     def dropout(self) -> Figure:
-        """With dropout=True: the fitted chance that a cell is missing, by its value."""
+        """With dropout=True: the fitted chance that a cell is missing, by its value.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> data = ic.delete_cells(ic.simulate_graph(p=12), 0.2, "mnar")
+        >>> run = ic.fit_graph(data, dropout=True, iterations=20)
+        >>> run.plot.dropout()
+        <Figure: The dropout curve: slope -1.25>
+        """
         return dropout_figure(self.run)
 
     def _with_dropout(self, figures: list[Figure]) -> Panels:
@@ -134,7 +172,24 @@ class TablePlots(RunPlots):
         )
 
     def variable(self, variable: Hashable | None = None) -> Figure:
-        """One variable's observed values against its imputed ones."""
+        """One variable's observed values against its imputed ones.
+
+        Parameters
+        ----------
+        variable
+            A variable with holes; by default the one with the most.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.variable()
+        <Figure: Observed and imputed values of v2>
+        """
         j, holes = self._column(variable), self.run.model.holes
         if self.run.model.screened.kinds[j] in WITH_LEVELS:
             return level_bars(self.run, j)
@@ -169,7 +224,26 @@ class TablePlots(RunPlots):
         )
 
     def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """The draws for a variable's `number`th hole, against the distribution they came from."""
+        """The draws for a variable's `number`th hole, against the distribution they came from.
+
+        Parameters
+        ----------
+        variable
+            A variable with holes; by default the one with the most.
+        number
+            Which of its holes, from 1.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.cell()
+        <Figure: One cell: v2, row 2>
+        """
         j, hole, where = self._hole(variable, number)
         run, scale = self.run, self.run.model.screened.scale[j]
         if not self._is_normal(j):
@@ -219,7 +293,19 @@ class TablePlots(RunPlots):
         )
 
     def against_truth(self) -> Figure:
-        """Imputed against true values, for the cells that were deleted on purpose."""
+        """Imputed against true values, for the cells that were deleted on purpose.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.against_truth()
+        <Figure: Imputed against true: 95% intervals cover 92%>
+        """
         cells = self.run._cell_numbers().dropna(subset="truth")
         if cells.empty:
             raise InputError("No hole's true value is known. Hide some observed cells first, to score their fills.")

@@ -49,7 +49,8 @@ class NetworkPage:
 
         Examples
         --------
-        >>> graph.plot.network().save("network.svg")
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.plot.network().save("network.svg")
         """
         if Path(path).suffix.lower() in (".svg", ".png", ".pdf") and self._picture:
             self._picture().save(path)
@@ -57,6 +58,9 @@ class NetworkPage:
             raise InputError("A network can be saved as .html, .svg, .png or .pdf.")
         else:
             write_file(path, self.html)
+
+    def __repr__(self) -> str:
+        return "<The network>"
 
     def _repr_html_(self) -> str:
         return framed(self.html, 560, "The network")

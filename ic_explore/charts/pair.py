@@ -72,7 +72,24 @@ class PairPlots(RunPlots):
         )
 
     def step(self, hole: int | None = None) -> Figure:
-        """Every point and the fitted ellipse at this half-step, and the distribution that one hole is drawn from."""
+        """Every point and the fitted ellipse at this half-step, and the distribution that one hole is drawn from.
+
+        Parameters
+        ----------
+        hole
+            Which hole, from 1; by default one whose row says much about it.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.plot.step()
+        <Figure: Every row is a point>
+        """
         run, holes = self.run, self.run.model.holes
         state, values = run.chains[0].state, holes.values
         centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
@@ -119,7 +136,24 @@ class PairPlots(RunPlots):
         ]
 
     def table(self, hole: int | None = None) -> Figure:
-        """The rows around one hole, with what the holes hold at this half-step."""
+        """The rows around one hole, with what the holes hold at this half-step.
+
+        Parameters
+        ----------
+        hole
+            Which hole, from 1; by default one whose row says much about it.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.plot.table()
+        <Figure: The table>
+        """
         holes = self.run.model.holes
         chosen = np.zeros(holes.values.shape, bool)
         if len(holes):
@@ -132,7 +166,24 @@ class PairPlots(RunPlots):
         return replace(drawn, description="The framed cell is the ringed point.")
 
     def methods(self, parameter: str = "Correlation") -> Figure:
-        """Six methods' paths on the same data, against the exact maximum likelihood estimate."""
+        """Six methods' paths on the same data, against the exact maximum likelihood estimate.
+
+        Parameters
+        ----------
+        parameter
+            "Correlation", "Mean of y" or "Standard deviation of y".
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.plot.methods()
+        <Figure: Six methods on the same data>
+        """
         check_choice("parameter", parameter, PARAMETERS)
         paths = self.ahead.rival_traces()[parameter].rename("value").reset_index()
         exact = self.ahead.maximum_likelihood()[parameter]
@@ -163,6 +214,24 @@ class BreakdownPlots:
         self.result = result
 
     def errors(self, up_to: int | None = None) -> Figure:
+        """Each method's error by the number of variables.
+
+        Parameters
+        ----------
+        up_to
+            The largest p to draw.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> result = ic.em_breakdown([10, 30, 60])
+        >>> result.plot.errors()
+        <Figure: Filling, as variables are added>
+        """
         table = self.result.table
         lines = table.loc[:up_to].reset_index().melt("p", var_name="method")
         domain = span(table, margin=0.15)
@@ -185,6 +254,24 @@ class BreakdownPlots:
         )
 
     def eigenvalues(self, p: int) -> Figure:
+        """The fitted covariance matrices' variance in each direction.
+
+        Parameters
+        ----------
+        p
+            One of the sizes that were run.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> result = ic.em_breakdown([10, 30, 60])
+        >>> result.plot.eigenvalues(60)
+        <Figure: The fitted covariance at p = 60>
+        """
         if p not in self.result.eigenvalues:
             raise InputError(f"p must be one of the sizes that were run: {list(self.result.eigenvalues)}.")
         table = self.result.eigenvalues[p].clip(lower=1e-4)

@@ -107,7 +107,19 @@ class RegressionPlots(TablePlots):
         ]
 
     def coefficient_paths(self) -> Figure:
-        """The coefficients by iteration."""
+        """The coefficients by iteration.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.coefficient_paths()
+        <Figure: Coefficients along the chain>
+        """
         paths, truth = self.run.coefficient_paths(), self.run.data.truth.get("coefficients")
         true = np.empty(0) if truth is None else truth.iloc[1:].loc[lambda slopes: slopes != 0].to_numpy()
         up = y(
@@ -126,7 +138,24 @@ class RegressionPlots(TablePlots):
         )
 
     def penalty_path(self, iteration: int | None = None) -> Figure:
-        """The coefficients by penalty, within one C-step."""
+        """The coefficients by penalty, within one C-step.
+
+        Parameters
+        ----------
+        iteration
+            Which iteration; by default the latest.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.penalty_path()
+        <Figure: Coefficients along the penalty, iteration 15>
+        """
         path, chosen = self.run.penalty_path(iteration)
         weakest = path.index[-1] * (path.index[-1] / path.index[0]) ** 0.3  # leaves room for the names
         across = x("at", "Penalty, from strong to weak (log scale)", [path.index[0] * 1.05, weakest], "log", grid=False)
@@ -138,7 +167,19 @@ class RegressionPlots(TablePlots):
         )
 
     def selection_map(self) -> Figure:
-        """Which covariate was selected at which iteration."""
+        """Which covariate was selected at which iteration.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.selection_map()
+        <Figure: Selected when?>
+        """
         chosen, ahead = self.run.coefficient_paths() != 0, self.ahead.coefficient_paths() != 0
         terms = ahead.mean().sort_values(ascending=False, kind="stable").index.append(chosen.columns).unique()[:14]
         steps, which = np.nonzero(chosen.reindex(columns=terms, fill_value=False).to_numpy(bool))
@@ -155,7 +196,24 @@ class RegressionPlots(TablePlots):
         )
 
     def forest(self, method: str = "refit") -> Figure:
-        """Estimates and 95% intervals, beside median filling and the complete data."""
+        """Estimates and 95% intervals, beside median filling and the complete data.
+
+        Parameters
+        ----------
+        method
+            As in `inference`.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.forest()
+        <Figure: Estimates and 95% intervals>
+        """
         run, holes = self.run, self.run.model.holes
         fits = {
             "chain": run,
@@ -186,7 +244,24 @@ class RegressionPlots(TablePlots):
         )
 
     def stability(self, *, resamples: int = 20) -> Figure:
-        """How often each covariate is selected again in subsets of the rows."""
+        """How often each covariate is selected again in subsets of the rows.
+
+        Parameters
+        ----------
+        resamples
+            How many subsets of the rows to refit.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.stability(resamples=4)
+        <Figure: 6 of 6 reported covariates last in half of the subsets>
+        """
         return covariate_stability(self.run, resamples)
 
     def strongest(self) -> int:
@@ -195,7 +270,26 @@ class RegressionPlots(TablePlots):
         return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """How knowing the response narrows the distribution of one hole."""
+        """How knowing the response narrows the distribution of one hole.
+
+        Parameters
+        ----------
+        variable
+            A variable with holes; by default the one with the most.
+        number
+            Which of its holes, from 1.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.sharpening()
+        <Figure: What the response adds: v5, row 7>
+        """
         j, hole, where = self._hole(self.run.names()[self.strongest()] if variable is None else variable, number)
         state, before = self.run.chains[0].history[-1], self.run.chains[0].history[max(self.run.iteration - 1, 0)]
         if self.run.iteration == 0:
@@ -216,7 +310,19 @@ class RegressionPlots(TablePlots):
         return self._curves(f"What the response adds: {where}", reading, distributions, j, hole, np.empty(0))
 
     def current_cells(self) -> Figure:
-        """The response against its strongest covariate, as filled at this half-step."""
+        """The response against its strongest covariate, as filled at this half-step.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.plot.current_cells()
+        <Figure: The imputed cells>
+        """
         model, j = self.run.model, self.strongest()
         across, imputed, domain = self._now(j)
         response = model.response.centre + model.response.scale * model.y

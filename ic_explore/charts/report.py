@@ -71,5 +71,22 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
 
 
 def write_report(run: ModelRun, path: str | os.PathLike[str], *, q: float = 0.05, adjusted: bool = True) -> None:
-    """Write one HTML file with a run's results, figures, settings, notes and a methods paragraph."""
+    """Write one HTML file with a run's results, figures, settings, notes and a methods paragraph.
+
+    Parameters
+    ----------
+    run
+        The result of a fit.
+    path
+        The file.
+    q
+        The false discovery rate: the share of the edges that you accept to be false.
+    adjusted
+        False gives the paper's plain test, which takes the drawn cells for data.
+
+    Examples
+    --------
+    >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+    >>> ic.write_report(run, "report.html")
+    """
     write_file(path, report_html(run, q, adjusted))

@@ -151,7 +151,8 @@ class Scenes:
         run, members = self.run, np.arange(len(self.nodes))
         if len(members) > MOST_IN_ONE_VIEW:
             members = np.unique(self.edges.head(MOST_EDGES)[["first", "second"]]).astype(int)
-        title = f"{count(len(members), 'variable')} and {count(min(len(self.edges), MOST_EDGES), 'edge')}"
+        found = int((self.edges["kind"] != "Missed").sum())
+        title = f"{count(len(members), 'variable')} and {count(min(found, MOST_EDGES), 'edge')}"
         if true_pairs(run) is not None or not len(members):
             return Scene(title, members, places(run, np.empty(0, int))[members], (0, 0))
         # A small network is placed by a more generous graph than is drawn, so that moving q does not move its nodes.

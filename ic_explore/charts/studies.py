@@ -76,11 +76,49 @@ class SweepPlots:
         return [self.sweep.shown(self.varied[k], value) for value in self.sweep.study.vary[self.varied[k]]]
 
     def main(self, metric: str | None = None) -> Figure:
-        """Lines for one varied setting, a heat map for two."""
+        """Lines for one varied setting, a heat map for two.
+
+        Parameters
+        ----------
+        metric
+            A measure, such as "area"; by default the first.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> sweep.plot.main()
+        <Figure: Area under the precision-recall curve>
+        """
         return self.lines(metric) if len(self.varied) == 1 else self.heat_map(metric)
 
     def lines(self, metric: str | None = None, at: Any = None) -> Figure:
-        """A metric along the first varied setting. With two, `at` is the value of the second (by default its first)."""
+        """A measure along the first varied setting.
+
+        Parameters
+        ----------
+        metric
+            A measure, such as "area"; by default the first.
+        at
+            With two, the value of the second; by default its first.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> sweep.plot.lines()
+        <Figure: Area under the precision-recall curve>
+        """
         metric = self._metric(metric)
         means, behind, where = self.sweep.means(metric), self.sweep.not_ahead(metric), ""
         if len(self.varied) == 2:
@@ -121,6 +159,25 @@ class SweepPlots:
         )
 
     def heat_map(self, metric: str | None = None) -> Figure:
+        """A measure over two varied settings.
+
+        Parameters
+        ----------
+        metric
+            A measure, such as "area"; by default the first.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> vary = {"rate": [0.1, 0.3], "n": [50, 100]}
+        >>> sweep = ic.run_study(ic.Study(settings={"p": 10, "iterations": 5}, vary=vary, replicates=2), workers=1)
+        >>> sweep.plot.heat_map()
+        <Figure: Area under the precision-recall curve>
+        """
         metric = self._metric(metric)
         if len(self.varied) != 2:
             raise InputError("A heat map needs a study that varies two settings. Use lines.")
@@ -152,7 +209,20 @@ class SweepPlots:
         )
 
     def stability(self) -> Figure:
-        """How often each finding turns up at each setting."""
+        """How often each finding turns up at each setting.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> sweep.plot.stability()
+        <Figure: Which findings survive>
+        """
         table = self.sweep.stability().drop(columns=["share", "worst"])
         chosen = table.iloc[thinned(len(table), _MOST_FINDINGS)]
         cells = (
@@ -189,7 +259,20 @@ class ComparisonPlots:
         self.comparison = comparison
 
     def bars(self) -> Panels:
-        """Accuracy and time, side by side."""
+        """Accuracy and time, side by side.
+
+        Returns
+        -------
+        Panels
+            Several figures.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> comparison = ic.compare(run, ["median", "knn"])
+        >>> comparison.plot.bars()
+        <Area under the precision-recall curve, Error on hidden cells, Time (seconds)>
+        """
         table, panels = self.comparison.table, Panels()
         for metric in (name for name in ("area", "error", "fill_error", "seconds") if name in table):
             bars = table[metric].dropna().rename("value").reset_index()
@@ -216,7 +299,20 @@ class TippingPlots:
         self.present = result.present
 
     def findings(self) -> Figure:
-        """At which shifts each finding is still made."""
+        """At which shifts each finding is still made.
+
+        Returns
+        -------
+        Figure
+            The chart.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> tipping = ic.tipping_points(run)
+        >>> tipping.plot.findings()
+        <Figure: Where each finding disappears>
+        """
         ranked = self.present.iloc[np.argsort(-self.present.sum(axis=1).to_numpy(), kind="stable")]
         chosen = ranked.iloc[thinned(len(ranked), _MOST_FINDINGS)]
         cells = pd.DataFrame(

@@ -30,8 +30,21 @@ _PROBES = {"v.87": ("Mybl2", "1389457_at"), "v.153": ("Sybu", "1393510_at"), "v.
 def load_dataset(name: str) -> Dataset:
     """A real data set by name.
 
-    "bfi", "boys", "carrots", "cell-cycle", "pbc" and "sleepstudy" are bundled. "yeast", "bardet-biedl" and "rcdat"
-    are downloaded on first use.
+    Parameters
+    ----------
+    name
+        "bfi", "boys", "carrots", "cell-cycle", "pbc" and "sleepstudy" are bundled. "yeast", "bardet-biedl" and "rcdat"
+        are downloaded on first use.
+
+    Returns
+    -------
+    Dataset
+        With its source among the notes.
+
+    Examples
+    --------
+    >>> ic.load_dataset("pbc").summary()
+    '418 samples by 19 variables, 1,033 missing cells (13.0%)'
     """
     check_choice("The data set", name, LOADERS)
     entry = CATALOGUE[name]

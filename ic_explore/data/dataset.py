@@ -25,10 +25,29 @@ if TYPE_CHECKING:
 class Dataset:
     """Samples by variables, with NaN for missing. Every method returns a new Dataset.
 
-    `extra` holds the columns that are not numbers, and `kinds` says which of them take part in a fit.
-    `notes` says what was done to the data.
-    `complete` is the table before cells were deleted on purpose, and `truth` what a simulator drew it from.
-    `annotations` has a "label" and a "description" for each variable, where those are known.
+    Parameters
+    ----------
+    table
+        The variables.
+    extra
+        The other columns, such as text. `kinds` says which of them take part in a fit.
+    notes
+        What was done to the data.
+    name
+        For titles.
+    response
+        The column that a regression explains.
+    complete
+        The table before cells were deleted on purpose.
+    truth
+        What a simulator drew it from.
+    annotations
+        A "label" and a "description" for each variable, where those are known.
+
+    Examples
+    --------
+    >>> ic.Dataset(ic.simulate_pair().table, name="mine")
+    <Dataset mine: 60 samples by 2 variables, 21 missing cells (17.5%)>
     """
 
     table: pd.DataFrame
@@ -46,7 +65,24 @@ class Dataset:
     plot: ClassVar[Charts["DataPlots"]] = Charts("data", "DataPlots")
 
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The extra columns, followed by this table or by another with the same rows."""
+        """The extra columns, followed by this table or by another with the same rows.
+
+        Parameters
+        ----------
+        table
+            Another table with the same rows, such as an imputed one.
+
+        Returns
+        -------
+        DataFrame
+            All the columns.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.with_extra().shape
+        (418, 19)
+        """
         table = self.table if table is None else table
         if self.extra.shape[1] == 0:
             return table
@@ -55,7 +91,23 @@ class Dataset:
 
     @property
     def kinds(self) -> pd.Series:
-        """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
+        """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text".
+
+        Returns
+        -------
+        Series
+            By variable.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.kinds[["age", "sex", "stage", "bili"]]
+        age          normal
+        sex      two-valued
+        stage       ordered
+        bili         skewed
+        Name: kind, dtype: object
+        """
         variables = self._variables()
         simulated = "precision" in self.truth or "coefficients" in self.truth
         if self._guessing:  # the holes that were made on purpose should not sway the guess
@@ -76,6 +128,22 @@ class Dataset:
         """Override some guesses, as in {"stage": "ordered"}. In place of "ordered", a list gives the labels' order.
 
         An extra column joins the fits when it is given a kind, and any column leaves them as "text".
+
+        Parameters
+        ----------
+        kinds
+            By column: "normal", "skewed", "count", "two-valued", "ordered", "category" or "text".
+
+        Returns
+        -------
+        Dataset
+            With those kinds.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.with_kinds({"stage": "category"}).kinds["stage"]
+        'category'
         """
         if not isinstance(kinds, Mapping | pd.Series):
             raise InputError('Give the kinds by column, as in with_kinds({"stage": "ordered"}).')
@@ -144,11 +212,45 @@ class Dataset:
         )
 
     def with_response(self, name: str) -> Self:
-        """Name the response, so that filtering keeps it and deleting cells spares it."""
+        """Name the response, so that filtering keeps it and deleting cells spares it.
+
+        Parameters
+        ----------
+        name
+            The column's name.
+
+        Returns
+        -------
+        Dataset
+            With that response.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.with_response("bili").response
+        'bili'
+        """
         return replace(self, response=name)
 
     def most_variable(self, count: int) -> Self:
-        """Keep the columns with the largest variance, in their present order. A response is always kept."""
+        """Keep the columns with the largest variance, in their present order. A response is always kept.
+
+        Parameters
+        ----------
+        count
+            How many to keep.
+
+        Returns
+        -------
+        Dataset
+            With those columns.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> list(data.most_variable(3).table)
+        ['time', 'chol', 'alk.phos']
+        """
         check_integer("The number of variables to keep", count, 1)
         if count >= self.table.shape[1]:
             return self
@@ -165,7 +267,19 @@ class Dataset:
         )
 
     def standardised(self) -> Self:
-        """Centre each column and scale it to standard deviation 1."""
+        """Centre each column and scale it to standard deviation 1.
+
+        Returns
+        -------
+        Dataset
+            Transformed.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> round(data.standardised().table["age"].std().item(), 2)
+        1.0
+        """
         numbers = self._numbers()
         mean, spread = numbers.mean().to_numpy(), numbers.std().replace(0, 1).to_numpy()
         changed = self._transformed(lambda table: (table - mean) / spread, "Standardised every column.")
@@ -175,12 +289,37 @@ class Dataset:
         return replace(changed, complete=whole)
 
     def zero_as_missing(self) -> Self:
+        """Take every 0 for a value that was not measured.
+
+        Returns
+        -------
+        Dataset
+            With a hole for each zero.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.zero_as_missing().notes[-1]
+        'Took 1,248 zeros as missing.'
+        """
         zeros = int((self._numbers() == 0).to_numpy().sum())
         changed = self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
         return replace(changed, _measured=self._as_measured().mask((self._numbers() == 0).to_numpy()))
 
     def log2(self) -> Self:
-        """The logarithm to base 2. Where there are zeros, of 1 plus the value."""
+        """The logarithm to base 2. Where there are zeros, of 1 plus the value.
+
+        Returns
+        -------
+        Dataset
+            Transformed.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> round(data.log2().table["age"].max().item(), 1)
+        6.3
+        """
         if (negative := (self._numbers() < 0).any()).any():
             raise InputError(
                 f"A logarithm needs values that are not negative, unlike {listing(self.table.columns[negative])}. "
@@ -192,7 +331,19 @@ class Dataset:
         return self._transformed(np.log2, "Took log2 of each value.")
 
     def rank_normal(self) -> Self:
-        """Replace each column's values by the normal scores of their ranks. Holes stay holes."""
+        """Replace each column's values by the normal scores of their ranks. Holes stay holes.
+
+        Returns
+        -------
+        Dataset
+            Transformed.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> round(data.rank_normal().table["bili"].max().item(), 1)
+        3.0
+        """
         numbers = self._numbers()
         scores = special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
 
@@ -224,7 +375,25 @@ class Dataset:
         )
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
-        """What to show for these variables: their labels, or with kind "description" their descriptions."""
+        """What to show for these variables: their labels, or with kind "description" their descriptions.
+
+        Parameters
+        ----------
+        names
+            Of variables.
+        kind
+            "label" or "description".
+
+        Returns
+        -------
+        list of str
+            One for each name.
+
+        Examples
+        --------
+        >>> ic.load_dataset("bfi").labels(["A1", "N2"])
+        ['Agreeableness 1', 'Neuroticism 2']
+        """
         known = {} if self.annotations is None else self.annotations[kind].dropna().to_dict()
         return [str(known.get(name, name if kind == "label" else "")) for name in names]
 
@@ -246,6 +415,19 @@ class Dataset:
         return plain if conditions is None else [f"{name} ({kind})" for name, kind in zip(plain, conditions.iloc[rows])]
 
     def summary(self) -> str:
+        """The table's size, and how much of it is missing.
+
+        Returns
+        -------
+        str
+            One line.
+
+        Examples
+        --------
+        >>> data = ic.load_dataset("pbc")
+        >>> data.summary()
+        '418 samples by 19 variables, 1,033 missing cells (13.0%)'
+        """
         variables = self._variables()
         (n, p), missing = variables.shape, int(variables.isna().to_numpy().sum())
         share = "under 0.1%" if 0 < 1000 * missing < n * p else f"{missing / max(n * p, 1):.1%}"

@@ -21,9 +21,31 @@ def delete_cells(
 ) -> Dataset:
     """Delete a share of the observed cells, and remember their values in `.complete`.
 
-    "mcar" treats all cells alike. "mar" leaves every tenth column whole and deletes where those are high.
-    "mnar" deletes low values. The data's response, and the columns in `keep`, lose nothing.
     Under one seed, the holes of a lower rate are among those of a higher one.
+
+    Parameters
+    ----------
+    data
+        A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+    rate
+        The share of the cells to delete.
+    mechanism
+        "mcar" treats all cells alike. "mar" leaves every tenth column whole, and deletes where those are high. "mnar"
+        deletes low values.
+    keep
+        Columns that lose nothing. Nor does the data's response.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the new holes.
+
+    Examples
+    --------
+    >>> ic.delete_cells(ic.simulate_graph(p=10), 0.2).summary()
+    '200 samples by 10 variables, 400 missing cells (20.0%)'
     """
     dataset = as_dataset(data)
     check_number("rate", rate, 0, 1)

@@ -28,7 +28,29 @@ def variable_names(p: int) -> list[str]:
 
 
 def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int = 0) -> Dataset:
-    """A complete normal table from a known graph; `truth["precision"]` is its precision matrix."""
+    """A complete normal table from a known graph; `truth["precision"]` is its precision matrix.
+
+    Parameters
+    ----------
+    family
+        "ar2", "random", "hub", "cluster", "scale-free", or "noise" for no edges.
+    n
+        The number of rows.
+    p
+        The number of variables.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        Without holes.
+
+    Examples
+    --------
+    >>> ic.simulate_graph("hub", p=40).summary()
+    '200 samples by 40 variables, 0 missing cells (0.0%)'
+    """
     check_choice("family", family, GRAPHS)
     check_integer("n", n, 2)
     check_integer("p", p, 3, MOST_GRAPH_VARIABLES)
@@ -76,7 +98,31 @@ def _precision(adjacency: Array) -> Array:
 def simulate_regression(
     design: str = "independent", *, n: int = 100, p: int = 200, signal: float = 1.0, seed: int = 0
 ) -> Dataset:
-    """The paper's regression: y depends on five of p covariates. `signal` scales their coefficients."""
+    """The paper's regression: y depends on five of p covariates. `signal` scales their coefficients.
+
+    Parameters
+    ----------
+    design
+        "independent" or "ar2" covariates.
+    n
+        The number of rows.
+    p
+        The number of covariates.
+    signal
+        A factor on the true coefficients.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the response "y", and the true coefficients in ``truth["coefficients"]``.
+
+    Examples
+    --------
+    >>> ic.simulate_regression().truth["coefficients"].head(6).tolist()
+    [1.0, 1.0, 2.0, -1.5, -2.5, 5.0]
+    """
     check_choice("design", design, DESIGNS)
     check_integer("n", n, 2)
     check_integer("p", p, 5)

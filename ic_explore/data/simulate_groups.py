@@ -18,6 +18,29 @@ def simulate_ratings(
 
     y = 1 + 2 x1 + 1.5 x2 + x3 + noise of variance 0.25, plus an intercept of variance 0.5 for each customer and each
     item, plus `slopes` slopes of variance 0.25 on z1, z2, ... (by customer) and on w1, w2, ... (by item).
+
+    Parameters
+    ----------
+    customers
+        How many.
+    items
+        How many.
+    rated
+        The share of all pairs that are present.
+    slopes
+        How many random slopes each side has.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the response "y", and the extra columns "customer" and "item".
+
+    Examples
+    --------
+    >>> ic.simulate_ratings().summary()
+    '1,000 samples by 8 variables, 0 missing cells (0.0%)'
     """
     check_integer("customers", customers, 2)
     check_integer("items", items, 2)
@@ -44,7 +67,29 @@ def simulate_ratings(
 
 
 def simulate_mixture(*, n: int = 200, p: int = 100, signal: float = 1.0, seed: int = 0) -> Dataset:
-    """Two hidden groups, 60% and 40% of the rows, each with a sparse regression of its own and noise variance 0.25."""
+    """Two hidden groups, 60% and 40% of the rows, each with a sparse regression of its own and noise variance 0.25.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    p
+        The number of covariates.
+    signal
+        A factor on the true coefficients.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the response "y".
+
+    Examples
+    --------
+    >>> ic.simulate_mixture().summary()
+    '200 samples by 101 variables, 0 missing cells (0.0%)'
+    """
     check_integer("n", n, 2)
     check_integer("p", p, 5)
     check_number("signal", signal, 0, 100)
@@ -66,7 +111,31 @@ def simulate_mixture(*, n: int = 200, p: int = 100, signal: float = 1.0, seed: i
 def simulate_mixed_regression(
     *, n: int = 150, p: int = 200, groups: int = 25, signal: float = 0.5, seed: int = 0
 ) -> Dataset:
-    """The paper's regression with independent covariates, plus an intercept of variance 9 for each group of rows."""
+    """The paper's regression with independent covariates, plus an intercept of variance 9 for each group of rows.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    p
+        The number of covariates.
+    groups
+        How many groups.
+    signal
+        A factor on the true coefficients.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the response "y" and the extra column "group".
+
+    Examples
+    --------
+    >>> ic.simulate_mixed_regression().summary()
+    '150 samples by 201 variables, 0 missing cells (0.0%)'
+    """
     check_integer("groups", groups, 2)
     plain = simulate_regression(n=n, p=p, signal=signal, seed=seed)
     group, effects = np.arange(n) % groups, 3 * stream(seed, "group effects").standard_normal(groups)
@@ -78,7 +147,31 @@ def simulate_mixed_regression(
 def simulate_sources(
     family: str = "ar2", *, sizes: tuple[int, ...] = (60, 80, 100), p: int = 50, rate: float = 0.1, seed: int = 0
 ) -> list[Dataset]:
-    """Several incomplete tables from one graph. Each has its own means and units, as different laboratories would."""
+    """Several incomplete tables from one graph. Each has its own means and units, as different laboratories would.
+
+    Parameters
+    ----------
+    family
+        As in `simulate_graph`.
+    sizes
+        Each table's number of rows.
+    p
+        The number of variables.
+    rate
+        The share of the cells to delete.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    list of Dataset
+        One for each size.
+
+    Examples
+    --------
+    >>> [len(data.table) for data in ic.simulate_sources()]
+    [60, 80, 100]
+    """
     for size in sizes:
         check_integer("Each size", size, 2)
     whole, rng = simulate_graph(family, n=sum(sizes), p=p, seed=seed), stream(seed, "sources")

@@ -40,7 +40,31 @@ _STARTS = {"median": 0, "high": 3, "low": -3, "random": 1.5}
 def simulate_pair(
     *, n: int = 60, correlation: float = 0.8, rate: float = 0.2, mechanism: str = "mcar", seed: int = 0
 ) -> Dataset:
-    """Standard normal x and y with holes. A row that loses both would say nothing, so it keeps x."""
+    """Standard normal x and y with holes. A row that loses both would say nothing, so it keeps x.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    correlation
+        The true one.
+    rate
+        The share of the cells to delete.
+    mechanism
+        "mcar", "mar" or "mnar"; see `delete_cells`.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Dataset
+        With the columns "x" and "y".
+
+    Examples
+    --------
+    >>> ic.simulate_pair().summary()
+    '60 samples by 2 variables, 21 missing cells (17.5%)'
+    """
     check_integer("n", n, 10, 100_000)
     check_number("correlation", correlation, -0.99, 0.99)
     check_number("rate", rate, 0, 0.45)
@@ -143,10 +167,35 @@ class PairRun(Run[PairState]):
 
     @property
     def estimate(self) -> pd.Series:
+        """The average of the kept iterations.
+
+        Returns
+        -------
+        Series
+            The correlation, and the mean and standard deviation of y.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.estimate.round(1).tolist()
+        [0.8, 0.1, 1.0]
+        """
         return pd.Series({name: draws.mean() for name, draws in self.kept_traces().items()})
 
     def rival_traces(self) -> pd.DataFrame:
-        """Every method's path on the same data, by method and iteration."""
+        """Every method's path on the same data, by method and iteration.
+
+        Returns
+        -------
+        DataFrame
+            A column for each parameter.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.rival_traces().shape
+        (186, 3)
+        """
 
         def trace(method: str) -> pd.DataFrame:
             return PairRun(self.data, method, self.schedule).advance(progress=False).traces().loc[1]
@@ -155,7 +204,19 @@ class PairRun(Run[PairState]):
         return self._once("rivals", lambda: pd.concat(dict(paths), names=["method"]))
 
     def maximum_likelihood(self) -> pd.Series:
-        """By maximising the likelihood of the observed values directly, without imputing anything."""
+        """By maximising the likelihood of the observed values directly, without imputing anything.
+
+        Returns
+        -------
+        Series
+            Like `estimate`.
+
+        Examples
+        --------
+        >>> run = ic.fit_pair(ic.simulate_pair())
+        >>> run.maximum_likelihood().round(1).tolist()
+        [0.8, 0.1, 1.0]
+        """
         return self._once("exact", self._maximise)
 
     def _maximise(self) -> pd.Series:
@@ -178,6 +239,33 @@ def fit_pair(
 ) -> PairRun:
     """Fit a normal distribution to two columns.
 
-    method: "ic", "em", "mcem", "regression" or "mean" filling, or "complete-cases".
+    Parameters
+    ----------
+    data
+        A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+    method
+        "ic", "em", "mcem", "regression" or "mean" filling, or "complete-cases".
+    iterations
+        How many to run.
+    burn_in
+        The first iterations, which are left out of the average.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    PairRun
+        The chain, with its rivals on the same data.
+
+    Examples
+    --------
+    >>> run = ic.fit_pair(ic.simulate_pair())
+    >>> run.estimate.round(2)
+    Correlation                0.75
+    Mean of y                  0.11
+    Standard deviation of y    0.97
+    dtype: float64
     """
     return PairRun(as_dataset(data), method, Schedule(iterations, burn_in, chains, seed=seed)).advance()

@@ -12,7 +12,19 @@ from ic_explore.models.result import ModelRun
 
 class ResponseRun(ModelRun[State]):
     def imputed(self) -> pd.DataFrame:
-        """The table with each missing response at the model's prediction, and other missing numbers at their median."""
+        """The table with each missing response at the model's prediction, and other missing numbers at their median.
+
+        Returns
+        -------
+        DataFrame
+            Like the table.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.imputed().shape
+        (150, 9)
+        """
         return self._completed(self._predicted(None, None), None)
 
     def _drawn(self, state: State, rng: Generator) -> pd.DataFrame:

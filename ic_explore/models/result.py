@@ -47,7 +47,18 @@ class ModelRun(Run[State]):
         return data._with_kinds_fixed()
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
-        """Write the data, the settings and the whole history to one file that `load_run` opens."""
+        """Write the data, the settings and the whole history to one file that `load_run` opens.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.save("run.icx")
+        """
         histories = [chain.history for chain in self.chains]
         write_archive(path, self.kind, self.data, self.options, self.schedule, histories, self._to_store())
 
@@ -55,6 +66,22 @@ class ModelRun(Run[State]):
         """Completed tables for multiple imputation, spread evenly over the kept iterations.
 
         If more are asked for than were kept, a copy of the chain runs on to supply them.
+
+        Parameters
+        ----------
+        count
+            How many.
+
+        Returns
+        -------
+        list of DataFrame
+            Each like the table.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> len(run.draws(3))
+        3
         """
         check_integer("count", count, 1)
         states, rng = self.longer(count).kept_states(), stream(self.schedule.seed, "draws")

@@ -30,8 +30,26 @@ def load_run(
 ) -> Any:
     """Open what `run.save` wrote. The run can be read, and can go on, as if it had never stopped.
 
-    A file never holds code. A run that was fitted with your own C-step can be read as it is; to let it go on, give
-    that C-step again, as `estimator` or `graph_estimator`.
+    Parameters
+    ----------
+    path
+        The file.
+    estimator
+        Your own C-step, if the run had one and is to go on. A file never holds code.
+    graph_estimator
+        Likewise, for a regression's covariates.
+
+    Returns
+    -------
+    Run
+        Of the same type as was saved.
+
+    Examples
+    --------
+    >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+    >>> run.save("run.icx")
+    >>> ic.load_run("run.icx").advance(5).iteration
+    25
     """
     given = {"estimator": estimator, "graph_estimator": graph_estimator}
     return open_run(path, math.inf, {name: step for name, step in given.items() if step is not None})

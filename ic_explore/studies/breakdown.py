@@ -14,7 +14,7 @@ from ic_explore._common.display import Charts, card
 from ic_explore.baselines.expectation import expectations
 from ic_explore.baselines.fills import median_fill
 from ic_explore.data.deletion import delete_cells
-from ic_explore.models.graph.result import fit_graph
+from ic_explore.models.graph.fit import fit_graph
 from ic_explore.studies.metrics import fill_error
 
 if TYPE_CHECKING:
@@ -50,7 +50,30 @@ class Breakdown:
 
 
 def em_breakdown(sizes: Iterable[int] = SIZES, *, n: int = 50, seed: int = 0) -> Breakdown:
-    """Fill a chain of correlated variables with 10% missing, at each size, by plain EM, by medians and by IC."""
+    """Fill a chain of correlated variables with 10% missing, at each size, by plain EM, by medians and by IC.
+
+    Parameters
+    ----------
+    sizes
+        The numbers of variables to try.
+    n
+        The number of rows.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Breakdown
+        Its `table` has a row for each p, and each method's error on the hidden cells: NaN where EM cannot run.
+
+    Examples
+    --------
+    >>> ic.em_breakdown([10, 60]).table.round(1)
+        Plain EM  Median filling  IC, sparse C-step
+    p
+    10       0.5             1.1                0.4
+    60       NaN             1.0                0.5
+    """
     rows, eigenvalues = {}, {}
     check_integer("n", n, 20, 2000)
     for p in sizes:

@@ -101,8 +101,33 @@ def contestants(
 def compare(run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *, q: float = 0.05) -> Comparison:
     """Accuracy and time of a graph or regression run beside its rivals, on the same holes.
 
-    rivals: any of "median", "bpca", "trees", "misglasso", "knn" and "iterative". They see only the covariates.
     Where no hole's true value is known, 5% of the observed cells are hidden first, from every method alike.
+
+    Parameters
+    ----------
+    run
+        The result of a fit.
+    rivals
+        Any of "median", "bpca", "trees", "misglasso", "knn" and "iterative". They see only the covariates.
+    q
+        The false discovery rate: the share of the edges that you accept to be false.
+
+    Returns
+    -------
+    Comparison
+        Its `table` has a row for each method, with those of `area`, `error`, `fill_error`, `false_rate`, `missed_rate`,
+        `findings` and `seconds` that can be known. `verdict` sums it up.
+
+    Examples
+    --------
+    >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+    >>> ic.compare(run, ["median"]).table["fill_error"].round(2)
+    method
+    Averaged chain                     1.10
+    Chain blended with a ridge fill    1.10
+    Median filling                     1.46
+    Complete data                       NaN
+    Name: fill_error, dtype: float64
     """
     if not isinstance(run, TableRun):
         raise InputError("compare takes a run of fit_graph or fit_regression: the rivals fill the cells of a table.")

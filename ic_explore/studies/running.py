@@ -126,11 +126,41 @@ def run_study(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Run every cell of a study, on your own `data` if given.
+    """Run every cell of a study.
 
-    out: a folder for the results. Cells are kept there as they finish, and the same call later goes on from them.
-    workers: how many local processes; by default one for each core.
-    scheduler: the address of a Dask scheduler to use instead.
+    Parameters
+    ----------
+    study
+        What to vary.
+    data
+        A table of your own.
+    out
+        A folder for the results. Cells are kept there as they finish, and the same call later goes on from them.
+    workers
+        How many local processes; by default one for each core.
+    scheduler
+        The address of a Dask scheduler to use instead.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    Sweep
+        Its `table` has a row for each point, `replicate` and `method`, with the varied settings, the `seed`, the
+        measures and any `failure`.
+
+    Examples
+    --------
+    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+    >>> sweep = ic.run_study(study, workers=1)
+    >>> sweep.means("area").round(1)
+       rate    method  mean  std_error
+    0   0.1     chain   1.0        0.0
+    1   0.1    median   1.0        0.0
+    2   0.1  complete   1.0        0.0
+    3   0.3     chain   1.0        0.0
+    4   0.3    median   0.9        0.0
+    5   0.3  complete   1.0        0.0
     """
     own = _own_table(study, data)
     cells = dict(enumerate(study.cells(own)))

@@ -33,10 +33,33 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Run `model` at every combination of the values in `vary`, with the other `settings` fixed.
+    """A model to run at every combination of one or two varied settings.
 
-    Replicate k uses the seed plus 1000 k for its data, its holes and its chain, at every point and for every
-    method, so differences are paired. `file` names a table to use as the data, read with the options in `read`.
+    Replicate k uses the seed plus 1000 k for its data, its holes and its chain, at every point and for every method, so
+    differences are paired.
+
+    Parameters
+    ----------
+    vary
+        The values of each varied setting.
+    model
+        "graph", "integration", "regression", "mixture", "mixed" or "random-coefficients".
+    settings
+        The fixed ones that differ from the defaults.
+    replicates
+        How many data sets at each point.
+    title
+        For your own use.
+    file
+        A table to use as the data.
+    read
+        The options of `read_table` for that file.
+
+    Examples
+    --------
+    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+    >>> study.size
+    4
     """
 
     vary: Mapping[str, Sequence[Any]]
@@ -107,6 +130,18 @@ class Study:
         return tomli_w.dumps(self.as_table())
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as a TOML file.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> study.save("study.toml")
+        """
         write_file(path, self.to_toml())
 
 
@@ -137,7 +172,25 @@ def parse_study(content: bytes) -> Study:
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read a study file. A data file that it names is looked for beside it."""
+    """Read a study file. A data file that it names is looked for beside it.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Study
+        As the file describes it.
+
+    Examples
+    --------
+    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+    >>> study.save("study.toml")
+    >>> ic.load_study("study.toml") == study
+    True
+    """
     try:
         study = parse_study(Path(path).expanduser().read_bytes())
     except OSError as error:

@@ -78,7 +78,25 @@ class Sweep:
         return [dict(zip(self.study.vary, row.values())) for row in table[self.columns].to_dict("records")]
 
     def means(self, metric: str) -> pd.DataFrame:
-        """By point and method: the mean over replicates, and its standard error."""
+        """By point and method: the mean over replicates, and its standard error.
+
+        Parameters
+        ----------
+        metric
+            A measure, such as "area".
+
+        Returns
+        -------
+        DataFrame
+            The varied settings, `method`, `mean` and `std_error`.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> sweep.means("area").shape
+        (6, 4)
+        """
         groups = self.table.dropna(subset=metric).groupby([*self.columns, "method"], sort=False)[metric]
         return groups.agg(mean="mean", std_error="sem").reset_index()
 
@@ -98,6 +116,25 @@ class Sweep:
         return gain[(gain["mean"] <= 0) & ((gain["rate"] > 0) if "rate" in gain else True)]
 
     def verdict(self, metric: str | None = None) -> str:
+        """Where the chain beats filling once, and where it does not.
+
+        Parameters
+        ----------
+        metric
+            A measure, such as "area"; by default the first.
+
+        Returns
+        -------
+        str
+            A sentence.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> "median filling" in sweep.verdict()
+        True
+        """
         metric = metric or next(iter(self.metrics), "")
         if not metric or self.advantage(metric).empty:
             return ""
@@ -137,7 +174,20 @@ class Sweep:
         return f"{100 * value:g}%" if name == "rate" else f"{value:g}" if isinstance(value, float) else str(value)
 
     def stability(self) -> pd.DataFrame:
-        """Each finding's share of all runs ("share"), its share at its worst point, and then at each point."""
+        """How often each finding turns up.
+
+        Returns
+        -------
+        DataFrame
+            A row for each finding: its `share` of all runs, its share at its `worst` point, and then at each point.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> list(sweep.stability())
+        ['share', 'worst', '10%', '30%']
+        """
         runs, found = Counter[str](), dict[str, Counter[str]]()
         for cell in self.outcomes:
             if not cell.failure:
@@ -153,7 +203,19 @@ class Sweep:
         return pd.concat([overall, shares], axis=1).sort_values("share", ascending=False, kind="stable")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Times go in a file of their own, so that results.csv is the same wherever and however it was run."""
+        """Write the tables. Times go in a file of their own, so that results.csv is the same however it was run.
+
+        Parameters
+        ----------
+        folder
+            Where to write them.
+
+        Examples
+        --------
+        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+        >>> sweep = ic.run_study(study, workers=1)
+        >>> sweep.save("results")
+        """
         path, table = Path(folder).expanduser(), self.table
         stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
         record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}).encode()
@@ -186,7 +248,25 @@ class Sweep:
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
-    """Open the folder that a study was run into."""
+    """Open the folder that a study was run into.
+
+    Parameters
+    ----------
+    folder
+        The `out` of `run_study`.
+
+    Returns
+    -------
+    Sweep
+        The results so far.
+
+    Examples
+    --------
+    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
+    >>> sweep = ic.run_study(study, out="results", workers=1)
+    >>> len(ic.load_sweep("results").table)
+    12
+    """
     path = Path(folder).expanduser() / "sweep.json"
     try:
         stored = json.loads(path.read_bytes())

@@ -52,7 +52,28 @@ class TippingPoints:
 
 
 def tipping_points(run: TableRun, shifts: Iterable[float] = SHIFTS, *, q: float = 0.05) -> TippingPoints:
-    """Move every imputed value by each of `shifts` standard deviations, refit, and see which findings remain."""
+    """Move every imputed value by each of `shifts` standard deviations, refit, and see which findings remain.
+
+    Parameters
+    ----------
+    run
+        The result of a fit.
+    shifts
+        In standard deviations.
+    q
+        The false discovery rate: the share of the edges that you accept to be false.
+
+    Returns
+    -------
+    TippingPoints
+        Its `table` has a row for each finding, and the smallest shifts that lose it: `lost_below` and `lost_above`.
+
+    Examples
+    --------
+    >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+    >>> len(ic.tipping_points(run, [-1, 1]).table)
+    6
+    """
     if not isinstance(run, TableRun) or not len(run.model.holes):
         raise InputError("A tipping point needs a graph or regression run with missing cells to shift.")
     return TippingPoints.of({float(shift): findings(run.shifted(shift), q) for shift in {0.0, *shifts}})

@@ -41,22 +41,56 @@ def read_table(
     variable_column: str | None = None,
     value_column: str | None = None,
 ) -> Dataset:
-    """Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
+    r"""Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
 
     The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
 
-    separator: one character, or "tab", "comma", "semicolon", "bar", or "spaces" for any run of blanks.
-    decimal: "." or ",".
-    header: the line that holds the column names, counting from 1; 0 if there is none.
-    footer: how many lines at the end are not data.
-    row_names: whether the first column holds them, or the name of the column that does.
-    missing: further spellings of missing, such as -999.
-    text_columns: columns to keep in `.extra`, whatever they hold.
-    sheet: the sheet of a workbook, or the object in an R file.
-    transpose: True if the file's rows are the variables, False if they are the samples.
-    zero_as_missing: whether 0 means not measured, as it does by default in the tables of proteomics programs.
-    pivot: whether the table is long, with a row for each sample and variable, and must be made wide.
-    sample_column, variable_column, value_column: the three columns of a long table.
+    Parameters
+    ----------
+    source
+        A path, an open binary file, or a file's bytes.
+    encoding
+        Such as "cp1252".
+    separator
+        One character, or "tab", "comma", "semicolon", "bar", or "spaces" for any run of blanks.
+    decimal
+        "." or ",".
+    header
+        The line that holds the column names, counting from 1; 0 if there is none.
+    footer
+        How many lines at the end are not data.
+    row_names
+        Whether the first column holds them, or the name of the column that does.
+    missing
+        Further spellings of missing, such as -999.
+    text_columns
+        Columns to keep in `.extra`, whatever they hold.
+    sheet
+        The sheet of a workbook, or the object in an R file.
+    transpose
+        True if the file's rows are the variables, False if they are the samples.
+    zero_as_missing
+        Whether 0 means not measured, as it does by default in the tables of proteomics programs.
+    pivot
+        Whether the table is long, with a row for each sample and variable, and must be made wide.
+    sample_column
+        Of a long table: the column that names the sample.
+    variable_column
+        The one that names the variable.
+    value_column
+        The one that holds the values.
+
+    Returns
+    -------
+    Dataset
+        Samples by variables. Read its notes before you fit.
+
+    Examples
+    --------
+    >>> ic.read_table(b"height;weight\n1,72;NA\n1,80;77,5\n").table
+       height  weight
+    0    1.72     NaN
+    1    1.80    77.5
     """
     reading = Reading(
         encoding=encoding,

@@ -41,7 +41,19 @@ class TableRun(ModelRun[State]):
 
     @property
     def dropout(self) -> float | None:
-        """With dropout=True, the slope of the fitted curve: negative where low values vanish. Otherwise None."""
+        """With dropout=True, the slope of the fitted curve: negative where low values vanish. Otherwise None.
+
+        Returns
+        -------
+        float or None
+            In probits for each standard deviation.
+
+        Examples
+        --------
+        >>> data = ic.delete_cells(ic.simulate_graph(p=12), 0.2, "mnar")
+        >>> ic.fit_graph(data, dropout=True, iterations=20).dropout < 0
+        True
+        """
         return None if self.chains[0].state.dropout_slope is None else float(self.values("dropout_slope").mean())
 
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
@@ -49,14 +61,54 @@ class TableRun(ModelRun[State]):
 
         Each column is drawn from a Bayesian ridge regression on all the others, so the draws do not hold the data to
         the sparse model. `pool` analyses them for you.
+
+        Parameters
+        ----------
+        count
+            How many.
+
+        Returns
+        -------
+        list of DataFrame
+            Each like the table, with its labels and types.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> [table.shape for table in run.draws(2)]
+        [(200, 12), (200, 12)]
         """
         return self._draws(count, ())
 
     def pool(self, formula: str, *, family: str | None = None, draws: int = 30, level: float = 0.95) -> pd.DataFrame:
-        """Fit a statsmodels formula, such as "y ~ age + sex", to `draws` completed tables, and pool by Rubin's rules.
+        """Fit a regression to several completed tables, and pool the results by Rubin's rules.
 
-        family: "linear" or "logistic"; by default logistic if the response is two words, or True and False.
-        The columns are those of a regression's `inference()`.
+        Parameters
+        ----------
+        formula
+            As in statsmodels, such as "y ~ age + sex".
+        family
+            "linear" or "logistic"; by default logistic if the response is two words, or True and False.
+        draws
+            How many tables.
+        level
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `missing_information` is the share of its variance that is due to the holes. A logistic fit adds
+            `odds_ratio`, `odds_lower` and `odds_upper`.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.pool("v1 ~ v2", draws=10)[["estimate", "std_error"]].round(1)
+                   estimate  std_error
+        term
+        Intercept       0.1        0.1
+        v2             -0.4        0.1
         """
         check_integer("draws", draws, 2)
         check_number("level", level, 0, 1 - 1e-9, above=True)
@@ -82,8 +134,22 @@ class TableRun(ModelRun[State]):
     def imputed(self, fill: str = "blend") -> pd.DataFrame:
         """The table with each missing cell at its best single fill, which is always a possible value.
 
-        "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as that
-        predicts hidden observed cells better; the table's `attrs["note"]` says how far.
+        Parameters
+        ----------
+        fill
+            "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as that
+            predicts hidden observed cells better; the table's ``attrs["note"]`` says how far.
+
+        Returns
+        -------
+        DataFrame
+            Like the table, with its labels and types.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> int(run.imputed().isna().sum().sum())
+        0
         """
         table = self._with_totals(self._restored(self.model.holes.filled(self.fill_values(fill))))
         if fill == "blend" and len(self.model.holes):
@@ -97,14 +163,39 @@ class TableRun(ModelRun[State]):
         return with_totals_filled(completed, self.data._variables(), self._once("totals", self.data._totals))
 
     def names(self) -> pd.Index:
-        """The variables that the model fitted."""
+        """The variables that the model fitted.
+
+        Returns
+        -------
+        Index
+            Their names.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> list(run.names()[:3])
+        ['v1', 'v2', 'v3']
+        """
         return pd.Index(self.model.screened.names, tupleize_cols=False)
 
     def row_filler(self) -> RowFiller:
         return self._once("row filler", lambda: RowFiller(self.model.holes, self.kept_states()))
 
     def cells(self) -> pd.DataFrame:
-        """A row for each missing cell that the model drew: its fill, a 95% interval, and its true value if known."""
+        """The missing cells that the model drew.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: its `row` and `variable`, the `fill`, a 95% interval from `lower` to `upper`, and the
+            `truth` if it is known.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.cells().shape
+        (240, 6)
+        """
         numbers, holes, screened = self._cell_numbers(), self.model.holes, self.model.screened
         return as_possible_values(numbers, holes, screened) if screened.coding.columns else numbers
 
@@ -170,6 +261,22 @@ class TableRun(ModelRun[State]):
 
         The kept iterations are refitted on the shifted values. It asks what data not missing at random would do.
         The copy is for reading: it cannot go on.
+
+        Parameters
+        ----------
+        shift
+            In standard deviations.
+
+        Returns
+        -------
+        Run
+            A copy.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.shifted(-1).notes[0].severity
+        'warning'
         """
         check_number("shift", shift, -10, 10)
         other = self.at(self.iteration)

@@ -28,6 +28,23 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Every fill is a possible value of its column. A DataFrame with labels comes back as a DataFrame with them.
     Rows seen in `fit` and new rows are filled alike, so cross-validation is fair. Columns that the graph cannot
     hold get their median, or 0 if they are empty; `notes_` names them.
+
+    Parameters
+    ----------
+    estimator
+        As in `fit_graph`.
+    iterations
+        How many to run.
+    burn_in
+        The first iterations, which are left out of the average.
+    random_state
+        The seed.
+
+    Examples
+    --------
+    >>> table = ic.delete_cells(ic.simulate_graph(p=8), 0.1).table
+    >>> ic.ICImputer().fit_transform(table).shape
+    (200, 8)
     """
 
     def __init__(
@@ -39,6 +56,26 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the graph.
+
+        Parameters
+        ----------
+        X
+            The table, with NaN for missing.
+        y
+            Not used.
+
+        Returns
+        -------
+        ICImputer
+            Itself.
+
+        Examples
+        --------
+        >>> table = ic.delete_cells(ic.simulate_graph(p=8), 0.1).table
+        >>> ic.ICImputer().fit(table).n_features_in_
+        8
+        """
         self.labelled_ = isinstance(X, pd.DataFrame) and bool(numeric_values(X)[1].any())
         data = as_dataset(self._table(X, reset=True))
         seed = self.random_state
@@ -61,6 +98,24 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
+        """Fill the holes of any rows.
+
+        Parameters
+        ----------
+        X
+            Rows with the same columns.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The rows without holes.
+
+        Examples
+        --------
+        >>> table = ic.delete_cells(ic.simulate_graph(p=8), 0.1).table
+        >>> ic.ICImputer().fit(table).transform(table[:3]).shape
+        (3, 8)
+        """
         check_is_fitted(self)
         given, screened = as_dataset(self._table(X, reset=False)), self.screened_
         table, (values, text) = given.table, numeric_values(given.table)

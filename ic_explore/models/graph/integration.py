@@ -166,10 +166,23 @@ class IntegrationRun(GraphRun):
     _draws_afresh = False  # each table has a distribution of its own
 
     def disagreements(self, q: float = 0.05) -> pd.DataFrame:
-        """The pairs whose link differs between the tables, at false discovery rate `q`. Combining can cancel those.
+        """The pairs whose link differs between the tables. Combining can cancel those.
 
-        A row for each: `source`, `target`, each table's own score (`score_1`, `score_2` and so on), the `q_value` of
-        the difference, whether the tables give `opposite_signs`, and whether it is `reported` among the edges.
+        Parameters
+        ----------
+        q
+            The false discovery rate of the differences.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: `source`, `target`, each table's own score (`score_1`, `score_2` and so on), the `q_value`
+            of the difference, whether the tables give `opposite_signs`, and whether it is `reported` among the edges.
+
+        Examples
+        --------
+        >>> len(ic.fit_integrated_graph(ic.simulate_sources(p=10), iterations=10).disagreements())
+        0
         """
         check_number("q", q, 0, 1, above=True)
         pairs, scores = self._once("scores by table", self._scores_by_table)
@@ -259,7 +272,39 @@ def fit_integrated_graph(
     level: float = 0.05,
     progress: bool | None = None,
 ) -> IntegrationRun:
-    """Learn one network from several tables of the same variables, each weighted by the root of its sample size."""
+    """Learn one network from several tables of the same variables, each weighted by the root of its sample size.
+
+    Parameters
+    ----------
+    tables
+        Two or more, in which the same variable has the same name.
+    estimator
+        "stepwise" or "psi".
+    iterations
+        How many to run. By default the chain goes on until it has settled, up to a cap.
+    burn_in
+        The first iterations, which are left out of the average.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    seed
+        The same seed gives the same numbers.
+    null
+        For the plain test: "theoretical" or "empirical". The second is usual for "psi".
+    level
+        The false discovery rate of each iteration's working graph.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    IntegrationRun
+        One network for all the tables.
+
+    Examples
+    --------
+    >>> len(ic.fit_integrated_graph(ic.simulate_sources(p=10), iterations=10).edges())
+    18
+    """
     options = GraphOptions(estimator, null, level)
     schedule = IntegrationRun._schedule(iterations, burn_in, chains, "median", seed)
     return IntegrationRun(stack_sources(tables), options, schedule).advance(progress=progress)

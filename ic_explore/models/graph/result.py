@@ -1,4 +1,4 @@
-"""The averaged network, and `fit_graph`."""
+"""The averaged network."""
 
 import math
 import warnings
@@ -14,14 +14,13 @@ from ic_explore._common.display import Charts
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Findings
 from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Data, Dataset, as_dataset
+from ic_explore.data.dataset import Dataset
 from ic_explore.data.gene_sets import Annotations, memberships, numbers_by_name
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.gaussian import precision_given_graph
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.modules import enrichment, find_modules
-from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.models.cells.result import TableRun
 from ic_explore.models.graph.edge_test import FELL_BACK, EdgeTest, PairMemory, judge_pairs, weakest_findable
 from ic_explore.models.graph.model import EDGE_COUNT, GraphModel
@@ -63,7 +62,22 @@ class GraphRun(TableRun[GraphState]):
 
     @property
     def scores(self) -> pd.DataFrame:
-        """The averaged scores, variable by variable. Positive means a positive partial correlation."""
+        """The averaged scores, variable by variable. Positive means a positive partial correlation.
+
+        Returns
+        -------
+        DataFrame
+            Square and symmetric.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.scores.iloc[:3, :3].round()
+             v1   v2   v3
+        v1  0.0 -8.0 -5.0
+        v2 -8.0  0.0 -9.0
+        v3 -5.0 -9.0  0.0
+        """
         return self._labelled(pairs.to_matrix(self.pair_scores()))
 
     def pair_scores(self, adjusted: bool = False) -> Array:
@@ -100,11 +114,31 @@ class GraphRun(TableRun[GraphState]):
         return self._once(("edges", q, adjusted), select)
 
     def edges(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
-        """The edges at false discovery rate `q`, strongest first.
+        """The edges, strongest first.
 
         Each pair is tested on the rows that observed it, against what the same search finds in shuffled tables.
-        `adjusted=False` is the paper's plain test of the averaged scores, which takes the drawn cells for data. The
-        lassos and your own C-step have no such test: their plain edges are those of half the kept iterations.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data. The lassos and your own C-step
+            have no such test: their plain edges are those of half the kept iterations.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: `source` and `target`, the averaged `score`, the `partial_correlation`, the `q_value`, and
+            the `frequency` with which the kept iterations had it.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.edges().head(2)[["source", "target"]]
+          source target
+        0     v9    v10
+        1     v8     v9
         """
         found, q_values = self.edge_positions(q, adjusted)
         first, second = pairs.pair_ends(found, len(self.model.labels))
@@ -125,7 +159,26 @@ class GraphRun(TableRun[GraphState]):
         )
 
     def graph(self, q: float = 0.05, *, adjusted: bool = True) -> "nx.Graph":
-        """The same edges as a networkx graph, with a node for every modelled variable."""
+        """The same edges as a networkx graph, with a node for every modelled variable.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        networkx.Graph
+            Its edges carry the columns of `edges`.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.graph().number_of_nodes()
+        12
+        """
         import networkx as nx  # slow to import
 
         graph, names = nx.Graph(), self.model.screened.names
@@ -142,6 +195,24 @@ class GraphRun(TableRun[GraphState]):
 
         For a column that is not normal, it is of the latent one, scaled to the column's standard deviation.
         If it had to be repaired, Python warns, and the table's `attrs["note"]` says the same.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        DataFrame
+            Square and symmetric.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.precision().iloc[0, :4].round(1).tolist()
+        [1.0, 0.5, 0.3, 0.0]
         """
         p, states = len(self.model.labels), self.kept_states()
         covariance = sum((self._covariance(state) for state in states), np.zeros((p, p))) / len(states)
@@ -161,10 +232,29 @@ class GraphRun(TableRun[GraphState]):
         return table
 
     def stability(self, q: float = 0.05, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
-        """Which edges last? Refit on `resamples` random 80% subsets of the rows, and count.
+        """Which edges last? Refit on random 80% subsets of the rows, and count. Fewer rows find less, so shares run
+        low.
 
-        A row for each edge that this run or any subset has, most stable first: `source`, `target`, the `share` of
-        subsets that find it, and whether it is `reported` here. Fewer rows find less, so the shares run low.
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        resamples
+            How many subsets of the rows to refit.
+        progress
+            Whether to show a bar. By default long work in a notebook does.
+
+        Returns
+        -------
+        DataFrame
+            A row for each edge that this run or any subset has, most stable first: `source`, `target`, the `share` of
+            subsets that find it, and whether it is `reported` here.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.stability(resamples=4)["share"].max().item()
+        1.0
         """
         table = self._stability(lambda run: run._named_edges(q), ("edges", q), resamples, progress)
         ends = {end: [pair[k] for pair in table.index] for k, end in enumerate(("source", "target"))}
@@ -174,6 +264,24 @@ class GraphRun(TableRun[GraphState]):
         """Each variable's module: a group that strong edges hold together. 1 is the largest, and 0 means no edge.
 
         An edge counts by its partial correlation times its plain one: a module is linked, and also moves together.
+
+        Parameters
+        ----------
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+
+        Returns
+        -------
+        Series
+            By variable.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.modules().tolist()
+        [2, 2, 2, 3, 3, 3, 1, 1, 1, 1, 1, 1]
         """
 
         def find() -> Array:
@@ -188,10 +296,30 @@ class GraphRun(TableRun[GraphState]):
     def neighbours(
         self, variable: Hashable, q: float = 0.05, *, adjusted: bool = True, stability: bool = False
     ) -> pd.DataFrame:
-        """The variables that are directly linked to one, strongest first. It is found by any of its names.
+        """The variables that are directly linked to one, strongest first.
 
-        A row for each: its `label`, the edge's `partial_correlation`, `q_value` and `frequency`, its `module` and its
-        `description`. With `stability`, also the share of resamples that find the edge, which takes a while.
+        Parameters
+        ----------
+        variable
+            Any of its names.
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+        stability
+            Add the column `stability`, which takes a while.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: its `label`, the edge's `partial_correlation`, `q_value` and `frequency`, its `module` and
+            its `description`.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> sorted(run.neighbours("v5").index)
+        ['v3', 'v4', 'v6', 'v7']
         """
         name, edges = self.names()[self._number_of(variable)], self.edges(q, adjusted=adjusted)
         if stability:
@@ -212,12 +340,31 @@ class GraphRun(TableRun[GraphState]):
     def enrichment(
         self, annotations: Annotations | None = None, q: float = 0.05, *, adjusted: bool = True, level: float = 0.05
     ) -> pd.DataFrame:
-        """The terms that a module holds more of than chance would give it, at false discovery rate `level`.
+        """The terms that a module holds more of than chance would give it.
 
-        annotations: a GMT file, a file or DataFrame of two columns (name and term), or a dictionary of each term's
-            names. By default: processes for yeast genes, phases for the cell cycle, and traits for bfi.
-        A row for each `module` and `term`: how many variables are `shared`, the `module_size` and `term_size`, the
-        `fold` over chance, the hypergeometric `p_value` and its `q_value`, and the shared `members`.
+        Parameters
+        ----------
+        annotations
+            A GMT file, a file or DataFrame of two columns (name and term), or a dictionary of each term's names. By
+            default: processes for yeast genes, phases for the cell cycle, and traits for bfi.
+        q
+            The false discovery rate: the share of the edges that you accept to be false.
+        adjusted
+            False gives the paper's plain test, which takes the drawn cells for data.
+        level
+            The false discovery rate of the terms.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `module` and `term`: how many variables are `shared`, the `module_size` and `term_size`, the
+            `fold` over chance, the hypergeometric `p_value` and its `q_value`, and the shared `members`.
+
+        Examples
+        --------
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.enrichment({"first": ["v1", "v2", "v3", "v4"]}, level=0.5)["term"].tolist()
+        ['first']
         """
         check_number("level", level, 0, 1, above=True)
         members = memberships(self.data, self.model.screened.names, annotations)
@@ -340,45 +487,3 @@ class GraphRun(TableRun[GraphState]):
     def _preview(self) -> pd.DataFrame:
         edges = self.edges().head(5)
         return edges.assign(**{end: self.data.labels(list(edges[end])) for end in ("source", "target")})
-
-
-def fit_graph(
-    data: Data,
-    estimator: Estimator = "stepwise",
-    *,
-    iterations: int | None = None,
-    burn_in: int | None = None,
-    chains: int = 1,
-    seed: int = 0,
-    start: str = "median",
-    null: str | None = None,
-    level: float = 0.05,
-    screening_level: float = 0.05,
-    penalty: float | None = None,
-    bic_weight: float = 0.5,
-    dropout: bool = False,
-    progress: bool | None = None,
-) -> GraphRun:
-    """Learn which variables are directly linked, from a table with missing cells.
-
-    estimator: "stepwise", "psi" (the paper's), "glasso" or "nodewise"; or your own: a function from the filled,
-        standardised table to a precision matrix, in which zero means no edge, or an object with fit(X) and precision_.
-    iterations: by default 50, and then more until the chain has settled, up to 400.
-    burn_in: iterations left out of the average; by default 60% of those first planned.
-    start: "median", "random" or "complete" (a fit to the complete rows). Further chains start at random.
-    null: for each iteration's edges and the plain test, "theoretical" or "empirical"; the second is usual for "psi".
-    level, screening_level: false discovery rates for each iteration's edges, and for the screening of "psi".
-    penalty, bic_weight: for "glasso" and "nodewise", a penalty on the correlation scale, or extended BIC's weight.
-    dropout: assume that low values are likelier to be missing, and fit that curve too; see `run.dropout`.
-    """
-    options = GraphOptions(
-        named_or_own("estimator", estimator, GRAPH_ESTIMATORS),
-        null,
-        level,
-        screening_level,
-        penalty,
-        bic_weight,
-        dropout=dropout,
-    )
-    schedule = GraphRun._schedule(iterations, burn_in, chains, start, seed)
-    return GraphRun(as_dataset(data), options, schedule).advance(progress=progress)

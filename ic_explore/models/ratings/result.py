@@ -50,16 +50,59 @@ class RatingRun(ResponseRun[RatingState]):
 
     @property
     def coefficients(self) -> pd.Series:
+        """The fixed effects.
+
+        Returns
+        -------
+        Series
+            By term.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.coefficients.round(1).tolist()
+        [0.9, 2.0, 1.5, 0.9]
+        """
         return pd.Series(self.model.in_units(self._solution().fixed), index=self._terms(), name="coefficient")
 
     @property
     def noise_variance(self) -> float:
+        """The variance that no coefficient explains.
+
+        Returns
+        -------
+        float
+            In the squared units of the response.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> round(run.noise_variance, 1)
+        1.2
+        """
         return float(self.values("noise_variance").mean()) * self.model.unit**2
 
     def inference(self, *, level: float = 0.95) -> pd.DataFrame:
-        """By term: the estimate, its marginal standard error and interval, and the chain's own mean and spread.
+        """The fixed effects with their intervals.
 
         The spread of an ICC chain is not a standard error: it shows only what the missing data add.
+
+        Parameters
+        ----------
+        level
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `chain_mean` and `chain_spread` are the chain's own.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.inference()["std_error"].round(2).tolist()
+        [0.28, 0.04, 0.04, 0.04]
         """
         check_number("level", level, 0, 1 - 1e-9, above=True)
         model = self.model
@@ -69,13 +112,48 @@ class RatingRun(ResponseRun[RatingState]):
         return table.assign(chain_mean=chain.mean(axis=0), chain_spread=chain.std(axis=0))
 
     def effects(self, side: str = "customer") -> pd.DataFrame:
-        """Each customer's or item's estimated coefficients, as departures from the fixed effects."""
+        """Each customer's or item's estimated coefficients, as departures from the fixed effects.
+
+        Parameters
+        ----------
+        side
+            "customer" or "item".
+
+        Returns
+        -------
+        DataFrame
+            A row for each customer or item, and a column for each coefficient.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.effects("item").shape
+        (10, 1)
+        """
         k = self._side(side)
         values = self.effects_in_units(side, self._solution().effects[side])
         return pd.DataFrame(values, index=self.model.levels[k], columns=self.model.random[k].terms)
 
     def covariance(self, side: str = "customer") -> pd.DataFrame:
-        """The covariance matrix of the customers' or the items' coefficients."""
+        """The covariance matrix of the customers' or the items' coefficients.
+
+        Parameters
+        ----------
+        side
+            "customer" or "item".
+
+        Returns
+        -------
+        DataFrame
+            Square, by coefficient.
+
+        Examples
+        --------
+        >>> run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)
+        >>> run.covariance().round(1)
+                   intercept
+        intercept        0.5
+        """
         random = self.model.random[self._side(side)]
         matrix = self.model.unit**2 * random.back @ self.values(f"{side}_covariance").mean(axis=0) @ random.back.T
         return pd.DataFrame(matrix, index=random.terms, columns=random.terms)
@@ -170,15 +248,56 @@ def fit_random_coefficients(
 ) -> RatingRun:
     """Fit random coefficients by customer, and by item if there are any, to a long table: one row a rating.
 
-    customer, item: the columns that name each row's groups. With one grouping, such as subjects, leave out the item.
-    fixed: the covariates with one coefficient for everybody; text and categorical columns become contrasts.
-    customer_slopes, item_slopes: the covariates whose coefficient varies by customer, or by item.
-    method: "icc" (conditional modes), "gibbs" (draws), or "em" (an E-step in place of the I-step).
-    subsample: the share of ratings from which ICC takes the modes of the fixed effects and the noise.
-    priors: by default none, which is maximum likelihood. "paper" takes the paper's, as "gibbs" always does, and a
-        mapping changes any of their fixed_variance, noise_shape, noise_scale, freedom and scale; see docs/methods.md.
-    iterations: by default 1000, and then more until the variances have settled, up to 8000.
-    burn_in: iterations left out of the average; by default 20% of those first planned.
+    Parameters
+    ----------
+    data
+        A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+    response
+        The name of the column to explain. A simulated or catalogue Dataset knows its own.
+    fixed
+        The covariates with one coefficient for everybody. Text and categorical columns become contrasts.
+    customer
+        The column that names each row's customer or subject.
+    item
+        Likewise its item. With one grouping, leave it out.
+    method
+        "icc" (conditional modes), "gibbs" (draws), or "em" (an E-step in place of the I-step).
+    customer_slopes
+        The covariates whose coefficient varies by customer.
+    item_slopes
+        Those whose coefficient varies by item.
+    random_intercepts
+        Whether the intercept varies too.
+    subsample
+        The share of ratings from which ICC takes the modes of the fixed effects and the noise.
+    priors
+        By default none, which is maximum likelihood. "paper" takes the paper's, as "gibbs" always does. A mapping
+        changes any of their fixed_variance, noise_shape, noise_scale, freedom and scale.
+    iterations
+        By default 1000, and then more until the variances have settled, up to 8000.
+    burn_in
+        Iterations left out of the average; by default 20% of those first planned.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    seed
+        The same seed gives the same numbers.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    RatingRun
+        The fixed effects, the variances and the coefficients of each group.
+
+    Examples
+    --------
+    >>> data = ic.load_dataset("sleepstudy")
+    >>> run = ic.fit_random_coefficients(data, "Reaction", ["Days"], "Subject", method="em")
+    >>> run.coefficients.round(1)
+    term
+    intercept    251.4
+    Days          10.5
+    Name: coefficient, dtype: float64
     """
     dataset = as_dataset(data)
     columns = [*dataset.table.columns, *dataset.extra.columns, *dataset.table.index.names]

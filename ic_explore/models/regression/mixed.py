@@ -116,30 +116,109 @@ class MixedRun(ResponseRun[MixedState]):
 
     @property
     def coefficients(self) -> pd.Series:
+        """The intercept, then every covariate; those not selected are 0.
+
+        Returns
+        -------
+        Series
+            By term.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.coefficients["v5"].round(1).item()
+        2.4
+        """
         return self._terms().coefficients
 
     @property
     def selected(self) -> list[Hashable]:
+        """The covariates of at least half of the kept iterations.
+
+        Returns
+        -------
+        list
+            Their names.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.selected
+        ['v1', 'v2', 'v3', 'v4', 'v5']
+        """
         return self._terms().selected
 
     @property
     def noise_variance(self) -> float:
+        """The variance within a group.
+
+        Returns
+        -------
+        float
+            In the squared units of the response.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> round(run.noise_variance)
+        1
+        """
         return float(self.values("noise_variance").mean()) * self.model.response.scale**2
 
     @property
     def group_variance(self) -> float:
+        """The variance of the groups' intercepts.
+
+        Returns
+        -------
+        float
+            In the squared units of the response.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> round(run.group_variance)
+        14
+        """
         return float(self.values("group_variance").mean()) * self.model.response.scale**2
 
     def effects(self) -> pd.Series:
-        """Each group's intercept, as a departure from the common one."""
+        """Each group's intercept, as a departure from the common one.
+
+        Returns
+        -------
+        Series
+            By group.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> len(run.effects())
+        25
+        """
         means = self.values("effects").mean(axis=0)[:, 0] * self.model.response.scale
         return pd.Series(means, index=self.model.levels, name="effect")
 
     def inference(self, *, level: float = 0.95) -> pd.DataFrame:
-        """By term: the `estimate`, `std_error`, interval (`lower`, `upper`), `p_value` and its degrees of `freedom`.
+        """Intervals from a refit of the selected covariates. They take that selection as given.
 
-        They come from a refit of the selected covariates, and take that selection as given. A covariate that is
-        constant within groups has about as many degrees of freedom as there are groups.
+        Parameters
+        ----------
+        level
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `freedom` is its degrees of freedom: about the number of groups, for a covariate that is constant within
+            them.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.inference().loc["v5", ["lower", "upper"]].round(1).tolist()
+        [2.2, 2.5]
         """
         check_number("level", level, 0, 1 - 1e-9, above=True)
         model, chosen = self.model, self._terms().chosen
@@ -158,7 +237,27 @@ class MixedRun(ResponseRun[MixedState]):
         return table
 
     def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
-        """For each covariate, the `share` of random 80% subsets of the rows that select it, and if it is `reported`."""
+        """Which covariates last? Refit on random 80% subsets of the rows, and count.
+
+        Parameters
+        ----------
+        resamples
+            How many subsets of the rows to refit.
+        progress
+            Whether to show a bar. By default long work in a notebook does.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate that this run or any subset selects, most stable first: the `share` of subsets that
+            select it, and whether it is `reported` here.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+        >>> run.stability(resamples=4).loc["v5", "share"].item()
+        1.0
+        """
         return self._stability(lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
     def _terms(self) -> SparseTerms:
@@ -221,7 +320,42 @@ def fit_mixed_regression(
     seed: int = 0,
     progress: bool | None = None,
 ) -> MixedRun:
-    """Select covariates when the rows come in known groups (patients, batches), each with a random intercept."""
+    """Select covariates when the rows come in known groups (patients, batches), each with a random intercept.
+
+    Parameters
+    ----------
+    data
+        A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+    response
+        The name of the column to explain. A simulated or catalogue Dataset knows its own.
+    group
+        The column that names each row's group.
+    estimator
+        "mcp", "sis-mcp" (the paper's), "scad" or "lasso".
+    bic_weight
+        The weight of extended BIC. Higher gives a sparser fit.
+    iterations
+        How many to run. By default the chain goes on until it has settled, up to a cap.
+    burn_in
+        The first iterations, which are left out of the average.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    seed
+        The same seed gives the same numbers.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    MixedRun
+        The selection and the two variances.
+
+    Examples
+    --------
+    >>> run = ic.fit_mixed_regression(ic.simulate_mixed_regression(p=8), iterations=10)
+    >>> run.selected
+    ['v1', 'v2', 'v3', 'v4', 'v5']
+    """
     dataset = as_dataset(data)
     response = dataset.response if response is None else response
     estimator = named_or_own("estimator", estimator, SELECTORS)

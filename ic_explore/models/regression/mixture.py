@@ -157,23 +157,72 @@ class MixtureRun(ResponseRun[MixtureState]):
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Terms by groups."""
+        """Each group's regression.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, and a column for each group.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.coefficients.shape
+        (9, 2)
+        """
         return pd.DataFrame({k + 1: terms.coefficients for k, terms in enumerate(self._terms())})
 
     @property
     def selected(self) -> dict[int, list[Hashable]]:
+        """Each group's covariates.
+
+        Returns
+        -------
+        dict
+            By group, from 1.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.selected
+        {1: ['v1', 'v2', 'v3'], 2: ['v1', 'v2', 'v4']}
+        """
         return {k + 1: terms.selected for k, terms in enumerate(self._terms())}
 
     @property
     def memberships(self) -> pd.DataFrame:
-        """Each fitted row's probability of each group."""
+        """Each fitted row's probability of each group.
+
+        Returns
+        -------
+        DataFrame
+            A column for each group.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.memberships.mean().round(1).tolist()
+        [0.6, 0.4]
+        """
         chances = [special.softmax(self.model.log_weights(state), axis=1)[:, order] for state, order in self._aligned()]
         rows = self.data.table.index[self.model.screened.rows]
         return pd.DataFrame(np.mean(chances, axis=0), index=rows, columns=range(1, self.options.groups + 1))
 
     @property
     def supported_groups(self) -> int:
-        """How many groups the data support, by extended BIC: the number that was asked for, or fewer."""
+        """How many groups the data support, by extended BIC: the number that was asked for, or fewer.
+
+        Returns
+        -------
+        int
+            At least 1.
+
+        Examples
+        --------
+        >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+        >>> run.supported_groups
+        2
+        """
         return int(self._criteria().argmin()) + 1
 
     def _criteria(self) -> Array:
@@ -250,7 +299,42 @@ def fit_mixture_regression(
     seed: int = 0,
     progress: bool | None = None,
 ) -> MixtureRun:
-    """Find hidden groups of rows, each with a sparse regression of its own."""
+    """Find hidden groups of rows, each with a sparse regression of its own.
+
+    Parameters
+    ----------
+    data
+        A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+    response
+        The name of the column to explain. A simulated or catalogue Dataset knows its own.
+    groups
+        How many groups to look for.
+    estimator
+        "mcp", "sis-mcp" (the paper's), "scad" or "lasso".
+    bic_weight
+        The weight of extended BIC. Higher gives a sparser fit.
+    iterations
+        How many to run. By default the chain goes on until it has settled, up to a cap.
+    burn_in
+        The first iterations, which are left out of the average.
+    chains
+        Further chains start elsewhere, to check that all settle alike.
+    seed
+        The same seed gives the same numbers.
+    progress
+        Whether to show a bar. By default long work in a notebook does.
+
+    Returns
+    -------
+    MixtureRun
+        A selection for each group.
+
+    Examples
+    --------
+    >>> run = ic.fit_mixture_regression(ic.simulate_mixture(p=8), iterations=10)
+    >>> run.selected
+    {1: ['v1', 'v2', 'v3'], 2: ['v1', 'v2', 'v4']}
+    """
     dataset = as_dataset(data)
     response = dataset.response if response is None else response
     estimator = named_or_own("estimator", estimator, SELECTORS)

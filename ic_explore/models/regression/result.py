@@ -1,4 +1,4 @@
-"""The averaged regression, its intervals and predictions, and `fit_regression`."""
+"""The averaged regression, with its intervals and predictions."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -19,10 +19,9 @@ from ic_explore.data.columns import unique_names
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.limits import check_graph_size
 from ic_explore.estimators.any_signal import any_signal
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.logistic import with_odds_ratios
-from ic_explore.estimators.own import Estimator, OwnStep, named_or_own
-from ic_explore.estimators.selectors import SELECTORS, lowest_score
+from ic_explore.estimators.own import OwnStep
+from ic_explore.estimators.selectors import lowest_score
 from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.models.cells.result import TableRun
 from ic_explore.models.regression.evidence import Evidence
@@ -64,32 +63,98 @@ class RegressionRun(TableRun[RegressionState]):
 
     @property
     def coefficients(self) -> pd.Series:
-        """The intercept, then every covariate; those not selected are 0. Log odds, if the model is logistic."""
+        """The intercept, then every covariate; those not selected are 0. Log odds, if the model is logistic.
+
+        Returns
+        -------
+        Series
+            By term.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> round(run.coefficients["v5"])
+        5
+        """
         return self._terms().coefficients
 
     @property
     def selected(self) -> list[Hashable]:
-        """The covariates of at least half of the kept iterations, as far as the observed cells bear them out."""
+        """The covariates of at least half of the kept iterations, as far as the observed cells bear them out.
+
+        Returns
+        -------
+        list
+            Their names.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.selected
+        ['v1', 'v2', 'v3', 'v4', 'v5', 'v6']
+        """
         return self._terms().selected
 
     @property
     def frequencies(self) -> pd.Series:
-        """The share of kept iterations that selected each covariate."""
+        """The share of kept iterations that selected each covariate.
+
+        Returns
+        -------
+        Series
+            By covariate.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.frequencies["v5"].item()
+        1.0
+        """
         return self._terms().frequencies
 
     @property
     def noise_variance(self) -> float:
-        """NaN if the model is logistic."""
+        """The variance of what the covariates leave unexplained; NaN if the model is logistic.
+
+        Returns
+        -------
+        float
+            In the squared units of the response.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> round(run.noise_variance)
+        1
+        """
         response = self.model.response
         return np.nan if response.logistic else float(self.values("noise_variance").mean()) * response.scale**2
 
     def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 50) -> pd.DataFrame:
-        """Estimates, standard errors and intervals by term, pooled over completed tables by Rubin's rules.
+        """Estimates, standard errors and intervals, pooled over completed tables by Rubin's rules.
 
-        "refit" is least squares on the selected covariates, and takes that selection as given. "desparsified"
-        removes the penalty's bias and covers every covariate. Intervals need more iterations than estimates do, so
-        a copy of the chain runs on to supply `draws` tables. A logistic model adds `odds_ratio`, `odds_lower` and
-        `odds_upper`.
+        Parameters
+        ----------
+        method
+            "refit" refits the selected covariates, and takes that selection as given. "desparsified" removes the
+            penalty's bias, and covers every covariate.
+        level
+            The coverage of the intervals.
+        draws
+            How many tables. A copy of the chain runs on to supply them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `missing_information` is the share of its variance that is due to the holes. A logistic model adds
+            `odds_ratio`, `odds_lower` and `odds_upper`.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.inference().loc["v5", ["lower", "upper"]].round(1).tolist()
+        [4.8, 5.3]
         """
         check_choice("method", method, ("refit", "desparsified"))
         check_number("level", level, 0, 1 - 1e-9, above=True)
@@ -98,15 +163,48 @@ class RegressionRun(TableRun[RegressionState]):
         return self._once((method, level, draws), lambda: compute(level, draws)).copy()
 
     def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
-        """Which covariates last? Refit on `resamples` random 80% subsets of the rows, and count.
+        """Which covariates last? Refit on random 80% subsets of the rows, and count.
 
-        A row for each covariate that this run or any subset selects, most stable first: the `share` of subsets that
-        select it, and whether it is `reported` here. Fewer rows find less, so the shares run low.
+        Parameters
+        ----------
+        resamples
+            How many subsets of the rows to refit.
+        progress
+            Whether to show a bar. By default long work in a notebook does.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate that this run or any subset selects, most stable first: the `share` of subsets that
+            select it, and whether it is `reported` here.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.stability(resamples=4).loc["v5", "share"].item()
+        1.0
         """
         return self._stability(lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
     def predict(self, data: Data) -> pd.Series:
-        """The predicted response for new rows; if logistic, the chance of its second value. Holes are filled first."""
+        """The predicted response for new rows; if logistic, the chance of its second value. Holes are filled first.
+
+        Parameters
+        ----------
+        data
+            New rows, with the same column names.
+
+        Returns
+        -------
+        Series
+            By row.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.predict(run.data.table.head(2)).round().tolist()
+        [-16.0, -2.0]
+        """
         table, screened = as_dataset(data).with_extra(), self.model.screened
         rows, known = table.index, screened.coding.table.columns
         if isinstance(data, np.ndarray | list | tuple):
@@ -127,14 +225,44 @@ class RegressionRun(TableRun[RegressionState]):
         return special.expit(linear) if self.model.response.logistic else linear
 
     def coefficient_paths(self) -> pd.DataFrame:
-        """The first chain's coefficients by iteration, for every covariate that it ever selected."""
+        """The first chain's coefficients by iteration, for every covariate that it ever selected.
+
+        Returns
+        -------
+        DataFrame
+            A row for each iteration, and a column for each covariate.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> len(run.coefficient_paths())
+        16
+        """
         history, screened = self.chains[0].history, self.model.screened
         ever = np.unique(np.concatenate([state.terms for state in history]))
         slopes = np.array([state.all_slopes(len(screened.columns))[ever] for state in history])
         return self._in_data_units(slopes, ever).rename_axis("iteration")
 
     def penalty_path(self, iteration: int | None = None) -> tuple[pd.DataFrame, float]:
-        """One iteration's coefficients by penalty, and the penalty that the C-step chose."""
+        """One iteration's coefficients by penalty, and the penalty that the C-step chose.
+
+        Parameters
+        ----------
+        iteration
+            Which iteration; by default the latest.
+
+        Returns
+        -------
+        tuple
+            A DataFrame with a row for each penalty and a column for each covariate, and the chosen penalty.
+
+        Examples
+        --------
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> path, chosen = run.penalty_path()
+        >>> chosen in path.index
+        True
+        """
         state = self.at(iteration).chains[0].history[-1]
         x, scale = self.model.holes.filled(state.cells), self.model.response.scale
         own = isinstance(self.options.estimator, OwnStep)
@@ -289,51 +417,3 @@ class RegressionRun(TableRun[RegressionState]):
 
     def _preview(self) -> pd.DataFrame:
         return pd.concat([self.coefficients, self.frequencies], axis=1).loc[self._terms().names]
-
-
-def fit_regression(
-    data: Data,
-    response: Hashable = None,
-    estimator: Estimator = "mcp",
-    *,
-    covariates: str = "graph",
-    iterations: int | None = None,
-    burn_in: int | None = None,
-    chains: int = 1,
-    seed: int = 0,
-    start: str = "median",
-    tuning: str = "ebic",
-    bic_weight: float = 1.0,
-    graph_estimator: Estimator = "stepwise",
-    family: str | None = None,
-    always: Sequence[Hashable] = (),
-    dropout: bool = False,
-    progress: bool | None = None,
-) -> RegressionRun:
-    """Select the covariates that explain a response, when some of their cells are missing.
-
-    response: a column's name; a simulated or catalogue Dataset knows its own.
-    estimator: "mcp", "sis-mcp" (the paper's), "scad" or "lasso"; or your own: a function from the filled,
-        standardised (X, y) to the slopes, in which zero means left out, or an object with fit(X, y) and coef_.
-    covariates: "graph" imputes from neighbouring covariates, learned by `graph_estimator`; "independent" does not.
-    iterations: by default 30, and then more until the chain has settled, up to 1000.
-    burn_in: iterations left out of the average; by default two thirds of those first planned.
-    tuning: "ebic" (extended BIC with weight `bic_weight`) or "cv" (ten-fold cross-validation).
-    family: "linear" or "logistic". By default a response of two words is logistic; with "auto", any of two values.
-    always: covariates that stay in the model, unpenalised, such as the treatment.
-    dropout: assume that low values are likelier to be missing, and fit that curve too; see `run.dropout`.
-    """
-    dataset = as_dataset(data)
-    options = RegressionOptions(
-        response=dataset.response if response is None else response,
-        estimator=named_or_own("estimator", estimator, SELECTORS),
-        covariates=covariates,
-        tuning=tuning,
-        bic_weight=bic_weight,
-        graph_estimator=named_or_own("graph_estimator", graph_estimator, GRAPH_ESTIMATORS),
-        family=family,
-        always=always,  # type: ignore[arg-type]
-        dropout=dropout,
-    )
-    schedule = RegressionRun._schedule(iterations, burn_in, chains, start, seed)
-    return RegressionRun(dataset, options, schedule).advance(progress=progress)

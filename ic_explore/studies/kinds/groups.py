@@ -6,7 +6,7 @@ import pandas as pd
 
 from ic_explore._common.citations import Cited
 from ic_explore.data.dataset import Data
-from ic_explore.models.regression.result import fit_regression
+from ic_explore.models.regression.fit import fit_regression
 from ic_explore.studies import metrics
 from ic_explore.studies.kinds.kind import Kind, Scores
 from ic_explore.studies.kinds.regression import selection_sentence
