@@ -1,3 +1,4 @@
+import doctest
 import re
 from pathlib import Path
 
@@ -6,19 +7,23 @@ import pytest
 import ic_explore as ic
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"```python\n(.*?)```", re.S)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def read(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(read(page))], ids=lambda page: page.name)
-def test_the_examples_run(page):
-    names = {}
-    exec("\n".join(EXAMPLE.findall(read(page))), names)
-    assert names.get("run") or names["sweep"].metrics
+def blocks(page, language):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", read(page), re.S))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```py" in read(page)], ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(page, "python"), {})
+    examples = doctest.DocTestParser().get_doctest(blocks(page, "pycon"), {}, page.name, None, None)
+    assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -33,3 +38,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_described():
     assert [name for name in ic.__all__ if not re.search(rf"\b{name}\b", read(ROOT / "docs" / "python.md"))] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {ic.__version__}\n" in read(ROOT / "CITATION.cff")

@@ -1,4 +1,4 @@
-"""What users stored opens whole. The files in version-1 are never regenerated: a new format gets a new folder."""
+"""What users stored opens whole. The files in the version folders are never regenerated: a new format gets a new folder."""
 
 import io
 import json
@@ -16,6 +16,7 @@ from ic_explore.studies.lesson import read_lesson
 from ic_explore.studies.recipe import Recipe
 
 FIRST = Path(__file__).parent / "version-1"
+SECOND = FIRST.with_name("version-2")
 VARIANTS = [
     *((model, {}) for model in MODELS),
     *(("graph", {"estimator": name, "p": 20, "chains": 2}) for name in ("psi", "glasso", "nodewise")),
@@ -76,6 +77,20 @@ def test_studies_sweeps_and_lessons_of_format_1_open():
     assert sweep.study == ic.load_study(FIRST / "study.toml")
     pd.testing.assert_series_equal(sweep.table["area"], pd.read_csv(FIRST / "results.csv")["area"])
     assert read_lesson(FIRST / "lesson.toml").holds == ["average > last"]
+
+
+@pytest.mark.parametrize("name", ["kinds", "logistic", "own"])
+def test_runs_of_format_2_open_whole(name):
+    run, then = ic.load_run(SECOND / f"{name}.icx"), pd.read_csv(SECOND / f"{name}.traces.csv")
+    np.testing.assert_allclose(run.traces(), then.iloc[:, 2:])
+    assert len(result_table(run)) > 0 and run.imputed("chain").notna().all(axis=None)
+    assert run.data.kinds.tolist() == json.loads((SECOND / "kinds.json").read_bytes())[name]
+    assert name == "own" or run.advance(2).iteration == 6
+
+
+def test_studies_and_lessons_of_format_2_open():
+    assert ic.load_study(SECOND / "study.toml").vary == {"dropout": (False, True)}
+    assert read_lesson(SECOND / "lesson.toml").cured().settings["dropout"]
 
 
 def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):
