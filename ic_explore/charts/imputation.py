@@ -224,7 +224,7 @@ class TablePlots(RunPlots):
         )
 
     def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """The draws for a variable's `number`th hole, against the distribution they came from.
+        """The draws for one of a variable's holes, against the distribution they came from.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""What users stored opens whole. The files in the version folders are never regenerated: a new format gets a new folder."""
+"""What users stored opens whole. The fixtures are never regenerated: a new format gets a new folder."""
 
 import io
 import json
@@ -89,7 +89,7 @@ def test_runs_of_format_2_open_whole(name):
 
 
 def test_studies_and_lessons_of_format_2_open():
-    assert ic.load_study(SECOND / "study.toml").vary == {"dropout": (False, True)}
+    assert ic.load_study(SECOND / "study.toml").vary == {"dropout": [False, True]}
     assert read_lesson(SECOND / "lesson.toml").cured().settings["dropout"]
 
 
