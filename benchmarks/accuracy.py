@@ -41,8 +41,8 @@ def graph_runs(family: str, estimator: str, p: int, rate: float, seeds: range = 
         yield ic.fit_graph(data, estimator, seed=seed)
 
 
-def graph_means(family: str, estimator: str, p: int, rate: float = 0.1) -> pd.Series:
-    return pd.DataFrame(map(graph_metrics, graph_runs(family, estimator, p, rate))).mean()
+def graph_means(family: str, estimator: str, p: int, rate: float = 0.1, tables: int = 10) -> pd.Series:
+    return pd.DataFrame(map(graph_metrics, graph_runs(family, estimator, p, rate, range(tables)))).mean()
 
 
 def areas() -> Iterator[Figure]:
@@ -63,7 +63,10 @@ def lassos() -> Iterator[Figure]:
 
 def false_edges() -> Iterator[Figure]:
     for rate, least in ((0.1, 0.62), (0.3, 0.32), (0.5, 0.0)):
-        means = pd.DataFrame({family: graph_means(family, "stepwise", 100, rate) for family in FAMILIES}).T
+        tables = (
+            10 if least else 40
+        )  # with half missing a table has a few edges, and one false edge moves its share far
+        means = pd.DataFrame({family: graph_means(family, "stepwise", 100, rate, tables) for family in FAMILIES}).T
         for family, row in means.iterrows():
             yield Figure(f"{rate:.0%} missing, {family}, recall {1 - row.missed_rate:.2f}", row.false_rate, most=0.11)
         yield Figure(f"{rate:.0%} missing, mean false share", means.false_rate.mean(), most=0.07)

@@ -80,7 +80,7 @@ def pooling() -> Iterator[Figure]:
     }
     for name, (correlation, least) in designs.items():
         rows = []
-        for seed, rng in generators(200):
+        for seed, rng in generators(600):
             table = pd.DataFrame(rng.multivariate_normal(np.zeros(len(correlation)), correlation, 100))
             table = table.rename(columns=lambda j: f"v{j + 1}")
             table["v1"] = table["v1"].mask(rng.random(100) < special.expit(1.5 * table["v2"] - 0.5))

@@ -36,8 +36,10 @@ def lessons_page() -> None:
     with st.container(horizontal=True, key="heading"):
         st.title(plain(headings[name]), anchor=False, width="content")
         with st.popover("All lessons", icon=":material/list:", type="tertiary", key=f"lessons/{name}"):
+            listed = st.container(key="lesson-list", gap=None)
             for code, heading in headings.items():
-                st.button(plain(heading), f"open/{code}", type="tertiary", on_click=open_lesson, args=(code,))
+                label = f"**{plain(heading)}**" if code == name else plain(heading)
+                listed.button(label, f"open/{code}", type="tertiary", on_click=open_lesson, args=(code,))
     with st.container(horizontal=True, vertical_alignment="center", key="intro"):
         words = st.container()
         changes, pace = _controls(address, lesson, at != "guess")
@@ -140,5 +142,6 @@ def _verdict(lesson: Lesson, values: dict[str, float], guess: int, cure: bool) -
         st.info(f"**Not in this run.** {plain(found)} {plain(lesson.otherwise or 'Why might that be?')}")
         return
     opening = "" if not guess else "Your guess was right. " if guess == lesson.answer else "Not quite. "
-    answer = "" if cure else f"{opening}The answer: {plain(lesson.guesses[lesson.answer - 1])}. "
-    st.success(f"**{answer}{plain(lesson.claim)}.** {plain(lesson.explanation)}")
+    answer = "" if cure else f"{opening}The answer: \u201c{plain(lesson.guesses[lesson.answer - 1])}\u201d. "
+    box = st.warning if guess not in (0, lesson.answer) and not cure else st.success
+    box(f"**{answer}{plain(lesson.claim)}.** {plain(lesson.explanation)}")

@@ -142,7 +142,7 @@ def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[
             if timed:
                 share, text = progress()
                 st.progress(min(share, 1.0), plain(text))
-                st.button("Cancel", on_click=job.cancel)
+                st.button("Cancel", f"cancel/{id(job)}", on_click=job.cancel)
             elif job.failure:
                 st.error(plain(job.failure))
             elif job.cancelled:

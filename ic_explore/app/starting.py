@@ -71,7 +71,7 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
     if job.running:
         with slot.container(key="waiting", border=True):
             text = st.empty()
-            st.button("Cancel", on_click=job.cancel)
+            st.button("Cancel", "cancel the start", on_click=job.cancel)
         while job.running:  # each update gives Streamlit the chance to take a click
             text.markdown(f"{job.doing}  \n:gray[{time.monotonic() - since:.0f} s so far]")
             job.wait(0.2)

@@ -83,7 +83,7 @@ def _progress(address: Address, player: Player) -> None:
     text = f"Running to iteration {player.target // 2}: {show.duration(player.seconds_left())} to go{more}."
     with st.container(horizontal=True, vertical_alignment="center"):
         st.progress(min(player.position / max(player.target, 1), 1.0), text)
-        st.button("Cancel", on_click=cancel)
+        st.button("Cancel", "cancel the chain", on_click=cancel)
     show.chart(player.plots().trace().sized(height=300))
 
 

@@ -175,7 +175,7 @@ y = x  # the channel that it is given to says which way it runs
 
 
 def rows(field: str, title: str, names: Iterable[str]) -> Channel:
-    axis = {"title": title, "labelLimit": 220, "labelOverlap": False}
+    axis = {"title": title, "labelLimit": 220, "labelOverlap": False, "labelFlush": False}
     return {
         "field": field,
         "type": "nominal",

@@ -81,8 +81,8 @@ def degrees_figure(nodes: pd.DataFrame) -> Figure:
         "y": y("share", "Share of variables (log scale)", [0.7 * points["share"].min(), 1], "log", grid=False),
     }
     reading, line = "A power law, with many small nodes and a few hubs, would fall along a straight line.", None
-    if len(points) > 3:
-        slope, level = np.polyfit(np.log(points["edges"]), np.log(points["share"]), 1)
+    if len(points) > 3 and (fit := np.polyfit(np.log(points["edges"]), np.log(points["share"]), 1))[0] < 0:
+        slope, level = fit
         fitted = points.assign(share=np.exp(level) * points["edges"] ** slope)
         line = mark("line", fitted, color=GREY, strokeDash=DASHED, clip=True).encode(**place)
         reading += f" The dashed one is fitted, with slope {slope:.1f}."

@@ -22,6 +22,7 @@ MOST_EDGES = 5000
 MOST_IN_ONE_VIEW = 200  # a larger network opens as a map
 _MOST_ON_MAP, _MOST_ON_GRID = 18, 600
 _COLOURS = (SKY, ORANGE, "#44C4B4", "#E3D026", "#D98CC8", "#C49A6C", "#9D90F0", "#9CCB5A")
+_NO_MODULE = "#B4B9C2"
 _SHAPES = ("dot", "square", "diamond", "triangle", "hexagon")
 
 
@@ -106,7 +107,7 @@ def _inked(edges: pd.DataFrame, looks: dict[str, tuple[str, bool]]) -> pd.DataFr
         colour=[looks[kind][0] for kind in edges["kind"]],
         dashed=[looks[kind][1] for kind in edges["kind"]],
         width=(0.5 + 3.5 * share**2).mask(wrong, 1.5).mask(edges["kind"] == "False", 5).round(1),
-        opacity=(0.1 + 0.85 * share).mask(wrong, 0.9).round(2),
+        opacity=(0.2 + 0.75 * share).mask(wrong, 0.9).round(2),
     )
 
 
@@ -123,7 +124,7 @@ class Scenes:
         nodes = node_table(run, q, adjusted).reset_index(drop=True)
         marked = nodes["module"] * (not against_truth)
         self.nodes = nodes.assign(
-            colour=[_COLOURS[(k - 1) % len(_COLOURS)] if k else GREY for k in marked],
+            colour=[_COLOURS[(k - 1) % len(_COLOURS)] if k else _NO_MODULE for k in marked],
             shape=[_SHAPES[max(k - 1, 0) % len(_SHAPES)] for k in marked],
             size=(4 + 1.6 * np.sqrt(nodes["edges"])).round(1),
         )
@@ -145,7 +146,7 @@ class Scenes:
         return table.assign(name=pd.Series(names, table.index, object))
 
     def _name_width(self, members: Array) -> float:
-        return 16 + 8 * float(np.quantile(self.nodes["label"].iloc[members].str.len().clip(upper=22), 0.9))
+        return 16 + 8 * float(np.quantile(self.nodes["label"].iloc[members].str.len().clip(upper=22), 0.97))
 
     def whole(self) -> Scene:
         run, members = self.run, np.arange(len(self.nodes))
@@ -190,7 +191,7 @@ class Scenes:
         return Scene(
             title,
             members,
-            *_gridded(points, (self._name_width(members), 29), 1.1, 1.4 if len(members) < 90 else 0.95),
+            *_gridded(points, (self._name_width(members), 29), 1.1, 1.4 if len(members) < 90 else 0.7),
             boxed=True,
         )
 

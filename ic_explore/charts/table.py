@@ -31,12 +31,14 @@ def table_figure(values: pd.DataFrame, imputed: Array, fresh: bool, title: str, 
     return figure(
         title,
         "Blue cells were measured, and never change. Red ones, in bold, are holes: every I-step draws them again.",
-        mark("rect", cells, color="white", aria=False).encode(**place),
-        mark("rect", cells, stroke="white", strokeWidth=2).encode(
+        mark("rect", cells, color="white", aria=False, tooltip=None).encode(**place),
+        mark("rect", cells, stroke="white", strokeWidth=2, tooltip=None).encode(
             **place, fill=by("kind", CELL_COLOURS), fillOpacity=strength
         ),
-        mark("text", cells[~holes], color=INK, aria=False).encode(**place, text="text:N"),
-        mark("text", cells[holes], color=INK, fontWeight="bold", aria=False).encode(**place, text="text:N"),
+        mark("text", cells[~holes], color=INK, aria=False, tooltip=None).encode(**place, text="text:N"),
+        mark("text", cells[holes], color=INK, fontWeight="bold", aria=False, tooltip=None).encode(
+            **place, text="text:N"
+        ),
         None
         if chosen is None
         else mark("rect", cells[chosen.ravel()], filled=False, color=INK, strokeWidth=3).encode(**place),

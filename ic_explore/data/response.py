@@ -8,7 +8,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing, nearest
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import warning
+from ic_explore._common.notes import Note, warning
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import Column
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
@@ -113,10 +113,11 @@ def read_response(data: Dataset, name: Hashable, family: str | None = "linear") 
     notes = []
     if not seen.all():
         infinite = " (infinite values count as missing)" if np.isinf(given).any() else ""
-        notes.append(
+        left_out = (
             f"Left out of the fit for lack of a response{infinite}: {count(int((~seen).sum()), 'row')}. "
             "The imputed table holds the model's prediction there."
         )
+        notes.append(Note(left_out, "warning" if seen.mean() < 0.9 else "info"))
     if bounds is not None:
         text_of_note = (
             f"the rows where {name} lies beyond a limit are left out, which pulls the slopes toward 0. "

@@ -11,4 +11,9 @@ if (!window.chainKeys) {
       button.click();
     }
   });
+  // A control that was used with the mouse gives the keys back to the chain.
+  document.addEventListener("pointerup", () => setTimeout(() => {
+    const passing = ".st-key-room, .st-key-stops, [data-testid=stMain] [data-testid=stSlider], .st-key-forward, .st-key-back";
+    if (document.activeElement.closest(passing)) document.activeElement.blur();
+  }, 150), true);
 }

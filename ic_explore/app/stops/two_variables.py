@@ -124,7 +124,10 @@ def six_methods(address: Address) -> None:
         with side:
             name = address.choose("parameter", "Parameter to follow", "Its path is drawn for each method.", _PARAMETERS)
         with picture:
-            show.chart(player.plots().methods(_PARAMETERS[name]).sized(height=330))
+            drawn = player.plots().methods(_PARAMETERS[name]).sized(height=330)
+            if player.position < player.end:  # its own sentence gives the answer
+                drawn = replace(drawn, description="The grey band is the best that the observed values can give.")
+            show.chart(drawn)
 
     stage(address, player, draw, pace)
     with st.expander("What the six methods do"):

@@ -57,7 +57,13 @@ def network_tab(view: View) -> None:
 
 
 def _controls(view: View) -> tuple[bool, io.BytesIO | None]:
-    address, run = view.address, view.run
+    address, run, kept = view.address, view.run, f"annotations/{view.run.data.name}"
+
+    def keep() -> None:
+        """An uploader forgets its file whenever another tab is shown."""
+        if st.session_state["annotation file"] is not None:
+            st.session_state[kept] = st.session_state["annotation file"]
+
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         bound = address.bound("q", view.q, lambda new: address.put("q", new, Q.default))
         st.select_slider(
@@ -69,7 +75,10 @@ def _controls(view: View) -> tuple[bool, io.BytesIO | None]:
         else:
             about = "Terms to name the modules by: a GMT file, or two columns that hold a name and a term."
             with st.popover("Your own annotations"):
-                truth, file = False, st.file_uploader(about, key="annotations", max_upload_size=_MOST_ANNOTATION_MB)
+                st.file_uploader(about, key="annotation file", on_change=keep, max_upload_size=_MOST_ANNOTATION_MB)
+                if (file := st.session_state.get(kept)) is not None:
+                    st.button(plain(f"Stop using {file.name}"), on_click=st.session_state.pop, args=(kept,))
+            truth = False
     if not view.adjusted and not run.options.tests_edges:
         st.caption(plain(f"Without that test there are no q-values. An edge is a pair {run.threshold(view.q, False)}."))
     return truth, file

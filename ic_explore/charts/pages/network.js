@@ -5,7 +5,7 @@ const attempt = action => { try { return action(); } catch { return undefined; }
 
 const host = attempt(() => parent !== window && parent.getComputedStyle(parent.document.querySelector(".stApp")));
 const ink = host ? host.color : "#262730", ground = host ? host.backgroundColor : "#fff";
-document.documentElement.style.cssText = `--ink: ${ink}; --ground: ${ground}`;
+document.documentElement.style.cssText = `--ink: ${ink}; --ground: ${ground}; height: ${host ? "auto" : "100%"}`;
 
 const nodes = new vis.DataSet(), edges = new vis.DataSet();
 const network = new vis.Network(element("#network"), { nodes, edges }, options);
@@ -46,7 +46,7 @@ function edgeLook(edge, id) {
 
 function draw(scene, lines) {
   const box = element("#network").getBoundingClientRect(), map = view[0] === "map";
-  const width = Math.max(0.85 * scene.room[0], box.width - (map ? 190 : 110)), height = Math.max(0.85 * scene.room[1] - (map ? 60 : 0), box.height - (map ? 125 : 55));
+  const width = Math.max((scene.boxed ? 1 : 0.85) * scene.room[0], box.width - (map ? 190 : 110)), height = Math.max(0.85 * scene.room[1] - (map ? 60 : 0), box.height - (map ? 125 : 55));
   const inside = new Set(scene.members), bar = allNodes.map(node => node.edges).sort((a, b) => b - a)[15];
   edges.clear();
   nodes.clear();
@@ -65,8 +65,8 @@ function draw(scene, lines) {
 
 const HINTS = {
   map: "A module is a group that strong edges hold together. Click one to open it.",
-  whole: "Thicker edges are stronger, and a colour is a module. Click a node for its card; scroll to zoom.",
-  module: "Click a name for its card.",
+  whole: `${given.legend.length > 2 ? "Thick orange edges are false" : "Thicker edges are stronger, and a colour is a module"}. Click a node for its card; scroll to zoom.`,
+  module: "Click a name for its card and its edges; scroll to zoom.",
   card: "Click an edge or a row to see the pair, or a name to go on.",
 };
 
@@ -78,7 +78,7 @@ function show(...wanted) {
   if (element(".vis-tooltip")) element(".vis-tooltip").style.visibility = "hidden";
   // In the app the frame follows the page's height, so a large module can have the room that its names need.
   const needed = kind === "module" ? given.modules[id].scene.room : [0, 0], narrow = innerWidth < 640;
-  if (host) document.body.style.height = `${Math.min(900, Math.max(narrow ? 680 : kind === "card" ? 480 : 410, 0.9 * needed[1] + 140))}px`;
+  if (host) frameElement.style.height = document.body.style.height = `${Math.min(900, Math.max(narrow ? 680 : kind === "card" ? 480 : 410, 0.9 * needed[1] + 140))}px`;
   panel.replaceChildren(...content.filter(Boolean));
   if (partner === undefined) panel.scrollTop = 0;
   element("#back").hidden = kind === overview[0];
