@@ -147,18 +147,29 @@ def glasso() -> Iterator[Figure]:
     yield Figure("its objective less ours, in millionths (lower is more exact)", 1e6 * gain, 0)
 
 
-_GENOME = f"""
-import resource, sys, time, ic_explore as ic
-table = ic.delete_cells(ic.simulate_graph(n={GENOME_SAMPLES}, p={GENOME_GENES}), 0.05).table
+# Linux hands a parent's ru_maxrss down to its child, so there the child's own peak is read from /proc.
+_ALONE = """
+import resource, sys, time, pandas, ic_explore as ic
+{before}
 start = time.perf_counter()
-ic.fit_graph(table, iterations=30).edges()
-unit = 2**20 if sys.platform == "darwin" else 2**10
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+{work}
+taken = time.perf_counter() - start
+if sys.platform == "linux":
+    print(taken, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
+else:
+    print(taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 
 
+def alone(before: str, work: str) -> Array:
+    """The seconds that this work takes in a new process, and that process's peak memory in MB."""
+    printed = subprocess.check_output([sys.executable, "-c", _ALONE.format(before=before, work=work)])
+    return np.array(printed.split(), float)
+
+
 def genome() -> Iterator[Figure]:
-    taken, peak = map(float, subprocess.check_output([sys.executable, "-c", _GENOME]).split())
+    table = f"table = ic.delete_cells(ic.simulate_graph(n={GENOME_SAMPLES}, p={GENOME_GENES}), 0.05).table"
+    taken, peak = alone(table, "ic.fit_graph(table, iterations=30).edges()")
     yield Figure(f"{GENOME_SAMPLES} by {GENOME_GENES}, 30 iterations, s", taken, most=120)
     yield Figure("peak memory of the process, simulation included, MB", peak, most=2000)
     whole = ar2(GENOME_SAMPLES, GENOME_GENES, 0.05).table
@@ -200,15 +211,6 @@ def ratings() -> Iterator[Figure]:
     yield Figure("and memory as this", np.log10(peak_megabytes(large) / peak_megabytes(small)), most=1.1)
 
 
-_READ = """
-import resource, sys, time, pandas, ic_explore as ic
-read, unit = {reader}, 2**20 if sys.platform == "darwin" else 2**10
-start = time.perf_counter()
-read(sys.argv[1])
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
-"""
-
-
 def reading() -> Iterator[Figure]:
     for n, p in ((8000, 1000), (400_000, 20), (200, 40_000)):
         rng = np.random.default_rng(0)
@@ -217,7 +219,7 @@ def reading() -> Iterator[Figure]:
             table.rename(index="s{}".format).to_csv(path := f"{folder}/table.csv", na_rep="NA")
             del table
             (ours, peak), (theirs, _) = (
-                map(float, subprocess.check_output([sys.executable, "-c", _READ.format(reader=reader), path]).split())
+                np.median([alone(f"read = {reader}", f"read({path!r})") for _ in range(3)], axis=0)
                 for reader in ("ic.read_table", "pandas.read_csv")
             )
         yield Figure(f"a CSV of {n:,} by {p:,}, over pandas", ours / theirs, most=3)

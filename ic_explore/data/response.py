@@ -110,7 +110,7 @@ def read_response(data: Dataset, name: Hashable, family: str | None = "linear") 
         )
     if scale[0] == 0:
         raise InputError(f"The response {name!r} is constant, so there is nothing to explain. Choose another column.")
-    notes = []
+    notes: list[str] = []
     if not seen.all():
         infinite = " (infinite values count as missing)" if np.isinf(given).any() else ""
         left_out = (

@@ -36,9 +36,13 @@ def from_layout(layout: Layout, reading: Reading) -> Dataset:
         at = np.flatnonzero(~plain[others][numeric])
         at -= np.arange(len(at))
         all_sides = np.zeros(layout.plain.shape, np.int8)
-        values, sides = np.insert(layout.plain, at, values, axis=1), np.insert(all_sides, at, sides, axis=1)
+        values, sides = _inserted(layout.plain, at, values), _inserted(all_sides, at, sides)
     numbers = pd.DataFrame(values, index, list(named[numeric]), copy=False)
     return assembled(Sheet(numbers, text_frame(cells.text[:, ~found], index, list(read[~found])), sides), reading)
+
+
+def _inserted(table: Array, at: Array, columns: Array) -> Array:
+    return np.insert(table, at, columns, axis=1) if len(at) else table  # a large table is slow to copy
 
 
 def _row_name_column(layout: Layout, reading: Reading) -> int | None:
@@ -59,13 +63,15 @@ def _row_name_column(layout: Layout, reading: Reading) -> int | None:
 
 
 def _holds_row_names(first: Cells, names: list[str], reading: Reading) -> bool:
-    n, distinct, nameless = len(first.text), len(set(first.text[:, 0]) - {""}), not names[0] and any(names)
+    if not names[0] and any(names):
+        return True
+    n, distinct = len(first.text), len(set(first.text[:, 0]) - {""})
     if not first.numeric_columns()[0]:
-        return distinct >= 0.8 * n or bool(GENE_COLUMN.fullmatch(names[0])) or nameless
+        return distinct >= 0.8 * n or bool(GENE_COLUMN.fullmatch(names[0]))
     whole = all(map(str.isdecimal, first.text[:, 0]))
     counts_up = whole and n >= 5 and first.point[0, 0] <= 1 and (np.diff(first.point[:, 0]) == 1).all()
     called_so = bool(ID_COLUMN.fullmatch(names[0])) and distinct == n and (whole or first.word.any())
-    if counts_up or called_so or nameless:
+    if counts_up or called_so:
         return True
     if whole and distinct == n >= 10 and (np.diff(first.point[:, 0]) != 1).any():
         reading.guessed(f"The first column, {names[0] or 'V1'}, could be ids but is kept as a variable", "row_names")

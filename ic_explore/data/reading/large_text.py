@@ -5,6 +5,7 @@ are converted in bulk, and only the others are read cell by cell. For anything e
 """
 
 import csv
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ic_explore._common.checks import InputError, count, listing
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, mapped
 from ic_explore.data.limits import check_room
 from ic_explore.data.reading.delimited import split_rows
 from ic_explore.data.reading.layout import Layout, find_layout
@@ -22,7 +23,7 @@ from ic_explore.data.reading.omics import is_omics
 from ic_explore.data.reading.options import Reading
 
 LARGE = 2**20  # characters
-_FEWEST_LINES, _CELLS_AT_ONCE = 24, 2**19
+_FEWEST_LINES, _CELLS_AT_ONCE = 24, 2**17
 
 
 class _IrregularError(Exception):
@@ -32,7 +33,8 @@ class _IrregularError(Exception):
 def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, Reading] | None:
     if len(text) < LARGE or reading.footer is not None or reading.decimal == ",":
         return None
-    lines = pc.split_pattern(pa.array([text.rstrip("\n")], pa.large_string()), "\n").flatten()
+    lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+    lines = lines[: len(np.trim_zeros(pc.binary_length(lines).to_numpy(), "b"))]
     if len(lines) < 2 * _FEWEST_LINES:
         return None
     top = int(np.clip(len(lines) * 2**17 // len(text), _FEWEST_LINES // 3, 400))
@@ -92,26 +94,28 @@ def _converted(
     """The plain columns' values, the others' text, the columns that proved not plain, and how missing was spelled."""
     n, width = len(lines), len(plain)
     values, text = np.empty((n, plain.sum())), np.empty((n, width - plain.sum()), object)
-    odd, spelled = np.zeros(width, bool), dict[str, int]()
+    odd, step = np.zeros(width, bool), max(1, _CELLS_AT_ONCE // width)
     spellings = spellings_of_missing(reading)
     cases = pa.array({*spellings, *map(str.upper, spellings), *map(str.title, spellings), "NaN"}, pa.large_string())
-    for start in range(0, n, step := max(1, _CELLS_AT_ONCE // width)):
+
+    def convert(start: int) -> Counter[str]:
         fields = _fields(lines[start : start + step], separator, width)
         rows = len(fields) // width
         wanted = np.tile(plain, rows)
         cells = fields if plain.all() else fields.filter(wanted)
         absent = pc.is_in(cells, cases)
-        for found in pc.value_counts(cells.filter(absent)).to_pylist():
-            spelled |= {found["values"]: spelled.get(found["values"], 0) + found["counts"]} if found["values"] else {}
+        counts = pc.value_counts(cells.filter(absent)).to_pylist()
         cells = pc.if_else(absent, pa.scalar(None, pa.large_string()), cells)
         try:
             values[start : start + rows] = pc.cast(cells, pa.float64()).to_numpy(False).reshape(rows, -1)
         except pa.ArrowInvalid:
             fits = pc.fill_null(pc.match_substring_regex(cells, PLAIN_NUMBER), True).to_numpy(False)
-            odd[plain] |= ~fits.reshape(rows, -1).all(axis=0)
+            odd[np.flatnonzero(plain)[~fits.reshape(rows, -1).all(axis=0)]] = True
         others = pc.utf8_trim_whitespace(fields.filter(~wanted))
         text[start : start + rows] = others.to_numpy(False).reshape(rows, -1)
-    return values, text, odd, spelled
+        return Counter({found["values"]: found["counts"] for found in counts if found["values"]})
+
+    return values, text, odd, sum(mapped(convert, range(0, n, step), worth_threads=True), Counter[str]())
 
 
 def _fields(lines: Any, separator: str, width: int) -> Any:

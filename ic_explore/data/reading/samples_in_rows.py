@@ -94,8 +94,9 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
 def _is_an_assay(table: pd.DataFrame) -> bool:
     if table.shape[1] < _ASSAY:
         return False
-    head = table.iloc[:200, :2000]
-    return (head.nunique() > min(12, len(head) / 2)).sum() >= _ASSAY
+    head = np.sort(table.iloc[:200, :2000].to_numpy(float), axis=0)
+    distinct = 1 + (head[1:] > head[:-1]).sum(axis=0)
+    return bool((distinct > min(12, len(head) / 2)).sum() >= _ASSAY)
 
 
 def tidy_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:

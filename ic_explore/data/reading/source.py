@@ -113,7 +113,7 @@ def decoded(content: bytes, reading: Reading) -> str:
         raise InputError("The file is empty. Choose one that holds a table.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|<table|%PDF|\{\\rtf|\[?\s*\{\s*\")", text[:200], re.IGNORECASE):
         raise InputError("The file is a web page, a document or JSON, not a table. Save the table as CSV.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _encoding(content: bytes, reading: Reading) -> str:
