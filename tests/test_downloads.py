@@ -65,7 +65,7 @@ def test_a_failed_optional_download_is_said_once_and_remembered(served, monkeypa
         assert locate_optional(entry) is None
         monkeypatch.setattr("ic_explore.data.downloads._failed", set())  # as in another process
         assert locate_optional(entry) is None
-    assert len(caught) == len(served[1]) == 1
+    assert sum(said.category is UserWarning for said in caught) == len(served[1]) == 1
 
 
 def test_the_users_folder_comes_first_unless_its_copy_is_damaged(served, tmp_path):

@@ -77,7 +77,7 @@ def documentation(thing: Any) -> str:
 def members(owner: type) -> dict[str, Any]:
     """Those that have an example. The others override one of these, or serve the app."""
     own = ((name, member) for name, member in vars(owner).items() if not name.startswith("_"))
-    return {name: member for name, member in own if ">>>" in documentation(member)}
+    return {name: member for name, member in own if hasattr(member, "__get__") and ">>>" in documentation(member)}
 
 
 def entries() -> Iterator[tuple[str, Any]]:
