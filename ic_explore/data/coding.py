@@ -8,7 +8,7 @@ import pandas as pd
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of
-from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.columns import numeric_column, numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, TEXT, TOTAL, TWO_VALUED, WITH_LEVELS, levels_of
 
 
@@ -20,9 +20,9 @@ class Column:
     """
 
     def __init__(self, given: pd.Series, kind: str, open_ended: bool = False) -> None:
-        numbers, text = numeric_values(given.to_frame())
+        numbers, text = numeric_column(given)
         known = numbers[np.isfinite(numbers)]
-        self.name, self.worded = given.name, bool(text[0])
+        self.name, self.worded = given.name, text
         self.levels = levels_of(given) if kind in WITH_LEVELS else []
         self.kind = TWO_VALUED if kind == CATEGORY and self.worded and len(self.levels) <= 2 else kind
         counted = np.arange(len(self.levels)) + (self.kind == ORDERED)
@@ -34,8 +34,8 @@ class Column:
 
     def numbers(self, given: pd.Series, new_as_missing: bool = False) -> Array:
         if not self.worded:
-            numbers, text = numeric_values(given.to_frame())
-            if text[0]:
+            numbers, text = numeric_column(given)
+            if text:
                 raise InputError(f"This column must be numeric, as in the fit: {self.name}.")
             if self.kind != CATEGORY:
                 return numbers
@@ -67,7 +67,7 @@ class Column:
             fills = strictly_within(fills, bounds[0][holes], bounds[1][holes], self.kind == COUNT)
         keeps_type = self.worded or (given.dtype.kind in "iub" and self.kind in (COUNT, *WITH_LEVELS))
         truths = given.dtype.kind == "b" or (given.dtype == object and pd.api.types.infer_dtype(given) == "boolean")
-        column = given.to_numpy(object, copy=True) if self.worded else numeric_values(given.to_frame())[0][:, 0]
+        column = given.to_numpy(object, copy=True) if self.worded else numeric_column(given)[0][:, 0]
         column[holes] = fills
         filled = pd.Series(column.astype(bool) if truths else column, given.index, name=given.name)
         if isinstance(given.dtype, pd.CategoricalDtype):  # new rows may lack some of the fit's levels
@@ -129,9 +129,9 @@ class Coding:
         if not self.columns:
             return coded
         bounds, given = (self.bounds, self.table) if given is None else ({}, given)
-        table = coded.iloc[:, self.starts[:-1]].copy()
+        table, values = coded.iloc[:, self.starts[:-1]].copy(), numeric_values(coded)[0]
         for j, column in self.columns.items():
-            numbers = numeric_values(coded.iloc[:, self.starts[j] : self.starts[j + 1]])[0]
+            numbers = values[:, self.starts[j] : self.starts[j + 1]]
             table.isetitem(j, column.filled(given.iloc[:, j], numbers, bounds.get(j)).array)
         return table.set_axis(given.columns, axis=1)
 

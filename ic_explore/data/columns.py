@@ -24,6 +24,14 @@ def numeric_values(table: pd.DataFrame) -> tuple[Array, Array]:
     return values, text
 
 
+def numeric_column(column: pd.Series) -> tuple[Array, bool]:
+    """As `numeric_values` for one column, without the cost of making a table of it."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return column.to_numpy(float, copy=True)[:, None], False
+    values, text = numeric_values(column.to_frame())
+    return values, bool(text[0])
+
+
 def standardise_observed(values: Array) -> tuple[Array, Array, Array]:
     """Standardise by the finite cells, safely at any units. Returns the array, the centres and the scales."""
     seen = np.isfinite(values)
