@@ -3,7 +3,10 @@
 The exit status is 1 if a bound is missed.
 """
 
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 
@@ -32,20 +35,32 @@ def as_numbers(name: str) -> pd.DataFrame:
     return table.assign(**{column: pd.Categorical(words[column]).codes + 0.0 for column in words}).mask(table.isna())
 
 
-def matched_means(table: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-    """A plain version of chained equations with predictive mean matching, the method that mice uses by default."""
-    values, missing = table.to_numpy(copy=True), table.isna().to_numpy()
-    holed = np.flatnonzero(missing.any(axis=0))
-    for j in holed:
-        values[missing[:, j], j] = rng.choice(values[~missing[:, j], j], missing[:, j].sum())
-    for j in np.tile(holed, 5):
-        x, seen = np.c_[np.ones(len(values)), np.delete(values, j, 1)], ~missing[:, j]
-        inverse, y = np.linalg.pinv(x[seen]), values[seen, j]
-        spread = np.linalg.norm(y - x[seen] @ inverse @ y) / np.sqrt(rng.chisquare(seen.sum() - x.shape[1]))
-        wanted = x[~seen] @ (inverse @ (y + spread * rng.standard_normal(len(y))))
-        nearest = np.argsort(np.abs(wanted[:, None] - x[seen] @ inverse @ y), axis=1)[:, :5]
-        values[~seen, j] = y[nearest[np.arange(len(wanted)), rng.integers(5, size=len(wanted))]]
-    return values
+_RUN_MICE = """
+table <- read.csv("in.csv")
+seconds <- system.time(imputed <- mice::mice(table, m = 20, printFlag = FALSE, seed = 1))[["elapsed"]]
+write.csv(mice::complete(imputed, "long")[names(table)], "out.csv", row.names = FALSE)
+cat(seconds)
+"""
+
+
+def has_mice() -> bool:
+    check = ["Rscript", "-e", "library(mice)"]
+    return shutil.which("Rscript") is not None and not subprocess.run(check, capture_output=True).returncode
+
+
+def mice_draws(table: pd.DataFrame) -> tuple[float, list[np.ndarray]]:
+    """The seconds that mice takes at its defaults, and its 20 tables."""
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(f"{folder}/in.csv", index=False)
+        command = ["Rscript", "-e", "invisible(loadNamespace('mice'))", "-e", _RUN_MICE.strip().replace("\n", ";")]
+        taken = float(subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout)
+        return taken, list(pd.read_csv(f"{folder}/out.csv").to_numpy().reshape(20, *table.shape))
+
+
+def our_draws(table: pd.DataFrame, seed: int, iterations: int | None) -> tuple[float, list[np.ndarray]]:
+    start = time.perf_counter()
+    drawn = ic.fit_graph(table, seed=seed, iterations=iterations).draws(20)
+    return time.perf_counter() - start, [draw.to_numpy() for draw in drawn]
 
 
 def ranked_probability_score(draws: list[np.ndarray], truth: pd.DataFrame, hidden: np.ndarray) -> float:
@@ -55,20 +70,21 @@ def ranked_probability_score(draws: list[np.ndarray], truth: pd.DataFrame, hidde
 
 
 def draws() -> Iterator[Figure]:
-    ic.fit_graph(as_numbers("pbc"), iterations=2).draws(1)
+    if not has_mice():
+        print("  This is left out: it needs R with the package mice.")
+        return
+    our_draws(as_numbers("pbc"), 0, 2)  # compiles
     for name, most in (("pbc", 1.0), ("bfi", 1.0), ("boys", 1.2)):
         rows, whole = [], as_numbers(name)
-        for seed, rng in generators(6):
+        for seed in range(6):
             table = ic.delete_cells(whole, 0.1, seed=seed).table
-            hidden, start = (table.isna() & whole.notna()).to_numpy(), time.perf_counter()
-            ours = [draw.to_numpy() for draw in ic.fit_graph(table, seed=seed).draws(20)]
-            taken, theirs = time.perf_counter() - start, [matched_means(table, rng) for _ in range(20)]
-            rows.append([taken, *(ranked_probability_score(found, whole, hidden) for found in (ours, theirs))])
-        taken, our_score, their_score = np.mean(rows, axis=0)
-        yield Figure(
-            f"{name}, score {our_score:.3f} over predictive mean matching's", our_score / their_score, most=most
-        )
-        yield Figure(f"{name}, the fit and 20 draws, s", taken)
+            hidden = (table.isna() & whole.notna()).to_numpy()
+            results = mice_draws(table), our_draws(table, seed, None), our_draws(table, seed, 30)
+            rows.append([(taken, ranked_probability_score(drawn, whole, hidden)) for taken, drawn in results])
+        (their_time, their_score), *ours = np.mean(rows, axis=0)
+        for length, (taken, score) in zip(("until settled", "30 iterations"), ours):
+            yield Figure(f"{name}, {length}, score over mice's {their_score:.3f}", score / their_score, most=most)
+            yield Figure(f"{name}, {length}, time over mice's {their_time:.1f} s", taken / their_time, most=0.2)
 
 
 def pooling() -> Iterator[Figure]:
