@@ -48,6 +48,21 @@ def fair_interval(moving: bool) -> float:
         return _SECONDS_A_FRAME * len(_last_frames)
 
 
+class FrameTimer:
+    """How often a moving part of a page is redrawn: every `usual` seconds, or less often on a busy server."""
+
+    def __init__(self, usual: float, moving: bool) -> None:
+        self.usual, self.moving = usual, moving
+        self.seconds = max(usual, fair_interval(moving))
+
+    def is_out_of_date(self, moving: bool) -> bool:
+        """Only a run of the whole page can start, stop or reset a timer."""
+        wanted = max(self.usual, fair_interval(moving))
+        crowd_left = wanted == self.usual < self.seconds
+        load_changed = not 0.6 < wanted / self.seconds < 1.6  # smaller changes are not worth a run of the page
+        return moving != self.moving or (moving and (crowd_left or load_changed))
+
+
 def settings_of(model: str) -> dict[str, Setting]:
     """A page takes no C-step of a visitor's own: that would be code."""
     highest = _HIGHEST | {"iterations": KINDS[model].most_iterations}

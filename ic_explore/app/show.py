@@ -9,6 +9,7 @@ import streamlit as st
 
 from ic_explore._common.notes import with_severity
 from ic_explore.app.address import Address
+from ic_explore.app.capacity import FrameTimer
 from ic_explore.app.frame import explained, on_projector, plain, show_notes
 from ic_explore.app.session import Job
 from ic_explore.charts.drawing import safe
@@ -132,14 +133,14 @@ def download(label: str, file_name: str, make: Callable[[], bytes | str], about:
 
 def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[], None]) -> None:
     """Redraw a job's results as they come, under a progress bar and a way to cancel."""
-    timed = job.running
+    timer = FrameTimer(0.8, moving=True) if job.running else None
 
-    @st.fragment(run_every=0.8 if timed else None)
+    @st.fragment(run_every=timer.seconds if timer else None)
     def frame() -> None:
-        if timed and not job.running:
+        if timer and timer.is_out_of_date(job.running):
             st.rerun()
         with st.container(horizontal=True, vertical_alignment="center"):
-            if timed:
+            if timer:
                 share, text = progress()
                 st.progress(min(share, 1.0), plain(text))
                 st.button("Cancel", f"cancel/{id(job)}", on_click=job.cancel)

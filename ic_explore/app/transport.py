@@ -6,7 +6,7 @@ import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
-from ic_explore.app.capacity import fair_interval
+from ic_explore.app.capacity import FrameTimer
 from ic_explore.app.frame import explained, on_projector
 from ic_explore.app.player import Player
 from ic_explore.app.starting import Prepare, lift_curtain, player_for
@@ -41,21 +41,18 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe], prepare: Prep
 def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal", most: int = 0) -> None:
     """The bar, then whatever `draw` shows of the chain. Until it has settled it may go on, to `most` iterations."""
     timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
-    interval = max(usual, fair_interval(timed))
+    timer = FrameTimer(usual, timed)
 
-    @st.fragment(run_every=interval if timed else None)
+    @st.fragment(run_every=timer.seconds if timed else None)
     def frame() -> None:
         if timed:
-            player.tick(min(int(interval / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
+            player.tick(min(int(timer.seconds / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
         plan = player.run._next_plan(most) if player.position == player.end else None
         if player.mode == "paused" and address.given.pop(_SETTLE, "") and plan:
             _go_on(address, player, plan)
         moving = player.mode != "paused"
-        wanted = max(usual, fair_interval(moving))
-        crowd_left = wanted == usual < interval
-        load_changed = not 0.6 < wanted / interval < 1.6  # smaller changes are not worth a run of the page
-        if timed != moving or (timed and (crowd_left or load_changed)):
-            st.rerun()  # only a run of the whole page can start, stop or reset the timer
+        if timer.is_out_of_date(moving):
+            st.rerun()
         _bar(address, player, plan is not None)
         address.moving = moving
         if player.mode == "seeking" and player.slow:

@@ -1,7 +1,9 @@
 """The real data sets, by name."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +56,10 @@ def load_dataset(name: str) -> Dataset:
 
 
 def _r_objects(path: Path) -> dict[str, Any]:
-    return r_objects(path.read_bytes())
+    return deepcopy(_unpacked(path.read_bytes()))
+
+
+_unpacked = lru_cache(maxsize=3)(r_objects)  # a whole class asks for the same file
 
 
 def _split(frame: pd.DataFrame, extra: list[str], response: str | None = None) -> Dataset:

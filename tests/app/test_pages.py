@@ -2,6 +2,7 @@
 
 import gc
 import io
+import math
 import weakref
 
 import pandas as pd
@@ -11,7 +12,7 @@ from streamlit.testing.v1 import AppTest
 
 import ic_explore as ic
 from ic_explore._common.files import SITE
-from ic_explore.app import capacity, player, show, sidebar, transport
+from ic_explore.app import capacity, player, show, sidebar
 from ic_explore.app.frame import PAGES, page_of
 from ic_explore.app.how_it_works import STOPS
 from ic_explore.app.session import OwnTable
@@ -110,11 +111,9 @@ def test_a_shared_app_refuses_a_size_that_would_crowd_out_others(monkeypatch):
 
 
 def test_a_visitor_takes_one_share_of_the_frames_until_they_leave(monkeypatch):
-    intervals = []
+    intervals, fair_interval = [], capacity.fair_interval
     monkeypatch.setattr(capacity, "_last_frames", {})
-    monkeypatch.setattr(
-        transport, "fair_interval", lambda *a: intervals.append(capacity.fair_interval(*a)) or intervals[-1]
-    )
+    monkeypatch.setattr(capacity, "fair_interval", lambda *a: intervals.append(fair_interval(*a)) or intervals[-1])
     app = opened("Gene network", p=20)
     labelled(app.button, "Play").click().run()
     alone = intervals[-1]
@@ -124,6 +123,22 @@ def test_a_visitor_takes_one_share_of_the_frames_until_they_leave(monkeypatch):
     st.cache_resource.clear()
     opened("Gene network", p=20)
     assert intervals[-1] == 0
+
+
+def test_a_running_job_takes_a_share_of_the_frames_and_slows_in_a_crowd(monkeypatch):
+    monkeypatch.setattr(capacity, "_last_frames", {visitor: math.inf for visitor in range(29)})
+    timers = []
+    monkeypatch.setattr(show, "FrameTimer", lambda *a, **k: timers.append(capacity.FrameTimer(*a, **k)) or timers[-1])
+
+    def page():
+        from types import SimpleNamespace
+
+        from ic_explore.app import show
+
+        show.follow(SimpleNamespace(running=True, results=[], cancel=print), lambda: (0.5, "Half way"), print)
+
+    assert not AppTest.from_function(page).run().exception
+    assert len(capacity._last_frames) == 30 and timers[0].seconds > 4 * timers[0].usual
 
 
 def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
