@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 import streamlit as st
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
 from ic_explore.data.columns import unique_names
 from ic_explore.data.dataset import Dataset
@@ -65,4 +65,6 @@ def columns_editor(data: Dataset, identity: str) -> None:
         height=250, placeholder="not used",
     )  # fmt: skip
     more = f" The first {_MOST_LISTED:,} are listed." if len(data.kinds) > _MOST_LISTED else ""
+    if unused := listed["Column"][~listed["Use"]].tolist():
+        more += f" Left out of every fit: {plain(listing(unused))}."
     st.caption(f"A column's kind says which values its holes may take. Double-click one to change it.{more}")

@@ -64,6 +64,30 @@ def test_an_upload_reaches_the_model_pages_and_its_names_stay_text(page, app, ex
     assert TAG in set(pd.read_csv(download.value.path())["source"])
 
 
+def test_a_column_is_left_out_and_another_given_a_kind(page, app, expect, tmp_path):
+    table = ic.simulate_graph(p=5).table.set_axis(list("abcde"), axis=1)
+    table.assign(b=table.index % 3).to_csv(tmp_path / "mine.csv", index=False)
+    page.goto(f"{app}/Your_data")
+    page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+    expect(page.get_by_text("200 samples by 5 variables")).to_be_visible()
+    editor = page.get_by_test_id("stDataFrame").nth(1)
+
+    def click(x, row):  # the grid is a canvas, which takes a moment to follow
+        page.wait_for_timeout(1000)
+        editor.click(position={"x": x, "y": 52 + 35 * row})
+
+    click(35, 0)
+    expect(page.get_by_text("Left out of every fit: a.")).to_be_visible()
+    click(210, 1)
+    click(210, 1)
+    page.get_by_role("option", name="category").click()
+    expect(editor.locator("td", has_text="category")).to_have_count(1)
+    page.wait_for_timeout(1000)
+    page.locator("a[href*='Gene_network'][href*='data=own']").click()
+    page.get_by_role("tab", name="Export").click()
+    expect(page.get_by_test_id("stCode").first).to_contain_text("with_kinds({'a': 'text', 'b': 'category'})")
+
+
 def test_a_shared_app_asks_for_the_table_again_after_a_reload(page, serve, expect, tmp_path):
     ic.simulate_graph(p=5).table.to_csv(tmp_path / "mine.csv", index=False)
     with serve("ic_explore", "--headless", env=os.environ | {"IC_EXPLORE_SHARED": "1"}) as shared:
