@@ -126,7 +126,7 @@ def test_a_visitor_takes_one_share_of_the_frames_until_they_leave(monkeypatch):
 
 
 def test_a_running_job_takes_a_share_of_the_frames_and_slows_in_a_crowd(monkeypatch):
-    monkeypatch.setattr(capacity, "_last_frames", {visitor: math.inf for visitor in range(29)})
+    monkeypatch.setattr(capacity, "_last_frames", dict.fromkeys(range(29), math.inf))
     timers = []
     monkeypatch.setattr(show, "FrameTimer", lambda *a, **k: timers.append(capacity.FrameTimer(*a, **k)) or timers[-1])
 
