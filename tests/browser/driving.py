@@ -7,3 +7,8 @@ def button(page, name):
 
 def drawn(page):
     return page.frame_locator("iframe").locator("body[data-edges]")
+
+
+def upload(page, path):
+    """By its name: the page's other upload box, for a saved run, is sometimes drawn first."""
+    page.get_by_role("region", name="Your table").locator("input[type=file]").set_input_files(path)

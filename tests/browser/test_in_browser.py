@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
-from driving import button, drawn
+from driving import button, drawn, upload
 
 import ic_explore as ic
 
@@ -43,7 +43,7 @@ def test_an_upload_reaches_the_model_pages_and_its_names_stay_text(page, app, ex
     table = ic.delete_cells(ic.simulate_graph(p=5), 0.1).table.set_axis([TAG, "**b**", "c", "d", "<a href=x>"], axis=1)
     table.assign(**{"<b>note</b>": "text"}).to_csv(tmp_path / "mine.csv", index=False)
     page.goto(f"{app}/Your_data")
-    page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+    upload(page, tmp_path / "mine.csv")
     expect(page.get_by_text("200 samples by 5 variables")).to_be_visible()
     expect(page.get_by_text("not as variables: <b>note</b>")).to_be_visible()
     page.locator("a[href*='Gene_network'][href*='data=own']").click()
@@ -68,7 +68,7 @@ def test_a_column_is_left_out_and_another_given_a_kind(page, app, expect, tmp_pa
     table = ic.simulate_graph(p=5).table.set_axis(list("abcde"), axis=1)
     table.assign(b=table.index % 3).to_csv(tmp_path / "mine.csv", index=False)
     page.goto(f"{app}/Your_data")
-    page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+    upload(page, tmp_path / "mine.csv")
     expect(page.get_by_text("200 samples by 5 variables")).to_be_visible()
     editor = page.get_by_test_id("stDataFrame").nth(1)
 
@@ -92,7 +92,7 @@ def test_a_shared_app_asks_for_the_table_again_after_a_reload(page, serve, expec
     ic.simulate_graph(p=5).table.to_csv(tmp_path / "mine.csv", index=False)
     with serve("ic_explore", "--headless", env=os.environ | {"IC_EXPLORE_SHARED": "1"}) as shared:
         page.goto(f"{shared}/Your_data")
-        page.locator("input[type=file]").first.set_input_files(tmp_path / "mine.csv")
+        upload(page, tmp_path / "mine.csv")
         page.locator("a[href*='Gene_network'][href*='data=own']").click()
         expect(page.get_by_role("tab", name="Export")).to_be_visible()
         page.reload()
