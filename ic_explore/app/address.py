@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app import echoes
 from ic_explore.app.frame import PROJECTOR, on_projector, plain
 from ic_explore.studies.settings import Setting
 
@@ -42,10 +43,11 @@ class Address:
         state = st.session_state.setdefault(f"address/{page}", {"given": {}, "written": None})
         linked = st.query_params.to_dict()
         linked.pop(PROJECTOR, None)
-        self.arrived = state["written"] is None or linked not in ({}, state["written"], state.get("left by"))
+        is_known = linked in ({}, state["written"], state.get("left by")) or echoes.is_echo(linked)
+        self.arrived = state["written"] is None or not is_known
         if self.arrived:
-            state["given"], state["arriving"] = linked, True
-        self._state = state
+            state["given"], state["arriving"] = dict(linked), True
+        self._state, self._linked = state, linked
         self.moving = False  # a chain is playing, and the page is redrawn several times a second
         self.given: dict[str, str] = state["given"]
 
@@ -86,22 +88,18 @@ class Address:
             self.given.pop(name, None)
 
     def write(self) -> None:
-        self._state["written"] = dict(self.given)
-        if st.query_params.to_dict() != (link := self.given | ({PROJECTOR: "1"} if on_projector() else {})):
+        link = self.given | ({PROJECTOR: "1"} if on_projector() else {})
+        # A browser that is behind may report this very link while a later one is on its way to it.
+        if self.given != self._state["written"] or st.query_params.to_dict() != link:
             st.query_params.from_dict(link)
+        self._state["written"] = dict(self.given)
+        for address in (self._linked, self.given):
+            echoes.remember_address(address)
 
     def bound(self, name: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
         """The arguments that make a widget show `value` and report a change to `store`."""
-        key = f"{self.page}/{name}"
         # Sent in every run, since a slow browser skips some. Among frames that would undo the visitor's own click.
-        if not self.moving or key not in st.session_state or st.session_state[key] != value:
-            st.session_state[key] = value
-
-        def changed() -> None:
-            if st.session_state[key] != value:  # the browser also echoes what was set from here
-                store(st.session_state[key])
-
-        return {"key": key, "on_change": changed}
+        return echoes.bind(f"{self.page}/{name}", value, store, resend=not self.moving)
 
     def control(
         self,

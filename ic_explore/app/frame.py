@@ -10,7 +10,7 @@ import streamlit as st
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import PACKAGE
 from ic_explore._common.notes import with_severity
-from ic_explore.app import warm_up
+from ic_explore.app import echoes, warm_up
 from ic_explore.app.sharing import limit_uploads
 from ic_explore.studies.kinds import KINDS
 
@@ -73,6 +73,7 @@ def page(name: str, heading: str | None = None) -> Iterator[None]:
     """The one set-up call of a page. Bad input inside it becomes a message."""
     title = "IC Explore" if name == "Home" else f"{name} | IC Explore"
     st.set_page_config(title, _ICON, "wide", 270)
+    echoes.enter_page(name)
     limit_uploads()
     _links()
     if heading:

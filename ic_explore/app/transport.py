@@ -1,6 +1,7 @@
 """The transport bar, and the part of a page that is redrawn while the chain plays."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import streamlit as st
 
@@ -127,8 +128,11 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
         st.button("Forward", "forward", on_click=move, args=(1,))
         st.button("Back", "back", on_click=move, args=(-1,))
         with st.container(key="time"):
-            # While the chain moves, the browser sends back old positions. A slider of its own keeps them from counting.
-            bound = address.bound(f"time/{moving}", run.iteration, lambda t: None if moving else player.seek(2 * t))
+            bound: dict[str, Any] = {"key": "moving time"}
+            if moving:  # one slider for all the frames, which takes no input
+                st.session_state["moving time"] = run.iteration
+            else:
+                bound = address.bound("time", run.iteration, lambda iteration: player.seek(2 * iteration))
             st.slider("Iteration", 0, player.end // 2, disabled=moving, label_visibility="collapsed", **bound)
     kept = run.kept
     averaged = (
