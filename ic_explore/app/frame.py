@@ -44,8 +44,8 @@ def on_projector() -> bool:
 def _links() -> None:
     """The link says whether the page is for a projector, and the next page that is opened follows it."""
 
-    def switch() -> None:
-        st.session_state["on projector"] = not on_projector()
+    def switch(on: bool) -> None:
+        st.session_state["on projector"] = on
         st.query_params.pop(PROJECTOR, None)
 
     if PROJECTOR in st.query_params:
@@ -57,7 +57,9 @@ def _links() -> None:
             for label, path in PAGES.items():
                 st.page_link(path, label=label)
         label, icon = ("Leave", "close_fullscreen") if on_projector() else ("Projector", "present_to_all")
-        st.button(label, "room", icon=f":material/{icon}:", type="tertiary", on_click=switch)
+        st.button(
+            label, "room", icon=f":material/{icon}:", type="tertiary", on_click=switch, args=(not on_projector(),)
+        )
     styles = _asset("page.css") + _asset("projector.css") * on_projector()
     st.html(f"<style>{styles}</style>")
     with st.container(key="keys"):

@@ -1,7 +1,7 @@
 """The transport bar, and the part of a page that is redrawn while the chain plays."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import streamlit as st
 
@@ -96,8 +96,16 @@ def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
     st.rerun()
 
 
+def play_or_pause(
+    moving: bool, play: Callable[[], None], pause: Callable[[], None], width: int | Literal["content"] = "content"
+) -> None:
+    """Two buttons, not one that toggles: while a timer runs, Streamlit can deliver a click twice."""
+    label, icon, action = ("Pause", "pause", pause) if moving else ("Play", "play_arrow", play)
+    st.button(label, label.lower(), icon=f":material/{icon}:", type="primary", on_click=action, width=width)
+
+
 def _bar(address: Address, player: Player, could_go_on: bool) -> None:
-    """Each button keeps its key and stays enabled as the chain moves, so that the keyboard's focus stays on it."""
+    """The buttons stay enabled as the chain moves, so that the keyboard's focus stays on them."""
     run, moving = player.run, player.mode != "paused"
     finished = player.position >= player.end
 
@@ -112,16 +120,15 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
         player.play()
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="bar"):
-        label, icon, action = ("Pause", "pause", player.pause) if moving else ("Play", "play_arrow", play)
         width = 118 if on_projector() else 92
-        st.button(label, "play", icon=f":material/{icon}:", type="primary", on_click=action, width=width)
+        play_or_pause(moving, play, player.pause, width)
         for name, about in _HALF_STEPS.items():
             due = not moving and not finished and run.halfway == (name == "C-step")
             label = f":primary[**{name}**]" if due else name
             st.button(label, name, about, on_click=through, args=(name == "I-step",), width=width - 18)
         if could_go_on:
             about = "The chain has not settled: another seed could give another answer. Run on until it has."
-            st.button("Keep going", "finish", about, address.put, (_SETTLE, 1), icon=":material/fast_forward:")
+            st.button("Keep going", "settle", about, address.put, (_SETTLE, 1), icon=":material/fast_forward:")
         else:
             st.button("Finish", "finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end))
         st.button("Reset", "reset", icon=":material/replay:", on_click=player.seek, args=(0,))

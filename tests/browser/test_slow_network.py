@@ -63,6 +63,21 @@ def test_an_old_address_is_no_link_unless_the_visitor_goes_back_to_it(page, pres
     expect(page.get_by_text("Iteration 1, I-step")).to_be_visible()
     catch_up(page)
     page.go_back()
-    expect(page.get_by_role("combobox", name="Speed of Play")).to_have_value("Normal")
+    expect(page.get_by_role("combobox", name="Speed of Play").first).to_have_value("Normal")
     page.go_back()
     expect(page.get_by_text("Start: ")).to_be_visible()
+
+
+def test_a_click_that_arrives_twice_pauses_once(page, app, expect):
+    with page.expect_websocket() as connection:
+        page.goto(f"{app}/Gene_network?p=20&iterations=100&pace=slow")
+    button(page, "Play").click()
+    with connection.value.expect_event("framereceived", lambda frame: b"step=" in frame):
+        button(page, "Pause").click()
+    button(page, "Pause").click()
+    expect(button(page, "Play")).to_be_visible()
+    catch_up(page)
+    paused = page.locator("strong").first.inner_text()
+    page.wait_for_timeout(3000)
+    assert page.locator("strong").first.inner_text() == paused
+    expect(button(page, "Play")).to_be_focused()

@@ -7,6 +7,7 @@ import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
+from ic_explore.app.transport import play_or_pause
 from ic_explore.charts.ideas import coefficient_bars, covariate_graph
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import SEED, Setting
@@ -37,16 +38,11 @@ def blocks_in_turn(address: Address) -> None:
     def move(by: int) -> None:
         address.put("turn", (address.get("turn", _TURN) + by - 1) % int(_TURN.high) + 1, 1)
 
+    def set_playing(on: bool) -> None:
+        st.session_state["blocks playing"] = on
+
     with st.container(horizontal=True, gap="xsmall"):
-        label, icon = ("Pause", ":material/pause:") if playing else ("Play", ":material/play_arrow:")
-        st.button(
-            label,
-            "play",
-            icon=icon,
-            type="primary",
-            on_click=st.session_state.update,
-            args=({"blocks playing": not playing},),
-        )
+        play_or_pause(playing, lambda: set_playing(True), lambda: set_playing(False))
         st.button("Next turn", "forward", on_click=move, args=(1,))
         st.button("Back", "back", on_click=move, args=(-1,))
 
