@@ -16,6 +16,7 @@ from ic_explore.charts import (
     imputation,
     network,
     pair,
+    ratings,
     regression,
     studies,
 )
@@ -55,7 +56,7 @@ CLASSES: dict[str, dict[Any, str]] = {
         imputation.TablePlots: "Of the fills of a graph or a regression",
         graph.GraphPlots: "Of a graph",
         regression.RegressionPlots: "Of a regression",
-        groups.RatingPlots: "Of random coefficients",
+        ratings.RatingPlots: "Of random coefficients",
         groups.MixedPlots: "Of mixed effects",
         groups.MixturePlots: "Of a mixture",
         pair.PairPlots: "Of two variables",

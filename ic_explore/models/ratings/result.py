@@ -19,7 +19,7 @@ from ic_explore.models.ratings.state import SIDES, RatingState
 from ic_explore.models.response_run import ResponseRun
 
 if TYPE_CHECKING:
-    from ic_explore.charts.groups import RatingPlots
+    from ic_explore.charts.ratings import RatingPlots
 
 
 def _model(data: Dataset, options: RatingOptions) -> RatingModel:
@@ -36,7 +36,7 @@ class RatingRun(ResponseRun[RatingState]):
     title, kind, function = "Random coefficients", "random-coefficients", "fit_random_coefficients"
     burn_in_share, _lengths = 0.2, (1000, 8000)
     model_type, options_type, state_type = staticmethod(_model), RatingOptions, RatingState
-    plot: ClassVar[Charts["RatingPlots"]] = Charts("groups", "RatingPlots")
+    plot: ClassVar[Charts["RatingPlots"]] = Charts("ratings", "RatingPlots")
     model: RatingModel
     options: RatingOptions
 
