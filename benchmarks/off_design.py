@@ -67,6 +67,16 @@ def noise_selection() -> Iterator[Figure]:
         yield Figure(f"n = {n}, {rate:.0%} missing, something selected", np.mean(shown), most=0.1)
 
 
+def noise_in_groups() -> Iterator[Figure]:
+    for n in (12, 15, 30):
+        shown = []
+        for seed, rng in generators(150):
+            name, group = list(SHAPES)[seed % 3], np.arange(n) // 3
+            y = SHAPES[name](rng, (n // 3,))[group] + SHAPES[name](rng, (n,))
+            shown.append(bool(ic.fit_mixed_regression(noise(rng, n, 50, name).assign(y=y, group=group), "y").selected))
+        yield Figure(f"n = {n} in groups of three, something selected", np.mean(shown), most=0.1)
+
+
 def weak_covariate() -> Iterator[Figure]:
     for name, pull in (("completely at random", 0.0), ("depending on the response", 1.0)):
         covered = []
@@ -99,4 +109,4 @@ def groups() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, noise_edges, strained_graphs, noise_selection, weak_covariate, groups))
+    sys.exit(report(__doc__, noise_edges, strained_graphs, noise_selection, noise_in_groups, weak_covariate, groups))

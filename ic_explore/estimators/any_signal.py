@@ -8,6 +8,7 @@ from ic_explore.estimators.pairs import standardised
 
 SHUFFLES = 199
 _MOST_STEPS = 5
+SIGNAL_LEVEL = 0.05  # the share of pure-noise responses for which something is selected
 
 
 @one_thread()
@@ -23,6 +24,13 @@ def any_signal(x: Array, y: Array, rng: Generator) -> float:
     logs = np.log(left + 1e-12 * (y @ y))
     unusual = ((logs.mean(axis=0) - logs) / (logs.std(axis=0) + 1e-12)).max(axis=1)
     return float(np.mean(unusual >= unusual[0] - 1e-9))
+
+
+def no_signal_note(covariates: str, p_value: float) -> str:
+    return (
+        f"The chain holds on to {covariates}, but the same search does as well on a shuffled response "
+        f"(p = {p_value:.2f}). More rows, or fewer covariates chosen beforehand, would help."
+    )
 
 
 def forward_selection(x: Array, responses: Array, steps: int) -> Array:

@@ -138,6 +138,16 @@ def test_a_covariate_of_the_groups_has_their_degrees_of_freedom():
     assert ours.loc["g0", "freedom"] < 12 < 500 < ours.loc["x0", "freedom"]
 
 
+def test_mixed_selection_rarely_finds_a_covariate_in_a_dozen_rows_of_noise():
+    runs = []
+    for seed in range(60):
+        rng, group = np.random.default_rng(seed), np.arange(12) % 4
+        table = noise(rng, 12, 20).assign(group=group, y=rng.standard_normal(4)[group] + rng.standard_normal(12))
+        runs.append(ic.fit_mixed_regression(table, "y", iterations=20))
+    assert np.mean([bool(run.selected) for run in runs]) <= 0.1
+    assert any("shuffled response" in note for run in runs for note in run.notes)
+
+
 def test_the_mixture_says_how_many_groups_the_data_support():
     assert ic.fit_mixture_regression(ic.simulate_mixture(p=20), iterations=20).supported_groups == 2
     one = ic.fit_mixture_regression(ic.simulate_regression(n=200, p=30), iterations=20)

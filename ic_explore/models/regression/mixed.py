@@ -13,6 +13,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.display import Charts
 from ic_explore.chain.diagnostics import Findings
 from ic_explore.data.dataset import Data, as_dataset
+from ic_explore.estimators.any_signal import SIGNAL_LEVEL, no_signal_note
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.pooling import interval_table
 from ic_explore.estimators.random_intercept import refit
@@ -189,6 +190,8 @@ class MixedRun(ResponseRun[MixedState]):
     def _confirmed(self, terms: Array) -> Array:
         """With few groups their variance is itself uncertain, which a t test allows for and the selection does not."""
         model = self.model
+        if model._signal_p_value() > SIGNAL_LEVEL:
+            return np.zeros(len(terms), bool)
         if not lowest_score(self.options, model.x.shape[1] + 1, 1) or len(terms) >= len(model.y) - 1:
             return np.ones(len(terms), bool)
         fit = refit(model.x[:, terms], model.y, model.side.group)
@@ -206,6 +209,8 @@ class MixedRun(ResponseRun[MixedState]):
 
     def _notes(self) -> list[str]:
         struck_out = listing(self.model.screened.names[j] for j in self._terms().struck_out)
+        if struck_out and self.model._signal_p_value() > SIGNAL_LEVEL:
+            return [*super()._notes(), no_signal_note(struck_out, self.model._signal_p_value())]
         groups = count(len(self.model.levels), "group")
         text = f"The chain holds on to {struck_out}, but {groups} are too few to show that."
         return [*super()._notes(), *([text] if struck_out else [])]

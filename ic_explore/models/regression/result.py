@@ -18,7 +18,7 @@ from ic_explore.chain.run import Run, Schedule
 from ic_explore.data.columns import unique_names
 from ic_explore.data.dataset import Data, Dataset, as_dataset
 from ic_explore.data.limits import check_graph_size
-from ic_explore.estimators.any_signal import any_signal
+from ic_explore.estimators.any_signal import SIGNAL_LEVEL, any_signal, no_signal_note
 from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.selectors import lowest_score
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
     from ic_explore.charts.regression import RegressionPlots
 
 INTERVAL_CAVEAT = "The intervals take the selection as given: they do not allow for having chosen these covariates."
-_LEVEL = 0.05  # the share of pure-noise responses for which something is selected
 _ROWS_FOR_A_FULL_FIT = 5  # for each covariate
 _SATURATED = (
     "the C-step keeps as many covariates as there are rows, which leaves nothing to measure the noise by. "
@@ -285,7 +284,7 @@ class RegressionRun(TableRun[RegressionState]):
     def _confirmed(self, terms: Array) -> Array:
         """Whether each covariate that the chain holds on to is borne out by the observed cells."""
         model, asked = self.model, self.model.structure.always[terms]
-        if self._signal_p_value() > _LEVEL:
+        if self._signal_p_value() > SIGNAL_LEVEL:
             return asked
         bar = lowest_score(self.options, len(model.labels), len(terms))
         if not bar or not np.isnan(model.holes.values[:, terms]).any():
@@ -314,7 +313,7 @@ class RegressionRun(TableRun[RegressionState]):
         return [analysed, [self.options.response, *self.selected]]
 
     def _diagnose(self) -> Diagnostics:
-        nothing_to_estimate = self._is_random() and not self.options.always and self._signal_p_value() > _LEVEL
+        nothing_to_estimate = self._is_random() and not self.options.always and self._signal_p_value() > SIGNAL_LEVEL
         if nothing_to_estimate and self.iteration > self.burn_in:
             verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
             return replace(super()._diagnose(), verdict=verdict, settled=True, too_short=False, drifting=False)
@@ -397,11 +396,8 @@ class RegressionRun(TableRun[RegressionState]):
     def _notes(self) -> list[str]:
         notes = super()._notes()
         struck_out = listing(self.model.labels[j] for j in self._terms().struck_out)
-        if struck_out and self._signal_p_value() > _LEVEL:
-            notes.append(
-                f"The chain holds on to {struck_out}, but the same search does as well on a shuffled response "
-                f"(p = {self._signal_p_value():.2f}). More rows, or fewer covariates chosen beforehand, would help."
-            )
+        if struck_out and self._signal_p_value() > SIGNAL_LEVEL:
+            notes.append(no_signal_note(struck_out, self._signal_p_value()))
         elif struck_out:
             notes.append(f"The chain holds on to {struck_out}, but the rows that observed them do not bear that out.")
         if not self.selected:
