@@ -15,6 +15,7 @@ from numpy.random import Generator
 from scipy import special
 
 import ic_explore as ic
+from ic_explore._common.notes import with_severity
 from ic_explore.studies.metrics import graph_metrics
 
 SHAPES: dict[str, Callable[[Generator, tuple[int, ...]], np.ndarray]] = {
@@ -77,6 +78,18 @@ def noise_in_groups() -> Iterator[Figure]:
         yield Figure(f"n = {n} in groups of three, something selected", np.mean(shown), most=0.1)
 
 
+def beside_a_true_one() -> Iterator[Figure]:
+    for n in (12, 20, 30):
+        false, silent = [], []
+        for seed, rng in generators(150):
+            table = noise(rng, n, 20, list(SHAPES)[seed % 3])
+            run = ic.fit_regression(table.assign(y=3 * table["x0"] + rng.standard_normal(n)), "y")
+            false.append(bool(set(run.selected) - {"x0"}))
+            silent.append(false[-1] and not with_severity(run.notes, "warning"))
+        yield Figure(f"n = {n}, a false covariate selected", np.mean(false))
+        yield Figure(f"n = {n}, and no warning given", np.mean(silent))
+
+
 def weak_covariate() -> Iterator[Figure]:
     for name, pull in (("completely at random", 0.0), ("depending on the response", 1.0)):
         covered = []
@@ -109,4 +122,5 @@ def groups() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, noise_edges, strained_graphs, noise_selection, noise_in_groups, weak_covariate, groups))
+    selection = noise_selection, noise_in_groups, beside_a_true_one, weak_covariate
+    sys.exit(report(__doc__, noise_edges, strained_graphs, *selection, groups))

@@ -148,6 +148,23 @@ def test_mixed_selection_rarely_finds_a_covariate_in_a_dozen_rows_of_noise():
     assert any("shuffled response" in note for run in runs for note in run.notes)
 
 
+@pytest.mark.parametrize("fit", [ic.fit_regression, ic.fit_mixed_regression])
+@pytest.mark.parametrize(("rows", "warned"), [(16, True), (200, False)])
+def test_a_selection_on_few_rows_for_its_covariates_warns(fit, rows, warned):
+    rng = np.random.default_rng(0)
+    table = noise(rng, rows, 6).assign(group=np.arange(rows) % 4)
+    run = fit(table.assign(y=8 * table.iloc[:, 0] + 4 * table.iloc[:, 1] + rng.standard_normal(rows)), "y")
+    assert set(table.columns[:2]) <= set(run.selected)
+    assert any("rows are few" in note and note.severity == "warning" for note in run.notes) == warned
+
+
+def test_covariates_that_were_asked_for_are_not_said_to_be_there_by_chance():
+    table = noise(np.random.default_rng(0), 16, 3)
+    run = ic.fit_regression(table, table.columns[2], always=list(table.columns[:2]))
+    assert len(run.selected) == 2
+    assert not any("rows are few" in note for note in run.notes)
+
+
 def test_the_mixture_says_how_many_groups_the_data_support():
     assert ic.fit_mixture_regression(ic.simulate_mixture(p=20), iterations=20).supported_groups == 2
     one = ic.fit_mixture_regression(ic.simulate_regression(n=200, p=30), iterations=20)

@@ -208,12 +208,14 @@ class MixedRun(ResponseRun[MixedState]):
         return self._terms().agreement([str(name) for name in self.model.screened.names])
 
     def _notes(self) -> list[str]:
-        struck_out = listing(self.model.screened.names[j] for j in self._terms().struck_out)
-        if struck_out and self.model._signal_p_value() > SIGNAL_LEVEL:
-            return [*super()._notes(), no_signal_note(struck_out, self.model._signal_p_value())]
-        groups = count(len(self.model.levels), "group")
-        text = f"The chain holds on to {struck_out}, but {groups} are too few to show that."
-        return [*super()._notes(), *([text] if struck_out else [])]
+        notes, model = super()._notes(), self.model
+        struck_out = listing(model.screened.names[j] for j in self._terms().struck_out)
+        if struck_out and model._signal_p_value() > SIGNAL_LEVEL:
+            notes.append(no_signal_note(struck_out, model._signal_p_value()))
+        elif struck_out:
+            groups = count(len(model.levels), "group")
+            notes.append(f"The chain holds on to {struck_out}, but {groups} are too few to show that.")
+        return [*notes, *self._terms().few_rows_warning(model.structure.always)]
 
     def _predicted(self, state: MixedState | None, rng: Generator | None) -> Array:
         rows = ~self.model.response.seen

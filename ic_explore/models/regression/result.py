@@ -406,7 +406,7 @@ class RegressionRun(TableRun[RegressionState]):
             return [*notes, warning(_SATURATED)]
         if self.noise_variance < 1e-6 * self.model.response.scale**2:
             notes.append(warning("the fit is all but perfect. Is a covariate a duplicate of the response?"))
-        return [*notes, INTERVAL_CAVEAT]
+        return [*notes, *self._terms().few_rows_warning(self.model.structure.always), INTERVAL_CAVEAT]
 
     def _saturated(self) -> bool:
         return len(self._terms().chosen) >= len(self.model.y) - 1

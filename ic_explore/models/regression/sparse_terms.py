@@ -7,12 +7,14 @@ import pandas as pd
 
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import Note, warning
 from ic_explore.chain.diagnostics import Findings, chance_above, error_of_mean
 from ic_explore.data.response import Response
 from ic_explore.data.screening import Screened
 from ic_explore.models.regression.state import SparseFit
 
 _AGREEMENT = 0.95
+_ROWS_FOR_A_TERM = 10  # the usual rule of thumb
 
 
 class SparseTerms:
@@ -47,6 +49,14 @@ class SparseTerms:
             return Findings(chance, True, "another seed would very likely select the same covariates")
         unsure = listing(labels[j] for j in self._ever[np.argsort(same)][: max(1, (same < 0.9).sum())])
         return Findings(chance, False, f"the chain keeps taking up and dropping {unsure}, so another seed may differ")
+
+    def few_rows_warning(self, always: Array) -> list[Note]:
+        """The shuffle test shows that something explains the response, but not that every selected covariate does."""
+        rows, terms = len(self.screened.rows), len(self.chosen)
+        if len(self.selected) < 2 or always[self.chosen].all() or rows >= _ROWS_FOR_A_TERM * terms:
+            return []
+        text = f"{rows} rows are few for {terms} coefficients, so the weaker covariates may be there by chance."
+        return [warning(f"{text} Check their stability: refit on subsets of the rows, and see which last.")]
 
     @property
     def selected(self) -> list[Hashable]:
