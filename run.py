@@ -32,6 +32,11 @@ def without_converter(pip: list[str], extra: str) -> int:
     return failed or subprocess.call([*pip, "--no-deps", "--editable", "."], cwd=ROOT)
 
 
+def blames_converter(message: str) -> bool:
+    """Whether pip found no build of it for this computer, and not that it could reach no index at all."""
+    return f"No matching distribution found for {CONVERTER}" in message and "Retrying" not in message
+
+
 def install(extra: str) -> None:
     """Once, and again whenever the dependencies change or the folder moves."""
     stamp = ENVIRONMENT / f"installed-{extra or 'app'}"
@@ -43,11 +48,11 @@ def install(extra: str) -> None:
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     pip.append("--prefer-binary")  # the newest release of a package may have no wheel for this computer
-    failed = subprocess.call(
-        [*pip, "--only-binary", CONVERTER, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT
-    )
-    if failed and without_converter(pip, extra):
-        sys.exit("The installation failed; pip's message is above. Check the network, and run this again.")
+    asked = [*pip, "--only-binary", CONVERTER, "--editable", f".[{extra}]" if extra else "."]
+    attempt = subprocess.run(asked, cwd=ROOT, stderr=subprocess.PIPE, text=True, errors="replace")
+    print(attempt.stderr, end="", file=sys.stderr)
+    if attempt.returncode and (not blames_converter(attempt.stderr) or without_converter(pip, extra)):
+        sys.exit("The installation failed; pip's message is above. See docs/troubleshooting.md.")
     stamp.write_text(wanted)
 
 

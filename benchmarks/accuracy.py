@@ -14,10 +14,11 @@ import pandas as pd
 from figures import ROOT, Figure, insteval, report
 
 import ic_explore as ic
-from ic_explore.data.simulate import DESIGNS, FAMILIES
 from ic_explore.estimators.pairs import pair_positions
-from ic_explore.models.graph.result import GraphRun
-from ic_explore.studies.metrics import coverage, fill_error, graph_metrics, selection_metrics
+from ic_explore.findings.accuracy import coverage, fill_error, selection_metrics
+from ic_explore.runs.graph import GraphRun
+from ic_explore.sources.simulate import DESIGNS, FAMILIES
+from ic_explore.studies.metrics import graph_metrics
 
 REFERENCE = ROOT / "tests" / "reference"
 PAPER_ERRORS = {(200, 0.05): 0.118, (200, 0.1): 0.424, (500, 0.05): 0.172, (500, 0.1): 0.578}  # its Table 3

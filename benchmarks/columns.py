@@ -17,7 +17,8 @@ from off_design import generators
 from scipy import special
 
 import ic_explore as ic
-from ic_explore.data.simulate import FAMILIES
+from ic_explore.data.table import variables_of
+from ic_explore.sources.simulate import FAMILIES
 from ic_explore.studies.metrics import graph_metrics
 
 # mice 3.15 with 50 tables on pbc: estimate and standard error.
@@ -29,7 +30,7 @@ MICE = {
 
 def as_numbers(name: str) -> pd.DataFrame:
     table = (
-        ic.load_dataset(name)._variables().drop(columns="reg", errors="ignore").iloc[: 600 if name == "bfi" else None]
+        variables_of(ic.load_dataset(name)).drop(columns="reg", errors="ignore").iloc[: 600 if name == "bfi" else None]
     )
     words = table.select_dtypes(exclude="number")
     return table.assign(**{column: pd.Categorical(words[column]).codes + 0.0 for column in words}).mask(table.isna())

@@ -24,7 +24,7 @@ from ic_explore.estimators.glasso import graphical_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.pairs import correlations, separator_cap, standardised, to_pairs
 from ic_explore.estimators.penalised import penalised_path
-from ic_explore.studies.metrics import area_under_curve
+from ic_explore.findings.accuracy import area_under_curve
 
 MEGABYTE = 2**20
 GENOME_SAMPLES, GENOME_GENES = 173, 6152

@@ -3,16 +3,21 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ic_explore._common import moved as _moved
 from ic_explore._common.version import __version__ as __version__
+
+_moved.keep_old_paths()
 
 if TYPE_CHECKING:
     from ic_explore._library import *  # noqa: F403
-    from ic_explore.models.graph.imputer import ICImputer as ICImputer
+    from ic_explore.runs.imputer import ICImputer as ICImputer
 
 
 def __getattr__(name: str) -> Any:
     if name == "ICImputer":  # scikit-learn is slow to import, so it waits longer still
-        return importlib.import_module("ic_explore.models.graph.imputer").ICImputer
+        return importlib.import_module("ic_explore.runs.imputer").ICImputer
+    if name == "textbook":
+        return importlib.import_module("ic_explore.textbook")
     if name == "__all__" or not name.startswith("_"):
         library = importlib.import_module("ic_explore._library")
         globals().update({public: getattr(library, public) for public in library.__all__})

@@ -15,16 +15,19 @@ import ic_explore as ic
 from ic_explore._common.checks import InputError, check_choice, check_number, count, listing, nearest
 from ic_explore._common.files import check_writable, write_file
 from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.chain.history import planned
 from ic_explore.charts.drawing import can_draw
 from ic_explore.charts.graph import curves_figure
-from ic_explore.data.advice import dropout_advice, suggestions
-from ic_explore.data.catalogue import LOADERS
 from ic_explore.data.kinds import COLUMN_KINDS
+from ic_explore.data.table import variables_of
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.selectors import SELECTORS
-from ic_explore.models.graph.result import GraphRun
 from ic_explore.models.regression.model import RegressionOptions
-from ic_explore.models.regression.result import RegressionRun
+from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.regression import RegressionRun
+from ic_explore.runs.run import next_plan
+from ic_explore.sources.advice import dropout_advice, suggestions
+from ic_explore.sources.catalogue import LOADERS
 from ic_explore.studies import exports, paper
 from ic_explore.studies.sweep import CHART
 
@@ -115,7 +118,7 @@ def inspect(data: ic.Dataset) -> None:
     advice = [f"Suggested: --{name.replace('_', '-')}. {reason}" for name, reason in suggestions(data).items()]
     advice += [f"Suggested: --dropout. {reason}" for reason in [dropout_advice(data)] if reason]
     kinds = [f"{kind}: {listing(names.index, 12)}" for kind, names in data.kinds.groupby(data.kinds.array, sort=False)]
-    corner = data._variables().iloc[:5, :6].to_string(float_format="{:.4g}".format, max_colwidth=20)
+    corner = variables_of(data).iloc[:5, :6].to_string(float_format="{:.4g}".format, max_colwidth=20)
     typer.echo(
         "\n".join(
             [
@@ -153,7 +156,7 @@ def graph(
 ) -> None:
     check_number("q", q, 0, 1, above=True)
     options = GraphOptions(estimator, null, penalty=penalty, bic_weight=bic_weight, dropout=dropout)
-    schedule = GraphRun._schedule(iterations, burn_in, chains, start, seed)
+    schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(GraphRun(data, options, schedule), out, q, adjusted)
 
 
@@ -185,7 +188,7 @@ def regress(
         always=tuple(always or ()),
         dropout=dropout,
     )
-    schedule = RegressionRun._schedule(iterations, burn_in, chains, start, seed)
+    schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True)
 
 
@@ -202,11 +205,11 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
     for _ in tqdm((step for step in run.steps() if not step.halfway), run.title, total, leave=False):
         if stop.is_set():
             break
-    planned = run  # saved with its own burn-in, so that going on gives what an unbroken run would
-    unfinished = run.iteration < run.schedule.iterations or run._next_plan(run.schedule.most_iterations or 0)
+    whole = run  # saved with its own burn-in, so that going on gives what an unbroken run would
+    unfinished = run.iteration < run.schedule.iterations or next_plan(run, run.schedule.most_iterations or 0)
     if run.iteration <= run.burn_in:  # interrupted early: read the little there is
         run = run.at(burn_in=int(run.burn_in_share * run.iteration))
-    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(planned)}
+    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(whole)}
     files |= {file.file: file.make for file in exports.result_files(run, q, adjusted) if file.on_command_line}
     for name, make in files.items():
         write_file(out / name, make())

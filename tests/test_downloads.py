@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import ic_explore as ic
-from ic_explore.data.downloads import DataUnavailableError, Entry, accept, locate, locate_optional
+from ic_explore.sources.downloads import DataUnavailableError, Entry, accept, locate, locate_optional
 
 CONTENT = b"the right bytes" * 1000
 
@@ -63,7 +63,7 @@ def test_a_failed_optional_download_is_said_once_and_remembered(served, monkeypa
     entry = replace(served[0], address=served[0].address + "absent")
     with pytest.warns(UserWarning, match="optional file") as caught:
         assert locate_optional(entry) is None
-        monkeypatch.setattr("ic_explore.data.downloads._failed", set())  # as in another process
+        monkeypatch.setattr("ic_explore.sources.downloads._failed", set())  # as in another process
         assert locate_optional(entry) is None
     assert sum(said.category is UserWarning for said in caught) == len(served[1]) == 1
 

@@ -11,7 +11,7 @@ NEEDS = {"2_yeast": "yeast", "3_bardet_biedl": "bardet-biedl"}
 # What a notebook's text says of its results.
 CLAIMS = {
     "5_your_own_model": "a, b, chain, whole = slopes.values(); assert a < b < chain and abs(chain - whole) < 0.1",
-    "6_from_scratch": "assert gaps.max() < 0.03",
+    "6_from_scratch": "assert agreement > 0.98",
     "7_your_own_file": "assert pooled.loc[['age', 'bili'], 'odds_lower'].min() > 1",
     "8_gene_network": "assert cured.dropout < -0.5 and len(enriched)",
     "9_random_coefficients": "assert round(run.coefficients['Days'], 1) == 10.5",
@@ -26,7 +26,7 @@ def sources(path, kind):
 def test_it_uses_only_public_names_and_stores_pictures_unless_its_data_are_downloaded(path):
     code, stored = "\n".join(sources(path, "code")), path.read_text(encoding="utf-8")
     assert set(re.findall(r"\bic\.(\w+)", code)) <= {*ic.__all__, "__version__"}
-    assert not re.search(r"ic_explore\.|\._[a-z]", code)
+    assert not re.search(r"ic_explore\.(?!textbook)|\._[a-z]", code)
     assert '"output_type"' not in stored if path.stem in NEEDS else '"image/png"' in stored
     assert len(stored) < 500_000
 

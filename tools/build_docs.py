@@ -9,18 +9,19 @@ import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
-from typing import Any
 
-from reference import CLASSES, FUNCTIONS, documentation, example_lines, members
+from gallery import pictures
+from reference import CLASSES, FUNCTIONS, documentation, members
 from sphinx.cmd.build import build_main
 
 import ic_explore as ic
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
-COPIED = ["CONTRIBUTING.md", "CITATION.cff", "LICENSE", "datasets/catalogue.toml"]
+COPIED = ["CONTRIBUTING.md", "CITATION.cff", "LICENSE", "datasets/catalogue.toml", "ic_explore/textbook.py"]
 CONTENTS = {
-    "Manual": "docs/ideas docs/choosing docs/app docs/teaching docs/python docs/data docs/command-line docs/studies",
+    "Manual": "docs/ideas docs/choosing docs/app docs/teaching docs/python docs/data docs/command-line docs/studies "
+    "docs/troubleshooting",
     "Notebooks": "notebooks/*",
     "Reference": "reference/functions reference/data reference/results reference/studies reference/charts gallery",
     "In depth": "docs/methods docs/accuracy docs/results docs/upgrading docs/extending CONTRIBUTING",
@@ -41,7 +42,7 @@ def write_reference() -> None:
     write(
         "reference/functions.rst",
         heading("Functions", "="),
-        "The examples follow ``import ic_explore as ic``.",
+        "The examples follow ``import ic_explore as ic``. :doc:`../docs/python` describes the arguments that recur.",
         *functions,
     )
     for page, classes in CLASSES.items():
@@ -55,19 +56,11 @@ def write_reference() -> None:
 
 
 def write_gallery() -> None:
-    """Each picture is what the example in that chart's docstring gives."""
     parts = ["# Gallery", "Every chart, with the code that draws it after `import ic_explore as ic`."]
-    for owner, about in CLASSES["Charts"].items():
-        charts = {name: m for name, m in members(owner).items() if owner.__name__.endswith("Plots")}
-        parts += [f"## {about}"] * bool(charts)
-        for name, member in charts.items():
-            *before, last = lines = example_lines(member)
-            if not last.split("(")[0].endswith(f".plot.{name}"):
-                continue
-            names: dict[str, Any] = {"ic": ic}
-            exec("".join(before), names)
-            eval(last, names).save(SOURCE / (file := f"gallery/{owner.__name__}-{name}.svg"))
-            parts += [f"### {name}", f"```python\n{''.join(lines)}```", f"![{name}]({file})"]
+    for about, key, code, drawn in pictures():
+        drawn.save(SOURCE / (file := f"gallery/{key}.svg"))
+        parts += [f"## {about}"] * (f"## {about}" not in parts)
+        parts += [f"### {key.split('.')[1]}", f"```python\n{code}\n```", f"![{key}]({file})"]
     write("gallery.md", *parts)
 
 

@@ -1,35 +1,35 @@
-"""What the reference and the gallery hold. The tests run the example of every entry."""
+"""What the reference holds. The tests check that every argument is described, and run the examples."""
 
-import doctest
 import inspect
 from collections.abc import Iterator
 from typing import Any
 
 import ic_explore as ic
 from ic_explore.charts import (
-    chain,
-    data,
     drawing,
     figure,
-    graph,
-    groups,
-    imputation,
     network,
-    pair,
-    ratings,
-    regression,
-    studies,
 )
-from ic_explore.models.cells.result import TableRun
-from ic_explore.models.graph.integration import IntegrationRun
-from ic_explore.models.graph.result import GraphRun
-from ic_explore.models.pair import PairRun
-from ic_explore.models.ratings.result import RatingRun
-from ic_explore.models.regression.mixed import MixedRun
-from ic_explore.models.regression.mixture import MixtureRun
-from ic_explore.models.regression.result import RegressionRun
-from ic_explore.models.response_run import ResponseRun
-from ic_explore.models.result import ModelRun
+from ic_explore.data.table import Table
+from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.integration import IntegrationRun
+from ic_explore.runs.mixed import MixedRun
+from ic_explore.runs.mixture import MixtureRun
+from ic_explore.runs.pair import PairRun
+from ic_explore.runs.plots.chain import RunPlots
+from ic_explore.runs.plots.graph import GraphPlots
+from ic_explore.runs.plots.groups import MixedPlots, MixturePlots
+from ic_explore.runs.plots.pair import PairPlots
+from ic_explore.runs.plots.ratings import RatingPlots
+from ic_explore.runs.plots.regression import RegressionPlots
+from ic_explore.runs.plots.table import TablePlots
+from ic_explore.runs.ratings import RatingRun
+from ic_explore.runs.regression import RegressionRun
+from ic_explore.runs.response import ResponseRun
+from ic_explore.runs.run import ModelRun
+from ic_explore.runs.table import TableRun
+from ic_explore.sources.plots import DataPlots
+from ic_explore.studies.plots import BreakdownPlots, ComparisonPlots, SweepPlots, TippingPlots
 from ic_explore.studies.sweep import Sweep
 
 FUNCTIONS = [getattr(ic, name) for name in ic.__all__ if inspect.isfunction(getattr(ic, name))]
@@ -51,19 +51,19 @@ CLASSES: dict[str, dict[Any, str]] = {
     },
     "Studies": {ic.Study: "A study", Sweep: "Its results"},
     "Charts": {
-        data.DataPlots: "Of a table",
-        chain.RunPlots: "Of any run",
-        imputation.TablePlots: "Of the fills of a graph or a regression",
-        graph.GraphPlots: "Of a graph",
-        regression.RegressionPlots: "Of a regression",
-        ratings.RatingPlots: "Of random coefficients",
-        groups.MixedPlots: "Of mixed effects",
-        groups.MixturePlots: "Of a mixture",
-        pair.PairPlots: "Of two variables",
-        pair.BreakdownPlots: "Of em_breakdown",
-        studies.SweepPlots: "Of a study",
-        studies.ComparisonPlots: "Of a comparison",
-        studies.TippingPlots: "Of tipping points",
+        DataPlots: "Of a table",
+        RunPlots: "Of any run",
+        TablePlots: "Of the fills of a graph or a regression",
+        GraphPlots: "Of a graph",
+        RegressionPlots: "Of a regression",
+        RatingPlots: "Of random coefficients",
+        MixedPlots: "Of mixed effects",
+        MixturePlots: "Of a mixture",
+        PairPlots: "Of two variables",
+        BreakdownPlots: "Of em_breakdown",
+        SweepPlots: "Of a study",
+        ComparisonPlots: "Of a comparison",
+        TippingPlots: "Of tipping points",
         drawing.Drawing: "Saving a chart",
         figure.Figure: "Changing a chart",
         network.NetworkPage: "Saving a network",
@@ -76,16 +76,13 @@ def documentation(thing: Any) -> str:
 
 
 def members(owner: type) -> dict[str, Any]:
-    """Those that have an example. The others override one of these, or serve the app."""
-    own = ((name, member) for name, member in vars(owner).items() if not name.startswith("_"))
-    return {name: member for name, member in own if hasattr(member, "__get__") and ">>>" in documentation(member)}
+    """Those with a docstring. The others override one of these."""
+    own = vars(Table) | vars(owner) if owner is ic.Dataset else vars(owner)
+    public = ((name, member) for name, member in own.items() if not name.startswith("_"))
+    return {name: m for name, m in public if (inspect.isfunction(m) or isinstance(m, property)) and m.__doc__}
 
 
 def entries() -> Iterator[tuple[str, Any]]:
     yield from ((thing.__name__, thing) for thing in (*FUNCTIONS, ic.Dataset, ic.ICImputer, ic.Study))
     for owner in (owner for page in CLASSES.values() for owner in page):
         yield from ((f"{owner.__name__}.{name}", member) for name, member in members(owner).items())
-
-
-def example_lines(thing: Any) -> list[str]:
-    return [example.source for example in doctest.DocTestParser().get_examples(documentation(thing))]

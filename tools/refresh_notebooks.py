@@ -17,7 +17,7 @@ import nbformat
 import vl_convert
 from PIL import Image
 
-from ic_explore.data.downloads import CATALOGUE
+from ic_explore.sources.downloads import CATALOGUE
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 

@@ -58,3 +58,27 @@ def check_number(name: str, value: Any, low: float, high: float, *, above: bool 
 def check_flag(name: str, value: object) -> None:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+MOST_CELLS = 25_000_000
+MOST_GRAPH_VARIABLES = 8000
+FEWEST_SAMPLES = 10
+VARIANCE_FILTER = (
+    "Keep the most variable columns: data.most_variable(2000) in Python, --most-variable 2000 on the command line, "
+    "or the filter on the Your data page."
+)
+
+
+def check_cells(rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"A table of {rows:,} by {columns:,} is over the limit of {MOST_CELLS:,} cells. "
+            "Keep the most variable columns, or fewer rows, and try again."
+        )
+
+
+def check_graph_size(p: int, alternative: str = "") -> None:
+    if p > MOST_GRAPH_VARIABLES:
+        raise InputError(
+            f"A graph of {p:,} variables is over the limit of {MOST_GRAPH_VARIABLES:,}. {VARIANCE_FILTER}{alternative}"
+        )

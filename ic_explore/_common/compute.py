@@ -1,11 +1,12 @@
 """Compiled kernels, threads around them, and random streams."""
 
 import functools
+import os
 import threading
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -42,36 +43,36 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _OneThread:
+_limiting = threading.Lock()
+
+
+@contextmanager
+def one_thread(wanted: bool = True) -> Iterator[None]:
     """BLAS on one thread. On small matrices more gain nothing, and on a busy computer they cost several times over.
 
-    The limit is the whole process's, so the first thread to come sets it and the last to leave lifts it.
+    The limit is the whole process's, and only the thread that set it can lift it. So the others leave it alone.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self, wanted: bool = True) -> Iterator[None]:
-        with self._lock:
-            if wanted and not self._users:
-                self._limit.enter_context(_blas().limit(limits=1))
-            self._users += wanted
-        try:
+    if not (wanted and _limiting.acquire(blocking=False)):
+        yield
+        return
+    try:
+        with _blas().limit(limits=1):
             yield
-        finally:
-            with self._lock:
-                self._users -= wanted
-                if not self._users:
-                    self._limit.close()
+    finally:
+        _limiting.release()
 
 
-one_thread = _OneThread()
+def allowed_threads() -> int:
+    """As many as BLAS may use. Where that cannot be asked, as of Apple's, what the user set, or one for each core."""
+    if libraries := _blas().info():
+        return min(library["num_threads"] for library in libraries)
+    wish = os.environ.get("VECLIB_MAXIMUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
+    return 1 if _limiting.locked() else max(int(wish) if wish.isdigit() else os.cpu_count() or 1, 1)
 
 
 def in_threads(work: Callable[[int, int], None], size: int) -> None:
     """Call `work(first, stop)` over `range(size)`, on as many threads as BLAS is allowed."""
-    threads = min((library["num_threads"] for library in _blas().info()), default=1) if size >= WORTH_THREADS else 1
+    threads = allowed_threads() if size >= WORTH_THREADS else 1
     if threads == 1:
         work(0, size)
         return
@@ -82,7 +83,7 @@ def in_threads(work: Callable[[int, int], None], size: int) -> None:
 
 def mapped(work: Callable[[Any], Result], items: Sequence[Any], worth_threads: bool) -> list[Result]:
     """`work` on each item in order, on as many threads as BLAS is allowed if that is worth it."""
-    threads = min((library["num_threads"] for library in _blas().info()), default=1) if worth_threads else 1
+    threads = allowed_threads() if worth_threads else 1
     if threads == 1 or len(items) < 2:
         return [work(item) for item in items]
     with one_thread(), ThreadPoolExecutor(threads) as pool:

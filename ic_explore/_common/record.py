@@ -1,9 +1,10 @@
 """The state of a chain: a record that cannot be changed, read as `state.cells` or as `state["cells"]`."""
 
 import functools
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform
 
 import numpy as np
 
@@ -14,7 +15,6 @@ class Entry:
 
     key: str = ""  # its name in `state[...]` and in saved runs, where that is not the field's own
     kept: bool = True  # in the history; large entries that can be computed again are not
-    is_note: bool = False  # a sentence for `run.notes`, or "" when there is nothing to say
     varies: bool = False  # in length, from one iteration to the next
     points_to: Literal["variables", "pairs", None] = None  # it holds positions among these
     part: "type[Record] | None" = None  # it holds a tuple of such records
@@ -30,9 +30,16 @@ def entry(**declared: Any) -> Any:
     return Entry(**declared)
 
 
+_ALL_FIELDS: dict[str, Entry] = {}
+_NOTE = re.compile(r"notes?(?![a-z])")
+
+
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
 class Record(Mapping[str, Any]):
-    """A built-in model declares its fields in a subclass. A user's own model just returns dictionaries."""
+    """A built-in model declares its fields in a subclass. A user's own model just returns dictionaries.
+
+    A block adds its entries to the model's state, and reads them back with `ItsOwnRecord.of(state)`.
+    """
 
     _fields: ClassVar[dict[str, Entry]] = {}
 
@@ -40,6 +47,7 @@ class Record(Mapping[str, Any]):
         cls._fields = {name: f for base in cls.__mro__[::-1] for name, f in vars(base).items() if isinstance(f, Entry)}
         for name, field in cls._fields.items():
             field.key = field.key or name
+            _ALL_FIELDS.setdefault(name, field)
 
     def __init__(self, **values: Any) -> None:
         self._entries: dict[str, Any] = {}
@@ -58,12 +66,19 @@ class Record(Mapping[str, Any]):
         new = object.__new__(type(self))
         new._entries = self._entries.copy()
         for given in changes:
-            new._entries |= given._entries if isinstance(given, Record) else {k: _read_only(given[k]) for k in given}
+            new._entries |= given._entries if isinstance(given, Record) else {k: _own_copy(given[k]) for k in given}
         return new
 
+    def without_scratch(self) -> Self:
+        """What the next iteration starts from."""
+        return self._only(lambda key: _declared(type(self), key).kept)
+
     def for_history(self) -> Self:
+        return self._only(lambda key: _declared(type(self), key).kept and not key.startswith("_"))
+
+    def _only(self, wanted: Callable[[str], bool]) -> Self:
         new = object.__new__(type(self))
-        new._entries = {key: value for key, value in self._entries.items() if _declared(type(self), key).kept}
+        new._entries = {key: value for key, value in self._entries.items() if wanted(key)}
         return new
 
     def declared(self) -> Iterator[tuple[Entry, Any]]:
@@ -91,6 +106,14 @@ class Record(Mapping[str, Any]):
                 parts.setdefault(int(number), {})[name] = value
         return tuple(kind.of(parts[k]) for k in sorted(parts))
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Programs may read a block's entry as a field of the model's state."""
+            if name not in _ALL_FIELDS or not self._fields:
+                raise AttributeError(f"{type(self).__name__} has no field {name!r}")
+            return self._entries.get(_ALL_FIELDS[name].key)
+
     def __getitem__(self, key: str) -> Any:
         return self._entries[key]
 
@@ -107,18 +130,29 @@ class Record(Mapping[str, Any]):
         return type(self).of, (self._entries,)  # so that a copy's arrays are read-only too
 
 
+def notes_in(state: Record) -> list[str]:
+    """The sentences under "note", "notes" or a name such as "note_path". They are "" when there is nothing to say."""
+    return [str(state[key]) for key in state if _NOTE.match(key) and str(state[key])]
+
+
 def _read_only(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        value = value.view()
         value.setflags(write=False)
     return value
 
 
+def _own_copy(value: Any) -> Any:
+    """A user's step may write to its array again, and that must not change the history."""
+    return _read_only(value.copy()) if isinstance(value, np.ndarray) and value.flags.writeable else value
+
+
 @functools.cache
 def _declared(kind: type[Record], key: str) -> Entry:
-    for field in kind._fields.values():
-        if field.part is not None and key.rpartition("/")[2].isdigit():
-            return _declared(field.part, key.rpartition("/")[0])
+    name, _, number = key.rpartition("/")
+    for field in (*kind._fields.values(), *_ALL_FIELDS.values()) if kind._fields else ():
+        if field.part is not None and number.isdigit() and field in kind._fields.values():
+            return _declared(field.part, name)
         if field.key == key:
             return field
-    # A dictionary has nowhere to declare these but in its keys; `Model` describes the two prefixes.
-    return Entry(key, kept=not key.startswith("_"), is_note=key.startswith("note"))
+    return Entry(key)

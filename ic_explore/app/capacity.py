@@ -6,10 +6,11 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore.app.session import held
 from ic_explore.app.sharing import SHARED_UPLOAD_MB, is_shared
-from ic_explore.data.limits import FEWEST_SAMPLES, MOST_FILE_BYTES
+from ic_explore.models.stand_in import lacks_own_step
+from ic_explore.sources.limits import MOST_FILE_BYTES
 from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
@@ -87,10 +88,10 @@ def check_recipe(recipe: Recipe) -> None:
 
 def most_iterations(run: Any, recipe: Recipe | None) -> int:
     """How far a chain may go on by itself, within the model's cap and the visitor's memory."""
-    if run._lacks_own_step() or run._frozen:
+    if lacks_own_step(run.options) or run.history.shift is not None:
         return 0
     kind, table = KINDS[run.kind], run.data.table
-    most = min(run._lengths[1], kind.most_iterations)
+    most = min(run.lengths[1], kind.most_iterations)
     if recipe is None:
         return most
     (n, p), holes = table.shape, float(table.isna().to_numpy().mean())

@@ -8,8 +8,8 @@ import streamlit as st
 from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
 from ic_explore.data.columns import unique_names
-from ic_explore.data.dataset import Dataset
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, TEXT, TOTAL, guess_kinds
+from ic_explore.sources.dataset import Dataset
 
 _MOST_LISTED = 3000
 _ABOUT_KINDS = "\n".join(f"- **{kind}**: {about}" for kind, about in COLUMN_KINDS.items() if kind != TEXT)

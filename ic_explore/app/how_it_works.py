@@ -1,10 +1,12 @@
 """How it works: one idea at each stop."""
 
+import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
 import streamlit as st
 
+from ic_explore import textbook
 from ic_explore.app.address import Address
 from ic_explore.app.frame import PAGES
 from ic_explore.app.stops import blocks, ideas, two_variables
@@ -51,6 +53,8 @@ def how_it_works() -> None:
     STOPS[code].draw(address)
     address.write()
     with st.container(key="further"):
+        if code == codes[0]:
+            _the_code()
         if code == codes[-1]:
             st.page_link(
                 PAGES["Lessons"], label="Next: put it to the test in the lessons", icon=":material/arrow_forward:"
@@ -64,3 +68,11 @@ def how_it_works() -> None:
                 on_click=go,
                 args=(following,),
             )
+
+
+def _the_code() -> None:
+    with st.expander("The same loop for a whole network, in Python"):
+        parts = {"The loop": textbook.averaged_scores, "The I-step": textbook.i_step, "The C-step": textbook.c_step}
+        for tab, part in zip(st.tabs(list(parts)), parts.values()):
+            tab.code(inspect.getsource(part), wrap_lines=True)
+        st.caption("From ic_explore/textbook.py, which needs only NumPy and SciPy. The sixth notebook runs it.")

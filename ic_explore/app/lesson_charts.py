@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -12,9 +13,10 @@ from ic_explore._common.checks import InputError
 from ic_explore.app.player import Player
 from ic_explore.charts.figure import Figure
 from ic_explore.charts.lessons import lost_values_figure, race_figure, ring_figure, tried_figure
+from ic_explore.runs.plots.chain import plan_of
 from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.lesson import Lesson
-from ic_explore.studies.lesson_measures import shuffled_fit
+from ic_explore.studies.lesson_measures import shuffled_fit, standard_truth
 from ic_explore.studies.recipe import Recipe
 
 
@@ -57,7 +59,13 @@ class LessonCharts:
             return {known[name].label: known[name].path(self._shown(name)) for name in figures}
 
         room = 0.3 if len(self.lesson.charts) == 1 else 0.7
-        return race_figure(self.player.once(("paths", *figures, self.player.end), paths), self.player.run, axis, room)
+        return race_figure(
+            self.player.once(("paths", *figures, self.player.end), paths),
+            self.player.run.iteration,
+            plan_of(self.player.run),
+            axis,
+            room,
+        )
 
     def tried(self, setting: str, figures: Sequence[str], given: Sequence[str], axis: str) -> Figure:
         """`given` names the same figures at another value of the setting, to start from."""
@@ -73,7 +81,9 @@ class LessonCharts:
         return tried_figure(table, known.label, (known.low, known.high), axis)
 
     def lost_values(self, truth: bool = True) -> Figure:
-        return lost_values_figure(self.player.run, truth)
+        run, values = self.player.run, self.player.run.model.holes.values
+        drawn = {"Imputed": run.chains[0].state.cells, "Truly lost": standard_truth(run)} if truth else {}
+        return lost_values_figure(values[~np.isnan(values)], drawn)
 
     def ring(self, title: str, shuffled: bool = False) -> Figure:
         run = self.player.run
@@ -82,4 +92,4 @@ class LessonCharts:
                 ("shuffled", self.player.end), lambda: shuffled_fit(run.at(0)).advance(progress=False)
             )
             run = whole.at(run.iteration)
-        return ring_figure(run, title)
+        return ring_figure(len(run.model.labels), run.edge_positions(adjusted=False)[0], title)

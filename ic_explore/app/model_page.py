@@ -18,7 +18,8 @@ from ic_explore.app.tabs.compare import compare_tab
 from ic_explore.app.tabs.export import export_tab
 from ic_explore.app.tabs.view import View, references
 from ic_explore.app.transport import PACE, linked_player, stage
-from ic_explore.data.downloads import DataUnavailableError
+from ic_explore.models.stand_in import lacks_own_step
+from ic_explore.sources.downloads import DataUnavailableError
 from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.recipe import Recipe
@@ -131,7 +132,7 @@ def _saved_player(address: Address, run: object) -> Player:
         high=max(known.high, saved.schedule.iterations),
         step=known.step,
     )
-    if saved._lacks_own_step():
+    if lacks_own_step(saved.options):
         st.caption("It was fitted with a C-step that the file does not hold. It can be read here, and go on in Python.")
         iterations = max(saved.iteration, 1)
     else:

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from ic_explore.data.reading.options import SEPARATORS
+from ic_explore.sources.reading.options import SEPARATORS
 
 _CONTROLS = {
     "transpose": "Flip rows and columns",

@@ -17,7 +17,7 @@ from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
 from ic_explore.charts.figure import PICK
-from ic_explore.data.downloads import DataUnavailableError
+from ic_explore.sources.downloads import DataUnavailableError
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import outcomes, quick_outcomes

@@ -11,7 +11,7 @@ import pyarrow
 import streamlit as st
 
 from ic_explore._common.checks import InputError
-from ic_explore.data.dataset import Dataset
+from ic_explore.sources.dataset import Dataset
 
 
 class OwnTable(NamedTuple):

@@ -14,11 +14,12 @@ from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
-from ic_explore.data.catalogue import LOADERS, load_dataset
 from ic_explore.data.columns import numeric_values
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.downloads import DataUnavailableError, accept
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
+from ic_explore.data.table import variables_of
+from ic_explore.sources.catalogue import LOADERS, load_dataset
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.downloads import DataUnavailableError, accept
 from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import OWN, SECTIONS, Setting
@@ -104,7 +105,7 @@ def _names(data: Dataset, responses: bool = False) -> list[str]:
     """Of all columns, or of those that can be explained."""
     if not responses:
         return list(dict.fromkeys(map(str, [*data.table.columns, *data.extra.columns])))
-    variables = data._variables()
+    variables = variables_of(data)
     text = numeric_values(variables)[1]
     ordered = np.isin(data.kinds, (TWO_VALUED, ORDERED)) if text.any() else text
     return list(dict.fromkeys(map(str, variables.columns[~text | ordered])))

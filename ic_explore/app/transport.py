@@ -11,7 +11,8 @@ from ic_explore.app.capacity import FrameTimer
 from ic_explore.app.frame import explained, on_projector
 from ic_explore.app.player import Player
 from ic_explore.app.starting import Prepare, lift_curtain, player_for
-from ic_explore.charts.chain import moment
+from ic_explore.runs.plots.chain import moment
+from ic_explore.runs.run import next_plan
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
 
@@ -48,7 +49,7 @@ def stage(address: Address, player: Player, draw: Callable[[], None], pace: str 
     def frame() -> None:
         if timed:
             player.tick(min(int(timer.seconds / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
-        plan = player.run._next_plan(most) if player.position == player.end else None
+        plan = next_plan(player.run, most) if player.position == player.end else None
         if player.mode == "paused" and address.given.pop(_SETTLE, "") and plan:
             _go_on(address, player, plan)
         moving = player.mode != "paused"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import streamlit as st
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore._common.notes import as_note, with_severity
 from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
@@ -15,14 +15,13 @@ from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, 
 from ic_explore.app.reading_form import by_control, kept, reading_options
 from ic_explore.app.session import OwnTable
 from ic_explore.app.sharing import is_shared
-from ic_explore.data import limits
-from ic_explore.data.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.downloads import CATALOGUE, locate
-from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.data.reading.options import FLIPPED
-from ic_explore.data.reading.table import read_table
-from ic_explore.models.saved import open_run
+from ic_explore.runs.saved import open_run
+from ic_explore.sources import limits
+from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.downloads import CATALOGUE, locate
+from ic_explore.sources.reading.options import FLIPPED
+from ic_explore.sources.reading.table import read_table
 
 _FORMATS = (
     "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata or SAS data; the tables of GEO, MaxQuant, "

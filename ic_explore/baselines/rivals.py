@@ -4,13 +4,12 @@ import time
 
 import numpy as np
 
-from ic_explore._common.checks import check_choice
+from ic_explore._common.checks import check_choice, check_graph_size
 from ic_explore._common.compute import Array, stream
 from ic_explore.baselines.bpca import bayesian_pca
 from ic_explore.baselines.expectation import Tick, unwatched
 from ic_explore.baselines.fills import iterative_fill, median_fill, neighbour_fill, tree_fill
 from ic_explore.baselines.misglasso import misglasso
-from ic_explore.data.limits import check_graph_size
 from ic_explore.estimators.glasso_tuning import partial_correlations
 
 RIVALS = {

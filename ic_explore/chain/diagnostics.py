@@ -65,12 +65,12 @@ def effective_size(draws: Array) -> float:
     return float(draws.size / max(time, 1.0))
 
 
-def error_of_mean(draws: Array) -> Array:
+def error_of_mean(draws: Array, allowance: float) -> Array:
     """How far the mean of each column of `draws` is from that of an endless chain, from the means of five stretches."""
     means = np.array([stretch.mean(axis=0) for stretch in np.array_split(draws, min(5, len(draws)))])
     if len(means) < 2:
         return np.zeros(draws.shape[1:])
-    return 1.5 * means.std(axis=0, ddof=1) / np.sqrt(len(means))  # one chain does not show its slowest wandering
+    return allowance * means.std(axis=0, ddof=1) / np.sqrt(len(means))
 
 
 def chance_above(means: Array, errors: Array, bar: float | Array) -> Array:

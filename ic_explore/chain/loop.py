@@ -19,7 +19,7 @@ State = TypeVar("State", bound=Record)
 class Model(Protocol):
     """What the loop needs from a model. Its steps may read the state as a dictionary, and return dictionaries.
 
-    An entry whose name starts with "_" is left out of the history, and one that starts with "note" reaches `run.notes`.
+    An entry whose name starts with "_" is left out of the history. One called "note" or "note_..." reaches `run.notes`.
     """
 
     def start(self, how: str, rng: Generator) -> Changes:
@@ -47,10 +47,12 @@ class Chain(Generic[State]):
     iteration: int  # how many are finished, not counting the start
     _log: list[State]  # only ever appended to, so that a chain can share it with its successors
     halfway: bool = False  # the I-step has run and the C-step has not
+    _how: str = ""  # it began
+    _history_is_whole: bool = True  # no step has returned a "_" entry
 
     @classmethod
     def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> "Chain[Any]":
-        chain = Chain(model, seed, number, Record(), -1, [])
+        chain = Chain(model, seed, number, Record(), -1, [], _how=how)
         first = model.start(how, chain._rng())
         return replace(chain, state=first if isinstance(first, Record) else Record.of(first), halfway=True).step()
 
@@ -63,12 +65,16 @@ class Chain(Generic[State]):
         """The state after each finished iteration, from 0."""
         return self._log[: self.iteration + 1]
 
+    @property
+    def latest(self) -> State:
+        return self._log[self.iteration]
+
     def step(self) -> "Chain[State]":
         """Advance by half an iteration."""
         rng = self._rng()
         if not self.halfway:
-            state = self._log[self.iteration].updated(self.model.impute(self.state, rng))
-            return Chain(self.model, self.seed, self.number, state, self.iteration, self._log, halfway=True)
+            state = self.state.without_scratch().updated(self.model.impute(self.state, rng))
+            return replace(self, state=state, halfway=True)
         state = self.state
         try:
             for block in self.model.blocks.values():
@@ -77,11 +83,17 @@ class Chain(Generic[State]):
             raise CStepError(f"At iteration {self.iteration + 1}, {error}") from error.__cause__
         log = self._log if len(self._log) == self.iteration + 1 else self.history
         log.append(state.for_history())
-        return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log)
+        whole = self._history_is_whole and not any(key.startswith("_") for key in state)
+        return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log, False, self._how, whole)
 
-    def rewound(self, iteration: int) -> Self:
-        """The chain as it stood after an earlier iteration."""
-        return replace(self, state=self.history[iteration], iteration=iteration, halfway=False)
+    def rewound(self, iteration: int) -> "Chain[State]":
+        """The chain as it stood after an earlier iteration. What the history lacks is worked out again."""
+        if self._history_is_whole:
+            return replace(self, state=self.history[iteration], iteration=iteration, halfway=False)
+        chain = Chain.begin(self.model, self._how, self.seed, self.number)
+        while chain.iteration < iteration:
+            chain = chain.step().step()
+        return chain
 
     def _rng(self) -> Generator:
         # Each half-step has a stream of its own, so pausing, rewinding and saving cannot change the numbers.

@@ -3,130 +3,62 @@
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.compute import Array
 from ic_explore.charts.figure import BLUE, RED, Figure, figure, mark, thinned, tips, x, y
-from ic_explore.data.abundance import abundance, scarce_where_low
-from ic_explore.data.columns import numeric_values
-from ic_explore.data.dataset import Dataset
 
 _MOST_BLOCKS = 200
 
 
-class DataPlots:
-    """`data.plot`."""
+def holes_figure(missing: Array) -> Figure:
+    n, p = missing.shape
+    down, across = (np.linspace(0, size, min(size, _MOST_BLOCKS) + 1).round().astype(int) for size in (n, p))
+    counts = np.add.reduceat(np.add.reduceat(missing, down[:-1], dtype=int), across[:-1], axis=1)
+    if np.count_nonzero(counts) > 4500:
+        down, across = down[thinned(len(down), 61)], across[thinned(len(across), 71)]
+        counts = np.add.reduceat(np.add.reduceat(missing, down[:-1], dtype=int), across[:-1], axis=1)
+    i, j = np.nonzero(counts)
+    share = counts[i, j] / (np.diff(down)[i] * np.diff(across)[j])
+    blocks = pd.DataFrame(
+        {"left": across[j], "right": across[j + 1], "top": down[i], "bottom": down[i + 1], "share": share}
+    )
+    place = {"x": x("left", "Variable (column number)", [0, p], grid=False), "x2": "right", "y2": "bottom"}
+    place["y"] = y("top", "Sample (row number)", [n, 0], grid=False)
+    whole = {"left": [0], "right": [p], "top": [0], "bottom": [n]}
+    scale = {"domain": [0, share.max(initial=0.01)], "range": [0.1, 1]}
+    strength = {"field": "share", "type": "quantitative", "legend": None, "scale": scale}
+    blocked = "" if len(down) > n and len(across) > p else " The table is drawn in blocks: darker means more holes."
+    return figure(
+        "Where the holes are",
+        f"Red marks are missing cells on a pale blue ground; stripes show a bad sample or variable.{blocked}",
+        mark("rect", whole, color=BLUE, opacity=0.15).encode(**place),
+        mark("rect", blocks, color=RED, aria=False).encode(**place, opacity=strength),
+    )
 
-    def __init__(self, data: Dataset) -> None:
-        self.data, self.missing = data, data._variables().isna().to_numpy()
 
-    def holes(self) -> Figure:
-        """The pattern of missing cells. A large table is drawn in blocks.
-
-        Returns
-        -------
-        Figure
-            The chart.
-
-        Examples
-        --------
-        >>> data = ic.load_dataset("pbc")
-        >>> data.plot.holes()
-        <Figure: Where the holes are>
-        """
-        n, p = self.missing.shape
-        down, across = (np.linspace(0, size, min(size, _MOST_BLOCKS) + 1).round().astype(int) for size in (n, p))
-        counts = np.add.reduceat(np.add.reduceat(self.missing, down[:-1], dtype=int), across[:-1], axis=1)
-        if np.count_nonzero(counts) > 4500:
-            down, across = down[thinned(len(down), 61)], across[thinned(len(across), 71)]
-            counts = np.add.reduceat(np.add.reduceat(self.missing, down[:-1], dtype=int), across[:-1], axis=1)
-        i, j = np.nonzero(counts)
-        share = counts[i, j] / (np.diff(down)[i] * np.diff(across)[j])
-        blocks = pd.DataFrame(
-            {"left": across[j], "right": across[j + 1], "top": down[i], "bottom": down[i + 1], "share": share}
-        )
-        place = {"x": x("left", "Variable (column number)", [0, p], grid=False), "x2": "right", "y2": "bottom"}
-        place["y"] = y("top", "Sample (row number)", [n, 0], grid=False)
-        whole = {"left": [0], "right": [p], "top": [0], "bottom": [n]}
-        scale = {"domain": [0, share.max(initial=0.01)], "range": [0.1, 1]}
-        strength = {"field": "share", "type": "quantitative", "legend": None, "scale": scale}
-        blocked = "" if len(down) > n and len(across) > p else " The table is drawn in blocks: darker means more holes."
-        return figure(
-            "Where the holes are",
-            f"Red marks are missing cells on a pale blue ground; stripes show a bad sample or variable.{blocked}",
-            mark("rect", whole, color=BLUE, opacity=0.15).encode(**place),
-            mark("rect", blocks, color=RED, aria=False).encode(**place, opacity=strength),
-        )
-
-    def missing_by_variable(self) -> Figure:
-        """Each variable's share of holes.
-
-        Returns
-        -------
-        Figure
-            The chart.
-
-        Examples
-        --------
-        >>> data = ic.load_dataset("pbc")
-        >>> data.plot.missing_by_variable()
-        <Figure: Missing by variable>
-        """
-        return _rates("variable", self.missing.mean(axis=0), self.data.labels(list(self.data._variables().columns)))
-
-    def abundance(self) -> Figure:
-        """Each variable's share of holes against its typical value: do low values vanish?
-
-        Returns
-        -------
-        Figure
-            The chart.
-
-        Examples
-        --------
-        >>> data = ic.load_dataset("cell-cycle")
-        >>> data.plot.abundance()
-        <Figure: Missing against abundance>
-        """
-        values = numeric_values(self.data.table)[0]
-        points = abundance(values)
-        points = points.assign(name=self.data.labels(list(self.data.table.columns[points.index]))).iloc[
-            thinned(len(points))
-        ]
-        logged = len(points) and points["median"].min() > 0 and points["median"].max() > 100 * points["median"].min()
-        found = "Here it does." if scarce_where_low(values) else "Here it does not."
-        return figure(
-            "Missing against abundance",
-            f"Each point is a variable. A cloud that falls to the right shows that low values vanish. {found}",
-            mark("circle", points, color=RED, size=25, opacity=0.5, aria=False).encode(
-                x=x(
-                    "median",
-                    "Median of the observed values" + " (log scale)" * bool(logged),
-                    None,
-                    "log" if logged else "linear",
-                    format="~g",
-                    grid=False,
-                ),
-                y=y("missing", "Missing", [0, min(1, max(0.05, 1.05 * points["missing"].max()))], format="%"),
-                tooltip=tips(name="Variable", median="Median#", missing="Share missing#"),
+def abundance_figure(points: pd.DataFrame, low_values_vanish: bool) -> Figure:
+    """`points` has each variable's `name`, `median` and share `missing`."""
+    points = points.iloc[thinned(len(points))]
+    logged = len(points) and points["median"].min() > 0 and points["median"].max() > 100 * points["median"].min()
+    found = "Here it does." if low_values_vanish else "Here it does not."
+    return figure(
+        "Missing against abundance",
+        f"Each point is a variable. A cloud that falls to the right shows that low values vanish. {found}",
+        mark("circle", points, color=RED, size=25, opacity=0.5, aria=False).encode(
+            x=x(
+                "median",
+                "Median of the observed values" + " (log scale)" * bool(logged),
+                None,
+                "log" if logged else "linear",
+                format="~g",
+                grid=False,
             ),
-        )
-
-    def missing_by_sample(self) -> Figure:
-        """Each sample's share of holes.
-
-        Returns
-        -------
-        Figure
-            The chart.
-
-        Examples
-        --------
-        >>> data = ic.load_dataset("pbc")
-        >>> data.plot.missing_by_sample()
-        <Figure: Missing by sample>
-        """
-        return _rates("sample", self.missing.mean(axis=1), [str(name) for name in self.data.table.index])
+            y=y("missing", "Missing", [0, min(1, max(0.05, 1.05 * points["missing"].max()))], format="%"),
+            tooltip=tips(name="Variable", median="Median#", missing="Share missing#"),
+        ),
+    )
 
 
-def _rates(noun: str, rates: np.ndarray, names: list[str]) -> Figure:
+def rates_figure(noun: str, rates: np.ndarray, names: list[str]) -> Figure:
     ranks = thinned(len(rates), 300)
     order = np.argsort(-rates, kind="stable")[ranks]
     bars = {

@@ -52,7 +52,7 @@ class Drawing:
         raise NotImplementedError
 
     def svg(self) -> str:
-        return self._converted("svg")
+        return converted(self, "svg")
 
     def html(self) -> str:
         style = "display:inline-block;vertical-align:top;margin:6px"
@@ -60,35 +60,15 @@ class Drawing:
         return f'<figure class="tex2jax_ignore mathjax_ignore" style="{style}">{picture}</figure>'
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the picture.
-
-        Parameters
-        ----------
-        path
-            It ends in .svg, .png, .pdf or .html.
-
-        Examples
-        --------
-        >>> ic.simulate_pair().plot.holes().save("holes.svg")
-        """
+        """Write the picture. The path ends in .svg, .png, .pdf or .html."""
         makers: dict[str, Callable[[], str | bytes]] = {
             ".svg": self.svg,
-            ".png": self._png,
-            ".pdf": lambda: self._converted("pdf"),
+            ".png": lambda: converted(self, "png", scale=2),
+            ".pdf": lambda: converted(self, "pdf"),
             ".html": lambda: f'<!DOCTYPE html><meta charset="utf-8">{self.html()}',
         }
         check_choice("The file's ending", ending := Path(path).suffix.lower(), makers)
         write_file(path, makers[ending]())
-
-    def _png(self, scale: float = 2) -> bytes:
-        return self._converted("png", scale=scale)
-
-    def _converted(self, form: str, **options: Any) -> Any:
-        if not can_draw():
-            raise InputError(_NO_CONVERTER)
-        import vl_convert
-
-        return getattr(vl_convert, f"vegalite_to_{form}")(self.to_dict(), allowed_base_urls=[], **options)
 
 
 @functools.cache
@@ -102,3 +82,11 @@ def framed(page: str, height: int, title: str) -> str:
     """A page inside a notebook or a report, which it cannot touch."""
     look = f'style="width:100%;height:{height}px;border:0" title="{title}"'
     return f'<div><iframe sandbox="allow-scripts allow-downloads" srcdoc="{escape(page)}" {look}></iframe></div>'
+
+
+def converted(drawing: Drawing, form: str, **options: Any) -> Any:
+    if not can_draw():
+        raise InputError(_NO_CONVERTER)
+    import vl_convert
+
+    return getattr(vl_convert, f"vegalite_to_{form}")(drawing.to_dict(), allowed_base_urls=[], **options)

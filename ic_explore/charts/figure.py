@@ -15,7 +15,6 @@ from scipy import optimize
 
 from ic_explore._common.compute import Array
 from ic_explore.charts.drawing import Drawing, can_draw, safe, safe_frame
-from ic_explore.models.ratings.model import METHODS
 
 # Told apart with any kind of colour vision, and legible on white and on near black.
 BLUE, RED, GREEN, ORANGE = "#2580C8", "#DD3F2C", "#009E73", "#E69F00"
@@ -28,9 +27,9 @@ METHOD_STYLES = {
     "Median filling": (ORANGE, DASHED, "square"),
     "Ignoring the groups": (ORANGE, DASHED, "square"),
     "Complete data": (GREY, DOTTED, "diamond"),
-    METHODS["icc"]: (GREEN, SOLID, "circle"),
-    METHODS["gibbs"]: (ORANGE, DASHED, "square"),
-    METHODS["em"]: (SKY, SOLID, "triangle-up"),
+    "ICC (modes)": (GREEN, SOLID, "circle"),
+    "Gibbs sampler (draws)": (ORANGE, DASHED, "square"),
+    "E-step (no noise)": (SKY, SOLID, "triangle-up"),
     "Standard error": (PURPLE, DASH_DOT, "cross"),
 }
 _SPARE_STYLES = [
@@ -104,17 +103,7 @@ class Figure(Drawing):
         return {"$schema": _SCHEMA, **specification, "datasets": datasets, "title": safe(title), "width": self.width}
 
     def altair(self) -> Any:
-        """The chart as an Altair object.
-
-        Returns
-        -------
-        altair.LayerChart
-            To change or combine.
-
-        Examples
-        --------
-        >>> chart = ic.simulate_pair().plot.holes().altair().properties(width=200)
-        """
+        """The chart as an Altair object."""
         import altair as alt  # slow to import
 
         chart = self.to_dict()

@@ -26,22 +26,20 @@ from ic_explore.charts.figure import (
 )
 from ic_explore.charts.pair import CELL_LOOKS, cell_points
 from ic_explore.estimators.pairs import pair_ends
-from ic_explore.models.pair import PairRun
-from ic_explore.models.regression.result import RegressionRun
-from ic_explore.studies import consistency
 
 _WIDE = [-3.6, 3.6]
 _THREE = ["Heat", "Ice cream", "Sunburn"]
 
 
-def mechanism_figure(run: PairRun, title: str, reading: str) -> Figure:
-    """The lost points as they truly were, beside what the chain puts in their place."""
-    holes, complete = run.model.holes, pd.DataFrame(run.data.complete)
-    lost, has_x = np.isnan(holes.values[:, 1]), ~np.isnan(holes.values[:, 0])
-    points = pd.DataFrame(holes.filled(run.chains[0].state.cells), columns=["x", "y"])
-    points = points.assign(kind=np.where(lost, "Imputed", "Observed"))[has_x]
-    drawn = pd.Series(run.values("cells")[:, holes.columns == 1].ravel()).mean()
-    means = pd.DataFrame({"x": 2.4, "y": [complete["y"][lost].mean(), drawn], "name": ["Lost", "Drawn"]}).dropna()
+def mechanism_figure(
+    values: Array, filled: Array, lost_mean: float, drawn_mean: float, title: str, reading: str
+) -> Figure:
+    """The lost values of y as they truly were, beside what the chain puts in their place."""
+    points = pd.DataFrame(filled, columns=["x", "y"]).assign(
+        kind=np.where(np.isnan(values[:, 1]), "Imputed", "Observed")
+    )
+    points = points[~np.isnan(values[:, 0])]
+    means = pd.DataFrame({"x": 2.4, "y": [lost_mean, drawn_mean], "name": ["Lost", "Drawn"]}).dropna()
     place = {"x": x("x", "x", [-3.2, 4.6], values=[-2, 0, 2], grid=False), "y": y("y", "y", [-3, 3], grid=False)}
     colour = by("name", {"Lost": GREY, "Drawn": RED}, None)
     return figure(
@@ -107,22 +105,25 @@ def small_network(points: Array, names: list[str], edges: list[tuple[int, int]],
     )
 
 
-def consistency_figure(estimates: pd.DataFrame, up_to: int) -> Figure:
-    points, sizes = estimates[estimates["n"] <= up_to], consistency.ROWS
+def consistency_figure(estimates: pd.DataFrame, correlation: float, up_to: int) -> Figure:
+    points, sizes = estimates[estimates["n"] <= up_to], estimates["n"].unique().tolist()
     means = points.groupby(["c_step", "n"], as_index=False)["estimate"].mean()
     across = x(
         "n", "Rows, n (log scale)", [0.8 * sizes[0], 3 * sizes[-1]], "log", values=list(sizes), format="d", grid=False
     )
     up = y("estimate", "Estimated correlation", [0.3, 0.95])
-    colour = by("c_step", dict(zip(consistency.C_STEPS, (GREEN, ORANGE))), None)
-    truth = pd.DataFrame({"n": [0.8 * sizes[0], sizes[-1]], "estimate": consistency.CORRELATION, "name": "The truth"})
+    colour = by("c_step", dict(zip(estimates["c_step"].unique(), (GREEN, ORANGE))), None)
+    truth = pd.DataFrame({"n": [0.8 * sizes[0], sizes[-1]], "estimate": correlation, "name": "The truth"})
     return figure(
         "Two C-steps, as rows are added",
         "A small mark is the chain's answer on one simulated table, and a line joins the means of eight tables.",
         mark("line", truth, color=GREY, strokeDash=DASHED).encode(x=across, y=up),
         mark("text", truth.head(1), color=GREY, align="left", dx=4, dy=-12).encode(x=across, y=up, text="name:N"),
         mark("point", points, filled=True, size=45, opacity=0.5, clip=True).encode(
-            x=across, y=up, color=colour, shape=by("c_step", dict(zip(consistency.C_STEPS, ("circle", "square"))), None)
+            x=across,
+            y=up,
+            color=colour,
+            shape=by("c_step", dict(zip(estimates["c_step"].unique(), ("circle", "square"))), None),
         ),
         mark("line", means, strokeWidth=3).encode(x=across, y=up, color=colour),
         end_labels(means[means["n"] == up_to], across, up, colour),
@@ -130,11 +131,9 @@ def consistency_figure(estimates: pd.DataFrame, up_to: int) -> Figure:
     )
 
 
-def coefficient_bars(run: RegressionRun) -> Figure:
-    screened, labels = run.model.screened, run.model.labels
-    slopes = run.chains[0].state.all_slopes(len(labels)) * run.model.response.scale / screened.scale
+def coefficient_bars(labels: list[str], slopes: Array, true: Array) -> Figure:
     place = {"x": x("slope", "Coefficient", [-4, 6]), "y": rows("term", "Covariate", labels)}
-    truth = {"slope": run.data.truth["coefficients"][labels].to_numpy(), "term": labels}
+    truth = {"slope": true, "term": labels}
     return figure(
         "Coefficients",
         "Fitted to the completed table. Ticks are the truth.",
@@ -143,7 +142,7 @@ def coefficient_bars(run: RegressionRun) -> Figure:
     )
 
 
-def covariate_graph(run: RegressionRun) -> Figure:
-    angles = 2 * np.pi * np.arange(p := len(run.model.labels)) / p
-    edges = list(zip(*pair_ends(run.chains[0].state.edges, p)))
-    return small_network(0.85 * np.column_stack([np.sin(angles), np.cos(angles)]), run.model.labels, edges, "Graph")
+def covariate_graph(labels: list[str], pairs: Array) -> Figure:
+    angles = 2 * np.pi * np.arange(p := len(labels)) / p
+    edges = list(zip(*pair_ends(pairs, p)))
+    return small_network(0.85 * np.column_stack([np.sin(angles), np.cos(angles)]), labels, edges, "Graph")

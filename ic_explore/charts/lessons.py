@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ic_explore.chain.run import Run
-from ic_explore.charts.chain import iteration_axis
+from ic_explore._common.compute import Array
+from ic_explore.charts.chain import Plan, iteration_axis
 from ic_explore.charts.figure import (
     BLUE,
     DASHED,
@@ -31,8 +31,6 @@ from ic_explore.charts.figure import (
     y,
 )
 from ic_explore.estimators.pairs import pair_ends
-from ic_explore.models.cells.result import TableRun
-from ic_explore.models.graph.result import GraphRun
 
 _LOOKS = [(GREEN, SOLID), (ORANGE, DASHED), (GREY, DOTTED), (PURPLE, SOLID), (SKY, DASHED)]
 
@@ -50,14 +48,14 @@ def _lines(title: str, reading: str, lines: pd.DataFrame, across: Channel, up: C
     )
 
 
-def race_figure(paths: Mapping[str, pd.Series], run: Run, axis: str, room: float) -> Figure:
+def race_figure(paths: Mapping[str, pd.Series], now: int, plan: Plan, axis: str, room: float) -> Figure:
     """Each figure by iteration, as far as the run has come."""
     lines = pd.concat(
         pd.DataFrame({"iteration": p.index, "value": p.to_numpy(), "name": name}) for name, p in paths.items()
     )
-    up, across = y("value", axis, span(lines["value"], margin=0.12)), iteration_axis(run, room=room)
+    up, across = y("value", axis, span(lines["value"], margin=0.12)), iteration_axis(plan, room=room)
     reading = "Each line is named at its end."
-    return _lines(f"{axis}, as the chain runs", reading, lines[lines["iteration"] <= run.iteration], across, up, False)
+    return _lines(f"{axis}, as the chain runs", reading, lines[lines["iteration"] <= now], across, up, False)
 
 
 def tried_figure(tried: pd.DataFrame, label: str, limits: tuple[float, float], axis: str) -> Figure:
@@ -75,17 +73,15 @@ def tried_figure(tried: pd.DataFrame, label: str, limits: tuple[float, float], a
     )
 
 
-def lost_values_figure(run: TableRun, with_truth: bool) -> Figure:
-    """Over all columns, each in its own standard deviations."""
-    holes, screened, edges = run.model.holes, run.model.screened, np.linspace(-5, 4, 31)
-    truth = (run.true_values() - screened.centre[holes.columns]) / screened.scale[holes.columns]
-    drawn = {"Imputed": run.chains[0].state.cells, "Truly lost": truth} if with_truth else {}
+def lost_values_figure(seen: Array, drawn: Mapping[str, Array]) -> Figure:
+    """Over all columns, each in its own standard deviations. `drawn` is the imputed and the lost values, or empty."""
+    edges, with_truth = np.linspace(-5, 4, 31), bool(drawn)
     place = {
         "x": x("low", "Measurement, in standard deviations", [-5, 4], grid=False),
         "y": y("density", "Density", [0, 0.65]),
     }
     colour = by("kind", {"Observed": BLUE} | dict(zip(drawn, (RED, GREY))))
-    observed = histogram(holes.values[~np.isnan(holes.values)], edges, kind="Observed")
+    observed = histogram(seen, edges, kind="Observed")
     steps = (
         mark(
             "line",
@@ -107,10 +103,10 @@ def lost_values_figure(run: TableRun, with_truth: bool) -> Figure:
     )
 
 
-def ring_figure(run: GraphRun, title: str) -> Figure:
+def ring_figure(p: int, edges: Array, title: str) -> Figure:
     """The edges of the plain test, between variables that stand in a ring."""
-    angles = 2 * np.pi * np.arange(p := len(run.model.labels)) / p
-    points, edges = np.column_stack([np.sin(angles), np.cos(angles)]), run.edge_positions(adjusted=False)[0]
+    angles = 2 * np.pi * np.arange(p) / p
+    points = np.column_stack([np.sin(angles), np.cos(angles)])
     first, second = pair_ends(edges[:500], p)
     place = {"x": x("x", None, [-1.1, 1.1]), "y": y("y", None, [-1.05, 1.05])}
     lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"])

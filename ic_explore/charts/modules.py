@@ -1,39 +1,40 @@
 """Charts of a network's modules and hubs."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore.charts.figure import DASHED, GREEN, GREY, Figure, figure, mark, rows, span, thinned, tips, x, y
-from ic_explore.models.graph.result import GraphRun
 
 _MOST_HUBS, _MOST_CONDITIONS = 12, 30
 
 
-def module_profiles(run: GraphRun, modules: Array) -> dict[int, Array]:
-    """Each module's mean standardised value by sample. A member that runs against the rest is turned over first."""
-    table, profiles = run.model.holes.filled(run.fill_values()), {}
-    for number in range(1, modules.max(initial=0) + 1):
-        members = table[:, modules == number]
-        signs = np.sign(np.linalg.svd(members, full_matrices=False)[2][0])
-        profiles[number] = (members * signs).mean(axis=1) * (np.sign(signs.sum()) or 1)
-    return profiles
+class Samples(NamedTuple):
+    """The rows behind a network."""
+
+    values: Array  # completed, in the data's units
+    imputed: Array
+    labels: list[str]
+    conditions: Array | None
+    profiles: dict[int, Array]  # by module: its mean in each row
 
 
-def condition_runs(run: GraphRun, samples: Array) -> pd.DataFrame:
+def condition_runs(conditions: Array | None, samples: Array) -> pd.DataFrame:
     """The stretches of those samples that share a condition; none if the table is not ordered by condition."""
-    if (conditions := run.data._conditions()) is not None:
-        names = conditions.iloc[run.model.screened.rows[samples]].astype(str).to_numpy()
+    if conditions is not None:
+        names = conditions[samples]
         starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
         if len(starts) <= _MOST_CONDITIONS:
             return pd.DataFrame({"start": starts, "end": np.r_[starts[1:], len(names)], "name": names[starts]})
     return pd.DataFrame({"start": [], "end": [], "name": []})
 
 
-def profile_figure(run: GraphRun, modules: Array, number: int) -> Figure:
-    samples = thinned(len(run.model.holes.values), 500)
-    profile, stretches = module_profiles(run, modules)[number][samples], condition_runs(run, samples)
+def profile_figure(given: Samples, number: int) -> Figure:
+    samples = thinned(len(given.values), 500)
+    profile, stretches = given.profiles[number][samples], condition_runs(given.conditions, samples)
     bars = pd.DataFrame({"at": np.arange(len(samples)), "level": profile}).eval("next = at + 1")
     across, (low, high) = x("at", "Sample, in the table's order", [0, len(samples)], grid=False), span(profile)
     stretches = stretches.assign(at=stretches["start"], middle=(stretches["start"] + stretches["end"]) / 2)
@@ -42,7 +43,7 @@ def profile_figure(run: GraphRun, modules: Array, number: int) -> Figure:
         f"Module {number} across the samples",
         "A bar is the mean of the module's variables in one sample. Those that run against the rest are turned over.",
         mark("rect", stretches.iloc[::2], color=GREY, opacity=0.15).encode(x=across, x2="end"),
-        mark("rect", bars.assign(sample=run.data._row_labels(run.model.screened.rows[samples])), color=GREEN).encode(
+        mark("rect", bars.assign(sample=[given.labels[i] for i in samples]), color=GREEN).encode(
             x=across,
             x2="next",
             y=y("level", "Mean (standard deviations)", [low, high + 0.6 * (high - low) * bool(len(named))]),

@@ -4,7 +4,7 @@ import base64
 import functools
 import json
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
@@ -17,10 +17,9 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
 from ic_explore.charts.drawing import can_draw, framed, templates
 from ic_explore.charts.figure import BLUE, RED, Figure, thinned
-from ic_explore.charts.modules import condition_runs, module_profiles
+from ic_explore.charts.modules import Samples, condition_runs
 from ic_explore.charts.scene_picture import bubbles, scene_figure
 from ic_explore.charts.scenes import MOST_EDGES, Scene, Scenes
-from ic_explore.data.gene_sets import all_names
 
 _MOST_ROWS, _MOST_CELLS, _MOST_LISTED_EDGES, _MOST_TERMS = 500, 600_000, 30_000, 12
 _OPTIONS = {
@@ -37,23 +36,12 @@ class NetworkPage:
     """A network to explore. It displays in a notebook, and `html` is the whole page as one file."""
 
     html: str
-    _picture: Callable[[], Figure] | None = field(default=None, compare=False)
+    picture: Callable[[], Figure] | None = field(default=None, compare=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the page, or a picture of the view that it opens on.
-
-        Parameters
-        ----------
-        path
-            One that ends in .svg, .png or .pdf gets the picture; any other the page.
-
-        Examples
-        --------
-        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
-        >>> run.plot.network().save("network.svg")
-        """
-        if Path(path).suffix.lower() in (".svg", ".png", ".pdf") and self._picture:
-            self._picture().save(path)
+        """Write the page; or, to a path that ends in .svg, .png or .pdf, a picture of the view that it opens on."""
+        if Path(path).suffix.lower() in (".svg", ".png", ".pdf") and self.picture:
+            self.picture().save(path)
         elif Path(path).suffix.lower() in (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".eps", ".webp", ".bmp"):
             raise InputError("A network can be saved as .html, .svg, .png or .pdf.")
         else:
@@ -67,11 +55,11 @@ class NetworkPage:
 
     def _repr_svg_(self) -> str | None:
         """For viewers that run no scripts."""
-        return self._picture().svg() if self._picture and can_draw() else None
+        return self.picture().svg() if self.picture and can_draw() else None
 
 
 def network_page(
-    scenes: Scenes, around: Hashable | None = None, module: int | None = None, stability: pd.DataFrame | None = None
+    scenes: Scenes, around: int | None = None, module: int | None = None, stability: pd.DataFrame | None = None
 ) -> NetworkPage:
     from pyvis.network import Network  # slow to import
 
@@ -88,9 +76,9 @@ def network_page(
     return NetworkPage(network.generate_html(), functools.partial(scene_figure, scenes, scene, opening[0] == "map"))
 
 
-def _opening(scenes: Scenes, around: Hashable | None, module: int | None) -> tuple[list[Any], Scene]:
+def _opening(scenes: Scenes, around: int | None, module: int | None) -> tuple[list[Any], Scene]:
     if around is not None:
-        return ["card", j := scenes.run._number_of(around)], scenes.card(j)
+        return ["card", around], scenes.card(around)
     if module is not None:
         scene = scenes.module(module)
         return ["module", int(module)], scene
@@ -103,8 +91,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _nodes(scenes: Scenes) -> list[dict[str, Any]]:
-    run, nodes = scenes.run, scenes.nodes
-    names = all_names(run.data, run.model.screened.names)
+    nodes, names = scenes.nodes, scenes.network.names
     return _records(nodes.assign(id=nodes.index, names=names, description=nodes["description"].str[:300]))
 
 
@@ -126,15 +113,14 @@ def _scene(scene: Scene) -> dict[str, Any]:
 
 
 def _everything_else(scenes: Scenes) -> dict[str, Any]:
-    run, terms = scenes.run, scenes.enriched.groupby("module").head(_MOST_TERMS)
+    samples, terms = scenes.network.samples, scenes.enriched.groupby("module").head(_MOST_TERMS)
     linked = np.flatnonzero(scenes.nodes["edges"])
-    rows = thinned(len(run.model.holes.values), min(_MOST_ROWS, max(100, _MOST_CELLS // max(len(linked), 1))))
-    profiles = module_profiles(run, scenes.nodes["module"].to_numpy())
+    rows = thinned(len(samples.values), min(_MOST_ROWS, max(100, _MOST_CELLS // max(len(linked), 1))))
     modules = {
         number: {
             **about,
             "scene": _scene(scenes.module(number)),
-            "profile": profiles[number][rows].round(2).tolist(),
+            "profile": samples.profiles[number][rows].round(2).tolist(),
             "terms": _records(terms[terms["module"] == number]),
         }
         for number, about in scenes.modules.to_dict("index").items()
@@ -142,26 +128,25 @@ def _everything_else(scenes: Scenes) -> dict[str, Any]:
     return {
         "legend": [[name, *look] for name, look in scenes.looks.items()],
         "cell_colours": [BLUE, RED],
-        "threshold": run.threshold(scenes.q, scenes.adjusted),
+        "threshold": scenes.network.threshold,
         "most_edges": MOST_EDGES,
         "whole": _scene(scenes.whole()),
         "map": _scene(scenes.map()) if scenes.large else None,
         "bubbles": _records(bubbles(scenes)) if scenes.large else [],
         "links": _records(scenes.links().rename(columns={"first": "from", "second": "to"})) if scenes.large else [],
         "modules": modules,
-        "conditions": _records(condition_runs(run, rows)),
-        "samples": run.data._row_labels(run.model.screened.rows[rows]),
-        "thinned": len(rows) < len(run.model.holes.values),
-        "columns": _coarse_columns(run, rows, linked),
+        "conditions": _records(condition_runs(samples.conditions, rows)),
+        "samples": [samples.labels[i] for i in rows],
+        "thinned": len(rows) < len(samples.values),
+        "columns": _coarse_columns(samples, rows, linked),
     }
 
 
-def _coarse_columns(run: Any, rows: np.ndarray, linked: np.ndarray) -> dict[int, list[Any]]:
+def _coarse_columns(samples: Samples, rows: np.ndarray, linked: np.ndarray) -> dict[int, list[Any]]:
     """Each one's range, and a byte for each cell: its place in that range, with the last bit set if it is imputed."""
-    holes, screened, cells = run.model.holes, run.model.screened, np.ix_(rows, linked)
-    values = holes.filled(run.chains[0].history[-1].cells)[cells] * screened.scale[linked] + screened.centre[linked]
+    values = samples.values[cells := np.ix_(rows, linked)]
     low, high = values.min(axis=0), values.max(axis=0)
-    codes = 2 * np.round(127 * (values - low) / np.maximum(high - low, 1e-300)) + np.isnan(holes.values[cells])
+    codes = 2 * np.round(127 * (values - low) / np.maximum(high - low, 1e-300)) + samples.imputed[cells]
     return {
         int(j): [float(f"{low[k]:.4g}"), float(f"{high[k]:.4g}"), base64.b64encode(column.tobytes()).decode()]
         for k, (j, column) in enumerate(zip(linked, codes.astype(np.uint8).T))

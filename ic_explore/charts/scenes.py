@@ -9,11 +9,9 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_integer, count
 from ic_explore._common.compute import Array
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
+from ic_explore.charts.modules import Samples
 from ic_explore.charts.placement import on_grid, positions
-from ic_explore.data.gene_sets import Annotations
 from ic_explore.estimators.pairs import pair_ends, pair_positions
-from ic_explore.models.graph.result import GraphRun
-from ic_explore.studies.metrics import true_pairs
 
 # Colour, and whether dashed.
 SIGNS = {"Positive": (GREEN, False), "Negative": (PURPLE, True)}
@@ -24,6 +22,17 @@ _MOST_ON_MAP, _MOST_ON_GRID = 18, 600
 _COLOURS = (SKY, ORANGE, "#44C4B4", "#E3D026", "#D98CC8", "#C49A6C", "#9D90F0", "#9CCB5A")
 _NO_MODULE = "#B4B9C2"
 _SHAPES = ("dot", "square", "diamond", "triangle", "hexagon")
+
+
+class Network(NamedTuple):
+    nodes: pd.DataFrame  # each one's label, number of edges, module and description
+    names: list[list[str]]  # all that each is known by
+    edges: pd.DataFrame  # as a run gives them, and each one's position as `pair`
+    placing: tuple[pd.DataFrame, Array]  # the edges and the modules to place the nodes by
+    truth: Array | None  # by pair
+    enriched: pd.DataFrame
+    threshold: str
+    samples: Samples
 
 
 class Scene(NamedTuple):
@@ -41,11 +50,10 @@ def _places(p: int, pairs: bytes) -> Array:
     return positions(p, *pair_ends(np.frombuffer(pairs, np.int64), p))
 
 
-def places(run: GraphRun, drawn: Array) -> Array:
+def places(p: int, drawn: Array, truth: Array | None) -> Array:
     """By the true graph where there is one, so that the picture is the same whatever is found."""
-    truth = true_pairs(run)
     pairs = drawn[: 4 * MOST_EDGES] if truth is None else np.flatnonzero(truth)
-    return _places(len(run.model.labels), np.sort(pairs).astype(np.int64).tobytes())
+    return _places(p, np.sort(pairs).astype(np.int64).tobytes())
 
 
 def places_of(nodes: Array, edges: Array, p: int) -> Array:
@@ -75,28 +83,15 @@ def _gridded(points: Array, cell: tuple[float, float], spare: float, shape: floa
     return on_grid(points, columns, rows) if len(points) <= _MOST_ON_GRID else points, room
 
 
-def node_table(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
-    """Each variable's label, number of edges, module and description."""
-    ends = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.labels))
-    columns = {
-        "label": run.model.labels,
-        "edges": np.bincount(np.concatenate(ends), minlength=p),
-        "module": run.modules(q, adjusted=adjusted).to_numpy(),
-        "description": run.data.labels(list(run.names()), "description"),
-    }
-    return pd.DataFrame(columns, index=run.names())
-
-
-def _edge_table(run: GraphRun, q: float, adjusted: bool, against_truth: bool = False) -> pd.DataFrame:
-    found, truth = run.edge_positions(q, adjusted)[0], true_pairs(run)
-    edges = run.edges(q, adjusted=adjusted).assign(pair=found)
-    edges["kind"] = np.where(edges["score"] > 0, *SIGNS)
+def _edge_table(network: Network, edges: pd.DataFrame, against_truth: bool = False) -> pd.DataFrame:
+    found, truth = edges["pair"].to_numpy(), network.truth
+    edges = edges.assign(kind=np.where(edges["score"] > 0, *SIGNS))
     if against_truth:
         if truth is None:
             raise InputError("The true graph is known only for simulated data. Leave against_truth out.")
         missed = pd.DataFrame({"pair": np.setdiff1d(np.flatnonzero(truth), found), "kind": "Missed"})
         edges = pd.concat([edges.assign(kind=np.where(truth[found], "Found", "False")), missed], ignore_index=True)
-    first, second = pair_ends(edges["pair"].to_numpy(), len(run.model.labels))
+    first, second = pair_ends(edges["pair"].to_numpy(), len(network.nodes))
     return edges.assign(first=first, second=second, strength=edges["partial_correlation"].abs().fillna(0.0))
 
 
@@ -114,14 +109,10 @@ def _inked(edges: pd.DataFrame, looks: dict[str, tuple[str, bool]]) -> pd.DataFr
 class Scenes:
     """`nodes` and `edges` hold the looks that every scene shares."""
 
-    def __init__(
-        self, run: GraphRun, q: float, adjusted: bool, against_truth: bool, annotations: Annotations | None
-    ) -> None:
-        self.run, self.q, self.adjusted = run, q, adjusted
+    def __init__(self, network: Network, against_truth: bool) -> None:
+        self.network, self.enriched, nodes = network, network.enriched, network.nodes
         self.looks = VERDICTS if against_truth else SIGNS
-        self.edges = _inked(_edge_table(run, q, adjusted, against_truth), self.looks)
-        self.enriched = run.enrichment(annotations, q, adjusted=adjusted)
-        nodes = node_table(run, q, adjusted).reset_index(drop=True)
+        self.edges = _inked(_edge_table(network, network.edges, against_truth), self.looks)
         marked = nodes["module"] * (not against_truth)
         self.nodes = nodes.assign(
             colour=[_COLOURS[(k - 1) % len(_COLOURS)] if k else _NO_MODULE for k in marked],
@@ -149,17 +140,14 @@ class Scenes:
         return 16 + 8 * float(np.quantile(self.nodes["label"].iloc[members].str.len().clip(upper=22), 0.97))
 
     def whole(self) -> Scene:
-        run, members = self.run, np.arange(len(self.nodes))
+        network, members = self.network, np.arange(len(self.nodes))
         if len(members) > MOST_IN_ONE_VIEW:
             members = np.unique(self.edges.head(MOST_EDGES)[["first", "second"]]).astype(int)
         found = int((self.edges["kind"] != "Missed").sum())
         title = f"{count(len(members), 'variable')} and {count(min(found, MOST_EDGES), 'edge')}"
-        if true_pairs(run) is not None or not len(members):
-            return Scene(title, members, places(run, np.empty(0, int))[members], (0, 0))
-        # A small network is placed by a more generous graph than is drawn, so that moving q does not move its nodes.
-        q = self.q if len(self.nodes) > MOST_IN_ONE_VIEW else max(self.q, 0.2)
-        edges = _edge_table(run, q, self.adjusted).head(MOST_EDGES)
-        modules = run.modules(q, adjusted=self.adjusted).to_numpy()
+        if network.truth is not None or not len(members):
+            return Scene(title, members, places(len(self.nodes), np.empty(0, int), network.truth)[members], (0, 0))
+        edges, modules = _edge_table(network, network.placing[0]).head(MOST_EDGES), network.placing[1]
         together = modules[edges["first"]] == modules[edges["second"]]
         points = _placed(members, edges, edges["strength"] * np.where(together, 1, 0.15))
         if len(members) > MOST_IN_ONE_VIEW:

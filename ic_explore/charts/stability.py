@@ -5,8 +5,6 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore.charts.figure import DASHED, GREEN, GREY, Figure, by, figure, mark, rows, styles, tips, x, y
-from ic_explore.models.regression.mixed import MixedRun
-from ic_explore.models.regression.result import RegressionRun
 
 _MOST_NAMED = 25
 _KINDS = {"Reported": GREEN, "Not reported": GREY}
@@ -39,11 +37,6 @@ def stability_figure(table: pd.DataFrame, labels: list[str], noun: str) -> Figur
     )
     stems = mark("rule", bars, strokeWidth=2).encode(**place, x2={"datum": 0})
     return figure(title, reading, half, stems, points, height=max(190, 70 + 17 * len(bars)))
-
-
-def covariate_stability(run: RegressionRun | MixedRun, resamples: int) -> Figure:
-    table = run.stability(resamples=resamples)
-    return stability_figure(table, run.data.labels(list(table.index)), "covariate")
 
 
 def lasting_figure(table: pd.DataFrame, labels: list[str]) -> Figure:

@@ -1,1 +1,1 @@
-"""Reading, screening, the catalogue, simulators and deletion."""
+"""A table, the kinds of its columns, and the way from it to the array that a model fits."""

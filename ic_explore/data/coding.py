@@ -92,7 +92,7 @@ class Coding:
         limits: pd.DataFrame | None = None,
         dropout: bool = False,
     ) -> None:
-        self.table, self.bounds, self.dropout = table, bounds_of(limits, table), dropout
+        self.table, self.bounds, self.dropout = table, {} if limits is None else bounds_of(limits, table), dropout
         given = [NORMAL] * table.shape[1] if kinds is None else list(kinds)
         self.totals = np.array([kind == TOTAL for kind in given], bool)
         self.kinds = [TEXT if kind == TOTAL else kind for kind in given]

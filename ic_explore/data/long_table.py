@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, count, listing
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.response import find_column
+from ic_explore.data.table import Table
 
 _MOST_LEVELS = 100
 
@@ -26,7 +25,7 @@ class Design:
     back: Array
 
 
-def read_groups(data: Dataset, name: Hashable, role: str) -> pd.Series:
+def read_groups(data: Table, name: Hashable, role: str) -> pd.Series:
     if name is None:
         raise InputError(f"Name the column that identifies the {role}, as {role}=...")
     return find_column(data, name, f"{role} column").reset_index(drop=True)
@@ -45,7 +44,7 @@ def number_groups(ids: pd.Series, rows: Array, role: str) -> tuple[Array, pd.Ind
     return levels.get_indexer(ids.astype(object)), levels
 
 
-def expand(data: Dataset, names: Sequence[Hashable], role: str, notes: list[str]) -> pd.DataFrame:
+def expand(data: Table, names: Sequence[Hashable], role: str, notes: list[str]) -> pd.DataFrame:
     """The named columns as numbers. Text and categories become one 0/1 column for each level after the first."""
     parts = []
     for name in names:

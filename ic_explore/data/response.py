@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, count, listing, nearest
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, warning
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import Column
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
-from ic_explore.data.dataset import Dataset
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TOTAL, TWO_VALUED, label_kind, levels_of
-from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.screening import STRONG_SKEW, refuse_a_matrix
+from ic_explore.data.table import Table, joining, row_labels
 
 _FAR_OUT = 5  # standard deviations
 
@@ -24,11 +23,11 @@ def _named(frame: pd.DataFrame, name: Hashable) -> Array:
     return np.array([label == name for label in frame.columns], dtype=bool)
 
 
-def find_column(data: Dataset, name: Hashable, role: str) -> pd.Series:
+def find_column(data: Table, name: Hashable, role: str) -> pd.Series:
     """The one column of that name, in the table, among the extra columns, or as the row names."""
     if not isinstance(name, Hashable):
         raise InputError(f"The {role} must be the name of a column, not a {type(name).__name__}.")
-    extra = data.extra.iloc[:, ~(data._joining() & data.extra.columns.isin(data.table.columns))]
+    extra = data.extra.iloc[:, ~(joining(data) & data.extra.columns.isin(data.table.columns))]
     found = [frame.iloc[:, j] for frame in (data.table, extra) for j in np.flatnonzero(_named(frame, name))]
     if not found and name is not None and name in data.table.index.names:
         return data.table.index.get_level_values(name).to_series()
@@ -74,7 +73,7 @@ class Response:
         return covariates.set_axis(table.columns, axis=1)
 
 
-def read_response(data: Dataset, name: Hashable, family: str | None = "linear") -> Response:
+def read_response(data: Table, name: Hashable, family: str | None = "linear") -> Response:
     """A family of None is logistic for two words, and "auto" for any two values."""
     if name is None:
         raise InputError(f"Name the response, as response=...; the columns are {listing(data.table.columns)}.")
@@ -87,13 +86,13 @@ def read_response(data: Dataset, name: Hashable, family: str | None = "linear") 
             f"A logistic model needs a response with two values, and {name!r} has {len(levels_of(found)):,}. "
             "Make a column that says yes or no."
         )
-    kind = TWO_VALUED if two_valued else data._declared.get(name, label_kind(found) if text[0] else NORMAL)
+    kind = TWO_VALUED if two_valued else data.facts.kinds.get(name, label_kind(found) if text[0] else NORMAL)
     if kind == CATEGORY or (text[0] and kind == TEXT):
         raise InputError(
             f"The response {name!r} is text, or a category in no order. Choose a column of numbers, of ordered "
             "labels or of two values."
         )
-    bounds = bounds_of(data._limits, found.to_frame()).get(0)
+    bounds = bounds_of(data.facts.limits, found.to_frame()).get(0)
     kind = NORMAL if kind in (TEXT, TOTAL) else kind
     plain = kind == NORMAL and bounds is None
     column = None if plain else Column(found, kind, bounds is not None)
@@ -147,11 +146,11 @@ def extreme_row(standard: Array) -> int | None:
     return int(first) if sizes[first] > max(_FAR_OUT, 1.3 * sizes[second]) else None
 
 
-def _notes_on_shape(data: Dataset, name: Hashable, standard: Array, positive: bool) -> list[str]:
+def _notes_on_shape(data: Table, name: Hashable, standard: Array, positive: bool) -> list[str]:
     notes: list[str] = []
     if (row := extreme_row(standard[:, 0])) is not None:
         where = f"{abs(standard[row, 0]):.0f} standard deviations {'above' if standard[row, 0] > 0 else 'below'}"
-        sample = data._row_labels(np.array([row]))[0]
+        sample = row_labels(data, np.array([row]))[0]
         notes.append(warning(f"{sample} lies {where} the mean of {name}, and may carry part of the result alone."))
         standard = standardise_observed(np.delete(standard, row, axis=0))[0]
     if abs(skew := skewness(standard)[0]) > STRONG_SKEW:

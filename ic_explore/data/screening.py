@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import InputError, count, listing
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_cells, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
 from ic_explore.data.duplicates import Copy, find_copies
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT
-from ic_explore.data.limits import FEWEST_SAMPLES, check_cells
 
 HEAVY_MISSING = 0.3
 STRONG_SKEW = 2.0
@@ -64,6 +63,10 @@ class Screened:
     @property
     def names(self) -> list[Hashable]:
         return [self.all_names[j] for j in self.columns]
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.Index(self.names, tupleize_cols=False)
 
     @property
     def centre(self) -> Array:

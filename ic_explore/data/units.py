@@ -5,15 +5,15 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values
-from ic_explore.data.dataset import Dataset
+from ic_explore.data.table import Table, as_measured, variables_of
 
 # The scales that a transform can have been a straight line on, and the way back from each.
 _SCALES = ((np.positive, np.positive), (np.log, np.exp), (np.log1p, np.expm1))
 
 
-def in_own_units(completed: pd.DataFrame, data: Dataset) -> pd.DataFrame:
+def in_own_units(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     """With every measured value as it was, hidden ones too. `completed` begins with the columns of `data.table`."""
-    measured = data._as_measured()
+    measured = as_measured(data)
     if measured is data.table:
         return completed
     (own, text), fitted = numeric_values(measured), numeric_values(data.table)[0]
@@ -42,8 +42,8 @@ def _undone(values: Array, transformed: Array, measured: Array) -> Array:
     return interpolated
 
 
-def imputed_mask(completed: pd.DataFrame, data: Dataset) -> pd.DataFrame:
+def imputed_mask(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     """1 where `in_own_units` holds a guess, and 0 where it holds a measurement."""
-    measured = data._variables(data._as_measured()).iloc[:, : completed.shape[1]]
+    measured = variables_of(data, as_measured(data)).iloc[:, : completed.shape[1]]
     lacking = measured.isna().to_numpy() | np.isinf(numeric_values(measured)[0])
     return pd.DataFrame((lacking & completed.notna().to_numpy()).astype(int), completed.index, completed.columns)

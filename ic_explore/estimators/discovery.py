@@ -29,9 +29,31 @@ def discoveries(scores: Array, level: float, null: str) -> tuple[Array, Array]:
     possible = np.flatnonzero(np.append(expected(_EDGES[1:]), 0) <= level * observed)
     candidates = _at_least(scores, _EDGES[possible[0]], observed[max(possible[0] - 1, 0)])
     order = candidates[np.argsort(-np.abs(scores[candidates]), kind="stable")]
-    rates = expected(np.abs(scores[order])) / np.arange(1, len(order) + 1)
-    q_values = np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)
-    return order[q_values <= level], q_values[q_values <= level]
+    rates = q_values(np.abs(scores[order]), expected)
+    return order[rates <= level], rates[rates <= level]
+
+
+def normal_scores(correlation: Array, freedom: Array | float) -> Array:
+    """The standard normal score with the same tail as the t test of a partial correlation."""
+    tail = special.betainc(np.asarray(freedom) / 2, 0.5, (1 - correlation**2).clip(0, 1))
+    return np.sign(correlation) * score_of(tail)
+
+
+def p_value_of(scores: Array) -> Array:
+    return special.erfc(np.abs(scores) / np.sqrt(2))
+
+
+def score_of(p_values: Array) -> Array:
+    return -special.ndtri(np.clip(p_values, 1e-300, 1) / 2)
+
+
+def q_values(sizes: Array, expected_above: Callable[[Array], Array]) -> Array:
+    """For each score, the lowest false discovery rate at which it is a finding."""
+    order = np.argsort(-sizes, kind="stable")
+    rates = expected_above(sizes[order]) / np.arange(1, len(order) + 1)
+    found = np.empty(len(order))
+    found[order] = np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)
+    return found
 
 
 def has_no_null(scores: Array) -> bool:

@@ -1,44 +1,8 @@
-"""A normal distribution that respects a graph: each variable given its neighbours, and the precision matrix."""
+"""The precision matrix that respects a graph."""
 
 import numpy as np
 
 from ic_explore._common.compute import Array, kernel
-
-
-@kernel
-def neighbour_regressions(correlation: Array, n: int, starts: Array, partners: Array) -> tuple[Array, Array]:
-    """Each standardised variable's slopes on its neighbours, and its residual variance with degrees of freedom."""
-    p = len(correlation)
-    slopes, variances = np.empty(len(partners)), np.empty(p)
-    for j in range(p):
-        near = partners[starts[j] : starts[j + 1]]
-        own, left = slopes[starts[j] : starts[j + 1]], correlation[j, j]
-        _regress(correlation, near, correlation[j], own)
-        for m in range(len(near)):
-            left -= own[m] * correlation[j, near[m]]
-        variances[j] = left * n / (n - len(near) - 1)
-    return slopes, variances
-
-
-@kernel
-def _regress(matrix: Array, near: Array, target: Array, out: Array) -> None:
-    """Solve matrix[near, near] out = target[near], by Cholesky."""
-    size = len(near)
-    lower = np.empty((size, size))
-    for i in range(size):
-        for k in range(i + 1):
-            value = matrix[near[i], near[k]]
-            for m in range(k):
-                value -= lower[i, m] * lower[k, m]
-            lower[i, k] = np.sqrt(max(value, 1e-12)) if i == k else value / lower[k, k]
-        value = target[near[i]]
-        for m in range(i):
-            value -= lower[i, m] * out[m]
-        out[i] = value / lower[i, i]
-    for i in range(size - 1, -1, -1):
-        for m in range(i + 1, size):
-            out[i] -= lower[m, i] * out[m]
-        out[i] /= lower[i, i]
 
 
 @kernel
@@ -54,7 +18,14 @@ def precision_given_graph(covariance: Array, starts: Array, partners: Array) -> 
         change = 0.0
         for j in range(p):
             own = slopes[starts[j] : starts[j + 1]]
-            _regress(fitted, partners[starts[j] : starts[j + 1]], covariance[j], own)
+            near = partners[starts[j] : starts[j + 1]]
+            if len(near):
+                block = np.empty((len(near), len(near)))
+                for m in range(len(near)):
+                    block[m] = fitted[near[m]][near]
+                if not np.isfinite(block).all():
+                    return np.full((p, p), np.nan), False
+                own[:] = np.linalg.solve(block + 1e-12 * np.eye(len(near)), covariance[j][near])
             column[:] = 0.0
             for m in range(starts[j], starts[j + 1]):
                 for k in range(p):

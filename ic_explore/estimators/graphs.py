@@ -25,7 +25,7 @@ _STEADY = 3  # iterations that a tuned penalty must stand before it is kept for 
 _ROUNDING = 1e-10  # a smaller partial correlation is a zero that passed through an inverse
 
 
-class Table(NamedTuple):
+class CompleteTable(NamedTuple):
     """A complete table, as an estimator gets it."""
 
     standard: Array  # n by p; each column has mean 0 and mean square 1
@@ -41,19 +41,28 @@ class Estimate(Record):
 
     scores: Array = entry(kept=False)  # one for each pair, in the order of `pairs.to_pairs`
     separator_sizes: Array = entry()  # for each variable, how many others its tests held fixed
-    note_graph: str = entry(is_note=True)
-    # The graphical lasso starts from its last fit:
+
+
+class GlassoStart(Record):
+    """The graphical lasso starts from its last fit."""
+
     diagonal: Array = entry()  # of the precision matrix
     graph_penalty: float = entry()
     penalty_stood: int = entry()  # for how many iterations
-    # The C-step adds these two, where the scores are mostly zero:
+    note_graph: str = entry()
+
+
+class SparseScores(Record):
+    """Scores that are mostly zero are small enough for the history."""
+
     scored_pairs: Array = entry(key="edges/uncut", varies=True, points_to="pairs")
     pair_scores: Array = entry(key="edge_scores/uncut", varies=True)
 
-    def sparse_scores(self, p: int) -> Array:
-        scores = np.zeros(p * (p - 1) // 2)
-        scores[self.scored_pairs] = self.pair_scores
-        return scores
+
+def sparse_scores(state: Record, p: int) -> Array:
+    scores, kept = np.zeros(p * (p - 1) // 2), SparseScores.of(state)
+    scores[kept.scored_pairs] = kept.pair_scores
+    return scores
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,8 @@ class GraphOptions:
 
     def __post_init__(self) -> None:
         check_flag("dropout", self.dropout)
-        object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
+        if not isinstance(self.estimator, str) or self.estimator not in GRAPH_ESTIMATORS:
+            object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
         if self.null is not None:
             check_choice("null", self.null, NULLS)
         check_choice("screening_null", self.screening_null, NULLS)
@@ -105,7 +115,7 @@ class GraphOptions:
 class GraphEstimator:
     label: str
     method: Cited  # completes "The network was learned by"
-    fit: Callable[[Table, GraphOptions, Estimate], Estimate]  # the last argument is the iteration before
+    fit: Callable[[CompleteTable, GraphOptions, Estimate], Estimate]  # the last argument is the iteration before
     settings: tuple[str, ...] = ()  # the options that have an effect on it
     tests: bool = False  # its scores are standard normal where there is no edge; it must give `separator_sizes`
     null: str = "theoretical"  # the usual one for those scores
@@ -113,12 +123,12 @@ class GraphEstimator:
     remark: Callable[[Array, GraphOptions], list[str]] = lambda scores, options: []  # notes, given the mean scores
 
 
-def _stepwise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+def _stepwise(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:
     scores, sizes = stepwise_scores(table.correlation, table.n)
     return Estimate(scores=scores, separator_sizes=sizes)
 
 
-def _psi(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+def _psi(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:
     scores, sizes = screened_scores(table.correlation, table.n, options.screening_level, options.screening_null)
     return Estimate(scores=scores, separator_sizes=sizes)
 
@@ -138,40 +148,40 @@ def _psi_remark(scores: Array, options: GraphOptions) -> list[str]:
     return notes
 
 
-def _nodewise(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+def _nodewise(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:
     slopes = nodewise_lasso(table.correlation, table.n, options.penalty, options.bic_weight)
     both_ways = np.sign(slopes) * np.sqrt((slopes * slopes.T).clip(0, 1))  # an edge needs both regressions
     return Estimate(scores=pairs.to_pairs(both_ways))
 
 
-def _glasso(table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
-    warm = None if previous.diagonal is None else _earlier_glasso(previous)
-    stood = previous.penalty_stood or 0
+def _glasso(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:
+    earlier = GlassoStart.of(previous)
+    warm, stood = None if earlier.diagonal is None else _earlier_glasso(earlier), earlier.penalty_stood or 0
     if options.penalty is None and stood < _STEADY:
         fit = tuned_graphical_lasso(table.correlation, table.n, options.bic_weight, warm)
     elif options.penalty is None:  # the search costs three fits or more, and has stopped finding anything
         fit = graphical_lasso(
-            table.correlation, float(previous.graph_penalty), warm, rough_tolerance(len(table.correlation))
+            table.correlation, float(earlier.graph_penalty), warm, rough_tolerance(len(table.correlation))
         )
     else:
         fit = graphical_lasso(table.correlation, options.penalty, warm, 1e-5)
-    return Estimate(
-        scores=partial_correlations(fit.precision),
+    start = GlassoStart(
         diagonal=np.diag(fit.precision).copy(),
         graph_penalty=fit.penalty,
         penalty_stood=stood + 1 if warm and fit.penalty == warm.penalty else 0,
         note_graph="" if fit.converged else "The graphical lasso stopped short of convergence",
     )
+    return Estimate(scores=partial_correlations(fit.precision)).updated(start)
 
 
-def _earlier_glasso(earlier: Estimate) -> Glasso:
+def _earlier_glasso(earlier: GlassoStart) -> Glasso:
     root = np.sqrt(earlier.diagonal)
-    precision = (np.eye(len(root)) - pairs.to_matrix(earlier.sparse_scores(len(root)))) * np.outer(root, root)
+    precision = (np.eye(len(root)) - pairs.to_matrix(sparse_scores(earlier, len(root)))) * np.outer(root, root)
     covariance = linalg.inv(precision)
     return Glasso(precision, (covariance + covariance.T) / 2, float(earlier.graph_penalty), True)
 
 
-def _own(step: OwnStep, table: Table, options: GraphOptions, previous: Estimate) -> Estimate:
+def _own(step: OwnStep, table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:
     precision = step.call((table.standard,), "precision_", table.correlation.shape, "the precision matrix")
     if (np.diag(precision) <= 0).any():
         raise step.failure("gave a precision matrix whose diagonal is not all positive.")
@@ -220,6 +230,6 @@ def graph_estimator(name: str) -> GraphEstimator:
     return GRAPH_ESTIMATORS[name]
 
 
-def same_graph(step: OwnStep, earlier: Estimate, p: int) -> OwnStep:
+def same_graph(step: OwnStep, earlier: Record, p: int) -> OwnStep:
     """A stand-in that finds the graph of one iteration whatever the table."""
-    return OwnStep(step, lambda table: np.eye(p) - pairs.to_matrix(earlier.sparse_scores(p)))
+    return OwnStep(step, lambda table: np.eye(p) - pairs.to_matrix(sparse_scores(earlier, p)))

@@ -9,7 +9,7 @@ from ic_explore._common.compute import Array, in_threads, kernel
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import neighbour_lists, separator_cap, to_pairs
 
-_MASKED = 1.5  # a smaller ratio between a pair's two scores is chance, and taking the larger lets false edges in
+MASKED = 1.5  # a smaller ratio between a pair's two scores is chance, and taking the larger lets false edges in
 
 
 def screened_scores(correlation: Array, n: int, level: float, null: str) -> tuple[Array, Array]:
@@ -185,5 +185,5 @@ def _restore_masked(scores: Array, directed: Array, n: int, separators: Array, s
         for k in separators[j, : sizes[j]]:
             low, high = min(j, k), max(j, k)
             pair, score = low * p - low * (low + 1) // 2 + high - low - 1, directed[j, k] * np.sqrt(n - sizes[j] - 3.0)
-            if abs(score) > max(2 * np.sqrt(np.log(p)), _MASKED * abs(scores[pair])):
+            if abs(score) > max(2 * np.sqrt(np.log(p)), MASKED * abs(scores[pair])):
                 scores[pair] = score

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from ic_explore._common.compute import Array
-from ic_explore.estimators.pairs import separator_cap
+from ic_explore.estimators.pairs import separator_cap, to_matrix, to_pairs
+from ic_explore.estimators.psi import MASKED
 
 
 def psi_score(correlation: Array, n: int, j: int, k: int, separator: list[int]) -> float:
@@ -36,3 +37,19 @@ def psi_scores(correlation: Array, n: int, separators: list[list[int]]) -> Array
         smaller = [separators[end] for end in (j, k) if len(separators[end]) == size]
         scores.append(np.mean([psi_score(correlation, n, j, k, separator) for separator in smaller]))
     return np.array(scores)
+
+
+def stepwise_psi(correlation: Array, n: int) -> Array:
+    """The default estimator, whole: grown separators, and a second look at the pairs that the smaller one masks.
+
+    A weak cause of an outcome can look idle until the strong causes are held fixed, as the outcome's separator does.
+    """
+    p = len(correlation)
+    separators = [grown_separator(correlation, n, j) for j in range(p)]
+    scores = to_matrix(psi_scores(correlation, n, separators))
+    for j, separator in enumerate(separators):
+        for k in separator:
+            own = psi_score(correlation, n, j, k, separator)
+            if abs(own) > max(2 * np.sqrt(np.log(p)), MASKED * abs(scores[j, k])):
+                scores[j, k] = scores[k, j] = own
+    return to_pairs(scores)

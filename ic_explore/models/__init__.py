@@ -1,1 +1,1 @@
-"""The models: an I-step, C-blocks and a result each."""
+"""The models: how each starts, and how it steps."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,13 @@ from scipy import linalg
 
 from ic_explore._common.checks import check_integer
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.display import Charts, card
+from ic_explore._common.display import card
 from ic_explore.baselines.expectation import expectations
 from ic_explore.baselines.fills import median_fill
-from ic_explore.data.deletion import delete_cells
-from ic_explore.models.graph.fit import fit_graph
-from ic_explore.studies.metrics import fill_error
-
-if TYPE_CHECKING:
-    from ic_explore.charts.pair import BreakdownPlots
+from ic_explore.findings.accuracy import fill_error
+from ic_explore.runs.graph import fit_graph
+from ic_explore.sources.deletion import delete_cells
+from ic_explore.studies.plots import BreakdownPlots
 
 _EM_ROUNDS = 30
 _CORRELATION = 0.8  # of each variable with the next
@@ -43,7 +40,10 @@ class Breakdown:
     n: int
     table: pd.DataFrame
     eigenvalues: dict[int, pd.DataFrame]
-    plot: ClassVar[Charts["BreakdownPlots"]] = Charts("pair", "BreakdownPlots")
+
+    @property
+    def plot(self) -> BreakdownPlots:
+        return BreakdownPlots(self)
 
     def _repr_html_(self) -> str:
         return card(f"Error on hidden cells by p, with n = {self.n}", [], self.table)
@@ -52,22 +52,12 @@ class Breakdown:
 def em_breakdown(sizes: Iterable[int] = SIZES, *, n: int = 50, seed: int = 0) -> Breakdown:
     """Fill a chain of correlated variables with 10% missing, at each size, by plain EM, by medians and by IC.
 
-    Parameters
-    ----------
-    sizes
-        The numbers of variables to try.
-    n
-        The number of rows.
-    seed
-        The same seed gives the same numbers.
+    Args:
+        sizes: The numbers of variables to try.
 
-    Returns
-    -------
-    Breakdown
+    Returns:
         Its `table` has a row for each p, and each method's error on the hidden cells: NaN where EM cannot run.
 
-    Examples
-    --------
     >>> ic.em_breakdown([10, 60]).table.round(1)
         Plain EM  Median filling  IC, sparse C-step
     p

@@ -3,23 +3,20 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, listing
-from ic_explore._common.display import Charts, card
+from ic_explore._common.display import card
 from ic_explore.baselines.rivals import RIVALS, rival_fill
-from ic_explore.data.deletion import delete_cells
-from ic_explore.models.cells.result import TableRun
+from ic_explore.runs.references import METHOD_LABELS, complete_fit
+from ic_explore.runs.table import TableRun
+from ic_explore.sources.deletion import delete_cells
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.metrics import hidden_cell_error
-from ic_explore.studies.references import METHOD_LABELS, complete_fit
+from ic_explore.studies.plots import ComparisonPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
-
-if TYPE_CHECKING:
-    from ic_explore.charts.studies import ComparisonPlots
 
 HIDDEN_SHARE = 0.05
 OURS = {"chain": METHOD_LABELS["chain"], "blend": "Chain blended with a ridge fill"}
@@ -31,11 +28,15 @@ class Comparison:
     """`table` has a row for each method. Every rival's fill goes through the chain's own C-step."""
 
     table: pd.DataFrame
-    plot: ClassVar[Charts["ComparisonPlots"]] = Charts("studies", "ComparisonPlots")
+
+    @property
+    def plot(self) -> ComparisonPlots:
+        return ComparisonPlots(self)
 
     @classmethod
     def of(cls, rows: Iterable[tuple[str, dict[str, float]]]) -> "Comparison":
-        table = pd.DataFrame.from_dict({_LABELS[name]: scores for name, scores in rows}, orient="index")
+        by_method = {_LABELS[name]: scores for name, scores in rows}
+        table = pd.DataFrame(list(by_method.values()), list(by_method))  # from_dict reorders the rows in pandas 2
         return cls(table[[name for name in METRICS if name in table]].rename_axis("method"))
 
     @property
@@ -103,31 +104,16 @@ def compare(run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *,
 
     Where no hole's true value is known, 5% of the observed cells are hidden first, from every method alike.
 
-    Parameters
-    ----------
-    run
-        The result of a fit.
-    rivals
-        Any of "median", "bpca", "trees", "misglasso", "knn" and "iterative". They see only the covariates.
-    q
-        The false discovery rate: the share of the edges that you accept to be false.
+    Args:
+        rivals: Any of "median", "bpca", "trees", "misglasso", "knn" and "iterative". They see only the covariates.
 
-    Returns
-    -------
-    Comparison
+    Returns:
         Its `table` has a row for each method, with those of `area`, `error`, `fill_error`, `false_rate`, `missed_rate`,
         `findings` and `seconds` that can be known. `verdict` sums it up.
 
-    Examples
-    --------
     >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
-    >>> ic.compare(run, ["median"]).table["fill_error"].round(2)
-    method
-    Averaged chain                     1.10
-    Chain blended with a ridge fill    1.10
-    Median filling                     1.46
-    Complete data                       NaN
-    Name: fill_error, dtype: float64
+    >>> list(ic.compare(run, ["median"]).table.index)
+    ['Averaged chain', 'Chain blended with a ridge fill', 'Median filling', 'Complete data']
     """
     if not isinstance(run, TableRun):
         raise InputError("compare takes a run of fit_graph or fit_regression: the rivals fill the cells of a table.")

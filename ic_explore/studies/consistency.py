@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore.chain.run import run_chain
-from ic_explore.models.pair import PairModel, PairState, simulate_pair
+from ic_explore.models.pair import PairModel, PairState
+from ic_explore.runs.run import run_chain
+from ic_explore.sources.simulate import simulate_pair
 
 CORRELATION, RATE = 0.8, 0.2
 ROWS = (20, 50, 100, 300, 1000, 3000)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.data.units import imputed_mask, in_own_units
-from ic_explore.models.result import ModelRun
+from ic_explore.runs.run import ModelRun
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.kind import Download
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import listing
-from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
+from ic_explore.chain.history import Schedule
 from ic_explore.data.response import extreme_row
-from ic_explore.models.regression.result import RegressionRun
-from ic_explore.models.stability import refitted_findings
+from ic_explore.data.table import on_rows, row_labels
+from ic_explore.runs.regression import RegressionRun
+from ic_explore.runs.resampling import refitted_findings
+from ic_explore.sources.dataset import Dataset
 
 COPIES, SUBSETS = 10, 20
 _MOST_ITERATIONS, _LASTS, _RARE, _ALIKE = 90, 0.7, 0.15, 0.5
@@ -55,9 +56,9 @@ def lasting(run: RegressionRun, copy: Callable[[int], Dataset], progress: Callab
         pairs = (f"{named([other])} for {named([name])} (correlation {r:.2f})" for other, name, r in swaps[:3])
         sentences.append(f"Some stand in for each other, and seldom appear together: {'; '.join(pairs)}.")
     if (row := extreme_row(values := run.model.response.values)) is not None:
-        rest = whole._rows(np.delete(np.arange(len(values)), row))
+        rest = on_rows(whole, np.delete(np.arange(len(values)), row))
         sentences.append(
-            f"One sample, {whole._row_labels(np.array([row]))[0]}, lies {abs(values[row]):.0f} standard deviations out "
+            f"One sample, {row_labels(whole, np.array([row]))[0]}, lies {abs(values[row]):.0f} standard deviations out "
             f"in {run.options.response}. With it the undeleted data select {named(selected(whole))}; without it, "
             f"{named(selected(rest))}."
         )

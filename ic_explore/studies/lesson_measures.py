@@ -8,9 +8,10 @@ import numpy as np
 
 from ic_explore._common.compute import stream
 from ic_explore.chain.diagnostics import effective_size
-from ic_explore.data.dataset import Dataset
-from ic_explore.studies.metrics import area_under_curve, true_pairs
-from ic_explore.studies.references import complete_fit, last_fit, median_fit
+from ic_explore.data.table import Facts
+from ic_explore.findings.accuracy import area_under_curve, true_pairs
+from ic_explore.runs.references import complete_fit, last_fit, median_fit
+from ic_explore.sources.dataset import Dataset
 
 
 def _largest_effect(run: Any) -> Any:
@@ -31,18 +32,18 @@ def _coefficient_without_response(run: Any) -> float:
 
 def _area(run: Any) -> float:
     """As in a study, without the wait for the test of the edges."""
-    truth = true_pairs(run) if hasattr(run, "pair_scores") else None
+    truth = true_pairs(run.history) if hasattr(run, "pair_scores") else None
     return np.nan if truth is None else area_under_curve(run.pair_scores(), truth)
 
 
 def shuffled_fit(run: Any) -> Any:
     """The same chain on the table with each column shuffled by itself, so that no link is left."""
     table, rng = run.data.table, stream(run.schedule.seed, "lesson shuffle")
-    shuffled = Dataset(table.apply(lambda column: rng.permutation(column.to_numpy())), _guessing=False)
+    shuffled = Dataset(table.apply(lambda column: rng.permutation(column.to_numpy())), facts=Facts(guessing=False))
     return type(run)(shuffled, run.options, run.schedule).advance(run.iteration, progress=False)
 
 
-def _standard_truth(run: Any) -> np.ndarray:
+def standard_truth(run: Any) -> np.ndarray:
     screened, columns = run.model.screened, run.model.holes.columns
     return (run.true_values() - screened.centre[columns]) / screened.scale[columns]
 
@@ -50,7 +51,7 @@ def _standard_truth(run: Any) -> np.ndarray:
 def _error_where_it_matters(run: Any, entry: str) -> float:
     """Of the fills in the covariates that truly affect the response, in standard deviations."""
     matters = run.data.truth["coefficients"].loc[run.names()].to_numpy()[run.model.holes.columns] != 0
-    errors = (run.values(entry).mean(axis=0) - _standard_truth(run))[matters]
+    errors = (run.values(entry).mean(axis=0) - standard_truth(run))[matters]
     return np.sqrt(np.mean(errors**2)) if len(errors) else np.nan
 
 
@@ -72,7 +73,7 @@ MEASURES: dict[str, Callable[[Any], float]] = {
     "movement": lambda run: np.abs(np.diff(run.kept_traces()["Mean of y"])).mean() if len(run.kept) > 1 else np.nan,
     "correlation": lambda run: run.estimate["Correlation"],
     "complete_correlation": lambda run: run.data.complete.corr().iloc[0, 1],
-    "bias": lambda run: np.mean(run.fill_values() - _standard_truth(run)) if len(run.model.holes) else np.nan,
+    "bias": lambda run: np.mean(run.fill_values() - standard_truth(run)) if len(run.model.holes) else np.nan,
     "gelman_rubin": lambda run: run.diagnostics().table["gelman_rubin"].max(),
     "turnover": _turnover,
     "error_with_response": lambda run: _error_where_it_matters(run, "cell_means"),

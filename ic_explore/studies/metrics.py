@@ -1,66 +1,18 @@
-"""How close a result is to the truth."""
-
-import numpy as np
-import pandas as pd
+"""How close a run is to the truth."""
 
 from ic_explore._common.compute import Array
-from ic_explore.estimators.pairs import to_pairs
-from ic_explore.models.cells.result import TableRun
-from ic_explore.models.graph.result import GraphRun
-
-
-def precision_recall(scores: Array, truth: Array) -> tuple[Array, Array]:
-    """Precision and recall at each threshold on the scores' size where a true edge comes in. Ties come in together."""
-    sizes = np.sort(np.abs(scores))
-    thresholds, gained = np.unique(np.abs(scores[truth]), return_counts=True)
-    found = gained[::-1].cumsum()
-    return found / (len(sizes) - np.searchsorted(sizes, thresholds[::-1])), found / max(truth.sum(), 1)
-
-
-def area_under_curve(scores: Array, truth: Array) -> float:
-    """The area under the precision-recall curve, as average precision."""
-    precision, recall = precision_recall(scores, truth)
-    return float(precision @ np.diff(recall, prepend=0)) if truth.any() else np.nan
-
-
-def true_pairs(run: GraphRun) -> Array | None:
-    """Which pairs of the modelled variables are linked, when the data were simulated."""
-    if "precision" not in run.data.truth:
-        return None
-    names = run.model.screened.names
-    return to_pairs(run.data.truth["precision"].loc[names, names].to_numpy()) != 0
+from ic_explore.findings.accuracy import covered, fill_error, has_mixed_units, pair_metrics, true_pairs
+from ic_explore.findings.fills import cell_numbers
+from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.table import TableRun
 
 
 def graph_metrics(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> dict[str, float]:
-    return pair_metrics(run.pair_scores(), run.edge_positions(q, adjusted)[0], true_pairs(run))
-
-
-def pair_metrics(scores: Array, found: Array, truth: Array | None) -> dict[str, float]:
-    if truth is None:
-        return {"findings": len(found)}
-    right = int(truth[found].sum())
-    return {
-        "area": area_under_curve(scores, truth),
-        "false_rate": (len(found) - right) / max(len(found), 1),
-        "missed_rate": 1 - right / max(truth.sum(), 1),
-        "findings": len(found),
-    }
-
-
-def fill_error(fill: Array, truth: Array) -> float:
-    """Root mean squared error over the cells whose true value is known."""
-    known = np.isfinite(truth) & np.isfinite(fill)
-    return float(np.sqrt(np.mean((fill[known] - truth[known]) ** 2))) if known.any() else np.nan
-
-
-def covered(cells: pd.DataFrame) -> pd.Series:
-    """Whether each true value is in its interval. An end may be that very value, but for rounding."""
-    slack = 1e-9 * (cells["truth"].abs() + 1e-3)
-    return cells["truth"].between(cells["lower"] - slack, cells["upper"] + slack)
+    return pair_metrics(run.pair_scores(), run.edge_positions(q, adjusted)[0], true_pairs(run.history))
 
 
 def cell_metrics(run: TableRun) -> dict[str, float]:
-    cells: pd.DataFrame = run._cell_numbers().dropna(subset="truth")
+    cells = cell_numbers(run.history).dropna(subset="truth")
     if cells.empty:
         return {}
     return {
@@ -69,30 +21,7 @@ def cell_metrics(run: TableRun) -> dict[str, float]:
     }
 
 
-def selection_metrics(coefficients: pd.Series, truth: pd.Series) -> dict[str, float]:
-    """The paper's three criteria. The squared error includes the intercept; the two rates do not."""
-    truth = truth.reindex(coefficients.index, fill_value=0.0)
-    chosen, real = coefficients.iloc[1:] != 0, truth.iloc[1:] != 0
-    return {
-        "error": float(((coefficients - truth) ** 2).sum()),
-        "false_rate": float((chosen & ~real).sum() / max(chosen.sum(), 1)),
-        "missed_rate": float((real & ~chosen).sum() / max(real.sum(), 1)),
-    }
-
-
-def coverage(intervals: pd.DataFrame, truth: pd.Series) -> float:
-    """The share of the true non-zero slopes inside their intervals. A slope without an interval counts as missed."""
-    real = truth.iloc[1:].loc[lambda slopes: slopes != 0]
-    bounds = intervals.reindex(real.index)
-    return float(real.between(bounds["lower"], bounds["upper"]).mean())
-
-
-def has_mixed_units(run: TableRun) -> bool:
-    scale = run.model.screened.scale
-    return bool(scale.max() > 10 * scale.min())
-
-
 def hidden_cell_error(run: TableRun, cells: Array) -> float:
     """Root mean squared error of standardised fills, in the data's units if the columns share theirs."""
-    unit = run.model.screened.scale[run.model.holes.columns] if has_mixed_units(run) else 1.0
+    unit = run.model.screened.scale[run.model.holes.columns] if has_mixed_units(run.history) else 1.0
     return fill_error(run.in_units(cells) / unit, run.true_values() / unit)

@@ -11,11 +11,11 @@ from tqdm.auto import tqdm
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 from ic_explore.baselines.rivals import RIVALS, rival_fill
-from ic_explore.data.catalogue import load_dataset
-from ic_explore.studies import metrics
+from ic_explore.findings.accuracy import area_under_curve, precision_recall, selection_metrics, true_pairs
+from ic_explore.runs.references import METHOD_LABELS, complete_fit, fitted_to, last_fit
+from ic_explore.sources.catalogue import load_dataset
 from ic_explore.studies.published import FIVE_PROBES, published
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.references import METHOD_LABELS, complete_fit, fitted_to, last_fit
 from ic_explore.studies.workers import as_finished, local_pool
 
 LABELS = {**METHOD_LABELS, **RIVALS, "default": "Our default chain", "default-complete": "Our default, complete data"}
@@ -49,10 +49,10 @@ def graph_trial(p: int, rate: float, seed: int) -> Trial:
     for name in ("misglasso", "median", "bpca", "trees"):
         filled, own = rival_fill(name, run.model.holes.values, seed)
         scores[name] = fitted_to(run, filled).pair_scores() if own is None else own
-    truth = metrics.true_pairs(run)
+    truth = true_pairs(run.history)
     assert truth is not None
-    areas = {name: {"area": metrics.area_under_curve(values, truth)} for name, values in scores.items()}
-    return Trial(areas, {name: metrics.precision_recall(values, truth) for name, values in scores.items()})
+    areas = {name: {"area": area_under_curve(values, truth)} for name, values in scores.items()}
+    return Trial(areas, {name: precision_recall(values, truth) for name, values in scores.items()})
 
 
 def regression_trial(data: str, p: int, rate: float, seed: int) -> Trial:
@@ -65,7 +65,7 @@ def regression_trial(data: str, p: int, rate: float, seed: int) -> Trial:
     if data != "bardet-biedl":
         fits["complete"] = complete_fit(default)  # the paper, too, uses plain MCP on the complete data
         truth = run.data.truth["coefficients"]
-        return Trial({name: metrics.selection_metrics(fit.coefficients, truth) for name, fit in fits.items()}, {})
+        return Trial({name: selection_metrics(fit.coefficients, truth) for name, fit in fits.items()}, {})
     wanted = dict.fromkeys(fits, complete_fit(run).coefficients) | {"default": complete_fit(default).coefficients}
     errors = {name: {"error": float(((fit.coefficients - wanted[name]) ** 2).sum())} for name, fit in fits.items()}
     return Trial(

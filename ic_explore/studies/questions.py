@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from ic_explore.chain.run import Run
+from ic_explore.runs.run import Run
 from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.study import Cell, Study

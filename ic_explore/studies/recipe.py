@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ic_explore._common.checks import InputError, check_choice, nearest
-from ic_explore.chain.run import Schedule
-from ic_explore.data.catalogue import load_dataset
-from ic_explore.data.dataset import Dataset
+from ic_explore.chain.history import Schedule
+from ic_explore.sources.catalogue import load_dataset
+from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.settings import OWN, is_simulated

@@ -16,12 +16,12 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError, check_choice
-from ic_explore._common.display import wants_progress
 from ic_explore._common.files import code_fingerprint, write_file
-from ic_explore.data.catalogue import LOADERS, load_dataset
-from ic_explore.data.dataset import Data, Dataset, as_dataset
-from ic_explore.data.reading.table import read_table
 from ic_explore.estimators.own import OwnStep
+from ic_explore.runs.run import wants_progress
+from ic_explore.sources.catalogue import LOADERS, load_dataset
+from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.sources.reading.table import read_table
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import all_scores, findings
 from ic_explore.studies.study import Cell, Study
@@ -85,10 +85,12 @@ class _Store:
         self.folder, self.context = folder / "cells", hashlib.sha256(code_fingerprint().encode())
         if own is not None:
             whole = [own.with_extra(), *([] if own.complete is None else [own.complete]), *own.truth.values()]
-            whole += [] if own._limits is None else [own._limits]
+            whole += [] if own.facts.limits is None else [own.facts.limits]
             for frame in whole:
                 self.context.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
-            self.context.update(repr((list(whole[0].columns), own.response, own._declared, own._guessing)).encode())
+            self.context.update(
+                repr((list(whole[0].columns), own.response, own.facts.kinds, own.facts.guessing)).encode()
+            )
 
     def _path(self, cell: Cell) -> Path:
         key = self.context.copy()
@@ -128,29 +130,17 @@ def run_study(
 ) -> Sweep:
     """Run every cell of a study.
 
-    Parameters
-    ----------
-    study
-        What to vary.
-    data
-        A table of your own.
-    out
-        A folder for the results. Cells are kept there as they finish, and the same call later goes on from them.
-    workers
-        How many local processes; by default one for each core.
-    scheduler
-        The address of a Dask scheduler to use instead.
-    progress
-        Whether to show a bar. By default long work in a notebook does.
+    Args:
+        study: What to vary.
+        data: A table of your own.
+        out: A folder for the results. Cells are kept there as they finish, and the same call later goes on from them.
+        workers: How many local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler to use instead.
 
-    Returns
-    -------
-    Sweep
+    Returns:
         Its `table` has a row for each point, `replicate` and `method`, with the varied settings, the `seed`, the
         measures and any `failure`.
 
-    Examples
-    --------
     >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
     >>> sweep = ic.run_study(study, workers=1)
     >>> sweep.means("area").round(1)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer, check_number
-from ic_explore.chain.run import STARTS
-from ic_explore.data.catalogue import LOADERS
-from ic_explore.data.deletion import MECHANISMS
-from ic_explore.data.downloads import CATALOGUE
+from ic_explore.chain.history import STARTS
 from ic_explore.estimators.own import named_or_own
 from ic_explore.estimators.selectors import SELECTORS, selector
+from ic_explore.sources.catalogue import LOADERS
+from ic_explore.sources.deletion import MECHANISMS
+from ic_explore.sources.downloads import CATALOGUE
 
 OWN = "own"
 # Where a page puts a setting. All but the first are folded away.

@@ -13,8 +13,8 @@ import tomli_w
 from ic_explore._common.checks import InputError, check_choice, check_integer, nearest
 from ic_explore._common.files import write_file
 from ic_explore.data.columns import unique_names
-from ic_explore.data.dataset import Dataset
 from ic_explore.estimators.own import OwnStep
+from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN
@@ -38,25 +38,15 @@ class Study:
     Replicate k uses the seed plus 1000 k for its data, its holes and its chain, at every point and for every method, so
     differences are paired.
 
-    Parameters
-    ----------
-    vary
-        The values of each varied setting.
-    model
-        "graph", "integration", "regression", "mixture", "mixed" or "random-coefficients".
-    settings
-        The fixed ones that differ from the defaults.
-    replicates
-        How many data sets at each point.
-    title
-        For your own use.
-    file
-        A table to use as the data.
-    read
-        The options of `read_table` for that file.
+    Args:
+        vary: The values of each varied setting.
+        model: "graph", "integration", "regression", "mixture", "mixed" or "random-coefficients".
+        settings: The fixed ones that differ from the defaults.
+        replicates: How many data sets at each point.
+        title: For your own use.
+        file: A table to use as the data.
+        read: The options of `read_table` for that file.
 
-    Examples
-    --------
     >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
     >>> study.size
     4
@@ -130,18 +120,7 @@ class Study:
         return tomli_w.dumps(self.as_table())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as a TOML file.
-
-        Parameters
-        ----------
-        path
-            The file.
-
-        Examples
-        --------
-        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-        >>> study.save("study.toml")
-        """
+        """Write it as a TOML file."""
         write_file(path, self.to_toml())
 
 
@@ -172,25 +151,7 @@ def parse_study(content: bytes) -> Study:
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read a study file. A data file that it names is looked for beside it.
-
-    Parameters
-    ----------
-    path
-        The file.
-
-    Returns
-    -------
-    Study
-        As the file describes it.
-
-    Examples
-    --------
-    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-    >>> study.save("study.toml")
-    >>> ic.load_study("study.toml") == study
-    True
-    """
+    """Read a study file. A data file that it names is looked for beside it."""
     try:
         study = parse_study(Path(path).expanduser().read_bytes())
     except OSError as error:

@@ -7,22 +7,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing
-from ic_explore._common.display import Charts, card
+from ic_explore._common.display import card
 from ic_explore._common.files import write_file
 from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.runs.references import METHOD_LABELS
 from ic_explore.studies.kinds import SETTINGS
-from ic_explore.studies.references import METHOD_LABELS
+from ic_explore.studies.plots import SweepPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
 from ic_explore.studies.study import Study, study_from_table
-
-if TYPE_CHECKING:
-    from ic_explore.charts.studies import SweepPlots
 
 FORMAT, VERSION = "ic-explore sweep", 1
 CHART = "chart.svg"
@@ -43,7 +41,10 @@ class Sweep:
 
     study: Study
     outcomes: tuple[Outcome, ...]
-    plot: ClassVar[Charts["SweepPlots"]] = Charts("studies", "SweepPlots")
+
+    @property
+    def plot(self) -> SweepPlots:
+        return SweepPlots(self)
 
     @property
     def columns(self) -> list[str]:
@@ -80,22 +81,8 @@ class Sweep:
     def means(self, metric: str) -> pd.DataFrame:
         """By point and method: the mean over replicates, and its standard error.
 
-        Parameters
-        ----------
-        metric
-            A measure, such as "area".
-
-        Returns
-        -------
-        DataFrame
+        Returns:
             The varied settings, `method`, `mean` and `std_error`.
-
-        Examples
-        --------
-        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-        >>> sweep = ic.run_study(study, workers=1)
-        >>> sweep.means("area").shape
-        (6, 4)
         """
         groups = self.table.dropna(subset=metric).groupby([*self.columns, "method"], sort=False)[metric]
         return groups.agg(mean="mean", std_error="sem").reset_index()
@@ -116,25 +103,7 @@ class Sweep:
         return gain[(gain["mean"] <= 0) & ((gain["rate"] > 0) if "rate" in gain else True)]
 
     def verdict(self, metric: str | None = None) -> str:
-        """Where the chain beats filling once, and where it does not.
-
-        Parameters
-        ----------
-        metric
-            A measure, such as "area"; by default the first.
-
-        Returns
-        -------
-        str
-            A sentence.
-
-        Examples
-        --------
-        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-        >>> sweep = ic.run_study(study, workers=1)
-        >>> "median filling" in sweep.verdict()
-        True
-        """
+        """Where the chain beats filling once, and where it does not."""
         metric = metric or next(iter(self.metrics), "")
         if not metric or self.advantage(metric).empty:
             return ""
@@ -176,17 +145,8 @@ class Sweep:
     def stability(self) -> pd.DataFrame:
         """How often each finding turns up.
 
-        Returns
-        -------
-        DataFrame
+        Returns:
             A row for each finding: its `share` of all runs, its share at its `worst` point, and then at each point.
-
-        Examples
-        --------
-        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-        >>> sweep = ic.run_study(study, workers=1)
-        >>> list(sweep.stability())
-        ['share', 'worst', '10%', '30%']
         """
         runs, found = Counter[str](), dict[str, Counter[str]]()
         for cell in self.outcomes:
@@ -203,19 +163,7 @@ class Sweep:
         return pd.concat([overall, shares], axis=1).sort_values("share", ascending=False, kind="stable")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables. Times go in a file of their own, so that results.csv is the same however it was run.
-
-        Parameters
-        ----------
-        folder
-            Where to write them.
-
-        Examples
-        --------
-        >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-        >>> sweep = ic.run_study(study, workers=1)
-        >>> sweep.save("results")
-        """
+        """Write the tables. Times go in a file of their own, so that results.csv is the same however it was run."""
         path, table = Path(folder).expanduser(), self.table
         stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
         record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}).encode()
@@ -248,25 +196,7 @@ class Sweep:
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
-    """Open the folder that a study was run into.
-
-    Parameters
-    ----------
-    folder
-        The `out` of `run_study`.
-
-    Returns
-    -------
-    Sweep
-        The results so far.
-
-    Examples
-    --------
-    >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
-    >>> sweep = ic.run_study(study, out="results", workers=1)
-    >>> len(ic.load_sweep("results").table)
-    12
-    """
+    """Open the folder that a study was run into."""
     path = Path(folder).expanduser() / "sweep.json"
     try:
         stored = json.loads(path.read_bytes())

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError
-from ic_explore._common.display import Charts, card
-from ic_explore.models.cells.result import TableRun
+from ic_explore._common.display import card
+from ic_explore.runs.table import TableRun
+from ic_explore.studies.plots import TippingPlots
 from ic_explore.studies.scoring import findings
-
-if TYPE_CHECKING:
-    from ic_explore.charts.studies import TippingPlots
 
 SHIFTS = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -23,7 +20,10 @@ class TippingPoints:
     """`present` says, for each finding of the unshifted run, at which shifts it is still found."""
 
     present: pd.DataFrame
-    plot: ClassVar[Charts["TippingPlots"]] = Charts("studies", "TippingPlots")
+
+    @property
+    def plot(self) -> TippingPlots:
+        return TippingPlots(self)
 
     @classmethod
     def of(cls, found: dict[float, list[str]]) -> "TippingPoints":
@@ -54,22 +54,12 @@ class TippingPoints:
 def tipping_points(run: TableRun, shifts: Iterable[float] = SHIFTS, *, q: float = 0.05) -> TippingPoints:
     """Move every imputed value by each of `shifts` standard deviations, refit, and see which findings remain.
 
-    Parameters
-    ----------
-    run
-        The result of a fit.
-    shifts
-        In standard deviations.
-    q
-        The false discovery rate: the share of the edges that you accept to be false.
+    Args:
+        shifts: In standard deviations.
 
-    Returns
-    -------
-    TippingPoints
+    Returns:
         Its `table` has a row for each finding, and the smallest shifts that lose it: `lost_below` and `lost_above`.
 
-    Examples
-    --------
     >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
     >>> len(ic.tipping_points(run, [-1, 1]).table)
     6

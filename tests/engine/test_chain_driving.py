@@ -155,3 +155,30 @@ def test_the_verdict_names_what_drifts_and_rarely_blames_a_short_settled_chain()
     assert "Too short to tell" in diagnose({"calm": ar1(0, (1, 5))}).verdict
     short = [diagnose(dict(enumerate(ar1(0.2, (4, 1, 10), seed)))) for seed in range(100)]
     assert not any(found.settled for found in short) and np.mean([found.too_short for found in short]) >= 0.95
+
+
+class Scratchpad:
+    """It follows docs/extending.md: a large entry under "_", a key that is no note, and one array used over again."""
+
+    def __init__(self):
+        self.buffer, self.blocks = np.zeros(3), {"mean": self.fit}
+
+    def start(self, how, rng):
+        return {"y": self.buffer * 0}
+
+    def impute(self, state, rng):
+        self.buffer[:] = rng.normal(state["_solver"].mean() / 2, 1, 3)
+        return {"y": self.buffer}
+
+    def fit(self, state, rng):
+        return {"_solver": state["y"] + state.get("_solver", 0) / 2, "notebook": "mine", "note_fit": "It is rough"}
+
+    def monitor(self, state):
+        return {"Mean": state["y"].mean()}
+
+
+def test_a_model_written_as_the_manual_advises_rewinds_and_keeps_its_own_arrays():
+    run = ic.run_chain(model := Scratchpad(), iterations=5)
+    pd.testing.assert_frame_equal(run.at(2).advance(3).traces(), run.traces())
+    assert run.traces()["Mean"].nunique() == 6 and model.buffer.flags.writeable
+    assert run.notes == ["It is rough (6 iterations)."] and "_solver" not in run.kept_states()[0]

@@ -7,8 +7,9 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 import ic_explore as ic
 from ic_explore.chain.loop import Chain
+from ic_explore.findings.accuracy import selection_metrics
 from ic_explore.models.regression.mixture_model import MixtureState
-from ic_explore.studies.metrics import graph_metrics, selection_metrics
+from ic_explore.studies.metrics import graph_metrics
 
 
 @pytest.mark.parametrize("seed", range(3))

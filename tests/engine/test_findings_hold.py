@@ -9,12 +9,12 @@ import statsmodels.api as sm
 from scipy import stats
 
 import ic_explore as ic
-from ic_explore.charts.report import report_html
 from ic_explore.estimators.any_signal import any_signal
 from ic_explore.estimators.pairs import pair_positions
-from ic_explore.models.graph.shared_rows import shared_row_scores
+from ic_explore.findings.shared_rows import shared_row_scores
 from ic_explore.studies.exports import run_bytes
 from ic_explore.studies.metrics import graph_metrics
+from ic_explore.studies.report import report_html
 
 
 def incomplete(family="ar2", rate=0.1, seed=0, **size):

@@ -1,5 +1,9 @@
 """The graph C-steps against slow plain versions, libraries and the R packages' results."""
 
+import os
+import subprocess
+import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -8,16 +12,18 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.linear_model import Lasso
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import ic_explore as ic
+from ic_explore._common import compute
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import central_spread, discoveries
-from ic_explore.estimators.gaussian import neighbour_regressions, precision_given_graph
+from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.estimators.glasso import graphical_lasso, nodewise_lasso
 from ic_explore.estimators.glasso_tuning import best_cut
+from ic_explore.estimators.graph_step import neighbour_regressions
 from ic_explore.estimators.psi import screened_scores, stepwise_scores
-from ic_explore.estimators.psi_plain import grown_separator, psi_score, psi_scores
+from ic_explore.estimators.psi_plain import grown_separator, psi_score, psi_scores, stepwise_psi
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -40,13 +46,7 @@ def test_stepwise_scores_match_an_inverse_for_each_pair(family):
     separators = [grown_separator(correlation, n, j) for j in range(25)]
     scores, sizes = stepwise_scores(correlation, n)
     assert list(sizes) == [len(chosen) for chosen in separators]
-    expected = pairs.to_matrix(psi_scores(correlation, n, separators))
-    for j, chosen in enumerate(separators):
-        for k in chosen:
-            own = psi_score(correlation, n, j, k, chosen)
-            if abs(own) > max(2 * np.sqrt(np.log(25)), 1.5 * abs(expected[j, k])):
-                expected[j, k] = expected[k, j] = own
-    np.testing.assert_allclose(scores, pairs.to_pairs(expected), atol=1e-9)
+    np.testing.assert_allclose(scores, stepwise_psi(correlation, n), atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -184,3 +184,44 @@ def test_fits_leave_the_users_blas_threads_as_they_were():
         before = threadpool_info()
         list(pool.map(lambda seed: ic.fit_graph(table, seed=seed), range(8)))
         assert threadpool_info()[: len(before)] == before
+
+
+def test_the_plain_version_unmasks_a_weak_cause_too():
+    table = np.random.default_rng(0).standard_normal((200, 12))
+    table[:, 0] += table[:, 1:5] @ [5, 5, 5, 0.8]
+    correlation = pairs.correlations(pairs.standardised(table)[0])
+    masked = psi_scores(correlation, 200, [grown_separator(correlation, 200, j) for j in range(12)])
+    assert abs(masked[3]) < 3 < stepwise_psi(correlation, 200)[3]
+    np.testing.assert_allclose(stepwise_scores(correlation, 200)[0], stepwise_psi(correlation, 200), atol=1e-8)
+
+
+def test_blas_gets_its_threads_back_when_the_first_fit_to_begin_is_not_the_last_to_end():
+    program = """
+import threading, numpy, scipy.linalg
+from ic_explore._common import compute
+from threadpoolctl import ThreadpoolController, threadpool_info
+from ic_explore._common.compute import one_thread
+before, entered, left = threadpool_info(), threading.Event(), threading.Event()
+def second():
+    with one_thread():
+        entered.set()
+        left.wait()
+with one_thread():
+    (other := threading.Thread(target=second)).start()
+    entered.wait()
+left.set()
+other.join()
+assert threadpool_info() == before
+"""
+    subprocess.run([sys.executable, "-c", program], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True)
+
+
+def test_threads_are_used_where_blas_cannot_be_asked(monkeypatch):
+    monkeypatch.setattr(compute, "_blas", lambda: ThreadpoolController().select(user_api="none that is known"))
+    monkeypatch.setattr(os, "cpu_count", lambda: 3)
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    together = threading.Barrier(3, timeout=20)
+    assert sorted(compute.mapped(lambda _: together.wait(), range(3), True)) == [0, 1, 2]
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
+    assert compute.allowed_threads() == 1

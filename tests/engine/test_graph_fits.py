@@ -7,9 +7,10 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import average_precision_score
 
 import ic_explore as ic
-from ic_explore.data.simulate import FAMILIES
-from ic_explore.models.cells.dense_fill import ridge_fill
-from ic_explore.studies.metrics import cell_metrics, fill_error, graph_metrics, true_pairs
+from ic_explore.findings.accuracy import fill_error, true_pairs
+from ic_explore.findings.dense_fill import ridge_fill
+from ic_explore.sources.simulate import FAMILIES
+from ic_explore.studies.metrics import cell_metrics, graph_metrics
 
 
 def incomplete(family="ar2", rate=0.1, seed=0, **size):
@@ -28,7 +29,9 @@ def run():
 @pytest.mark.parametrize(("estimator", "least"), [("stepwise", 0.96), ("psi", 0.9), ("glasso", 0.85)])
 def test_the_ar2_graph_is_recovered(estimator, least):
     runs = [ic.fit_graph(incomplete(seed=seed), estimator) for seed in range(3)]
-    assert np.mean([average_precision_score(true_pairs(run), np.abs(run.pair_scores())) for run in runs]) >= least
+    assert (
+        np.mean([average_precision_score(true_pairs(run.history), np.abs(run.pair_scores())) for run in runs]) >= least
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES)

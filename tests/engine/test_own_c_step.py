@@ -13,9 +13,9 @@ from sklearn.covariance import GraphicalLasso
 from sklearn.linear_model import Lasso, Ridge
 
 import ic_explore as ic
-from ic_explore.charts.report import report_html
 from ic_explore.studies.exports import result_table, run_bytes
 from ic_explore.studies.metrics import graph_metrics
+from ic_explore.studies.report import report_html
 
 GRAPH = ic.delete_cells(ic.simulate_graph(n=300, p=10), 0.1)
 REGRESSION = ic.delete_cells(ic.simulate_regression(n=150, p=10), 0.05)

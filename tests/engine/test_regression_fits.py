@@ -12,15 +12,15 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
 import ic_explore as ic
+from ic_explore.estimators.graph_step import independent_step
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.penalised import penalised_path
-from ic_explore.estimators.pooling import pool
+from ic_explore.estimators.rubin import pool
 from ic_explore.estimators.selectors import SelectorOptions, select
+from ic_explore.findings.accuracy import coverage, selection_metrics
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.plain import i_step
-from ic_explore.models.graph.c_step import independent_step
 from ic_explore.models.regression.proper import ProperImputation
-from ic_explore.studies.metrics import coverage, selection_metrics
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TRUE = ["v1", "v2", "v3", "v4", "v5"]

@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 
 import ic_explore as ic
-from ic_explore.data.simulate import FAMILIES
+from ic_explore.sources.simulate import FAMILIES
 
 
 @pytest.mark.parametrize("family", FAMILIES)

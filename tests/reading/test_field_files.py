@@ -13,8 +13,8 @@ import pyreadstat
 import pytest
 
 import ic_explore as ic
-from ic_explore.data import limits
-from ic_explore.data.reading import large_text
+from ic_explore.sources import limits
+from ic_explore.sources.reading import large_text
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 

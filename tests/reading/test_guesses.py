@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
-from ic_explore.data import limits
-from ic_explore.data.advice import suggestions
+from ic_explore.sources import limits
+from ic_explore.sources.advice import suggestions
 
 NAN = np.nan
 

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
-from ic_explore.charts.report import report_html
-from ic_explore.models.graph.graphml import graphml
 from ic_explore.studies import exports
+from ic_explore.studies.graphml import graphml
 from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.report import report_html
 
 NAMES = [
     "<script>alert(1)</script>",

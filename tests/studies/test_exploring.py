@@ -9,8 +9,8 @@ from sklearn.metrics import adjusted_rand_score
 import ic_explore as ic
 from ic_explore.charts.figure import apart
 from ic_explore.charts.placement import on_grid
-from ic_explore.charts.report import report_html
 from ic_explore.studies.lasting import stand_ins
+from ic_explore.studies.report import report_html
 
 
 @pytest.fixture(scope="module")

@@ -55,12 +55,13 @@ def blocks_in_turn(address: Address) -> None:
         st.container(key="moment").markdown(f"**Iteration {finished + 1}. {name} {doing}.**")
         # A block whose turn has not come still holds the last iteration's fit.
         cells, slopes, noise, graph = (whole.at(finished + (k <= due)) for k in range(len(_TURNS)))
-        plots = type(whole.plot)
+        plots, model, labels = type(whole.plot), whole.model, whole.model.labels
+        fitted = slopes.history.latest.all_slopes(len(labels)) * model.response.scale / model.screened.scale
         figures = [
             replace(plots(cells, whole).current_cells(), title="Holes", description="Red points hold a draw."),
-            coefficient_bars(slopes),
+            coefficient_bars(labels, fitted, whole.data.truth["coefficients"][labels].to_numpy()),
             replace(plots(noise, whole).trace(), title="Noise", description="What the coefficients leave unexplained."),
-            covariate_graph(graph),
+            covariate_graph(labels, graph.history.latest.edges),
         ]
         for k, (column, turn, figure) in enumerate(zip(st.columns(len(_TURNS)), _TURNS, figures)):
             with column.container(border=True, key=f"block-{'due' if k == due else 'idle'}-{k}"):

@@ -69,4 +69,4 @@ def consistent_or_not(address: Address) -> None:
         "correlation: one by n / (n + 5), which fades away, and the other always by 0.8. Add rows."
     )
     n = int(_slider(address, "rows", "Rows (n)", consistency.ROWS, consistency.ROWS[1]))
-    show.chart(consistency_figure(_estimates(address.get("seed", SEED)), n))
+    show.chart(consistency_figure(_estimates(address.get("seed", SEED)), consistency.CORRELATION, n))

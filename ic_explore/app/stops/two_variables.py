@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import streamlit as st
 
 from ic_explore.app import show
@@ -13,6 +14,7 @@ from ic_explore.app.transport import PACE, linked_player, stage
 from ic_explore.charts.figure import PICK, Figure
 from ic_explore.charts.ideas import mechanism_figure
 from ic_explore.models.pair import PARAMETERS
+from ic_explore.runs.plots.pair import followed_hole
 from ic_explore.studies.recipe import Recipe
 
 _PARAMETERS = dict(zip(("correlation", "mean", "spread"), PARAMETERS))
@@ -55,7 +57,7 @@ def one_hole(address: Address) -> None:
                 str(k + 1): f"{'xy'[j]} in row {i + 1}, where {'yx'[j]} = {holes.values[i, 1 - j]:.2f}"
                 for k, (i, j) in enumerate(zip(holes.rows[:500], holes.columns))
             }
-            usual = str(min(plots._hole(None) + 1, len(choices))) if choices else None
+            usual = str(min(followed_hole(holes, None) + 1, len(choices))) if choices else None
             hole = (
                 int(address.choose("hole", "The hole to follow", "Or click a red point or cell.", choices, usual))
                 if choices
@@ -144,6 +146,13 @@ def mechanisms(address: Address) -> None:
     player = linked_player(address, {code: Recipe.of("pair", values | {"mechanism": code}) for code in _MECHANISMS})
 
     def draw() -> None:
-        show.charts([mechanism_figure(player.tracks[code].shown, *words) for code, words in _MECHANISMS.items()], 3)
+        show.charts([_mechanism(player.tracks[code].shown, *words) for code, words in _MECHANISMS.items()], 3)
 
     stage(address, player, draw, pace)
+
+
+def _mechanism(run: Any, title: str, reading: str) -> Figure:
+    holes, lost = run.model.holes, run.data.complete["y"][np.isnan(run.model.holes.values[:, 1])]
+    drawn = pd.Series(run.values("cells")[:, holes.columns == 1].ravel())
+    filled = holes.filled(run.chains[0].state.cells)
+    return mechanism_figure(holes.values, filled, lost.mean(), drawn.mean(), title, reading)

@@ -6,8 +6,8 @@ from ic_explore.app import show
 from ic_explore.app.session import own_table
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
-from ic_explore.charts.report import report_html
 from ic_explore.studies import exports
+from ic_explore.studies.report import report_html
 from ic_explore.studies.script import script
 
 

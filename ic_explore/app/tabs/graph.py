@@ -7,7 +7,8 @@ from ic_explore.app import show
 from ic_explore.app.show import Headline
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
-from ic_explore.studies.references import METHOD_LABELS, source_fits
+from ic_explore.runs.integration import source_fits
+from ic_explore.runs.references import METHOD_LABELS
 from ic_explore.studies.scoring import METRICS, accuracy
 
 

@@ -102,7 +102,7 @@ def selection_tab(view: View) -> None:
     with picture:
         show.charts([view.plots.forest])
     with side:
-        st.markdown(plain(view.run._findings()[0]))
+        st.markdown(plain(view.run.overview().sentences[0]))
         table = kind_of(view.run).result_table(view.run, view.q, True).set_index("term").rename_axis("Term")
         labels = {name: name.replace("_", " ").capitalize() for name in table} | INTERVAL_COLUMNS
         show.table(table[(table.fillna(0) != 0).any(axis=1)], labels)

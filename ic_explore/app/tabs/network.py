@@ -11,9 +11,7 @@ from ic_explore.app.frame import explained, plain
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.stability import stability_job, stability_section
 from ic_explore.app.tabs.view import ADJUSTED, View
-from ic_explore.charts.network import network_page
-from ic_explore.charts.scenes import Scenes
-from ic_explore.data import limits
+from ic_explore.sources import limits
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import Q, labelled_ends
 from ic_explore.studies.settings import Setting
@@ -85,20 +83,19 @@ def _controls(view: View) -> tuple[bool, io.BytesIO | None]:
 
 
 def _page(view: View, truth: bool, annotations: io.BytesIO | None) -> str:
-    run, address, scenes = view.run, view.address, None
-    if annotations is not None:
-        with explained(), limits.at_most(_MOST_ANNOTATION_MB * 2**20):
-            annotations.seek(0)
-            scenes = Scenes(run, view.q, view.adjusted, truth, annotations)
+    run, address = view.run, view.address
     names = {str(name): name for name in run.names()}
     if address.given.get("around", "") not in ("", *names, *run.model.labels):
         address.refuse("around", "the network has no such variable.")
     around = names.get(address.given.get("around", ""), address.given.get("around") or None)
-    job = stability_job(view)
-    shares = job.results[0][2].stability(view.q) if job and job.results else None
+    resampled = job.results[0][2] if (job := stability_job(view)) and job.results else None
 
-    def html() -> str:
-        return network_page(scenes or Scenes(run, view.q, view.adjusted, truth, None), around, None, shares).html
+    def html(terms: io.BytesIO | None = None) -> str:
+        look = {"adjusted": view.adjusted, "around": around, "against_truth": truth, "annotations": terms}
+        return (resampled or run).plot.network(view.q, **look, stability=bool(resampled)).html
 
-    key = "network page", view.q, view.adjusted, truth, around, shares is None
-    return html() if scenes else view.latest(key, html)
+    if annotations is not None:
+        with explained(), limits.at_most(_MOST_ANNOTATION_MB * 2**20):
+            annotations.seek(0)
+            return html(annotations)
+    return view.latest(("network page", view.q, view.adjusted, truth, around, resampled is None), html)

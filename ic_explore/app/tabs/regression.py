@@ -11,8 +11,8 @@ from ic_explore.app.tabs.bardet_biedl import has_story, story
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
-from ic_explore.models.regression.result import INTERVAL_CAVEAT
-from ic_explore.studies.references import complete_fit, median_fit
+from ic_explore.findings.selection import INTERVAL_CAVEAT
+from ic_explore.runs.references import complete_fit, median_fit
 
 INTERVAL_COLUMNS = {
     "estimate": "Estimate",

@@ -7,6 +7,7 @@ from ic_explore._common.notes import with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import plain, show_notes
 from ic_explore.app.tabs.view import View
+from ic_explore.data.table import row_labels
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.settings import SHIFT
 
@@ -56,7 +57,7 @@ def imputation_tab(view: View) -> None:
         ]
     with right:
         holes = run.model.holes
-        rows = run.data._row_labels(screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]])
+        rows = row_labels(run.data, screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]])
         hole = int(
             address.choose(
                 "hole",

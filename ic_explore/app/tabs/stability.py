@@ -8,6 +8,7 @@ import streamlit as st
 from ic_explore.app import show
 from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.tabs.view import View
+from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.studies.kinds import kind_of
 
 _COLUMNS = {"source": "From", "target": "To", "share": "Share of subsets", "reported": "Reported"}
@@ -24,7 +25,13 @@ def _key(view: View) -> Any:
 
 def stability_section(view: View) -> None:
     run, kind, q = view.run, kind_of(view.run), view.q
-    if not kind.finding or not run.iteration or run._frozen or run._lacks_own_step() or view.player.mode != "paused":
+    if (
+        not kind.finding
+        or not run.iteration
+        or run.history.shift is not None
+        or lacks_own_step(run.options)
+        or view.player.mode != "paused"
+    ):
         return
 
     def work(tick: Callable[..., None]) -> Iterator[Any]:

@@ -8,9 +8,9 @@ from typing import Any
 from ic_explore.app.address import Address
 from ic_explore.app.player import Player
 from ic_explore.app.show import Headline, number
+from ic_explore.findings.accuracy import has_mixed_units
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import Q
-from ic_explore.studies.metrics import has_mixed_units
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import accuracy
 from ic_explore.studies.settings import Setting
@@ -65,7 +65,7 @@ class View:
 
     def latest(self, key: Any, make: Callable[[], str]) -> str:
         """A page that is slow to make is kept until the run moves or another is asked for."""
-        kept = self.run._once("latest page", dict)
+        kept = self.run.history.results.setdefault("latest page", {})
         if key not in kept:
             kept.clear()
             kept[key] = make()
@@ -87,7 +87,7 @@ class View:
             return Headline(
                 "Missing cells", f"{len(holes):,}", f"{len(holes) / holes.values.size:.1%} of the modelled cells", about
             )
-        unit = "in standard deviations" if has_mixed_units(self.run) else "in the data's units"
+        unit = "in standard deviations" if has_mixed_units(self.run.history) else "in the data's units"
         about = (
             f"Root mean squared error of the chain's own fill on the cells that were deleted, {unit}. Lower is better."
         )

@@ -1,1 +1,1 @@
-"""Holes in a table: the I-step that draws them, and the fills and draws that a run reports."""
+"""Holes in a table, and the I-step that draws them."""

@@ -1,15 +1,51 @@
 """The holes of a table, and the I-step that draws them one column at a time. plain.py has it in plain words."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from ic_explore._common.checks import InputError, count
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
 from ic_explore._common.compute import Array, kernel
-from ic_explore.data.limits import FEWEST_SAMPLES
-from ic_explore.models.cells.state import DrawnCells, Outcome, TableState
+from ic_explore._common.record import Record, entry
+from ic_explore.estimators.graph_step import Conditionals
+
+
+class DrawnCells(Record):
+    """What an I-step gives: one value for each hole, in the order of `Holes`, all standardised."""
+
+    cells: Array = entry()  # the draws
+    cell_means: Array = entry()  # the mean and the standard deviation that each was drawn with
+    cell_spreads: Array = entry()
+
+
+class WithoutResponse(Record):
+    """What the I-step of a regression adds."""
+
+    graph_means: Array = entry()  # what each hole's mean would have been without the response
+
+
+class TableState(DrawnCells, Conditionals):
+    """What an I-step starts from."""
+
+
+class Outcome(NamedTuple):
+    """A regression on the table, which an I-step also listens to."""
+
+    y: Array
+    intercept: float
+    slopes: Array
+    noise: float | None  # its variance; None if the regression is logistic
+
+    def log_likelihood(self, rows: Array, predicted: Array) -> Array:
+        y = self.y[rows, None]
+        return (
+            y * predicted - np.logaddexp(0, predicted)
+            if self.noise is None
+            else -((y - predicted) ** 2) / 2 / self.noise
+        )
 
 
 class Holes:
@@ -92,7 +128,7 @@ class Holes:
             y - np.einsum("ij,j->i", table, slopes), np.array(slopes), float(noise), rng.standard_normal(len(self)),
         )  # fmt: skip
         drawn = DrawnCells(cells=table[self.rows, self.columns], cell_means=means.copy(), cell_spreads=spreads.copy())
-        return drawn if response is None else drawn.updated(DrawnCells(graph_means=graph_means.copy()))
+        return drawn if response is None else drawn.updated(WithoutResponse(graph_means=graph_means.copy()))
 
     def monitor(self, cells: Array, labels: list[str]) -> dict[str, float]:
         """The imputed cells overall, and in the two variables with the most holes."""

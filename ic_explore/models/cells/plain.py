@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array
-from ic_explore.models.cells.state import Conditionals
+from ic_explore.estimators.graph_step import Conditionals
 
 
 def i_step(

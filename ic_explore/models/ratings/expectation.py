@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import InputError
 from ic_explore.chain.loop import Step
-from ic_explore.data.dataset import Dataset
+from ic_explore.data.table import Table
 from ic_explore.estimators.crossed import conditional_moments
 from ic_explore.models.ratings.model import RatingModel, RatingOptions
 from ic_explore.models.ratings.state import RatingState
@@ -17,7 +17,7 @@ _AT_REST = 1e-7  # a relative change in the variances
 
 
 class ExpectationModel(RatingModel):
-    def __init__(self, data: Dataset, options: RatingOptions) -> None:
+    def __init__(self, data: Table, options: RatingOptions) -> None:
         super().__init__(data, options)
         smaller = min(side.size * side.width for side in self.sides)
         if len(self.sides) > 1 and smaller > MOST_DENSE_EFFECTS:

@@ -11,12 +11,11 @@ from scipy.linalg import lapack
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_number
 from ic_explore._common.compute import Array
 from ic_explore.chain.loop import Step
-from ic_explore.data.dataset import Dataset
 from ic_explore.data.long_table import design, expand, number_groups, read_groups, usable_rows
 from ic_explore.data.response import read_response
 from ic_explore.data.screening import name_notes
+from ic_explore.data.table import Table
 from ic_explore.estimators.crossed import Side, conditional_means, products_beyond
-from ic_explore.models.model import BuiltInModel
 from ic_explore.models.ratings.state import SIDES, RatingState
 
 METHODS = {"icc": "ICC (modes)", "gibbs": "Gibbs sampler (draws)", "em": "E-step (no noise)"}
@@ -73,8 +72,8 @@ class Solution(NamedTuple):
     converged: bool
 
 
-class RatingModel(BuiltInModel):
-    def __init__(self, data: Dataset, options: RatingOptions) -> None:
+class RatingModel:
+    def __init__(self, data: Table, options: RatingOptions) -> None:
         self.options, self.priors = options, {**PRIORS, **options.priors}
         self.has_priors = options.prior == "paper" or bool(options.priors) or options.method == "gibbs"
         if not self.has_priors:

@@ -1,9 +1,6 @@
 """The complete covariates of the regressions whose missing data are something other than cells."""
 
-import copy
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +11,6 @@ from ic_explore.data.coding import Coding
 from ic_explore.data.long_table import usable_rows
 from ic_explore.data.response import Response
 from ic_explore.data.screening import Screened, screen
-from ic_explore.estimators.own import OwnStep
-from ic_explore.estimators.selectors import same_covariates
 from ic_explore.estimators.structured import Structure
 
 
@@ -29,14 +24,6 @@ def complete_covariates(
     screened = first.on_rows(rows)
     notes += screened.notes
     return screened, np.nan_to_num(gaps.to_numpy())
-
-
-def with_same_covariates(model: Any, terms: Array) -> Any:
-    """The model with a stand-in for a user's own selector; see `BuiltInModel._standing_in`."""
-    other = copy.copy(model)
-    if isinstance(own := model.options.estimator, OwnStep):
-        other.options = replace(model.options, estimator=same_covariates(own, terms))
-    return other
 
 
 def structure_of(screened: Screened, response: Response, always: Sequence[Hashable] = ()) -> Structure:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ic_explore._common.compute import Array
-from ic_explore.estimators.shuffled import normal_scores
+from ic_explore.estimators.discovery import normal_scores
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.regression.state import RegressionState, SparseFit
 

@@ -2,25 +2,21 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.compute import Array, stream
+from ic_explore._common.compute import Array
 from ic_explore._common.record import entry
 from ic_explore.chain.loop import Step
-from ic_explore.data.dataset import Dataset
 from ic_explore.data.long_table import number_groups, read_groups
 from ic_explore.data.response import read_response
-from ic_explore.estimators.any_signal import any_signal
+from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.crossed import Side
-from ic_explore.estimators.random_intercept import refit, whitened
+from ic_explore.estimators.random_intercept import whitened
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SelectorOptions
-from ic_explore.models.model import BuiltInModel
-from ic_explore.models.regression.covariates import complete_covariates, structure_of, with_same_covariates
+from ic_explore.models.regression.covariates import complete_covariates, structure_of
 from ic_explore.models.regression.state import SparseFit, sparse_fit
 
 
@@ -37,11 +33,14 @@ class MixedState(SparseFit):
     group_variance: float = entry()  # of those departures
 
 
-class MixedModel(BuiltInModel):
-    def __init__(self, data: Dataset, options: MixedOptions) -> None:
+class MixedModel:
+    def __init__(self, data: Table, options: MixedOptions) -> None:
         self.options, self.response = options, read_response(data, options.response)
         self.notes = list(self.response.notes)
-        ids, coding = read_groups(data, options.group, "group"), data._coding(without=[options.response, options.group])
+        ids, coding = (
+            read_groups(data, options.group, "group"),
+            coding_of(data, without=[options.response, options.group]),
+        )
         self.screened, self.every_row = complete_covariates(coding, self.response, self.notes, ids.to_frame())
         self.structure = structure_of(self.screened, self.response)
         rows = self.screened.rows
@@ -75,34 +74,9 @@ class MixedModel(BuiltInModel):
 
         Taking the drawn ones for data would give a covariate that is constant within groups the weight of every row.
         """
-        centred, means = self._independent_rows(state.group_variance / state.noise_variance)
+        centred, means = independent_rows(self, state.group_variance / state.noise_variance)
         fit = sparse_fit(centred[:, 1:], centred[:, 0], self.options, self.structure)
         return fit.updated(SparseFit(intercept=means[0] - means[1:][fit.terms] @ fit.slopes))
-
-    def _independent_rows(self, ratio: float) -> tuple[Array, Array]:
-        """The response and then the covariates, free of the groups' intercepts and centred; and their means."""
-        white = whitened(np.column_stack([np.ones(len(self.y)), self.y, self.x]), self.side.group, ratio)
-        means = white[:, 0] @ white[:, 1:] / (white[:, 0] @ white[:, 0])
-        return white[:, 1:] - np.outer(white[:, 0], means), means
-
-    def _signal_p_value(self) -> float:
-        """Do the covariates explain more than chance, of the rows or of the groups' means?
-
-        The variances come from a fit without covariates, since the chain's own flatter what it selected. That fit takes
-        a covariate of the groups for their spread, so their means have a test of their own, and the p-value is doubled.
-        """
-
-        def test() -> Array:
-            group, rng = self.side.group, stream(0, "shuffle")
-            rows = self._independent_rows(refit(self.x[:, :0], self.y, group).ratio)[0]
-            by_group = pd.DataFrame(rows).groupby(group)
-            groups = by_group.sum().div(by_group.size() ** 0.5, axis=0).to_numpy()
-            return np.minimum(1, 2 * min(any_signal(part[:, 1:], part[:, 0], rng) for part in (rows, groups)))
-
-        return float(self._once("any signal", test))
-
-    def _standing_in(self, state: MixedState) -> Self:
-        return with_same_covariates(self, state.terms)
 
     def monitor(self, state: MixedState) -> Mapping[str, float]:
         return {
@@ -110,3 +84,10 @@ class MixedModel(BuiltInModel):
             "Variance between groups": state.group_variance * self.response.scale**2,
             "Number of covariates selected": len(state.terms),
         }
+
+
+def independent_rows(model: MixedModel, ratio: float) -> tuple[Array, Array]:
+    """The response and then the covariates, free of the groups' intercepts and centred; and their means."""
+    white = whitened(np.column_stack([np.ones(len(model.y)), model.y, model.x]), model.side.group, ratio)
+    means = white[:, 0] @ white[:, 1:] / (white[:, 0] @ white[:, 0])
+    return white[:, 1:] - np.outer(white[:, 0], means), means

@@ -1,27 +1,22 @@
 """Sparse mixture regression. The missing data are the group labels, and the C-step selects within each group."""
 
-import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from ic_explore._common.checks import InputError, check_integer
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_integer
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.chain.loop import Step
-from ic_explore.chain.run import Run, Schedule
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.limits import FEWEST_SAMPLES
 from ic_explore.data.response import read_response
+from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.mixture_start import first_labels
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SelectorOptions
-from ic_explore.models.model import BuiltInModel
-from ic_explore.models.regression.covariates import complete_covariates, structure_of, with_same_covariates
+from ic_explore.models.regression.covariates import complete_covariates, structure_of
 from ic_explore.models.regression.state import SparseFit, sparse_fit
 
 
@@ -46,15 +41,15 @@ class MixtureState(Record):
 
     labels: Array = entry()  # each row's group, from 0
     groups: tuple[GroupFit, ...] = entry(part=GroupFit)
-    note_groups: str = entry(is_note=True)
+    note_groups: str = entry()
 
 
-class MixtureModel(BuiltInModel):
-    def __init__(self, data: Dataset, options: MixtureOptions) -> None:
+class MixtureModel:
+    def __init__(self, data: Table, options: MixtureOptions) -> None:
         self.options, self.response = options, read_response(data, options.response)
         self.notes = list(self.response.notes)
         self.screened, self.every_row = complete_covariates(
-            data._coding(without=[options.response]), self.response, self.notes
+            coding_of(data, without=[options.response]), self.response, self.notes
         )
         self.structure = structure_of(self.screened, self.response)
         self.x, self.y = self.screened.values, self.response.values[self.screened.rows]
@@ -101,30 +96,6 @@ class MixtureModel(BuiltInModel):
             noise = max(noise_variance(y - fit.predicted(x), len(fit.terms)), 1e-6)
             fits.append(GroupFit.of(fit).updated(GroupFit(noise_variance=noise, share=len(y) / len(self.y))))
         return MixtureState(groups=tuple(fits))
-
-    def _criterion(self, state: MixtureState) -> float:
-        """Extended BIC. Each group pays for its share, its intercept, its noise and its choice of covariates."""
-        (n, p), terms = self.x.shape, np.array([len(group.terms) for group in state.groups])
-        choices = special.gammaln(p + 1) - special.gammaln(terms + 1) - special.gammaln(p - terms + 1)
-        cost = (terms.sum() + 3 * len(terms) - 1) * np.log(n) + 2 * self.options.bic_weight * choices.sum()
-        return float(cost - 2 * special.logsumexp(self.log_weights(state), axis=1).sum())
-
-    def _with_fewer_groups(self) -> Array:
-        """A row for each smaller number of groups: the criterion of a short chain, then 1 for each covariate used."""
-        rows = []
-        for groups in range(1, self.options.groups):
-            fewer = copy.copy(self)
-            fewer.options = copy.copy(self.options)
-            object.__setattr__(fewer.options, "groups", groups)  # one group is no option for a user
-            schedule = Schedule(20, 10) if groups > 1 else Schedule(1, 0)
-            states: list[MixtureState] = Run(fewer, schedule).advance(progress=False).kept_states()
-            best = min(states, key=fewer._criterion)
-            used = np.isin(np.arange(self.x.shape[1]), np.concatenate([group.terms for group in best.groups]))
-            rows.append(np.r_[np.median([fewer._criterion(state) for state in states]), used])
-        return np.array(rows)
-
-    def _standing_in(self, state: MixtureState) -> Self:
-        return with_same_covariates(self, state.groups[0].terms)
 
     def monitor(self, state: MixtureState) -> Mapping[str, float]:
         """Quantities that do not depend on which group has which label."""

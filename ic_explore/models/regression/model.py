@@ -1,31 +1,26 @@
 """Variable selection with missing covariates: an I-step that also listens to the response, and three C-blocks."""
 
-import copy
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import check_choice, check_flag
+from ic_explore._common.checks import check_choice, check_flag, check_graph_size
 from ic_explore.chain.loop import Step
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.limits import check_graph_size
 from ic_explore.data.response import read_response
 from ic_explore.data.screening import screen
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions, same_graph
+from ic_explore.data.table import Table, coding_of
+from ic_explore.estimators.graph_step import GraphFit, graph_step, independent_step
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.logistic import FAMILIES
-from ic_explore.estimators.own import OwnStep, named_or_own
+from ic_explore.estimators.own import named_or_own
 from ic_explore.estimators.selection import noise_variance
-from ic_explore.estimators.selectors import SelectorOptions, same_covariates
-from ic_explore.models.cells.latent import holes_of
-from ic_explore.models.cells.model import TableModel
-from ic_explore.models.cells.state import DrawnCells, Outcome
-from ic_explore.models.graph.c_step import graph_step, independent_step, unseen_pairs
-from ic_explore.models.graph.model import unseen_notes
-from ic_explore.models.graph.state import GraphFit
+from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.models.cells.holes import DrawnCells, Outcome
+from ic_explore.models.graph.model import GraphModel, GraphState, cell_traces, holes_of, set_up, unseen_notes
 from ic_explore.models.regression.covariates import structure_of
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
@@ -57,21 +52,20 @@ class RegressionOptions(SelectorOptions):
         object.__setattr__(self, "graph_estimator", chosen)
 
 
-class RegressionModel(TableModel):
-    def __init__(self, data: Dataset, options: RegressionOptions) -> None:
-        self.options = options
+class RegressionModel(GraphModel):
+    """The graph model of the covariates, and a regression on them."""
+
+    def __init__(self, data: Table, options: RegressionOptions) -> None:
         self.response = read_response(data, options.response, options.family)
         if options.covariates == "graph":
             alternative = ' Or take the covariates as independent: covariates="independent".'
             check_graph_size(self.covariates(data.table).shape[1], alternative)
-        coding = data._coding(options.dropout, without=[options.response])
-        self.screened = screen(coding, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
-        self.labels = data.labels(self.screened.names)
-        self.structure = structure_of(self.screened, self.response, options.always)
-        self.holes, self.y = holes_of(self.screened, self.response.logistic), self.response.values[self.response.seen]
-        self.linked = options.covariates == "graph" and len(self.labels) > 1
-        self.unseen = unseen_pairs(self.holes.known) if self.linked else np.empty(0, np.int64)
-        self._check_dropout()
+        coding = coding_of(data, options.dropout, without=[options.response])
+        screened = screen(coding, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
+        self.structure = structure_of(screened, self.response, options.always)
+        self.y = self.response.values[self.response.seen]
+        self.linked = options.covariates == "graph" and len(screened.columns) > 1
+        set_up(self, data, options, screened, holes_of(screened, self.response.logistic), self.linked)
 
     def start(self, how: str, rng: Generator) -> RegressionState:
         fill = self.holes.first_fill(how, rng)
@@ -85,17 +79,15 @@ class RegressionModel(TableModel):
             fit = fit.updated(block(fit, rng))
         return RegressionState.of(self.impute(fit.updated(fill), rng))
 
-    def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
+    def impute(self, state: Any, rng: Generator) -> DrawnCells:
         ready = len(self.holes) and state.graph_means is not None
-        return self._draw(state, Evidence(self.holes, self.y, state).with_overlooked() if ready else state, rng)
-
-    def _draw(self, state: RegressionState, fit: SparseFit, rng: Generator) -> DrawnCells:
-        slopes = fit.all_slopes(len(self.labels))
-        return self.holes.draw_given(state, rng, Outcome(self.y, fit.intercept, slopes, fit.noise_variance))
+        return draw_given_fit(
+            self, state, Evidence(self.holes, self.y, state).with_overlooked() if ready else state, rng
+        )
 
     @property
     def blocks(self) -> Mapping[str, Step]:
-        return {**self._fitting_blocks(), **self._dropout_block()}
+        return {**self._fitting_blocks(), **{block.name: block.update for block in self.after}}
 
     def _fitting_blocks(self) -> Mapping[str, Step]:
         noise = {} if self.response.logistic else {"noise variance": self.fit_noise}
@@ -110,7 +102,7 @@ class RegressionModel(TableModel):
         residual = self.y - state.predicted(self.holes.filled(state.cells))
         return SparseFit(noise_variance=noise_variance(residual, len(state.terms)))
 
-    def fit_graph(self, state: RegressionState, rng: Generator) -> GraphFit:
+    def fit_graph(self, state: GraphState, rng: Generator) -> GraphFit:
         if not len(self.holes) and state.edges is not None:
             return GraphFit()
         table = self.holes.normal_table(state)
@@ -119,15 +111,10 @@ class RegressionModel(TableModel):
         options = GraphOptions(self.options.graph_estimator, "theoretical", screening_null=self.options.screening_null)
         return graph_step(table, options, state, self.unseen)
 
-    def _standing_in(self, state: RegressionState) -> Self:
-        other = copy.copy(self)
-        if isinstance(own := self.options.estimator, OwnStep):
-            other.options = replace(other.options, estimator=same_covariates(own, state.terms))
-        if isinstance(own := self.options.graph_estimator, OwnStep):
-            other.options = replace(other.options, graph_estimator=same_graph(own, state, len(self.labels)))
-        return other
+    def moves(self, state: GraphState) -> bool:
+        return len(self.holes) > 0
 
-    def monitor(self, state: RegressionState) -> Mapping[str, float]:
+    def monitor(self, state: Any) -> Mapping[str, float]:
         if self.response.logistic:
             log_odds = state.predicted(self.holes.filled(state.cells))
             misfit = {"Deviance": 2 * (np.logaddexp(0, log_odds) - self.y * log_odds).sum()}
@@ -137,7 +124,7 @@ class RegressionModel(TableModel):
             **misfit,
             "Number of covariates selected": len(state.terms),
             "Size of the coefficients": float(np.linalg.norm(state.slopes)),
-            **self._cell_traces(state),
+            **cell_traces(self, state),
         }
 
     def covariates(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -149,3 +136,8 @@ class RegressionModel(TableModel):
         if empty := int(np.isnan(self.holes.values).all(axis=1).sum()):
             notes.append(f"Rows with a response but empty otherwise are imputed from the response alone: {empty}.")
         return notes
+
+
+def draw_given_fit(model: RegressionModel, state: RegressionState, fit: SparseFit, rng: Generator) -> DrawnCells:
+    slopes = fit.all_slopes(len(model.labels))
+    return model.holes.draw_given(state, rng, Outcome(model.y, fit.intercept, slopes, fit.noise_variance))

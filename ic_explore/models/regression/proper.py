@@ -9,9 +9,10 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.loop import Step
 from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pairs import separator_cap
-from ic_explore.models.cells.state import DrawnCells
-from ic_explore.models.regression.model import RegressionModel
+from ic_explore.models.cells.holes import DrawnCells
+from ic_explore.models.regression.model import RegressionModel, draw_given_fit
 from ic_explore.models.regression.state import RegressionState
+from ic_explore.models.stand_in import with_stand_ins
 
 
 class ProperImputation:
@@ -21,13 +22,13 @@ class ProperImputation:
     """
 
     def __init__(self, model: RegressionModel, terms: Array, state: RegressionState) -> None:
-        self.model, self.terms, self.first = model._standing_in(state), terms, state
+        self.model, self.terms, self.first = with_stand_ins(model, state), terms, state
 
     def start(self, how: str, rng: Generator) -> RegressionState:
         return self.first
 
     def impute(self, state: RegressionState, rng: Generator) -> DrawnCells:
-        return self.model._draw(state, state, rng)
+        return draw_given_fit(self.model, state, state, rng)
 
     def monitor(self, state: RegressionState) -> Mapping[str, float]:
         return self.model.monitor(state)
@@ -37,7 +38,7 @@ class ProperImputation:
         drawn = {
             "regression": self.draw_regression,
             "covariate graph": self.model.fit_graph,
-            **self.model._dropout_block(),
+            **{block.name: block.update for block in self.model.after},
         }
         return {**drawn, "selected covariates": self.draw_conditionals} if self.model.linked else drawn
 

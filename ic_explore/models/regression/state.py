@@ -6,7 +6,8 @@ from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators.selectors import SelectorOptions
 from ic_explore.estimators.structured import Structure, select_within
-from ic_explore.models.graph.state import GraphState
+from ic_explore.models.cells.holes import WithoutResponse
+from ic_explore.models.graph.model import GraphState
 
 
 class SparseFit(Record):
@@ -16,7 +17,7 @@ class SparseFit(Record):
     terms: Array = entry(varies=True, points_to="variables")  # the selected covariates
     slopes: Array = entry(varies=True)  # theirs
     noise_variance: float = entry()  # a logistic regression has none
-    note_path: str = entry(is_note=True)
+    note_path: str = entry()
 
     def all_slopes(self, p: int) -> Array:
         slopes = np.zeros(p)
@@ -27,7 +28,7 @@ class SparseFit(Record):
         return self.intercept + x[:, self.terms] @ self.slopes
 
 
-class RegressionState(GraphState, SparseFit):
+class RegressionState(GraphState, WithoutResponse, SparseFit):
     """The drawn cells of the covariates, the graph among those, and the regression on them."""
 
 

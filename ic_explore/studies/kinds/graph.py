@@ -11,12 +11,14 @@ from ic_explore._common import citations
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
 from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.data.simulate import GRAPHS, simulate_graph
+from ic_explore.charts.drawing import converted
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
-from ic_explore.models.graph.graphml import graphml
-from ic_explore.models.graph.result import GraphRun
+from ic_explore.findings.accuracy import pair_metrics, true_pairs
+from ic_explore.runs.graph import GraphRun
+from ic_explore.sources.simulate import GRAPHS, simulate_graph
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
+from ic_explore.studies.graphml import graphml
 from ic_explore.studies.kinds.kind import Download, Scores, Shown
 from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.settings import (
@@ -77,7 +79,7 @@ def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _has_true_edges(run: GraphRun) -> bool:
-    return (truth := metrics.true_pairs(run)) is not None and bool(truth.any())
+    return (truth := true_pairs(run.history)) is not None and bool(truth.any())
 
 
 class GraphKind(TableKind[GraphRun]):
@@ -131,7 +133,7 @@ class GraphKind(TableKind[GraphRun]):
     ) -> Scores:
         if graph is None:
             return super().rival_scores(run, filled, graph, complete, q)
-        return metrics.pair_metrics(graph, np.flatnonzero(graph), metrics.true_pairs(run))
+        return pair_metrics(graph, np.flatnonzero(graph), true_pairs(run.history))
 
     def stability(self, run: GraphRun, q: float, progress: Callable[[float], None]) -> tuple[pd.DataFrame, Any]:
         return labelled_ends(run, run.stability(q, progress=progress)), run.plot.stability(q)
@@ -148,7 +150,7 @@ class GraphKind(TableKind[GraphRun]):
     def downloads(self, run: GraphRun, q: float, adjusted: bool) -> list[Download]:
         def picture() -> Any:
             page: Any = run.plot.network(q, adjusted=adjusted)
-            return page._picture()
+            return page.picture()
 
         def modules() -> bytes:
             found = run.modules(q, adjusted=adjusted)
@@ -164,7 +166,13 @@ class GraphKind(TableKind[GraphRun]):
                 on_command_line=False,
             ),
             Download("Network (SVG)", "network.svg", lambda: picture().svg(), _FOR_A_PAPER, on_command_line=False),
-            Download("Network (PNG)", "network.png", lambda: picture()._png(3), _FOR_A_PAPER, on_command_line=False),
+            Download(
+                "Network (PNG)",
+                "network.png",
+                lambda: converted(picture(), "png", scale=3),
+                _FOR_A_PAPER,
+                on_command_line=False,
+            ),
             Download("Modules (CSV)", "modules.csv", modules, on_command_line=False),
         ]
 

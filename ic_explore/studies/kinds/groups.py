@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ic_explore._common.citations import Cited
-from ic_explore.data.dataset import Data
-from ic_explore.models.regression.fit import fit_regression
-from ic_explore.studies import metrics
+from ic_explore.findings.accuracy import selection_metrics
+from ic_explore.findings.ungrouped import selection_without_groups
+from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.studies.kinds.kind import Kind, Scores
 from ic_explore.studies.kinds.regression import selection_sentence
 
@@ -17,14 +17,14 @@ Result = TypeVar("Result", bound=Any)
 class GroupKind(Kind[Result]):
     def without_groups(self, run: Result) -> pd.Series:
         """The coefficients of a fit that ignores the groups."""
-        return plain_selection(run, run.data._rows(run.model.screened.rows))
+        return selection_without_groups(run.history)
 
     def with_true_groups(self, run: Result) -> pd.Series | pd.DataFrame | None:
         """Those of a fit that is told what the simulator drew, if that is known."""
         raise NotImplementedError
 
     def errors(self, found: Any, truth: Any) -> Scores:
-        return metrics.selection_metrics(found, truth)
+        return selection_metrics(found, truth)
 
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
@@ -34,7 +34,7 @@ class GroupKind(Kind[Result]):
         }
 
     def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
-        if (truth := run.data.truth.get("coefficients")) is None or run._lacks_own_step():
+        if (truth := run.data.truth.get("coefficients")) is None or lacks_own_step(run.options):
             return {}
         fits = {"no-groups": self.without_groups(run), "complete": self.with_true_groups(run)}
         return {name: self.errors(fit, truth) for name, fit in fits.items() if fit is not None}
@@ -44,13 +44,3 @@ class GroupKind(Kind[Result]):
 
     def methods(self, run: Result, q: float, adjusted: bool) -> Cited:
         return selection_sentence(run.options)
-
-
-def plain_selection(run: Any, rows: Data) -> pd.Series:
-    """The run's selector on these rows, as if they had no groups."""
-    options = run.options
-    fit = fit_regression(
-        rows, options.response, options.estimator,
-        covariates="independent", iterations=1, bic_weight=options.bic_weight, progress=False,
-    )  # fmt: skip
-    return fit.coefficients

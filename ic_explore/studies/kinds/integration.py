@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.simulate import FAMILIES
-from ic_explore.data.simulate_groups import simulate_sources
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
-from ic_explore.models.graph.integration import IntegrationRun, stack_sources
+from ic_explore.runs.integration import IntegrationRun, stack_sources
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.simulate import FAMILIES
+from ic_explore.sources.simulate_groups import simulate_sources
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
 from ic_explore.studies.settings import HOLES, SCHEDULE, Estimators, N, P, Setting, Values, data_setting

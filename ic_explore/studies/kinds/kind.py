@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import pandas as pd
 
 from ic_explore._common.citations import Cited
-from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
+from ic_explore.chain.history import Schedule
+from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.call import Call
 from ic_explore.studies.settings import Setting, Values
 

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ic_explore.data.kinds import TEXT
-from ic_explore.data.simulate_groups import simulate_mixed_regression
-from ic_explore.models.regression.mixed import MixedRun
-from ic_explore.studies import metrics
+from ic_explore.findings import accuracy
+from ic_explore.findings.ungrouped import plain_selection
+from ic_explore.runs.mixed import MixedRun
+from ic_explore.sources.simulate_groups import simulate_mixed_regression
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.groups import GroupKind, plain_selection
+from ic_explore.studies.kinds.groups import GroupKind
 from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
@@ -48,19 +48,19 @@ class MixedKind(GroupKind[MixedRun]):
     def findings(self, run: MixedRun, q: float) -> list[str]:
         return run.data.labels(run.selected)
 
-    def without_groups(self, run: MixedRun) -> pd.Series:
-        rows = run.data._rows(run.model.screened.rows)
-        return plain_selection(run, replace(rows, _declared={**rows._declared, run.options.group: TEXT}))
-
     def with_true_groups(self, run: MixedRun) -> pd.Series:
         table, response = run.data.table.copy(), run.options.response
         table[response] -= run.data.truth["effects"].loc[run.data.extra["group"]].array
-        return plain_selection(run, table)
+        return plain_selection(run.history, table)
 
     def result_table(self, run: MixedRun, q: float, adjusted: bool) -> pd.DataFrame:
-        intervals = [] if run._saturated() else [run.inference()]
+        intervals = [] if len(run.selected) >= len(run.model.y) - 1 else [run.inference()]
         return pd.concat([run.coefficients, *intervals], axis=1).rename_axis("term").reset_index()
 
     def coverage(self, run: MixedRun) -> Scores:
         truth = run.data.truth.get("coefficients")
-        return {} if truth is None or run._saturated() else {"coverage": metrics.coverage(run.inference(), truth)}
+        return (
+            {}
+            if truth is None or len(run.selected) >= len(run.model.y) - 1
+            else {"coverage": accuracy.coverage(run.inference(), truth)}
+        )

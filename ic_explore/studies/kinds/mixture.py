@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 import pandas as pd
 import scipy
 
-from ic_explore.data.simulate_groups import simulate_mixture
-from ic_explore.models.regression.mixture import MixtureRun
-from ic_explore.studies import metrics
+from ic_explore.findings.accuracy import selection_metrics
+from ic_explore.findings.ungrouped import plain_selection
+from ic_explore.runs.mixture import MixtureRun
+from ic_explore.sources.simulate_groups import simulate_mixture
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.groups import GroupKind, plain_selection
+from ic_explore.studies.kinds.groups import GroupKind
 from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
@@ -48,12 +49,12 @@ class MixtureKind(GroupKind[MixtureRun]):
 
     def with_true_groups(self, run: MixtureRun) -> pd.DataFrame:
         groups = run.data.table.groupby(run.data.truth["group"])
-        return pd.DataFrame({group: plain_selection(run, rows) for group, rows in groups})
+        return pd.DataFrame({group: plain_selection(run.history, rows) for group, rows in groups})
 
     def errors(self, found: pd.Series | pd.DataFrame, truth: pd.DataFrame) -> Scores:
         """Match the groups as well as they can be, and average. One fit for all serves each group."""
         fits = [found] * truth.shape[1] if isinstance(found, pd.Series) else [found[group] for group in found]
-        scores = [[metrics.selection_metrics(fit, truth[group]) for fit in fits] for group in truth]
+        scores = [[selection_metrics(fit, truth[group]) for fit in fits] for group in truth]
         pairs = zip(*scipy.optimize.linear_sum_assignment([[score["error"] for score in row] for row in scores]))
         return pd.DataFrame([scores[i][j] for i, j in pairs]).mean().to_dict()
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
-from ic_explore.models.pair import PAIR_METHODS, PairRun, simulate_pair
+from ic_explore.chain.history import Schedule
+from ic_explore.models.pair import PAIR_METHODS
+from ic_explore.runs.pair import PairRun
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.simulate import simulate_pair
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.kind import Kind
 from ic_explore.studies.settings import (

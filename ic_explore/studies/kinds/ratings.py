@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.citations import Cited
-from ic_explore.chain.run import Schedule
-from ic_explore.data.dataset import Dataset
-from ic_explore.data.simulate_groups import simulate_ratings
+from ic_explore.chain.history import Schedule
+from ic_explore.findings import accuracy
 from ic_explore.models.ratings import model as ratings
-from ic_explore.models.ratings.result import RatingRun
 from ic_explore.models.ratings.state import SIDES
-from ic_explore.studies import metrics
+from ic_explore.runs.ratings import RatingRun
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.simulate_groups import simulate_ratings
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.groups import GroupKind
 from ic_explore.studies.kinds.kind import Scores, Shown
@@ -139,7 +139,7 @@ class RatingKind(GroupKind[RatingRun]):
 
     def coverage(self, run: RatingRun) -> Scores:
         truth = run.data.truth.get("coefficients")
-        return {} if truth is None else {"coverage": metrics.coverage(run.inference(), truth)}
+        return {} if truth is None else {"coverage": accuracy.coverage(run.inference(), truth)}
 
     def without_groups(self, run: RatingRun) -> pd.Series:
         return _least_squares(run, run.data.table[run.options.response].to_numpy())

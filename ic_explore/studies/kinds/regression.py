@@ -10,19 +10,22 @@ from ic_explore._common import citations
 from ic_explore._common.checks import listing
 from ic_explore._common.citations import Cited, cite
 from ic_explore.baselines.fills import median_fill
-from ic_explore.data.simulate import DESIGNS, simulate_regression
 from ic_explore.estimators.graphs import graph_estimator
 from ic_explore.estimators.logistic import FAMILIES
 from ic_explore.estimators.selection import TUNINGS
 from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.findings import accuracy
+from ic_explore.findings.accuracy import selection_metrics
+from ic_explore.findings.selection import is_saturated
 from ic_explore.models.regression.model import COVARIATES as LINKS
-from ic_explore.models.regression.result import RegressionRun
-from ic_explore.studies import metrics
+from ic_explore.runs.plots.table import column_with_holes, is_normal
+from ic_explore.runs.references import complete_fit, fitted_to
+from ic_explore.runs.regression import RegressionRun
+from ic_explore.sources.simulate import DESIGNS, simulate_regression
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, PAIR_BYTES
 from ic_explore.studies.kinds.kind import Scores, Shown
 from ic_explore.studies.kinds.table import TableKind
-from ic_explore.studies.references import complete_fit, fitted_to
 from ic_explore.studies.settings import (
     COVARIATES,
     DROPOUT,
@@ -112,13 +115,13 @@ class RegressionKind(TableKind[RegressionRun]):
 
     def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
-        errors = {} if truth is None else metrics.selection_metrics(run.coefficients, truth)
+        errors = {} if truth is None else selection_metrics(run.coefficients, truth)
         return {"findings": len(run.selected), **errors, **super().accuracy(run, q, adjusted)}
 
     def coverage(self, run: RegressionRun) -> Scores:
         if (truth := run.data.truth.get("coefficients")) is None:
             return super().coverage(run)
-        return {} if run._saturated() else {"coverage": metrics.coverage(run.inference(), truth)}
+        return {} if is_saturated(run.history) else {"coverage": accuracy.coverage(run.inference(), truth)}
 
     def references(self, run: RegressionRun, q: float, coverage: bool) -> dict[str, Scores]:
         scores = super().references(run, q, coverage)
@@ -133,15 +136,15 @@ class RegressionKind(TableKind[RegressionRun]):
         scores = super().compared(fit, complete, q)
         if "error" in scores or complete is None:
             return scores
-        return scores | metrics.selection_metrics(fit.coefficients, complete.coefficients)
+        return scores | selection_metrics(fit.coefficients, complete.coefficients)
 
     def result_table(self, run: RegressionRun, q: float, adjusted: bool) -> pd.DataFrame:
-        intervals = [] if run._saturated() else [run.inference()]
+        intervals = [] if is_saturated(run.history) else [run.inference()]
         return pd.concat([run.coefficients, run.frequencies, *intervals], axis=1).rename_axis("term").reset_index()
 
     def report_figures(self, run: RegressionRun, q: float, adjusted: bool) -> list[Any]:
         own = [
-            *([] if run._saturated() else [run.plot.forest()]),
+            *([] if is_saturated(run.history) else [run.plot.forest()]),
             run.plot.coefficient_paths(),
             run.plot.selection_map(),
         ]
@@ -176,4 +179,8 @@ class RegressionKind(TableKind[RegressionRun]):
         return plots.run.names()[plots.strongest()]
 
     def hole_charts(self, plots: Any, variable: Hashable, number: int) -> list[Callable[[], Any]]:
-        return [lambda: plots.sharpening(variable, number)] if plots._is_normal(plots._column(variable)) else []
+        return (
+            [lambda: plots.sharpening(variable, number)]
+            if is_normal(plots.run, column_with_holes(plots.run, variable))
+            else []
+        )

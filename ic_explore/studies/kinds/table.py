@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 from ic_explore._common import citations
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
-from ic_explore.data.deletion import delete_cells
-from ic_explore.models.cells.result import TableRun
+from ic_explore.findings.fills import cell_numbers
+from ic_explore.runs.references import complete_fit, fitted_to, median_fit
+from ic_explore.runs.table import TableRun
+from ic_explore.sources.deletion import delete_cells
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.kind import Kind, Scores, Shown
-from ic_explore.studies.references import complete_fit, fitted_to, median_fit
 from ic_explore.studies.settings import Values
 
 Result = TypeVar("Result", bound=TableRun[Any])
@@ -53,7 +54,7 @@ class TableKind(Kind[Result]):
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
         if not len(run.model.holes):
             return []
-        known = run._cell_numbers()["truth"].notna().any()
+        known = cell_numbers(run.history)["truth"].notna().any()
         return [run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
 
     def assumptions(self, run: Result) -> Cited:

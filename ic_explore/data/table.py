@@ -1,0 +1,175 @@
+"""A table together with what is known about it. `Dataset` is the face that users hold."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError
+from ic_explore._common.compute import Array
+from ic_explore.data.censoring import limits_note, with_limits_read
+from ic_explore.data.coding import Coding
+from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
+from ic_explore.data.totals import Total, find_totals
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What the user or the reader has said of a table, beyond its cells."""
+
+    kinds: Mapping[Hashable, str] = field(default_factory=dict)  # an extra column takes part if it has one
+    guessing: bool = True  # the other kinds; if not, numbers are normal
+    limits: pd.DataFrame | None = None  # see censoring.py
+    measured: pd.DataFrame | None = None  # the table in the user's own units, once it has been transformed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    table: pd.DataFrame
+    extra: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: list[str] = field(default_factory=list)
+    name: str = "table"
+    response: str | None = None
+    complete: pd.DataFrame | None = None
+    truth: Mapping[str, pd.DataFrame | pd.Series] = field(default_factory=dict)
+    annotations: pd.DataFrame | None = None
+    facts: Facts = field(default_factory=Facts)
+
+    def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The extra columns, followed by this table or by another with the same rows.
+
+        Args:
+            table: Another table with the same rows, such as an imputed one.
+        """
+        table = self.table if table is None else table
+        if self.extra.shape[1] == 0:
+            return table
+        others = self.extra.iloc[:, ~(joining(self) & self.extra.columns.isin(table.columns))]
+        return pd.concat([side.reset_index(drop=True) for side in (others, table)], axis=1).set_axis(table.index)
+
+    @property
+    def kinds(self) -> pd.Series:
+        """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
+        variables = variables_of(self)
+        simulated = "precision" in self.truth or "coefficients" in self.truth
+        if self.facts.guessing:  # the holes that were made on purpose should not sway the guess
+            whole = variables_of(self, self.complete)
+            kinds = guess_kinds(whole, simulated)
+            for total in () if simulated else find_totals(whole):
+                kinds[total.column] = TOTAL
+        else:
+            kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
+        limited = () if self.facts.limits is None else set(self.facts.limits["variable"])
+        for j, name in enumerate(unique_names(variables.columns)):
+            if name in limited and kinds[j] != NORMAL:  # a limit hides values that the rest need not show
+                kinds[j] = SKEWED
+            kinds[j] = self.facts.kinds.get(name, kinds[j])
+        return pd.Series(kinds, variables.columns, name="kind", dtype=object)
+
+    def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
+        """What to show for these variables: their labels, or with kind "description" their descriptions.
+
+        Args:
+            names: Of variables.
+            kind: "label" or "description".
+        """
+        known = {} if self.annotations is None else self.annotations[kind].dropna().to_dict()
+        return [str(known.get(name, name if kind == "label" else "")) for name in names]
+
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def copied_as(kind: type[AnyTable], data: Any) -> AnyTable:
+    """A private copy of a Dataset, a DataFrame or an array, so that later edits on either side stay apart."""
+    if isinstance(data, kind):
+        return replace(data, table=data.table.copy(), extra=data.extra.copy(), notes=list(data.notes))
+    if isinstance(data, pd.DataFrame):
+        if all(dtype.kind in "fiub" for dtype in data.dtypes):
+            return kind(data.copy())
+        table, limits = with_limits_read(data.copy())
+        return kind(table, notes=[] if limits is None else [limits_note(limits)], facts=Facts(limits=limits))
+    if isinstance(data, np.ndarray | list | tuple):
+        try:
+            if np.ndim(data) == 2:
+                return kind(pd.DataFrame(data).infer_objects().copy())
+        except ValueError as error:
+            raise InputError("The rows have different lengths. Give a table, with NaN for missing.") from error
+        raise InputError(f"The data must have two dimensions, samples by variables, not {np.ndim(data)}.")
+    raise InputError(
+        f"The data must be a Dataset, a DataFrame or an array, not {type(data).__name__}. "
+        "For a file use read_table, and for a catalogue name load_dataset."
+    )
+
+
+def with_facts(data: AnyTable, **changes: Any) -> AnyTable:
+    return replace(data, facts=replace(data.facts, **changes))
+
+
+def joining(data: Table) -> Array:
+    """Which of the extra columns take part in a fit."""
+    return np.array([data.facts.kinds.get(name, TEXT) != TEXT for name in data.extra.columns], bool)
+
+
+def variables_of(data: Table, table: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The table, or another like it, followed by the extra columns that take part."""
+    table = data.table if table is None else table
+    wanted = joining(data) & ~data.extra.columns.isin(table.columns) & ~data.extra.columns.duplicated()
+    if not wanted.any():
+        return table
+    sides = (side.reset_index(drop=True) for side in (table, data.extra.iloc[:, wanted]))
+    return pd.concat(sides, axis=1).set_axis(table.index)
+
+
+def totals_of(data: Table) -> list[Total]:
+    suspects = np.flatnonzero(data.kinds == TOTAL).tolist()
+    return find_totals(variables_of(data, data.complete), suspects) if suspects else []
+
+
+def with_kinds_fixed(data: AnyTable) -> AnyTable:
+    """A run keeps the kinds that it began with, in its resamples and in later releases too."""
+    if not data.facts.guessing:
+        return data
+    kinds = data.kinds
+    declared = {name: kind for name, kind in zip(unique_names(kinds.index), kinds) if kind != NORMAL}
+    return with_facts(data, kinds=declared, guessing=False)
+
+
+def coding_of(data: Table, dropout: bool = False, without: Sequence[Hashable] = ()) -> Coding:
+    variables = variables_of(data)
+    kept = np.array([name not in without for name in variables.columns], bool)
+    table = variables if kept.all() else variables.iloc[:, kept]
+    return Coding(table, list(data.kinds[kept]), data.facts.limits, dropout)
+
+
+def on_rows(data: AnyTable, rows: Array) -> AnyTable:
+    """Those rows alone, in rising order, with the same kinds."""
+    limits = data.facts.limits
+    if limits is not None:
+        limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
+    extra = data.extra.iloc[rows] if data.extra.shape[1] else data.extra
+    facts = replace(data.facts, limits=limits, measured=None)
+    return replace(data, table=data.table.iloc[rows], extra=extra, complete=None, truth={}, facts=facts)
+
+
+def as_measured(data: Table) -> pd.DataFrame:
+    """Before any transform, and before any cell was hidden."""
+    return next(table for table in (data.facts.measured, data.complete, data.table) if table is not None)
+
+
+def conditions_of(data: Table) -> pd.Series | None:
+    """What kind of sample each row is, where some extra column says."""
+    for j in range(min(data.extra.shape[1], 20)):
+        column = data.extra.iloc[:, j]
+        if column.dtype.kind not in "fiu" and 1 < column.nunique() <= min(20, len(column) / 3) and not joining(data)[j]:
+            return column
+    return None
+
+
+def row_labels(data: Table, rows: Array) -> list[str]:
+    names, conditions = data.table.index.to_flat_index()[rows], conditions_of(data)
+    plain = [name if isinstance(name, str) else f"row {name}" for name in names]
+    return plain if conditions is None else [f"{name} ({kind})" for name, kind in zip(plain, conditions.iloc[rows])]

@@ -1,0 +1,1 @@
+"""What a chain has found: plain functions of its history and its data."""

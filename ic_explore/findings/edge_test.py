@@ -1,0 +1,215 @@
+"""Which pairs are edges? Each is tested on the rows that observed it, weighted, and set against shuffled tables."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from ic_explore._common.checks import CStepError
+from ic_explore._common.compute import WORTH_THREADS, Array, mapped, stream
+from ic_explore.chain.diagnostics import chance_above, error_of_mean
+from ic_explore.chain.history import History
+from ic_explore.chain.loop import Chain
+from ic_explore.estimators.discovery import p_value_of, q_values, score_of
+from ic_explore.estimators.graph_step import GraphFit, graph_step, unseen_pairs
+from ic_explore.estimators.graphs import Estimate, GraphOptions
+from ic_explore.estimators.own import OwnStep
+from ic_explore.estimators.pairs import pair_ends
+from ic_explore.findings.settings import EDGES
+from ic_explore.findings.shared_rows import shared_row_scores
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.graph.model import GraphModel, GraphState
+
+FELL_BACK = "own C-step failed on shuffled tables"
+_SIDE_BY_SIDE = 300  # from this many variables, states and shuffles are worked on in threads
+
+
+@dataclass(frozen=True)
+class ShuffledNull:
+    sizes: Array  # of the scores from all the shuffles, smallest first
+    shuffles: int
+    tests: int = 0  # in theory each gives a normal score; 0 leaves theory out
+    spread: float = 1.0  # of those normal scores
+
+    def expected_above(self, sizes: Array) -> Array:
+        """How many scores of at least these sizes chance gives in one table."""
+        counted = len(self.sizes) - np.searchsorted(self.sizes, sizes) + 1.0  # the table itself may be one more
+        # Past the largest shuffled score the count fades, at the rate seen among the largest and no faster than normal.
+        top = self.sizes[-self.shuffles - 1 :] if len(self.sizes) else np.zeros(1)
+        fade = max((top - top[0]).sum() / max(len(top) - 1, 1), 1 / max(top[-1], 1))
+        counted *= np.exp(-(sizes - top[-1]).clip(min=0) / fade)
+        return np.maximum(counted / self.shuffles, self.tests * p_value_of(sizes / self.spread))
+
+    def q_values(self, scores: Array) -> Array:
+        return q_values(np.abs(scores), self.expected_above)
+
+    def bar(self, q: float, findings: int = 1) -> float:
+        """The size that a score needs to be one of that many findings."""
+        grid = np.arange(0, 40, 0.01)
+        return float(grid[min((self.expected_above(grid) > q * max(findings, 1)).sum(), len(grid) - 1)])
+
+
+@dataclass(frozen=True)
+class EdgeTest:
+    pairs: Array
+    scores: Array  # on the shared rows, averaged over the kept iterations
+    errors: Array  # of those averages
+    sizes: Array  # of the scores, weighted
+    q_values: Array
+    null: ShuffledNull
+
+    def agreement(self, q: float) -> float:
+        """The share of all edges, found here or with another seed, that both runs would be expected to have."""
+        found = self.q_values <= q
+        again = chance_above(self.sizes, self.errors, self.null.bar(q, int(found.sum())))
+        return float((again[found].sum() + 1) / (found.sum() + again[~found].sum() + 1))
+
+
+def edge_test(history: History[GraphState], moments: Sequence[tuple[int, int]], mean_scores: Array) -> EdgeTest:
+    """`moments` are the chain and the iteration of each state to test in."""
+    model, everything = history.model, len(mean_scores)
+    p, edges = len(model.labels), history.chains[moments[-1][0]].history[moments[-1][1]].edges
+    pairs = _candidates(mean_scores, p, len(edges))
+    by_state = _scores_by_state(history, "candidates", moments, pairs)
+    sample = np.sort(stream(0, "bulk").choice(everything, min(everything, EDGES.bulk_pairs), replace=False))
+    bulk = _scores_by_state(history, "bulk", moments[:: max(1, len(moments) // EDGES.bulk_states)], sample).mean(axis=0)
+    spread = _bulk_spread(bulk[(bulk != 0) & ~np.isin(sample, edges)])
+    shuffled = history.fact("shuffled sizes", lambda: _shuffled_sizes(history))
+    null = ShuffledNull(shuffled, _shuffles(p), everything - len(model.unseen), spread)
+    sizes = _weighted_sizes(scores := by_state.mean(axis=0), pairs, p)
+    return EdgeTest(pairs, scores, error_of_mean(by_state, EDGES.slow_wandering), sizes, null.q_values(sizes), null)
+
+
+def _candidates(scores: Array, p: int, edges: int) -> Array:
+    """The pairs worth testing, in the order of their positions: the best by the chain's score, and none that is 0."""
+    sizes, wanted = np.abs(scores), max(EDGES.candidates * p, 2 * edges)
+    best = np.argpartition(-sizes, wanted)[:wanted] if wanted < len(sizes) else np.arange(len(sizes))
+    return np.sort(best[sizes[best] > 0])
+
+
+@singledispatch
+def tested_scores(model: GraphModel, state: GraphState, pairs: Array) -> Array:
+    graph: GraphFit = state
+    if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
+        graph = graph_step(model.holes.normal_table(state), GraphOptions(), Estimate(), model.unseen)
+    return shared_row_scores(model.holes, state, graph, pairs)
+
+
+def _scores_by_state(
+    history: History[GraphState], which: str, moments: Sequence[tuple[int, int]], pairs: Array
+) -> Array:
+    """A row for each state and a column for each pair. A playing chain tests only the states and pairs that are new."""
+    earlier = history.running.get(which, {})
+
+    def tested(moment: tuple[int, int]) -> tuple[Array, Array]:
+        known, scores = earlier.get(moment, (pairs[:0], np.empty(0)))
+        if len(new := np.setdiff1d(pairs, known, assume_unique=True)):
+            state = history.chains[moment[0]].history[moment[1]]
+            known, scores = np.r_[known, new], np.r_[scores, tested_scores(history.model, state, new)]
+            known, scores = known[order := np.argsort(known, kind="stable")], scores[order]
+        return known, scores
+
+    found = mapped(tested, moments, len(history.model.labels) >= _SIDE_BY_SIDE)
+    history.running[which] = dict(zip(moments, found))
+    return np.array([scores[np.searchsorted(known, pairs)] for known, scores in found])
+
+
+def _weighted_sizes(scores: Array, pairs: Array, p: int) -> Array:
+    """The size of each score after its p-value is divided by its weight."""
+    return score_of(p_value_of(scores) / edge_weights(scores, pairs, p))
+
+
+def edge_weights(scores: Array, pairs: Array, p: int) -> Array:
+    """Spend the error rate where the rest of the graph has its edges (Genovese, Roeder and Wasserman 2006).
+
+    The weights average 1, and a pair's own result is left out of its weight. In noise they are all about 1.
+    """
+    everything = p * (p - 1) // 2
+    linked = q_values(np.abs(scores), lambda sizes: everything * p_value_of(sizes)) <= EDGES.first_look
+    if not linked.any():
+        return np.ones(len(pairs))
+    first, second = pair_ends(pairs, p)
+    degrees = np.bincount(np.r_[first[linked], second[linked]], minlength=p)
+
+    # Hubs: if degrees vary more than Poisson counts would, a variable with many other edges is likelier to have this.
+    excess = degrees.var() - degrees.mean()
+    prior = degrees.mean() ** 2 / max(excess, 1e-9)
+    activity = (prior + degrees) / (prior + degrees.mean())
+    own = linked / (prior + degrees.mean())
+    weights = (activity[first] - own) * (activity[second] - own)
+
+    # Triangles: pairs with a common neighbour are linked more often than the others in some graphs, and less in some.
+    links = sparse.csr_array((np.ones(linked.sum()), (first[linked], second[linked])), (p, p))
+    two_steps = sparse.triu((links + links.T) @ (links + links.T), 1).tocoo()
+    near = np.isin(first * p + second, two_steps.row.astype(np.int64) * p + two_steps.col)
+    share = min((activity[two_steps.row] * activity[two_steps.col]).sum() / everything, 1.0)
+    found = np.where(near, linked[near].sum(), linked[~near].sum()) - linked
+    expected = np.where(near, share, 1 - share) * (linked.sum() - linked)
+    return weights * (found + EDGES.prior_edges) / (expected + EDGES.prior_edges)
+
+
+def _bulk_spread(scores: Array) -> float:
+    """How much wider than a standard normal the scores of unlinked pairs are, beyond the error of measuring that.
+
+    Where a graph has edges too weak to find, the pairs around them are a little correlated too, and theory is too kind.
+    """
+    if len(scores) < EDGES.fewest_for_a_bulk:
+        return 1.0
+    # Large scores may be findings, so they get little weight. For a normal, precisions then simply add.
+    weights = np.exp(-(scores**2) / (2 * EDGES.bulk_variance)) + 1e-300
+    variance = np.average(scores**2, weights=weights)
+    variance -= np.linalg.norm(weights * (scores**2 - variance)) / weights.sum()
+    return float(np.sqrt(1 / np.clip(1 / max(variance, 1e-9) - 1 / EDGES.bulk_variance, 1 / EDGES.widest_bulk**2, 1)))
+
+
+def _shuffles(p: int) -> int:
+    return int(np.clip(EDGES.shuffled_columns // p, EDGES.fewest_shuffles, EDGES.most_shuffles))
+
+
+@singledispatch
+def with_links_shuffled_away(model: GraphModel, rng: Generator) -> GraphModel:
+    other = copy.copy(model)
+    other.holes = Holes(rng.permuted(model.holes.known, axis=0))  # scores, so that no latent value need be drawn
+    other.unseen, other.after = unseen_pairs(other.holes.values), []
+    return other
+
+
+def _shuffled_sizes(history: History[GraphState]) -> Array:
+    try:
+        sizes = _search_shuffled(history.model)
+    except CStepError:  # a user's solver that suits the data may well fail on noise
+        history.of_data[FELL_BACK] = np.array(True)
+        default = copy.copy(history.model)
+        default.options = GraphOptions()
+        sizes = _search_shuffled(default)
+    return np.sort(np.concatenate(sizes))
+
+
+def _search_shuffled(model: GraphModel) -> list[Array]:
+    """The same search and test, on copies of the table with each column shuffled on its own, holes included."""
+    p = len(model.labels)
+
+    def one(number: int) -> Array:
+        noise = with_links_shuffled_away(model, stream(number, "shuffle"))
+        chain: Chain[GraphState] = Chain.begin(noise, "random", number)
+        # With few rows a false edge feeds on the cells that are drawn from it, and the null must too.
+        while (
+            chain.iteration < EDGES.feedback_iterations
+            and _share_drawn_from_edges(noise, chain.state) > EDGES.feedback_share
+        ):
+            chain = chain.step().step()
+        pairs = _candidates(chain.state.scores, p, len(chain.state.edges))
+        sizes = _weighted_sizes(tested_scores(noise, chain.state, pairs), pairs, p)
+        return sizes[sizes > 1]
+
+    threads = p >= _SIDE_BY_SIDE and not isinstance(model.options.estimator, OwnStep) and p < WORTH_THREADS
+    return mapped(one, range(_shuffles(p)), threads)
+
+
+def _share_drawn_from_edges(model: GraphModel, state: GraphState) -> float:
+    linked = np.unique(pair_ends(state.edges, len(model.labels)))
+    return np.diff(model.holes.starts)[linked].sum() / model.holes.values.size

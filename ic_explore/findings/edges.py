@@ -1,0 +1,104 @@
+"""The averaged scores of a chain of graphs, the edges that they make, and whether another seed would agree."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array
+from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose, diagnose_without_draws
+from ic_explore.chain.history import History, remembered
+from ic_explore.estimators.discovery import discoveries
+from ic_explore.estimators.pairs import pair_ends
+from ic_explore.findings.edge_test import EdgeTest, edge_test
+from ic_explore.findings.settings import EDGES
+from ic_explore.models.graph.model import EDGE_COUNT, GraphState, negligible_drifts
+
+
+class _Tally(NamedTuple):
+    """The sum of the scores over some iterations of every chain."""
+
+    iterations: range
+    total: Array
+
+
+def averaged(history: History[GraphState]) -> range:
+    """The kept iterations; or the first alone, if nothing is drawn and so all are alike."""
+    return history.kept if history.model.moves(history.latest) else range(1)
+
+
+def summed_scores(history: History[GraphState]) -> Array:
+    """Always summed in the same order, so that the result does not depend on how the run was driven."""
+    kept, tally, p = averaged(history), history.running.get("tally"), len(history.model.labels)
+    if tally is None or tally.iterations.start != kept.start or tally.iterations.stop > kept.stop:
+        tally = _Tally(range(kept.start, kept.start), np.zeros(p * (p - 1) // 2))
+    total = tally.total
+    for t in range(tally.iterations.stop, kept.stop):
+        for chain in history.chains:
+            latest = t == chain.iteration and not chain.halfway
+            total = total + history.model.scores(chain.state if latest else chain.history[t])  # copies share a tally
+    history.running["tally"] = _Tally(kept, total)
+    return total
+
+
+def mean_scores(history: History[GraphState]) -> Array:
+    return summed_scores(history) / (len(averaged(history)) * len(history.chains))
+
+
+@remembered
+def tested_pairs(history: History[GraphState]) -> EdgeTest:
+    chains = range(len(history.chains) if history.model.moves(history.latest) else 1)
+    return edge_test(history, [(k, t) for t in averaged(history) for k in chains], mean_scores(history))
+
+
+@remembered
+def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tuple[Array, Array]:
+    """The edges as positions in the upper triangle, strongest first, and their q-values."""
+    options = history.model.options
+    if adjusted:
+        test = tested_pairs(history)
+        passed = test.q_values <= q
+        if history.shift:  # the shared rows hold no shifted value, so the completed tables must agree too
+            passed &= np.isin(test.pairs, edge_positions(history, q, False)[0])
+        found, rates = test.pairs[passed], test.q_values[passed]
+    elif options.tests_edges:
+        found, rates = discoveries(mean_scores(history), q, options.chosen_null)
+    else:
+        found = _frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
+        rates = np.full(len(found), np.nan)
+    order = np.argsort(-np.abs(summed_scores(history)[found]), kind="stable")
+    return found[order], rates[order]
+
+
+@remembered
+def edge_table(history: History[GraphState], q: float, adjusted: bool) -> pd.DataFrame:
+    model, (found, rates) = history.model, edge_positions(history, q, adjusted)
+    (first, second), names = pair_ends(found, len(model.labels)), model.screened.index
+    score = partial = mean_scores(history)[found]
+    if model.options.tests_edges:
+        n, sizes = len(model.holes.values), history.values("separator_sizes")
+        roots = sum(np.sqrt(n - 3 - (np.minimum(size[first], size[second]) - 1).clip(min=0)) for size in sizes)
+        partial = np.tanh(score * len(sizes) / roots)
+    frequency = _frequencies(history).reindex(found, fill_value=0.0).to_numpy()
+    ends = {"source": names[first], "target": names[second]}
+    return pd.DataFrame(
+        {**ends, "score": score, "partial_correlation": partial, "q_value": rates, "frequency": frequency}
+    )
+
+
+@remembered
+def _frequencies(history: History[GraphState]) -> pd.Series:
+    found, times = np.unique(np.concatenate([state.edges for state in history.states]), return_counts=True)
+    return pd.Series(times / len(history.states), index=found)
+
+
+@remembered
+def graph_diagnostics(history: History[GraphState]) -> Diagnostics:
+    def agreement() -> Findings:
+        share = tested_pairs(history).agreement(0.05)
+        return Findings(share, share >= EDGES.agreement, f"another seed would share about {share:.0%} of the edges")
+
+    if not history.model.moves(history.latest):
+        return diagnose_without_draws(history.kept_traces())
+    gaps = negligible_drifts(history.model, history.latest) | {EDGE_COUNT: 0.02 * len(history.latest.edges)}
+    return diagnose(history.kept_traces(), agreement, negligible=gaps)

@@ -1,0 +1,172 @@
+"""What goes into the holes of a table: the best single fill, its interval, or one iteration's draws."""
+
+from dataclasses import replace
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array, stream
+from ic_explore._common.notes import Note, warning
+from ic_explore.chain.history import History, remembered
+from ic_explore.chain.loop import Chain
+from ic_explore.data.abundance import scarce_where_low
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.kinds import CATEGORY, WITH_LEVELS
+from ic_explore.data.screening import Screened
+from ic_explore.data.table import totals_of, variables_of
+from ic_explore.data.totals import Total, with_totals_filled
+from ic_explore.findings.dense_fill import Blend, choose_blend, ridge_fill
+from ic_explore.findings.new_rows import RowFiller
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.stand_in import with_stand_ins
+
+
+@remembered
+def chain_fill(history: History[Any]) -> Array:
+    """The mean of each hole's conditional means, standardised."""
+    return history.values("cell_means").mean(axis=0)
+
+
+def blended_fill(history: History[Any]) -> Array:
+    own, holes = chain_fill(history), history.model.holes
+    if not len(own) or (blend := chosen_blend(history)).weight == 0:
+        return own
+    measured = ~np.isnan(holes.known[holes.rows, holes.columns])  # as beyond a limit, which the ridge fill ignores
+    return own + blend.weight * ~measured * _way_to_dense_fill(history, blend.penalty)
+
+
+@remembered
+def _way_to_dense_fill(history: History[Any], penalty: float) -> Array:
+    holes, unshifted = history.model.holes, chain_fill(history) - (history.shift or 0)  # a ridge fill undoes a shift
+    return ridge_fill(holes.filled(unshifted), np.isnan(holes.values), penalty)[holes.rows, holes.columns] - unshifted
+
+
+@remembered
+def chosen_blend(history: History[Any]) -> Blend:
+    def short_chain(values: Array) -> Array:
+        model = with_stand_ins(history.model, history.latest).on(values)
+        return Holes(values).filled(chain_fill(History.of_new_chain(model, 10, 3, history.seed)))
+
+    if dropout_slope(history) is not None:
+        return Blend(0.0, np.nan, 0, np.nan, np.nan)
+    numeric = history.model.screened.kinds != CATEGORY  # one level's column would give away another's
+    return choose_blend(history.model.holes.values, short_chain, stream(history.seed, "blend"), numeric)
+
+
+def dropout_slope(history: History[Any]) -> float | None:
+    return float(history.values("dropout_slope").mean()) if "dropout_slope" in history.latest else None
+
+
+@remembered
+def row_filler(history: History[Any]) -> RowFiller:
+    return RowFiller(history.model.holes, history.states)
+
+
+@singledispatch
+def restored(model: GraphModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
+    """The user's table, with its holes taken from a completed copy of the model's."""
+    return model.screened.restore(filled, rng)
+
+
+def completed_table(history: History[Any], cells: Array, rng: Generator | None = None) -> pd.DataFrame:
+    return with_totals(history, restored(history.model, history, history.model.holes.filled(cells), rng))
+
+
+def with_totals(history: History[Any], completed: pd.DataFrame) -> pd.DataFrame:
+    return with_totals_filled(completed, variables_of(history.data), _totals(history))
+
+
+@remembered
+def _totals(history: History[Any]) -> list[Total]:
+    return totals_of(history.data)
+
+
+def in_units(model: GraphModel, cells: Array) -> Array:
+    return cells * model.screened.scale[model.holes.columns] + model.screened.centre[model.holes.columns]
+
+
+def true_values(history: History[Any]) -> Array:
+    holes, screened = history.model.holes, history.model.screened
+    if history.data.complete is None:
+        return np.full(len(holes), np.nan)
+    whole = history.model.covariates(variables_of(history.data, history.data.complete))
+    complete = numeric_values(screened.coding.numbers(whole, new_as_missing=True))[0]
+    return complete[screened.rows[holes.rows], screened.columns[holes.columns]]
+
+
+def cell_numbers(history: History[Any]) -> pd.DataFrame:
+    """A row for each hole of the coded table, with its fill at its mean."""
+    holes, screened = history.model.holes, history.model.screened
+    lower, upper = holes.intervals(history.states)
+    return pd.DataFrame(
+        {
+            "row": screened.table.index.to_flat_index()[screened.rows[holes.rows]],
+            "variable": screened.index[holes.columns],
+            "fill": in_units(history.model, chain_fill(history)),
+            "lower": in_units(history.model, lower),
+            "upper": in_units(history.model, upper),
+            "truth": true_values(history),
+        }
+    )
+
+
+def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[Any]:
+    model: Any = chain.model
+    history = chain.history
+    for t in kept:
+        moved = history[t].updated(model.holes.shifted(history[t], shift))
+        history[t] = replace(chain, state=moved, halfway=True).step().history[-1]
+    return Chain.resume(chain.model, chain.seed, chain.number, history)
+
+
+def size_in_words(history: History[Any]) -> str:
+    n, p = history.model.holes.values.shape
+    shifted = f", imputed values shifted by {history.shift:+g} standard deviations" if history.shift is not None else ""
+    return f"{n:,} samples by {p:,} variables, {len(history.model.holes) / (n * p):.1%} missing{shifted}"
+
+
+def shift_warning(shift: float) -> Note:
+    return warning(
+        f"every imputed value was shifted by {shift:+g} standard deviations, and the model refitted. "
+        "These results say what would follow if the lost values were that far from what the model expects."
+    )
+
+
+def dropout_note(slope: float) -> Note:
+    found = "low values vanish" if slope < -0.2 else "high values vanish" if slope > 0.2 else "the value hardly matters"
+    return Note(
+        f"The dropout curve has slope {slope:.2f}: {found}. The curve is an assumption, which the data cannot prove: "
+        "that one smooth rule makes every hole, and that the columns would be normal without it."
+    )
+
+
+def sign_of_dropout(screened: Screened, holes: Holes, fills: Array) -> str:
+    """A sentence, if the holes lie where the values are low."""
+    measured = ~np.isin(screened.kinds, WITH_LEVELS)
+    if reason := scarce_where_low(screened.values[:, measured] * screened.scale[measured] + screened.centre[measured]):
+        return reason
+    counts = np.bincount(holes.columns, np.isnan(holes.known[holes.rows, holes.columns]), len(measured))
+    used = measured & (counts >= 3) & (counts == np.diff(holes.starts))
+    means = np.bincount(holes.columns, fills, len(measured))[used] / counts[used]
+    if len(means) >= 10 and means.mean() < -max(0.08, 5 * means.std() / np.sqrt(len(means))):
+        return "the holes lie in rows where related variables are low."
+    return ""
+
+
+def hole_notes(history: History[Any]) -> tuple[list[Note], list[Note]]:
+    """Those that come before all of a run's other notes, and those that come after."""
+    model, slope = history.model, dropout_slope(history)
+    before = [] if slope is None else [dropout_note(slope)]
+    before += [] if history.shift is None else [shift_warning(history.shift)]
+    after = (
+        []
+        if model.moves(history.latest)
+        else [Note("No cell of the modelled table is missing, so every iteration is the same fit.")]
+    )
+    if not before and (sign := sign_of_dropout(model.screened, model.holes, chain_fill(history))):
+        after.append(warning(f"{sign} If low values vanish, the fills are too high: try dropout=True."))
+    return before, after

@@ -1,0 +1,173 @@
+"""The covariates that a regression's chain selects, what they predict, and what must be said about them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import special
+
+from ic_explore._common.checks import InputError, listing
+from ic_explore._common.compute import Array, stream
+from ic_explore._common.notes import warning
+from ic_explore.chain.diagnostics import Diagnostics, diagnose, diagnose_without_draws
+from ic_explore.chain.history import History, remembered
+from ic_explore.data.columns import unique_names
+from ic_explore.data.table import variables_of
+from ic_explore.estimators.any_signal import SIGNAL_LEVEL, any_signal, no_signal_note
+from ic_explore.estimators.own import OwnStep
+from ic_explore.estimators.selectors import lowest_score
+from ic_explore.estimators.structured import beyond, select_within
+from ic_explore.findings.draws import kept_together
+from ic_explore.findings.fills import restored, row_filler
+from ic_explore.findings.sparse_terms import SparseTerms
+from ic_explore.models.graph.model import negligible_drifts
+from ic_explore.models.regression.evidence import Evidence
+from ic_explore.models.regression.model import RegressionModel
+from ic_explore.models.regression.state import RegressionState
+
+INTERVAL_CAVEAT = "The intervals take the selection as given: they do not allow for having chosen these covariates."
+SATURATED = (
+    "the C-step keeps as many covariates as there are rows, which leaves nothing to measure the noise by. "
+    "Use one that sets most slopes to zero."
+)
+_FEWEST_KEPT = 40  # iterations, to judge whether the chain has settled
+
+
+@remembered
+def sparse_terms(history: History[RegressionState]) -> SparseTerms:
+    return SparseTerms(history.states, history.model.screened, history.model.response, partial(_confirmed, history))
+
+
+def _confirmed(history: History[RegressionState], terms: Array) -> Array:
+    """Whether each covariate that the chain holds on to is borne out by the observed cells."""
+    model, asked = history.model, history.model.structure.always[terms]
+    if _signal_p_value(history) > SIGNAL_LEVEL:
+        return asked
+    bar = lowest_score(model.options, len(model.labels), len(terms))
+    if not bar or not np.isnan(model.holes.values[:, terms]).any():
+        return np.ones(len(terms), bool)
+    states = history.states
+    some = states[:: max(1, len(states) // 10)]
+    scores = np.mean([Evidence(model.holes, model.y, state).scores(terms) for state in some], axis=0)
+    owners = model.structure.owners[terms]  # a category's levels are judged together
+    return asked | (np.bincount(owners, scores**2 - 1)[owners] + 1 >= bar**2)
+
+
+def _signal_p_value(history: History[RegressionState]) -> float:
+    def test() -> Array:  # the holes hold their columns' means, which know nothing of the response
+        x, y, always = np.nan_to_num(history.model.holes.values), history.model.y, history.model.structure.always
+        if always.all():
+            return np.array(0.0)
+        if always.any():
+            x, y = beyond(x[:, ~always], x[:, always]), beyond(y, x[:, always])
+        return np.array(any_signal(x, y, stream(0, "shuffle")))
+
+    return float(history.fact("any signal", test))
+
+
+def is_saturated(history: History[RegressionState]) -> bool:
+    return len(sparse_terms(history).chosen) >= len(history.model.y) - 1
+
+
+def noise_variance_of(history: History[RegressionState]) -> float:
+    response = history.model.response
+    return np.nan if response.logistic else float(history.values("noise_variance").mean()) * response.scale**2
+
+
+def predicted(history: History[RegressionState], x: Array) -> Array:
+    """For standardised covariates: the standardised response, or the chance of a yes."""
+    linear = sparse_terms(history).intercept + x @ sparse_terms(history).slopes
+    return special.expit(linear) if history.model.response.logistic else linear
+
+
+def predictions(history: History[RegressionState], table: pd.DataFrame, by_position: bool) -> pd.Series:
+    model, screened, rows = history.model, history.model.screened, table.index
+    known = screened.coding.table.columns
+    if by_position:
+        widths = {len(columns): columns for columns in (variables_of(history.data).columns, known)}
+        if table.shape[1] not in widths:
+            raise InputError(f"The new rows have {table.shape[1]} columns; the fit has {min(widths)} covariates.")
+        table = table.set_axis(widths[table.shape[1]], axis=1)
+    table = model.covariates(table)
+    table = table.set_axis(pd.Index(unique_names(table.columns, ["intercept"]), tupleize_cols=False), axis=1)
+    if absent := [name for name in sparse_terms(history).selected if name not in table.columns]:
+        raise InputError(f"The new rows lack {listing(absent)}. Add those columns, with NaN where unknown.")
+    coded = screened.coding.numbers(table.reindex(columns=unique_names(known, ["intercept"])))
+    standard = predicted(history, row_filler(history).fill(screened.standardise(coded)))
+    return pd.Series(model.response.centre + model.response.scale * standard, index=rows, name=model.response.name)
+
+
+@restored.register
+def _with_response(model: RegressionModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
+    screened, response = model.screened, model.response
+    others = screened.standardise(screened.table.iloc[~response.seen])
+    others = row_filler(history).fill(others, rng) if len(others) else others
+    y = predicted(history, others)
+    if rng is not None and response.logistic:
+        y = 1.0 * (rng.random(len(others)) < y)
+    elif rng is not None:
+        y += np.sqrt(history.values("noise_variance").mean()) * rng.standard_normal(len(others))
+    return response.put_back(screened.restore(filled, rng, others), variables_of(history.data), y)
+
+
+@kept_together.register
+def _response_and_selected(model: RegressionModel, history: History[Any]) -> list[Sequence[Hashable]]:
+    return [[model.options.response, *sparse_terms(history).selected]]
+
+
+def coefficient_paths(history: History[RegressionState]) -> pd.DataFrame:
+    states, p = history.chains[0].history, len(history.model.labels)
+    ever = np.unique(np.concatenate([state.terms for state in states]))
+    slopes = np.array([state.all_slopes(p)[ever] for state in states])
+    return _in_data_units(history.model, slopes, ever).rename_axis("iteration")
+
+
+def penalty_path(model: RegressionModel, state: RegressionState) -> tuple[pd.DataFrame, float]:
+
+    x, scale = model.holes.filled(state.cells), model.response.scale
+    own = isinstance(model.options.estimator, OwnStep)
+    fit = None if own else select_within(x, model.y, model.options, model.structure)[1]
+    if fit is None or fit.path is None or fit.candidates is None:
+        raise InputError(f"This C-step gives one fit, and no path of penalties: {model.options.c_step.label}.")
+    used = (fit.path.slopes != 0).any(axis=0)
+    columns = fit.candidates[used]
+    path = _in_data_units(model, fit.path.slopes[:, used] / x[:, columns].std(axis=0), columns)
+    return path.set_axis(pd.Index(fit.path.penalties * scale, name="penalty")), fit.penalty * scale
+
+
+def _in_data_units(model: RegressionModel, slopes: Array, columns: Array) -> pd.DataFrame:
+    screened = model.screened
+    return pd.DataFrame(slopes * model.response.scale / screened.scale[columns], columns=screened.index[columns])
+
+
+@remembered
+def regression_diagnostics(history: History[RegressionState], past_burn_in: bool) -> Diagnostics:
+    model = history.model
+    if not model.moves(history.latest):
+        return diagnose_without_draws(history.kept_traces())
+    gaps = negligible_drifts(model, history.latest)
+    found = diagnose(history.kept_traces(), lambda: sparse_terms(history).agreement(model.labels), _FEWEST_KEPT, gaps)
+    if past_burn_in and not model.options.always and _signal_p_value(history) > SIGNAL_LEVEL:
+        verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
+        return replace(found, verdict=verdict, settled=True, too_short=False, drifting=False)
+    return found
+
+
+def selection_notes(history: History[RegressionState]) -> list[str]:
+    notes, terms = list[str](), sparse_terms(history)
+    struck_out = listing(history.model.labels[j] for j in terms.struck_out)
+    if struck_out and _signal_p_value(history) > SIGNAL_LEVEL:
+        notes.append(no_signal_note(struck_out, _signal_p_value(history)))
+    elif struck_out:
+        notes.append(f"The chain holds on to {struck_out}, but the rows that observed them do not bear that out.")
+    if not terms.selected:
+        return [*notes, "No covariate was selected: none explains more of the response than chance would."]
+    if is_saturated(history):
+        return [*notes, warning(SATURATED)]
+    if noise_variance_of(history) < 1e-6 * history.model.response.scale**2:
+        notes.append(warning("the fit is all but perfect. Is a covariate a duplicate of the response?"))
+    return [*notes, *terms.few_rows_warning(history.model.structure.always), INTERVAL_CAVEAT]

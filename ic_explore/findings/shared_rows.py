@@ -1,0 +1,99 @@
+"""The test of a pair on the rows that observed both of its variables, so that no draw of the pair votes for itself."""
+
+import numpy as np
+
+from ic_explore._common.compute import Array, kernel
+from ic_explore.estimators.discovery import normal_scores
+from ic_explore.estimators.graph_step import Conditionals
+from ic_explore.estimators.pairs import pair_ends, standardised
+from ic_explore.findings.settings import EDGES
+from ic_explore.models.cells.holes import DrawnCells, Holes
+
+
+def shared_row_scores(holes: Holes, drawn: DrawnCells, graph: Conditionals, pairs: Array) -> Array:
+    """Each pair's partial correlation, as a score that is standard normal where there is no edge.
+
+    What is held fixed are the neighbours of whichever variable has fewer, with their own holes as drawn. Where both
+    have as many, the score is the mean of the two tests.
+    """
+    columns, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in holes.test_tables(drawn))
+    seen = np.ascontiguousarray(~np.isnan(holes.known).T)
+    scores = _scores(columns, columns, seen, graph, pairs)
+    # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.
+    for held in latent:
+        scores = _weaker_of_same_sign(scores, _scores(columns, held, seen, graph, pairs))
+    return scores
+
+
+def _weaker_of_same_sign(scores: Array, others: Array) -> Array:
+    """0 where the two disagree in sign."""
+    return np.clip(scores, np.minimum(others, 0), np.maximum(others, 0))
+
+
+def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array) -> Array:
+    first, second = pair_ends(pairs, len(columns))
+    sizes = np.diff(graph.starts)
+    forward, backward = np.flatnonzero(sizes[first] <= sizes[second]), np.flatnonzero(sizes[first] >= sizes[second])
+    backward = backward[sizes[first[backward]] > 0]  # with nothing to hold fixed, the two are one test
+    owners, others = np.r_[first[forward], second[backward]], np.r_[second[forward], first[backward]]
+    starts, partners = np.array(graph.starts), np.array(graph.partners)
+    partial, freedom, plain, rows = _correlations(
+        columns, held, seen, owners, others, starts, partners, EDGES.rows_for_each_held
+    )
+    scores = normal_scores(partial, freedom)
+    # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
+    few = np.flatnonzero(rows < EDGES.rows_per_log_p * np.log(len(columns)))
+    alone = normal_scores(plain[few], rows[few] - 2)
+    scores[few] = _weaker_of_same_sign(scores[few], alone)
+    tested = np.r_[forward, backward]
+    return np.bincount(tested, scores, len(pairs)) / np.bincount(tested, minlength=len(pairs))
+
+
+@kernel
+def _correlations(
+    columns: Array,
+    held: Array,
+    seen: Array,
+    owners: Array,
+    others: Array,
+    starts: Array,
+    partners: Array,
+    rows_each: int,
+) -> Array:
+    """Of each owner with the other: the partial one and its degrees of freedom, then the plain one and its rows."""
+    n, most = columns.shape[1], np.max(np.diff(starts)) + 2
+    found = np.zeros((4, len(owners)))
+    found[1], found[3] = 1.0, 3.0  # for a pair with too few rows to test
+    shared, order = np.empty(n), np.empty(most, np.int64)
+    centred, lower = np.empty((most, n)), np.empty((most, most))
+    for test in range(len(owners)):
+        j, k, rows, size = owners[test], others[test], 0.0, 0
+        for i in range(n):
+            shared[i] = seen[j, i] & seen[k, i]
+            rows += shared[i]
+        if rows < 3:
+            continue
+        for neighbour in partners[starts[j] : starts[j + 1]]:
+            if neighbour != k and size < rows // rows_each:  # the strongest come first
+                order[size], size = neighbour, size + 1
+        order[size], order[size + 1] = j, k
+        # The Cholesky factor of the cross-products, in that order. Its last row holds what is left of k.
+        for a in range(size + 2):
+            column, own, mean = held[order[a]] if a < size else columns[order[a]], centred[a], 0.0
+            for i in range(n):
+                mean += column[i] * shared[i]
+            mean /= rows
+            for i in range(n):
+                own[i] = (column[i] - mean) * shared[i]
+            for b in range(a + 1):
+                earlier, value = centred[b], 0.0
+                for i in range(n):
+                    value += own[i] * earlier[i]
+                for m in range(b):
+                    value -= lower[a, m] * lower[b, m]
+                lower[a, b] = np.sqrt(max(value, 0.0) + 1e-9 * rows) if a == b else value / lower[b, b]
+        of_j, of_k = lower[size, : size + 1], lower[size + 1, : size + 2]
+        found[0, test], found[1, test] = of_k[size] / np.hypot(of_k[size], of_k[size + 1]), rows - size - 2
+        found[2, test] = np.sum(of_j * of_k[:-1]) / np.sqrt(np.sum(of_j * of_j) * np.sum(of_k * of_k))
+        found[3, test] = rows
+    return found

@@ -1,0 +1,38 @@
+"""Which findings last when the rows are resampled?"""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError
+from ic_explore._common.compute import Array, stream
+from ic_explore.chain.history import History, Schedule
+
+SHARE_OF_ROWS = 0.8
+_MOST_ITERATIONS, _MOST_BURN_IN = 25, 10
+
+
+def subset_plan(history: History[Any], burn_in: int, number: int) -> tuple[Array, Schedule]:
+    """The rows of one subset, and a short chain to run on them."""
+    n, rng = len(history.data.table), stream(history.seed, f"resample {number}")
+    rows = np.sort(rng.choice(n, max(math.ceil(SHARE_OF_ROWS * n), min(n - 1, FEWEST_SAMPLES)), replace=False))
+    burn_in = min(burn_in, _MOST_BURN_IN)
+    iterations = min(max(history.chains[0].iteration, burn_in + 1), _MOST_ITERATIONS)
+    return rows, Schedule(iterations, burn_in, seed=int(rng.integers(2**31)))
+
+
+def stability_table(reported: Sequence[Hashable], resampled: Sequence[Sequence[Hashable] | None]) -> pd.DataFrame:
+    fitted = [found for found in resampled if found is not None]
+    if 2 * len(fitted) < len(resampled):
+        raise InputError("Most subsets of the rows are too small or too empty to fit, so stability cannot be judged.")
+    times = Counter(dict.fromkeys(reported, 0))
+    times.update(finding for found in fitted for finding in found)
+    names = pd.Index(list(times), dtype=object, tupleize_cols=False)
+    table = pd.DataFrame({"share": np.array(list(times.values()), float) / len(fitted)}, index=names)
+    return table.assign(reported=np.arange(len(table)) < len(reported)).sort_values(
+        "share", ascending=False, kind="stable"
+    )

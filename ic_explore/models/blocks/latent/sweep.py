@@ -1,0 +1,116 @@
+"""One pass of the I-step over columns of any kind."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array
+from ic_explore.estimators.truncated import truncated_quantile
+from ic_explore.models.blocks.dropout import DropoutCurve, given_that_it_vanished
+from ic_explore.models.blocks.latent.intervals import BoundedHoles, Latent
+from ic_explore.models.blocks.latent.levels import level_log_chances, pick
+from ic_explore.models.cells.holes import DrawnCells, Outcome, TableState, WithoutResponse
+
+# Several values are proposed for each hole. Their mean is its fill, and more are needed where a response picks one.
+_PROPOSALS, _TO_PICK_FROM = 8, 32
+
+
+class Sweep:
+    """One pass over the columns. It holds the table twice: as possible values, and as latent ones."""
+
+    def __init__(self, holes: BoundedHoles, state: TableState, outcome: Outcome | None, rng: Generator) -> None:
+        self.holes, self.curve, self.outcome, self.rng = holes, DropoutCurve.of(state), outcome, rng
+        self.table, self.latent = holes.filled(state.cells), holes.normal_table(state)
+        self.predicted = outcome.intercept + self.table @ outcome.slopes if outcome else np.empty(0)
+        self.means, self.spreads, self.latent_means, self.latent_spreads, self.graph_means = np.zeros((5, len(holes)))
+
+    def draw_column(self, j: int, mean: Array, spread: float) -> None:
+        """`mean` and `spread` are of every row's latent value, given the other columns."""
+        own, rows = self.holes.of_column(j)
+        if len(rows):
+            self._draw_holes(j, own, rows, mean[rows, None], spread)
+        self.draw_ties(j, mean, spread)
+
+    def draw_ties(self, j: int, mean: Array, spread: float) -> None:
+        """The latent values behind the observed cells, each within its value's interval."""
+        holes, margin = self.holes, self.holes.layout.margins.get(j)
+        if (ties := holes.ties.get(j)) is not None:
+            shares = self.rng.random(len(ties.rows))
+            self.latent[ties.rows, j] = truncated_quantile(shares, mean[ties.rows], spread, ties.low, ties.high)
+        if margin is not None and len(margin.values) == 2:  # one cut fixes no scale, so it would drift
+            cut = margin.cuts[1]
+            self.latent[:, j] = cut + (self.latent[:, j] - cut) / max(self.latent[:, j].std(), 1e-6)
+
+    def _draw_holes(self, j: int, own: slice, rows: Array, mean: Array, spread: Array | float) -> None:
+        holes, outcome = self.holes, self.outcome
+        margin, slope, given_graph = holes.layout.margins.get(j), outcome.slopes[j] if outcome else 0.0, mean[:, 0]
+        without = self.predicted[rows] - slope * self.table[rows, j] if slope else np.empty(0)
+        exact = bool(slope) and margin is None and outcome is not None and outcome.noise is not None
+        if exact and outcome and outcome.noise:  # the response is a second witness, as in plain.py
+            precision = 1 / spread**2 + slope**2 / outcome.noise
+            mean = (mean / spread**2 + slope * (outcome.y[rows] - without)[:, None] / outcome.noise) / precision
+            spread = 1 / np.sqrt(precision)
+        limited, weighed = holes.limited[own, None], bool(slope) and not exact
+        size = len(rows), _TO_PICK_FROM if weighed else _PROPOSALS
+        if self.curve.dropout_gains is not None and self.curve.dropout_gains[j]:
+            curve = self.curve.dropout_offsets[j], self.curve.dropout_gains[j]
+            tilted = given_that_it_vanished(mean, spread, *curve, size, self.rng)
+            mean, spread = np.where(limited, mean, tilted[0]), np.where(limited, spread, tilted[1])
+        if limited.any():
+            latent = truncated_quantile(
+                self.rng.random(size), mean, spread, holes.low[own, None], holes.high[own, None]
+            )
+        else:  # in mirrored pairs, so that their mean is exact
+            normals = self.rng.standard_normal((len(rows), size[1] // 2))
+            latent = mean + spread * np.hstack(
+                [normals, self.rng.standard_normal(normals.shape) if weighed else -normals]
+            )
+        values = latent if margin is None else margin.value_of(latent)
+        self.graph_means[own] = given_graph if exact else values.mean(axis=1)
+        picked, chances = np.zeros(len(rows), int), np.full(size, 1 / size[1])
+        if weighed and outcome:
+            # The response chooses. With the present value among the proposals, that is a valid step of a Markov chain.
+            latent[:, 0], values[:, 0] = self.latent[rows, j], self.table[rows, j]
+            picked, chances = pick(outcome.log_likelihood(rows, without[:, None] + slope * values), self.rng)
+        self.means[own], self.spreads[own] = _moments(values, chances)
+        self.latent_means[own], self.latent_spreads[own] = _moments(latent, chances)
+        self.latent[rows, j], self.table[rows, j] = (both[np.arange(len(rows)), picked] for both in (latent, values))
+        if slope:
+            self.predicted[rows] = without + slope * self.table[rows, j]
+
+    def draw_category(self, k: int, x: Array, weights: Array) -> None:
+        """From the predictors `x`. `weights` says how much each row counts in fitting the levels' chances."""
+        holes, outcome, columns = self.holes, self.outcome, self.holes.layout.categories[k]
+        patterns, level = holes.levels[k]
+        seen, rows = level >= 0, np.flatnonzero(level < 0)
+        if not len(rows):
+            return
+        log_chances = level_log_chances(x[seen], level[seen], weights[seen], x[rows], len(patterns))
+        picked, given_graph = pick(log_chances, self.rng)
+        chances = given_graph
+        if outcome and (slopes := outcome.slopes[columns]).any():
+            without = self.predicted[rows] - self.table[np.ix_(rows, columns)] @ slopes
+            log_chances += outcome.log_likelihood(rows, without[:, None] + patterns @ slopes)
+            picked, chances = pick(log_chances, self.rng)
+            self.predicted[rows] = without + patterns[picked] @ slopes
+        for j, codes in zip(columns, patterns.T):
+            own, own_rows = holes.of_column(j)
+            at = np.searchsorted(rows, own_rows)
+            self.latent[own_rows, j] = self.table[own_rows, j] = codes[picked[at]]
+            self.means[own], self.spreads[own] = self.latent_means[own], self.latent_spreads[own] = _moments(
+                codes, chances[at]
+            )
+            self.graph_means[own] = given_graph[at] @ codes
+
+    def drawn(self) -> DrawnCells:
+        at = self.holes.rows, self.holes.columns
+        behind = Latent(
+            latent_cells=self.latent[at], latent_means=self.latent_means, latent_spreads=self.latent_spreads,
+            latent_ties=self.latent.flat[self.holes.tied].astype(np.float16),
+        )  # fmt: skip
+        drawn = DrawnCells(cells=self.table[at], cell_means=self.means, cell_spreads=self.spreads).updated(behind)
+        return drawn if self.outcome is None else drawn.updated(WithoutResponse(graph_means=self.graph_means))
+
+
+def _moments(values: Array, chances: Array) -> tuple[Array, Array]:
+    mean = (chances * values).sum(axis=1)
+    return mean, np.sqrt((chances * (values - mean[:, None]) ** 2).sum(axis=1) + 1e-12)

@@ -1,0 +1,279 @@
+"""`fit_graph`, and the averaged network that it gives."""
+
+import warnings
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import check_number, count
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import Note, as_note
+from ic_explore.chain.diagnostics import Diagnostics
+from ic_explore.chain.history import Schedule, planned
+from ic_explore.data.table import with_kinds_fixed
+from ic_explore.estimators.graphs import GraphOptions
+from ic_explore.estimators.own import Estimator
+from ic_explore.estimators.pairs import pair_ends, to_matrix
+from ic_explore.findings.edges import (
+    edge_positions,
+    edge_table,
+    graph_diagnostics,
+    mean_scores,
+    summed_scores,
+    tested_pairs,
+)
+from ic_explore.findings.fills import size_in_words
+from ic_explore.findings.modules import enrichment
+from ic_explore.findings.network import module_numbers, neighbour_table, network_notes, precision_matrix, threshold
+from ic_explore.models.graph.model import GraphModel, GraphState
+from ic_explore.runs.plots.graph import GraphPlots
+from ic_explore.runs.resampling import Progress, resampled
+from ic_explore.runs.run import Overview
+from ic_explore.runs.table import TableRun
+from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.sources.gene_sets import Annotations, memberships, variable_number
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class GraphRun(TableRun[GraphState]):
+    """The result of `fit_graph`."""
+
+    title, kind, function = "Gene network", "graph", "fit_graph"
+    model_type, options_type, state_type = GraphModel, GraphOptions, GraphState
+    model: GraphModel
+    options: GraphOptions
+
+    def __init__(
+        self, data: Dataset, options: GraphOptions, schedule: Schedule, histories: tuple[Any, ...] = ()
+    ) -> None:
+        super().__init__(with_kinds_fixed(data), options, schedule, histories)
+
+    @property
+    def plot(self) -> GraphPlots:
+        return GraphPlots(self)
+
+    def step(self) -> Self:
+        if not super().step().halfway and self.iteration > self.burn_in:
+            summed_scores(self.history)  # now, while this iteration's scores are at hand
+        return self
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The averaged scores, variable by variable. Positive means a positive partial correlation."""
+        return self._labelled(to_matrix(self.pair_scores()))
+
+    def pair_scores(self, adjusted: bool = False) -> Array:
+        """The averaged scores as an upper triangle.
+
+        Adjusted ones are those of the test on shared rows, and 0 for the pairs that rank too low to be tested.
+        """
+        if not adjusted:
+            return mean_scores(self.history)
+        scores, test = np.zeros_like(summed_scores(self.history)), tested_pairs(self.history)
+        scores[test.pairs] = test.scores
+        return scores
+
+    def edge_positions(self, q: float = 0.05, adjusted: bool = True) -> tuple[Array, Array]:
+        """The edges as positions in the upper triangle, strongest first, and their q-values."""
+        return edge_positions(self.history, _rate(q), adjusted)
+
+    def edges(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
+        """The edges, strongest first.
+
+        Each pair is tested on the rows that observed it, against what the same search finds in shuffled tables.
+
+        Args:
+            adjusted: False gives the paper's plain test, which takes the drawn cells for data. The lassos and your own
+                C-step have no such test: their plain edges are those of half the kept iterations.
+
+        Returns:
+            A row for each: `source` and `target`, the averaged `score`, the `partial_correlation`, the `q_value`, and
+            the `frequency` with which the kept iterations had it.
+
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.edges().head(2)[["source", "target"]]
+          source target
+        0     v9    v10
+        1     v8     v9
+        """
+        return edge_table(self.history, _rate(q), adjusted).copy()
+
+    def graph(self, q: float = 0.05, *, adjusted: bool = True) -> "nx.Graph":
+        """The same edges as a networkx graph, with a node for every modelled variable."""
+        import networkx as nx  # slow to import
+
+        graph, names = nx.Graph(), self.model.screened.names
+        for name, label, description in zip(names, self.model.labels, self.data.labels(names, "description")):
+            graph.add_node(name, label=label, description=description)
+        for edge in self.edges(q, adjusted=adjusted).to_dict("records"):
+            if np.isnan(edge["q_value"]):
+                del edge["q_value"]
+            graph.add_edge(edge.pop("source"), edge.pop("target"), **edge)
+        return graph
+
+    def precision(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
+        """The maximum likelihood precision matrix with zeros off the graph, in the data's units.
+
+        For a column that is not normal, it is of the latent one, scaled to the column's standard deviation.
+        If it had to be repaired, Python warns, and the table's `attrs["note"]` says the same.
+        """
+        matrix, note = precision_matrix(self.history, self.edge_positions(q, adjusted)[0])
+        table = self._labelled(matrix)
+        if note:
+            table.attrs["note"] = note
+            warnings.warn(note, stacklevel=2)
+        return table
+
+    def stability(self, q: float = 0.05, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+        """Which edges last? Refit on random 80% subsets of the rows, and count. Fewer rows find less, so shares run
+        low.
+
+        Returns:
+            A row for each edge that this run or any subset has, most stable first: `source`, `target`, the `share` of
+            subsets that find it, and whether it is `reported` here.
+        """
+
+        def named_edges(run: GraphRun) -> list[Hashable]:
+            return list(zip(*(run.names()[end] for end in pair_ends(run.edge_positions(q)[0], len(run.names())))))
+
+        table = resampled(self, named_edges, ("edges", _rate(q)), resamples, progress)
+        ends = {end: [pair[k] for pair in table.index] for k, end in enumerate(("source", "target"))}
+        return pd.concat([pd.DataFrame(ends, dtype=object), table.reset_index(drop=True)], axis=1)
+
+    def modules(self, q: float = 0.05, *, adjusted: bool = True) -> pd.Series:
+        """Each variable's module: a group that strong edges hold together. 1 is the largest, and 0 means no edge.
+
+        An edge counts by its partial correlation times its plain one: a module is linked, and also moves together.
+        """
+        return pd.Series(module_numbers(self.history, _rate(q), adjusted), self.names(), name="module", copy=True)
+
+    def neighbours(
+        self, variable: Hashable, q: float = 0.05, *, adjusted: bool = True, stability: bool = False
+    ) -> pd.DataFrame:
+        """The variables that are directly linked to one, strongest first.
+
+        Args:
+            variable: Any of its names.
+            stability: Add the column `stability`, which takes a while.
+
+        Returns:
+            A row for each: its `label`, the edge's `partial_correlation`, `q_value` and `frequency`, its `module` and
+            its `description`.
+
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> sorted(run.neighbours("v5").index)
+        ['v3', 'v4', 'v6', 'v7']
+        """
+        name = self.names()[variable_number(self.data, self.model.screened.names, variable)]
+        edges = self.edges(q, adjusted=adjusted)
+        if stability:
+            shares = self.stability(q).set_index(["source", "target"])["share"].to_dict()
+            edges["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]
+        return neighbour_table(self.data, name, edges, self.modules(q, adjusted=adjusted))
+
+    def enrichment(
+        self, annotations: Annotations | None = None, q: float = 0.05, *, adjusted: bool = True, level: float = 0.05
+    ) -> pd.DataFrame:
+        """The terms that a module holds more of than chance would give it.
+
+        Args:
+            annotations: A GMT file, a file or DataFrame of two columns (name and term), or a dictionary of each term's
+                names. By default: processes for yeast genes, phases for the cell cycle, and traits for bfi.
+            level: The false discovery rate of the terms.
+
+        Returns:
+            A row for each `module` and `term`: how many variables are `shared`, the `module_size` and `term_size`, the
+            `fold` over chance, the hypergeometric `p_value` and its `q_value`, and the shared `members`.
+
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.enrichment({"first": ["v1", "v2", "v3", "v4"]}, level=0.5)["term"].tolist()
+        ['first']
+        """
+        check_number("level", level, 0, 1, above=True)
+        members = memberships(self.data, self.model.screened.names, annotations)
+        table = enrichment(self.modules(q, adjusted=adjusted).to_numpy(), members)
+        table = table[table["q_value"] <= level].reset_index(drop=True)
+        shared = [", ".join(self.model.labels[j] for j in sorted(numbers)) for numbers in table.pop("numbers")]
+        return table.assign(members=pd.Series(shared, dtype=object))
+
+    def threshold(self, q: float = 0.05, adjusted: bool = True) -> str:
+        """What makes a pair an edge, in words."""
+        return threshold(self.options, q, adjusted)
+
+    def diagnostics(self) -> Diagnostics:
+        return graph_diagnostics(self.history)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [*super().notes, *map(as_note, network_notes(self.history))]
+
+    def overview(self) -> Overview:
+        edges, size = self.edges(), f"{size_in_words(self.history)}. C-step: {self.options.c_step.label}."
+        first = edges.head(5).assign(**{end: self.data.labels(list(edges[end][:5])) for end in ("source", "target")})
+        return Overview([size, f"{count(len(edges), 'edge')} {self.threshold()}."], first)
+
+    def _labelled(self, matrix: Array) -> pd.DataFrame:
+        return pd.DataFrame(matrix, index=self.names(), columns=self.names(), copy=False)
+
+
+def _rate(q: float) -> float:
+    check_number("q", q, 0, 1, above=True)
+    return q
+
+
+def fit_graph(
+    data: Data,
+    estimator: Estimator = "stepwise",
+    *,
+    iterations: int | None = None,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    start: str = "median",
+    null: str | None = None,
+    level: float = 0.05,
+    screening_level: float = 0.05,
+    penalty: float | None = None,
+    bic_weight: float = 0.5,
+    dropout: bool = False,
+    progress: bool | None = None,
+) -> GraphRun:
+    """Learn which variables are directly linked, from a table with missing cells.
+
+    Args:
+        data: A Dataset, a DataFrame or an array, with samples in rows and NaN for missing.
+        estimator: "stepwise", "psi" (the paper's), "glasso" or "nodewise". Or your own: a function from the filled,
+            standardised table to a precision matrix, in which zero means no edge, or an object with ``fit(X)`` and
+            ``precision_``.
+        iterations: By default 50, and then more until the chain has settled, up to 400.
+        burn_in: Iterations left out of the average; by default 60% of those first planned.
+        chains: Further chains start elsewhere, to check that all settle alike.
+        seed: The same seed gives the same numbers.
+        start: What fills the holes at first: "median", "random", or "complete" for a fit to the complete rows.
+        null: For the plain test: "theoretical" or "empirical". The second is usual for "psi".
+        level: The false discovery rate of each iteration's working graph.
+        screening_level: That of the screening of "psi".
+        penalty: For "glasso" and "nodewise", on the scale of correlations. By default extended BIC chooses.
+        bic_weight: The weight of extended BIC. Higher gives a sparser fit.
+        dropout: Assume that low values are likelier to be missing, and fit that curve too.
+        progress: Whether to show a bar. By default long work in a notebook does.
+
+    >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1))
+    >>> len(run.edges())
+    22
+    """
+    options = GraphOptions(
+        estimator,  # type: ignore[arg-type]
+        null,
+        level,
+        screening_level,
+        penalty,
+        bic_weight,
+        dropout=dropout,
+    )
+    schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
+    return GraphRun(as_dataset(data), options, schedule).advance(progress=progress)

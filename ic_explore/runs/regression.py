@@ -1,0 +1,201 @@
+"""`fit_regression`, and the averaged regression that it gives."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import check_choice, check_integer, check_number, count, listing
+from ic_explore._common.notes import Note, as_note
+from ic_explore.chain.diagnostics import Diagnostics
+from ic_explore.chain.history import Schedule, planned
+from ic_explore.data.table import with_kinds_fixed
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
+from ic_explore.estimators.own import Estimator, named_or_own
+from ic_explore.estimators.selectors import SELECTORS
+from ic_explore.findings.fills import size_in_words
+from ic_explore.findings.intervals import desparsified_intervals, refitted_intervals
+from ic_explore.findings.selection import (
+    coefficient_paths,
+    noise_variance_of,
+    penalty_path,
+    predictions,
+    regression_diagnostics,
+    selection_notes,
+    sparse_terms,
+)
+from ic_explore.models.regression.model import RegressionModel, RegressionOptions
+from ic_explore.models.regression.state import RegressionState
+from ic_explore.runs.plots.regression import RegressionPlots
+from ic_explore.runs.resampling import Progress, resampled
+from ic_explore.runs.run import Overview
+from ic_explore.runs.table import TableRun
+from ic_explore.sources.dataset import Data, Dataset, as_dataset, joined_by
+
+
+class RegressionRun(TableRun[RegressionState]):
+    """The result of `fit_regression`."""
+
+    title, kind, function = "Variable selection", "regression", "fit_regression"
+    burn_in_share, lengths = 2 / 3, (30, 1000)
+    model_type, options_type, state_type = RegressionModel, RegressionOptions, RegressionState
+    model: RegressionModel
+    options: RegressionOptions
+
+    def __init__(
+        self, data: Dataset, options: RegressionOptions, schedule: Schedule, histories: tuple[Any, ...] = ()
+    ) -> None:
+        words = data.extra.select_dtypes(exclude="number")
+        worded = isinstance(options.response, Hashable) and options.response in words
+        asked = [name for name in options.always if isinstance(name, Hashable)] + [options.response] * worded
+        super().__init__(with_kinds_fixed(joined_by(data, asked) if asked else data), options, schedule, histories)
+
+    @property
+    def plot(self) -> RegressionPlots:
+        return RegressionPlots(self)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """The intercept, then every covariate; those not selected are 0. Log odds, if the model is logistic."""
+        return sparse_terms(self.history).coefficients
+
+    @property
+    def selected(self) -> list[Hashable]:
+        """The covariates of at least half of the kept iterations, as far as the observed cells bear them out."""
+        return sparse_terms(self.history).selected
+
+    @property
+    def frequencies(self) -> pd.Series:
+        """The share of kept iterations that selected each covariate."""
+        return sparse_terms(self.history).frequencies
+
+    @property
+    def noise_variance(self) -> float:
+        """What the covariates leave unexplained, in the response's squared units; NaN if the model is logistic."""
+        return noise_variance_of(self.history)
+
+    def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 50) -> pd.DataFrame:
+        """Estimates, standard errors and intervals, pooled over completed tables by Rubin's rules.
+
+        Args:
+            method: "refit" refits the selected covariates, and takes that selection as given. "desparsified" removes
+                the penalty's bias, and covers every covariate.
+            draws: How many tables. A copy of the chain runs on to supply them.
+
+        Returns:
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `missing_information` is the share of its variance that is due to the holes. A logistic model adds
+            `odds_ratio`, `odds_lower` and `odds_upper`.
+
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> run.inference().loc["v5", ["lower", "upper"]].round(1).tolist()
+        [4.8, 5.3]
+        """
+        check_choice("method", method, ("refit", "desparsified"))
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        check_integer("draws", draws, 2)
+        compute = refitted_intervals if method == "refit" else desparsified_intervals
+        return compute(self.history, level, draws).copy()
+
+    def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+        """Which covariates last? Refit on random 80% subsets of the rows, and count.
+
+        Returns:
+            A row for each covariate that this run or any subset selects, most stable first: the `share` of subsets that
+            select it, and whether it is `reported` here.
+        """
+        return resampled(self, lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
+
+    def predict(self, data: Data) -> pd.Series:
+        """The predicted response for new rows; if logistic, the chance of its second value. Holes are filled first.
+
+        Args:
+            data: New rows, with the same column names.
+        """
+        return predictions(self.history, as_dataset(data).with_extra(), isinstance(data, np.ndarray | list | tuple))
+
+    def coefficient_paths(self) -> pd.DataFrame:
+        """The first chain's coefficients by iteration, for every covariate that it ever selected.
+
+        Returns:
+            A row for each iteration, and a column for each covariate.
+        """
+        return coefficient_paths(self.history)
+
+    def penalty_path(self, iteration: int | None = None) -> tuple[pd.DataFrame, float]:
+        """One iteration's coefficients by penalty, and the penalty that the C-step chose.
+
+        Returns:
+            A DataFrame with a row for each penalty and a column for each covariate, and the chosen penalty.
+        """
+        return penalty_path(self.model, self.at(iteration).history.latest)
+
+    def diagnostics(self) -> Diagnostics:
+        return regression_diagnostics(self.history, self.iteration > self.burn_in)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [*super().notes, *map(as_note, selection_notes(self.history))]
+
+    def overview(self) -> Overview:
+        chosen = f": {listing(self.data.labels(self.selected), 8)}" if self.selected else ""
+        sentences = [
+            f"{size_in_words(self.history)}. Response: {self.options.response}. C-step: {self.options.c_step.label}.",
+            f"{count(len(self.selected), 'covariate')} selected{chosen}.",
+        ]
+        table = pd.concat([self.coefficients, self.frequencies], axis=1)
+        return Overview(sentences, table.loc[sparse_terms(self.history).names])
+
+
+def fit_regression(
+    data: Data,
+    response: Hashable = None,
+    estimator: Estimator = "mcp",
+    *,
+    covariates: str = "graph",
+    iterations: int | None = None,
+    burn_in: int | None = None,
+    chains: int = 1,
+    seed: int = 0,
+    start: str = "median",
+    tuning: str = "ebic",
+    bic_weight: float = 1.0,
+    graph_estimator: Estimator = "stepwise",
+    family: str | None = None,
+    always: Sequence[Hashable] = (),
+    dropout: bool = False,
+    progress: bool | None = None,
+) -> RegressionRun:
+    """Select the covariates that explain a response, when some of their cells are missing.
+
+    Args:
+        estimator: "mcp", "sis-mcp" (the paper's), "scad" or "lasso". Or your own: a function from the filled,
+            standardised ``(X, y)`` to the slopes, in which zero means left out, or an object with ``fit(X, y)`` and
+            ``coef_``.
+        covariates: "graph" imputes from neighbouring covariates too; "independent" does not.
+        iterations: By default 30, and then more until the chain has settled, up to 1000.
+        burn_in: Iterations left out of the average; by default two thirds of those first planned.
+        tuning: "ebic" (extended BIC) or "cv" (ten-fold cross-validation).
+        graph_estimator: What learns the graph among the covariates; see `fit_graph`.
+        family: "linear" or "logistic". By default a response of two words is logistic; with "auto", any of two values.
+        always: Covariates that stay in the model, unpenalised, such as the treatment.
+        dropout: Assume that low values are likelier to be missing, and fit that curve too.
+
+    >>> ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=20), 0.1)).selected
+    ['v1', 'v2', 'v3', 'v4', 'v5']
+    """
+    dataset = as_dataset(data)
+    options = RegressionOptions(
+        response=dataset.response if response is None else response,
+        estimator=named_or_own("estimator", estimator, SELECTORS),
+        covariates=covariates,
+        tuning=tuning,
+        bic_weight=bic_weight,
+        graph_estimator=named_or_own("graph_estimator", graph_estimator, GRAPH_ESTIMATORS),
+        family=family,
+        always=always,  # type: ignore[arg-type]
+        dropout=dropout,
+    )
+    schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
+    return RegressionRun(dataset, options, schedule).advance(progress=progress)

@@ -1,0 +1,20 @@
+"""Results for the models whose missing data are not cells, but which can still predict a missing response."""
+
+import pandas as pd
+
+from ic_explore._common.notes import Note
+from ic_explore.chain.loop import State
+from ic_explore.findings.responses import with_response_filled
+from ic_explore.runs.run import ModelRun
+
+
+class ResponseRun(ModelRun[State]):
+    def imputed(self) -> pd.DataFrame:
+        """The table with each missing response at the model's prediction, and other missing numbers at their median."""
+        return with_response_filled(self.history)
+
+    @property
+    def notes(self) -> list[Note]:
+        others = bool(self.model.response.without(self.data.table).isna().to_numpy().any())
+        text = "The model predicts only the response. In the imputed table other holes get medians."
+        return super().notes + [Note(text)] * others

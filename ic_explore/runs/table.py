@@ -1,0 +1,159 @@
+"""Results for the models whose missing data are the cells of a table."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Self
+
+import pandas as pd
+
+from ic_explore._common.checks import check_choice, check_integer, check_number
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import Note
+from ic_explore.chain.loop import State
+from ic_explore.data.table import variables_of
+from ic_explore.findings.dense_fill import Blend
+from ic_explore.findings.draws import proper_draws
+from ic_explore.findings.fills import (
+    blended_fill,
+    cell_numbers,
+    chain_fill,
+    chosen_blend,
+    completed_table,
+    dropout_slope,
+    hole_notes,
+    in_units,
+    refitted_after_shift,
+    row_filler,
+    true_values,
+)
+from ic_explore.findings.listing import as_possible_values
+from ic_explore.findings.new_rows import RowFiller
+from ic_explore.findings.pooling import Analysis
+from ic_explore.models.graph.integration import IntegrationModel
+from ic_explore.runs.plots.table import TablePlots
+from ic_explore.runs.run import ModelRun
+
+
+class TableRun(ModelRun[State]):
+    """What `fit_graph` and `fit_regression` share."""
+
+    @property
+    def plot(self) -> TablePlots:
+        return TablePlots(self)
+
+    @property
+    def dropout(self) -> float | None:
+        """With dropout=True, the fitted curve's slope in probits a standard deviation: below 0 if low values vanish."""
+        return dropout_slope(self.history)
+
+    def draws(self, count: int = 5) -> list[pd.DataFrame]:
+        """Completed tables for multiple imputation. They carry the doubt about the parameters, and keep weak links.
+
+        Each column is drawn from a Bayesian ridge regression on all the others, so the draws do not hold the data to
+        the sparse model. `pool` analyses them for you.
+
+        Args:
+            count: How many.
+        """
+        return self._draws(count, ())
+
+    def pool(self, formula: str, *, family: str | None = None, draws: int = 30, level: float = 0.95) -> pd.DataFrame:
+        """Fit a regression to several completed tables, and pool the results by Rubin's rules.
+
+        Args:
+            formula: As in statsmodels, such as "y ~ age + sex".
+            family: "linear" or "logistic"; by default logistic if the response is two words, or True and False.
+            draws: How many tables.
+
+        Returns:
+            A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
+            `missing_information` is the share of its variance that is due to the holes. A logistic fit adds
+            `odds_ratio`, `odds_lower` and `odds_upper`.
+
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> run.pool("v1 ~ v2", draws=10)[["estimate", "std_error"]].round(1)
+                   estimate  std_error
+        term
+        Intercept       0.1        0.1
+        v2             -0.4        0.1
+        """
+        check_integer("draws", draws, 2)
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        analysis = Analysis(formula, family, self.data)
+        if not variables_of(self.data).isna().to_numpy().any():
+            return analysis.pooled([self.data.with_extra()], level)
+        return analysis.pooled(map(self.data.with_extra, self._draws(draws, analysis.columns)), level)
+
+    def _draws(self, count: int, analysed: Sequence[Hashable]) -> list[pd.DataFrame]:
+        check_integer("count", count, 1)
+        if self.history.shift is not None or isinstance(self.model, IntegrationModel):  # each table has its own law
+            return super().draws(count)
+        return proper_draws(self.history, count, analysed)
+
+    def imputed(self, fill: str = "blend") -> pd.DataFrame:
+        """The table with each missing cell at its best single fill, which is always a possible value.
+
+        Args:
+            fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as
+                that predicts hidden observed cells better; the table's ``attrs["note"]`` says how far.
+        """
+        table = completed_table(self.history, self.fill_values(fill))
+        if fill == "blend" and len(self.model.holes):
+            table.attrs = {"note": self.blend().note}
+        return table
+
+    def names(self) -> pd.Index:
+        """The variables that the model fitted."""
+        return self.model.screened.index
+
+    def row_filler(self) -> RowFiller:
+        return row_filler(self.history)
+
+    def cells(self) -> pd.DataFrame:
+        """The missing cells that the model drew.
+
+        Returns:
+            A row for each: its `row` and `variable`, the `fill`, a 95% interval from `lower` to `upper`, and the
+            `truth` if it is known.
+        """
+        numbers, holes, screened = cell_numbers(self.history), self.model.holes, self.model.screened
+        return as_possible_values(numbers, holes, screened) if screened.coding.columns else numbers
+
+    def in_units(self, cells: Array) -> Array:
+        """Standardised values of the holes, in the data's units."""
+        return in_units(self.model, cells)
+
+    def true_values(self) -> Array:
+        """What each hole held before it was deleted; NaN where nobody knows."""
+        return true_values(self.history)
+
+    def fill_values(self, fill: str = "chain") -> Array:
+        """The best single fill of each hole, standardised."""
+        check_choice("fill", fill, ("blend", "chain"))
+        return (chain_fill if fill == "chain" else blended_fill)(self.history).copy()
+
+    def blend(self) -> Blend:
+        """How much of a dense ridge fill `imputed()` mixes into the chain's, and how that did on hidden cells."""
+        return chosen_blend(self.history)
+
+    def shifted(self, shift: float) -> Self:
+        """The results if every imputed value were higher by `shift` standard deviations of its variable.
+
+        The kept iterations are refitted on the shifted values. It asks what data not missing at random would do.
+        The copy is for reading: it cannot go on.
+
+        Args:
+            shift: In standard deviations.
+        """
+        check_number("shift", shift, -10, 10)
+        other = self.at(self.iteration)
+        if shift:
+            chains = tuple(refitted_after_shift(chain, self.kept, shift) for chain in other.chains)
+            total = (other.history.shift or 0) + shift
+            other.history = replace(other.history, chains=chains, shift=total, results={}, running={})
+        return other
+
+    @property
+    def notes(self) -> list[Note]:
+        before, after = hole_notes(self.history)
+        return [*before, *super().notes, *after]

@@ -1,0 +1,1 @@
+"""Where a Dataset comes from: files, the catalogue and the simulators."""

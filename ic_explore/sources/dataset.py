@@ -1,0 +1,185 @@
+"""The table as users hold it: with its transforms and its charts."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ic_explore._common.checks import InputError, check_integer, count, listing, nearest
+from ic_explore._common.compute import Array
+from ic_explore._common.display import card
+from ic_explore.data.censoring import moved_limits
+from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
+from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, SKEWED, TEXT, TOTAL, checked_kind, guess_kinds
+from ic_explore.data.table import Table, as_measured, copied_as, variables_of, with_facts
+from ic_explore.sources.plots import DataPlots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset(Table):
+    """Samples by variables, with NaN for missing. Every method returns a new Dataset.
+
+    Args:
+        table: The variables.
+        extra: The other columns, such as text. `kinds` says which of them take part in a fit.
+        notes: What was done to the data.
+        name: For titles.
+        response: The column that a regression explains.
+        complete: The table before cells were deleted on purpose.
+        truth: What a simulator drew it from.
+        annotations: A "label" and a "description" for each variable, where those are known.
+        facts: What was declared of the table. Its methods set these.
+
+    >>> ic.Dataset(ic.simulate_pair().table, name="mine")
+    <Dataset mine: 60 samples by 2 variables, 21 missing cells (17.5%)>
+    """
+
+    @property
+    def plot(self) -> DataPlots:
+        return DataPlots(self)
+
+    def with_kinds(self, kinds: Mapping[Hashable, str | Sequence[Hashable]]) -> Self:
+        """Override some guesses, as in {"stage": "ordered"}. In place of "ordered", a list gives the labels' order.
+
+        An extra column joins the fits when it is given a kind, and any column leaves them as "text".
+
+        Args:
+            kinds: By column: "normal", "skewed", "count", "two-valued", "ordered", "category" or "text".
+
+        >>> data = ic.load_dataset("pbc")
+        >>> data.with_kinds({"stage": "category"}).kinds["stage"]
+        'category'
+        """
+        if not isinstance(kinds, Mapping | pd.Series):
+            raise InputError('Give the kinds by column, as in with_kinds({"stage": "ordered"}).')
+        frames, declared = {"table": self.table, "extra": self.extra}, dict(self.facts.kinds)
+        places = {n: (side, j) for side in ("extra", "table") for j, n in enumerate(unique_names(frames[side].columns))}
+        for name, kind in kinds.items():
+            if name not in places:
+                raise InputError(f"There is no column {name!r} to give a kind.{nearest(name, places)}")
+            side, j = places[name]
+            column = frames[side].iloc[:, j]
+            if isinstance(kind, list | tuple):
+                if len(unlisted := column[column.notna() & ~column.isin(kind)].unique()) or len(set(kind)) < len(kind):
+                    raise InputError(f"The order of {name} must list each label once, {listing(unlisted)} too.")
+                frames[side], kind = frames[side].copy(), ORDERED
+                frames[side].isetitem(j, pd.Categorical(column, kinds[name], ordered=True))
+            declared[name] = checked_kind(name, kind, column)
+        return replace(self, table=frames["table"], extra=frames["extra"], facts=replace(self.facts, kinds=declared))
+
+    def with_response(self, name: str) -> Self:
+        """Name the response, so that filtering keeps it and deleting cells spares it.
+
+        Args:
+            name: The column's name.
+        """
+        return replace(self, response=name)
+
+    def most_variable(self, count: int) -> Self:
+        """Keep the columns with the largest variance, in their present order. A response is always kept.
+
+        Args:
+            count: How many to keep.
+        """
+        check_integer("The number of variables to keep", count, 1)
+        if count >= self.table.shape[1]:
+            return self
+        variance = self._numbers().replace([np.inf, -np.inf], np.nan).var().fillna(-1).to_numpy(copy=True)
+        variance[self.table.columns == self.response] = np.inf
+        kept = np.sort(np.argsort(-variance, kind="stable")[:count])
+        return replace(
+            self,
+            table=self.table.iloc[:, kept],
+            complete=None if self.complete is None else self.complete.iloc[:, kept],
+            facts=replace(self.facts, measured=None if (own := self.facts.measured) is None else own.iloc[:, kept]),
+            truth={},  # the truth about all the variables is not the truth about some
+            notes=[*self.notes, f"Kept the {count:,} most variable of {self.table.shape[1]:,} columns."],
+        )
+
+    def standardised(self) -> Self:
+        """Centre each column and scale it to standard deviation 1."""
+        numbers = self._numbers()
+        mean, spread = numbers.mean().to_numpy(), numbers.std().replace(0, 1).to_numpy()
+        changed = self._transformed(lambda table: (table - mean) / spread, "Standardised every column.")
+        if self.complete is None:
+            return changed
+        whole = with_labels((replace(self, table=self.complete)._numbers() - mean) / spread, self.complete)
+        return replace(changed, complete=whole)
+
+    def zero_as_missing(self) -> Self:
+        """Take every 0 for a value that was not measured."""
+        zeros = int((self._numbers() == 0).to_numpy().sum())
+        changed = self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
+        return with_facts(changed, measured=as_measured(self).mask((self._numbers() == 0).to_numpy()))
+
+    def log2(self) -> Self:
+        """The logarithm to base 2. Where there are zeros, of 1 plus the value."""
+        if (negative := (self._numbers() < 0).any()).any():
+            raise InputError(
+                f"A logarithm needs values that are not negative, unlike {listing(self.table.columns[negative])}. "
+                "The data may be on a log scale already; otherwise use the rank-normal transform."
+            )
+        if (self._numbers() == 0).to_numpy().any():
+            note = "Took log2 of 1 plus each value, as there are zeros."
+            return self._transformed(lambda table: np.log2(1 + table), note)
+        return self._transformed(np.log2, "Took log2 of each value.")
+
+    def rank_normal(self) -> Self:
+        """Replace each column's values by the normal scores of their ranks. Holes stay holes."""
+        numbers = self._numbers()
+        scores = special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
+
+        def transform(table: pd.DataFrame) -> pd.DataFrame:
+            return scores if table.equals(numbers) else interpolated(table, numbers, scores)
+
+        return self._transformed(transform, "Replaced each column by the normal scores of its ranks.")
+
+    def _numbers(self) -> pd.DataFrame:
+        """The table as floats; a column of labels is empty."""
+        return pd.DataFrame(numeric_values(self.table)[0], self.table.index, self.table.columns, copy=False)
+
+    def _transformed(self, transform: Callable[[pd.DataFrame], pd.DataFrame], note: str) -> Self:
+        """Labels stay as they are, and limits move with the values."""
+        totals = dict.fromkeys(self.kinds.loc[lambda kinds: kinds == TOTAL].index, TOTAL)  # no longer to be seen
+        return replace(
+            self,
+            table=with_labels(transform(self._numbers()), self.table),
+            complete=None,
+            truth={},
+            notes=[*self.notes, note],
+            facts=replace(
+                self.facts,
+                kinds=totals | {name: kind for name, kind in self.facts.kinds.items() if kind not in (SKEWED, COUNT)},
+                measured=as_measured(self),
+                limits=moved_limits(self.facts.limits, self.table.columns, transform),
+            ),
+        )
+
+    def summary(self) -> str:
+        """The table's size, and how much of it is missing."""
+        variables = variables_of(self)
+        (n, p), missing = variables.shape, int(variables.isna().to_numpy().sum())
+        share = "under 0.1%" if 0 < 1000 * missing < n * p else f"{missing / max(n * p, 1):.1%}"
+        return f"{count(n, 'sample')} by {count(p, 'variable')}, {count(missing, 'missing cell')} ({share})"
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.name}: {self.summary()}>"
+
+    def _repr_html_(self) -> str:
+        return card(self.name, [self.summary()], self.table.head(5), self.notes)
+
+
+Data: TypeAlias = Dataset | pd.DataFrame | Array
+as_dataset: Callable[[Data], Dataset] = partial(copied_as, Dataset)
+
+
+def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
+    """A column that a model is told to use takes part, even if it would not by itself."""
+    kinds, whole = data.kinds, data.with_extra()
+    idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)]
+    guesses = guess_kinds(whole[idle]) if idle else []
+    return data.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})

@@ -1,0 +1,34 @@
+"""`data.plot`."""
+
+from ic_explore.charts.data import abundance_figure, holes_figure, rates_figure
+from ic_explore.charts.figure import Figure
+from ic_explore.data.abundance import abundance, scarce_where_low
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.table import Table, variables_of
+
+
+class DataPlots:
+    """`data.plot`."""
+
+    def __init__(self, data: Table) -> None:
+        self.data, self.missing = data, variables_of(data).isna().to_numpy()
+
+    def holes(self) -> Figure:
+        """The pattern of missing cells. A large table is drawn in blocks."""
+        return holes_figure(self.missing)
+
+    def missing_by_variable(self) -> Figure:
+        """Each variable's share of holes."""
+        return rates_figure(
+            "variable", self.missing.mean(axis=0), self.data.labels(list(variables_of(self.data).columns))
+        )
+
+    def missing_by_sample(self) -> Figure:
+        """Each sample's share of holes."""
+        return rates_figure("sample", self.missing.mean(axis=1), [str(name) for name in self.data.table.index])
+
+    def abundance(self) -> Figure:
+        """Each variable's share of holes against its typical value: do low values vanish?"""
+        points = abundance(values := numeric_values(self.data.table)[0])
+        names = self.data.labels(list(self.data.table.columns[points.index]))
+        return abundance_figure(points.assign(name=names), bool(scarce_where_low(values)))

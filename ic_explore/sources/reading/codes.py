@@ -1,0 +1,57 @@
+"""Numbers such as 99 that may stand for missing. Only the user can know, so they are pointed out and kept."""
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+from ic_explore.sources.reading.options import Reading
+
+_CODES = np.array(
+    [7, 8, 9, 66, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9997, 9998, 9999, 99999, 999999]
+)
+_NEGATIVE_CODES = np.append(_CODES, [1, 2, 3])
+
+
+def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
+    values, where = numbers.to_numpy(), dict[float, list[int]]()
+    suspects = np.isin(np.fmax.reduce(values), _CODES) | np.isin(-np.fmin.reduce(values), _NEGATIVE_CODES)
+    for j in np.flatnonzero(suspects).tolist():
+        for code in codes_in(values[:, j]):
+            where.setdefault(code, []).append(j)
+    for code, columns in where.items():
+        cells = count(int((values[:, columns] == code).sum()), "cell")
+        reading.doubted(
+            f"{code:g} stands apart from the other values in {listing(numbers.columns[columns], 12)} ({cells}), and "
+            "looks like a code for missing. It is kept as a number until you say so",
+            "missing",
+        )
+
+
+def codes_in(column: Array) -> list[float]:
+    values, times = np.unique(column[np.isfinite(column)], return_counts=True)
+    high, low = _top_codes(values, times, _CODES), _top_codes(-values[::-1], times[::-1], _NEGATIVE_CODES)
+    if high:
+        low = _top_codes(-values[: -len(high)][::-1], times[: -len(high)][::-1], _NEGATIVE_CODES)
+    elif low:
+        high = _top_codes(values[len(low) :], times[len(low) :], _CODES)
+    return [*high, *(-code for code in low)]
+
+
+def _top_codes(values: Array, times: Array, codes: Array) -> list[float]:
+    """The longest run of codes at the top of these rising values that stands apart from the rest."""
+    first = len(values)
+    while first > 2 and values[first - 1] in codes:
+        first -= 1
+    cuts = (k for k in range(first, len(values)) if _stands_apart(values[k], times[k:].sum(), values[:k], times[:k]))
+    return values[next(cuts, len(values)) :].tolist()
+
+
+def _stands_apart(code: float, repeats: int, rest: Array, times: Array) -> bool:
+    gap, width = code - rest[-1], rest[-1] - rest[0]
+    if times.sum() < 10:
+        return bool(code >= 99 and gap > 3 * width)
+    of_other_sign = rest[-1] <= 0 and code >= 7 and gap >= 2
+    past_a_scale = len(rest) <= 11 and (np.diff(rest) == 1).all() and gap >= 2 and times[-1] >= 3
+    piled_up = repeats >= 3 and gap >= max(0.2 * width, 2) and gap > 2 * np.diff(rest[-4:]).max()
+    return bool(gap >= max(width, 2) or of_other_sign or past_a_scale or piled_up)

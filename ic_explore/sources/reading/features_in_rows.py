@@ -1,0 +1,129 @@
+"""A table with a row for each gene, protein or other feature: how to know one, and which columns are its samples."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.names import (
+    ANNOTATION_COLUMN,
+    GENE_COLUMN,
+    SAMPLE_COLUMN,
+    are_features,
+    could_be_features,
+)
+from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.sheet import Sheet
+
+_COUNTER = re.compile(r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_[a-z][a-zA-Z]+")
+_GENE_NAMES = re.compile(r"(?i)genes?|(gene|hgnc|external.gene).?(names?|symbols?)|symbol")
+
+
+def named_by_features(sheet: Sheet) -> Sheet | None:
+    """The sheet with its features' identifiers as row names, wherever those stand; None if it has none."""
+    index = sheet.numbers.index
+    if are_features(list(sheet.numbers.columns)) or SAMPLE_COLUMN.fullmatch(str(index.name)):
+        return None
+    if _names_features(index, 0.5):
+        return sheet
+    if any(SAMPLE_COLUMN.fullmatch(str(name)) for name in sheet.text.columns):
+        return None
+    for j in range(min(sheet.text.shape[1], 30)):
+        if _names_features(names := pd.Index(sheet.text.iloc[:, j]), 0.8):
+            others = sheet.text.iloc[:, np.arange(sheet.text.shape[1]) != j].copy()
+            if not isinstance(index, pd.RangeIndex):
+                others.insert(0, index.name or "name", index.astype(str), allow_duplicates=True)
+            named = names.astype(object).where(names.notna(), [f"row {k + 1}" for k in range(len(names))])
+            return sheet._replace(text=others).named_by(named)
+    return None
+
+
+def _names_features(names: pd.Index, distinct: float) -> bool:
+    plainly = GENE_COLUMN.fullmatch(str(names.name)) or are_features(names)
+    return bool(plainly) and names.nunique() >= distinct * len(names)
+
+
+def might_have_features_in_rows(sheet: Sheet) -> bool:
+    """Names like those of genes; or named rows, and columns as alike as samples of one assay."""
+    index, (n, p) = sheet.numbers.index, sheet.numbers.shape
+    if p < 3 or SAMPLE_COLUMN.fullmatch(str(index.name)) or are_features(list(sheet.numbers.columns)):
+        return False
+    if could_be_features(index) or GENE_COLUMN.fullmatch(str(index.name)):
+        return True
+    if index.dtype.kind in "iu" or n < max(20, 2 * p):
+        return False
+    return bool(np.nanmedian(np.append(_likeness(sheet.numbers.iloc[:1000, :200]), 0)) > 0.85 and _share_units(sheet))
+
+
+def _share_units(sheet: Sheet) -> bool:
+    sizes = sheet.numbers.iloc[:1000, :200].abs().median()
+    return bool(sizes.quantile(0.9) <= 3 * sizes.quantile(0.1))
+
+
+def _likeness(numbers: pd.DataFrame) -> Array:
+    """Each column's rank correlation with the mean rank of the others."""
+    ranks = numbers.rank(pct=True)
+    others = (-ranks).add(ranks.sum(axis=1), axis=0).div((ranks.count(axis=1) - 1).clip(lower=1), axis=0)
+    own, others = ((side - side.mean()).fillna(0).to_numpy() for side in (ranks, others))
+    return (own * others).sum(axis=0) / np.sqrt((own**2).sum(axis=0) * (others**2).sum(axis=0)).clip(min=1e-12)
+
+
+def without_annotations(sheet: Sheet, reading: Reading) -> Sheet:
+    """For a format that we do not know."""
+    named = np.array([bool(ANNOTATION_COLUMN.fullmatch(str(name))) for name in sheet.numbers.columns], bool)
+    aside = (named & (2 * named.sum() <= len(named) or (~named).sum() > 2)) | (sheet.numbers.count() == 0).to_numpy()
+    if aside.any() and not aside.all():
+        reading.notes.append(
+            f"Set aside as empty or as annotations, not samples: {listing(sheet.numbers.columns[aside], 12)}."
+        )
+        sheet = sheet.without(aside)
+    if (odd := unlike_the_rest(sheet.numbers)).any():
+        text = f"unlike the other samples, and perhaps annotations or totals: {listing(sheet.numbers.columns[odd], 12)}"
+        reading.doubted(f"{text}. If so, keep them out", "text_columns")
+    return sheet
+
+
+def unlike_the_rest(numbers: pd.DataFrame) -> Array:
+    """Columns of quite another size than the others, or unrelated to them where the others go together."""
+    if numbers.shape[1] < 4 or len(numbers) < 10:
+        return np.zeros(numbers.shape[1], bool)
+    head = numbers.iloc[:2000].replace([np.inf, -np.inf], np.nan)
+    sizes = np.log(head.abs().quantile(0.75).clip(lower=1e-300)).to_numpy()
+    apart = np.abs(sizes - np.nanmedian(sizes))
+    likeness = _likeness(head)
+    unrelated = (likeness < np.median(likeness) - 0.35 - 1 / np.sqrt(len(head))) & (np.median(likeness) > 0.7)
+    return (apart > max(np.log(5), 8 * np.nanmedian(apart))) | unrelated
+
+
+def flipped(sheet: Sheet, reading: Reading) -> Dataset:
+    names = pd.Index([str(name) for name in sheet.numbers.index])
+    if (counters := np.array([bool(_COUNTER.fullmatch(name)) for name in names], bool)).any() and not counters.all():
+        reading.notes.append(f"Set aside as counters of unassigned reads, not features: {listing(names[counters])}.")
+        sheet, names = sheet.rows(~counters), names[~counters]
+    if names.has_duplicates:
+        repeated = names[names.duplicated()].unique()
+        reading.notes.append(f"Repeated among the rows' names, {count(len(repeated), 'name')}: {listing(repeated)}.")
+    samples = sheet.numbers.columns
+    turned = Sheet(pd.DataFrame(sheet.numbers.to_numpy().T, samples, names), pd.DataFrame(), sheet.sides.T)
+    if not sheet.text.shape[1]:
+        return turned.dataset(reading)
+    reading.notes.append(f"Kept as descriptions of the variables: {listing(sheet.text.columns)}.")
+    return replace(turned.dataset(reading), annotations=annotations_of(sheet.text.set_axis(names)))
+
+
+def annotations_of(text: pd.DataFrame) -> pd.DataFrame:
+    """A variable's first gene name is its label, and the rest of its text its description."""
+    text = text[~text.index.duplicated()].astype(object)
+    about = [" ".join(" ".join(str(cell).split()) for cell in row if pd.notna(cell)) for row in text.to_numpy(object)]
+    labels, aliases = pd.Series(text.index, text.index, object), {}
+    for j in [j for j, name in enumerate(text.columns) if _GENE_NAMES.fullmatch(str(name))][:1]:
+        genes = text.iloc[:, j].map(lambda cell: re.split("[;,]", str(cell))[0].strip(), na_action="ignore")
+        genes = genes.mask(genes.duplicated(keep=False), genes.astype(str) + " (" + labels.astype(str) + ")").where(
+            genes.notna()
+        )
+        labels, aliases = genes.where(genes.notna(), labels), {"aliases": text.iloc[:, j]}
+    return pd.DataFrame({"label": labels, "description": about, **aliases}, index=text.index)

@@ -1,0 +1,55 @@
+"""The rows that are not data. Each rule marks rows of a grid."""
+
+import re
+
+import numpy as np
+
+from ic_explore._common.compute import Array
+from ic_explore.sources.reading.grid import Grid
+
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
+
+
+def comments(grid: Grid) -> Array:
+    cells, ragged = grid.cells, grid.lengths != grid.width
+    marked = grid.hashed & ~cells.missing[:, 0]
+    found = marked & (ragged | cells.word[:, 1:].any(axis=1) | ~grid.filled[:, 1:].any(axis=1))
+    return found if grid.spaced else found & (ragged | ~cells.number[:, 1:].any(axis=1))  # a row may be called #12
+
+
+def repeated_headers(grid: Grid, header: int) -> Array:
+    return (grid.cells.text == grid.cells.text[header]).all(axis=1) & grid.cells.word[header].any()
+
+
+def blank_units(grid: Grid, header: int) -> Array:
+    """Under the header, a row with neither a name nor a value, where all other rows have names."""
+    cells, found = grid.cells, np.zeros(len(grid.rows), bool)
+    if header + 2 < len(found) and cells.missing[header + 1].all() and cells.word[header + 2 :, 0].all():
+        found[header + 1] = cells.text[header + 1, 0] == ""
+    return found
+
+
+def closing_remarks(grid: Grid, data: Array) -> Array:
+    """From the first line of words after the last number that stands apart from the table."""
+    cells, (end, width), lead = grid.cells, grid.cells.text.shape, _first_used_column(grid)
+    numbered, wordy, lines = data & cells.number.any(axis=1), cells.word[:, lead], grid.lines
+    among_numbers = cells.number[data, lead].mean() > 0.5 if data.any() else False
+    for k in range(np.flatnonzero(numbered)[-1] + 1 if numbered.any() else end, end):
+        apart = (
+            grid.lengths[k] != width or lines[k] > lines[k - 1] + 1 or among_numbers or len(cells.text[k, lead]) > 40
+        )
+        if width > 1 and wordy[k] and apart and not (cells.missing[k] & (cells.text[k] != "")).any():
+            return np.arange(end) >= k
+    return np.zeros(end, bool)
+
+
+def closing_totals(grid: Grid, end: int) -> Array:
+    """The rows called Total, Mean or the like that come last before row `end`."""
+    lead = _first_used_column(grid)
+    while end > 2 and _SUMMARY.fullmatch(grid.cells.text[end - 1, lead]):
+        end -= 1
+    return np.arange(len(grid.rows)) >= end
+
+
+def _first_used_column(grid: Grid) -> int:
+    return int(np.argmax(grid.filled.any(axis=0)))

@@ -1,0 +1,206 @@
+"""Which cells are numbers, which are missing, and which are words."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+from ic_explore.sources.reading.options import Reading
+
+# The first are missing in any column. The second could be meant as text, so they are missing only among numbers.
+ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
+_MISSING = [
+    *ALWAYS_MISSING,
+    *[".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "*", "\\n", "-nan", "nat"],
+    *["n.a.", "n.a", "nd", "n.d.", "n/d", "none", "nil", "missing", "unknown", "filtered"],
+    *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
+]
+_UNIT = "^[$\u20ac\u00a3]\\s?|\\s?[%\u20ac]$"
+PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_BELOW, _ABOVE = "^(<=?|\u2264)\\s*", "^(>=?|\u2265)\\s*"
+_UNDER_A_LIMIT = r"^(<\s*(l?lo[dq]|[mr]?dl)|bl?o?q|blod|bdl)$"  # which the file does not give
+_LABELLED = re.compile(r"(-?\d+)(?:\s*[-=:.)(\u2013]\s*|\s+)([^\W\d].*)|([^\W\d].*?)\s*\((-?\d+)\)")
+_MOST_POINTS = 12  # on a scale
+
+
+def _as_numbers(text: Any, decimal: str) -> Array:
+    """The cells under one convention, NaN where it does not fit."""
+    groups = "[" + ("," if decimal == "." else ".") + " '\u2019\u00a0\u202f]"
+    whole = rf"(\d+|[1-9]\d?\d?({groups}\d\d\d)+)"
+    fraction = r"\.\d*" if decimal == "." else r",\d+"
+    fits = pc.match_substring_regex(text, rf"^[+-]?(({whole}({fraction})?|[{decimal}]\d+)(e[+-]?\d+)?|inf|infinity)$")
+    plain = pc.replace_substring(pc.replace_substring_regex(text.filter(fits), groups, ""), ",", ".")
+    values = np.full(len(text), np.nan)
+    values[_array(fits)] = _array(pc.cast(plain, pa.float64()))
+    return values
+
+
+def _array(column: Any) -> Array:
+    return column.to_numpy(zero_copy_only=False)
+
+
+def spellings_of_missing(reading: Reading) -> list[str]:
+    return [*_MISSING, *(word.strip().lower() for word in reading.missing)]
+
+
+def missing_codes(reading: Reading) -> Array:
+    """As numbers, so that -999 also means -999.0."""
+    return _as_numbers(pa.array(spellings_of_missing(reading)[len(_MISSING) :], pa.large_string()), ".")
+
+
+def _parsed(text: Any, reading: Reading) -> tuple[Array, ...]:
+    """The fields of `Cells` after the first, for a flat array of text."""
+    given = pc.utf8_lower(text)
+    missing = _array(pc.is_in(given, pa.array(spellings_of_missing(reading), pa.large_string())))
+    below, above = (_array(pc.match_substring_regex(given, sign)) for sign in (_BELOW, _ABOVE))
+    unsigned = pc.replace_substring_regex(given, f"{_BELOW}|{_ABOVE}", "")
+    bare = pc.replace_substring_regex(unsigned, _UNIT, "")
+    unit = _array(pc.not_equal(bare, unsigned))
+    bare = pc.replace_substring_regex(pc.utf8_normalize(bare, "NFKC"), "^[\u2212\u2013]", "-")
+    bare = pc.replace_substring_regex(bare, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write
+    point, comma = _as_numbers(bare, "."), _as_numbers(bare, ",")
+    side = (above.astype(np.int8) - below) * (np.isfinite(point) | np.isfinite(comma))
+    side[_array(pc.match_substring_regex(given, _UNDER_A_LIMIT))] = -1
+    return point, comma, missing, unit, side
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A grid of text, with each cell's value under a decimal point and under a decimal comma."""
+
+    text: Array
+    point: Array
+    comma: Array
+    missing: Array
+    unit: Array  # a percent or currency sign was dropped
+    side: Array  # -1 for a cell such as "<0.5", 1 for ">100", and otherwise 0
+
+    @classmethod
+    def parse(cls, text: Array, reading: Reading, exact: Array | None = None) -> Self:
+        """`exact` holds the cells that a workbook stores as numbers, and NaN elsewhere."""
+        flat = pa.array(text.ravel(), pa.large_string())
+        (point, comma), (missing, unit) = np.full((2, len(flat)), np.nan), np.zeros((2, len(flat)), bool)
+        side, whole = np.zeros(len(flat), np.int8), _array(pc.ascii_is_decimal(flat))
+        point[whole] = comma[whole] = _array(pc.cast(flat.filter(whole), pa.float64()))
+        # Letters and then a digit, as in most identifiers, make a word for certain.
+        rest = ~whole & ~_array(pc.match_substring_regex(flat, r"^[A-Za-z]\D*\d"))
+        rest |= bool(reading.missing) & ~whole
+        distinct = flat.filter(rest).dictionary_encode()
+        for part, found in zip((point, comma, missing, unit, side), _parsed(distinct.dictionary, reading)):
+            part[rest] = found[_array(distinct.indices)]
+        if exact is not None:
+            point, comma = (np.where(np.isnan(exact.ravel()), values, exact.ravel()) for values in (point, comma))
+        codes = missing_codes(reading)
+        missing = missing | ((np.isin(point, codes) | (np.isnan(point) & np.isin(comma, codes))) & (side == 0))
+        point[missing], comma[missing], side[missing] = np.nan, np.nan, 0
+        return cls(text, *(part.reshape(text.shape) for part in (point, comma, missing, unit, side)))
+
+    def __getitem__(self, where: Any) -> Self:
+        return type(self)(*(part[where] for part in vars(self).values()))
+
+    @property
+    def number(self) -> Array:
+        return ~(np.isnan(self.point) & np.isnan(self.comma)) | (self.side != 0)
+
+    @property
+    def word(self) -> Array:
+        return ~self.number & ~self.missing
+
+    def numeric_columns(self) -> Array:
+        """Columns of numbers, some of which may have a word that stands for missing."""
+        word, numbers = self.word, (self.number & (self.side == 0)).sum(axis=0)
+        words = {j: set(self.text[word[:, j], j]) for j in np.flatnonzero(word.any(axis=0))}
+        numeric, stand_ins = np.ones(len(numbers), bool), set()
+        for j, found in words.items():
+            few = numbers[j] >= word[:, j].sum() * (1 if len(found) <= 3 else 4)
+            numeric[j] = few or (len(found) == 1 and numbers[j] and len(set(self.text[self.number[:, j], j])) > 1)
+            stand_ins |= found if numeric[j] else set()
+        for j, found in words.items():
+            numeric[j] |= found <= stand_ins
+        bands = (numbers == 0) & (self.side < 0).any(axis=0) & (self.side > 0).any(axis=0)  # as "<50" and ">=50"
+        return numeric & ~bands
+
+    def with_labelled_numbers(self, reading: Reading) -> Self:
+        """On a scale whose other points are bare numbers, "1 - Never" is 1."""
+        word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), list[str]()
+        for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0)):
+            labels = {text: _LABELLED.fullmatch(text) for text in dict.fromkeys(self.text[word[:, j], j])}
+            parts = {text: (found[1] or found[4], found[2] or found[3]) for text, found in labels.items() if found}
+            own_words = len({label for _, label in parts.values()}) == len(parts)  # unlike "5 mg" and "10 mg"
+            if parts and own_words and len(set(self.text[~self.missing[:, j], j])) <= _MOST_POINTS:
+                for text, (number, _) in parts.items():
+                    point[self.text[:, j] == text, j] = comma[self.text[:, j] == text, j] = float(number)
+                examples += map(repr, parts)
+        if examples:
+            reading.guessed(f"Read as their numbers: {listing(dict.fromkeys(examples), 4)}", "text_columns")
+        return replace(self, point=point, comma=comma)
+
+    def lists_of_codes(self) -> Array:
+        """The columns of answers to "select all that apply", where "1,2" is no decimal."""
+        found = np.zeros(self.text.shape[1], bool)
+        for j in np.flatnonzero((np.isnan(self.point) & ~np.isnan(self.comma)).any(axis=0)):
+            found[j] = _is_list_of_codes(set(self.text[~self.missing[:, j], j]))
+        return found
+
+    def values(self, names: list[str], reading: Reading) -> Array:
+        """The numbers of columns known to be numeric. `names` says where, in the notes."""
+        commas = self._decimal_commas(reading)
+        values, other = np.where(commas, self.comma, self.point), np.where(commas, self.point, self.comma)
+
+        def note(which: Array, what: str, option: str, say: Callable[[str, str], None] = reading.doubted) -> None:
+            if which.any():
+                found = listing((repr(text[:30]) for text in dict.fromkeys(self.text[which])), 4)
+                where = listing((names[j] for j in np.flatnonzero(which.any(axis=0))), 3)
+                say(f"{what}: {found} ({count(int(which.sum()), 'cell')}, in {where})", option)
+
+        stray = np.isnan(values) & ~np.isnan(other)
+        if reading.decimal is None:
+            note(stray, "read with the other decimal mark than the rest of the column", "decimal")
+            values = np.where(stray, other, values)
+        else:
+            note(stray, f"not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
+        note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
+        note(self.word, "words among numbers are read as missing", "text_columns")
+        note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
+        return values
+
+    def _decimal_commas(self, reading: Reading) -> Array:
+        """For each column, whether its decimal mark is a comma. One that cannot tell follows the rest."""
+        if reading.decimal is not None:
+            return np.full(self.text.shape[1], reading.decimal == ",")
+        point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
+        for_comma, for_point = (comma & ~point).sum(axis=0), (point & ~comma).sum(axis=0)
+        either = point & comma & (self.point != self.comma)
+        usual, undecided = bool(for_comma.any()), either & (for_comma == for_point)
+        if undecided.any() and for_comma.any() == for_point.any():
+            example = self.text[undecided][0]
+            usual = reading.separator != "," and ("," in example or usual)
+            if "," in example or reading.separator == ";" or for_comma.any():
+                value = (self.comma if usual else self.point)[undecided][0]
+                doubt = f"the decimal mark is ambiguous, as {example} could hold decimals or thousands"
+                reading.doubted(f"{doubt}. It is read as {value:g}", "decimal")
+        commas = np.where(for_comma == for_point, usual, for_comma > for_point)
+        if commas.any():
+            mixed = "" if commas.all() else f" in {count(int(commas.sum()), 'column')}, and a point in the others"
+            reading.guessed(f"The decimal mark is a comma{mixed}", "decimal")
+        grouped = either & np.where(commas, self.comma > self.point, self.point > self.comma) & (self.point > 0)
+        if grouped.any():
+            reading.guessed(f"Digits are grouped in thousands, as in {self.text[grouped][0]}", "decimal")
+        return commas
+
+
+def _is_list_of_codes(cells: set[str]) -> bool:
+    if not all(re.fullmatch(r"[1-9]?\d(, ?[1-9]?\d)*", cell) for cell in cells):
+        return False
+    lists = [[int(code) for code in cell.split(",")] for cell in cells]
+    if any(len(codes) > 2 for codes in lists):
+        return True
+    pairs, leading = [codes for codes in lists if len(codes) == 2], {codes[0] for codes in lists}
+    # Half points, as in 1,5 and 2,5, also rise, but always end alike.
+    return len({b for _, b in pairs}) > 1 and all(a < b and b <= max(leading) + 1 for a, b in pairs)

@@ -1,0 +1,165 @@
+"""The formats that have variables in rows: Stanford PCL and CDT, GCT, GEO series matrices, and programs' tables."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+
+import pandas as pd
+
+from ic_explore._common.checks import InputError, count, listing
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.limits import check_room
+from ic_explore.sources.reading.assembly import assembled
+from ic_explore.sources.reading.delimited import Row
+from ic_explore.sources.reading.grid import check_lengths, grid
+from ic_explore.sources.reading.numerals import Cells
+from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.programs import Columns, columns_of, program_of
+from ic_explore.sources.reading.sheet import Sheet, text_frame
+
+_STANFORD_ROWS = ("AID", "EWEIGHT", "EORDER")
+_ABOUT_SAMPLES = re.compile(r"(?i)(sample.?)?(label|class|group|condition|treatment|genotype|phenotype|batch|type)s?")
+
+
+def read_omics(rows: list[Row], file_name: str, reading: Reading) -> Dataset | None:
+    """The table if the rows are in one of these formats. Naming a header line asks for a plain table."""
+    read = _reader(rows, file_name, reading)
+    return None if read is None else read()
+
+
+def is_omics(rows: list[Row], file_name: str, reading: Reading) -> bool:
+    return _reader(rows, file_name, reading) is not None
+
+
+def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], Dataset] | None:
+    rows = [row for row in rows if any(row.fields)]
+    if len(rows) < 2 or reading.header is not None or reading.pivot or reading.value_column:
+        return None
+    firsts = [row.fields[0].upper() for row in rows]
+    if any(first.startswith(("!SERIES_", "!SAMPLE_")) for first in firsts[:200]):
+        return partial(_series_matrix, rows, firsts, reading)
+    if firsts[0] in ("#1.2", "#1.3"):
+        return partial(_gct, rows, reading)
+    for k, row in enumerate(rows[:10]):
+        header = [field.upper() for field in row.fields]
+        words = [field for field in row.fields if field[:1].isalpha() or field[:1] == "["]
+        if (program := program_of(words)) is not None:
+            return partial(_program_table, rows[k:], columns_of(row.fields, program), reading)
+        named = header[1:2] == ["NAME"] and re.search(r"\.(pcl|cdt)(\.gz)?$", file_name.lower())
+        if len(header) > 2 and ("GWEIGHT" in header or named or set(firsts[k + 1 : k + 2]) & set(_STANFORD_ROWS)):
+            return partial(_stanford, rows[k:], header, firsts[k:], reading)
+    classes = list(takewhile(lambda row: _ABOUT_SAMPLES.fullmatch(row.fields[0]), rows[1:-1]))
+    if classes and len(rows[0].fields) == len(rows[1].fields) > 3 and reading.transpose is not False:
+        labels = rows[1].fields[1:]
+        if len(set(labels)) <= len(labels) / 2 and len(classes) == len({row.fields[0] for row in classes}):
+            return partial(_with_class_rows, rows, classes, reading)
+    return None
+
+
+def _matrix(
+    header: list[str],
+    rows: list[Row],
+    ids: int,
+    about: list[int],
+    columns: list[int],
+    samples: list[Row],
+    reading: Reading,
+) -> Dataset:
+    """The values in `columns`, named by column `ids` and described by `about`. `samples` describes each column."""
+    if not rows or not columns:
+        raise InputError("The file is valid, but holds no data rows: it only describes the samples.")
+    check_lengths(rows, len(header), reading)
+    check_room(len(rows), len(columns))
+    about = about + [j for j in columns if header[j] in reading.text_columns]
+    columns = [j for j in columns if j not in about]
+    wanted = [ids, *about, *columns]
+    text = grid(
+        [Row(row.line, [row.fields[j] if j < len(row.fields) else "" for j in wanted]) for row in rows], len(wanted)
+    )
+    index, names = pd.Index(list(text[:, 0]), name=header[ids] or None), [header[j] for j in columns]
+    cells, words = Cells.parse(text[:, 1 + len(about) :], reading), text[:, 1 : 1 + len(about)]
+    numbers = pd.DataFrame(cells.values(names, reading), index, names)
+    sheet = Sheet(numbers, text_frame(words, index, [header[j] for j in about]), cells.side)
+    data = assembled(sheet, reading, known_format=True)
+    if reading.transpose is False or not samples:
+        return data
+    described = grid(samples, len(header))
+    return replace(data, extra=text_frame(described[:, columns].T, data.table.index, list(described[:, 0])))
+
+
+def _stanford(rows: list[Row], header: list[str], firsts: list[str], reading: Reading) -> Dataset:
+    reading.guessed("Read as a Stanford PCL or CDT file, without its weights", "header")
+    ids = int(header[0] == "GID")
+    start = 1 + max([ids, *(j for j, name in enumerate(header) if name in ("NAME", "GWEIGHT", "GORDER"))])
+    # Whatever lies above the weights describes the samples.
+    first = 1 + max([0, *(k for k, name in enumerate(firsts[:50]) if name in _STANFORD_ROWS)])
+    samples = [row for row, name in zip(rows[1:first], firsts[1:]) if name not in _STANFORD_ROWS]
+    about = [j for j in range(ids + 1, start) if header[j] not in ("GWEIGHT", "GORDER")]
+    columns = [j for j in range(start, len(header)) if header[j]]
+    return _matrix(rows[0].fields, rows[first:], ids, about, columns, samples, reading)
+
+
+def _gct(rows: list[Row], reading: Reading) -> Dataset:
+    version, sizes = rows[0].fields[0][1:], " ".join(rows[1].fields).split()
+    if len(rows) < 3 or len(sizes) not in (2, 4) or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
+        raise InputError(f"Line {rows[1].line} of a GCT file must give its sizes, and a header must follow. Mend it.")
+    variables, samples, described_by, sample_rows = map(int, [*sizes, "1", "0"][:4])
+    header, body = rows[2].fields, rows[3 + sample_rows :]
+    columns = [j for j in range(1 + described_by, len(header)) if header[j]]
+    if (len(body), len(columns)) != (variables, samples):
+        raise InputError(
+            f"The GCT file promises {variables:,} rows by {samples:,} samples and holds {len(body):,} by "
+            f"{len(columns):,}. It may be cut off: download it again, or mend line {rows[1].line}."
+        )
+    reading.guessed(f"Read as a GCT {version} file", "header")
+    return _matrix(header, body, 0, list(range(1, 1 + described_by)), columns, rows[3 : 3 + sample_rows], reading)
+
+
+def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> Dataset:
+    begin, end = (f"!SERIES_MATRIX_TABLE_{mark}" for mark in ("BEGIN", "END"))
+    if begin not in firsts or end not in firsts[firsts.index(begin) :]:
+        raise InputError("The GEO series matrix is cut off: its table lacks a begin or end marker. Download it again.")
+    table = rows[firsts.index(begin) + 1 : firsts.index(end, firsts.index(begin))]
+    if len(table) < 2:
+        raise InputError(
+            "The GEO series matrix is valid, but holds no data rows. Sequencing studies keep their counts in the "
+            "series' supplementary files: download one of those."
+        )
+    reading.guessed("Read as a GEO series matrix", "header")
+    wanted = ("!SAMPLE_TITLE", "!SAMPLE_SOURCE_NAME", "!SAMPLE_CHARACTERISTICS")
+    samples = [Row(r.line, [r.fields[0][8:], *r.fields[1:]]) for r, f in zip(rows, firsts) if f.startswith(wanted)]
+    header = table[0].fields
+    return _matrix(header, table[1:], 0, [], [j for j in range(1, len(header)) if header[j]], samples, reading)
+
+
+def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> Dataset:
+    """As for MetaboAnalyst: the lines under the header give each sample's class."""
+    reading.guessed(
+        f"Kept as annotations of the samples: the line {listing(row.fields[0] for row in classes)}", "header"
+    )
+    header = rows[0].fields
+    return _matrix(
+        header, rows[1 + len(classes) :], 0, [], [j for j in range(1, len(header)) if header[j]], classes, reading
+    )
+
+
+def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Dataset:
+    header = [columns.samples.get(j, name) for j, name in enumerate(rows[0].fields)]
+    marks = (["+"], ["True"], ["TRUE"])
+    kept = [row for row in rows[1:] if not any(row.fields[j : j + 1] in marks for j in columns.flags)]
+    samples = listing((rows[0].fields[j] for j in columns.samples), 2)
+    flagged = (
+        f", and {count(len(rows) - 1 - len(kept), 'row')} flagged as decoy, contaminant or identified only by site"
+    )
+    reading.guessed(
+        f"Read as {columns.program}. The samples are the columns {samples}; "
+        f"the other columns{flagged * bool(columns.flags)} are set aside",
+        "header",
+    )
+    data = _matrix(header, kept, columns.ids, columns.about, list(columns.samples), [], reading)
+    if reading.zero_as_missing is not None or not columns.zero_is_missing:
+        return data
+    reading.guessed("An intensity of 0 means not measured, and is read as missing", "zero_as_missing")
+    return replace(data, table=data.table.mask(data.table == 0))

@@ -1,0 +1,118 @@
+"""A table with a row for each sample: identifiers are set aside, and columns of labels join the variables."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
+from ic_explore.data.kinds import TEXT, guess_kinds
+from ic_explore.data.scales import known_order
+from ic_explore.data.table import with_facts
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.names import SAMPLE_COLUMN
+from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.sheet import Sheet
+
+_CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
+_COUNTS_UP_BY_NATURE = re.compile(r"(?i).*(year|month|week|day|hour|time|age|dose|rank).*|[txy]\d?")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
+_NO_ANSWER = re.compile(
+    r"(?i)[.?*-]+|unknown|missing|n\.?[ad]\.?|(do not|don.?t) know|not (sure|applicable)|refused|no answer"
+    r"|prefer not to (say|answer)"
+)
+_ASSAY = 50  # with this many columns of measurements, labels are taken for annotations of the samples
+
+
+def upright(sheet: Sheet, reading: Reading) -> Dataset:
+    ids = identifier_columns(sheet.numbers, reading)
+    aside = sheet.numbers.iloc[:, ids]
+    if ids.any():
+        reading.notes.append(f"Set aside as identifiers: {listing(aside.columns)}. Give one a kind to use it.")
+    data = sheet.without(ids).dataset(reading)
+    aside = aside.astype(np.int64) if aside.notna().to_numpy().all() and aside.abs().max().max() < 2**53 else aside
+    sides = [side.reset_index(drop=True) for side in (data.extra, aside)]
+    data = replace(data, extra=pd.concat(sides, axis=1).set_axis(data.table.index) if ids.any() else data.extra)
+    _warn_of_repeats(data, reading)
+    return _with_labels_joined(data, reading, int(ids.sum()))
+
+
+def identifier_columns(numbers: pd.DataFrame, reading: Reading) -> Array:
+    """Whole numbers under a name such as patient_id, and running numbers under any name."""
+    values, found = numbers.to_numpy(), np.zeros(numbers.shape[1], bool)
+    running = (np.diff(values[:20], axis=0) == 1).all(axis=0) & (len(values) >= FEWEST_SAMPLES)
+    for j, name in enumerate(map(str, numbers.columns)):
+        if j == 0 and reading.row_names is False:
+            continue
+        if _CALLED_AN_ID.fullmatch(name):
+            known = values[~np.isnan(values[:, j]), j]
+            found[j] = np.isfinite(known).all() and not (known % 1).any() and len(np.unique(known)) > 2
+        elif running[j] and not _COUNTS_UP_BY_NATURE.fullmatch(name):
+            found[j] = (np.diff(values[:, j]) == 1).all() and values[0, j] % 1 == 0
+    return found & (not found.all())
+
+
+def _warn_of_repeats(data: Dataset, reading: Reading) -> None:
+    columns = [data.extra.iloc[:, j] for j, name in enumerate(data.extra.columns) if _CALLED_AN_ID.fullmatch(str(name))]
+    for ids in [data.table.index.to_series(name=data.table.index.name or "the row names"), *columns]:
+        if 2 < (distinct := ids.nunique()) < ids.count():
+            text = (
+                f"rows repeat within {ids.name}: {count(int(ids.count()), 'row')} have {distinct:,} different values. "
+                "A network or a plain regression takes rows for independent, and will be too sure. Keep one row of "
+                f"each, or use a model with groups, with {ids.name} as the group."
+            )
+            reading.notes.append(warning(text))
+
+
+def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:
+    extra, kinds = data.extra.copy(), {}
+    annotations = _is_an_assay(data.table)
+    for j, name in enumerate(extra.columns[: extra.shape[1] - identifiers]):
+        unwanted = name in reading.text_columns or _CALLED_AN_ID.fullmatch(str(name)) or name in data.table.columns
+        if annotations or unwanted or list(extra.columns).count(name) > 1 or extra.iloc[:1000, j].nunique() > 60:
+            continue
+        column, changes = tidy_labels(extra.iloc[:, j])
+        kind = guess_kinds(column.to_frame())[0]
+        if (
+            kind != TEXT
+            and column.duplicated().any()
+            and not all(_DATE.fullmatch(str(x)) for x in column.dropna().unique())
+        ):
+            kinds[name] = kind
+            extra.isetitem(j, column)
+            reading.notes.extend([f"In {name}, {listing(changes)} (option: text_columns)."] if changes else [])
+    if kinds:
+        reading.guessed(f"These columns of labels take part as variables: {listing(kinds, 12)}", "text_columns")
+    if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
+        reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}. Give one a kind to use it.")
+    return with_facts(replace(data, extra=extra), kinds=kinds)
+
+
+def _is_an_assay(table: pd.DataFrame) -> bool:
+    if table.shape[1] < _ASSAY:
+        return False
+    head = np.sort(table.iloc[:200, :2000].to_numpy(float), axis=0)
+    distinct = 1 + (head[1:] > head[:-1]).sum(axis=0)
+    return bool((distinct > min(12, len(head) / 2)).sum() >= _ASSAY)
+
+
+def tidy_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
+    """One spelling for Yes and yes; and on a scale or beside two labels, "don't know" as missing."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or not all(isinstance(x, str) for x in column.dropna().unique()):
+        return column, []
+    spellings: dict[str, str] = {}
+    changes: dict[str, str | float] = {}
+    for label in column.value_counts().index:
+        # AA and aa may be two genotypes, so only words are merged.
+        if len(label) > 2 or known_order([label]):
+            usual = spellings.setdefault(label.casefold(), label)
+            changes |= {label: usual} if usual != label else {}
+    labels = [label for label in column.dropna().unique() if label not in changes]
+    answers = [label for label in labels if not _NO_ANSWER.fullmatch(label)]
+    if len(answers) == 2 or (len(answers) > 2 and known_order(answers)):
+        changes |= {label: np.nan for label in column.dropna().unique() if _NO_ANSWER.fullmatch(label)}
+    said = [f"{old!r} is read as {repr(new) if isinstance(new, str) else 'missing'}" for old, new in changes.items()]
+    return column.map(lambda label: changes.get(label, label)) if changes else column, said

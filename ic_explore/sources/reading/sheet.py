@@ -1,0 +1,62 @@
+"""A file's columns, read but not yet understood: which way up is the table, and which columns are measurements?"""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError, listing, nearest
+from ic_explore._common.compute import Array
+from ic_explore.data.censoring import limits_note
+from ic_explore.data.table import Facts
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.numerals import ALWAYS_MISSING
+from ic_explore.sources.reading.options import Reading
+
+
+class Sheet(NamedTuple):
+    numbers: pd.DataFrame
+    text: pd.DataFrame  # the same rows
+    sides: Array  # for each number: -1 if the true value is below it, 1 if above, and otherwise 0
+
+    def rows(self, kept: Array) -> "Sheet":
+        return Sheet(self.numbers[kept], self.text[kept], self.sides[kept])
+
+    def without(self, numeric: Array) -> "Sheet":
+        if not numeric.any():
+            return self
+        return Sheet(self.numbers.iloc[:, ~numeric], self.text, self.sides[:, ~numeric])
+
+    def named_by(self, index: pd.Index) -> "Sheet":
+        return Sheet(self.numbers.set_axis(index), self.text.set_axis(index), self.sides)
+
+    def dataset(self, reading: Reading) -> Dataset:
+        """With the rows as samples. A cell beyond a limit becomes a hole with bounds."""
+        if not self.sides.any():
+            return Dataset(self.numbers, self.text)
+        rows, columns = np.nonzero(self.sides)
+        table, below = self.numbers.mask(self.sides != 0), self.sides[rows, columns] < 0
+        limit = self.numbers.to_numpy()[rows, columns]
+        limit = np.where(np.isnan(limit), table.min().to_numpy()[columns], limit)  # as for "<LOD"
+        bounds = {"low": np.where(below, -np.inf, limit), "high": np.where(below, limit, np.inf)}
+        limits = pd.DataFrame({"row": rows, "variable": table.columns[columns].astype(object), **bounds}).dropna()
+        reading.notes.append(limits_note(limits))
+        return Dataset(table, self.text, facts=Facts(limits=limits))
+
+
+def text_frame(text: Array, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(text, index, list(names), dtype=object)
+    for j in range(frame.shape[1]):
+        column = frame.iloc[:, j]
+        spellings = [cell for cell in column.unique() if len(cell) < 5 and cell.lower() in ALWAYS_MISSING]
+        if spellings:
+            frame.isetitem(j, column.mask(column.isin(spellings)))
+    return frame.infer_objects()
+
+
+def check_columns(wanted: Sequence[str], names: Sequence[Hashable], option: str) -> None:
+    for name in wanted:
+        if name not in names:
+            hint = nearest(name, names) or f" The columns are {listing(names)}."
+            raise InputError(f"{option} names {name!r}, which is not a column of the file.{hint}")

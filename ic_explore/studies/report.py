@@ -1,0 +1,75 @@
+"""One self-contained HTML page about a run."""
+
+import os
+from dataclasses import asdict
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ic_explore._common.checks import InputError
+from ic_explore._common.files import write_file
+from ic_explore._common.notes import Note, with_severity
+from ic_explore.charts.figure import Figure
+from ic_explore.runs.run import ModelRun
+from ic_explore.studies.exports import result_table
+from ic_explore.studies.kinds import SETTINGS, kind_of
+from ic_explore.studies.methods_text import methods_paragraph
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c2430; }
+p, li { max-width: 52em; } svg { max-width: 100%; height: auto; } figcaption { color: #5a6270; }
+.warning { background: #fff4d6; border-left: 4px solid #E69F00; padding: 0.4em 0.8em; }
+table { border-collapse: collapse; } th, td { padding: 2px 12px; border-bottom: 1px solid #dde; text-align: left; }
+"""
+_MOST_ROWS = 50
+_UNSAID = ("most_iterations", "burn_in_moves", "screening_null")  # no user sets these
+
+
+def _table(table: pd.DataFrame, **options: Any) -> str:
+    table = table.rename(columns=lambda name: str(name).replace("_", " "))
+    return table.to_html(escape=True, border=0, float_format="{:.4g}".format, na_rep="", **options)
+
+
+def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
+    if not isinstance(run, ModelRun):
+        raise InputError("A report needs the result of one of the fit functions, or of load_run.")
+    labels = {name: setting.label for name, setting in SETTINGS[run.kind].items()}
+    settings = (
+        {"Data": run.data.name}
+        | vars(run.options)
+        | asdict(run.schedule)
+        | {"burn_in": run.burn_in, "shift": run.history.shift or None}
+    )
+    rows = [
+        (labels.get(name, name.replace("_", " ")), str(value))
+        for name, value in settings.items()
+        if value not in (None, (), {}) and name not in _UNSAID
+    ]
+    results, (methods, references) = result_table(run, q, adjusted), methods_paragraph(run, q, adjusted)
+    if "coefficient" in results:
+        results = results[results["coefficient"] != 0]
+    more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
+    figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
+    further = {name: _table(t.head(_MOST_ROWS), index=False) for name, t in kind_of(run).further_tables(run, q).items()}
+    warnings = "".join(f'<p class="warning">{escape(note)}</p>' for note in with_severity(run.notes, "warning"))
+    sections = {
+        "Results": more + _table(results.head(_MOST_ROWS), index=False),
+        **further,
+        "Figures": "".join(f.html() if isinstance(f, Figure) else f._repr_html_() for f in figures),
+        "Has the chain settled?": f"<p>{escape(run.diagnostics().verdict)}</p>{_table(run.diagnostics().table)}",
+        "Settings": _table(pd.DataFrame(rows), header=False, index=False),
+        "Notes": "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in run.notes or [Note("None.")]) + "</ul>",
+        "Methods": f"<p>{escape(methods)}</p><ul>{''.join(f'<li>{escape(entry)}</li>' for entry in references)}</ul>",
+    }
+    title = escape(f"{run.title}: {run.data.name}")
+    body = "".join(f"<h2>{name}</h2>{content}" for name, content in sections.items())
+    return (
+        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+        f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{warnings}{body}</body></html>"
+    )
+
+
+def write_report(run: ModelRun, path: str | os.PathLike[str], *, q: float = 0.05, adjusted: bool = True) -> None:
+    """Write one HTML file with a run's results, figures, settings, notes and a methods paragraph."""
+    write_file(path, report_html(run, q, adjusted))
