@@ -19,6 +19,7 @@ from ic_explore.chain.history import planned
 from ic_explore.charts.drawing import can_draw
 from ic_explore.charts.graph import curves_figure
 from ic_explore.data.kinds import COLUMN_KINDS
+from ic_explore.data.rows import IN_ORDER
 from ic_explore.data.table import variables_of
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.selectors import SELECTORS
@@ -42,6 +43,8 @@ Seed = Annotated[int, typer.Option(help="Fixes the draws.")]
 Start = Annotated[str, typer.Option(help="median, random or complete.")]
 Weight = Annotated[float, typer.Option(help="Extended BIC's weight; higher is sparser.")]
 Dropout = Annotated[bool, typer.Option("--dropout", help="Assume that low values are likelier to be missing.")]
+Hidden = Annotated[str, typer.Option(help="How many hidden causes to take out, or auto.")]
+RowScales = Annotated[bool, typer.Option(help="Let a row that is loud in every column count for less.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
 
 
@@ -65,6 +68,11 @@ def _table(
     kind: Annotated[
         list[str] | None, typer.Option(help=f"COLUMN=KIND, one of {listing(COLUMN_KINDS, 99)}; may be repeated.")
     ] = None,
+    batch: Annotated[str | None, typer.Option(help="The column that names each row's batch.")] = None,
+    replicates: Annotated[str | None, typer.Option(help="The column that names each row's sample.")] = None,
+    time: Annotated[str | None, typer.Option(help=f"The column of times, or '{IN_ORDER}'.")] = None,
+    series: Annotated[str | None, typer.Option(help="The column that names each row's time course.")] = None,
+    independent: Annotated[bool, typer.Option("--independent", help="Clear what is declared of the rows.")] = False,
     log2: Annotated[bool, typer.Option("--log2", help="Take logarithms.")] = False,
     rank_normal: Annotated[bool, typer.Option("--rank-normal", help="Replace values by normal scores.")] = False,
     most_variable: Annotated[int | None, typer.Option(help="Keep only this many columns, by variance.")] = None,
@@ -88,12 +96,18 @@ def _table(
     else:
         data = ic.read_table(file, zero_as_missing=zero_as_missing, **reading)
     data = data.with_response(response) if response else data
+    if batch or replicates or time or series or independent:
+        data = data.with_rows(batch=batch, replicates=replicates, time=time, series=series)
     data = data.log2() if log2 else data
     data = data.rank_normal() if rank_normal else data
     if any("=" not in given for given in kind or ()):
         raise InputError("Give a kind as COLUMN=KIND, as in --kind stage=ordered.")
     data = data.with_kinds({given.rpartition("=")[0]: given.rpartition("=")[2] for given in kind or ()})
     return data if most_variable is None else data.most_variable(most_variable)
+
+
+def _causes(given: str) -> int | str:
+    return int(given) if given.isdecimal() else given
 
 
 def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -148,6 +162,8 @@ def graph(
     ] = None,
     bic_weight: Weight = 0.5,
     dropout: Dropout = False,
+    hidden: Hidden = "0",
+    row_scales: RowScales = True,
     iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
@@ -155,7 +171,15 @@ def graph(
     seed: Seed = 0,
 ) -> None:
     check_number("q", q, 0, 1, above=True)
-    options = GraphOptions(estimator, null, penalty=penalty, bic_weight=bic_weight, dropout=dropout)
+    options = GraphOptions(
+        estimator,
+        null,
+        penalty=penalty,
+        bic_weight=bic_weight,
+        dropout=dropout,
+        hidden=_causes(hidden),
+        row_scales=row_scales,
+    )
     schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(GraphRun(data, options, schedule), out, q, adjusted)
 
@@ -172,6 +196,8 @@ def regress(
     family: Annotated[str | None, typer.Option(help="linear or logistic; two words are logistic by default.")] = None,
     always: Annotated[list[str] | None, typer.Option(help="A covariate that stays in; may be repeated.")] = None,
     dropout: Dropout = False,
+    hidden: Hidden = "0",
+    row_scales: RowScales = True,
     iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
@@ -187,6 +213,8 @@ def regress(
         family=family,
         always=tuple(always or ()),
         dropout=dropout,
+        hidden=_causes(hidden),
+        row_scales=row_scales,
     )
     schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True)

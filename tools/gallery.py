@@ -18,6 +18,8 @@ _SET_UP = {
     **dict.fromkeys(("RunPlots", "TablePlots", "GraphPlots"), _GRAPH),
     "TablePlots.dropout": 'data = ic.delete_cells(ic.simulate_graph(p=12), 0.2, "mnar")\n'
     "run = ic.fit_graph(data, dropout=True, iterations=20)",
+    "TablePlots.hidden": "data = ic.simulate_graph(p=40, batch_strength=1).with_rows()\n"
+    'run = ic.fit_graph(data, hidden="auto", iterations=10)',
     **dict.fromkeys(("GraphPlots.hubs", "GraphPlots.degrees"), _HUBS),
     "RegressionPlots": _REGRESSION,
     "RatingPlots": 'run = ic.fit_random_coefficients(ic.simulate_ratings(), fixed=["x1", "x2", "x3"], iterations=100)',

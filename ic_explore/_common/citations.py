@@ -85,3 +85,15 @@ COPULA = Citation(
     "Hoff 2007",
     "Hoff (2007). Extending the rank likelihood for semiparametric copula estimation. Annals of Applied Statistics 1.",
 )
+
+
+CAUSES = Citation(
+    "Chandrasekaran et al. 2012",
+    "Chandrasekaran, Parrilo and Willsky (2012). Latent variable graphical model selection via convex optimization. "
+    "Annals of Statistics 40.",
+)
+ROW_SCALES = Citation(
+    "Finegold and Drton 2011",
+    "Finegold and Drton (2011). Robust graphical modeling of gene networks using classical and alternative "
+    "t-distributions. Annals of Applied Statistics 5.",
+)

@@ -32,3 +32,7 @@ def as_note(text: str) -> Note:
 
 def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
     return [note for note in map(as_note, notes) if note.severity == severity]
+
+
+ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces
+CURE = "cure:"  # begins the topic of a warning that has one; the settings that apply it follow, as JSON

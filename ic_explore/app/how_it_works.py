@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -72,7 +72,11 @@ def how_it_works() -> None:
 
 def _the_code() -> None:
     with st.expander("The same loop for a whole network, in Python"):
-        parts = {"The loop": textbook.averaged_scores, "The I-step": textbook.i_step, "The C-step": textbook.c_step}
+        parts: dict[str, Any] = {
+            "The loop": textbook.averaged_scores,
+            "The I-step": textbook.i_step,
+            "The C-step": textbook.c_step,
+        }
         for tab, part in zip(st.tabs(list(parts)), parts.values()):
             tab.code(inspect.getsource(part), wrap_lines=True)
         st.caption("From ic_explore/textbook.py, which needs only NumPy and SciPy. The sixth notebook runs it.")

@@ -12,7 +12,7 @@ import streamlit as st
 from ic_explore._common.checks import InputError
 from ic_explore.app.player import Player
 from ic_explore.charts.figure import Figure
-from ic_explore.charts.lessons import lost_values_figure, race_figure, ring_figure, tried_figure
+from ic_explore.charts.lessons import courses_figure, lost_values_figure, race_figure, ring_figure, tried_figure
 from ic_explore.runs.plots.chain import plan_of
 from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.lesson import Lesson
@@ -39,7 +39,13 @@ class LessonCharts:
     def figure(self, chart: Mapping[str, Any]) -> Figure:
         arguments = dict(chart)
         name, reading = str(arguments.pop("name", "")).lstrip("_"), arguments.pop("reading", None)
-        own = {"race": self.race, "tried": self.tried, "lost_values": self.lost_values, "ring": self.ring}
+        own = {
+            "race": self.race,
+            "tried": self.tried,
+            "lost_values": self.lost_values,
+            "ring": self.ring,
+            "courses": self.courses,
+        }
         if not callable(method := own.get(name) or getattr(self.player.plots(), name, None)):
             raise InputError(f"The lesson asks for a chart that this model lacks: {chart.get('name')!r}.")
         if self.lesson.beside:
@@ -85,11 +91,17 @@ class LessonCharts:
         drawn = {"Imputed": run.chains[0].state.cells, "Truly lost": standard_truth(run)} if truth else {}
         return lost_values_figure(values[~np.isnan(values)], drawn)
 
-    def ring(self, title: str, shuffled: bool = False) -> Figure:
+    def courses(self) -> Figure:
+        """The two columns that correlate best, row by row."""
+        table = self.player.run.data.table
+        likeness = np.triu(table.corr().to_numpy(), 1)
+        return courses_figure(table.iloc[:, list(np.unravel_index(likeness.argmax(), likeness.shape))])
+
+    def ring(self, title: str, shuffled: bool = False, tested: bool = False) -> Figure:
         run = self.player.run
         if shuffled:
             whole = self.player.once(
                 ("shuffled", self.player.end), lambda: shuffled_fit(run.at(0)).advance(progress=False)
             )
             run = whole.at(run.iteration)
-        return ring_figure(len(run.model.labels), run.edge_positions(adjusted=False)[0], title)
+        return ring_figure(len(run.model.labels), run.edge_positions(adjusted=tested)[0], title)

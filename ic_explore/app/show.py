@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import streamlit as st
 
-from ic_explore._common.notes import with_severity
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import FrameTimer
-from ic_explore.app.frame import explained, on_projector, plain, show_notes
+from ic_explore.app.frame import explained, on_projector, plain
 from ic_explore.app.session import Job
 from ic_explore.charts.drawing import safe
 from ic_explore.charts.figure import Figure
@@ -41,11 +40,6 @@ def headlines(numbers: Sequence[Headline]) -> None:
             column.metric(plain(headline.label), plain(headline.value), help=headline.help or None)
             if any(other.beside for other in numbers):
                 column.caption(plain(headline.beside) or "&nbsp;")
-
-
-def warnings(run: Any) -> None:
-    """What may make a result wrong stands beside it."""
-    show_notes(with_severity(run.notes, "warning"))
 
 
 def chart(figure: Figure, **options: Any) -> Any:

@@ -16,16 +16,17 @@ from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
+from ic_explore.data.rows import rows_in_words
 from ic_explore.data.table import variables_of
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import DataUnavailableError, accept
 from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe, defaults
-from ic_explore.studies.settings import OWN, SECTIONS, Setting
+from ic_explore.studies.settings import OF_ROWS, OWN, SECTIONS, Setting
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
-_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rate", "variables", "variable", "around", "hole")
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rows", "rate", "variables", "variable", "around", "hole")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -81,13 +82,15 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
                         else replace(known[name], label="Hide further cells")
                     )
                     values[name] = address.control(
-                        name, setting, usual[name], [""] * setting.optional + _columns(name, data, values)
+                        name, setting, usual[name], column_choices(setting, _columns(name, data, values))
                     )
 
     for section in SECTIONS:
         names = [name for name, setting in known.items() if setting.section == section]
         if any(name not in leave_out and recipe.matters(name) for name in names):
             with st.expander(section) if section else nullcontext():
+                if section == OF_ROWS and data is not None and data.facts.rows_from:
+                    st.caption(plain(f"Declared: {rows_in_words(data.facts.rows_from)}. A column below replaces that."))
                 controls(names)
     return recipe
 
@@ -101,14 +104,19 @@ def burn_in_control(address: Address, iterations: int, usual: int) -> int:
     return value
 
 
-def _names(data: Dataset, responses: bool = False) -> list[str]:
+def column_names(data: Dataset, responses: bool = False) -> list[str]:
     """Of all columns, or of those that can be explained."""
     if not responses:
-        return list(dict.fromkeys(map(str, [*data.table.columns, *data.extra.columns])))
+        index = [name for name in data.table.index.names if name is not None]
+        return list(dict.fromkeys(map(str, [*data.table.columns, *data.extra.columns, *index])))
     variables = variables_of(data)
     text = numeric_values(variables)[1]
     ordered = np.isin(data.kinds, (TWO_VALUED, ORDERED)) if text.any() else text
     return list(dict.fromkeys(map(str, variables.columns[~text | ordered])))
+
+
+def column_choices(setting: Setting, columns: list[str]) -> list[str]:
+    return [""] * setting.optional + columns + [setting.stands_for_a_column] * bool(setting.stands_for_a_column)
 
 
 def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[str]:
@@ -116,7 +124,7 @@ def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[st
         return []
     if data is None:
         return [f"v{k + 1}" for k in range(min(values["p"], 200))] if "p" in values else list(_SIMULATED_COLUMNS)
-    names = _names(data, name == "response")
+    names = column_names(data, name == "response")
     return names if name == "response" else [column for column in names if column != values["response"]]
 
 
@@ -124,7 +132,7 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
     """Likely columns in the user's table, so that the page opens on a fit."""
     whole = data.with_extra()
     whole = whole.loc[:, ~whole.columns.duplicated()].iloc[:, :200]
-    numeric = _names(data, True)
+    numeric = column_names(data, True)
     hints = ("y", "response", "outcome", "target", "rating", "score")
     varied = [name for name in numeric if name in whole and whole[name].nunique() > 1] or numeric
     response = next((name for name in varied if name.lower() in hints), next(iter(varied), ""))

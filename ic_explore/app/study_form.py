@@ -22,6 +22,11 @@ _USUAL_VALUES: dict[str, tuple[Any, ...]] = {
     "p": (25, 50, 100, 200),
     "signal": (0.1, 0.25, 0.5, 1.0),
     "variables": (50, 100, 200),
+    "batch_strength": (0, 0.5, 1, 2),
+    "memory": (0, 0.4, 0.8),
+    "rows_per_sample": (1, 2, 4),
+    "hidden_causes": (0, 1, 3),
+    "hidden": (0, "auto"),
     "iterations": (5, 10, 20, 50),
     "burn_in": (0, 5, 10, 20),
     "chains": (1, 2, 4),
@@ -96,8 +101,8 @@ def _values(address: Address, key: str, name: str, setting: Setting) -> Any:
     simulated = [code for code in choices if name == "data" and is_simulated(code) and code != "noise"]
     usual = (
         simulated
-        or list(choices)
         or _USUAL_VALUES.get(name)
+        or list(choices)
         or [setting.default / 10, setting.default, setting.default * 10]
     )
     text = address.given.get(key, ",".join(map(str, usual)))

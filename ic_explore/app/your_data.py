@@ -13,6 +13,7 @@ from ic_explore.app.capacity import most_bytes, most_upload_bytes
 from ic_explore.app.columns_form import columns_editor, with_chosen_kinds
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
 from ic_explore.app.reading_form import by_control, kept, reading_options
+from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable
 from ic_explore.app.sharing import is_shared
 from ic_explore.runs.saved import open_run
@@ -65,10 +66,17 @@ def your_data() -> None:
         data, steps = _transformed(data, upload)
     data, kinds = with_chosen_kinds(data, upload.identity)
     code = "\n".join([f"data = ic.read_table({upload.name!r}{arguments})", *steps, *kinds])
+    top = st.container()
+    with st.container(border=True):
+        st.markdown("**What are the rows?**")
+        data, rows = with_chosen_rows(data, upload.identity, code)
+    code = "\n".join([code, *rows])
     own = st.session_state.get("own table")
     if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
         st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})
         shelf.keep_table(upload.identity)
+    with top:
+        _headline(data, upload.identity)
     _describe(data, upload.identity)
 
 
@@ -118,7 +126,7 @@ def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
     return data, steps
 
 
-def _describe(data: Dataset, identity: str) -> None:
+def _headline(data: Dataset, identity: str) -> None:
     if example := identity == "example":
         st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
@@ -137,6 +145,9 @@ def _describe(data: Dataset, identity: str) -> None:
             st.markdown(f"Use {plain(data.name)} in:", width="content")
             for page in (*PAGE_MODELS, "Sensitivity"):
                 st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
+
+
+def _describe(data: Dataset, identity: str) -> None:
     preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :6]).with_extra()
     corner, columns = st.columns([3, 2], gap="medium")
     with corner:

@@ -27,6 +27,7 @@ from ic_explore.charts.figure import (
     mark,
     outline,
     span,
+    styles,
     x,
     y,
 )
@@ -115,4 +116,15 @@ def ring_figure(p: int, edges: Array, title: str) -> Figure:
         f"The ring holds {p} variables. {len(edges)} edges pass the plain test at a false discovery rate of 5%.",
         mark("rule", lines, color=GREEN, strokeWidth=1.5, opacity=0.8).encode(**place, x2="x2", y2="y2"),
         mark("circle", pd.DataFrame(points, columns=["x", "y"]), color=GREY, size=14, aria=False).encode(**place),
+    )
+
+
+def courses_figure(pair: pd.DataFrame) -> Figure:
+    lines = pair.reset_index(drop=True).rename_axis("row").reset_index().melt("row", var_name="name").dropna()
+    return figure(
+        f"Two of the genes: correlation {pair.corr().iloc[0, 1]:.2f}",
+        "Each line is one gene over time. Slow waves agree by chance far more often than independent values do.",
+        mark("line", lines, strokeWidth=2).encode(
+            x=x("row", "Time"), y=y("value", "Expression"), **styles("name", lines["name"], "strokeDash")
+        ),
     )

@@ -13,7 +13,7 @@ from ic_explore.data.censoring import limits_note, with_limits_read
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
-from ic_explore.data.totals import Total, find_totals
+from ic_explore.data.rules import Total, find_totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Facts:
     guessing: bool = True  # the other kinds; if not, numbers are normal
     limits: pd.DataFrame | None = None  # see censoring.py
     measured: pd.DataFrame | None = None  # the table in the user's own units, once it has been transformed
+    rows: pd.DataFrame | None = None  # a column for each role that was declared; see rows.py
+    rows_from: Mapping[str, str] = field(default_factory=dict)  # where each role's labels came from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +153,9 @@ def on_rows(data: AnyTable, rows: Array) -> AnyTable:
     if limits is not None:
         limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
     extra = data.extra.iloc[rows] if data.extra.shape[1] else data.extra
-    facts = replace(data.facts, limits=limits, measured=None)
+    facts = replace(
+        data.facts, limits=limits, measured=None, rows=None if (own := data.facts.rows) is None else own.iloc[rows]
+    )
     return replace(data, table=data.table.iloc[rows], extra=extra, complete=None, truth={}, facts=facts)
 
 

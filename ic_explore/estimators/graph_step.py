@@ -40,15 +40,15 @@ class GraphFit(Estimate, Conditionals):
     edge_scores: Array = entry(varies=True)
 
 
-def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen: Array) -> GraphFit:
+def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen: Array, spent: int = 0) -> GraphFit:
     """Scores, edges, and each variable's distribution given its neighbours.
 
-    `unseen` lists the pairs on which the data are silent; they get no edge.
+    `unseen` lists the pairs on which the data are silent; they get no edge. `spent` degrees of freedom are gone.
     """
-    n, p = filled.shape
+    n, p = len(filled) - spent, filled.shape[1]
     standard, means, spreads = pairs.standardised(filled)
     with one_thread(p < WORTH_THREADS):
-        table = CompleteTable(standard, pairs.correlations(standard))
+        table = CompleteTable(standard, pairs.correlations(standard), spent)
         estimate = options.c_step.fit(table, options, previous)
     scores = estimate.scores
     if len(unseen):

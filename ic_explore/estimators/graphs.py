@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -30,10 +30,11 @@ class CompleteTable(NamedTuple):
 
     standard: Array  # n by p; each column has mean 0 and mean square 1
     correlation: Array
+    spent: int = 0  # degrees of freedom, on batches and hidden causes
 
     @property
     def n(self) -> int:
-        return len(self.standard)
+        return len(self.standard) - self.spent
 
 
 class Estimate(Record):
@@ -75,9 +76,12 @@ class GraphOptions:
     bic_weight: float = 0.5
     screening_null: str = "empirical"  # as in the paper; runs saved in format 1 screened under the theoretical one
     dropout: bool = False
+    hidden: int | str = 0
+    row_scales: bool = True
 
     def __post_init__(self) -> None:
         check_flag("dropout", self.dropout)
+        check_row_options(self)
         if not isinstance(self.estimator, str) or self.estimator not in GRAPH_ESTIMATORS:
             object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
         if self.null is not None:
@@ -121,6 +125,15 @@ class GraphEstimator:
     null: str = "theoretical"  # the usual one for those scores
     cuts: bool = False  # without a given penalty, extended BIC also cuts off its weakest pairs
     remark: Callable[[Array, GraphOptions], list[str]] = lambda scores, options: []  # notes, given the mean scores
+
+
+def check_row_options(options: Any) -> None:
+    check_flag("row_scales", options.row_scales)
+    if options.hidden is None or options.hidden is False:
+        object.__setattr__(options, "hidden", 0)
+    whole = isinstance(options.hidden, int | np.integer) and options.hidden is not True and options.hidden >= 0
+    if not whole and not (isinstance(options.hidden, str) and options.hidden == "auto"):
+        raise InputError(f'hidden must be "auto" or a whole number of causes, not {options.hidden!r}.')
 
 
 def _stepwise(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:

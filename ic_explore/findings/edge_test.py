@@ -1,7 +1,7 @@
 """Which pairs are edges? Each is tested on the rows that observed it, weighted, and set against shuffled tables."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 
@@ -14,15 +14,24 @@ from ic_explore._common.compute import WORTH_THREADS, Array, mapped, stream
 from ic_explore.chain.diagnostics import chance_above, error_of_mean
 from ic_explore.chain.history import History
 from ic_explore.chain.loop import Chain
+from ic_explore.data.kinds import WITH_LEVELS
 from ic_explore.estimators.discovery import p_value_of, q_values, score_of
-from ic_explore.estimators.graph_step import GraphFit, graph_step, unseen_pairs
+from ic_explore.estimators.graph_step import GraphFit, unseen_pairs
 from ic_explore.estimators.graphs import Estimate, GraphOptions
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.settings import EDGES
 from ic_explore.findings.shared_rows import shared_row_scores
 from ic_explore.models.cells.holes import Holes
-from ic_explore.models.graph.model import GraphModel, GraphState
+from ic_explore.models.graph.model import (
+    GraphModel,
+    GraphState,
+    acting,
+    corrected,
+    first_corrections,
+    graph_of,
+    spent_freedom,
+)
 
 FELL_BACK = "own C-step failed on shuffled tables"
 _SIDE_BY_SIDE = 300  # from this many variables, states and shuffles are worked on in threads
@@ -95,8 +104,24 @@ def _candidates(scores: Array, p: int, edges: int) -> Array:
 def tested_scores(model: GraphModel, state: GraphState, pairs: Array) -> Array:
     graph: GraphFit = state
     if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
-        graph = graph_step(model.holes.normal_table(state), GraphOptions(), Estimate(), model.unseen)
-    return shared_row_scores(model.holes, state, graph, pairs)
+        graph = graph_of(model, state, GraphOptions(), Estimate())
+    correct = _corrector(model, state) if acting(model.before, state) else None
+    return shared_row_scores(model.holes, state, graph, pairs, correct, spent_freedom(model, state))
+
+
+def _corrector(model: GraphModel, state: GraphState) -> Callable[[Array], Array]:
+    """Corrected rows have heavy tails: a jump in time, an odd condition. Two that coincide must not make an edge."""
+
+    def correct(table: Array) -> Array:
+        table = corrected(model.before, state, table)
+        if model.design is None:
+            return table
+        ordered, seen, columns = np.sort(table, axis=0), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
+        outer = (EDGES.clipped_share * seen).astype(int)
+        low, high = ordered[outer, columns], ordered[seen - 1 - outer, columns]
+        return np.where((low < high) & ~np.isin(model.screened.kinds, WITH_LEVELS), table.clip(low, high), table)
+
+    return correct
 
 
 def _scores_by_state(
@@ -171,11 +196,30 @@ def _shuffles(p: int) -> int:
 
 
 @singledispatch
-def with_links_shuffled_away(model: GraphModel, rng: Generator) -> GraphModel:
-    other = copy.copy(model)
-    other.holes = Holes(rng.permuted(model.holes.known, axis=0))  # scores, so that no latent value need be drawn
-    other.unseen, other.after = unseen_pairs(other.holes.values), []
-    return other
+def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
+    """What makes a plain model of the corrected table with each column shuffled by itself, so that no link is left."""
+    table = _corrector(model, first_corrections(model))(model.holes.known)  # scores, so that no latent value is drawn
+
+    def shuffled(rng: Generator) -> GraphModel:
+        other, design = copy.copy(model), model.design
+        in_time = design is not None and design.times is not None
+        other.holes = Holes(
+            _in_stretches(table, design.gaps, rng) if design and in_time else rng.permuted(table, axis=0)
+        )
+        other.unseen, other.design, other.before, other.after = unseen_pairs(other.holes.values), None, [], []
+        return other
+
+    return shuffled
+
+
+def _in_stretches(table: Array, gaps: Array, rng: Generator) -> Array:
+    """A time course is shuffled in stretches, so that chance has whatever memory the correction has left in it."""
+    (n, p), starts = table.shape, np.isinf(gaps)
+    place = np.arange(n) - np.flatnonzero(starts)[np.cumsum(starts) - 1]  # within its series
+    stretch = np.cumsum(place % round(np.sqrt(n) / 2) == 0) - 1
+    order = np.argsort(rng.random((stretch[-1] + 1, p))[stretch], axis=0, kind="stable")
+    order = np.take_along_axis(order, (np.arange(n)[:, None] + rng.integers(n, size=p)) % n, axis=0)
+    return np.take_along_axis(table, order, axis=0)
 
 
 def _shuffled_sizes(history: History[GraphState]) -> Array:
@@ -191,10 +235,10 @@ def _shuffled_sizes(history: History[GraphState]) -> Array:
 
 def _search_shuffled(model: GraphModel) -> list[Array]:
     """The same search and test, on copies of the table with each column shuffled on its own, holes included."""
-    p = len(model.labels)
+    p, shuffled = len(model.labels), shuffler(model)
 
     def one(number: int) -> Array:
-        noise = with_links_shuffled_away(model, stream(number, "shuffle"))
+        noise = shuffled(stream(number, "shuffle"))
         chain: Chain[GraphState] = Chain.begin(noise, "random", number)
         # With few rows a false edge feeds on the cells that are drawn from it, and the null must too.
         while (

@@ -12,7 +12,7 @@ from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.edge_test import EdgeTest, edge_test
 from ic_explore.findings.settings import EDGES
-from ic_explore.models.graph.model import EDGE_COUNT, GraphState, negligible_drifts
+from ic_explore.models.graph.model import EDGE_COUNT, GraphState, independent_rows_in, negligible_drifts
 
 
 class _Tally(NamedTuple):
@@ -76,7 +76,7 @@ def edge_table(history: History[GraphState], q: float, adjusted: bool) -> pd.Dat
     (first, second), names = pair_ends(found, len(model.labels)), model.screened.index
     score = partial = mean_scores(history)[found]
     if model.options.tests_edges:
-        n, sizes = len(model.holes.values), history.values("separator_sizes")
+        n, sizes = independent_rows_in(model, history.latest), history.values("separator_sizes")
         roots = sum(np.sqrt(n - 3 - (np.minimum(size[first], size[second]) - 1).clip(min=0)) for size in sizes)
         partial = np.tanh(score * len(sizes) / roots)
     frequency = _frequencies(history).reindex(found, fill_value=0.0).to_numpy()

@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.notes import Note, warning
+from ic_explore._common.notes import CURE, Note, warning
 from ic_explore.chain.history import History, remembered
 from ic_explore.chain.loop import Chain
 from ic_explore.data.abundance import scarce_where_low
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY, WITH_LEVELS
+from ic_explore.data.rules import Total, with_totals_filled
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import totals_of, variables_of
-from ic_explore.data.totals import Total, with_totals_filled
 from ic_explore.findings.dense_fill import Blend, choose_blend, ridge_fill
 from ic_explore.findings.new_rows import RowFiller
 from ic_explore.models.cells.holes import Holes
@@ -168,5 +168,6 @@ def hole_notes(history: History[Any]) -> tuple[list[Note], list[Note]]:
         else [Note("No cell of the modelled table is missing, so every iteration is the same fit.")]
     )
     if not before and (sign := sign_of_dropout(model.screened, model.holes, chain_fill(history))):
-        after.append(warning(f"{sign} If low values vanish, the fills are too high: try dropout=True."))
+        text = warning(f"{sign} If low values vanish, the fills are too high: try dropout=True.")
+        after.append(Note(text, "warning", CURE + '{"dropout": true}'))
     return before, after

@@ -1,5 +1,7 @@
 """The findings of one network from several tables, and where those disagree."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
@@ -12,7 +14,7 @@ from ic_explore.chain.history import History, remembered
 from ic_explore.estimators.discovery import q_values
 from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.estimators.pairs import neighbour_lists, pair_ends, separator_cap
-from ic_explore.findings.edge_test import tested_scores, with_links_shuffled_away
+from ic_explore.findings.edge_test import shuffler, tested_scores
 from ic_explore.findings.edges import edge_positions, tested_pairs
 from ic_explore.findings.network import covariance_in
 from ic_explore.findings.shared_rows import shared_row_scores
@@ -35,12 +37,15 @@ def _combined_scores(model: IntegrationModel, state: GraphState, pairs: Array) -
     return weights @ _scores_by_table(model, state, pairs) / np.linalg.norm(weights)
 
 
-@with_links_shuffled_away.register
-def _shuffled_within_tables(model: IntegrationModel, rng: Generator) -> GraphModel:
-    values = model.holes.values.copy()
-    for source in model.sources:  # within each table, whose means and units are its own
-        values[source.rows] = rng.permuted(values[source.rows], axis=0)
-    return model.on(values)
+@shuffler.register
+def _within_tables(model: IntegrationModel) -> Callable[[Generator], GraphModel]:
+    def shuffled(rng: Generator) -> GraphModel:
+        values = model.holes.values.copy()
+        for source in model.sources:  # within each table, whose means and units are its own
+            values[source.rows] = rng.permuted(values[source.rows], axis=0)
+        return model.on(values)
+
+    return shuffled
 
 
 @covariance_in.register

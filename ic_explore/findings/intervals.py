@@ -14,6 +14,8 @@ from ic_explore.estimators.rubin import interval_table, pool
 from ic_explore.estimators.selection import desparsified, noise_variance
 from ic_explore.estimators.structured import refit
 from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, is_saturated, sparse_terms
+from ic_explore.models.blocks.response_rows import Independent
+from ic_explore.models.graph.model import independent_rows_in
 from ic_explore.models.regression.model import RegressionModel
 from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.models.regression.state import RegressionState
@@ -33,8 +35,9 @@ def refitted_intervals(history: History[RegressionState], level: float, draws: i
     back = np.eye(len(chosen) + 1)
     back[0, 1:] = -(model.screened.centre / model.screened.scale)[chosen]
     terms = pd.Index(["intercept", *sparse_terms(history).names], tupleize_cols=False, name="term")
-    tables = (x[:, chosen] for x in _proper_tables(history, chosen, draws))
-    table = _pooled(model, tables, model.y + model.response.centre / model.response.scale, back, level, terms)
+    table = _pooled(model, _proper_tables(history, chosen, draws, chosen), back, level, terms)
+    if not model.response.logistic:
+        table.iloc[:1] = _intercept(history, table.iloc[:1], level)
     table.attrs["note"] = INTERVAL_CAVEAT
     return _rescaled(model, table, np.r_[1, model.screened.scale[chosen]])
 
@@ -42,34 +45,64 @@ def refitted_intervals(history: History[RegressionState], level: float, draws: i
 @remembered
 def desparsified_intervals(history: History[RegressionState], level: float, draws: int) -> pd.DataFrame:
     model, chosen, terms = history.model, sparse_terms(history).chosen, history.model.screened.index.rename("term")
-    n, p = model.holes.values.shape
+    n, p = independent_rows_in(model, history.latest), len(model.labels)
     check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
     if is_saturated(history):
         raise InputError(f"There are no intervals, because {SATURATED}")
-    rows = min(model.y.sum(), n - model.y.sum()) if model.response.logistic else n
+    rows = n * min(model.y.mean(), 1 - model.y.mean()) if model.response.logistic else n
     if rows >= _ROWS_FOR_A_FULL_FIT * p:  # with no penalty there is no bias to remove
-        tables = _proper_tables(history, np.arange(p), draws)
-        table = _pooled(model, tables, model.y, np.eye(p + 1), level, terms.insert(0, "")).iloc[1:].set_axis(terms)
+        tables = _proper_tables(history, np.arange(p), draws, np.arange(p))
+        table = _pooled(model, tables, np.eye(p + 1), level, terms.insert(0, "")).iloc[1:].set_axis(terms)
     else:
-        table = debiased(_proper_tables(history, chosen, draws), model.y, chosen, model.response.logistic, level, terms)
+        table = debiased(
+            _proper_tables(history, chosen, draws, np.arange(p)), chosen, model.response.logistic, level, terms
+        )
     return _rescaled(model, table, model.screened.scale)
 
 
-def _proper_tables(history: History[RegressionState], terms: Array, draws: int) -> Iterator[Array]:
-    """Completed covariates, drawn under a regression on `terms` whose parameters are drawn too."""
-    holes, states = history.model.holes, history.states
+def _proper_tables(
+    history: History[RegressionState], terms: Array, draws: int, columns: Array
+) -> Iterator[Independent]:
+    """Those columns, completed, drawn under a regression on `terms` whose parameters are drawn too."""
+    holes, states, rows = history.model.holes, history.states, history.model.rows
     if len(holes) and history.shift is None:
         proper = ProperImputation(history.model, terms, history.latest)
         seed = int(stream(history.seed, "intervals").integers(2**32))
         burn_in = 5 + 10 * (len(terms) > len(sparse_terms(history).chosen))
         states = History.of_new_chain(proper, draws + burn_in, burn_in, seed).states
-    return (holes.filled(state.cells) for state in states[: None if len(holes) else 1])
+    return (rows.independent(holes.filled(s.cells)[:, columns], s) for s in states[0 if len(holes) else -1 :])
 
 
 def _pooled(
-    model: RegressionModel, tables: Iterator[Array], y: Array, back: Array, level: float, terms: pd.Index
+    model: RegressionModel, tables: Iterator[Independent], back: Array, level: float, terms: pd.Index
 ) -> pd.DataFrame:
-    return (logistic if model.response.logistic else least_squares)(tables, y, back, level, terms)
+    """Of an intercept and every column. `back` carries the coefficients to the scale that they are wanted on."""
+    estimates, variances = [], []
+    for x, y, adjusters in tables:
+        design, wanted = (
+            np.column_stack([np.ones(len(x)), x, adjusters]),
+            np.pad(back, ((0, 0), (0, adjusters.shape[1]))),
+        )
+        if model.response.logistic:
+            fitted, covariance, *_ = logistic_fit(design, y)
+        else:
+            inverse = np.linalg.pinv(design)
+            fitted = inverse @ (y := y + model.response.centre / model.response.scale)
+            covariance = noise_variance(y - design @ fitted, x.shape[1]) * inverse @ inverse.T
+        estimates.append(wanted @ fitted)
+        variances.append(np.einsum("ij,jk,ik->i", wanted, covariance, wanted, optimize=True))
+    freedom = 1e9 if model.response.logistic and len(estimates) == 1 else max(len(y) - len(back), 1)
+    return pool(np.array(estimates), np.array(variances), freedom, level, terms)
+
+
+def _intercept(history: History[RegressionState], row: pd.DataFrame, level: float) -> pd.DataFrame:
+    """A mean over a time course is less certain than one over as many independent rows."""
+    model, state = history.model, history.latest
+    if not state.get("response_memory"):
+        return row
+    further = state.noise_variance * max(model.rows.variance_of_mean(state) - 1 / len(model.design.sizes), 0)
+    error, freedom = np.sqrt(row["std_error"].to_numpy() ** 2 + further), independent_rows_in(model, state)
+    return row.assign(**interval_table(row["estimate"].to_numpy(), error, freedom, level, row.index))
 
 
 def _rescaled(model: RegressionModel, table: pd.DataFrame, scales: Array) -> pd.DataFrame:
@@ -78,28 +111,9 @@ def _rescaled(model: RegressionModel, table: pd.DataFrame, scales: Array) -> pd.
     return with_odds_ratios(table) if model.response.logistic else table
 
 
-def least_squares(tables: Iterator[Array], y: Array, back: Array, level: float, terms: pd.Index) -> pd.DataFrame:
-    """Of an intercept and every column. `back` carries the coefficients to the scale that they are wanted on."""
-    estimates, variances = [], []
-    for x in tables:
-        design = np.column_stack([np.ones(len(x)), x])
-        inverse = np.linalg.pinv(design)
-        fitted = inverse @ y
-        estimates.append(back @ fitted)
-        variances.append(noise_variance(y - design @ fitted, x.shape[1]) * ((back @ inverse) ** 2).sum(axis=1))
-    return pool(np.array(estimates), np.array(variances), max(len(y) - len(back), 1), level, terms)
-
-
-def logistic(tables: Iterator[Array], y: Array, back: Array, level: float, terms: pd.Index) -> pd.DataFrame:
-    """The same by maximum likelihood, with Wald intervals."""
-    fits = [logistic_fit(np.column_stack([np.ones(len(x)), x]), y) for x in tables]
-    estimates = np.array([back @ fit.coefficients for fit in fits])
-    variances = np.array([np.diag(back @ fit.covariance @ back.T) for fit in fits])
-    return pool(estimates, variances, 1e9 if len(fits) == 1 else max(len(y) - len(back), 1), level, terms)
-
-
-def _debiased_once(x: Array, y: Array, chosen: Array, is_logistic: bool) -> tuple[Array, Array]:
-    fit = refit(x, y, np.isin(np.arange(x.shape[1]), chosen), is_logistic)
+def _debiased_once(rows: Independent, chosen: Array, is_logistic: bool) -> tuple[Array, Array]:
+    x, y, p = np.column_stack([rows.x, rows.adjusters]), rows.y, rows.x.shape[1]
+    fit = refit(x, y, np.isin(np.arange(x.shape[1]), chosen) | (np.arange(x.shape[1]) >= p), is_logistic)
     predicted = fit.intercept + x @ fit.slopes
     if not is_logistic:
         return desparsified(x, y - predicted, fit.slopes, noise_variance(y - predicted, len(chosen)))
@@ -110,12 +124,12 @@ def _debiased_once(x: Array, y: Array, chosen: Array, is_logistic: bool) -> tupl
 
 
 def debiased(
-    tables: Iterator[Array], y: Array, chosen: Array, is_logistic: bool, level: float, terms: pd.Index
+    tables: Iterator[Independent], chosen: Array, is_logistic: bool, level: float, terms: pd.Index
 ) -> pd.DataFrame:
     """The de-sparsified lasso of every column, from a refit of the `chosen` ones."""
-    fits = [_debiased_once(x, y, chosen, is_logistic) for x in tables]
-    estimates, variances = np.moveaxis(np.array(fits), 1, 0)
-    freedom = max(len(y) - len(chosen) - 1, 1)
+    fits = [_debiased_once(last := rows, chosen, is_logistic) for rows in tables]
+    estimates, variances = np.moveaxis(np.array(fits), 1, 0)[:, :, : len(terms)]
+    freedom = max(len(last.y) - len(chosen) - 1, 1)
     table = pool(estimates, variances, freedom, level, terms)
     if len(estimates) == 1:
         return table

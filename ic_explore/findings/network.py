@@ -19,8 +19,9 @@ from ic_explore.findings.edge_test import FELL_BACK, EdgeTest
 from ic_explore.findings.edges import edge_positions, edge_table, mean_scores, tested_pairs
 from ic_explore.findings.fills import chain_fill
 from ic_explore.findings.modules import find_modules
+from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.findings.settings import EDGES
-from ic_explore.models.graph.model import GraphModel, GraphState
+from ic_explore.models.graph.model import GraphModel, GraphState, corrected, independent_rows_in
 
 
 def threshold(options: GraphOptions, q: float, adjusted: bool) -> str:
@@ -65,7 +66,7 @@ def neighbour_table(data: Table, name: Hashable, edges: pd.DataFrame, modules: p
 
 @singledispatch
 def covariance_in(model: GraphModel, state: GraphState) -> Array:
-    return np.cov(model.holes.normal_table(state), rowvar=False, ddof=0)
+    return np.cov(corrected(model.before, state, model.holes.normal_table(state)), rowvar=False, ddof=0)
 
 
 def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array, str]:
@@ -84,11 +85,11 @@ def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array,
 def network_notes(history: History[GraphState]) -> list[str]:
     options = history.model.options
     notes = options.c_step.remark(mean_scores(history), options)
-    if (spread := tested_pairs(history).null.spread) > EDGES.wide_bulk:
+    if (spread := tested_pairs(history).null.spread) > EDGES.wide_bulk and not undeclared_rows(history):
         text = (
-            f"unlinked pairs score {spread:.1f} times wider than chance alone would, as when broad factors or a "
-            "few extreme samples move all variables together. The q-values allow for that, but an edge may still "
-            "reflect a shared cause that the table lacks."
+            f"unlinked pairs score {spread:.1f} times wider than chance alone would, as when broad factors move all "
+            "variables together. The q-values allow for that, but an edge may still reflect a shared cause that the "
+            "table lacks."
         )
         notes.append(warning(text))
     if FELL_BACK in history.of_data:
@@ -99,7 +100,7 @@ def network_notes(history: History[GraphState]) -> list[str]:
 
 def _on_too_few_rows(history: History[GraphState]) -> list[str]:
     (n, p), found = history.model.holes.values.shape, len(edge_positions(history, 0.05, True)[0])
-    rows = n * (1 - len(history.model.holes) / (n * p)) ** 2
+    rows = independent_rows_in(history.model, history.latest) * (1 - len(history.model.holes) / (n * p)) ** 2
     weakest, bar = weakest_findable(tested_pairs(history), 0.05, rows), tested_pairs(history).null.bar(0.05)
     rule = threshold(history.model.options, 0.05, True)
     notes = [] if found else [f"The network is empty: no edges {rule}. No direct link stands out from chance."]

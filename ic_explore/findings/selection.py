@@ -24,9 +24,10 @@ from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.findings.draws import kept_together
 from ic_explore.findings.fills import restored, row_filler
 from ic_explore.findings.sparse_terms import SparseTerms
-from ic_explore.models.graph.model import negligible_drifts
+from ic_explore.models.blocks.response_rows import ResponseRows
+from ic_explore.models.graph.model import first_corrections, independent_rows_in, negligible_drifts
 from ic_explore.models.regression.evidence import Evidence
-from ic_explore.models.regression.model import RegressionModel
+from ic_explore.models.regression.model import RegressionModel, selection_problem
 from ic_explore.models.regression.state import RegressionState
 
 INTERVAL_CAVEAT = "The intervals take the selection as given: they do not allow for having chosen these covariates."
@@ -52,25 +53,32 @@ def _confirmed(history: History[RegressionState], terms: Array) -> Array:
         return np.ones(len(terms), bool)
     states = history.states
     some = states[:: max(1, len(states) // 10)]
-    scores = np.mean([Evidence(model.holes, model.y, state).scores(terms) for state in some], axis=0)
+    scores = np.mean([Evidence(model.holes, model.rows, state).scores(terms) for state in some], axis=0)
     owners = model.structure.owners[terms]  # a category's levels are judged together
     return asked | (np.bincount(owners, scores**2 - 1)[owners] + 1 >= bar**2)
 
 
 def _signal_p_value(history: History[RegressionState]) -> float:
     def test() -> Array:  # the holes hold their columns' means, which know nothing of the response
-        x, y, always = np.nan_to_num(history.model.holes.values), history.model.y, history.model.structure.always
+        model, state = history.model, RegressionState.of(first_corrections(history.model))
+        x, always = np.nan_to_num(model.holes.values), model.structure.always
         if always.all():
             return np.array(0.0)
-        if always.any():
-            x, y = beyond(x[:, ~always], x[:, always]), beyond(y, x[:, always])
+        rows = model.rows
+        if (
+            model.response.logistic and model.design
+        ):  # a shuffle needs no likelihood, and a linear model's rows are alike
+            rows = ResponseRows(model.design, model.y, False, model.options.response)
+        x, y, adjusters = rows.independent(x, state.updated(rows.update(state, x)))
+        if (held := np.column_stack([x[:, always], adjusters])).shape[1]:
+            x, y = beyond(x[:, ~always], held), beyond(y, held)
         return np.array(any_signal(x, y, stream(0, "shuffle")))
 
     return float(history.fact("any signal", test))
 
 
 def is_saturated(history: History[RegressionState]) -> bool:
-    return len(sparse_terms(history).chosen) >= len(history.model.y) - 1
+    return len(sparse_terms(history).chosen) >= independent_rows_in(history.model, history.latest) - 1
 
 
 def noise_variance_of(history: History[RegressionState]) -> float:
@@ -128,12 +136,12 @@ def coefficient_paths(history: History[RegressionState]) -> pd.DataFrame:
 
 def penalty_path(model: RegressionModel, state: RegressionState) -> tuple[pd.DataFrame, float]:
 
-    x, scale = model.holes.filled(state.cells), model.response.scale
+    (x, y, structure), scale = selection_problem(model, state), model.response.scale
     own = isinstance(model.options.estimator, OwnStep)
-    fit = None if own else select_within(x, model.y, model.options, model.structure)[1]
+    fit = None if own else select_within(x, y, model.options, structure)[1]
     if fit is None or fit.path is None or fit.candidates is None:
         raise InputError(f"This C-step gives one fit, and no path of penalties: {model.options.c_step.label}.")
-    used = (fit.path.slopes != 0).any(axis=0)
+    used = (fit.path.slopes != 0).any(axis=0) & (fit.candidates < len(model.labels))
     columns = fit.candidates[used]
     path = _in_data_units(model, fit.path.slopes[:, used] / x[:, columns].std(axis=0), columns)
     return path.set_axis(pd.Index(fit.path.penalties * scale, name="penalty")), fit.penalty * scale

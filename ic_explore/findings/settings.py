@@ -20,6 +20,7 @@ class EdgeSettings:
     fewest_for_a_bulk: int = 200
     bulk_variance: float = 2.0
     widest_bulk: float = 3.0
+    clipped_share: float = 0.05
     slow_wandering: float = 1.5
     agreement: float = 0.82
     wide_bulk: float = 1.3

@@ -1,5 +1,7 @@
 """The test of a pair on the rows that observed both of its variables, so that no draw of the pair votes for itself."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ic_explore._common.compute import Array, kernel
@@ -10,18 +12,29 @@ from ic_explore.findings.settings import EDGES
 from ic_explore.models.cells.holes import DrawnCells, Holes
 
 
-def shared_row_scores(holes: Holes, drawn: DrawnCells, graph: Conditionals, pairs: Array) -> Array:
+def shared_row_scores(
+    holes: Holes,
+    drawn: DrawnCells,
+    graph: Conditionals,
+    pairs: Array,
+    correct: Callable[[Array], Array] | None = None,
+    spent: int = 0,
+) -> Array:
     """Each pair's partial correlation, as a score that is standard normal where there is no edge.
 
     What is held fixed are the neighbours of whichever variable has fewer, with their own holes as drawn. Where both
-    have as many, the score is the mean of the two tests.
+    have as many, the score is the mean of the two tests. `correct` makes a table's rows independent, which costs
+    `spent` degrees of freedom; the pair's own cells are corrected from observed ones alone.
     """
-    columns, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in holes.test_tables(drawn))
-    seen = np.ascontiguousarray(~np.isnan(holes.known).T)
-    scores = _scores(columns, columns, seen, graph, pairs)
+    tables = holes.test_tables(drawn) if correct is None else map(correct, holes.test_tables(drawn))
+    held, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in tables)
+    observed = holes.known if correct is None else correct(holes.known)
+    columns = held if correct is None else np.ascontiguousarray(standardised(np.nan_to_num(observed))[0].T)
+    seen, kept = np.ascontiguousarray(~np.isnan(observed).T), 1 - spent / len(observed)
+    scores = _scores(columns, held, seen, graph, pairs, kept)
     # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.
-    for held in latent:
-        scores = _weaker_of_same_sign(scores, _scores(columns, held, seen, graph, pairs))
+    for other in latent:
+        scores = _weaker_of_same_sign(scores, _scores(columns, other, seen, graph, pairs, kept))
     return scores
 
 
@@ -30,7 +43,7 @@ def _weaker_of_same_sign(scores: Array, others: Array) -> Array:
     return np.clip(scores, np.minimum(others, 0), np.maximum(others, 0))
 
 
-def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array) -> Array:
+def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array, kept: float) -> Array:
     first, second = pair_ends(pairs, len(columns))
     sizes = np.diff(graph.starts)
     forward, backward = np.flatnonzero(sizes[first] <= sizes[second]), np.flatnonzero(sizes[first] >= sizes[second])
@@ -40,6 +53,7 @@ def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs
     partial, freedom, plain, rows = _correlations(
         columns, held, seen, owners, others, starts, partners, EDGES.rows_for_each_held
     )
+    freedom, rows = np.maximum(freedom - (1 - kept) * rows, 1), np.maximum(kept * rows, 3)
     scores = normal_scores(partial, freedom)
     # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
     few = np.flatnonzero(rows < EDGES.rows_per_log_p * np.log(len(columns)))

@@ -16,10 +16,20 @@ SHARE_OF_ROWS = 0.8
 _MOST_ITERATIONS, _MOST_BURN_IN = 25, 10
 
 
+def units_of(history: History[Any]) -> Array:
+    """A number for each row of the data, which replicates share."""
+    unit = np.arange(len(history.data.table))
+    if (design := getattr(history.model, "design", None)) is not None and design.has_replicates:
+        unit[history.model.screened.rows] = len(unit) + design.unit
+    return np.unique(unit, return_inverse=True)[1]
+
+
 def subset_plan(history: History[Any], burn_in: int, number: int) -> tuple[Array, Schedule]:
     """The rows of one subset, and a short chain to run on them."""
-    n, rng = len(history.data.table), stream(history.seed, f"resample {number}")
-    rows = np.sort(rng.choice(n, max(math.ceil(SHARE_OF_ROWS * n), min(n - 1, FEWEST_SAMPLES)), replace=False))
+    unit, rng = units_of(history), stream(history.seed, f"resample {number}")
+    n = unit.max() + 1
+    chosen = rng.choice(n, max(math.ceil(SHARE_OF_ROWS * n), min(n - 1, FEWEST_SAMPLES)), replace=False)
+    rows = np.flatnonzero(np.isin(unit, chosen))
     burn_in = min(burn_in, _MOST_BURN_IN)
     iterations = min(max(history.chains[0].iteration, burn_in + 1), _MOST_ITERATIONS)
     return rows, Schedule(iterations, burn_in, seed=int(rng.integers(2**31)))

@@ -23,11 +23,12 @@ from ic_explore._common.files import replacing
 from ic_explore._common.notes import Note, as_note
 from ic_explore._common.version import __version__
 from ic_explore.chain.history import History, Schedule
+from ic_explore.data.rows import ROLES
 from ic_explore.data.table import Facts
 from ic_explore.models.stand_in import own_steps
 from ic_explore.sources.dataset import Dataset
 
-FORMAT, VERSION = "ic-explore run", 2
+FORMAT, VERSION = "ic-explore run", 3
 _FRAMES = ("table", "extra", "complete", "annotations")
 _FORMAT_1_OPTIONS: dict[str, dict[str, Any]] = {
     **{kind: {"screening_null": "theoretical"} for kind in ("graph", "integration")},
@@ -68,6 +69,8 @@ def write_archive(
                 "guess_kinds": data.facts.guessing,
                 "_limits": writer.frame(data.facts.limits),
                 "_measured": writer.frame(data.facts.measured),
+                "rows": writer.frame(data.facts.rows),
+                "rows_from": dict(data.facts.rows_from),
                 "truth": {name: writer.frame(known) for name, known in data.truth.items()},
                 **{name: writer.frame(getattr(data, name)) for name in _FRAMES},
             },
@@ -91,6 +94,7 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
                     f"format {VERSION}. Upgrade IC Explore to open it."
                 )
             header = _from_format_1(header) if header["version"] == 1 else header
+            header = _from_format_2(header) if header["version"] <= 2 else header
             stored = header["data"]
             data = Dataset(
                 name=str(stored["name"]),
@@ -101,6 +105,8 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
                     bool(stored["guess_kinds"]),
                     reader.frame(stored["_limits"]),
                     reader.frame(stored["_measured"]),
+                    reader.frame(stored["rows"]),
+                    {role: str(source) for role, source in stored["rows_from"].items() if role in ROLES},
                 ),
                 truth={name: reader.frame(known) for name, known in stored["truth"].items()},
                 **{name: reader.frame(stored[name]) for name in _FRAMES},
@@ -132,6 +138,12 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
         "_measured": None,
     }  # all normal
     return {**header, "results": {}, "options": options, "data": data}
+
+
+def _from_format_2(header: dict[str, Any]) -> dict[str, Any]:
+    """Its rows were taken as independent and alike, and its chains go on so."""
+    options = header["options"] | ({"row_scales": False} if header["kind"] in ("graph", "regression") else {})
+    return {**header, "options": options, "data": header["data"] | {"rows": None, "rows_from": {}}}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)

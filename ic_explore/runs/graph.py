@@ -240,6 +240,8 @@ def fit_graph(
     penalty: float | None = None,
     bic_weight: float = 0.5,
     dropout: bool = False,
+    hidden: int | str = 0,
+    row_scales: bool = True,
     progress: bool | None = None,
 ) -> GraphRun:
     """Learn which variables are directly linked, from a table with missing cells.
@@ -260,6 +262,9 @@ def fit_graph(
         penalty: For "glasso" and "nodewise", on the scale of correlations. By default extended BIC chooses.
         bic_weight: The weight of extended BIC. Higher gives a sparser fit.
         dropout: Assume that low values are likelier to be missing, and fit that curve too.
+        hidden: How many causes that the table lacks move many columns at once, or "auto" to count them. They are taken
+            out before the graph is fitted, so leave this off where they are what you study.
+        row_scales: Give less weight to rows that are loud in every column. Where none is, it changes nothing.
         progress: Whether to show a bar. By default long work in a notebook does.
 
     >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1))
@@ -274,6 +279,8 @@ def fit_graph(
         penalty,
         bic_weight,
         dropout=dropout,
+        hidden=hidden,
+        row_scales=row_scales,
     )
     schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
     return GraphRun(as_dataset(data), options, schedule).advance(progress=progress)

@@ -15,8 +15,8 @@ from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import NORMAL
+from ic_explore.data.rules import with_totals_filled
 from ic_explore.data.table import totals_of
-from ic_explore.data.totals import with_totals_filled
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.runs.graph import GraphRun
 from ic_explore.sources.dataset import as_dataset

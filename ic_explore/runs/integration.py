@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ic_explore._common.checks import InputError, listing
-from ic_explore._common.notes import Note, as_note
+from ic_explore._common.notes import Note, as_note, warning
 from ic_explore.chain.history import planned
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.findings.integration import disagreement_notes, disagreements
@@ -48,6 +48,10 @@ def stack_sources(tables: Sequence[Data]) -> Dataset:
     for number, source in enumerate(sources, 1):
         usable.append(screened_source(source.table, f"Table {number}"))
         notes += [as_note(note).reworded(f"Table {number}: {note}") for note in (*source.notes, *usable[-1].notes)]
+        if source.facts.rows is not None:
+            notes.append(
+                warning(f"integration takes rows as independent, and ignores those declared of table {number}.")
+            )
     common = set.intersection(*(set(screened.all_names) for screened in usable))
     shared = [name for name in usable[0].all_names if name in common]
     if len(shared) < 2:

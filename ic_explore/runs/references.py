@@ -22,7 +22,11 @@ METHOD_LABELS = {
 
 def _fitted_once(run: Any, data: Dataset) -> Any:
     """None for a saved run that lacks its C-step."""
-    return None if lacks_own_step(run.options) else type(run)(data, run.options, Schedule(1, 0, seed=run.schedule.seed))
+    if lacks_own_step(run.options):
+        return None
+    fit = type(run)(data, run.options, Schedule(1, 0, seed=run.schedule.seed))
+    settles = not len(fit.model.holes) and fit.model.moves(fit.history.latest)  # as hidden causes do, without any hole
+    return fit.replanned(15, 5).advance(progress=False) if settles else fit
 
 
 def fitted_to(run: Any, filled: Array) -> Any:

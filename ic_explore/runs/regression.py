@@ -165,6 +165,8 @@ def fit_regression(
     family: str | None = None,
     always: Sequence[Hashable] = (),
     dropout: bool = False,
+    hidden: int | str = 0,
+    row_scales: bool = True,
     progress: bool | None = None,
 ) -> RegressionRun:
     """Select the covariates that explain a response, when some of their cells are missing.
@@ -181,6 +183,8 @@ def fit_regression(
         family: "linear" or "logistic". By default a response of two words is logistic; with "auto", any of two values.
         always: Covariates that stay in the model, unpenalised, such as the treatment.
         dropout: Assume that low values are likelier to be missing, and fit that curve too.
+        hidden: As in `fit_graph`. The causes are read from the covariates, and the response is adjusted for them.
+        row_scales: As in `fit_graph`.
 
     >>> ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=20), 0.1)).selected
     ['v1', 'v2', 'v3', 'v4', 'v5']
@@ -196,6 +200,8 @@ def fit_regression(
         family=family,
         always=always,  # type: ignore[arg-type]
         dropout=dropout,
+        hidden=hidden,
+        row_scales=row_scales,
     )
     schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
     return RegressionRun(dataset, options, schedule).advance(progress=progress)

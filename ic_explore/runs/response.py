@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ic_explore._common.notes import Note
+from ic_explore._common.notes import Note, warning
 from ic_explore.chain.loop import State
 from ic_explore.findings.responses import with_response_filled
 from ic_explore.runs.run import ModelRun
@@ -17,4 +17,5 @@ class ResponseRun(ModelRun[State]):
     def notes(self) -> list[Note]:
         others = bool(self.model.response.without(self.data.table).isna().to_numpy().any())
         text = "The model predicts only the response. In the imputed table other holes get medians."
-        return super().notes + [Note(text)] * others
+        ignored = [warning("this model has groups of its own, and ignores what with_rows declared.")]
+        return super().notes + ignored * (self.data.facts.rows is not None) + [Note(text)] * others

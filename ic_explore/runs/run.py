@@ -264,7 +264,7 @@ class ModelRun(Run[State]):
         return [with_response_filled(self.history, state, rng) for state in chosen]
 
     def longer(self, states: int) -> Self:
-        """A copy with the same burn-in, run on until its chains have kept that many states between them."""
+        """A copy with the same burn-in, run on until its chains have kept that many `states` between them."""
         run = self.at(self.iteration, burn_in=self.burn_in)
         short = self.burn_in + math.ceil(states / len(self.chains)) - self.iteration
         if run.history.shift is not None or short <= 0:

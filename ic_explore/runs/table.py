@@ -29,6 +29,7 @@ from ic_explore.findings.fills import (
 from ic_explore.findings.listing import as_possible_values
 from ic_explore.findings.new_rows import RowFiller
 from ic_explore.findings.pooling import Analysis
+from ic_explore.findings.related_rows import hidden_causes, row_notes, weights_by_row
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.run import ModelRun
@@ -45,6 +46,16 @@ class TableRun(ModelRun[State]):
     def dropout(self) -> float | None:
         """With dropout=True, the fitted curve's slope in probits a standard deviation: below 0 if low values vanish."""
         return dropout_slope(self.history)
+
+    @property
+    def hidden(self) -> pd.DataFrame:
+        """With hidden=, each row's score on each hidden cause, strongest first, in standard deviations."""
+        return hidden_causes(self.history)[0].copy()
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """Each row's weight: small for one that is loud in every column, and all 1 if none is."""
+        return weights_by_row(self.history)
 
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
         """Completed tables for multiple imputation. They carry the doubt about the parameters, and keep weak links.
@@ -120,7 +131,7 @@ class TableRun(ModelRun[State]):
         return as_possible_values(numbers, holes, screened) if screened.coding.columns else numbers
 
     def in_units(self, cells: Array) -> Array:
-        """Standardised values of the holes, in the data's units."""
+        """Standardised values of the holes, `cells`, in the data's units."""
         return in_units(self.model, cells)
 
     def true_values(self) -> Array:
@@ -128,7 +139,7 @@ class TableRun(ModelRun[State]):
         return true_values(self.history)
 
     def fill_values(self, fill: str = "chain") -> Array:
-        """The best single fill of each hole, standardised."""
+        """The best single fill of each hole, standardised. `fill` is as in `imputed`."""
         check_choice("fill", fill, ("blend", "chain"))
         return (chain_fill if fill == "chain" else blended_fill)(self.history).copy()
 
@@ -156,4 +167,4 @@ class TableRun(ModelRun[State]):
     @property
     def notes(self) -> list[Note]:
         before, after = hole_notes(self.history)
-        return [*before, *super().notes, *after]
+        return [*before, *super().notes, *after, *row_notes(self.history)]

@@ -86,7 +86,8 @@ def _yeast(path: Path) -> Dataset:
     table = from_frame(stored, Reading()).table.reset_index(drop=True)
     conditions = pd.Series(_STRESSES).reindex(table.index + 1).ffill().to_numpy()
     extra = pd.DataFrame({"condition": conditions})
-    return Dataset(table, extra, annotations=gene_annotations(table.columns), facts=Facts(guessing=False))
+    data = Dataset(table, extra, annotations=gene_annotations(table.columns), facts=Facts(guessing=False))
+    return data.with_rows(time=True, series="condition")  # no times are stored
 
 
 def _cell_cycle(path: Path) -> Dataset:
@@ -95,7 +96,9 @@ def _cell_cycle(path: Path) -> Dataset:
     extra = pd.DataFrame({"condition": parts[0].replace(_SYNCHRONISED_BY), "minute": parts[1].astype(float)})
     phases = pd.read_csv(locate(CATALOGUE["cell-cycle-phases"]), index_col="orf")["phase"]
     genes = gene_annotations(table.columns).assign(group="peaks in " + phases.str.replace(".", "/"))
-    return Dataset(table, extra, annotations=genes, facts=Facts(guessing=False))
+    return Dataset(table, extra, annotations=genes, facts=Facts(guessing=False)).with_rows(
+        time="minute", series="condition"
+    )
 
 
 def _bardet_biedl(path: Path) -> Dataset:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,13 @@ from scipy import special
 from ic_explore._common.checks import InputError, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card
+from ic_explore._common.notes import ROWS, Note, as_note
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, SKEWED, TEXT, TOTAL, checked_kind, guess_kinds
-from ic_explore.data.table import Table, as_measured, copied_as, variables_of, with_facts
+from ic_explore.data.response import find_column
+from ic_explore.data.rows import IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
+from ic_explore.data.table import AnyTable, Table, as_measured, copied_as, variables_of, with_facts
 from ic_explore.sources.plots import DataPlots
 
 
@@ -70,6 +73,47 @@ class Dataset(Table):
                 frames[side].isetitem(j, pd.Categorical(column, kinds[name], ordered=True))
             declared[name] = checked_kind(name, kind, column)
         return replace(self, table=frames["table"], extra=frames["extra"], facts=replace(self.facts, kinds=declared))
+
+    def with_rows(self, *, batch: Any = None, replicates: Any = None, time: Any = None, series: Any = None) -> Self:
+        """Say how the rows are related, so that a graph or a regression allows for it. It replaces what was said.
+
+        Each argument is a column's name, or a label for each row. A column that is named stops being a variable.
+        "(sample names)" stands for the rows' names without their last number, as in wt_1 and wt_2.
+
+        Args:
+            batch: Rows with one label share an offset in each column, as on one plate or one day.
+            replicates: Rows with one label measure the same sample. The findings are about the samples.
+            time: Numbers or dates, in any order and with any gaps. True means the order of the rows.
+            series: Which time course each row belongs to, if there are several.
+
+        >>> ic.load_dataset("sleepstudy").with_rows(time="Days", series="Subject").notes[-1]
+        'The rows are a time course by Days, in series by Subject.'
+        """
+        if series is not None and time is None:
+            raise InputError(
+                "series says which time course a row is in, so it needs time= too; True is the rows' order."
+            )
+        given = {r: v for r, v in zip(ROLES, (batch, replicates, time, series)) if v is not None and v is not False}
+        given = {r: True if isinstance(v, str) and v == IN_ORDER else v for r, v in given.items()}
+        named = {r: v for r, v in given.items() if v is not True and not pd.api.types.is_list_like(v)}
+        if self.response is not None and self.response in named.values():
+            raise InputError(f"{self.response!r} is the response, so it cannot also say what the rows are.")
+        for role, labels in given.items():
+            if role in named and labels == NAMES:
+                index = self.table.index
+                given[role] = index.to_series() if index.has_duplicates else stems(index)
+            elif role in named:
+                given[role] = find_column(replace(self, table=as_measured(self)), labels, f"{role} column")
+            elif isinstance(labels, pd.Series) and labels.index.is_unique and self.table.index.isin(labels.index).all():
+                given[role] = labels.loc[self.table.index]
+        rows = pd.DataFrame({role: declared_column(role, labels, len(self.table)) for role, labels in given.items()})
+        sources = {
+            r: str(named[r]) if r in named else ROW_ORDER if v is True else "the given labels" for r, v in given.items()
+        }
+        notes = [note for note in self.notes if as_note(note).topic != ROWS]
+        notes += [Note(f"The rows are {rows_in_words(sources)}.", topic=ROWS)] * bool(given)
+        data = replace(_set_aside(self, list(named.values())), notes=notes)
+        return with_facts(data, rows=rows if given else None, rows_from=sources)
 
     def with_response(self, name: str) -> Self:
         """Name the response, so that filtering keeps it and deleting cells spares it.
@@ -183,3 +227,17 @@ def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
     idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)]
     guesses = guess_kinds(whole[idle]) if idle else []
     return data.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
+
+
+def _set_aside(data: AnyTable, names: list[Hashable]) -> AnyTable:
+    """Those columns become extra ones that take no part."""
+    leaving = data.table.columns.isin(names)
+    data = with_facts(data, kinds={name: kind for name, kind in data.facts.kinds.items() if name not in names})
+    if not leaving.any():
+        return data
+    sides = (side.reset_index(drop=True) for side in (data.extra, as_measured(data).iloc[:, leaving]))
+    table, complete, measured = (
+        t if t is None else t.iloc[:, ~leaving] for t in (data.table, data.complete, data.facts.measured)
+    )
+    extra = pd.concat(sides, axis=1).set_axis(data.table.index)
+    return with_facts(replace(data, table=table, extra=extra, complete=complete), measured=measured)

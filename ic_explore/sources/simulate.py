@@ -10,6 +10,7 @@ from ic_explore._common.compute import Array, stream
 from ic_explore.models.pair import PARAMETERS
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import MECHANISMS, delete_cells
+from ic_explore.sources.related_rows import Relations
 
 FAMILIES = {
     "ar2": "AR(2) chain",
@@ -28,12 +29,28 @@ def variable_names(p: int) -> list[str]:
     return [f"v{j + 1}" for j in range(p)]
 
 
-def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int = 0) -> Dataset:
+def simulate_graph(
+    family: str = "ar2",
+    *,
+    n: int = 200,
+    p: int = 100,
+    batch_strength: float = 0.0,
+    memory: float = 0.0,
+    rows_per_sample: int = 1,
+    hidden_causes: int = 0,
+    seed: int = 0,
+) -> Dataset:
     """A complete normal table from a known graph; `truth["precision"]` is its precision matrix.
+
+    Rows that are related come declared; `with_rows()` clears that.
 
     Args:
         family: "ar2", "random", "hub", "cluster", "scale-free", or "noise" for no edges.
         p: The number of variables.
+        batch_strength: The size of four batches' offsets, in standard deviations.
+        memory: The correlation of each row with the one before it.
+        rows_per_sample: Replicates, which differ by 0.4 standard deviations.
+        hidden_causes: How many move every column, without being in the table.
 
     >>> ic.simulate_graph("hub", p=40).summary()
     '200 samples by 40 variables, 0 missing cells (0.0%)'
@@ -46,9 +63,14 @@ def simulate_graph(family: str = "ar2", *, n: int = 200, p: int = 100, seed: int
     precision = _ar2_precision(p) if family == "ar2" else _precision(_adjacency(family, p, rng))
     names = variable_names(p)
     noise = rng.standard_normal((n, p))  # after the graph, so that a seed gives the same graph at every n
-    table = pd.DataFrame(linalg.solve_triangular(linalg.cholesky(precision), noise.T).T, columns=names)
+    x = linalg.solve_triangular(linalg.cholesky(precision), noise.T).T
+    x, labels = Relations(batch_strength, memory, rows_per_sample, hidden_causes).applied(x, rng)
     truth = {"precision": pd.DataFrame(precision, index=names, columns=names)}
-    return Dataset(table, name=GRAPHS[family], truth=truth)
+    return _declared(Dataset(pd.DataFrame(x, columns=names), labels, name=GRAPHS[family], truth=truth))
+
+
+def _declared(data: Dataset) -> Dataset:
+    return data.with_rows(**{role: role for role in data.extra.columns})
 
 
 def _ar2_precision(p: int) -> Array:
@@ -83,9 +105,21 @@ def _precision(adjacency: Array) -> Array:
 
 
 def simulate_regression(
-    design: str = "independent", *, n: int = 100, p: int = 200, signal: float = 1.0, seed: int = 0
+    design: str = "independent",
+    *,
+    n: int = 100,
+    p: int = 200,
+    signal: float = 1.0,
+    batch_strength: float = 0.0,
+    memory: float = 0.0,
+    rows_per_sample: int = 1,
+    hidden_causes: int = 0,
+    seed: int = 0,
 ) -> Dataset:
     """The paper's regression: y depends on five of p covariates. `signal` scales their coefficients.
+
+    `batch_strength`, `memory`, `rows_per_sample` and `hidden_causes` are as in `simulate_graph`. They act on the
+    covariates and on the response's noise.
 
     Args:
         design: "independent" or "ar2" covariates.
@@ -110,9 +144,11 @@ def simulate_regression(
         x *= np.sqrt(2)
     slopes = np.r_[signal * _PAPER_COEFFICIENTS, np.zeros(p - 5)]
     names = variable_names(p)
-    table = pd.DataFrame(np.column_stack([1 + x @ slopes + rng.standard_normal(n), x]), columns=["y", *names])
+    relations = Relations(batch_strength, memory, rows_per_sample, hidden_causes)
+    both, labels = relations.applied(np.column_stack([rng.standard_normal(n), x]), rng)
+    table = pd.DataFrame(np.column_stack([1 + both[:, 1:] @ slopes + both[:, 0], both[:, 1:]]), columns=["y", *names])
     truth = {"coefficients": pd.Series(np.r_[1, slopes], index=["intercept", *names])}
-    return Dataset(table, name=DESIGNS[design], response="y", truth=truth)
+    return _declared(Dataset(table, labels, name=DESIGNS[design], response="y", truth=truth))
 
 
 def simulate_pair(

@@ -18,7 +18,7 @@ from ic_explore.studies.lesson_measures import FITS, MEASURES
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import METRICS, accuracy
 
-VERSION = 2
+VERSION = 3
 _COMPARISON = re.compile(r"\s*(\S+)\s+([<>])\s+(\S+)\s*")
 
 

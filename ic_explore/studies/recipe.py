@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from ic_explore._common.checks import InputError, check_choice, nearest
 from ic_explore.chain.history import Schedule
+from ic_explore.data.rows import ROLES
 from ic_explore.sources.catalogue import load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.call import Call
@@ -107,9 +108,11 @@ class Recipe:
         if self.simulated:
             return [
                 kind.simulation(values, self._going_to("simulator") | {"seed": values["seed"]}),
+                *_declaration(values),
                 *kind.deletion(values),
             ]
         calls = [] if source == OWN else [Call(load_dataset, (source,))]
+        calls += _declaration(values)
         if source == "bardet-biedl":
             calls.append(Call(Dataset.standardised))  # as in the paper
         if values.get("response"):
@@ -117,3 +120,11 @@ class Recipe:
         if values.get("variables"):
             calls.append(Call(Dataset.most_variable, (values["variables"],)))
         return calls + kind.deletion(values)
+
+
+def _declaration(values: Mapping[str, Any]) -> list[Call]:
+    """Settings that name no column leave the rows as the data declare them."""
+    if values.get("rows") == "independent":
+        return [Call(Dataset.with_rows)]
+    roles = {} if is_simulated(values["data"]) else {role: values[role] for role in ROLES if values.get(role)}
+    return [Call(Dataset.with_rows, (), roles)] * bool(roles)

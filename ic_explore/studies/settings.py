@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer, check_number
 from ic_explore.chain.history import STARTS
+from ic_explore.data.rows import IN_ORDER, NAMES
 from ic_explore.estimators.own import named_or_own
 from ic_explore.estimators.selectors import SELECTORS, selector
 from ic_explore.sources.catalogue import LOADERS
@@ -14,7 +15,14 @@ from ic_explore.sources.downloads import CATALOGUE
 
 OWN = "own"
 # Where a page puts a setting. All but the first are folded away.
-SECTIONS = IN_VIEW, SIZE, MODEL, CHAIN, PRIORS = "", "Size of the data", "The model", "The chain", "Priors"
+SECTIONS = IN_VIEW, SIZE, OF_ROWS, MODEL, CHAIN, PRIORS = (
+    "",
+    "Size of the data",
+    "The rows",
+    "The model",
+    "The chain",
+    "Priors",
+)
 Values = Mapping[str, Any]
 
 
@@ -64,6 +72,7 @@ class Setting:
     unset: Any = None  # the value that stands for leaving the argument out
     zero_means: str = ""  # what a page shows in place of 0
     optional: bool = False  # it names a column, or none
+    stands_for_a_column: str = ""  # a further choice, beside the columns
     required: bool = False  # the fit needs it even where a user cannot change it
     implies: tuple[str, Any] | None = None  # giving it changes another setting's default to this
     takes_own: bool = False  # a C-step of the user's own, as well as the choices
@@ -76,7 +85,7 @@ class Setting:
         if self.takes_own:
             return named_or_own(name, value, self.choices or {})
         if self.choices is not None:
-            check_choice(name, value, self.choices)
+            check_choice(name, value := str(value) if type(value) is int else value, self.choices)
         elif isinstance(self.default, bool):
             check_flag(name, value)
         elif isinstance(self.default, int):
@@ -184,3 +193,43 @@ DROPOUT = Setting(
     False,
     unset=False,
 )
+
+
+def _role(label: str, about: str, other: str = NAMES) -> Setting:
+    return Setting(
+        label, about, "", goes_to="table", section=OF_ROWS, optional=True,
+        matters=lambda values: on_real_data(values) and values["rows"] == "declared", stands_for_a_column=other,
+    )  # fmt: skip
+
+
+def _relation(label: str, about: str, default: float, **limits: Any) -> Setting:
+    return replace(size_setting(label, about, default, **limits), section=OF_ROWS, unset=default)
+
+
+RELATED_ROWS = {
+    "batch_strength": _relation(
+        "Batch strength", "The offsets of four batches, in standard deviations.", 0.0, high=10, step=0.25
+    ),
+    "memory": _relation("Memory", "The correlation of each row with the one before it.", 0.0, high=0.99, step=0.1),
+    "rows_per_sample": _relation("Replicates of a sample", "Rows that measure one sample.", 1, low=1, high=100),
+    "hidden_causes": _relation("True hidden causes", "They move every column, and are not in the table.", 0, high=20),
+}
+ROWS = {
+    "rows": Setting(
+        "Take the rows as", "Batches, replicates and time courses make false findings unless they are allowed for.",
+        "declared", {"declared": "Declared", "independent": "Independent"}, goes_to="table", section=OF_ROWS,
+    ),
+    "batch": _role("Batch", "Rows with one label share an offset in each column, as on one plate or one day."),
+    "replicates": _role("Replicates of", "Rows with one label measure the same sample."),
+    "time": _role("Time", "Rows that are near in time resemble each other.", IN_ORDER),
+    "series": _role("Series", "Which time course a row is in, if there are several."),
+    "hidden": Setting(
+        "Hidden causes", "What moves many columns at once and is not in the table. It may be the very thing you study.",
+        "0", {"0": "Leave them in", "auto": "Find and take out", **{str(k): f"Take out {k}" for k in range(1, 21)}},
+        section=OF_ROWS, unset="0",
+    ),
+    "row_scales": Setting(
+        "Loud rows count for less", "A row that is far out in every column gets a small weight.", True,
+        section=OF_ROWS, unset=True,
+    ),
+}  # fmt: skip

@@ -12,15 +12,17 @@ import tomli_w
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, nearest
 from ic_explore._common.files import write_file
+from ic_explore._common.notes import ROWS
 from ic_explore.data.columns import unique_names
 from ic_explore.estimators.own import OwnStep
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.settings import OWN
+from ic_explore.studies.settings import OWN, RELATED_ROWS
 
-VERSION = 2  # a study that needs nothing new in it is still written as 1
+VERSION = 3  # a study is written in the oldest format that can hold it
 _NEW_IN_2 = {"dropout", "family", "always", "prior", "pivot", "sample_column", "variable_column", "value_column"}
+_NEW_IN_3 = {*ROWS, *RELATED_ROWS}
 MOST_CELLS = 100_000
 _KEYS = ("version", "title", "model", "replicates", "file", "read", "settings", "vary")
 
@@ -87,10 +89,12 @@ class Study:
             raise InputError(f"{name} under vary must list single values, each once.")
         return checked
 
-    def _needs_format_2(self) -> bool:
-        return bool(_NEW_IN_2 & {*self.settings, *self.vary, *self.read}) or any(
-            isinstance(value, OwnStep) for value in itertools.chain(self.settings.values(), *self.vary.values())
+    def _format(self) -> int:
+        named, values = (
+            {*self.settings, *self.vary, *self.read},
+            itertools.chain(self.settings.values(), *self.vary.values()),
         )
+        return 3 if named & _NEW_IN_3 else 2 if named & _NEW_IN_2 or any(isinstance(v, OwnStep) for v in values) else 1
 
     @property
     def size(self) -> int:
@@ -100,7 +104,8 @@ class Study:
         return [dict(zip(self.vary, values)) for values in itertools.product(*self.vary.values())]
 
     def cells(self, own: Dataset | None = None) -> list[Cell]:
-        """The first replicate of every point comes first, so that a whole picture appears early."""
+        """The first replicate of every point comes first, so that a whole picture appears early. `own` is your
+        table."""
         fixed = {**({"data": OWN} if self.file or own is not None else {}), **self.settings}
         recipes = [(point, Recipe.of(self.model, fixed | point, own)) for point in self.points()]
         for name in self.vary:
@@ -113,7 +118,7 @@ class Study:
         ]
 
     def as_table(self) -> dict[str, Any]:
-        entries = {"version": VERSION if self._needs_format_2() else 1} | {key: getattr(self, key) for key in _KEYS[1:]}
+        entries = {"version": self._format()} | {key: getattr(self, key) for key in _KEYS[1:]}
         return {key: dict(value) if isinstance(value, Mapping) else value for key, value in entries.items() if value}
 
     def to_toml(self) -> str:

@@ -13,6 +13,7 @@ import pyreadstat
 import pytest
 
 import ic_explore as ic
+from ic_explore._common import checks
 from ic_explore.sources import limits
 from ic_explore.sources.reading import large_text
 
@@ -236,9 +237,9 @@ def test_an_r_sequence_is_refused_before_it_is_written_out():
 
 
 def test_a_table_of_exactly_the_limit_is_read(monkeypatch, counts):
-    monkeypatch.setattr(limits, "MOST_CELLS", 720)
+    monkeypatch.setattr(checks, "MOST_CELLS", 720)
     assert opened("featurecounts.txt").table.size == read(counts.reset_index()).table.size == 720
-    monkeypatch.setattr(limits, "MOST_CELLS", 719)
+    monkeypatch.setattr(checks, "MOST_CELLS", 719)
     with pytest.raises(ic.InputError, match="over the limit"):
         opened("featurecounts.txt")
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
+from ic_explore._common import checks
 from ic_explore.sources import limits
 from ic_explore.sources.advice import suggestions
 
@@ -134,7 +135,7 @@ def test_a_path_that_is_no_file(tmp_path):
 )
 def test_limits(monkeypatch, limit, packed):
     content = b"a,b\n" + b"1,2\n" * 5000
-    monkeypatch.setattr(limits, limit, 1000)
+    monkeypatch.setattr(checks if limit == "MOST_CELLS" else limits, limit, 1000)
     with pytest.raises(ic.InputError, match=r"over the limit.*most variable"):
         ic.read_table(io.BytesIO(gzip.compress(content) if packed else content))
 

@@ -7,7 +7,7 @@ from ic_explore.app import show
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.regression import INTERVAL_COLUMNS
-from ic_explore.app.tabs.shared import not_run_yet, quantity_choice
+from ic_explore.app.tabs.shared import not_run_yet, quantity_choice, warnings
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.chain.diagnostics import FEWEST_ITERATIONS, effective_size
@@ -97,7 +97,7 @@ def effects_tab(view: View) -> None:
 
 def selection_tab(view: View) -> None:
     not_run_yet(view)
-    show.warnings(view.run)
+    warnings(view, view.run.notes)
     picture, side = st.columns(2, gap="medium")
     with picture:
         show.charts([view.plots.forest])

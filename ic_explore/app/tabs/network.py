@@ -8,7 +8,7 @@ import streamlit as st
 from ic_explore._common.notes import with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import explained, plain
-from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_job, stability_section
 from ic_explore.app.tabs.view import ADJUSTED, View
 from ic_explore.sources import limits
@@ -39,7 +39,7 @@ def network_tab(view: View) -> None:
             st.info(f"The network is empty: no edges {run.threshold(q, adjusted)}. No link stands out from chance.")
         if len(edges) or truth:
             st.iframe(_page(view, truth, annotations), height="content", alt="The averaged network")
-    show.warnings(run)
+    warnings(view, run.notes)
     if edges.empty:
         return
     stability_section(view)

@@ -8,7 +8,7 @@ from ic_explore.app import show
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.bardet_biedl import has_story, story
-from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.findings.selection import INTERVAL_CAVEAT
@@ -77,7 +77,7 @@ def estimates_tab(view: View) -> None:
     if told := has_story(view):
         story(view)
     else:
-        show.warnings(run)
+        warnings(view, run.notes)
     picture, side = st.columns(2, gap="medium")
     with side:
         about = (
@@ -96,7 +96,7 @@ def estimates_tab(view: View) -> None:
             st.info("No covariate was selected: none explains more of the response than chance would.")
         show.charts([lambda: view.plots.forest(method)])
     if told:
-        show.warnings(run)
+        warnings(view, run.notes)
     table = table.assign(frequency=run.frequencies)
     table = table.sort_values("p_value") if method == "desparsified" else table
     show.table(table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")), INTERVAL_COLUMNS)

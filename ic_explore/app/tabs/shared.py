@@ -1,17 +1,26 @@
 """The tabs that several models share."""
 
+import json
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import streamlit as st
 
-from ic_explore._common.notes import with_severity
+from ic_explore._common.notes import CURE, with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import plain, show_notes
 from ic_explore.app.tabs.view import View
+from ic_explore.data.rows import IN_ORDER, rows_in_words
 from ic_explore.data.table import row_labels
+from ic_explore.findings.related_rows import row_labels_of, undeclared_rows
+from ic_explore.models.graph.model import hidden_count
+from ic_explore.runs.table import TableRun
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.settings import SHIFT
 
 _MOST_CHOICES = 3000
+_CURES = {"hidden": "Take hidden causes out", "dropout": "Assume that low values vanish"}
 _DIAGNOSTICS = {
     "mean": "Mean",
     "variance": "Variance across iterations",
@@ -27,7 +36,39 @@ def live_tab(view: View) -> None:
     other = view.player.tracks.get("beside")
     show.charts(view.plots.live(*([other.shown, other.ahead] if other else [])))
     start = view.player.lead.ahead
-    show_notes(with_severity(start.model.notes, "warning"))
+    related = undeclared_rows(start.history) if isinstance(start, TableRun) else []
+    warnings(view, [*start.model.notes, *related])
+
+
+def warnings(view: View, notes: Sequence[str]) -> None:
+    """What may make a result wrong stands beside it, with a button if it has a cure."""
+    for note in with_severity(notes, "warning"):
+        cure = json.loads(note.topic.removeprefix(CURE)) if note.topic.startswith(CURE) else {}
+        if not cure or view.recipe is None or not cure.keys() <= view.recipe.values.keys():
+            st.warning(plain(note))
+            continue
+        cure = {name: IN_ORDER if (name, given) == ("time", True) else given for name, given in cure.items()}
+        label = _CURES.get(next(iter(cure))) or f"They are {rows_in_words(cure)}"
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(plain(re.sub(r" Try data\.with_rows.*", "", note)))
+            if st.button(plain(label), note.topic, type="primary"):
+                view.address.forget("rows")
+                for name, given in cure.items() if not view.recipe.simulated or cure.keys() & _CURES else ():
+                    view.address.put(name, given)
+                st.rerun()
+
+
+def _causes(view: View) -> None:
+    st.subheader("What the hidden causes are", anchor=False)
+    causes = {str(k + 1): f"Cause {k + 1}" for k in range(view.run.hidden.shape[1])}
+    labels = {str(name): name for name in (*row_labels_of(view.run.data), *view.run.data.extra.columns[:100])}
+    left, right = st.columns(2, gap="medium")
+    with left:
+        cause = view.address.choose("cause", "Hidden cause", "The strongest comes first.", causes)
+    with right:
+        choices = {"": "The label that fits best"} | {name: name for name in labels}
+        by = view.address.choose("by", "Colour the rows by", "A cause often turns out to be a label.", choices)
+    show.charts(view.plots.hidden(int(cause), labels.get(by)))
 
 
 def not_run_yet(view: View) -> None:
@@ -83,6 +124,8 @@ def quantity_choice(view: View) -> str:
 
 
 def checks_tab(view: View) -> None:
+    if hidden_count(view.run.history.latest):
+        _causes(view)
     diagnostics = view.run.diagnostics()
     (st.success if diagnostics.settled else st.info)(plain(diagnostics.verdict))
     quantity = quantity_choice(view)

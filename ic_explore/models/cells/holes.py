@@ -38,14 +38,16 @@ class Outcome(NamedTuple):
     intercept: float
     slopes: Array
     noise: float | None  # its variance; None if the regression is logistic
+    reach: Array | None = None  # where rows are related: y follows offsets + reach * the row's own prediction
+    offsets: Array | None = None
 
     def log_likelihood(self, rows: Array, predicted: Array) -> Array:
         y = self.y[rows, None]
-        return (
-            y * predicted - np.logaddexp(0, predicted)
-            if self.noise is None
-            else -((y - predicted) ** 2) / 2 / self.noise
-        )
+        if self.reach is not None and self.offsets is not None:
+            predicted = self.offsets[rows, None] + self.reach[rows, None] * predicted
+        if self.noise is None:
+            return y * predicted - np.logaddexp(0, predicted)
+        return -((y - predicted) ** 2) / 2 / self.noise
 
 
 class Holes:

@@ -66,7 +66,8 @@ class IntegrationModel(GraphModel):
         check_choice("estimator", options.estimator, combinable())
         check_graph_size(data.table.shape[1])
         screened = self._screen(data)
-        set_up(self, data, options, screened, Holes(screened.values))  # each table has its own margins: all are normal
+        # Each table has margins and a scale of its own, so all columns are taken as normal and no block corrects rows.
+        set_up(self, data, replace(options, row_scales=False), screened, Holes(screened.values))
         self.numbers = data.extra["source"].to_numpy()[self.screened.rows]
         self.sources = self._split()
 

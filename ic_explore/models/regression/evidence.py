@@ -8,30 +8,38 @@ import numpy as np
 from scipy import special
 
 from ic_explore._common.compute import Array
+from ic_explore.data.rows import group_sums
 from ic_explore.estimators.discovery import normal_scores
+from ic_explore.models.blocks.response_rows import Independent, ResponseRows
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.regression.state import RegressionState, SparseFit
 
 
 class Evidence:
-    def __init__(self, holes: Holes, y: Array, state: RegressionState) -> None:
+    def __init__(self, holes: Holes, rows: ResponseRows, state: RegressionState) -> None:
         self.state, self.seen = state, ~np.isnan(holes.known)
-        x, noise = holes.filled(state.graph_means), state.noise_variance
+        x, y, adjusters = units = Independent(holes.filled(state.graph_means), rows.y, np.empty((len(rows.y), 0)))
+        lacking, self.kept, noise = ~self.seen[:, state.terms] * 1.0, 1.0, state.noise_variance
+        if rows.acts(state):
+            x, y, adjusters = units = rows.by_unit(x, state)
+            design, self.kept = rows.design, 1 - rows.design.spent * (not rows.logistic) / len(y)
+            self.seen, lacking = (
+                group_sums(self.seen * 1.0, design.unit) > 0,
+                group_sums(lacking, design.unit) / design.sizes[:, None],
+            )
         if noise is None:  # logistic: near its fit, it is a weighted linear regression of a working response
-            log_odds = state.predicted(x).clip(-8, 8)
-            chances = special.expit(log_odds)
+            chances = special.expit((state.predicted(x) + rows.offsets(units, state)).clip(-8, 8))
             noise = 1 / (chances * (1 - chances))
             y = state.predicted(x) + (y - chances) * noise
-        variance = noise + ~self.seen[:, state.terms] @ (state.slopes**2 * state.variances[state.terms])
-        self.root = 1 / np.sqrt(variance)  # of each row's weight
-        self.x, self.y = x * self.root[:, None], y * self.root
+        self.root = 1 / np.sqrt(noise + lacking @ (state.slopes**2 * state.variances[state.terms]))  # of a row's weight
+        self.x, self.y, self.adjusters = x * self.root[:, None], y * self.root, adjusters * self.root[:, None]
 
     def scores(self, terms: Array) -> Array:
         """Each of these covariates given the others, on the rows that observed it, as a standard normal score."""
         scores = np.zeros(len(terms))
         for k, term in enumerate(terms):
             rows = self.seen[:, term]
-            if (freedom := rows.sum() - len(terms) - 1) > 0:
+            if (freedom := self.kept * rows.sum() - len(terms) - 1) > 0:
                 others, pair = self._design(np.delete(terms, k))[rows], np.c_[self.x[rows, term], self.y[rows]]
                 x, y = (pair - others @ np.linalg.lstsq(others, pair)[0]).T
                 scores[k] = normal_scores(x @ y / max(np.linalg.norm(x) * np.linalg.norm(y), 1e-300), freedom)
@@ -54,11 +62,12 @@ class Evidence:
         if gains.max() < bar * (y @ y) / n / 2 or self.scores(terms)[-1] ** 2 < bar:
             return state
         design = self._design(terms)
-        fitted = np.linalg.lstsq(design, self.y)[0]
+        whole = np.linalg.lstsq(design, self.y)[0]
+        fitted = whole[: len(terms) + 1]
         if state.noise_variance is None:
             return SparseFit(intercept=fitted[0], terms=terms, slopes=fitted[1:])
-        noise = state.noise_variance * np.sum((self.y - design @ fitted) ** 2) / (y @ y)
+        noise = state.noise_variance * np.sum((self.y - design @ whole) ** 2) / (y @ y)
         return SparseFit(intercept=fitted[0], terms=terms, slopes=fitted[1:], noise_variance=max(noise, 1e-12))
 
     def _design(self, terms: Array) -> Array:
-        return np.c_[self.root, self.x[:, terms]]
+        return np.c_[self.root, self.x[:, terms], self.adjusters]

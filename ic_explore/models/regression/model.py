@@ -9,18 +9,38 @@ import pandas as pd
 from numpy.random import Generator
 
 from ic_explore._common.checks import check_choice, check_flag, check_graph_size
+from ic_explore._common.compute import Array
+from ic_explore._common.record import Record
 from ic_explore.chain.loop import Step
 from ic_explore.data.response import read_response
 from ic_explore.data.screening import screen
 from ic_explore.data.table import Table, coding_of
-from ic_explore.estimators.graph_step import GraphFit, graph_step, independent_step
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.graph_step import GraphFit, independent_step
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions, check_row_options
 from ic_explore.estimators.logistic import FAMILIES
-from ic_explore.estimators.own import named_or_own
+from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.estimators.structured import Structure
+from ic_explore.models.blocks.hidden import Hidden
+from ic_explore.models.blocks.memory import Memory
+from ic_explore.models.blocks.response_rows import ResponseRows
+from ic_explore.models.blocks.row_scales import RowScales
 from ic_explore.models.cells.holes import DrawnCells, Outcome
-from ic_explore.models.graph.model import GraphModel, GraphState, cell_traces, holes_of, set_up, unseen_notes
+from ic_explore.models.graph.model import (
+    GraphModel,
+    GraphState,
+    acting,
+    cell_traces,
+    corrected,
+    design_notes,
+    draw_holes,
+    graph_of,
+    holes_of,
+    row_steps,
+    set_up,
+    unseen_notes,
+)
 from ic_explore.models.regression.covariates import structure_of
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
@@ -37,11 +57,14 @@ class RegressionOptions(SelectorOptions):
     family: str | None = None
     always: tuple[Hashable, ...] = ()
     dropout: bool = False
+    hidden: int | str = 0
+    row_scales: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("covariates", self.covariates, COVARIATES)
         check_flag("dropout", self.dropout)
+        check_row_options(self)
         if self.family is not None:
             check_choice("family", self.family, [*FAMILIES, "auto"])
         listed = isinstance(self.always, Iterable) and not isinstance(self.always, str)
@@ -64,8 +87,9 @@ class RegressionModel(GraphModel):
         screened = screen(coding, rows=self.response.seen, fewest_columns=1, taken=["intercept"])
         self.structure = structure_of(screened, self.response, options.always)
         self.y = self.response.values[self.response.seen]
-        self.linked = options.covariates == "graph" and len(screened.columns) > 1
-        set_up(self, data, options, screened, holes_of(screened, self.response.logistic), self.linked)
+        linked = options.covariates == "graph" and len(screened.columns) > 1
+        set_up(self, data, options, screened, holes_of(screened, self.response.logistic), linked)
+        self.rows = ResponseRows(self.design, self.y, self.response.logistic, options.response)
 
     def start(self, how: str, rng: Generator) -> RegressionState:
         fill = self.holes.first_fill(how, rng)
@@ -73,46 +97,67 @@ class RegressionModel(GraphModel):
             return RegressionState(graph_means=fill.cells).updated(fill)
         rows = self.holes.complete_rows()
         complete = self.on(self.holes.values[rows])
-        complete.y = self.y[rows]
+        complete.y, complete.design, complete.before = self.y[rows], None, []
+        complete.rows = ResponseRows(None, complete.y, self.response.logistic, self.options.response)
         fit = RegressionState(cells=np.empty(0))
         for block in complete._fitting_blocks().values():
             fit = fit.updated(block(fit, rng))
-        return RegressionState.of(self.impute(fit.updated(fill), rng))
+        plain = self.on(self.holes.values)  # the blocks have no state yet
+        plain.before, plain.rows = [], ResponseRows(None, self.y, self.response.logistic, self.options.response)
+        return RegressionState.of(plain.impute(fit.updated(fill), rng))
 
     def impute(self, state: Any, rng: Generator) -> DrawnCells:
         ready = len(self.holes) and state.graph_means is not None
         return draw_given_fit(
-            self, state, Evidence(self.holes, self.y, state).with_overlooked() if ready else state, rng
+            self, state, Evidence(self.holes, self.rows, state).with_overlooked() if ready else state, rng
         )
 
     @property
     def blocks(self) -> Mapping[str, Step]:
-        return {**self._fitting_blocks(), **{block.name: block.update for block in self.after}}
+        rows = {self.rows.name: self._fit_rows} if self.before else {}
+        return {
+            **row_steps(self),
+            **rows,
+            **self._fitting_blocks(),
+            **{block.name: block.update for block in self.after},
+        }
 
     def _fitting_blocks(self) -> Mapping[str, Step]:
         noise = {} if self.response.logistic else {"noise variance": self.fit_noise}
         return {"coefficients": self.fit_slopes, **noise, "covariate graph": self.fit_graph}
 
+    def _fit_rows(self, state: RegressionState, rng: Generator) -> Record:
+        stands = state.terms is not None and not self.moves(state)
+        return (
+            Record()
+            if stands or not acting(self.before, state)
+            else self.rows.update(state, self.holes.filled(state.cells))
+        )
+
     def fit_slopes(self, state: RegressionState, rng: Generator) -> SparseFit:
-        if not len(self.holes) and state.terms is not None:
+        if not self.moves(state) and state.terms is not None:
             return SparseFit()  # nothing was drawn, so the fit stands
-        return sparse_fit(self.holes.filled(state.cells), self.y, self.options, self.structure)
+        x, y, structure = selection_problem(self, state)
+        fit = sparse_fit(x, y, self.options, structure)
+        own = fit.terms < len(self.labels)  # the adjusters are no findings
+        return fit.updated(SparseFit(terms=fit.terms[own], slopes=fit.slopes[own]))
 
     def fit_noise(self, state: RegressionState, rng: Generator) -> SparseFit:
-        residual = self.y - state.predicted(self.holes.filled(state.cells))
-        return SparseFit(noise_variance=noise_variance(residual, len(state.terms)))
+        x, y, _ = self.rows.independent(self.holes.filled(state.cells)[:, state.terms], state)
+        return SparseFit(noise_variance=noise_variance(y - (state.intercept + x @ state.slopes), len(state.terms)))
 
     def fit_graph(self, state: GraphState, rng: Generator) -> GraphFit:
-        if not len(self.holes) and state.edges is not None:
+        if not self.moves(state) and state.edges is not None:
             return GraphFit()
-        table = self.holes.normal_table(state)
         if not self.linked:
-            return independent_step(table)
+            return independent_step(corrected(self.before, state, self.holes.normal_table(state)))
         options = GraphOptions(self.options.graph_estimator, "theoretical", screening_null=self.options.screening_null)
-        return graph_step(table, options, state, self.unseen)
+        return graph_of(self, state, options, state)
 
     def moves(self, state: GraphState) -> bool:
-        return len(self.holes) > 0
+        """The response's memory and loudness are fitted to the residuals, so they move even where nothing is drawn."""
+        refitted = [block for block in self.before if isinstance(block, Memory | Hidden | RowScales)]
+        return len(self.holes) > 0 or bool(acting(refitted, state))
 
     def monitor(self, state: Any) -> Mapping[str, float]:
         if self.response.logistic:
@@ -132,12 +177,32 @@ class RegressionModel(GraphModel):
 
     @property
     def notes(self) -> list[str]:
-        notes = [*self.response.notes, *self.screened.notes, *unseen_notes(self.unseen, self.labels)]
+        notes = [
+            *self.response.notes,
+            *self.screened.notes,
+            *design_notes(self),
+            *unseen_notes(self.unseen, self.labels),
+        ]
+        if self.response.logistic and self.design and self.design.times is not None:
+            notes.append("In a time course, the odds are those given the answer at the time before.")
         if empty := int(np.isnan(self.holes.values).all(axis=1).sum()):
             notes.append(f"Rows with a response but empty otherwise are imputed from the response alone: {empty}.")
         return notes
 
 
+def selection_problem(model: RegressionModel, state: RegressionState) -> tuple[Array, Array, Structure]:
+    """Independent rows to select on. The adjusters follow the covariates, and always stay."""
+    filled, (owners, always, logistic) = model.holes.filled(state.cells), model.structure
+    whole = isinstance(model.options.estimator, OwnStep) and model.rows.acts(state)  # rows that a user would know
+    x, y, adjusters = (model.rows.by_unit if whole else model.rows.independent)(filled, state)
+    if not (more := adjusters.shape[1]):
+        return x, y, model.structure
+    structure = Structure(np.r_[owners, owners.max() + 1 + np.arange(more)], np.r_[always, [True] * more], logistic)
+    return np.column_stack([x, adjusters]), y, structure
+
+
 def draw_given_fit(model: RegressionModel, state: RegressionState, fit: SparseFit, rng: Generator) -> DrawnCells:
+    if acting(model.before, state):
+        return draw_holes(model, state, model.rows.witness(model.holes.filled(state.cells), state, fit), rng)
     slopes = fit.all_slopes(len(model.labels))
     return model.holes.draw_given(state, rng, Outcome(model.y, fit.intercept, slopes, fit.noise_variance))

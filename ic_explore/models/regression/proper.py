@@ -10,6 +10,7 @@ from ic_explore.chain.loop import Step
 from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pairs import separator_cap
 from ic_explore.models.cells.holes import DrawnCells
+from ic_explore.models.graph.model import corrected, row_steps
 from ic_explore.models.regression.model import RegressionModel, draw_given_fit
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.models.stand_in import with_stand_ins
@@ -36,6 +37,7 @@ class ProperImputation:
     @property
     def blocks(self) -> Mapping[str, Step]:
         drawn = {
+            **row_steps(self.model),
             "regression": self.draw_regression,
             "covariate graph": self.model.fit_graph,
             **{block.name: block.update for block in self.model.after},
@@ -43,12 +45,12 @@ class ProperImputation:
         return {**drawn, "selected covariates": self.draw_conditionals} if self.model.linked else drawn
 
     def draw_regression(self, state: RegressionState, rng: Generator) -> RegressionState:
-        x = self.model.holes.filled(state.cells)[:, self.terms]
+        x, y, adjusters = self.model.rows.independent(self.model.holes.filled(state.cells)[:, self.terms], state)
         if self.model.response.logistic:  # the posterior is close to normal
-            fit = logistic_fit(np.column_stack([np.ones(len(x)), x]), self.model.y)
+            fit = logistic_fit(np.column_stack([np.ones(len(x)), x, adjusters]), y)
             drawn = rng.multivariate_normal(fit.coefficients, fit.covariance, check_valid="ignore")
-            return RegressionState(intercept=drawn[0], terms=self.terms, slopes=drawn[1:])
-        intercept, slopes, noise = _posterior_draw(x, self.model.y, rng)
+            return RegressionState(intercept=drawn[0], terms=self.terms, slopes=drawn[1 : 1 + len(self.terms)])
+        intercept, slopes, noise = _posterior_draw(x, y, rng)
         return RegressionState(intercept=intercept, terms=self.terms, slopes=slopes, noise_variance=noise)
 
     def draw_conditionals(self, state: RegressionState, rng: Generator) -> RegressionState:
@@ -56,7 +58,7 @@ class ProperImputation:
 
         A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
         """
-        table = self.model.holes.normal_table(state) - state.means
+        table = corrected(self.model.before, state, self.model.holes.normal_table(state)) - state.means
         partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
         variances = state.variances.copy()
         for j in self.terms:

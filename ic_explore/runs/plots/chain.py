@@ -8,6 +8,7 @@ from ic_explore.chain.diagnostics import autocorrelation
 from ic_explore.charts.chain import Plan, autocorrelation_figure, series, trace_figure
 from ic_explore.charts.figure import Figure, Panels, thinned
 from ic_explore.charts.player import player_bundle
+from ic_explore.models.blocks.response_rows import ResponseRows
 
 
 def plan_of(run: Any) -> Plan:
@@ -85,6 +86,8 @@ def moment(run: Any) -> str:
         return f"Iteration {run.iteration + 1}, I-step: what is missing has been drawn again"
     if run.iteration == 0:
         return "Start: a first guess at what is missing, and a fit to it"
-    if 1 < len(blocks := list(run.model.blocks)) <= 3:
+    before, state = getattr(run.model, "before", []), run.chains[0].state
+    idle = {block.name for block in before if not block.acts(state)} | {ResponseRows.name}
+    if 1 < len(blocks := [name for name in run.model.blocks if name not in idle]) <= 3:
         return f"Iteration {run.iteration}, C-step: fitted the {', then the '.join(blocks)}"
     return f"Iteration {run.iteration}, C-step: the model has been fitted again"

@@ -8,16 +8,19 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_integer, nearest
 from ic_explore._common.compute import Array
+from ic_explore.charts.causes import MOST_COLOURS, loadings_figure, scores_figure
 from ic_explore.charts.figure import Figure, Panels, span
 from ic_explore.charts.imputation import against_truth_figure, bells_figure, variable_figure
 from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
 from ic_explore.charts.table import table_figure
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import WITH_LEVELS
+from ic_explore.data.response import find_column
 from ic_explore.data.table import row_labels
 from ic_explore.estimators.pairs import standardised
 from ic_explore.findings.accuracy import covered, has_mixed_units
 from ic_explore.findings.fills import cell_numbers
+from ic_explore.findings.related_rows import explained_share, hidden_causes, row_labels_of
 from ic_explore.models.blocks.dropout import Dropout, DropoutCurve
 from ic_explore.runs.plots.chain import RunPlots
 from ic_explore.sources.plots import DataPlots
@@ -45,6 +48,28 @@ class TablePlots(RunPlots):
         z, means, _ = standardised(model.holes.normal_table(state)[:, columns])
         levels = curve.dropout_offsets[columns] + curve.dropout_gains[columns] * means
         return dropout_figure(curve.dropout_slope, levels, z, np.isnan(model.holes.known[:, columns]))
+
+    def hidden(self, cause: int = 1, by: Hashable | None = None) -> Panels:
+        """With hidden=: what a cause is. Its loadings, and the rows' scores.
+
+        Args:
+            cause: Which one, from 1.
+            by: The column that colours the rows; by default the label that explains the scores best.
+        """
+        (scores, loadings), data = hidden_causes(self.run.history), self.run.data
+        if scores.empty:
+            raise InputError('This run has no hidden cause. Fit it with hidden="auto", or a number.')
+        check_integer("cause", cause, 1, scores.shape[1])
+        own, known = scores.iloc[:, cause - 1], row_labels_of(data)
+        if by is None:
+            shares = {name: explained_share(own.fillna(0).to_numpy()[:, None], v)[0] for name, v in known.items()}
+            by = max(shares, key=shares.__getitem__, default=None)
+        labels = None if by is None else (known[by] if by in known else find_column(data, by, "label")).rename(by)
+        if labels is not None and labels.dtype.kind in "fiu" and labels.nunique() > MOST_COLOURS:
+            labels = pd.qcut(labels, 4, duplicates="drop")
+        named = loadings.iloc[:, cause - 1].set_axis(unique_names(self.run.model.labels))
+        own = own.set_axis(row_labels(data, np.arange(len(own))))
+        return Panels([loadings_figure(f"cause {cause}", named), scores_figure(f"cause {cause}", own, labels)])
 
     def variable(self, variable: Hashable | None = None) -> Figure:
         """One variable's observed values against its imputed ones."""

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import warning
+from ic_explore._common.notes import ROWS, Note, warning
 from ic_explore.data.kinds import TEXT, guess_kinds
+from ic_explore.data.rows import NAMES
 from ic_explore.data.scales import known_order
 from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset
@@ -61,10 +62,11 @@ def _warn_of_repeats(data: Dataset, reading: Reading) -> None:
         if 2 < (distinct := ids.nunique()) < ids.count():
             text = (
                 f"rows repeat within {ids.name}: {count(int(ids.count()), 'row')} have {distinct:,} different values. "
-                "A network or a plain regression takes rows for independent, and will be too sure. Keep one row of "
-                f"each, or use a model with groups, with {ids.name} as the group."
+                "A network or a plain regression takes rows for independent, and will be too sure. Say what they are, "
+                f"as with data.with_rows(replicates={NAMES if ids.name == 'the row names' else ids.name!r}), "
+                "or use a model with groups."
             )
-            reading.notes.append(warning(text))
+            reading.notes.append(Note(warning(text), "warning", ROWS))
 
 
 def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:

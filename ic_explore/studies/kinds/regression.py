@@ -32,7 +32,9 @@ from ic_explore.studies.settings import (
     HOLES,
     ITERATIONS,
     MODEL,
+    RELATED_ROWS,
     RESPONSE,
+    ROWS,
     SCHEDULE,
     SELECTION,
     SHIFT,
@@ -70,6 +72,8 @@ class RegressionKind(TableKind[RegressionRun]):
         "signal": SIGNAL,
         **HOLES,
         "dropout": DROPOUT,
+        **RELATED_ROWS,
+        **ROWS,
         "always": Setting("Always in the model", "Unpenalised, as a treatment should be.", (), unset=()),
         "family": Setting(
             "Kind of regression", "A logistic one explains the odds of a yes or a no.", "auto",

@@ -4,9 +4,12 @@ import time
 from typing import Any, TypeVar
 
 from ic_explore._common import citations
+from ic_explore._common.checks import count
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
+from ic_explore.data.rows import rows_in_words
 from ic_explore.findings.fills import cell_numbers
+from ic_explore.models.graph.model import hidden_count
 from ic_explore.runs.references import complete_fit, fitted_to, median_fit
 from ic_explore.runs.table import TableRun
 from ic_explore.sources.deletion import delete_cells
@@ -25,6 +28,9 @@ class TableKind(Kind[Result]):
         if not values["rate"]:
             return []
         return [Call(delete_cells, (values["rate"], values["mechanism"]), {"seed": values["seed"]})]
+
+    def arguments(self, options: dict[str, Any]) -> dict[str, Any]:
+        return options | ({"hidden": int(options["hidden"])} if options.get("hidden", "").isdigit() else {})
 
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
         return {} if run.data.complete is None else {"fill_error": metrics.hidden_cell_error(run, run.fill_values())}
@@ -52,14 +58,16 @@ class TableKind(Kind[Result]):
         return self.compared(fitted_to(run, filled), complete, q)
 
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
+        causes = [*run.plot.hidden()] if hidden_count(run.history.latest) else []
         if not len(run.model.holes):
-            return []
+            return causes
         known = cell_numbers(run.history)["truth"].notna().any()
-        return [run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
+        return [*causes, run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
 
     def assumptions(self, run: Result) -> Cited:
-        if self.assumption:
-            return super().assumptions(run)
+        return super().assumptions(run) if self.assumption else cite("{} {}", self._of_cells(run), _of_rows(run))
+
+    def _of_cells(self, run: Result) -> Cited:
         coding, lost = run.model.screened.coding, "Missing cells were assumed to be missing at random"
         if run.dropout is not None:
             lost = f"The chance of a hole was assumed to be a probit curve in the value (slope {run.dropout:.2f})"
@@ -73,3 +81,27 @@ class TableKind(Kind[Result]):
     def script(self, run: Result, shown: Shown) -> list[str]:
         names, chosen = {str(name): name for name in run.names()}, shown.chosen.get("variable")
         return [f"run.plot.variable({repr(names[chosen]) if chosen in names else ''})"] if len(run.model.holes) else []
+
+
+def _of_rows(run: TableRun[Any]) -> Cited:
+    sources, state = run.data.facts.rows_from, run.history.latest
+    treated = {
+        "batch": "each batch had a mean in each column",
+        "replicates": "the findings are of the samples' means",
+        "time": "each column was whitened by its own rate of decay",
+    }
+    how = "; ".join(text for role, text in treated.items() if role in sources)
+    parts = [
+        Cited(
+            f"The rows were taken as {rows_in_words(sources)}: {how}."
+            if sources
+            else "The rows were taken as independent."
+        )
+    ]
+    if causes := hidden_count(state):
+        parts.append(
+            cite(f"The chain drew {count(causes, 'hidden cause')} and took the effect out {{}}.", citations.CAUSES)
+        )
+    if run.row_weights.min() < 1:
+        parts.append(cite("Each row had a scale of its own, as in a multivariate t {}.", citations.ROW_SCALES))
+    return cite(" ".join(["{}"] * len(parts)), *parts)

@@ -4,9 +4,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array
+from ic_explore.data.rows import Design
 from ic_explore.models.blocks.latent.intervals import BoundedHoles
 from ic_explore.models.blocks.latent.sweep import Sweep
 from ic_explore.models.cells.holes import DrawnCells, Outcome, TableState
+from ic_explore.models.cells.related import Rows, Witness, conditional, move
 
 
 class LatentHoles(BoundedHoles):
@@ -28,4 +30,32 @@ class LatentHoles(BoundedHoles):
         for k, columns in enumerate(self.layout.categories):
             neighbours = np.setdiff1d(np.concatenate([state.neighbours_of(j)[0] for j in columns]), columns)
             sweep.draw_category(k, sweep.latent[:, neighbours], np.ones(len(self.values)))
+        return sweep.drawn()
+
+    def draw_related(
+        self, state: TableState, rows: Rows, witness: Witness | None, design: Design | None, rng: Generator
+    ) -> DrawnCells:
+        """The same where rows are related. Cells that tell of each other are drawn in turns. It uses up `rows`."""
+        sweep, n = (
+            Sweep(self, state, witness and Outcome(witness.y, 0.0, witness.slopes, witness.noise), rng),
+            len(self.values),
+        )
+        first = sweep.predicted.copy()
+
+        def listen() -> None:
+            sweep.outcome = witness and witness.row_by_row(sweep.predicted, sweep.predicted - first)
+
+        for j in self.columns_to_draw():
+            drawn = np.concatenate([self.of_column(j)[1], *([self.ties[j].rows] if j in self.ties else [])])
+            for turn in design.turns(drawn) if design else [drawn]:
+                if witness and witness.slopes[j]:
+                    listen()
+                before = sweep.latent[:, j].copy()
+                sweep.draw_column(j, *conditional(rows, state, j, before), np.bincount(turn, minlength=n) > 0)
+                move(rows, j, sweep.latent[:, j] - before)
+        for k, columns in enumerate(self.layout.categories):
+            listen()
+            neighbours = np.setdiff1d(np.concatenate([state.neighbours_of(j)[0] for j in columns]), columns)
+            context = design.context(sweep.latent[:, columns]) if design else []
+            sweep.draw_category(k, np.column_stack([sweep.latent[:, neighbours], *context]), np.ones(n))
         return sweep.drawn()

@@ -23,31 +23,36 @@ class Sweep:
         self.predicted = outcome.intercept + self.table @ outcome.slopes if outcome else np.empty(0)
         self.means, self.spreads, self.latent_means, self.latent_spreads, self.graph_means = np.zeros((5, len(holes)))
 
-    def draw_column(self, j: int, mean: Array, spread: float) -> None:
-        """`mean` and `spread` are of every row's latent value, given the other columns."""
+    def draw_column(self, j: int, mean: Array, spread: Array | float, among: Array | None = None) -> None:
+        """`mean` and `spread` are of every row's latent value, given the other cells. `among` marks those to draw."""
         own, rows = self.holes.of_column(j)
-        if len(rows):
-            self._draw_holes(j, own, rows, mean[rows, None], spread)
-        self.draw_ties(j, mean, spread)
+        places = np.arange(own.start, own.stop)[slice(None) if among is None else among[rows]]
+        if len(rows := self.holes.rows[places]):
+            self._draw_holes(j, places, rows, mean[rows, None], _of_rows(spread, rows[:, None]))
+        self.draw_ties(j, mean, spread, among)
 
-    def draw_ties(self, j: int, mean: Array, spread: float) -> None:
+    def draw_ties(self, j: int, mean: Array, spread: Array | float, among: Array | None = None) -> None:
         """The latent values behind the observed cells, each within its value's interval."""
         holes, margin = self.holes, self.holes.layout.margins.get(j)
         if (ties := holes.ties.get(j)) is not None:
-            shares = self.rng.random(len(ties.rows))
-            self.latent[ties.rows, j] = truncated_quantile(shares, mean[ties.rows], spread, ties.low, ties.high)
+            rows, low, high = ties if among is None else (part[among[ties.rows]] for part in ties)
+            self.latent[rows, j] = truncated_quantile(
+                self.rng.random(len(rows)), mean[rows], _of_rows(spread, rows), low, high
+            )
         if margin is not None and len(margin.values) == 2:  # one cut fixes no scale, so it would drift
             cut = margin.cuts[1]
             self.latent[:, j] = cut + (self.latent[:, j] - cut) / max(self.latent[:, j].std(), 1e-6)
 
-    def _draw_holes(self, j: int, own: slice, rows: Array, mean: Array, spread: Array | float) -> None:
+    def _draw_holes(self, j: int, own: Array, rows: Array, mean: Array, spread: Array | float) -> None:
         holes, outcome = self.holes, self.outcome
         margin, slope, given_graph = holes.layout.margins.get(j), outcome.slopes[j] if outcome else 0.0, mean[:, 0]
         without = self.predicted[rows] - slope * self.table[rows, j] if slope else np.empty(0)
         exact = bool(slope) and margin is None and outcome is not None and outcome.noise is not None
         if exact and outcome and outcome.noise:  # the response is a second witness, as in plain.py
-            precision = 1 / spread**2 + slope**2 / outcome.noise
-            mean = (mean / spread**2 + slope * (outcome.y[rows] - without)[:, None] / outcome.noise) / precision
+            reach = 1.0 if outcome.reach is None else outcome.reach[rows, None]
+            precision = 1 / spread**2 + (slope * reach) ** 2 / outcome.noise
+            told = slope * reach * (outcome.y[rows, None] - reach * without[:, None]) / outcome.noise
+            mean = (mean / spread**2 + told) / precision
             spread = 1 / np.sqrt(precision)
         limited, weighed = holes.limited[own, None], bool(slope) and not exact
         size = len(rows), _TO_PICK_FROM if weighed else _PROPOSALS
@@ -114,3 +119,7 @@ class Sweep:
 def _moments(values: Array, chances: Array) -> tuple[Array, Array]:
     mean = (chances * values).sum(axis=1)
     return mean, np.sqrt((chances * (values - mean[:, None]) ** 2).sum(axis=1) + 1e-12)
+
+
+def _of_rows(spread: Array | float, rows: Array) -> Array | float:
+    return spread[rows] if isinstance(spread, np.ndarray) else spread

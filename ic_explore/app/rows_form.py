@@ -1,0 +1,52 @@
+"""What are the visitor's rows? The page asks, and proposes an answer."""
+
+from typing import Any
+
+import streamlit as st
+
+from ic_explore.app.frame import explained, plain
+from ic_explore.app.reading_form import kept
+from ic_explore.app.sidebar import column_choices, column_names
+from ic_explore.data.rows import IN_ORDER, ROLES, design_of, rows_in_words
+from ic_explore.findings.related_rows import Suggestion, suggestion_for
+from ic_explore.sources.dataset import Dataset
+from ic_explore.studies.settings import ROWS
+
+
+def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, list[str]]:
+    """And the Python that does the same. `made_by` tells one table from the next."""
+    names, place, chosen = column_names(data)[-3000:], st.container(), dict[str, Any]()
+    for column, role in zip(st.columns(len(ROLES)), ROLES):
+        choices, setting = column_choices(ROWS[role], names), ROWS[role]
+        if name := column.selectbox(
+            setting.label, choices, format_func=lambda name: name or "None", help=setting.help, **kept(role, identity)
+        ):
+            chosen[role] = name
+    if chosen:
+        with explained():
+            declared = data.with_rows(**chosen)
+            notes = design_of(declared.facts.rows, chosen.get("time") == IN_ORDER).notes
+            place.markdown(plain(" ".join([declared.notes[-1], *notes])))
+            return declared, [f"data = data.with_rows({', '.join(f'{k}={v!r}' for k, v in chosen.items())})"]
+        return data, []
+    if st.session_state.get("rows proposed", (None,))[0] != (identity, made_by):
+        st.session_state["rows proposed"] = (identity, made_by), suggestion_for(data)
+    with place:
+        _propose(st.session_state["rows proposed"][1], identity)
+    return data, []
+
+
+def _propose(found: Suggestion | None, identity: str) -> None:
+    roles = {role: IN_ORDER if name is True else str(name) for role, name in (found.cure if found else {}).items()}
+    if found is None or "hidden" in roles:
+        st.markdown("The rows are taken as independent. If they come in batches, replicates or a time course, say so.")
+        return
+
+    def accept() -> None:
+        for role, name in roles.items():
+            st.session_state[kept(role, identity)["key"]] = name
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.warning(plain(f"The rows look related: {found.seen}. Taken as independent, they make false findings."))
+        if roles:
+            st.button(plain(f"They are {rows_in_words(roles)}"), type="primary", on_click=accept)

@@ -1,0 +1,230 @@
+"""Do the rows look related, though nothing was declared? And what the blocks that correct rows have found."""
+
+import json
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
+from ic_explore._common.compute import Array, one_thread
+from ic_explore._common.notes import CURE, Note, warning
+from ic_explore.chain.history import History, remembered
+from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
+from ic_explore.data.rows import NAMES, declared_column, group_sums, observed_means, stems
+from ic_explore.data.screening import screen
+from ic_explore.data.table import Table, coding_of
+from ic_explore.estimators.causes import count_causes
+from ic_explore.estimators.pairs import standardised
+from ic_explore.models.blocks.batches import Batches
+from ic_explore.models.blocks.hidden import standardised_with_zeros
+from ic_explore.models.blocks.row_scales import fit_weights
+from ic_explore.models.graph.integration import IntegrationModel
+from ic_explore.models.graph.model import corrected, hidden_count
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
+_SURE = 4.0  # standard errors
+_MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
+_CALLED_A_TIME = re.compile(
+    r"(?i)(.*[ _.])?(time(.?point)?|minutes?|min|hours?|days?|weeks?|months?|years?|date|visit|t)([ _.].*)?"
+)
+
+
+class Suggestion(NamedTuple):
+    seen: str
+    cure: dict[str, Any]  # the arguments of `with_rows`, or `hidden`; empty if the column cannot be told
+
+
+def row_labels_of(data: Table) -> dict[Hashable, pd.Series]:
+    """The columns that could say which rows belong together: those that take no part first."""
+    whole, kinds = data.with_extra(), data.kinds
+    coded = [name for name, kind in kinds.items() if kind in (CATEGORY, ORDERED, COUNT, TEXT)][:_MOST_LABELS]
+    wanted = [name for name in (*data.extra.columns[:_MOST_LABELS], *coded) if list(whole.columns).count(name) == 1]
+    labels = {name: whole[name] for name in wanted}
+    if (index := data.table.index).nlevels == 1 and index.dtype.kind not in "fiu":
+        labels |= {index.name or NAMES: index.to_series()} if index.has_duplicates else {NAMES: stems(index)}
+    return {name: own for name, own in labels.items() if 1 < own.nunique() <= 0.75 * own.count()}
+
+
+def _memory(x: Array, order: Array) -> float:
+    """A typical column's correlation with the row before, if that is beyond chance."""
+    typical = float(np.median((x[order[1:]] * x[order[:-1]]).mean(axis=0)))
+    return typical if typical > max(_MEMORY, _SURE / np.sqrt(len(x) * min(x.shape[1], 10))) else 0.0
+
+
+def explained_share(x: Array, labels: pd.Series) -> Array:
+    """Of each standardised column's variance, by the labels, beyond what chance gives that many."""
+    group = pd.factorize(labels, use_na_sentinel=False)[0]
+    share = (group_sums(x, group) ** 2 / np.bincount(group)[:, None]).sum(axis=0) / len(x)
+    return 1 - (1 - share) * (len(x) - 1) / max(len(x) - group.max() - 1, 1)
+
+
+def _share(x: Array, labels: pd.Series) -> float:
+    typical, groups = float(np.median(explained_share(x, labels))), labels.nunique()
+    error = np.sqrt(2 * groups / len(x) / max(len(x) - groups, 1) / min(x.shape[1], 5))
+    return typical if typical > max(_SHARE, _SURE * error) else 0.0
+
+
+def _have_twins(x: Array) -> bool:
+    """Whether many rows are far more like some other row than chance would make any."""
+    unit = x / np.linalg.norm(x, axis=1, keepdims=True).clip(min=1e-12)
+    likeness = np.arctanh((unit @ unit.T).clip(-0.999, 0.999))
+    np.fill_diagonal(likeness, np.nan)
+    low, middle = np.nanquantile(likeness, [0.16, 0.5])
+    bar = middle + (middle - low) * (np.sqrt(2 * np.log(len(x))) + 2)
+    return x.shape[1] >= 20 and bool(np.mean(np.nanmax(likeness, axis=1) > bar) > 0.4)
+
+
+@one_thread()
+def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
+    """`values` are those `rows` of the measured columns, with NaN for a hole."""
+    rows, step = rows[:_MOST_ROWS], -(-values.shape[1] // _MOST_COLUMNS)
+    if values.shape[1] < 3 or len(rows) < FEWEST_SAMPLES:
+        return None
+    observed = values[:_MOST_ROWS, ::step]
+    x = standardised(standardised_with_zeros(observed) * np.sqrt(fit_weights(observed))[:, None])[0]
+    causes, left = count_causes(x, 3)
+    left = standardised(left)[0]  # what other columns leave: a table that is merely sorted by one has no memory there
+    labels = {name: own.iloc[rows] for name, own in row_labels_of(data).items()}
+    # A variable that drives the others is in the model already, so it must also explain what they leave.
+    shares = {name: _share(left if data.kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
+    label = max(shares, key=shares.__getitem__) if any(shares.values()) else None
+    if found := _time_course(data, rows, left, labels, label):
+        return found
+    if label is not None:
+        role = (
+            "replicates"
+            if shares[label] > 0.3 and len(rows) <= 6 * labels[label].nunique() >= 6 * FEWEST_SAMPLES
+            else "batch"
+        )
+        which = "a name, but for its last number" if label == NAMES else f"a label in {label}"
+        return Suggestion(
+            f"rows that share {which} are alike: it explains {shares[label]:.0%} of a typical column", {role: label}
+        )
+    if _have_twins(left):
+        return Suggestion("many rows have a near twin, as replicates do", {})
+    if causes:
+        return Suggestion("some cause that the table lacks moves many columns at once", {"hidden": "auto"})
+    return None
+
+
+def suggestion_for(data: Table) -> Suggestion | None:
+    """Before any fit."""
+    try:
+        screened = screen(coding_of(data))
+    except InputError:
+        return None
+    return suggestion(data, screened.values[:, ~np.isin(screened.kinds, (CATEGORY, TWO_VALUED))], screened.rows)
+
+
+def _time_course(
+    data: Table, rows: Array, left: Array, labels: Mapping[Hashable, pd.Series], label: Hashable | None
+) -> Suggestion | None:
+    whole, best, strongest = data.with_extra().iloc[rows], None, 0.0
+    named = [name for name in whole.columns[:_MOST_COLUMNS] if _CALLED_A_TIME.fullmatch(str(name))]
+    times = {name: whole[name] for name in named if list(whole.columns).count(name) == 1}
+    if whole.index.nlevels == 1 and _CALLED_A_TIME.fullmatch(str(whole.index.name)):
+        times[whole.index.name] = whole.index.to_series()
+    for name, column in times.items():
+        try:
+            time = declared_column("time", column, len(rows))
+        except InputError:
+            continue
+        for series, own in {None: pd.Series(0, time.index), **{k: v for k, v in labels.items() if k != name}}.items():
+            both = pd.DataFrame({"series": pd.factorize(own)[0], "time": time}).dropna()
+            memory = _memory(left, np.lexsort((time, pd.factorize(own)[0])))
+            if memory > 1.05 * strongest and both.duplicated().mean() < 0.05:
+                best, strongest = {"time": name} | ({} if series is None else {"series": series}), memory
+    if best is None and (strongest := _memory(left, np.arange(len(left)))):
+        # Replicates and batches in a row also look like memory; but then the label leaves none.
+        group = None if label is None else pd.factorize(labels[label], use_na_sentinel=False)[0]
+        if group is None or _memory(
+            standardised(left - observed_means(left, group)[0][group])[0], np.arange(len(left))
+        ):
+            best = {"time": True} | ({} if label is None else {"series": label})
+    seen = f"each row resembles the one before it, with a correlation of {strongest:.2f} in a typical column"
+    return None if best is None else Suggestion(seen, best)
+
+
+def cure_in_python(cure: Mapping[str, Any]) -> str:
+    if "hidden" in cure:
+        return 'hidden="auto"'
+    arguments = ", ".join(f"{role}={given!r}" for role, given in cure.items())
+    return f"data.with_rows({arguments or 'replicates=...'})"
+
+
+def row_notes(history: History[Any]) -> list[Note]:
+    model, state, notes = history.model, history.latest, list[Note]()
+    if (weights := state.get("row_weights", np.ones(1))).min() < 1:
+        text = (
+            f"Some rows are loud in every column, and count for less: down to {weights.min() / np.median(weights):.2g}"
+        )
+        notes.append(Note(f"{text} of a typical row. See row_weights."))
+    if model.options.hidden:
+        taken = (
+            f"{count(hidden_count(state), 'hidden cause')} taken out"
+            if hidden_count(state)
+            else "No hidden cause was found"
+        )
+        notes.append(Note(f"{taken}{'; run.hidden has the scores' * bool(hidden_count(state))}."))
+    return notes + undeclared_rows(history)
+
+
+def undeclared_rows(history: History[Any]) -> list[Note]:
+    """One warning, with its cure."""
+    model = history.model
+    if model.design is not None or isinstance(model, IntegrationModel):
+        return []
+
+    def look() -> Array:
+        measured = ~np.isin(model.screened.kinds, (CATEGORY, TWO_VALUED))
+        found = suggestion(history.data, model.holes.known[:, measured], model.screened.rows)
+        return np.array(json.dumps(found, default=str))
+
+    if (found := json.loads(str(history.fact("related rows", look)))) is None:
+        return []
+    seen, cure = found
+    if model.options.hidden and not cure.keys() & {"time", "replicates"} and cure:
+        return []  # batches are hidden causes too
+    text = f"the rows look related: {seen}. Taken as independent, they make false findings. Try {cure_in_python(cure)}."
+    if "hidden" in cure:
+        text = (
+            f'{seen}, so that some findings may only reflect it. hidden="auto" takes it out; for batches, with_rows '
+            "does better. But a shared cause may be the very thing that you study, as a questionnaire's traits are."
+        )
+    return [Note(warning(text), "warning", CURE + json.dumps(cure))]
+
+
+def by_row(history: History[Any], fitted: Array, columns: Sequence[str]) -> pd.DataFrame:
+    """With NaN for the rows that were not fitted."""
+    values = np.full((len(history.data.table), len(columns)), np.nan)
+    values[history.model.screened.rows] = fitted
+    return pd.DataFrame(values, history.data.table.index, list(columns))
+
+
+def weights_by_row(history: History[Any]) -> pd.Series:
+    model = history.model
+    weights = (
+        history.values("row_weights").mean(axis=0)
+        if "row_weights" in history.latest
+        else np.ones(len(model.holes.values))
+    )
+    return by_row(history, weights[model.design.unit if model.design else slice(None), None], ["weight"])["weight"]
+
+
+@remembered
+def hidden_causes(history: History[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each row's scores, and each variable's loadings, strongest cause first."""
+    model, k = history.model, hidden_count(history.latest)
+    names, loadings = [f"cause {number + 1}" for number in range(k)], np.empty((0, len(model.labels)))
+    scores = np.empty((len(model.holes.values), 0))
+    if k:
+        some = history.states[:: max(1, len(history.states) // 20)]
+        axes = np.linalg.svd(np.concatenate([state["hidden_loadings"] for state in some]), full_matrices=False)[2][:k]
+        batches = [block for block in model.before if isinstance(block, Batches)]
+        table = np.mean([corrected(batches, state, model.holes.normal_table(state)) for state in some], axis=0)
+        scores = standardised(table @ (axes.T * np.where(axes.sum(axis=1) < 0, -1, 1)))[0]
+        loadings = scores.T @ standardised(table)[0] / len(table)
+    return by_row(history, scores, names), pd.DataFrame(loadings.T, model.screened.index, names)

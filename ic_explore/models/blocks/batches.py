@@ -1,0 +1,48 @@
+"""Batches: the rows of one share an offset in every column."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array
+from ic_explore._common.record import Record
+from ic_explore.data.rows import observed_means
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.related import Rows
+
+
+class Batches:
+    """The offsets follow from the observed cells, so the block keeps no state and no draw can feed back into them."""
+
+    name = "batches"
+
+    def __init__(self, batch: Array, holes: Holes) -> None:
+        self.batch, self.missing = batch, np.isnan(holes.known)
+
+    def update(self, state: Any, so_far: Callable[[Array], Array], rng: Generator) -> Record:
+        return Record()
+
+    def acts(self, state: Record) -> bool:
+        return True
+
+    def apply(self, rows: Rows, state: Record) -> Rows:
+        """An observed cell loses its batch's mean. A hole is drawn around that mean, shrunk if the batch is small."""
+        observed = np.where(self.missing, np.nan, rows.table)
+        means, counts = observed_means(observed, self.batch)
+        left = np.nan_to_num(observed - means[self.batch])
+        left[np.abs(left) < 1e-9] = 0  # or rounding would pass for a signal in a column that is constant in batches
+        holes = rows.table - _shrunk(means, counts, left)[self.batch]
+        return rows._replace(table=np.where(self.missing, holes, left))
+
+
+def _shrunk(means: Array, counts: Array, left: Array) -> Array:
+    """Towards the mean of all, by the share of a batch mean's variance that is noise."""
+    batches = (counts > 0).sum(axis=0).clip(min=1)
+    noise = (left**2).sum(axis=0) / (counts.sum(axis=0) - batches).clip(min=1) / counts.clip(min=1e-9)
+    centre = np.nansum(means * counts, axis=0) / counts.sum(axis=0).clip(min=1)
+    offsets = np.nan_to_num(means - centre)
+    between = (np.where(counts > 0, offsets**2 - noise, 0).sum(axis=0) / batches).clip(min=0)
+    between = (batches * between + 2 * between.mean()) / (batches + 2) + 1e-12  # few batches: the other columns help
+    return centre + offsets * between / (between + noise)

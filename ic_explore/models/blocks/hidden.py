@@ -1,0 +1,83 @@
+"""Hidden causes: a row is its scores times the loadings, plus a residual that follows the graph.
+
+The scores are more missing data (Chandrasekaran, Parrilo and Willsky 2012).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from ic_explore._common.checks import InputError
+from ic_explore._common.compute import Array, one_thread
+from ic_explore._common.record import Record, entry
+from ic_explore.data.columns import standardise_observed
+from ic_explore.estimators.causes import count_causes, leading_axes, most_causes
+from ic_explore.estimators.graph_step import Conditionals
+from ic_explore.models.blocks.row_scales import fit_weights
+from ic_explore.models.cells.holes import Holes
+from ic_explore.models.cells.related import Rows
+
+
+class Causes(Record):
+    hidden_scores: Array = entry(varies=True)  # rows by causes
+    hidden_loadings: Array = entry(varies=True)  # causes by columns
+
+
+class Hidden:
+    name = "hidden causes"
+
+    def __init__(self, wanted: int | str, holes: Holes) -> None:
+        self.wanted, self.holes = wanted, holes
+
+    def update(self, state: Any, so_far: Callable[[Array], Array], rng: Generator) -> Record:
+        """Draw the scores given the graph, and fit the loadings to them. They begin as principal components."""
+        earlier = Causes.of(state).hidden_loadings
+        if earlier is not None and not len(earlier):
+            return Record()
+        table = so_far(self.holes.normal_table(state))
+        table, weights = table - table.mean(axis=0), state.get("row_weights", np.ones(len(table)))
+        with one_thread():
+            scores = (
+                self._first(so_far) if earlier is None else _drawn(table, earlier, Conditionals.of(state), weights, rng)
+            )
+            scores = scores - scores.mean(axis=0)
+            sizes, axes = np.linalg.eigh(scores.T @ scores / len(scores))
+            scores = scores @ (axes / np.sqrt(sizes.clip(min=1e-12))) @ axes.T  # their scale would otherwise wander
+            weighted = scores * weights[:, None]
+            loadings = np.linalg.solve(weighted.T @ scores + 1e-9 * np.eye(len(sizes)), weighted.T @ table)
+        return Causes(hidden_scores=scores, hidden_loadings=loadings)
+
+    def _first(self, so_far: Callable[[Array], Array]) -> Array:
+        observed = so_far(self.holes.known)
+        table, root = standardised_with_zeros(observed), np.sqrt(fit_weights(observed))[:, None]
+        if self.wanted != "auto" and int(self.wanted) > (most := most_causes(*table.shape)):
+            n, p = table.shape
+            raise InputError(f"hidden={self.wanted} is too many: {n:,} samples by {p:,} variables can show {most}.")
+        self.wanted = count_causes(table * root)[0] if self.wanted == "auto" else self.wanted
+        return table @ leading_axes(table * root, int(self.wanted))
+
+    def acts(self, state: Record) -> bool:
+        return len(state["hidden_loadings"]) > 0
+
+    def apply(self, rows: Rows, state: Record) -> Rows:
+        causes = Causes.of(state)
+        return rows._replace(table=rows.table - causes.hidden_scores @ causes.hidden_loadings)
+
+
+def _drawn(table: Array, loadings: Array, graph: Conditionals, weights: Array, rng: Generator) -> Array:
+    """Each row's scores, which are standard normal until the row is seen."""
+    p = table.shape[1]
+    slopes = sparse.csr_array((graph.weights, graph.partners, graph.starts), (p, p))
+    scaled = loadings.T / graph.variances[:, None]
+    telling = (scaled - slopes.T @ scaled + (loadings.T - slopes @ loadings.T) / graph.variances[:, None]) / 2
+    sizes, axes = np.linalg.eigh(loadings @ telling)  # `telling` is the graph's precision matrix times the loadings
+    precision = 1 + weights[:, None] * sizes.clip(min=0)
+    means = weights[:, None] * (table @ telling @ axes) * (sizes > 0) / precision
+    return (means + rng.standard_normal(means.shape) / np.sqrt(precision)) @ axes.T
+
+
+def standardised_with_zeros(observed: Array) -> Array:
+    return np.nan_to_num(standardise_observed(observed)[0])
