@@ -20,7 +20,8 @@ from ic_explore.charts.drawing import can_draw
 from ic_explore.charts.graph import curves_figure
 from ic_explore.data.kinds import COLUMN_KINDS
 from ic_explore.data.rows import IN_ORDER
-from ic_explore.data.table import variables_of
+from ic_explore.data.rules import rule_notes
+from ic_explore.data.table import rules_of, variables_of
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.models.regression.model import RegressionOptions
@@ -68,6 +69,9 @@ def _table(
     kind: Annotated[
         list[str] | None, typer.Option(help=f"COLUMN=KIND, one of {listing(COLUMN_KINDS, 99)}; may be repeated.")
     ] = None,
+    rule: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=on or COLUMN=off, for a rule among columns; may be repeated.")
+    ] = None,
     batch: Annotated[str | None, typer.Option(help="The column that names each row's batch.")] = None,
     replicates: Annotated[str | None, typer.Option(help="The column that names each row's sample.")] = None,
     time: Annotated[str | None, typer.Option(help=f"The column of times, or '{IN_ORDER}'.")] = None,
@@ -103,6 +107,9 @@ def _table(
     if any("=" not in given for given in kind or ()):
         raise InputError("Give a kind as COLUMN=KIND, as in --kind stage=ordered.")
     data = data.with_kinds({given.rpartition("=")[0]: given.rpartition("=")[2] for given in kind or ()})
+    for column, _, switch in (given.rpartition("=") for given in rule or ()):
+        check_choice("What follows COLUMN= in --rule", switch, ("on", "off"))
+        data = data.with_rules({column: switch == "on"})
     return data if most_variable is None else data.most_variable(most_variable)
 
 
@@ -143,7 +150,7 @@ def inspect(data: ic.Dataset) -> None:
                 "Kinds (--kind changes one)",
                 *(f"  {line}" for line in kinds),
                 "",
-                *(f"- {line}" for line in data.notes + advice),
+                *(f"- {line}" for line in [*data.notes, *rule_notes(rules_of(data)), *advice]),
             ]
         )
     )

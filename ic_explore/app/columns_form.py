@@ -7,11 +7,14 @@ import streamlit as st
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
+from ic_explore.app.reading_form import kept
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, TEXT, TOTAL, guess_kinds
+from ic_explore.data.rules import GATE
+from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset
 
-_MOST_LISTED = 3000
+_MOST_LISTED, _MOST_RULES = 3000, 100
 _ABOUT_KINDS = "\n".join(f"- **{kind}**: {about}" for kind, about in COLUMN_KINDS.items() if kind != TEXT)
 
 
@@ -32,16 +35,32 @@ def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, list[str]]
     return data, [f"data = data.with_kinds({taken!r})"] if taken else []
 
 
+def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, list[str]]:
+    """A switch for each rule among the columns, and the Python that does the same."""
+    rules, switched = rules_of(data), dict[Hashable, bool]()
+    if not rules:
+        return data, []
+    with st.container(border=True, height="content" if len(rules) <= 4 else 300):
+        st.markdown("**Rules among the columns**")
+        for rule in rules[:_MOST_RULES]:
+            on = st.toggle(plain(rule.statement), rule.on, **kept(f"rule/{rule.column}/{rule.on}", identity))
+            other = " Switch it off to fill them." if on else " Switch it on if they do not apply."
+            st.caption(plain(f"{rule._replace(on=on).meaning}.{other * (rule.form == GATE)}"))
+            switched |= {rule.column: on} if on != rule.on else {}
+    return data.with_rules(switched), [f"data = data.with_rules({switched!r})"] * bool(switched)
+
+
 def columns_editor(data: Dataset, identity: str) -> None:
     whole, chosen = data.with_extra().iloc[:, :_MOST_LISTED], _chosen(identity)
     names, kinds = unique_names(whole.columns), data.kinds
     kinds = kinds.set_axis(pd.Index(unique_names(kinds.index), tupleize_cols=False)).reindex(names, fill_value=TEXT)
+    void = pd.Series(not_applicable(data).mean(axis=0), pd.Index(unique_names(data.kinds.index), tupleize_cols=False))
     listed = pd.DataFrame(
         {
             "Use": ~kinds.isin([TEXT, TOTAL]).to_numpy(),
             "Column": list(map(str, names)),
             "Kind": kinds.mask(kinds == TEXT).to_numpy(),
-            "Missing": whole.isna().mean().to_numpy() * 100,
+            "Missing": 100 * (whole.isna().mean().to_numpy() - void.reindex(names, fill_value=0.0).to_numpy()),
         }
     )
     key = f"columns/{identity}/{st.session_state.get('column edits', 0)}"

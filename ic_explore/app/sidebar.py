@@ -125,7 +125,7 @@ def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[st
     if data is None:
         return [f"v{k + 1}" for k in range(min(values["p"], 200))] if "p" in values else list(_SIMULATED_COLUMNS)
     names = column_names(data, name == "response")
-    return names if name == "response" else [column for column in names if column != values["response"]]
+    return names if name == "response" else [column for column in names if column != values.get("response")]
 
 
 def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:

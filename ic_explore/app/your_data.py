@@ -10,7 +10,7 @@ from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore._common.notes import as_note, with_severity
 from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
-from ic_explore.app.columns_form import columns_editor, with_chosen_kinds
+from ic_explore.app.columns_form import columns_editor, with_chosen_kinds, with_chosen_rules
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
 from ic_explore.app.reading_form import by_control, kept, reading_options
 from ic_explore.app.rows_form import with_chosen_rows
@@ -70,7 +70,8 @@ def your_data() -> None:
     with st.container(border=True):
         st.markdown("**What are the rows?**")
         data, rows = with_chosen_rows(data, upload.identity, code)
-    code = "\n".join([code, *rows])
+    data, rules = with_chosen_rules(data, upload.identity)
+    code = "\n".join([code, *rows, *rules])
     own = st.session_state.get("own table")
     if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
         st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})

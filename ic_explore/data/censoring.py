@@ -12,6 +12,22 @@ from ic_explore._common.compute import Array
 BEYOND = re.compile(r"\s*([<>\u2264\u2265])=?\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*")
 
 
+NO_SIGNAL = re.compile(r"(?i)undet(ermined|ected|\.)?|no[ _-]?(c[tqp]|amp(lification)?|signal)")
+_NOT_FOUND = re.compile(r"(?i)n\.?d\.?|neg(ative)?|not[ _]detected")
+_CALLED_A_CYCLE = re.compile(r"(?i)(.*[^a-z])?c(r?[t\u0442]|q|p)(s|value|mean)?([^a-z].*)?")
+
+
+def without_signal(name: Hashable, text: Array, numbers: Array) -> Array:
+    """The wells of a qPCR column that never crossed the threshold. Their cycle is above the largest one."""
+    called, known = bool(_CALLED_A_CYCLE.fullmatch(str(name))), numbers[np.isfinite(numbers)]
+    words = [cell for cell in set(text[np.isnan(numbers)]) if isinstance(cell, str)]
+    cycles = len(known) > 0 and np.median(known) >= 10 and known.max() <= 60 and bool((known % 1).any())
+    found = [
+        word for word in words if NO_SIGNAL.fullmatch(word.strip()) or (called and _NOT_FOUND.fullmatch(word.strip()))
+    ]
+    return pd.Series(text).isin(found).to_numpy() & (cycles or (called and len(known) > 0 and known.min() > 0))
+
+
 def limit_cells(text: Array, names: Sequence[Hashable], where: Array) -> pd.DataFrame | None:
     """Among the cells that `where` marks: a row for each, with its `row` number, `variable`, `low` and `high`."""
     cells = []
@@ -26,7 +42,10 @@ def limit_cells(text: Array, names: Sequence[Hashable], where: Array) -> pd.Data
 
 def limits_note(cells: pd.DataFrame) -> str:
     where = listing(dict.fromkeys(cells["variable"]))
-    return f"Known only to be below or above a limit, and imputed within it: {count(len(cells), 'cell')} in {where}."
+    tail = " How far they go is an assumption: that the column's distribution goes on past the limit as it began."
+    open_ended = bool(np.isinf(cells["high"]).any())
+    cells_and_columns = f"{count(len(cells), 'cell')} in {where}.{tail * open_ended}"
+    return f"Known only to be below or above a limit, and imputed within it: {cells_and_columns}"
 
 
 def with_limits_read(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -34,6 +53,10 @@ def with_limits_read(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | 
     found = []
     for j in np.flatnonzero([kind.kind in "OU" and kind != "category" for kind in table.dtypes]):
         column = table.iloc[:, j].astype(object)
+        if any(isinstance(cell, str) and NO_SIGNAL.fullmatch(cell) for cell in column):
+            cycles = pd.to_numeric(column, errors="coerce").to_numpy(float)
+            silent = without_signal(table.columns[j], column.to_numpy(), cycles)
+            column = column.mask(silent, f">{np.nanmax(cycles, initial=0)}")
         beyond = np.array([isinstance(cell, str) and bool(BEYOND.fullmatch(cell)) for cell in column], bool)
         if beyond.any():
             numbers = pd.to_numeric(column.mask(beyond), errors="coerce")

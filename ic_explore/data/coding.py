@@ -10,6 +10,7 @@ from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.columns import numeric_column, numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, TEXT, TOTAL, TWO_VALUED, WITH_LEVELS, levels_of
+from ic_explore.data.rules import Rule, rule_notes
 
 
 class Column:
@@ -91,7 +92,11 @@ class Coding:
         kinds: Sequence[str] | None = None,
         limits: pd.DataFrame | None = None,
         dropout: bool = False,
+        rules: Sequence[Rule] = (),
+        void: Array | None = None,
     ) -> None:
+        """`void` marks the cells that do not apply."""
+        self.rules, self.void = rules, np.zeros(table.shape, bool) if void is None else void
         self.table, self.bounds, self.dropout = table, {} if limits is None else bounds_of(limits, table), dropout
         given = [NORMAL] * table.shape[1] if kinds is None else list(kinds)
         self.totals = np.array([kind == TOTAL for kind in given], bool)
@@ -136,7 +141,7 @@ class Coding:
         return table.set_axis(given.columns, axis=1)
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = rule_notes(self.rules)
         for kind in dict.fromkeys(column.kind for column in self.columns.values() if column.kind != NORMAL):
             names = [self.table.columns[j] for j, column in self.columns.items() if column.kind == kind]
             notes.append(f"Taken as {'a ' * (kind in (COUNT, CATEGORY))}{kind}: {listing(names)}.")

@@ -21,7 +21,7 @@ COLUMN_KINDS = {
     TWO_VALUED: "yes or no, or any two values",
     ORDERED: "a few values in order",
     CATEGORY: "a few values in no order",
-    TOTAL: "the sum or mean of other columns: left out, and filled from them",
+    TOTAL: "a sum, mean, product or ratio of other columns: left out, and computed from them",
     TEXT: "left out of the models",
 }
 WITH_LEVELS = (TWO_VALUED, ORDERED, CATEGORY)

@@ -128,7 +128,7 @@ def _mean_of_the_others(table: Array, group: Array) -> Array:
     return (group_sums(table, group)[group] - table) / np.maximum(np.bincount(group)[group, None] - 1, 1)
 
 
-def _numbered(labels: pd.Series) -> Array:
+def numbered(labels: pd.Series) -> Array:
     """Each row without a label gets a number of its own."""
     numbers = pd.factorize(labels)[0]
     return np.where(numbers < 0, numbers.max() + np.cumsum(numbers < 0), numbers)
@@ -146,8 +146,8 @@ def design_of(declared: pd.DataFrame, by_order: bool) -> Design:
         if lacking:
             fate = alone.get(str(role), "unrelated to the other rows")
             notes.append(f"The {role} label is missing in {count(lacking, 'row')}. Each is taken as {fate}.")
-    batch = _numbered(declared["batch"]) if "batch" in declared else None
-    unit = _numbered(declared["replicates"]) if "replicates" in declared else np.arange(n)
+    batch = numbered(declared["batch"]) if "batch" in declared else None
+    unit = numbered(declared["replicates"]) if "replicates" in declared else np.arange(n)
     if batch is not None and batch.max() == n - 1:
         raise InputError(
             "Every row is a batch of its own, so nothing is left to compare. Name a label that rows share."
@@ -174,7 +174,7 @@ def _in_time(declared: pd.DataFrame, labels: Array, by_order: bool, notes: list[
     if "replicates" in declared and by_order:  # replicates have one place in the order
         time = pd.Series(time).groupby(labels).transform("min").to_numpy()
     if "series" in declared:
-        series = _numbered(declared["series"])
+        series = numbered(declared["series"])
     elif pd.Series(time).groupby(labels).nunique().max() > 1:
         series = labels
         notes.append("Rows with one replicates label have several times, so each label is taken as a series.")

@@ -15,8 +15,8 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
+from ic_explore.data.copies import Copy, find_copies
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT
-from ic_explore.data.rules import Copy, find_copies
 
 HEAVY_MISSING = 0.3
 STRONG_SKEW = 2.0
@@ -47,6 +47,11 @@ class Screened:
     def owners(self) -> Array:
         """For each fitted column, the number of the user's column that it codes. A category's levels share one."""
         return self.coding.owners[self.columns]
+
+    @property
+    def void(self) -> Array:
+        """Which cells of `values` do not apply. A model draws them like holes, but no result shows them."""
+        return self.coding.void[self.rows][:, self.owners]
 
     def variables(self, columns: Iterable[int]) -> list[Hashable]:
         """The user's names for these fitted columns, each once."""
@@ -143,8 +148,11 @@ def screen(
     note(np.isinf(given).sum(axis=0) > 0, "Infinite values are treated as missing in")
     note(text & ~unwanted, "Left out of the model and kept as it is, because it is text")
     totals = coding.totals[coding.owners]
-    note(totals, "Left out of the model and filled from its parts, because it is the sum or mean of other columns")
-    note(unwanted & ~totals, "Left out of the model and kept as it is, as was asked")
+    computed = {rule.column for rule in coding.rules if rule.on and rule.computes}
+    note(
+        unwanted & ~(totals & np.array([name in computed for name in names], bool)),
+        "Left out of the model and kept as it is, as was asked",
+    )
     if text.all() and len(text):
         raise InputError("No column is numeric. Convert the values to numbers, or read the file with read_table.")
     candidates = np.isfinite(given).any(axis=1) if rows is None else rows
@@ -177,7 +185,8 @@ def screen(
         if len(fitted) < len(table):
             left = table.index[np.setdiff1d(np.arange(len(table)), fitted)]
             notes.append(f"Left out of the model and filled with medians, because the row is empty: {listing(left)}.")
-    notes += _warnings(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL)
+    void = coding.void[fitted][:, coding.owners[columns]]
+    notes += _warnings(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL, void)
     return Screened(table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding)
 
 
@@ -225,9 +234,9 @@ def name_notes(names: list[Hashable]) -> list[str]:
     return notes
 
 
-def _warnings(values: Array, names: list[Hashable], normal: Array) -> list[str]:
+def _warnings(values: Array, names: list[Hashable], normal: Array, void: Array) -> list[str]:
     notes: list[str] = []
-    rates = np.isnan(values).mean(axis=0)
+    rates = (np.isnan(values) & ~void).mean(axis=0)
     if round(rates.mean(), 2) >= HEAVY_MISSING:
         notes.append(
             warning(

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from ic_explore.data.censoring import limits_note, with_limits_read
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
-from ic_explore.data.rules import Total, find_totals
+from ic_explore.data.rows import ROW_ORDER, Design, design_of
+from ic_explore.data.rule_search import find_rules
+from ic_explore.data.rules import GATE, Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Facts:
     measured: pd.DataFrame | None = None  # the table in the user's own units, once it has been transformed
     rows: pd.DataFrame | None = None  # a column for each role that was declared; see rows.py
     rows_from: Mapping[str, str] = field(default_factory=dict)  # where each role's labels came from
+    rules: tuple[Rule, ...] | None = None  # None until a run or a switch fixes them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,20 +60,28 @@ class Table:
     def kinds(self) -> pd.Series:
         """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
         variables = variables_of(self)
-        simulated = "precision" in self.truth or "coefficients" in self.truth
         if self.facts.guessing:  # the holes that were made on purpose should not sway the guess
-            whole = variables_of(self, self.complete)
-            kinds = guess_kinds(whole, simulated)
-            for total in () if simulated else find_totals(whole):
-                kinds[total.column] = TOTAL
+            kinds = guess_kinds(variables_of(self, self.complete), self._simulated)
         else:
             kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
         limited = () if self.facts.limits is None else set(self.facts.limits["variable"])
+        computed = {rule.column: TOTAL for rule in rules_of(self) if rule.on and rule.computes}
         for j, name in enumerate(unique_names(variables.columns)):
             if name in limited and kinds[j] != NORMAL:  # a limit hides values that the rest need not show
                 kinds[j] = SKEWED
-            kinds[j] = self.facts.kinds.get(name, kinds[j])
+            kinds[j] = self.facts.kinds.get(name, computed.get(name, kinds[j]))
         return pd.Series(kinds, variables.columns, name="kind", dtype=object)
+
+    @property
+    def _simulated(self) -> bool:
+        return "precision" in self.truth or "coefficients" in self.truth
+
+    @cached_property
+    def _found_rules(self) -> list[Rule]:
+        """In the user's own units. Where the kinds are not guessed, only the declared totals are looked into."""
+        measured, guessing = variables_of(self, as_measured(self)), self.facts.guessing and not self._simulated
+        totals = [j for j, name in enumerate(unique_names(measured.columns)) if self.facts.kinds.get(name) == TOTAL]
+        return find_rules(measured, totals, not guessing) if guessing or totals else []
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
         """What to show for these variables: their labels, or with kind "description" their descriptions.
@@ -126,25 +138,55 @@ def variables_of(data: Table, table: pd.DataFrame | None = None) -> pd.DataFrame
     return pd.concat(sides, axis=1).set_axis(table.index)
 
 
-def totals_of(data: Table) -> list[Total]:
-    suspects = np.flatnonzero(data.kinds == TOTAL).tolist()
-    return find_totals(variables_of(data, data.complete), suspects) if suspects else []
+def rules_of(data: Table) -> list[Rule]:
+    """Those whose columns the table still has. Giving a computed column another kind switches its rule off."""
+    rules = data._found_rules if data.facts.rules is None else data.facts.rules
+    names, kinds = set(unique_names(variables_of(data).columns) if rules else ()), data.facts.kinds
+    return [
+        rule._replace(on=kinds[rule.column] == TOTAL) if rule.computes and rule.column in kinds else rule
+        for rule in rules
+        if names >= {rule.column, *rule.parts}
+    ]
+
+
+def not_applicable(data: Table) -> Array:
+    """Which of the variables' cells are empty because they do not apply. Those are not missing."""
+    variables = variables_of(data)
+    void = np.zeros(variables.shape, bool)
+    if gates := [rule for rule in rules_of(data) if rule.on and rule.form == GATE]:
+        names, measured = unique_names(variables.columns), variables_of(data, as_measured(data))
+        for rule in gates:
+            j, gate = names.index(rule.column), measured.iloc[:, names.index(rule.parts[0])]
+            void[:, j] = rule.shuts(gate) & variables.iloc[:, j].isna().to_numpy()
+    return void
+
+
+def missing_cells(data: Table) -> Array:
+    return variables_of(data).isna().to_numpy() & ~not_applicable(data)
 
 
 def with_kinds_fixed(data: AnyTable) -> AnyTable:
-    """A run keeps the kinds that it began with, in its resamples and in later releases too."""
+    """A run keeps the kinds and the rules that it began with, in its resamples and in later releases too."""
     if not data.facts.guessing:
         return data
     kinds = data.kinds
     declared = {name: kind for name, kind in zip(unique_names(kinds.index), kinds) if kind != NORMAL}
-    return with_facts(data, kinds=declared, guessing=False)
+    return with_facts(data, kinds=declared, guessing=False, rules=tuple(rules_of(data)))
+
+
+def declared_design(data: Table, rows: Array) -> Design | None:
+    """Of those rows."""
+    declared, by_order = data.facts.rows, data.facts.rows_from.get("time") == ROW_ORDER
+    return None if declared is None else design_of(declared.iloc[rows], by_order)
 
 
 def coding_of(data: Table, dropout: bool = False, without: Sequence[Hashable] = ()) -> Coding:
     variables = variables_of(data)
     kept = np.array([name not in without for name in variables.columns], bool)
     table = variables if kept.all() else variables.iloc[:, kept]
-    return Coding(table, list(data.kinds[kept]), data.facts.limits, dropout)
+    return Coding(
+        table, list(data.kinds[kept]), data.facts.limits, dropout, rules_of(data), not_applicable(data)[:, kept]
+    )
 
 
 def on_rows(data: AnyTable, rows: Array) -> AnyTable:
@@ -153,9 +195,8 @@ def on_rows(data: AnyTable, rows: Array) -> AnyTable:
     if limits is not None:
         limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
     extra = data.extra.iloc[rows] if data.extra.shape[1] else data.extra
-    facts = replace(
-        data.facts, limits=limits, measured=None, rows=None if (own := data.facts.rows) is None else own.iloc[rows]
-    )
+    measured, declared = (None if own is None else own.iloc[rows] for own in (data.facts.measured, data.facts.rows))
+    facts = replace(data.facts, limits=limits, measured=measured, rows=declared)
     return replace(data, table=data.table.iloc[rows], extra=extra, complete=None, truth={}, facts=facts)
 
 

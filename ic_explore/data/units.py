@@ -21,24 +21,31 @@ def in_own_units(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     for j in np.flatnonzero(~text):
         both, holes = np.isfinite(own[:, j]) & np.isfinite(fitted[:, j]), ~np.isfinite(own[:, j])
         if holes.any() and both.any():
-            own[holes, j] = _undone(fills[holes, j], fitted[both, j], own[both, j])
+            own[holes, j] = rescaled(fills[holes, j], fitted[:, j], own[:, j])
         columns[j] = own[:, j] if holes.any() else measured.iloc[:, j].array
     return pd.DataFrame(dict(enumerate(columns)), completed.index).set_axis(completed.columns, axis=1)
 
 
-def _undone(values: Array, transformed: Array, measured: Array) -> Array:
-    """Exactly after a logarithm or a standardising, and after ranks by interpolation."""
-    order = np.argsort(transformed)
+def rescaled(values: Array, transformed: Array, measured: Array, forwards: bool = False) -> Array:
+    """From a column's transformed scale to its measured one, or `forwards`.
+
+    It is exact after a logarithm or a standardising, and after ranks it interpolates.
+    """
+    both = np.flatnonzero(np.isfinite(transformed) & np.isfinite(measured))
+    order = both[np.argsort(transformed[both])]
     transformed, measured = transformed[order], measured[order]
-    interpolated = np.interp(values, transformed, measured)
+    known, others = (measured, transformed) if forwards else (transformed, measured)
+    interpolated = np.interp(values, known, others)
     for there, back in _SCALES if transformed[0] < transformed[-1] else ():
         with np.errstate(all="ignore"):
             scale = there(measured)
             slope = (scale[-1] - scale[0]) / (transformed[-1] - transformed[0])
             if np.allclose(scale[0] + slope * (transformed - transformed[0]), scale, 1e-9, 1e-9 * np.ptp(scale)):
-                exact = back(scale[0] + slope * (values - transformed[0]))
-                exact = exact.clip(min=0) if there is np.log1p else exact
-                return np.where(np.isin(values, transformed), interpolated, exact)
+                if forwards:
+                    exact = transformed[0] + (there(values) - scale[0]) / slope
+                else:
+                    exact = back(scale[0] + slope * (values - transformed[0])).clip(0 if there is np.log1p else -np.inf)
+                return np.where(np.isin(values, known) | np.isinf(exact), interpolated, exact)
     return interpolated
 
 

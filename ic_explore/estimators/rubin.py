@@ -15,7 +15,7 @@ def interval_table(
     return pd.DataFrame({**columns, "p_value": 2 * special.stdtr(freedom, -np.abs(estimate / error))}, index=terms)
 
 
-def pool(estimates: Array, variances: Array, freedom: float, level: float, terms: pd.Index) -> pd.DataFrame:
+def pool(estimates: Array, variances: Array, freedom: Array | float, level: float, terms: pd.Index) -> pd.DataFrame:
     """Pool rows of estimates, with Barnard and Rubin's degrees of freedom; `freedom` is that of one complete fit."""
     m = len(estimates)
     between = (1 + 1 / m) * estimates.var(axis=0, ddof=1) if m > 1 else np.zeros(estimates.shape[1])

@@ -1,11 +1,12 @@
 """Completed tables that can be pooled. A sparse graph drops weak links and has no doubt about itself; these keep both.
 
-Each column in turn is drawn from a Bayesian ridge regression on all the others. Its neighbours in the graph, the
-columns that predict its holes and those that it will be analysed with are not penalised.
+Each column in turn is drawn from a Bayesian ridge regression on all the others; predictors.py says which of those are
+not penalised. An analysis with products or curves joins as a block of its own.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
-from functools import singledispatch
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,17 @@ from numpy.random import Generator
 
 from ic_explore._common.compute import Array, one_thread, stream
 from ic_explore.chain.history import History
-from ic_explore.data.coding import Coding
-from ic_explore.data.screening import screen
-from ic_explore.data.table import coding_of
+from ic_explore.data.obeying import obeying
+from ic_explore.data.rows import Design, group_sums, observed_means
+from ic_explore.data.rules import Rule
+from ic_explore.data.screening import Screened, screen
+from ic_explore.data.table import coding_of, declared_design, rules_of
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
-from ic_explore.estimators.pairs import standardised
-from ic_explore.findings.fills import completed_table, dropout_slope, row_filler, with_totals
-from ic_explore.models.blocks.dropout import DropoutCurve, fit_curve
+from ic_explore.findings.analysis import Analysis
+from ic_explore.findings.analysis_block import AnalysisBlock
+from ic_explore.findings.fills import completed_table, dropout_slope, row_filler
+from ic_explore.findings.predictors import Predictors
+from ic_explore.models.blocks.dropout import fit_curve
 from ic_explore.models.blocks.latent.holes import LatentHoles
 from ic_explore.models.blocks.latent.intervals import Latent
 from ic_explore.models.blocks.latent.layout import layout_of
@@ -29,7 +34,8 @@ from ic_explore.models.cells.holes import TableState
 from ic_explore.models.graph.model import GraphModel
 
 _SMALL = 60  # predictors; with more, sweeps are dear, so there are fewer and each column keeps its first penalty
-_MOST_PREDICTORS = 250
+_MOST_TURNS = 3  # in which the holes of related rows are drawn
+_MOST_HELPERS = {"linear": 100, "logistic": 25, "cox": 25}
 _ROWS_TO_BEND = 5  # for each predictor; with fewer, the fit keeps to straight lines and normal noise
 _DONORS, _FEWEST_VALUES_FOR_DONORS = 10, 13
 
@@ -40,124 +46,214 @@ def kept_together(model: GraphModel, history: History[Any]) -> list[Sequence[Has
     return []
 
 
-def proper_draws(history: History[Any], count: int, analysed: Sequence[Hashable]) -> list[pd.DataFrame]:
-    model, rng, names = history.model, stream(history.seed, "draws"), history.model.screened.names
+def proper_draws(
+    history: History[Any], analysis: Analysis | None = None, as_block: bool = False
+) -> Iterator[tuple[pd.DataFrame, Array | None]]:
+    """Tables without end. With the analysis `as_block`, each comes with that block's draws of a missing response."""
+    model, data, rng, names = history.model, history.data, stream(history.seed, "draws"), history.model.screened.names
     neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(row_filler(history).neighbours)}
-    groups = [analysed, *kept_together(model, history)]
-    imputation = MultipleImputation(coding_of(history.data, model.options.dropout), neighbours, groups)
-    tables = imputation.tables(completed_table(history, history.latest.cells, rng), count, dropout_slope(history), rng)
-    return [with_totals(history, table) for table in tables]
+    screened, first = (
+        screen(coding_of(data, model.options.dropout), fewest_columns=1),
+        completed_table(history, history.latest.cells, rng),
+    )
+    derived = derived_columns(analysis) if analysis else {}
+    analysed = [*(analysis.columns if analysis else ()), *(part for rule in derived.values() for part in rule.parts)]
+    designs = [design for design in [declared_design(data, screened.rows)] if design]
+    if analysis and analysis.groups is not None:
+        unit = np.unique(analysis.groups[screened.rows], return_inverse=True)[1]
+        designs = [
+            Design(unit),
+            *(d for d in designs if d.batch is not None or d.times is not None or d.sizes.size != unit.max() + 1),
+        ]
+    weights = None if analysis is None or analysis.weights is None else analysis.weights[screened.rows]
+    imputation = MultipleImputation(screened, first, rng)
+    together = [analysed, *kept_together(model, history)]
+    imputation.predictors = Predictors(
+        screened, imputation.holes, imputation.scores, neighbours, together, designs, weights
+    )
+    if analysis and as_block:
+        imputation.join(AnalysisBlock(analysis, screened, data.with_extra(first), derived))
+    for table in imputation.tables(dropout_slope(history) is not None):
+        table, block = obeying(table, data), imputation.block
+        if block and block.limited.any():
+            block.response_moved(data.with_extra(table))
+        yield table, block.drawn_response(rng) if block else None
+
+
+def derived_columns(analysis: Analysis) -> dict[Hashable, Rule]:
+    """The formula's terms that have holes and are computed from other columns, in the units of the fit."""
+    rules = [
+        rule for rule in rules_of(analysis.data) if rule.on and rule.computes and analysis.data.facts.measured is None
+    ]
+    return {r.column: r for r in rules if r.column in analysis.terms.columns and analysis.whole[r.column].isna().any()}
 
 
 class MultipleImputation:
-    def __init__(
-        self, coding: Coding, neighbours: Mapping[Hashable, Sequence[Hashable]], groups: Sequence[Sequence[Hashable]]
-    ) -> None:
-        self.screened = screened = screen(coding, fewest_columns=1)
-        self.holes = LatentHoles(screened.values, layout_of(screened))
-        self.n, self.p = screened.values.shape
-        number = {name: j for j, name in enumerate(screened.names)}
-        self.linked = [[number[k] for k in neighbours.get(name, ()) if k in number] for name in screened.names]
-        owners = coding.table.columns[screened.owners]
-        self.groups = [np.flatnonzero(owners.isin(list(group))) for group in groups]
-        self._free: dict[int, Array] = {}
-        self._strengths: dict[int, Array] = {}
+    """It goes on from the completed table `first`."""
 
-    @one_thread()
-    def tables(self, first: pd.DataFrame, count: int, dropout: float | None, rng: Generator) -> list[pd.DataFrame]:
-        """Going on from the completed table `first`. `dropout` is the slope to start that curve from."""
-        holes, screened = self.holes, self.screened
-        start = screened.standardise(screened.coding.numbers(first))
+    predictors: Predictors
+
+    def __init__(self, screened: Screened, first: pd.DataFrame, rng: Generator) -> None:
+        self.screened, self.rng, self.holes = screened, rng, LatentHoles(screened.values, layout_of(screened))
+        holes, start = self.holes, screened.standardise(screened.coding.numbers(first))
         cells = np.nan_to_num(start[holes.rows, holes.columns])
         state = TableState(cells=cells).updated(Latent(latent_cells=holes.scores_of(cells)))
-        sweep = Sweep(holes, state, None, rng)
-        self.x = holes.test_tables(state)[0]  # the predictors
-        small, vanishing = min(self.n, self.p) <= _SMALL and self.p < 5 * _SMALL, holes.layout.may_vanish
-        burn_in, gap = (10, 2 + 3 * (dropout is not None)) if small else (3, 1)
-        tables = []
-        for number in range(1, burn_in + gap * count + 1 if len(holes) else 0):
-            if dropout is not None and len(vanishing):
-                curve = (
-                    sweep.curve
-                    if number > 1
-                    else fit_curve(sweep.latent, np.isnan(holes.known), vanishing, DropoutCurve())
-                )
-                for _ in range(3 if number == 1 else 1):
-                    curve = fit_curve(sweep.latent, np.isnan(holes.known), vanishing, curve)
-                sweep.curve = curve
-            self._sweep(sweep, small, rng)
-            if number > burn_in and (number - burn_in) % gap == 0:
-                tables.append(screened.restore(sweep.table, rng))
-        return tables or [screened.restore(sweep.table, rng) for _ in range(count)]
+        self.sweep, self.scores, self.applies = (
+            Sweep(holes, state, None, rng),
+            holes.test_tables(state)[0],
+            ~screened.void,
+        )
+        self.small = min(start.shape) <= _SMALL and start.shape[1] < 5 * _SMALL
+        self.block: AnalysisBlock | None = None
+        self.judged, self.strengths, self.shared = np.empty(0, int), dict[int, Array](), dict[int, Array | None]()
 
-    def _sweep(self, sweep: Sweep, small: bool, rng: Generator) -> None:
-        holes, x = self.holes, self.x
-        # Where the columns outnumber the rows, a square root of their cross-products stands for them all.
-        products = x @ x.T if self.n < self.p and self.n <= _MOST_PREDICTORS else None
-        for j in np.unique(holes.columns[~holes.in_category]).tolist():
-            free, before = self._free_columns(j), x[:, j].copy()
-            others, worth = self._others(j, free, products)
-            design = np.column_stack([np.ones(self.n), x[:, free], others])
-            # The observed rows alone show the relation, unless being observed depends on the value.
-            rows = slice(None) if j in holes.layout.may_vanish else ~np.isnan(holes.known[:, j])
-            strengths = STRENGTHS if small else self._strengths.get(j, STRENGTHS)
-            slopes, spread, strength = ridge_draw(
-                design[rows], sweep.latent[rows, j], len(free) + 1, worth, strengths, rng
-            )
-            self._strengths[j] = np.array([strength])
-            drawn, margin = holes.of_column(j)[1], holes.layout.margins.get(j)
-            self._draw(sweep, j, design @ slopes, spread, design.shape[1], rng)
-            x[drawn, j] = sweep.table[drawn, j] if margin is None else margin.score_of(sweep.table[drawn, j])
-            if products is not None:
-                products += np.outer(x[:, j], x[:, j]) - np.outer(before, before)
-        for k, columns in enumerate(holes.layout.categories):
-            free = (
-                np.arange(self.p) if 20 * self.p < self.n else np.concatenate([self._free_columns(j) for j in columns])
-            )
-            sweep.draw_category(
-                k, x[:, np.setdiff1d(free, columns)], rng.exponential(1.0, (self.n,))
-            )  # a Bayesian bootstrap
-            x[:, columns] = sweep.table[:, columns]
+    def join(self, block: AnalysisBlock) -> None:
+        """The analysis's covariates are then drawn without the response, which the block listens to."""
+        predictors, outcomes = self.predictors, block.coded_columns(block.analysis.outcomes)
+        self.block, self.judged = block, np.setdiff1d(block.coded_columns(list(block.values)), outcomes)
+        for j in self.judged.tolist():
+            predictors.barred[j] = np.union1d(predictors.barred.get(j, outcomes), outcomes)
+        most = min(_MOST_HELPERS[block.analysis.family], len(self.scores) // 4) + len(self.judged) + len(outcomes)
+        self.helpers = (
+            predictors.nearest(outcomes[0], np.r_[self.judged, outcomes], most) if len(outcomes) else outcomes
+        )
 
-    def _draw(self, sweep: Sweep, j: int, mean: Array, spread: float, predictors: int, rng: Generator) -> None:
-        holes, margin = self.holes, self.holes.layout.margins.get(j)
-        own, rows = holes.of_column(j)
-        if holes.limited[own].any() or j in holes.layout.may_vanish:
-            sweep.draw_column(j, mean, spread)
+    def tables(self, dropout: bool) -> Iterator[pd.DataFrame]:
+        holes, sweep, vanishing = self.holes, self.sweep, self.holes.layout.may_vanish
+        burn_in, gap = (10, 2 + 3 * dropout) if self.small else (3, 1)
+        for sweeps in itertools.chain([burn_in + gap], itertools.repeat(gap)):
+            with one_thread():
+                if self.screened.coding.bounds:  # nobody knows how far a tail goes
+                    holes.layout.margins.update(layout_of(self.screened, self.rng).margins)
+                for _ in range(sweeps if len(holes) else 0):
+                    for _ in range(
+                        (4 if sweep.curve.dropout_gains is None else 1) if dropout and len(vanishing) else 0
+                    ):
+                        sweep.curve = fit_curve(sweep.latent, np.isnan(holes.known), vanishing, sweep.curve)
+                    self._sweep(holes.columns)
+                    for _ in range(0 if self.block is None else 1 if self.small else 4):  # they move more slowly
+                        self._sweep(holes.columns[np.isin(holes.columns, self.judged)])
+                if self.block:
+                    self.block.update(self.scores[:, self.helpers], self.rng)
+            yield self.screened.restore(sweep.table, self.rng)
+
+    def _sweep(self, wanted: Array) -> None:
+        holes, sweep, block, predictors = self.holes, self.sweep, self.block, self.predictors
+        wanted, judged = np.unique(wanted), set(self.judged.tolist())
+        predictors.begin_sweep()
+        for listens in (False, True):
+            if listens and block:
+                block.update(self.scores[:, self.helpers], self.rng)
+            for j in np.intersect1d(wanted, holes.columns[~holes.in_category]).tolist():
+                if (j in judged) == listens:
+                    sweep.judge = partial(block.log_likelihood, j) if block and listens else None
+                    self._draw_column(j)
+                    self._tell(np.array([j]))
+            for k, columns in enumerate(holes.layout.categories):
+                if (columns[0] in judged) == listens and columns[0] in wanted:
+                    sweep.judge = partial(block.log_likelihood, columns[0]) if block and listens else None
+                    self._draw_category(k, columns)
+                    self._tell(columns)
+
+    def _tell(self, columns: Array) -> None:
+        if self.block and self.sweep.judge:
+            rows = self.holes.of_column(columns[0])[1]
+            self.block.moved(columns[0], rows, self.sweep.table[np.ix_(rows, columns)])
+
+    def _draw_category(self, k: int, columns: Array) -> None:
+        (n, p), predictors = self.scores.shape, self.predictors
+        free = np.arange(p) if 20 * p < n else np.concatenate([predictors.free(j) for j in columns])
+        x = self.scores[:, np.setdiff1d(free, np.r_[columns, predictors.barred.get(columns[0], columns)])]
+        self.sweep.draw_category(
+            k, np.hstack([x, predictors.context(columns)]), self.rng.exponential(1.0, (n,))
+        )  # a Bayesian bootstrap
+        for j in columns:
+            predictors.set(j, np.arange(n), self.sweep.table[:, j])
+
+    def _draw_column(self, j: int) -> None:
+        holes, sweep, predictors = self.holes, self.sweep, self.predictors
+        (free, others, worth), drawn, unit = predictors.of(j), holes.of_column(j)[1], self._shared_by(j)
+        context = predictors.context(np.array([j])) if predictors.designs and unit is None else free[:, :0]
+        design = np.hstack([context, free, others])
+        # The observed rows alone show the relation, unless being observed depends on the value or on the response.
+        rows = self.applies[:, j] & (bool(sweep.judge) or j in holes.layout.may_vanish or ~predictors.missing[:, j])
+        if unit is not None:
+            design, rows = observed_means(design, unit)[0][unit], rows & _first_of(unit, rows)
+        strengths = STRENGTHS if self.small else self.strengths.get(j, STRENGTHS)
+        slopes, spread, strength = ridge_draw(
+            design[rows], sweep.latent[rows, j], design.shape[1] - others.shape[1], worth, strengths, self.rng
+        )
+        self.strengths[j], mean = np.array([strength]), design @ slopes
+        if unit is not None:
+            self._draw_shared(j, unit, mean, spread)
+        turns = [drawn] if not context.shape[1] else _merged(predictors.designs[0].turns(drawn))
+        for turn in turns:
+            if turn is not turns[0]:
+                moved = predictors.context(np.array([j]))
+                mean, context = mean + (moved - context) @ slopes[: context.shape[1]], moved
+            if unit is None:
+                self._draw(j, turn, mean, spread, design.shape[1])
+            margin = holes.layout.margins.get(j)
+            predictors.set(j, turn, sweep.table[turn, j] if margin is None else margin.score_of(sweep.table[turn, j]))
+
+    def _draw(self, j: int, rows: Array, mean: Array, spread: float, predictors: int) -> None:
+        holes, sweep, margin = self.holes, self.sweep, self.holes.layout.margins.get(j)
+        own, every = holes.of_column(j)
+        if sweep.judge or holes.limited[own].any() or j in holes.layout.may_vanish:
+            sweep.draw_column(
+                j,
+                mean,
+                spread,
+                ~np.isin(np.arange(len(mean)), np.setdiff1d(every, rows)) if len(rows) < len(every) else None,
+            )
             return
         sweep.draw_ties(j, mean, spread)
         donors = np.flatnonzero(~np.isnan(holes.values[:, j]))
         enough = len(donors) >= max(100, _ROWS_TO_BEND * predictors)
         if margin is not None and len(margin.values) >= _FEWEST_VALUES_FOR_DONORS and enough:
-            latent = _matched(mean[donors], sweep.latent[donors, j], mean[rows], rng)
+            latent = _matched(mean[donors], sweep.latent[donors, j], mean[rows], self.rng)
         else:
-            latent = mean[rows] + spread * rng.standard_normal(len(rows))
+            latent = mean[rows] + spread * self.rng.standard_normal(len(rows))
         sweep.latent[rows, j] = latent
         sweep.table[rows, j] = latent if margin is None else margin.value_of(latent)
 
-    def _free_columns(self, j: int) -> Array:
-        if j not in self._free:
-            missing = np.isnan(self.holes.known[:, j])
-            links = np.abs(standardised(missing[:, None] * 1.0)[0][:, 0] @ self.x) / np.sqrt(self.n)
-            telling = np.flatnonzero(links > np.sqrt(2 * np.log(self.p)) + 0.5)
-            together = [k for group in self.groups if j in group for k in group.tolist()]
-            wanted = dict.fromkeys([*together, *telling[np.argsort(-links[telling])][:5].tolist(), *self.linked[j]])
-            self._free[j] = np.array([k for k in wanted if k != j][: (~missing).sum() // 3], int)
-        return self._free[j]
+    def _shared_by(self, j: int) -> Array | None:
+        """The groups, if column j has one value in each, as a ward's size does."""
+        if j not in self.shared:
+            self.shared[j] = None
+            for design in (design for design in self.predictors.designs if design.has_replicates):
+                means, counts = observed_means(values := self.holes.values[:, [j]], design.unit)
+                if (counts > 1).sum() >= 5 and np.nanmax(np.abs(values - means[design.unit])) < 1e-9:
+                    self.shared[j] = design.unit
+        return self.shared[j]
 
-    def _others(self, j: int, free: Array, products: Array | None) -> tuple[Array, int]:
-        """The penalised predictors of column j, and how many columns they stand for."""
-        x = self.x
-        if products is not None:
-            return np.linalg.cholesky(
-                products - np.outer(x[:, j], x[:, j]) + 1e-7 * self.p * np.eye(self.n)
-            ), self.p - 1
-        columns = np.arange(self.p)
-        if self.p > _MOST_PREDICTORS:
-            columns = np.argpartition(-np.abs(x[:, j] @ x), _MOST_PREDICTORS)[:_MOST_PREDICTORS]
-        wanted = np.ones(self.p, bool)
-        wanted[free] = wanted[j] = False
-        return x[:, columns[wanted[columns]]], int(wanted[columns].sum())
+    def _draw_shared(self, j: int, unit: Array, mean: Array, spread: float) -> None:
+        """One draw for each group that has no value, judged by all of its rows."""
+        sweep, judge, missing = self.sweep, self.sweep.judge, np.isnan(self.holes.values[:, j])
+        leader = np.lexsort((missing, unit))[
+            np.searchsorted(np.sort(unit), unit)
+        ]  # of each row: an observed one, if any
+        members = np.flatnonzero(missing[leader])
+
+        def by_group(leaders: Array, proposals: Array) -> Array:
+            assert judge is not None
+            return group_sums(judge(members, proposals[at := np.searchsorted(leaders, leader[members])]), at)
+
+        if len(members):
+            sweep.judge = by_group if judge else None
+            self._draw(j, np.unique(leader[members]), mean, spread, len(unit))
+            sweep.judge = judge
+        sweep.latent[:, j], sweep.table[:, j] = sweep.latent[leader, j], sweep.table[leader, j]
+
+
+def _first_of(unit: Array, rows: Array) -> Array:
+    """Marks one of those rows in each unit."""
+    numbers = np.flatnonzero(rows)
+    return np.isin(np.arange(len(unit)), numbers[np.unique(unit[numbers], return_index=True)[1]])
+
+
+def _merged(turns: list[Array]) -> list[Array]:
+    return [np.concatenate(turns[k::_MOST_TURNS]) for k in range(min(len(turns), _MOST_TURNS))]
 
 
 def _matched(fitted: Array, actual: Array, wanted: Array, rng: Generator) -> Array:

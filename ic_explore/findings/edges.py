@@ -8,8 +8,10 @@ import pandas as pd
 from ic_explore._common.compute import Array
 from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose, diagnose_without_draws
 from ic_explore.chain.history import History, remembered
+from ic_explore.data.rules import WHOLE
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import pair_ends
+from ic_explore.findings.closure import beyond_closure
 from ic_explore.findings.edge_test import EdgeTest, edge_test
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.graph.model import EDGE_COUNT, GraphState, independent_rows_in, negligible_drifts
@@ -66,6 +68,10 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
     else:
         found = _frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
         rates = np.full(len(found), np.nan)
+    if any(rule.on and rule.form == WHOLE for rule in history.model.screened.coding.rules):
+        ends = (history.model.screened.owners[end] for end in pair_ends(found, len(history.model.labels)))
+        passed = beyond_closure(history.data, next(ends), next(ends), q)
+        found, rates = found[passed], rates[passed]
     order = np.argsort(-np.abs(summed_scores(history)[found]), kind="stable")
     return found[order], rates[order]
 

@@ -15,9 +15,10 @@ from ic_explore.chain.loop import Chain
 from ic_explore.data.abundance import scarce_where_low
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY, WITH_LEVELS
-from ic_explore.data.rules import Total, with_totals_filled
+from ic_explore.data.obeying import obeying
+from ic_explore.data.rules import GATE
 from ic_explore.data.screening import Screened
-from ic_explore.data.table import totals_of, variables_of
+from ic_explore.data.table import variables_of
 from ic_explore.findings.dense_fill import Blend, choose_blend, ridge_fill
 from ic_explore.findings.new_rows import RowFiller
 from ic_explore.models.cells.holes import Holes
@@ -73,16 +74,14 @@ def restored(model: GraphModel, history: History[Any], filled: Array, rng: Gener
 
 
 def completed_table(history: History[Any], cells: Array, rng: Generator | None = None) -> pd.DataFrame:
-    return with_totals(history, restored(history.model, history, history.model.holes.filled(cells), rng))
+    return obeying(restored(history.model, history, history.model.holes.filled(cells), rng), history.data)
 
 
-def with_totals(history: History[Any], completed: pd.DataFrame) -> pd.DataFrame:
-    return with_totals_filled(completed, variables_of(history.data), _totals(history))
-
-
-@remembered
-def _totals(history: History[Any]) -> list[Total]:
-    return totals_of(history.data)
+def real_holes(model: GraphModel) -> Array:
+    """Which of the drawn cells are missing, unlike those that do not apply."""
+    if not model.screened.coding.void.any():
+        return np.ones(len(model.holes), bool)
+    return ~model.screened.void[model.holes.rows, model.holes.columns]
 
 
 def in_units(model: GraphModel, cells: Array) -> Array:
@@ -114,6 +113,18 @@ def cell_numbers(history: History[Any]) -> pd.DataFrame:
     )
 
 
+def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
+    """`cell_numbers`, with the fills that the rules give. Its intervals know no rule, so they only stretch to hold
+    them."""
+    screened, holes = history.model.screened, history.model.holes
+    parts = {part for rule in screened.coding.rules if rule.on and rule.form != GATE for part in rule.parts}
+    if not (ruled := cells["variable"].isin(parts).to_numpy()).any():
+        return cells
+    table = numeric_values(history.model.covariates(completed_table(history, chain_fill(history))))[0]
+    fill = np.where(ruled, table[screened.rows[holes.rows], screened.owners[holes.columns]], cells["fill"])
+    return cells.assign(fill=fill, lower=np.minimum(cells["lower"], fill), upper=np.maximum(cells["upper"], fill))
+
+
 def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[Any]:
     model: Any = chain.model
     history = chain.history
@@ -126,7 +137,7 @@ def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[
 def size_in_words(history: History[Any]) -> str:
     n, p = history.model.holes.values.shape
     shifted = f", imputed values shifted by {history.shift:+g} standard deviations" if history.shift is not None else ""
-    return f"{n:,} samples by {p:,} variables, {len(history.model.holes) / (n * p):.1%} missing{shifted}"
+    return f"{n:,} samples by {p:,} variables, {real_holes(history.model).sum() / (n * p):.1%} missing{shifted}"
 
 
 def shift_warning(shift: float) -> Note:

@@ -14,7 +14,10 @@ _VALUES = ["fill", "lower", "upper", "truth"]
 def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) -> pd.DataFrame:
     """From a row for each hole of the coded table. A category's hole becomes one row, without an interval."""
     coding, parts, owners = screened.coding, [], screened.owners[holes.columns]
-    parts.append(cells[~np.isin(owners, list(coding.columns))])
+    if not coding.columns and not coding.void.any():
+        return cells
+    owners = np.where(screened.void[holes.rows, holes.columns], -1, owners)
+    parts.append(cells[~np.isin(owners, [-1, *coding.columns])])
     for owner in np.intersect1d(owners, list(coding.columns)):
         column, own = coding.columns[owner], owners == owner
         rows, place = np.unique(screened.rows[holes.rows[own]], return_inverse=True)
@@ -32,5 +35,5 @@ def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) ->
             unknown = np.isnan(numbers).any(axis=1) | (column.kind == CATEGORY and name in ("lower", "upper"))
             part[name] = pd.Series(values, part.index).mask(unknown)
         parts.append(part)
-    listed = pd.concat([part for part in parts if len(part)] or [cells]).sort_index()
+    listed = pd.concat([part for part in parts if len(part)] or [cells[:0]]).sort_index()
     return listed.astype({"variable": object}).infer_objects().reset_index(drop=True)

@@ -14,7 +14,8 @@ from ic_explore._common.notes import CURE, Note, warning
 from ic_explore.chain.history import History, remembered
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
 from ic_explore.data.rows import NAMES, declared_column, group_sums, observed_means, stems
-from ic_explore.data.screening import screen
+from ic_explore.data.rules import WHOLE
+from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.causes import count_causes
 from ic_explore.estimators.pairs import standardised
@@ -25,6 +26,7 @@ from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.models.graph.model import corrected, hidden_count
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
+_FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
 _CALLED_A_TIME = re.compile(
@@ -87,7 +89,11 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
     x = standardised(standardised_with_zeros(observed) * np.sqrt(fit_weights(observed))[:, None])[0]
     causes, left = count_causes(x, 3)
     left = standardised(left)[0]  # what other columns leave: a table that is merely sorted by one has no memory there
-    labels = {name: own.iloc[rows] for name, own in row_labels_of(data).items()}
+    labels = {
+        name: own.iloc[rows]
+        for name, own in row_labels_of(data).items()
+        if x.shape[1] >= _FEWEST_BESIDE_A_LABEL or data.kinds.get(name, TEXT) == TEXT
+    }
     # A variable that drives the others is in the model already, so it must also explain what they leave.
     shares = {name: _share(left if data.kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
     label = max(shares, key=shares.__getitem__) if any(shares.values()) else None
@@ -110,13 +116,20 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
     return None
 
 
+def _telling(screened: Screened) -> Array:
+    """The columns of measurements. A whole moves all its parts at once, so a few parts would pass for a cause."""
+    rules, names = screened.coding.rules, screened.names
+    parts = {part for rule in rules if rule.form == WHOLE and len(rule.parts) < _MOST_LABELS for part in rule.parts}
+    return ~np.isin(screened.kinds, (CATEGORY, TWO_VALUED)) & np.array([name not in parts for name in names])
+
+
 def suggestion_for(data: Table) -> Suggestion | None:
     """Before any fit."""
     try:
         screened = screen(coding_of(data))
     except InputError:
         return None
-    return suggestion(data, screened.values[:, ~np.isin(screened.kinds, (CATEGORY, TWO_VALUED))], screened.rows)
+    return suggestion(data, screened.values[:, _telling(screened)], screened.rows)
 
 
 def _time_course(
@@ -179,8 +192,7 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
         return []
 
     def look() -> Array:
-        measured = ~np.isin(model.screened.kinds, (CATEGORY, TWO_VALUED))
-        found = suggestion(history.data, model.holes.known[:, measured], model.screened.rows)
+        found = suggestion(history.data, model.holes.known[:, _telling(model.screened)], model.screened.rows)
         return np.array(json.dumps(found, default=str))
 
     if (found := json.loads(str(history.fact("related rows", look)))) is None:

@@ -24,6 +24,7 @@ from ic_explore._common.notes import Note, as_note
 from ic_explore._common.version import __version__
 from ic_explore.chain.history import History, Schedule
 from ic_explore.data.rows import ROLES
+from ic_explore.data.rules import Rule
 from ic_explore.data.table import Facts
 from ic_explore.models.stand_in import own_steps
 from ic_explore.sources.dataset import Dataset
@@ -71,6 +72,7 @@ def write_archive(
                 "_measured": writer.frame(data.facts.measured),
                 "rows": writer.frame(data.facts.rows),
                 "rows_from": dict(data.facts.rows_from),
+                "rules": _plain(data.facts.rules),
                 "truth": {name: writer.frame(known) for name, known in data.truth.items()},
                 **{name: writer.frame(getattr(data, name)) for name in _FRAMES},
             },
@@ -107,6 +109,7 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
                     reader.frame(stored["_measured"]),
                     reader.frame(stored["rows"]),
                     {role: str(source) for role, source in stored["rows_from"].items() if role in ROLES},
+                    None if stored["rules"] is None else tuple(Rule(*rule) for rule in _revived(stored["rules"])),
                 ),
                 truth={name: reader.frame(known) for name, known in stored["truth"].items()},
                 **{name: reader.frame(stored[name]) for name in _FRAMES},
@@ -143,7 +146,7 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
 def _from_format_2(header: dict[str, Any]) -> dict[str, Any]:
     """Its rows were taken as independent and alike, and its chains go on so."""
     options = header["options"] | ({"row_scales": False} if header["kind"] in ("graph", "regression") else {})
-    return {**header, "options": options, "data": header["data"] | {"rows": None, "rows_from": {}}}
+    return {**header, "options": options, "data": header["data"] | {"rows": None, "rows_from": {}, "rules": None}}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)

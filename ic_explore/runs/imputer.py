@@ -15,8 +15,9 @@ from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import NORMAL
-from ic_explore.data.rules import with_totals_filled
-from ic_explore.data.table import totals_of
+from ic_explore.data.obeying import with_sums_kept
+from ic_explore.data.rules import GATE
+from ic_explore.data.table import rules_of
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.runs.graph import GraphRun
 from ic_explore.sources.dataset import as_dataset
@@ -55,6 +56,9 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         self.labelled_ = isinstance(X, pd.DataFrame) and bool(numeric_values(X)[1].any())
         data = as_dataset(self._table(X, reset=True))
+        data = data.with_rules(
+            {rule.column: False for rule in rules_of(data) if rule.form == GATE}
+        )  # a pipeline needs every cell
         seed = self.random_state
         seed = int(seed if isinstance(seed, int | np.integer) else check_random_state(seed).randint(2**31 - 1))
         options, schedule = GraphOptions(self.estimator), Schedule(self.iterations, self.burn_in, seed=seed)
@@ -71,7 +75,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.screened_, self.filler_, self.notes_ = None, None, [f"Every hole gets a median. {error}"]
         else:
             self.screened_, self.filler_, self.notes_ = run.model.screened, run.row_filler(), [*run.notes]
-            self.totals_ = totals_of(run.data)
+            self.totals_ = [rule for rule in rules_of(run.data) if rule.form != GATE]
         return self
 
     def transform(self, X: Any) -> Any:
@@ -92,7 +96,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             coded = screened.coding.numbers(table)
             filled = self.filler_.fill(screened.standardise(coded))
             table = replace(screened, table=coded, rows=np.arange(len(table))).restore(filled, rows=table)
-            table = with_totals_filled(table, raw, self.totals_)
+            table = with_sums_kept(table, raw, self.totals_)
         for j, (low, high) in bounds_of(given.facts.limits, raw).items():
             table.isetitem(j, strictly_within(table.iloc[:, j].to_numpy(float), low, high, False))
         return table if self.labelled_ else table.to_numpy(float, copy=True)

@@ -1,6 +1,8 @@
 """Results for the models whose missing data are the cells of a table."""
 
-from collections.abc import Hashable, Sequence
+import itertools
+import warnings
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Self
 
@@ -10,7 +12,7 @@ from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note
 from ic_explore.chain.loop import State
-from ic_explore.data.table import variables_of
+from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.dense_fill import Blend
 from ic_explore.findings.draws import proper_draws
 from ic_explore.findings.fills import (
@@ -24,14 +26,15 @@ from ic_explore.findings.fills import (
     in_units,
     refitted_after_shift,
     row_filler,
+    ruled_cells,
     true_values,
 )
 from ic_explore.findings.listing import as_possible_values
 from ic_explore.findings.new_rows import RowFiller
-from ic_explore.findings.pooling import Analysis
 from ic_explore.findings.related_rows import hidden_causes, row_notes, weights_by_row
-from ic_explore.models.graph.integration import IntegrationModel
+from ic_explore.runs.analyses import draws_from_its_chain, pooled_analysis
 from ic_explore.runs.plots.table import TablePlots
+from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun
 
 
@@ -60,26 +63,50 @@ class TableRun(ModelRun[State]):
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
         """Completed tables for multiple imputation. They carry the doubt about the parameters, and keep weak links.
 
-        Each column is drawn from a Bayesian ridge regression on all the others, so the draws do not hold the data to
-        the sparse model. `pool` analyses them for you.
+        Each column is drawn from a linear model of all the others, and of related rows. So they are safe for means,
+        correlations, and linear or logistic regressions with main effects only. Products, curves and Cox models come
+        out too weak on them: give those to `pool`, which draws with the formula.
 
         Args:
             count: How many.
         """
-        return self._draws(count, ())
+        check_integer("count", count, 1)
+        if draws_from_its_chain(self):
+            return super().draws(count)
+        return [table for table, _ in itertools.islice(proper_draws(self.history), count)]
 
-    def pool(self, formula: str, *, family: str | None = None, draws: int = 30, level: float = 0.95) -> pd.DataFrame:
+    def pool(
+        self,
+        formula: str,
+        *,
+        family: str | None = None,
+        event: Hashable = None,
+        groups: Hashable = None,
+        weights: Hashable = None,
+        draws: int | None = None,
+        level: float = 0.95,
+        progress: Progress = None,
+    ) -> pd.DataFrame:
         """Fit a regression to several completed tables, and pool the results by Rubin's rules.
 
+        The holes are drawn together with the regression, so that its products and curves keep their strength. Python
+        warns of whatever may make the result wrong.
+
         Args:
-            formula: As in statsmodels, such as "y ~ age + sex".
-            family: "linear" or "logistic"; by default logistic if the response is two words, or True and False.
-            draws: How many tables.
+            formula: As in statsmodels, such as "y ~ age * sex + log(dose) + bs(bmi, df=4)".
+            family: "linear", "logistic" or "cox"; by default logistic if the response is two words, or True and False.
+            event: For "cox", where the response is the time: the column that says whether that ended in the event,
+                or a condition such as "status == 2".
+            groups: The column whose groups of rows share a random intercept, in a linear model. By default the
+                replicates that the rows declare; False for none.
+            weights: The column of survey weights. The standard errors are then robust ones.
+            draws: How many tables. By default 20, and then more until the Monte Carlo error is a tenth of each
+                standard error; `attrs["draws"]` says how many.
 
         Returns:
             A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
             `missing_information` is the share of its variance that is due to the holes. A logistic fit adds
-            `odds_ratio`, `odds_lower` and `odds_upper`.
+            `odds_ratio`, `odds_lower` and `odds_upper`, and a Cox model the same for the hazard.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
         >>> run.pool("v1 ~ v2", draws=10)[["estimate", "std_error"]].round(1)
@@ -88,21 +115,20 @@ class TableRun(ModelRun[State]):
         Intercept       0.1        0.1
         v2             -0.4        0.1
         """
-        check_integer("draws", draws, 2)
+        if draws is not None:
+            check_integer("draws", draws, 2)
         check_number("level", level, 0, 1 - 1e-9, above=True)
-        analysis = Analysis(formula, family, self.data)
-        if not variables_of(self.data).isna().to_numpy().any():
-            return analysis.pooled([self.data.with_extra()], level)
-        return analysis.pooled(map(self.data.with_extra, self._draws(draws, analysis.columns)), level)
-
-    def _draws(self, count: int, analysed: Sequence[Hashable]) -> list[pd.DataFrame]:
-        check_integer("count", count, 1)
-        if self.history.shift is not None or isinstance(self.model, IntegrationModel):  # each table has its own law
-            return super().draws(count)
-        return proper_draws(self.history, count, analysed)
+        analysis = Analysis(self.data, formula, family, event, groups, weights)
+        table = pooled_analysis(self, analysis, draws, level, progress)
+        for caution in analysis.cautions:
+            warnings.warn(caution, stacklevel=2)
+        return table
 
     def imputed(self, fill: str = "blend") -> pd.DataFrame:
         """The table with each missing cell at its best single fill, which is always a possible value.
+
+        It is safe for pictures and predictions. Its fills vary less than data do, so any test or interval that is
+        computed from it is too sure, and its correlations are too strong: use `pool` for those.
 
         Args:
             fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as
@@ -127,8 +153,8 @@ class TableRun(ModelRun[State]):
             A row for each: its `row` and `variable`, the `fill`, a 95% interval from `lower` to `upper`, and the
             `truth` if it is known.
         """
-        numbers, holes, screened = cell_numbers(self.history), self.model.holes, self.model.screened
-        return as_possible_values(numbers, holes, screened) if screened.coding.columns else numbers
+        numbers = ruled_cells(self.history, cell_numbers(self.history))
+        return as_possible_values(numbers, self.model.holes, self.model.screened)
 
     def in_units(self, cells: Array) -> Array:
         """Standardised values of the holes, `cells`, in the data's units."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ic_explore._common.checks import InputError, check_integer, count, listing, nearest
+from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card
 from ic_explore._common.notes import ROWS, Note, as_note
@@ -18,7 +18,16 @@ from ic_explore.data.columns import interpolated, numeric_values, unique_names, 
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, SKEWED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
-from ic_explore.data.table import AnyTable, Table, as_measured, copied_as, variables_of, with_facts
+from ic_explore.data.rules import WHOLE, rule_notes
+from ic_explore.data.table import (
+    AnyTable,
+    Table,
+    as_measured,
+    copied_as,
+    missing_cells,
+    rules_of,
+    with_facts,
+)
 from ic_explore.sources.plots import DataPlots
 
 
@@ -115,6 +124,35 @@ class Dataset(Table):
         data = replace(_set_aside(self, list(named.values())), notes=notes)
         return with_facts(data, rows=rows if given else None, rows_from=sources)
 
+    def with_rules(self, switches: Mapping[Hashable, bool] | bool) -> Self:
+        """Switch the rules that were found among the columns on or off. A run's notes state each.
+
+        A rule is a constant sum, a column that is computed from others, or one that applies only in some rows.
+
+        Args:
+            switches: By the column that the rule is about, or any part of a constant sum. False switches all off.
+
+        >>> boys = ic.load_dataset("boys")
+        >>> boys.kinds["bmi"], boys.with_rules({"bmi": False}).kinds["bmi"]
+        ('total', 'skewed')
+        """
+        rules = rules_of(self)
+        about = {name: k for k, rule in enumerate(rules) if rule.form == WHOLE for name in rule.parts}
+        about |= {rule.column: k for k, rule in enumerate(rules)}
+        if not isinstance(switches, Mapping | bool):
+            raise InputError('Give the switches by column, as in with_rules({"bmi": False}), or False for all.')
+        if isinstance(switches, bool):
+            rules = [rule._replace(on=switches) for rule in rules]
+        for name, on in {} if isinstance(switches, bool) else switches.items():
+            check_flag(f"The switch of {name}", on)
+            if name not in about:
+                known = f"There are rules for {listing(about)}." if about else "The table has none."
+                raise InputError(f"No rule was found for {name!r}. {known}")
+            rules[about[name]] = rules[about[name]]._replace(on=bool(on))
+        changed = {new.column for old, new in zip(rules_of(self), rules) if new.computes and old.on != new.on}
+        kinds = {name: kind for name, kind in self.facts.kinds.items() if name not in changed}
+        return with_facts(self, rules=tuple(rules), kinds=kinds)
+
     def with_response(self, name: str) -> Self:
         """Name the response, so that filtering keeps it and deleting cells spares it.
 
@@ -188,7 +226,6 @@ class Dataset(Table):
 
     def _transformed(self, transform: Callable[[pd.DataFrame], pd.DataFrame], note: str) -> Self:
         """Labels stay as they are, and limits move with the values."""
-        totals = dict.fromkeys(self.kinds.loc[lambda kinds: kinds == TOTAL].index, TOTAL)  # no longer to be seen
         return replace(
             self,
             table=with_labels(transform(self._numbers()), self.table),
@@ -197,7 +234,7 @@ class Dataset(Table):
             notes=[*self.notes, note],
             facts=replace(
                 self.facts,
-                kinds=totals | {name: kind for name, kind in self.facts.kinds.items() if kind not in (SKEWED, COUNT)},
+                kinds={name: kind for name, kind in self.facts.kinds.items() if kind not in (SKEWED, COUNT)},
                 measured=as_measured(self),
                 limits=moved_limits(self.facts.limits, self.table.columns, transform),
             ),
@@ -205,8 +242,8 @@ class Dataset(Table):
 
     def summary(self) -> str:
         """The table's size, and how much of it is missing."""
-        variables = variables_of(self)
-        (n, p), missing = variables.shape, int(variables.isna().to_numpy().sum())
+        holes = missing_cells(self)
+        (n, p), missing = holes.shape, int(holes.sum())
         share = "under 0.1%" if 0 < 1000 * missing < n * p else f"{missing / max(n * p, 1):.1%}"
         return f"{count(n, 'sample')} by {count(p, 'variable')}, {count(missing, 'missing cell')} ({share})"
 
@@ -214,7 +251,7 @@ class Dataset(Table):
         return f"<Dataset {self.name}: {self.summary()}>"
 
     def _repr_html_(self) -> str:
-        return card(self.name, [self.summary()], self.table.head(5), self.notes)
+        return card(self.name, [self.summary()], self.table.head(5), [*self.notes, *rule_notes(rules_of(self))])
 
 
 Data: TypeAlias = Dataset | pd.DataFrame | Array

@@ -4,14 +4,14 @@ from ic_explore.charts.data import abundance_figure, holes_figure, rates_figure
 from ic_explore.charts.figure import Figure
 from ic_explore.data.abundance import abundance, scarce_where_low
 from ic_explore.data.columns import numeric_values
-from ic_explore.data.table import Table, variables_of
+from ic_explore.data.table import Table, missing_cells, variables_of
 
 
 class DataPlots:
     """`data.plot`."""
 
     def __init__(self, data: Table) -> None:
-        self.data, self.missing = data, variables_of(data).isna().to_numpy()
+        self.data, self.missing = data, missing_cells(data)
 
     def holes(self) -> Figure:
         """The pattern of missing cells. A large table is drawn in blocks."""

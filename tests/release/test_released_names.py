@@ -19,6 +19,7 @@ def test_every_name_argument_and_entry_of_the_state_is_still_there(release):
             if name not in now:
                 lost.append((subject, name))
                 continue
+            parameters = [parameter for parameter in parameters if not parameter.startswith("_")]  # not promised
             positional = [parameter for parameter in parameters if not parameter.startswith("*")]
             kept = {parameter.lstrip("*") for parameter in now[name]} >= {p.lstrip("*") for p in parameters}
             if not kept or now[name][: len(positional)] != positional:

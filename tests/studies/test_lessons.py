@@ -9,8 +9,8 @@ from ic_explore.studies.consistency import estimates
 LESSONS, PROBLEMS = lessons.all_lessons()
 
 
-def test_all_nine_are_read():
-    assert (len(LESSONS), PROBLEMS) == (9, [])
+def test_all_ten_are_read():
+    assert (len(LESSONS), PROBLEMS) == (10, [])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,10 +17,12 @@ from ic_explore._common.compute import Array, stream
 from ic_explore._common.notes import warning
 from ic_explore._common.record import Record
 from ic_explore.chain.loop import Step
-from ic_explore.data.kinds import WITH_LEVELS
-from ic_explore.data.rows import ROW_ORDER, Design, design_of
+from ic_explore.data.columns import unique_names
+from ic_explore.data.kinds import TWO_VALUED, WITH_LEVELS
+from ic_explore.data.rows import Design
+from ic_explore.data.rules import GATE
 from ic_explore.data.screening import Screened, screen
-from ic_explore.data.table import Table, coding_of
+from ic_explore.data.table import Table, coding_of, declared_design
 from ic_explore.estimators.discovery import FEWEST_FOR_EMPIRICAL
 from ic_explore.estimators.graph_step import GraphFit, graph_step, unseen_pairs, without_pairs
 from ic_explore.estimators.graphs import Estimate, GraphOptions, sparse_scores
@@ -136,7 +138,7 @@ class GraphModel:
     @property
     def notes(self) -> list[str]:
         notes, p = (
-            [*self.screened.notes, *design_notes(self), *unseen_notes(self.unseen, self.labels)],
+            [*self.screened.notes, *design_notes(self), *unseen_notes(self)],
             len(self.labels),
         )
         empirical = self.options.tests_edges and self.options.chosen_null == "empirical"
@@ -149,12 +151,11 @@ def set_up(model: GraphModel, data: Table, options: Any, screened: Screened, hol
     """What every model of a table with holes is made of."""
     model.options, model.screened, model.holes, model.labels = options, screened, holes, data.labels(screened.names)
     model.linked, model.unseen = linked, unseen_pairs(holes.known) if linked else np.empty(0, np.int64)
-    owners = screened.owners
+    owners, model.unseen = screened.owners, np.union1d(model.unseen, _gated_pairs(screened) if linked else model.unseen)
     first = np.flatnonzero(np.bincount(owners)[owners] > 1)
     j, k = np.nonzero(np.triu(owners[first, None] == owners[first], 1))
     model.siblings, model.after = pair_positions(first[j], first[k], len(owners)), _blocks_after(holes)
-    declared, by_order = data.facts.rows, data.facts.rows_from.get("time") == ROW_ORDER
-    model.design = None if declared is None else design_of(declared.iloc[screened.rows], by_order)
+    model.design = declared_design(data, screened.rows)
     model.before = _blocks_before(model, options.hidden)
     if options.dropout and not model.after and len(holes):
         raise InputError(
@@ -265,7 +266,22 @@ def negligible_drifts(model: GraphModel, state: GraphState) -> dict[str, float]:
     return gaps | {name: gap for block in model.after for name, gap in block.negligible.items()}
 
 
-def unseen_notes(unseen: Array, labels: list[str]) -> list[str]:
+def _gated_pairs(screened: Screened) -> Array:
+    """A column that applies only after a yes is never seen beside a no."""
+    gates = [rule for rule in screened.coding.rules if rule.on and rule.form == GATE]
+    names = np.array(unique_names(screened.coding.table.columns), object)[screened.owners] if gates else np.empty(0)
+    pairs = [
+        (j, k)
+        for rule in gates
+        for j in np.flatnonzero(names == rule.column)
+        for k in np.flatnonzero((names == rule.parts[0]) & (screened.kinds == TWO_VALUED))
+    ]
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    return pair_positions(first, second, len(screened.columns))
+
+
+def unseen_notes(model: GraphModel) -> list[str]:
+    unseen, labels = np.setdiff1d(model.unseen, _gated_pairs(model.screened)), model.labels
     named = (f"{labels[a]} with {labels[b]}" for a, b in np.column_stack(pair_ends(unseen, len(labels))))
     text = "Never observed together, or in fewer than three rows, so no edge can be judged between"
     return [f"{text}: {listing(named)}."] if len(unseen) else []

@@ -181,7 +181,7 @@ class RegressionModel(GraphModel):
             *self.response.notes,
             *self.screened.notes,
             *design_notes(self),
-            *unseen_notes(self.unseen, self.labels),
+            *unseen_notes(self),
         ]
         if self.response.logistic and self.design and self.design.times is not None:
             notes.append("In a time course, the odds are those given the answer at the time before.")

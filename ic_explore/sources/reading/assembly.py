@@ -15,15 +15,16 @@ from ic_explore.sources.reading.layout import Layout
 from ic_explore.sources.reading.long_form import pivoted
 from ic_explore.sources.reading.names import GENE_COLUMN, ID_COLUMN
 from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import FLIPPED, ROW_NAMES, Reading
+from ic_explore.sources.reading.options import COULD_BE_IDS, FLIPPED, ROW_NAMES, Reading
 from ic_explore.sources.reading.samples_in_rows import upright
 from ic_explore.sources.reading.sheet import Sheet, check_columns, text_frame
 
 
 def from_layout(layout: Layout, reading: Reading) -> Dataset:
-    names, body, plain = layout.names, layout.body.with_labelled_numbers(reading), layout.plain_columns
+    names, plain = layout.names, layout.plain_columns
+    body = layout.body.with_words_read([name for name, known in zip(names, plain) if not known], reading)
     place = np.cumsum(~plain) - 1  # of each other column in `body`
-    label = _row_name_column(layout, reading)
+    label = _row_name_column(layout._replace(body=body), reading)
     index = pd.RangeIndex(len(body.text)) if label is None else _row_names(body.text[:, place[label]], names[label])
     others = np.array([j for j in range(len(names)) if j != label], int)
     named = np.array([names[j] or f"V{k + 1}" for k, j in enumerate(others)], object)
@@ -74,7 +75,9 @@ def _holds_row_names(first: Cells, names: list[str], reading: Reading) -> bool:
     if counts_up or called_so:
         return True
     if whole and distinct == n >= 10 and (np.diff(first.point[:, 0]) != 1).any():
-        reading.guessed(f"The first column, {names[0] or 'V1'}, could be ids but is kept as a variable", "row_names")
+        reading.guessed(
+            f"The first column, {names[0] or 'V1'}, could be ids but is kept as a variable", "row_names", COULD_BE_IDS
+        )
     return False
 
 
@@ -92,6 +95,8 @@ def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> Dat
     )
     if not sheet.numbers.notna().to_numpy().any():
         return _of_labels_alone(sheet, reading)
+    if not known_format and (data := features_in_rows.of_one_measure(sheet, reading)) is not None:
+        return data
     if not known_format and (data := pivoted(sheet, reading)) is not None:
         warn_of_codes(data.table, reading)
         return data

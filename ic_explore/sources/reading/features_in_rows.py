@@ -9,6 +9,7 @@ import pandas as pd
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.measures import measures_in, zero_is_missing
 from ic_explore.sources.reading.names import (
     ANNOTATION_COLUMN,
     GENE_COLUMN,
@@ -16,7 +17,7 @@ from ic_explore.sources.reading.names import (
     are_features,
     could_be_features,
 )
-from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.options import FLIPPED, Reading
 from ic_explore.sources.reading.sheet import Sheet
 
 _COUNTER = re.compile(r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_[a-z][a-zA-Z]+")
@@ -40,6 +41,32 @@ def named_by_features(sheet: Sheet) -> Sheet | None:
             named = names.astype(object).where(names.notna(), [f"row {k + 1}" for k in range(len(names))])
             return sheet._replace(text=others).named_by(named)
     return None
+
+
+def of_one_measure(sheet: Sheet, reading: Reading) -> Dataset | None:
+    """If the columns are measures of runs, such as abundance_A and count_A."""
+    names = [str(name) for name in sheet.numbers.columns]
+    if reading.transpose is False or reading.pivot or (measures := measures_in(names)) is None:
+        return None
+    measure, features = measures.chosen(reading), named_by_features(sheet)
+    runs, labels = measures.columns[measure], [sheet.numbers.index.name, *sheet.text.columns]
+    of_samples = any(SAMPLE_COLUMN.fullmatch(str(name)) for name in labels) or are_features(list(runs.values()))
+    flips = features is not None or reading.transpose or (measures.show_features_in_rows and not of_samples)
+    if not flips or (len(measures.columns) == 1 and not (zero_is_missing(measure) and 2 * len(runs) >= len(names) - 8)):
+        return None
+    if reading.value_column not in (None, measure):
+        return None
+    if reading.transpose is None:
+        reading.guessed("The file's rows are taken as variables and its columns as samples", "transpose", FLIPPED)
+    others = "; the other columns of numbers are set aside" * (len(runs) < len(names))
+    reading.notes.append(f"The samples are the {len(runs):,} columns of {measure}{others}.")
+    measures.name_the_others(list(runs), reading)
+    sheet = sheet if features is None else features
+    numbers = sheet.numbers.iloc[:, list(runs)].set_axis(list(runs.values()), axis=1)
+    if zero_is_missing(measure) and reading.zero_as_missing is None and (numbers == 0).any(axis=None):
+        reading.guessed("An intensity of 0 means not measured, and is read as missing", "zero_as_missing")
+        numbers = numbers.mask(numbers == 0)
+    return flipped(Sheet(numbers, sheet.text, sheet.sides[:, list(runs)]), reading)
 
 
 def _names_features(names: pd.Index, distinct: float) -> bool:

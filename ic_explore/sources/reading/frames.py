@@ -126,7 +126,7 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
     loose = np.flatnonzero(wanted & np.array([kind.kind in "OU" and kind != "category" for kind in frame.dtypes], bool))
     if len(loose):
         text = frame.iloc[:, loose].astype(object).map(lambda cell: "" if pd.isna(cell) is True else str(cell).strip())
-        cells = Cells.parse(text.to_numpy(object), reading).with_labelled_numbers(reading)
+        cells = Cells.parse(text.to_numpy(object), reading).with_words_read(list(frame.columns[loose]), reading)
         found = cells.numeric_columns() & ~cells.lists_of_codes()
         values[:, loose[found]] = cells[:, found].values(list(frame.columns[loose[found]]), reading)
         numeric[loose[found]], sides[:, loose[found]] = True, cells.side[:, found]

@@ -22,6 +22,7 @@ _VARIABLE = re.compile(rf"{GENE_COLUMN.pattern}|variable|marker|biomarker|parame
 _VALUE = re.compile(
     r"(?i).*(value|intensity|expr(ession)?|abundance|quantity|maxlfq|counts?|conc(entration)?|npx|tpm|area)"
 )
+_PANEL = re.compile(r"(?i).*(panel|block|kit|platform|method|olink.?id|seq.?id|assay.?id).*")
 _OPTIONS = ("sample_column", "variable_column", "value_column")
 
 
@@ -41,7 +42,32 @@ def pivoted(sheet: Sheet, reading: Reading) -> Dataset | None:
         if asked:
             raise InputError(f"Name the three columns of the long table (options: {', '.join(_OPTIONS)}).")
         return None
+    if (apart := _told_apart(whole, *roles)) is not None:
+        twice = listing(whole[roles[1]][apart != whole[roles[1]]].dropna().unique())
+        reading.notes.append(f"Measured under more than one {apart.name}, and kept as a variable for each: {twice}.")
+        whole = whole.assign(**{roles[1]: apart})
     return _wide(sheet, whole, *roles, reading)
+
+
+def _told_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> pd.Series | None:
+    """The variables' names, with the panel after those that are in several; if that leaves one value for each pair."""
+    if _one_value_a_pair(whole, sample, variable, value):
+        return None
+    panels = [
+        name
+        for name in whole
+        if name not in (sample, variable, value) and (whole[name].dtype.kind != "f" or _PANEL.fullmatch(name))
+    ]
+    for panel in sorted(panels, key=lambda name: whole[name].nunique()):
+        several = whole.groupby(variable, observed=True)[panel].transform("nunique") > 1
+        if several.mean() < 0.6 or _PANEL.fullmatch(panel):  # if all are repeated, it is a visit or a replicate
+            names = whole[variable].astype(object)
+            names = names.mask(
+                several, names.astype(str) + " (" + pd.Series(_texts(pd.Index(whole[panel])), whole.index) + ")"
+            )
+            if _one_value_a_pair(whole.assign(**{variable: names}), sample, variable, value):
+                return names.rename(panel)
+    return None
 
 
 def _roles(
@@ -62,7 +88,11 @@ def _roles(
     for chosen in samples:
         varying = [n for n in numeric if not any(_constant_within(whole, n, key) for key in (chosen, variable))]
         values = [value] if value else [name for name in varying if _VALUE.fullmatch(name)] or varying
-        if len(values) == 1 and (sample or _one_value_a_pair(whole, chosen, variable, values[0])):
+        if len(values) == 1 and (
+            sample
+            or _one_value_a_pair(whole, chosen, variable, values[0])
+            or _told_apart(whole, chosen, variable, values[0]) is not None
+        ):
             return chosen, variable, values[0]
     return None
 

@@ -8,7 +8,7 @@ _FEATURE = "gene|probe|probe.?set|protein|transcript|peptide|metabolite|compound
 _UNIT = "sample|subject|patient|participant|respondent|record|row|case|person|animal|mouse|donor|specimen"
 GENE_COLUMN = re.compile(
     rf"({_FEATURE})s?.?(ids?|names?|symbol|groups?)?|y?orf|id_ref|symbol|(uniprot|ensembl|entrez|hgnc).{{0,12}}"
-    "|systematic.?name",
+    "|systematic.?name|(modified|stripped|peptide).?sequence",
     re.I,
 )
 SAMPLE_COLUMN = re.compile(rf"({_UNIT})s?.?(id|names?|no|nr|num|number|code)?|run|file.?name|subj|pid|mrn|seqn", re.I)
@@ -29,6 +29,7 @@ _ACCESSION = re.compile(
     r"|\w+_at|ILMN_\d+|A_\d\d_P\d+|cg\d{8}|AT[1-5MC]G\d{5}(\.\d+)?|FBgn\d+|WBGene\d+|HMDB\d+|[a-z]{3}-(miR|let)-[\w-]+"
     r"|\d+\.\d+[/_@]\d+(\.\d+)?)([;|_].*)?"  # the last is a mass with a retention time
 )
+_PEPTIDE = re.compile(r"_?[ACDEFGHIKLMNPQRSTVWY]{6,}_?")
 _SERIAL = re.compile(r"[A-Z]\d+")  # as P10001 could be a protein, a patient or a product
 _SYMBOL = re.compile(r"[A-Z][A-Za-z\d]{1,9}([-.][A-Za-z\d]{1,5})?")
 _KNOWN_SYMBOL = re.compile(
@@ -61,6 +62,8 @@ def are_features(cells: Sequence[Any]) -> bool:
     if _share(_ACCESSION, some) >= 0.8:
         serial = sorted(int(cell[1:]) for cell in set(some) if _SERIAL.fullmatch(cell))
         return len(serial) < len(set(some)) or serial[-1] - serial[0] > 20 * len(cells)
+    if _share(_PEPTIDE, some) >= 0.9 and len(set(some)) >= 5 and len(set("".join(some))) > 6:
+        return True
     known = _share(_KNOWN_SYMBOL, some)
     return _symbol_shaped(some) and known >= 0.03 and known * len(some) >= 2
 

@@ -1,7 +1,7 @@
 """Which cells are numbers, which are missing, and which are words."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,7 +11,10 @@ import pyarrow.compute as pc
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
+from ic_explore.data.censoring import without_signal
 from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.with_units import split_units
 
 # The first are missing in any column. The second could be meant as text, so they are missing only among numbers.
 ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
@@ -126,7 +129,32 @@ class Cells:
         bands = (numbers == 0) & (self.side < 0).any(axis=0) & (self.side > 0).any(axis=0)  # as "<50" and ">=50"
         return numeric & ~bands
 
-    def with_labelled_numbers(self, reading: Reading) -> Self:
+    def with_words_read(self, names: Sequence[str], reading: Reading) -> Self:
+        """Words that stand for a number: on a scale, with a unit, or for a qPCR well without signal."""
+        cells = self._with_labelled_numbers(reading)
+        word, side, missing = cells.word, cells.side.copy(), cells.missing.copy()
+        wanted = ~np.isin(np.array(names, object), reading.text_columns)
+        for j in np.flatnonzero(word.any(axis=0) & wanted).tolist():
+            numbers, units = split_units(self.text[word[:, j], j])
+            if len(units) > 1:
+                text = f"{names[j]} has numbers in several units ({listing(units)}), so those are not read as numbers"
+                reading.notes.append(warning(f"{text}. Convert them to one unit in the file."))
+            elif units:
+                bare = Cells.parse(np.array([numbers.get(text, text) for text in self.text[:, j]], object), reading)
+                cells.point[:, j], cells.comma[:, j], side[:, j], missing[:, j] = (
+                    bare.point,
+                    bare.comma,
+                    bare.side,
+                    bare.missing,
+                )
+                reading.guessed(f"{names[j]} is read as numbers, in {units[0]}", "text_columns")
+        for j in np.flatnonzero((word | (missing & (self.text != ""))).any(axis=0) & wanted).tolist():
+            silent = without_signal(names[j], self.text[:, j], np.fmin(cells.point[:, j], cells.comma[:, j]))
+            silent &= ~np.isin(self.text[:, j], reading.missing)
+            side[silent, j], missing[silent, j] = 1, False
+        return replace(cells, side=side, missing=missing)
+
+    def _with_labelled_numbers(self, reading: Reading) -> Self:
         """On a scale whose other points are bare numbers, "1 - Never" is 1."""
         word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), list[str]()
         for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0)):
@@ -166,6 +194,8 @@ class Cells:
         else:
             note(stray, f"not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
         note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
+        silent = (self.side > 0) & np.isnan(values)
+        note(silent, "No signal is taken as a cycle above the column's largest", "missing", reading.guessed)
         note(self.word, "words among numbers are read as missing", "text_columns")
         note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
         return values

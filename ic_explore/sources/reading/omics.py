@@ -14,6 +14,7 @@ from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.assembly import assembled
 from ic_explore.sources.reading.delimited import Row
 from ic_explore.sources.reading.grid import check_lengths, grid
+from ic_explore.sources.reading.measures import measures_in, zero_is_missing
 from ic_explore.sources.reading.numerals import Cells
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.programs import Columns, columns_of, program_of
@@ -35,7 +36,9 @@ def is_omics(rows: list[Row], file_name: str, reading: Reading) -> bool:
 
 def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], Dataset] | None:
     rows = [row for row in rows if any(row.fields)]
-    if len(rows) < 2 or reading.header is not None or reading.pivot or reading.value_column:
+    if len(rows) < 2 or reading.header is not None or reading.pivot:
+        return None
+    if reading.value_column and not _measure_is_chosen(rows, reading):
         return None
     firsts = [row.fields[0].upper() for row in rows]
     if any(first.startswith(("!SERIES_", "!SAMPLE_")) for first in firsts[:200]):
@@ -56,6 +59,10 @@ def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], D
         if len(set(labels)) <= len(labels) / 2 and len(classes) == len({row.fields[0] for row in classes}):
             return partial(_with_class_rows, rows, classes, reading)
     return None
+
+
+def _measure_is_chosen(rows: list[Row], reading: Reading) -> bool:
+    return any((found := measures_in(row.fields)) and reading.value_column in found.columns for row in rows[:10])
 
 
 def _matrix(
@@ -146,6 +153,10 @@ def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> D
 
 
 def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Dataset:
+    if (measures := measures_in(rows[0].fields)) is not None:
+        if (measure := reading.value_column) in measures.columns:
+            columns = columns._replace(samples=measures.columns[measure], zero_is_missing=zero_is_missing(measure))
+        measures.name_the_others(list(columns.samples), reading)
     header = [columns.samples.get(j, name) for j, name in enumerate(rows[0].fields)]
     marks = (["+"], ["True"], ["TRUE"])
     kept = [row for row in rows[1:] if not any(row.fields[j : j + 1] in marks for j in columns.flags)]

@@ -8,6 +8,7 @@ from ic_explore._common.notes import Note, warning
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces": "spaces", "space": " "}
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
 ROW_NAMES = "row names"  # of the note that says which column holds them
+COULD_BE_IDS = "could be ids"  # of the note that says that the first column is kept all the same
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,25 +1,23 @@
 """A table with a row for each sample: identifiers are set aside, and columns of labels join the variables."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
-from ic_explore._common.compute import Array
-from ic_explore._common.notes import ROWS, Note, warning
-from ic_explore.data.kinds import TEXT, guess_kinds
+from ic_explore._common.notes import ROWS, Note, as_note, warning
+from ic_explore.data.kinds import MOST_LEVELS, TEXT, guess_kinds
 from ic_explore.data.rows import NAMES
 from ic_explore.data.scales import known_order
 from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.names import SAMPLE_COLUMN
-from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.identifiers import CALLED_AN_ID, compact_dates, identifier_columns, survey_weights
+from ic_explore.sources.reading.options import COULD_BE_IDS, Reading
 from ic_explore.sources.reading.sheet import Sheet
 
-_CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
-_COUNTS_UP_BY_NATURE = re.compile(r"(?i).*(year|month|week|day|hour|time|age|dose|rank).*|[txy]\d?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
 _NO_ANSWER = re.compile(
     r"(?i)[.?*-]+|unknown|missing|n\.?[ad]\.?|(do not|don.?t) know|not (sure|applicable)|refused|no answer"
@@ -29,42 +27,42 @@ _ASSAY = 50  # with this many columns of measurements, labels are taken for anno
 
 
 def upright(sheet: Sheet, reading: Reading) -> Dataset:
-    ids = identifier_columns(sheet.numbers, reading)
-    aside = sheet.numbers.iloc[:, ids]
+    names, dates = sheet.numbers.columns, compact_dates(sheet.numbers)
+    dated, weights = np.isin(np.arange(len(names)), list(dates)), survey_weights(sheet.numbers)
+    ids = identifier_columns(sheet.numbers, reading.row_names is False) & ~dated & ~weights
+    weights &= not (ids | dated | weights).all()
+    if (ids | dated)[:1].any():
+        reading.notes[:] = [note for note in reading.notes if as_note(note).topic != COULD_BE_IDS]
+    if dated.any():
+        reading.notes.append(f"Read as dates, written YYYYMMDD: {listing(names[dated])}.")
     if ids.any():
-        reading.notes.append(f"Set aside as identifiers: {listing(aside.columns)}. Give one a kind to use it.")
-    data = sheet.without(ids).dataset(reading)
+        reading.notes.append(f"Set aside as identifiers: {listing(names[ids])}. Give one a kind to use it.")
+    for name in names[weights]:
+        reading.notes.append(f"Set aside as a survey weight: {name}. Only pool(..., weights={name!r}) uses it.")
+    data, aside = sheet.without(ids | dated | weights).dataset(reading), sheet.numbers.iloc[:, ids]
     aside = aside.astype(np.int64) if aside.notna().to_numpy().all() and aside.abs().max().max() < 2**53 else aside
-    sides = [side.reset_index(drop=True) for side in (data.extra, aside)]
-    data = replace(data, extra=pd.concat(sides, axis=1).set_axis(data.table.index) if ids.any() else data.extra)
-    _warn_of_repeats(data, reading)
-    return _with_labels_joined(data, reading, int(ids.sum()))
+    if (ids | dated | weights).any():
+        sides = [data.extra, *dates.values(), sheet.numbers.iloc[:, weights], aside]
+        data = replace(
+            data, extra=pd.concat([side.reset_index(drop=True) for side in sides], axis=1).set_axis(data.table.index)
+        )
+    _warn_of_repeats(data, list(names[ids]), reading)
+    return _with_labels_joined(data, reading, int((ids | weights).sum()))
 
 
-def identifier_columns(numbers: pd.DataFrame, reading: Reading) -> Array:
-    """Whole numbers under a name such as patient_id, and running numbers under any name."""
-    values, found = numbers.to_numpy(), np.zeros(numbers.shape[1], bool)
-    running = (np.diff(values[:20], axis=0) == 1).all(axis=0) & (len(values) >= FEWEST_SAMPLES)
-    for j, name in enumerate(map(str, numbers.columns)):
-        if j == 0 and reading.row_names is False:
-            continue
-        if _CALLED_AN_ID.fullmatch(name):
-            known = values[~np.isnan(values[:, j]), j]
-            found[j] = np.isfinite(known).all() and not (known % 1).any() and len(np.unique(known)) > 2
-        elif running[j] and not _COUNTS_UP_BY_NATURE.fullmatch(name):
-            found[j] = (np.diff(values[:, j]) == 1).all() and values[0, j] % 1 == 0
-    return found & (not found.all())
-
-
-def _warn_of_repeats(data: Dataset, reading: Reading) -> None:
-    columns = [data.extra.iloc[:, j] for j, name in enumerate(data.extra.columns) if _CALLED_AN_ID.fullmatch(str(name))]
-    for ids in [data.table.index.to_series(name=data.table.index.name or "the row names"), *columns]:
+def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> None:
+    wanted = [j for j, name in enumerate(data.extra.columns) if name in known or CALLED_AN_ID.fullmatch(str(name))]
+    for ids in [
+        data.table.index.to_series(name=data.table.index.name or NAMES),
+        *(data.extra.iloc[:, j] for j in wanted),
+    ]:
         if 2 < (distinct := ids.nunique()) < ids.count():
+            role = "replicates" if distinct >= FEWEST_SAMPLES and ids.count() <= 6 * distinct else "batch"
             text = (
-                f"rows repeat within {ids.name}: {count(int(ids.count()), 'row')} have {distinct:,} different values. "
+                f"rows repeat within {'the row names' if ids.name == NAMES else ids.name}: "
+                f"{count(int(ids.count()), 'row')} have {distinct:,} different values. "
                 "A network or a plain regression takes rows for independent, and will be too sure. Say what they are, "
-                f"as with data.with_rows(replicates={NAMES if ids.name == 'the row names' else ids.name!r}), "
-                "or use a model with groups."
+                f"as with data.with_rows({role}={ids.name!r}), or use a model with groups."
             )
             reading.notes.append(Note(warning(text), "warning", ROWS))
 
@@ -73,7 +71,7 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
     extra, kinds = data.extra.copy(), {}
     annotations = _is_an_assay(data.table)
     for j, name in enumerate(extra.columns[: extra.shape[1] - identifiers]):
-        unwanted = name in reading.text_columns or _CALLED_AN_ID.fullmatch(str(name)) or name in data.table.columns
+        unwanted = name in reading.text_columns or CALLED_AN_ID.fullmatch(str(name)) or name in data.table.columns
         if annotations or unwanted or list(extra.columns).count(name) > 1 or extra.iloc[:1000, j].nunique() > 60:
             continue
         column, changes = tidy_labels(extra.iloc[:, j])
@@ -89,7 +87,11 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
     if kinds:
         reading.guessed(f"These columns of labels take part as variables: {listing(kinds, 12)}", "text_columns")
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
-        reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}. Give one a kind to use it.")
+        few = [
+            name for name in others if 1 < extra.loc[:, [name]].iloc[:, 0].nunique() <= min(MOST_LEVELS, len(extra) / 2)
+        ]
+        advice = f" To use {listing(few, 3)}, give {'it' if len(few) == 1 else 'one'} the kind category." * bool(few)
+        reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}.{advice}")
     return with_facts(replace(data, extra=extra), kinds=kinds)
 
 

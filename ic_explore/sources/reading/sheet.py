@@ -38,7 +38,8 @@ class Sheet(NamedTuple):
         rows, columns = np.nonzero(self.sides)
         table, below = self.numbers.mask(self.sides != 0), self.sides[rows, columns] < 0
         limit = self.numbers.to_numpy()[rows, columns]
-        limit = np.where(np.isnan(limit), table.min().to_numpy()[columns], limit)  # as for "<LOD"
+        extreme = np.where(below, table.min().to_numpy()[columns], table.max().to_numpy()[columns])
+        limit = np.where(np.isnan(limit), extreme, limit)  # as for "<LOD" and "Undetermined"
         bounds = {"low": np.where(below, -np.inf, limit), "high": np.where(below, limit, np.inf)}
         limits = pd.DataFrame({"row": rows, "variable": table.columns[columns].astype(object), **bounds}).dropna()
         reading.notes.append(limits_note(limits))

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from ic_explore._common.checks import InputError, listing
+from ic_explore._common.checks import InputError, count, listing
 from ic_explore.sources import limits
 from ic_explore.sources.reading.options import Reading
 
@@ -107,8 +107,13 @@ def decoded(content: bytes, reading: Reading) -> str:
     except UnicodeError as error:
         raise InputError(f"The file is not {encoding} text. Name its encoding (option: encoding).") from error
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if any(chr(code) in text for code in range(7)):
-        raise InputError("The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV.")
+    marks = [chr(code) for code in range(7) if chr(code) != reading.separator]
+    if stray := sum(text.count(mark) for mark in marks):
+        if stray > 3 + len(text) // 1000:  # among any bytes, one in 37 is such a character
+            raise InputError("The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV.")
+        line = 1 + text.count("\n", 0, min(text.index(mark) for mark in marks if mark in text))
+        reading.notes.append(f"Dropped {count(stray, 'control character')}, from line {line:,} on.")
+        text = text.translate(dict.fromkeys(map(ord, marks)))
     if not text or text.isspace():
         raise InputError("The file is empty. Choose one that holds a table.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|<table|%PDF|\{\\rtf|\[?\s*\{\s*\")", text[:200], re.IGNORECASE):

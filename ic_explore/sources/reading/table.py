@@ -40,7 +40,7 @@ def read_table(
     variable_column: str | None = None,
     value_column: str | None = None,
 ) -> Dataset:
-    """Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
+    r"""Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
 
     The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
 
@@ -60,7 +60,7 @@ def read_table(
         pivot: Whether the table is long, with a row for each sample and variable, and must be made wide.
         sample_column: Of a long table: the column that names the sample.
         variable_column: The one that names the variable.
-        value_column: The one that holds the values.
+        value_column: The one that holds the values. Or, where each run has several measures, the one to take.
 
     Returns:
         Samples by variables. Read its notes before you fit.

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from ic_explore._common.compute import Array
 from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, SKEWED, WITH_LEVELS
@@ -23,7 +24,8 @@ class Layout(NamedTuple):
         return not (self.margins or self.categories or self.bounds or len(self.may_vanish))
 
 
-def layout_of(screened: Screened) -> Layout:
+def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
+    """With `rng`, the tails beyond a limit are drawn."""
     coding, kinds, owners = screened.coding, screened.kinds, screened.owners
     margins, bounds, holed = {}, {}, np.isnan(screened.values).any(axis=0)
     for j in np.flatnonzero((kinds != NORMAL) & (kinds != CATEGORY) | np.isin(owners, list(coding.bounds))).tolist():
@@ -36,7 +38,7 @@ def layout_of(screened: Screened) -> Layout:
             low, high = bounds[j] = tuple((side[screened.rows] - centre) / scale for side in coding.bounds[owners[j]])
             beyond = np.isnan(column) & (np.isfinite(low) | np.isfinite(high))
             if kinds[j] not in WITH_LEVELS and beyond.any():
-                sample = with_room_for_limits(sample, low[beyond], high[beyond])
+                sample = with_room_for_limits(sample, low[beyond], high[beyond], -centre / scale, rng)
         if coding.dropout and kinds[j] in (SKEWED, COUNT):  # its observed values do not show how low it goes
             if coding.columns[owners[j]].range[0] == 0:
                 margins[j] = Margin.log_normal(sample, -centre / scale)

@@ -1,5 +1,7 @@
 """One pass of the I-step over columns of any kind."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
@@ -22,6 +24,8 @@ class Sweep:
         self.table, self.latent = holes.filled(state.cells), holes.normal_table(state)
         self.predicted = outcome.intercept + self.table @ outcome.slopes if outcome else np.empty(0)
         self.means, self.spreads, self.latent_means, self.latent_spreads, self.graph_means = np.zeros((5, len(holes)))
+        # In place of an outcome: the log likelihood of some rows' proposals, as rows by proposals by coded columns.
+        self.judge: Callable[[Array, Array], Array] | None = None
 
     def draw_column(self, j: int, mean: Array, spread: Array | float, among: Array | None = None) -> None:
         """`mean` and `spread` are of every row's latent value, given the other cells. `among` marks those to draw."""
@@ -54,7 +58,7 @@ class Sweep:
             told = slope * reach * (outcome.y[rows, None] - reach * without[:, None]) / outcome.noise
             mean = (mean / spread**2 + told) / precision
             spread = 1 / np.sqrt(precision)
-        limited, weighed = holes.limited[own, None], bool(slope) and not exact
+        limited, weighed = holes.limited[own, None], bool(self.judge) or (bool(slope) and not exact)
         size = len(rows), _TO_PICK_FROM if weighed else _PROPOSALS
         if self.curve.dropout_gains is not None and self.curve.dropout_gains[j]:
             curve = self.curve.dropout_offsets[j], self.curve.dropout_gains[j]
@@ -72,10 +76,13 @@ class Sweep:
         values = latent if margin is None else margin.value_of(latent)
         self.graph_means[own] = given_graph if exact else values.mean(axis=1)
         picked, chances = np.zeros(len(rows), int), np.full(size, 1 / size[1])
-        if weighed and outcome:
+        if weighed:
             # The response chooses. With the present value among the proposals, that is a valid step of a Markov chain.
             latent[:, 0], values[:, 0] = self.latent[rows, j], self.table[rows, j]
-            picked, chances = pick(outcome.log_likelihood(rows, without[:, None] + slope * values), self.rng)
+            if self.judge:
+                picked, chances = pick(self.judge(rows, values[:, :, None]), self.rng)
+            elif outcome:
+                picked, chances = pick(outcome.log_likelihood(rows, without[:, None] + slope * values), self.rng)
         self.means[own], self.spreads[own] = _moments(values, chances)
         self.latent_means[own], self.latent_spreads[own] = _moments(latent, chances)
         self.latent[rows, j], self.table[rows, j] = (both[np.arange(len(rows)), picked] for both in (latent, values))
@@ -89,7 +96,14 @@ class Sweep:
         seen, rows = level >= 0, np.flatnonzero(level < 0)
         if not len(rows):
             return
+        if self.judge:  # the response may decide where the holes are, so the drawn levels count too
+            seen, level = (
+                np.ones(len(level), bool),
+                np.abs(self.table[:, None, columns] - patterns).sum(axis=2).argmin(axis=1),
+            )
         log_chances = level_log_chances(x[seen], level[seen], weights[seen], x[rows], len(patterns))
+        if self.judge:
+            log_chances += self.judge(rows, np.broadcast_to(patterns, (len(rows), *patterns.shape)))
         picked, given_graph = pick(log_chances, self.rng)
         chances = given_graph
         if outcome and (slopes := outcome.slopes[columns]).any():

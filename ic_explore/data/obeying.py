@@ -1,0 +1,134 @@
+"""Making the fills of a completed table keep the rules among its columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array
+from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.rules import GATE, PRODUCT, SUM, WHOLE, Rule
+from ic_explore.data.table import Table, as_measured, not_applicable, rules_of, variables_of
+from ic_explore.data.units import rescaled
+
+_MOST_ROUNDS, _FEW_LEVELS = 20, 12
+
+
+def obeying(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
+    """The rules hold in the units that the user measured in."""
+    if not (rules := [rule for rule in rules_of(data) if rule.on]):
+        return completed
+    given, measured = variables_of(data), variables_of(data, as_measured(data))
+    completed = with_sums_kept(completed, given, rules, None if data.facts.measured is None else measured).copy()
+    place = {name: j for j, name in enumerate(unique_names(given.columns))}
+    for rule in (rule for rule in rules if rule.form == GATE):
+        j, g = place[rule.column], place[rule.parts[0]]
+        gate, shut = completed.iloc[:, g].copy(), rule.shuts(measured.iloc[:, g]) & given.iloc[:, g].notna().to_numpy()
+        closed, answered = gate.isin(gate[shut]).to_numpy(), given.iloc[:, j].notna().to_numpy()
+        # An answer shows that the question applied, so a hole in the gate beside it cannot be a no.
+        if (wrong := closed & answered).any() and len(usual := gate[answered & ~closed].mode()):
+            completed.isetitem(g, gate.mask(wrong & given.iloc[:, g].isna().to_numpy(), usual.iloc[0]).array)
+        void = (closed & ~answered) | not_applicable(data)[:, j]
+        completed.isetitem(j, completed.iloc[:, j].mask(void).array)
+    return completed
+
+
+def with_sums_kept(
+    completed: pd.DataFrame, given: pd.DataFrame, rules: Sequence[Rule], measured: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Sums, products and wholes. `measured` is the given table before it was transformed."""
+    if not (rules := [rule for rule in rules if rule.on and rule.form != GATE]):
+        return completed
+    place = {name: j for j, name in enumerate(unique_names(given.columns))}
+    columns = sorted({place[name] for rule in rules for name in (rule.column, *rule.parts)})
+    fitted, values = (numeric_values(table.iloc[:, columns])[0] for table in (given, completed))
+    known, holes = fitted if measured is None else numeric_values(measured.iloc[:, columns])[0], ~np.isfinite(fitted)
+    for k in range(len(columns)) if measured is not None else ():
+        values[:, k] = np.where(holes[:, k], rescaled(values[:, k], fitted[:, k], known[:, k]), known[:, k])
+    at = {name: columns.index(j) for name, j in place.items() if j in columns}
+    _settle(
+        values,
+        holes.copy(),
+        known,
+        [(rule, at[rule.column], np.array([at[part] for part in rule.parts])) for rule in rules],
+    )
+    completed = completed.copy()
+    for k in np.flatnonzero(holes.any(axis=0)).tolist():
+        filled = values[:, k] if measured is None else rescaled(values[:, k], fitted[:, k], known[:, k], forwards=True)
+        completed.isetitem(columns[k], np.where(holes[:, k], filled, fitted[:, k]))
+    return completed
+
+
+def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, int, Array]]) -> None:
+    """In place. A known total moves its missing parts; a missing one follows them. Rules that share parts take
+    turns."""
+    computed = [(rule, j, parts) for rule, j, parts in reversed(rules) if rule.computes]
+    targets = ~holes
+    for rule, j, parts in computed:
+        targets[:, j] &= not _adds_what_is_there(rule, np.where(holes, np.nan, values), j, parts)
+    absent = holes.copy()
+    for _ in range(_MOST_ROUNDS):
+        for rule, j, parts in computed:
+            own = rule.value(values[:, parts])
+            own = np.where(np.isfinite(own), own, np.nanmedian(known[:, j]))  # as after a division by 0
+            own = ((own / rule.step).round() * rule.step).round(12) if rule.step else own
+            values[:, j], holes[:, j] = (
+                np.where(absent[:, j], own, values[:, j]),
+                holes[:, j] & holes[:, parts].any(axis=1),
+            )
+        before = values.copy()
+        for rule, j, parts in rules:
+            moved = values[:, j] != before[:, j]  # by a total that it is a part of
+            rows = np.flatnonzero(holes[:, parts].any(axis=1) & (targets[:, j] | moved | (rule.form == WHOLE)))
+            wanted, cells = (
+                np.full(len(rows), rule.constant) if rule.form == WHOLE else values[rows, j],
+                np.ix_(rows, parts),
+            )
+            values[cells] = _reaching(rule, wanted, values[cells], holes[cells], known[:, parts])
+        if np.allclose(before, values, 1e-10, 0, equal_nan=True):
+            return
+
+
+def _adds_what_is_there(rule: Rule, given: Array, j: int, parts: Array) -> bool:
+    """Many programs add up or average the parts that a row has, and then the total says nothing about its holes."""
+    lacking = np.isnan(given[:, parts])
+    rows = lacking.any(axis=1) & ~lacking.all(axis=1) & ~np.isnan(given[:, j])
+    if rule.form != SUM or rows.sum() < 3:
+        return False
+    there = given[rows][:, parts]
+    guesses = (np.where(np.isnan(there), fill, there) for fill in (0, np.nanmean(there, axis=1, keepdims=True)))
+    return any(np.allclose(rule.value(guess), given[rows, j], 1e-3, rule.step / 2 + 0.01) for guess in guesses)
+
+
+def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Array) -> Array:
+    """The rows of `parts`, with their holes moved until the rule gives what is wanted."""
+    weights, whole = np.array(rule.weights), ~(np.nan_to_num(known) % 1).any(axis=0)
+    now = parts @ weights + (0 if rule.form == WHOLE else rule.constant) if rule.form != PRODUCT else rule.value(parts)
+    holes = holes & (np.abs(wanted - now) > rule.step / 2 + 1e-10 * np.abs(wanted))[:, None]
+    with np.errstate(all="ignore"):
+        if rule.form == PRODUCT:
+            shares = holes * weights * np.nanvar(np.log(np.abs(np.where(known == 0, np.nan, known))), axis=0)
+            moved = parts * np.abs(wanted / now)[:, None] ** (shares / (shares @ weights)[:, None])
+            odd = holes & (weights % 2 == 1) & (np.nanmin(known, axis=0) < 0)
+            moved = np.where(odd & (odd.cumsum(axis=1) == 1) & (wanted * now < 0)[:, None], -moved, moved)
+            return np.where(holes & np.isfinite(moved), np.where(whole, moved.round(), moved), parts)
+        few = np.array([len(np.unique(column[~np.isnan(column)])) <= _FEW_LEVELS for column in known.T]) & whole
+        least, moved, gap = np.nanmin(known, axis=0), parts.copy(), wanted - now
+        low, high = (
+            np.where(few, least, np.where(least >= 0, 0, -np.inf)),
+            np.where(few, np.nanmax(known, axis=0), np.inf),
+        )
+        for _ in range(min(len(weights), _MOST_ROUNDS) + 1):  # what a part cannot take goes to the others
+            free = holes & np.where(gap[:, None] * weights > 0, moved < high, moved > low)
+            # Amounts share a gap in proportion to their size, and other numbers to their variance.
+            shares = (
+                free
+                * weights
+                * (moved + 1e-3 * np.nanmean(known, axis=0) if (least >= 0).all() else np.nanvar(known, axis=0))
+            )
+            step = np.nan_to_num(gap[:, None] * shares / (shares @ weights)[:, None], posinf=0, neginf=0)
+            step = np.where(free, (moved + step).clip(low, high) - moved, 0)
+            moved, gap = moved + step, gap - step @ weights
+    counted = (moved * np.sign(weights) * (holes & whole)).cumsum(axis=1)  # rounded together, so that the sum stays
+    rounded = np.diff(np.floor(counted + 0.5), axis=1, prepend=0) * np.sign(weights)
+    return np.where(holes, np.where(whole, rounded, moved.round(12)) + 0.0, parts)

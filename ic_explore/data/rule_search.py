@@ -1,0 +1,297 @@
+"""The search for rules among columns, at a cost that grows only as the table does. A rule must hold to within
+rounding."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.compute import Array, one_thread
+from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
+from ic_explore.data.rules import GATE, PRODUCT, SUM, WHOLE, Rule
+
+_CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
+_CALLED_DERIVED = re.compile(r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot")
+_CALLED_A_SOURCE = re.compile(
+    r"(?i)(.*[ _.])?(site|cent(re|er)|hospital|clinic|lab|batch|plate|run|study|trial|cohort|source|wave|round|visit"
+    r"|year|country|region|form|version|platform|panel|instrument)s?([ _.]?(id|no|name|code))?"
+)
+_MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
+_MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS, _MOST_LEVELS = 600, 12, 60, 4, 12
+_FEWEST_ROWS, _FEWEST_FOR_A_WHOLE = 12, 5
+_SLIPS = 0.02  # the share of rows in which a typing error may break a product or a constant sum
+_ASSAY = 30  # with this many columns of measurements, a column that a group lacks was not detected there
+
+
+@one_thread()
+def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: bool = False) -> list[Rule]:
+    """`totals` are said to be so. Each rule comes before those that compute its parts."""
+    if len(table) < _FEWEST_ROWS or table.shape[1] < 2:
+        return []
+    names, values = unique_names(table.columns), numeric_values(table.iloc[:: -(-len(table) // _MOST_ROWS)])[0]
+    values[~np.isfinite(values)] = np.nan
+    search = _Search(values, [str(name) for name in names])
+    found = search.sums(totals, only_totals)
+    if not only_totals:
+        found += search.wholes() + search.products()
+        found += [gate for gate in _gates(table, values) if gate.column not in [r.column for r in found if r.computes]]
+    return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
+
+
+class _Search:
+    """Its rules name the columns by number."""
+
+    def __init__(self, values: Array, names: list[str]) -> None:
+        self.values, self.names = values, names
+        standard, _, self.scales = standardise_observed(values)
+        self.standard, self.free, self.shares = np.nan_to_num(standard), self.scales > 0, list[Array]()
+
+    def sums(self, declared: Sequence[int], only: bool) -> list[Rule]:
+        named = [j for j, name in enumerate(self.names) if _CALLED_A_TOTAL.search(name)]
+        near, found = _suspects(self.standard, self.free), list[Rule]()
+        suspects = dict.fromkeys([*declared, *(() if only else (*named[: 3 * _MOST_SUSPECTS], *near))])
+        while True:
+            rules = [self._sum_for(j, named, near.get(j)) for j in suspects if self.free[j]]
+            if not (fitting := [rule for rule in rules if rule]):
+                return found
+            # Each part also follows from the total and the other parts, but not by adding.
+            found.append(max(fitting, key=lambda rule: (min(rule.weights) > 0, rule.column in named, rule.column)))
+            self.free[found[-1].column], suspects = False, dict.fromkeys(rule.column for rule in fitting)
+
+    def _sum_for(self, j: int, named: list[int], near: Array | None) -> Rule | None:
+        if len(np.unique(self.values[:, j][~np.isnan(self.values[:, j])])) <= 2:
+            return None
+        for parts, signs in self._guesses(j, named, near):
+            if rule := _checked_sum(self.values, j, parts, signs):
+                if max(signs) > 0 or j in named:
+                    return rule
+                self.shares.append(np.sort(np.append(parts, j)))  # it is what the others leave of a constant
+        return None
+
+    def _guesses(self, j: int, named: list[int], near: Array | None) -> Iterator[tuple[Array, Array]]:
+        """Parts and their signs: the run of columns on either side, all columns, and what a regression finds."""
+        number = np.arange(len(self.free))
+        plain = self.free & (number != j) & ~np.isin(number, named)
+        before, after = (
+            max((k for k in named if k < j), default=-1),
+            min((k for k in named if k > j), default=len(number)),
+        )
+        for chosen in (plain & (before < number) & (number < j), plain & (j < number) & (number < after), plain):
+            yield np.flatnonzero(chosen), np.ones(chosen.sum())
+        if near is not None or len(number) <= min(_MOST_COLUMNS, len(self.values) / 1.5):
+            others = np.setdiff1d(number[self.free] if near is None else near[self.free[near]], j)
+            rows = ~np.isnan(self.values[:, j])
+            chosen, slopes = _forward(self.standard[rows][:, others], self.standard[rows, j], _MOST_PARTS)
+            if len(chosen):
+                sizes = np.abs(slopes) / self.scales[others[chosen]]
+                large = sizes > 0.45 * sizes[np.argmax(np.abs(slopes))]
+                yield others[chosen[large]], np.sign(slopes[large])
+
+    def wholes(self) -> list[Rule]:
+        """The tightest first: two sets of shares also add up to a constant together."""
+        rules = [rule for parts in (*self.shares, *self._level_runs()) if (rule := _checked_whole(self.values, parts))]
+        found: list[Rule] = []
+        for rule in sorted(rules, key=lambda rule: (rule.step, len(rule.parts))):
+            if self.free[list(rule.parts)].all():
+                self.free[list(rule.parts)] = False
+                found.append(rule._replace(step=0.0))
+        return found
+
+    def _level_runs(self) -> list[Array]:
+        """Runs of columns whose sum hardly varies, in the rows with the fewest holes."""
+        columns = np.flatnonzero(self.free)
+        x = self.values[np.argsort(np.isnan(self.values).sum(axis=1), kind="stable")[:24]][:, columns]
+        sums, holes, variances = (
+            np.pad(part, ((0, 0), (1, 0))).cumsum(axis=1)
+            for part in (np.nan_to_num(x), np.isnan(x), self.scales[None, columns] ** 2)
+        )
+        runs = []
+        for start in range(len(columns) - 2 if len(columns) <= _MOST_COLUMNS else _MOST_SUSPECTS):
+            whole = holes[:, start + 3 :] == holes[:, start, None]
+            whole = whole[:, : (whole.sum(axis=0) >= _FEWEST_FOR_A_WHOLE).sum()]
+            ends = slice(start + 3, start + 3 + whole.shape[1])
+            own = sums[:, ends] - sums[:, start, None]
+            left = ((own - (own * whole).sum(axis=0) / whole.sum(axis=0)) ** 2 * whole).sum(axis=0) / whole.sum(axis=0)
+            level = np.flatnonzero(left < 0.01 * (variances[0, ends] - variances[0, start]))
+            runs += [columns[start : start + 3 + k] for k in level[np.argsort(left[level], kind="stable")[:3]]]
+        return runs
+
+    def products(self) -> list[Rule]:
+        """On the scale of logarithms a product is a sum."""
+        logs = np.log(np.abs(self.values), where=self.values != 0, out=np.full(self.values.shape, np.nan))
+        standard, _, scales = standardise_observed(logs)
+        standard, usable, found = np.nan_to_num(standard), self.free & (scales > 0), list[Rule]()
+        suspects = _suspects(standard, usable)
+        while True:
+            rules = []
+            for j, near in suspects.items():
+                others, rows = near[usable[near] & (near != j)], ~np.isnan(logs[:, j])
+                chosen = others[_forward(standard[rows][:, others], standard[rows, j], _MOST_FACTORS)[0]]
+                rules += [rule for rule in [_checked_product(self.values, logs, j, chosen)] if rule]
+            if not rules:
+                return found
+            found.append(max(rules, key=self._looks_derived))
+            usable[found[-1].column] = False
+            suspects = {j: near for j, near in suspects.items() if usable[j] and j in [rule.column for rule in rules]}
+
+    def _looks_derived(self, rule: Rule) -> tuple[object, ...]:
+        """Each factor also follows from the product and the other factors."""
+        holes, column = np.isnan(self.values[:, [rule.column, *rule.parts]]), int(rule.column)
+        follows_holes = not (holes[:, 1:].any(axis=1) & ~holes[:, 0]).any()
+        whole_powers = not any(weight % 1 for weight in rule.weights)
+        return bool(_CALLED_DERIVED.search(self.names[column])), whole_powers, follows_holes, column
+
+
+def _suspects(standard: Array, free: Array) -> dict[int, Array]:
+    """The columns that others predict best, each with the columns to look among."""
+    n, columns = len(standard), np.flatnonzero(free)
+    if len(columns) < 2:
+        return {}
+    size = len(columns) if len(columns) <= min(_MOST_COLUMNS, n / 1.5) else min(_NEARBY, n // 3)
+    starts = np.arange(0, len(columns) if size < len(columns) else 1, max(size * 3 // 4, 1))
+    stretches = columns[
+        (np.append(starts, [-size // 2] * (len(starts) > 1)).astype(int)[:, None] + np.arange(size)) % len(columns)
+    ]
+    x = (standard / np.linalg.norm(standard, axis=0).clip(min=1e-12)).T[stretches]
+    inverse = np.linalg.inv(x @ x.transpose(0, 2, 1) + 1e-6 * np.eye(size))
+    left = (n / (n - size) / np.diagonal(inverse, axis1=1, axis2=2)).ravel()
+    best = np.argsort(left, kind="stable")[: 10 * _MOST_SUSPECTS]
+    best = best[(left[best] < 0.45) & ((np.arange(len(best)) < _MOST_SUSPECTS) | (left[best] < 0.01))]
+    return {int(stretches.flat[k]): stretches[k // size] for k in best[::-1]}
+
+
+def _forward(x: Array, y: Array, most: int) -> tuple[Array, Array]:
+    """Forward selection, for as long as a column plainly helps."""
+    x, y = x - x.mean(axis=0), y - y.mean()
+    left, residual, unspent, parts = x, y, (x * x).sum(axis=0), list[int]()
+    basis = np.empty((len(y), 0))
+    while len(parts) < min(most, x.shape[1]) and residual @ residual > 1e-9 * len(y):
+        gains = (residual @ left) ** 2 / np.maximum(unspent, 1e-6 * len(y))
+        if gains.max() < 6 * (residual @ residual) / len(y):
+            break
+        parts.append(best := int(gains.argmax()))
+        new = x[:, best] - basis @ (x[:, best] @ basis)
+        basis = np.column_stack([basis, new := new / np.linalg.norm(new)])
+        residual, unspent = residual - (residual @ new) * new, unspent - (new @ x) ** 2
+    return np.array(parts, int), np.linalg.lstsq(x[:, parts], y)[0]
+
+
+def _checked_sum(values: Array, j: int, parts: Array, signs: Array) -> Rule | None:
+    """It must hold in every row that has them all."""
+    if len(parts) < 2:
+        return None
+    both = np.column_stack([values[:, j], values[:, parts] @ signs])
+    total, summed = both[~np.isnan(both).any(axis=1)].T
+    if len(total) < _FEWEST_ROWS or not np.ptp(total) or not np.ptp(summed):
+        return None
+    for weight in (1, 1 / len(parts)):
+        if (off := total - weight * summed).std() > 0.7 * total.std():
+            continue
+        step, constant = (
+            rounding_step(total),
+            float(np.median(off)) if (signs < 0).any() else 0.0,
+        )  # reversed items add one
+        # The total may have been rounded, and so may the parts after it was computed.
+        rounded_parts = weight * np.sqrt(len(parts)) * (part_step := rounding_step(values[:, parts])) * (part_step < 1)
+        slack = step / 2 * (weight < 1 or part_step < step) + rounded_parts + 1e-7 * np.abs(total).max()
+        telling = off.std() <= 0.1 * total.std() or (len(total) >= 30 and rounded_parts < step and not constant)
+        if np.abs(off - constant).max() <= slack and telling:
+            rounded = np.ptp(off) > 1e-6 * np.abs(total).max()
+            return Rule(SUM, j, tuple(parts.tolist()), tuple((weight * signs).tolist()), constant, step * rounded)
+    return None
+
+
+def _checked_whole(values: Array, parts: Array) -> Rule | None:
+    """Its `step` says how far the sums stray."""
+    shares = values[:, parts][~np.isnan(values[:, parts]).any(axis=1)]
+    if len(parts) < 3 or len(shares) < _FEWEST_FOR_A_WHOLE:
+        return None
+    sums, spread = shares.sum(axis=1), np.sqrt(shares.var(axis=0).sum())
+    slack = rounding_step(shares) * np.sqrt(len(parts)) + 2e-4 * np.abs(shares).sum(axis=1).mean()
+    kept = sums[np.abs(sums - np.median(sums)) <= slack]
+    if len(kept) < (1 - _SLIPS) * len(sums) or kept.std() >= (0.1 if len(kept) >= _FEWEST_ROWS else 0.02) * spread:
+        return None
+    near = 4 * kept.std() / np.sqrt(len(kept)) + 1e-9 * spread
+    constant = next(
+        (c for digits in range(-9, 12) if abs((c := round(kept.mean(), digits)) - kept.mean()) <= near), kept.mean()
+    )
+    strays = float(kept.std()) * (kept.std() > 1e-9 * spread)
+    return Rule(WHOLE, int(parts[0]), tuple(parts.tolist()), (1.0,) * len(parts), float(constant) + 0.0, strays)
+
+
+def _checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule | None:
+    rows = ~np.isnan(logs[:, [j, *chosen]]).any(axis=1)
+    if not len(chosen) or rows.sum() < _FEWEST_ROWS + 2 * len(chosen):
+        return None
+    x, y = logs[rows][:, chosen], logs[rows, j]
+    x, y, trusted = x - x.mean(axis=0), y - y.mean(), np.ones(len(y), bool)
+    for _ in range(3):  # rounding blurs the logarithms of values near 0, and so does a slip
+        powers = np.linalg.lstsq(np.c_[x, np.ones(len(x))][trusted], y[trusted])[0]
+        off = np.abs(y - x @ powers[:-1] - powers[-1])
+        if np.median(off) > 0.1 * y.std() or not y.std():
+            return None
+        trusted = off <= np.quantile(off, 0.8)
+    parts, powers = chosen[used := np.abs(powers[:-1]) > 0.15], powers[:-1][used]
+    both = values[:, [j, *parts]][~np.isnan(values[:, [j, *parts]]).any(axis=1)]
+    if not len(parts) or min(len(np.unique(column)) for column in both.T) <= 2 or len(np.unique(both[:, 0])) < 8:
+        return None
+    steps = np.array([rounding_step(column) for column in both.T])
+    for weights in ((2 * powers).round() / 2, (3 * powers).round() / 3, *[powers.round(3)] * (len(parts) > 1)):
+        if not weights.all() or weights.tolist() == [1]:  # that is a copy
+            continue
+        rule = Rule(PRODUCT, j, tuple(parts.tolist()), tuple(weights.tolist()), 1.0, steps[0])
+        with np.errstate(all="ignore"):
+            bare = rule.value(both[:, 1:])
+            fitted = np.nanmedian(np.where(np.isfinite(bare) & (bare != 0), both[:, 0] / bare, np.nan))
+            blur = np.nan_to_num(np.abs(weights) * steps[1:] / 2 / np.abs(both[:, 1:])).sum(axis=1) + 1e-4
+            for constant in (float(f"{fitted:.{digits}g}") for digits in (1, 2, 3, 4, 8)):
+                off, size = np.abs(both[:, 0] - constant * bare), np.abs(constant * bare)
+                holds = np.mean(off <= steps[0] / 2 + 1.1 * size * blur) >= 1 - _SLIPS
+                best = np.nanmedian(np.abs(both[:, 0] - fitted * bare)) + 1e-9 * np.nanmedian(size)
+                if holds and np.nanmedian(off) <= min(max(1.2 * best, steps[0] / 2), 0.08 * both[:, 0].std()):
+                    return rule._replace(constant=constant)
+    return None
+
+
+def rounding_step(values: Array) -> float:
+    known = values[~np.isnan(values)][:5000]
+    return next(
+        (10.0**-digits for digits in range(7) if np.abs(known - known.round(digits)).max(initial=0) < 1e-10), 0.0
+    )
+
+
+def _gates(table: pd.DataFrame, sample: Array) -> Iterator[Rule]:
+    """A column that is empty for some values of another, far beyond chance. It is off if they may be real holes."""
+    p = table.shape[1]
+    ends = np.flatnonzero(np.abs(np.arange(p) - p / 2) >= p / 2 - 100)
+    ordered = np.sort(sample[:, ends], axis=0)
+    many = (ordered[1:] > ordered[:-1]).sum(axis=0) >= _MOST_LEVELS
+    gates = ends[~many | ((ordered == 0).sum(axis=0) >= 8) & (ordered[0] >= 0)]
+    if not len(gates) or not (holed := np.flatnonzero(np.isnan(sample).sum(axis=0) >= 2)).size:
+        return
+    seen, best = table.iloc[:, holed].notna().to_numpy(np.float32), dict[int, tuple[float, Rule]]()
+    for g in gates.tolist():
+        level, values = _levels(table.iloc[:, g])
+        marks = (level[:, None] == np.arange(len(values))).astype(np.float32)
+        sizes, counts = marks.sum(axis=0)[:, None], marks.T @ seen
+        elsewhere = 1 - (counts.sum(axis=0) - 1) / (((counts > 0) * sizes).sum(axis=0) + 1)  # the holes' share
+        shut = (counts == 0) & (sizes >= 2) & (elsewhere.clip(max=1) ** sizes < 0.02)
+        rows, rates = (shut * sizes).sum(axis=0), 1 - counts.sum(axis=0) / max(sizes.sum(), 1)
+        surprise = -rows * np.log(rates.clip(1e-9, 1)) - np.log(len(gates) * len(holed) * max(len(values), 1))
+        for k in np.flatnonzero((surprise > np.log(1000)) & (counts.sum(axis=0) >= 5) & (holed != g)).tolist():
+            closed = tuple(value for value, is_shut in zip(values, shut[:, k]) if is_shut)
+            if None not in closed and (k not in best or rows[k] > best[k][0]):
+                doubtful = bool(_CALLED_A_SOURCE.fullmatch(str(table.columns[g]))) or many.sum() >= _ASSAY
+                best[k] = rows[k], Rule(GATE, int(holed[k]), (g,), closed, on=not doubtful)
+    yield from (best[k][1] for k in sorted(best))
+
+
+def _levels(column: pd.Series) -> tuple[Array, list[object]]:
+    """Each row's level, or -1; and the levels. Those of a count are 0, and None for all the rest."""
+    if column.dtype.kind in "mMc" or pd.api.types.infer_dtype(column) in ("mixed", "unknown-array"):
+        return np.full(len(column), -1), []
+    level, values = pd.factorize(column)
+    if len(values) > _MOST_LEVELS:
+        return np.where(level < 0, -1, 1 - column.isin([0]).to_numpy(int)), [0.0, None]
+    return level, values.tolist()

@@ -1,0 +1,57 @@
+"""Draws from the normal approximation to the posterior of a logistic or a Cox regression."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from ic_explore._common.compute import Array
+
+Slopes = Callable[[Array], tuple[Array, Array]]  # of a log likelihood: its gradient, and minus its second derivative
+
+
+def laplace_draw(slopes: Slopes, variances: Array, rng: Generator) -> Array:
+    """`variances` are those of independent normal priors around 0."""
+    mode = np.zeros(len(variances))
+    for _ in range(30):
+        gradient, information = slopes(mode)
+        information = information + np.diag(1 / variances)
+        step = np.linalg.solve(information, gradient - mode / variances)
+        mode = mode + step / max(1, np.abs(step).max())
+        if np.abs(step).max() < 1e-2:
+            break
+    return mode + np.linalg.solve(np.linalg.cholesky(information).T, rng.standard_normal(len(mode)))
+
+
+def logistic_slopes(x: Array, y: Array) -> Slopes:
+    def slopes(coefficients: Array) -> tuple[Array, Array]:
+        chances = special.expit(x @ coefficients)
+        return (y - chances) @ x, x.T * (chances * (1 - chances)) @ x
+
+    return slopes
+
+
+class Survival:
+    """Times that end in an event, or are censored. Ties are taken as Breslow does."""
+
+    def __init__(self, times: Array, events: Array) -> None:
+        self.order, self.events = np.argsort(times), events
+        self.first, self.last = (np.searchsorted(times[self.order], times, side) for side in ("left", "right"))
+
+    def at_risk(self, values: Array) -> Array:
+        """For each row, the sum over those whose time is no shorter."""
+        return np.cumsum(values[self.order][::-1], axis=0)[::-1][self.first]
+
+    def hazard(self, risks: Array) -> Array:
+        """The cumulative baseline hazard at each row's time."""
+        return np.cumsum((self.events / self.at_risk(risks))[self.order])[self.last - 1]
+
+    def slopes(self, x: Array) -> Slopes:
+        def slopes(coefficients: Array) -> tuple[Array, Array]:
+            risks = np.exp((x @ coefficients).clip(-15, 15))
+            expected = risks * self.hazard(risks)
+            means = (self.at_risk(risks[:, None] * x) / self.at_risk(risks)[:, None])[self.events == 1]
+            return (self.events - expected) @ x, x.T * expected @ x - means.T @ means
+
+        return slopes
