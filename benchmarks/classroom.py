@@ -44,7 +44,7 @@ async def plays(student: Visitor, seed: int) -> Check:
 
 
 async def plays_yeast(student: Visitor, seed: int) -> Check:
-    shown = await played(student, f"data=yeast&seed={seed}", 30)
+    shown = await played(student, f"data=yeast&seed={seed}&iterations=30", 30)
     return lambda: shown == edges(ic.load_dataset("yeast"), seed, 30)
 
 
@@ -94,10 +94,10 @@ async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
         Figure("until the last student has finished, s", taken),
         Figure("a heavy study was running all the while (1 is yes)", busy, 1),
         Figure("the teacher's page answers when alone, s", alone),
-        Figure("during the lesson: median, s", np.median(waits)),
+        Figure("during the lesson: median, s", np.median(waits), most=5 * alone),
         Figure("during the lesson: slowest, s", max(waits)),
         Figure("memory before, MB", before),
-        Figure("at its peak, workers included, MB", peak, most=3000),
+        Figure("at its peak, workers included, MB", peak, most=1900),
         Figure("share of the rise that is given back", (peak - after) / (peak - before), 0.75),
     ]
 

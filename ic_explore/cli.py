@@ -46,6 +46,7 @@ def open_app(
             "browser.serverAddress": "localhost" if host in ("0.0.0.0", "::") else host,
             **({"server.port": port} if port else {}),
         }
+        importlib.import_module("ic_explore.app.frame").warm_up.start()  # now, and not when the first visitor comes
         sys.argv = ["streamlit", "run", str(SITE / "streamlit_app.py"), *(f"--{k}={v}" for k, v in options.items())]
         runpy.run_module("streamlit", run_name="__main__")
 

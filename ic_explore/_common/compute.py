@@ -20,7 +20,8 @@ Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-WORTH_THREADS = 1500  # variables
+WORTH_THREADS = 1500  # variables, for BLAS's own threads
+WORTH_SHARING = 700  # and for ours, which cost nothing while they wait
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
@@ -72,11 +73,11 @@ def allowed_threads() -> int:
 
 def in_threads(work: Callable[[int, int], None], size: int) -> None:
     """Call `work(first, stop)` over `range(size)`, on as many threads as BLAS is allowed."""
-    threads = allowed_threads() if size >= WORTH_THREADS else 1
+    threads = allowed_threads() if size >= WORTH_SHARING else 1
     if threads == 1:
         work(0, size)
         return
-    cuts = np.linspace(0, size, 4 * threads + 1).astype(int).tolist()
+    cuts = np.linspace(0, size, 2 * threads + 1).astype(int).tolist()
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, cuts[:-1], cuts[1:]))
 

@@ -83,7 +83,12 @@ def check_recipe(recipe: Recipe) -> None:
     if n < FEWEST_SAMPLES:
         return  # the fit says so, and fewer columns would not help
     throughout, each = KINDS[recipe.model].memory(values, n, p, holes)
-    check_bytes(throughout + each * values["iterations"] * values.get("chains", 1))
+    check_bytes((throughout + each * values["iterations"] * values.get("chains", 1)) / _allowances(recipe))
+
+
+def _allowances(recipe: Recipe) -> int:
+    """A real network needs the length to settle, and many visitors share one copy of its chain."""
+    return 2 if recipe.values["data"] in KINDS[recipe.model].settling_data else 1
 
 
 def most_iterations(run: Any, recipe: Recipe | None) -> int:
@@ -98,7 +103,7 @@ def most_iterations(run: Any, recipe: Recipe | None) -> int:
     if recipe.simulated:
         (n, p), holes = kind.simulated_shape(recipe.values), recipe.values.get("rate", 0)
     throughout, each = kind.memory(recipe.values, n, p, holes)
-    return min(most, int((most_bytes() - throughout) / each / len(run.chains)))
+    return min(most, int((most_bytes() * _allowances(recipe) - throughout) / each / len(run.chains)))
 
 
 def check_bytes(needed: float) -> None:

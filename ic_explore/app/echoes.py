@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from ic_explore.app import unofficial
 
 _MOST_ADDRESSES = 50
 
@@ -27,9 +28,7 @@ def remember_address(address: Mapping[str, str]) -> None:
 
 def is_echo(address: Mapping[str, str]) -> bool:
     """Back and Forward also bring an old address, and they mean it."""
-    # Streamlit has no public way to ask. Should the flag go, an old address counts as a link, and Back still works.
-    by_history = getattr(get_script_run_ctx(), "is_history_navigation", True)
-    return not by_history and address in st.session_state["old addresses"]
+    return not unofficial.came_by_history() and address in st.session_state["old addresses"]
 
 
 def bind(name: str, value: Any, store: Callable[[Any], None], resend: bool) -> dict[str, Any]:

@@ -2,15 +2,16 @@
 
 import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from typing import NoReturn
 
 import streamlit as st
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import PACKAGE
 from ic_explore._common.notes import with_severity
-from ic_explore.app import echoes, warm_up
+from ic_explore.app import echoes, turns, unofficial, warm_up
 from ic_explore.app.sharing import limit_uploads
 from ic_explore.studies.kinds import KINDS
 
@@ -30,6 +31,8 @@ _ICON = (
     '<path d="M22 2l9 9-9 9-9-9z" fill="#DD3F2C"/></svg>'
 )
 PROJECTOR = "projector"  # in the link of any page
+BY_A_TIMER = "run by a timer"
+_KEYS = {"forward": ("Right", "PageDown"), "back": ("Left", "PageUp"), "play": ("Space",), "pause": ("Space",)}
 
 
 @functools.cache
@@ -60,7 +63,11 @@ def _links() -> None:
         st.button(
             label, "room", icon=f":material/{icon}:", type="tertiary", on_click=switch, args=(not on_projector(),)
         )
-    styles = _asset("page.css") + _asset("projector.css") * on_projector()
+    styles = (
+        unofficial.STYLES
+        + _asset("page.css")
+        + (unofficial.PROJECTOR_STYLES + _asset("projector.css")) * on_projector()
+    )
     st.html(f"<style>{styles}</style>")
     with st.container(key="keys"):
         st.html(f"<script>{_asset('keys.js')}</script>", unsafe_allow_javascript=True)
@@ -73,19 +80,41 @@ def page_of(model: str) -> str:
 @contextmanager
 def page(name: str, heading: str | None = None) -> Iterator[None]:
     """The one set-up call of a page. Bad input inside it becomes a message."""
-    title = "IC Explore" if name == "Home" else f"{name} | IC Explore"
-    st.set_page_config(title, _ICON, "wide", 270)
-    echoes.enter_page(name)
-    limit_uploads()
-    _links()
-    if heading:
-        st.title(heading, anchor=False)
-    with st.spinner(
-        "Getting ready. The very first start compiles the numerical kernels, which takes about half a minute."
-    ):
+    with nullcontext() if st.session_state.pop(BY_A_TIMER, False) else turns.click():
+        st.set_page_config("IC Explore" if name == "Home" else f"{name} | IC Explore", _ICON, "wide", 270)
+        echoes.enter_page(name)
+        limit_uploads()
+        _links()
+        if heading:
+            st.title(heading, anchor=False)
+        _wait_for_kernels()
+        with explained():
+            yield
+
+
+def _wait_for_kernels() -> None:
+    with st.spinner("Getting ready. The very first start compiles the numerical kernels, which takes a moment."):
         warm_up.wait()
-    with explained():
-        yield
+    if warm_up.is_compiling() and not st.session_state.get("told of compiling"):
+        st.session_state["told of compiling"] = True
+        st.toast(
+            "The other models' kernels are still being compiled. For a minute, a click may take longer.",
+            duration="long",
+        )
+
+
+def rerun_for_a_timer() -> NoReturn:
+    """Nobody has clicked, so this run of the page waits its turn."""
+    st.session_state[BY_A_TIMER] = True
+    st.rerun()
+
+
+def shortcuts(**actions: Callable[[], None]) -> None:
+    """For `forward`, `back`, and `play` or `pause`. The arrows, and a presenter's Page Down and Page Up, step."""
+    with st.container(key="shortcuts"):
+        for name, action in actions.items():
+            for key in _KEYS[name]:
+                st.button(key, f"key {key} {name}", on_click=action, shortcut=key)
 
 
 @contextmanager

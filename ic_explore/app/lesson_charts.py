@@ -33,8 +33,15 @@ class LessonCharts:
     def values(self) -> dict[str, float]:
         """Each figure, for the run as it stands."""
         figures = self.lesson.figures
-        key = "figures", self.player.position, self.player.end, tuple(figures)
-        return self.player.once(key, lambda: {name: figures[name].value(self._shown(name)) for name in figures})
+        key = "figures", self.lesson.claim
+        return self.player.now(key, lambda: {name: figures[name].value(self._shown(name)) for name in figures})
+
+    def shared_figure(self, chart: Mapping[str, Any]) -> Figure:
+        """A class draws it once. What a visitor has tried is their own."""
+        own = chart.get("name") == "tried"
+        return (
+            self.figure(chart) if own else self.player.now((self.lesson.claim, repr(chart)), lambda: self.figure(chart))
+        )
 
     def figure(self, chart: Mapping[str, Any]) -> Figure:
         arguments = dict(chart)
@@ -66,7 +73,7 @@ class LessonCharts:
 
         room = 0.3 if len(self.lesson.charts) == 1 else 0.7
         return race_figure(
-            self.player.once(("paths", *figures, self.player.end), paths),
+            self.player.once(("paths", self.lesson.claim, *figures), paths),
             self.player.run.iteration,
             plan_of(self.player.run),
             axis,

@@ -112,7 +112,7 @@ def _terms(lesson: Lesson) -> None:
 def _run(address: Address, charts: LessonCharts, at: str, guess: int, onward: Callable[[], None] | None) -> None:
     lesson, player = charts.lesson, charts.player
     address.put("stage", at)
-    show.charts([partial(charts.figure, chart) for chart in lesson.charts])
+    show.charts([partial(charts.shared_figure, chart) for chart in lesson.charts])
     if player.position < player.end:
         _terms(lesson)
     elif at == "run":

@@ -89,13 +89,15 @@ def model_page(name: str) -> None:
     kind = kind_of(player.run)
     tabs = [TABS[tab] for tab in ("live", *kind.tabs, "checks", "export")]
 
+    settles = recipe is not None and recipe.values["data"] in kind.settling_data
+
     def draw() -> None:
         view = View(address, player, recipe)
         show.headlines(HEADLINES[kind.headlines](view))
         contents = {tab.code: (tab.label, partial(tab.draw, view)) for tab in tabs}
         show.tabs(address, contents, on_change=lambda: player.pause() if player.mode == "playing" else None)
 
-    stage(address, player, draw, pace, most_iterations(player.run, recipe))
+    stage(address, player, draw, pace, most_iterations(player.run, recipe), settles)
 
 
 def _first_numbers(q: float, player: Player) -> None:

@@ -1,54 +1,102 @@
 """A chain under the transport bar: where it is shown, how far it has been, and whether it is playing."""
 
+import copy
 import math
+import threading
 import time
+import weakref
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any, Self
 
+from ic_explore.app import turns
 from ic_explore.app.session import held
 
-_LOOK_AHEAD_SECONDS = 0.3
+_LOOK_AHEAD_SECONDS, _WHOLE_WAY_SECONDS = 0.3, 1.0  # a chain that is this quick is run to its end
+_MOST_RESULTS, _MOST_SHARED, _MOST_PLANS = 15, 300, 2
 SECONDS_A_STRETCH = 0.6
 _FRAMES_TO_FINISH = 120
 
 
+class Common:
+    """What all visitors with the same settings and seed share, so that a class works out each thing once."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.tracks: dict[str, Track] = {}  # as they stand at the start
+        self.players: weakref.WeakSet[Player] = weakref.WeakSet()
+        self._results: dict[str, dict[Any, Any]] = {}
+
+    def once(self, kind: str, key: Any, compute: Callable[[], Any]) -> Any:
+        """The latest few of each kind are kept; more, where another visitor may come to the same half-step."""
+        if (found := self._results.get(kind, {}).get(key)) is not None:
+            return found
+
+
+_IN_USE: weakref.WeakValueDictionary[str, Common] = weakref.WeakValueDictionary()  # each goes with its last visitor
+_joining = threading.Lock()
+
+
 class Track:
-    """`ahead` has run on for a moment, so that axes and node positions can be set before the chain gets there."""
+    """`ahead` has run on for a moment, so that axes and node positions can be set before the chain gets there.
+
+    A run that is shown is never stepped again, only copied. So copies of a track can share runs, and their results.
+    """
 
     def __init__(self, run: Any) -> None:
         self.shown, self.ahead, self.seconds_each = run, run.at(), 0.0
+        self._furthest: dict[tuple[int, int | None], Any] = {}  # by plan; the track's copies share it
+        self._stepping = threading.Lock()
         self._look_ahead()
-        self._furthest = self.ahead
+        self._furthest[_plan(run)] = self.ahead
 
     def _look_ahead(self) -> None:
-        start, first = time.perf_counter(), self.ahead.iteration
-        for run in self.ahead.steps():
+        start, first = time.thread_time(), self.ahead.iteration
+        for run in self.ahead.steps(max(self.ahead.schedule.iterations - first, 0)):
             if not run.halfway:
-                self.seconds_each = (time.perf_counter() - start) / (run.iteration - first)
-                if time.perf_counter() - start > _LOOK_AHEAD_SECONDS:
+                turns.give_way()
+                self.seconds_each = (taken := time.thread_time() - start) / (run.iteration - first)
+                if (
+                    taken > _LOOK_AHEAD_SECONDS
+                    and self.seconds_each * (run.schedule.iterations - first) > _WHOLE_WAY_SECONDS
+                ):
                     break
 
+    @property
+    def furthest(self) -> Any:
+        return self._furthest.get(_plan(self.shown), self.shown)
+
     def replan(self, iterations: int, burn_in: int | None) -> None:
-        if (iterations, burn_in) != (self.shown.schedule.iterations, self.shown.schedule.burn_in):
-            runs = (self.shown, self.ahead, self._furthest)
-            self.shown, self.ahead, self._furthest = (run.replanned(iterations, burn_in) for run in runs)
+        if (plan := (iterations, burn_in)) != _plan(self.shown):
+            furthest = self.furthest.replanned(*plan)
+            self.shown, self.ahead = self.shown.replanned(*plan), self.ahead.replanned(*plan)
             self._look_ahead()
+            self._furthest.setdefault(plan, max(furthest, self.ahead, key=position))
+            for old in list(self._furthest)[1:-_MOST_PLANS]:
+                self._furthest.pop(old, None)
 
     def seconds_to(self, iteration: int) -> float:
-        return max(iteration - self._furthest.iteration, 0) * self.seconds_each
+        return max(iteration - self.furthest.iteration, 0) * self.seconds_each
 
     def go(self, half_steps: int, deadline: float = math.inf) -> None:
         """To that many half-steps from the start, or as far as the deadline allows."""
-        run, known = self.shown, min(half_steps // 2, self._furthest.iteration)
-        jump = half_steps < position(run) or 2 * known > position(run) + 2
-        # Always a copy: a download in another thread may still be reading the run on screen.
-        run = self._furthest.at(known) if jump else run.at()
-        while position(run) < half_steps:
-            if not run.step().halfway and time.perf_counter() > deadline:
-                break
-        self.shown = run
-        if run.iteration > self._furthest.iteration:
-            self._furthest = run
+        with self._stepping if half_steps > position(self.furthest) + 2 else nullcontext():
+            run, furthest = self.shown, self.furthest
+            if half_steps in (position(furthest), position(run)):
+                self.shown = furthest if half_steps == position(furthest) else run
+                return
+            known = min(half_steps // 2, furthest.iteration)
+            run = furthest.at(known) if half_steps < position(run) or 2 * known > position(run) + 2 else run.at()
+            while position(run) < half_steps:
+                if not run.step().halfway and time.perf_counter() > deadline:
+                    break
+            self.shown = run
+            if run.iteration > self.furthest.iteration:
+                self._furthest[_plan(run)] = run
+
+
+def _plan(run: Any) -> tuple[int, int | None]:
+    return run.schedule.iterations, run.schedule.burn_in
 
 
 def position(run: Any) -> int:
@@ -58,13 +106,21 @@ def position(run: Any) -> int:
 class Player:
     """One or more tracks that move together. The first leads."""
 
-    def __init__(self, page: str, key: Any, begin: Callable[[], Mapping[str, Any]]) -> None:
-        self.page, self.key, self._begin = page, key, begin
+    def __init__(self, page: str, key: Any, begin: Callable[[], Mapping[str, Any]], name: str | None = None) -> None:
+        """Players of one `name` have the same chains, whoever's they are. None is for a visitor's own data."""
+        self.page, self.key, self._begin, self._name = page, key, begin, name
         self.mode = "paused"  # or "playing", or "seeking" towards `target`
         self.target = 0
         self.slow = False  # whether the way to the target takes long enough for a progress bar
-        self._results: dict[Any, Any] = {}
-        self._tracks = {name: Track(run) for name, run in begin().items()}
+        self._join()
+
+    def _join(self) -> None:
+        with _joining:
+            self._common = Common() if self._name is None else _IN_USE.setdefault(self._name, Common())
+            self._common.players.add(self)
+        with self._common.lock:
+            self._common.tracks = self._common.tracks or {name: Track(run) for name, run in self._begin().items()}
+        self._tracks = {name: copy.copy(track) for name, track in self._common.tracks.items()}
 
     def hold(self) -> Self:
         """Make it the page's player."""
@@ -75,12 +131,15 @@ class Player:
         """Streamlit keeps a page's callbacks, and so this player, long after the visitor has gone."""
         if self._tracks:
             self._left_at = self.run.schedule, self.position
-            self._tracks, self._results = {}, {}
+            with _joining:
+                self._common.players.discard(self)
+            self._tracks, self._common = {}, Common()
 
     @property
     def tracks(self) -> dict[str, Track]:
         if not self._tracks:  # the visitor is back, after a break in the connection
-            self._tracks, (schedule, half_steps) = {k: Track(run) for k, run in self._begin().items()}, self._left_at
+            self._join()
+            schedule, half_steps = self._left_at
             self.replan(schedule.iterations, schedule.burn_in)
             self._go(half_steps)
             self.hold()
@@ -105,11 +164,15 @@ class Player:
     def plots(self) -> Any:
         return type(self.run.plot)(self.run, self.lead.ahead)
 
-    def once(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """What does not change as the chain moves, such as the references. Only the latest few are kept."""
-        if key not in self._results:
-            self._results = dict(list(self._results.items())[-15:]) | {key: compute()}
-        return self._results[key]
+    def once(self, key: Any, compute: Callable[[], Any], any_plan: bool = False) -> Any:
+        """What does not change as the chain moves, such as the references. Other visitors may be given it too."""
+        plan = _plan(self.run)  # first, as that joins the others again if the player was released
+        return self._common.once("once", (key, None if any_plan else plan), compute)
+
+    def now(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """The same for something small that is of this half-step, such as a figure."""
+        moment = self.position, _plan(self.run), self.lead.ahead.iteration
+        return self._common.once("now", (key, moment), compute)
 
     def replan(self, iterations: int, burn_in: int | None) -> None:
         for track in self.tracks.values():

@@ -29,6 +29,9 @@ def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Datase
             place.markdown(plain(" ".join([declared.notes[-1], *notes])))
             return declared, [f"data = data.with_rows({', '.join(f'{k}={v!r}' for k, v in chosen.items())})"]
         return data, []
+    if data.facts.rows_from:
+        place.markdown(plain(f"The rows are {rows_in_words(data.facts.rows_from)}."))
+        return data, []
     if st.session_state.get("rows proposed", (None,))[0] != (identity, made_by):
         st.session_state["rows proposed"] = (identity, made_by), suggestion_for(data)
     with place:

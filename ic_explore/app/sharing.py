@@ -3,7 +3,8 @@
 import os
 
 import streamlit as st
-from streamlit import config
+
+from ic_explore.app import unofficial
 
 SHARED_UPLOAD_MB = 20
 
@@ -17,4 +18,4 @@ def is_shared() -> bool:
 def limit_uploads() -> None:
     """The upload route knows only the server's own limit, not a widget's."""
     if is_shared() and st.get_option("server.maxUploadSize") > SHARED_UPLOAD_MB:
-        config.set_option("server.maxUploadSize", SHARED_UPLOAD_MB)
+        unofficial.limit_uploads(SHARED_UPLOAD_MB)

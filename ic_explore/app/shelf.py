@@ -10,7 +10,7 @@ from ic_explore.app.frame import PAGES
 from ic_explore.app.sharing import is_shared
 
 _MOST_KEPT = 4
-_OF_A_TABLE = ("file", "own table", "own made by", "table token")
+_OF_A_TABLE = ("file", "own table", "own made by", "table token", "further files")
 
 
 @st.cache_resource(show_spinner=False)
@@ -73,7 +73,7 @@ def require_table(address: Address) -> None:
     if address.given.get("data") != "own":
         address.forget("table")
         return
-    token = st.session_state.get("table token")
+    token = st.session_state.get("table token", "further files")
     if "own table" not in st.session_state or address.given.get("table", token) != token:
         ask_again(address, "a table")
     address.put("table", token)

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import streamlit as st
 
+from ic_explore.app import turns
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import FrameTimer
-from ic_explore.app.frame import explained, on_projector, plain
+from ic_explore.app.frame import explained, on_projector, plain, rerun_for_a_timer
 from ic_explore.app.session import Job
 from ic_explore.charts.drawing import safe
 from ic_explore.charts.figure import Figure
@@ -43,6 +44,7 @@ def headlines(numbers: Sequence[Headline]) -> None:
 
 
 def chart(figure: Figure, **options: Any) -> Any:
+    turns.give_way()
     specification, frames = figure.parts()
     title = {"text": safe(figure.title), "fontSize": 14, "anchor": "start", "frame": "bounds", "offset": 4}
     specification |= {"datasets": frames, "config": _LOOK, "title": title, "height": figure.height + 20}
@@ -131,8 +133,12 @@ def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[
 
     @st.fragment(run_every=timer.seconds if timer else None)
     def frame() -> None:
+        with turns.turn():
+            one_frame()
+
+    def one_frame() -> None:
         if timer and timer.is_out_of_date(job.running):
-            st.rerun()
+            rerun_for_a_timer()
         with st.container(horizontal=True, vertical_alignment="center"):
             if timer:
                 share, text = progress()

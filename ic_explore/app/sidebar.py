@@ -1,5 +1,6 @@
 """Choosing a model's data and settings: the main ones in view, the rest folded away."""
 
+import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ic_explore._common.checks import InputError, listing
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, listing
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
+from ic_explore.app.tabs.analysis import PICKERS
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
 from ic_explore.data.rows import rows_in_words
@@ -26,7 +28,8 @@ from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import OF_ROWS, OWN, SECTIONS, Setting
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
-_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rows", "rate", "variables", "variable", "around", "hole")
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rows", "rate", "variables", "variable", "around", "hole", *PICKERS)
+_CALLED_A_STUDY = re.compile(r"(?i)study|source|cohort|lab|site|cent(re|er)|project|batch")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -146,6 +149,17 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
         **dict(zip(("customer", "item"), groups)),
         **dict(zip(("group",), groups)),
     }
+    if "batch" in known and "rows" not in known:  # there it names the studies
+        few = whole.nunique().loc[lambda labels: (labels > 1) & (labels <= len(whole) / FEWEST_SAMPLES)].index
+        studies = [name for name in few if name not in measured and whole[name].notna().all()]
+        studies.sort(
+            key=lambda name: (
+                name != data.facts.rows_from.get("batch"),
+                not _CALLED_A_STUDY.search(str(name)),
+                name in numeric,
+            )
+        )
+        roles |= dict(zip(("batch",), map(str, studies)))
     return {role: name for role, name in roles.items() if role in known}
 
 
@@ -154,6 +168,11 @@ def check_groups(address: Address, recipe: Recipe) -> None:
     if recipe.own is not None:
         known = settings_of(recipe.model)
         settled = {*address.given, *_guessed_roles(recipe.own, known)}
+        if recipe.model == "integration" and "batch" not in settled:
+            raise InputError(
+                "This model needs several studies, and no column of the table looks like a study's name. Choose one at "
+                "the side, or add further tables on the Your data page."
+            )
         if lacking := [role for role in ("customer", "item", "group") if role in known and role not in settled]:
             raise InputError(
                 f"This model needs to know each row's {listing(lacking)}, and no column of the table looks like that: "

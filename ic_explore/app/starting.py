@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app import turns
 from ic_explore.app.capacity import check_recipe
 from ic_explore.app.player import Player
 from ic_explore.app.session import forget_job, held, job_for, start_job
@@ -60,13 +61,16 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
             return {name: recipe.begin() for name, recipe in recipes.items()}
 
         tick("Fitting the starting point, and timing an iteration.")
-        player = Player(page, key, begin)
+        with turns.turn():
+            player = Player(page, key, begin, None if key[1] is not None else repr((list(recipes), key[0])))
         tick(f"Testing the first fit. The whole chain will take {duration(player.end / 2 * player.lead.seconds_each)}.")
         if prepare:
-            prepare(player)
+            with turns.turn():
+                prepare(player)
         yield player
 
     job, since = job_for(f"start/{page}", key) or start_job(f"start/{page}", key, work), time.monotonic()
+    turns.done_clicking()
     job.wait(_PATIENCE * job.running)
     if job.running:
         with slot.container(key="waiting", border=True):
@@ -74,7 +78,7 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
             st.button("Cancel", "cancel the start", on_click=job.cancel)
         while job.running:  # each update gives Streamlit the chance to take a click
             text.markdown(f"{job.doing}  \n:gray[{time.monotonic() - since:.0f} s so far]")
-            job.wait(0.2)
+            job.wait(0.5)
     if job.results:
         slot.empty()
         return job.results[0]

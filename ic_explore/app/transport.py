@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import streamlit as st
 
-from ic_explore.app import show
+from ic_explore.app import show, turns
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import FrameTimer
-from ic_explore.app.frame import explained, on_projector
+from ic_explore.app.frame import explained, on_projector, rerun_for_a_timer, shortcuts
 from ic_explore.app.player import Player
 from ic_explore.app.starting import Prepare, lift_curtain, player_for
 from ic_explore.runs.plots.chain import moment
@@ -22,6 +22,7 @@ PACE = Setting(
     "Speed of Play", "Slow leaves time to talk through each half-step.", "normal", {"normal": "Normal", "slow": "Slow"}
 )
 _SETTLE = "settle"  # in a link: from the end, go on until the chain has settled
+_ENDED = "drawn for a timer"
 _HALF_STEPS = {
     "I-step": "Draw what is missing, given the current fit. The arrow keys step too, and the space bar plays.",
     "C-step": "Fit the model to the completed data.",
@@ -40,19 +41,49 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe], prepare: Prep
     return player
 
 
-def stage(address: Address, player: Player, draw: Callable[[], None], pace: str = "normal", most: int = 0) -> None:
-    """The bar, then whatever `draw` shows of the chain. Until it has settled it may go on, to `most` iterations."""
+def stage(
+    address: Address,
+    player: Player,
+    draw: Callable[[], None],
+    pace: str = "normal",
+    most: int = 0,
+    settles: bool = False,
+) -> None:
+    """The bar, then whatever `draw` shows of the chain. Until it has settled it may go on, to `most` iterations.
+
+    With `settles` it does so unasked, unless the visitor has chosen a length.
+    """
     timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
-    timer = FrameTimer(usual, timed)
+    timer, open_ended = FrameTimer(usual, timed), settles and "iterations" not in address.given
 
     @st.fragment(run_every=timer.seconds if timed else None)
     def frame() -> None:
-        if timed:
+        with turns.turn() if timed or st.session_state.pop(_ENDED, False) else turns.click():
+            one_frame()
+
+    def one_frame() -> None:
+        playing, at_the_end = player.mode == "playing", player.position == player.end
+        if timed and not (playing and at_the_end):
             player.tick(min(int(timer.seconds / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
-        plan = next_plan(player.run, most) if player.position == player.end else None
-        if player.mode == "paused" and address.given.pop(_SETTLE, "") and plan:
+        plan = (
+            player.now(("plan", most), lambda: [next_plan(player.run, most)])[0]
+            if player.position == player.end
+            else None
+        )
+        if (
+            plan and playing and (open_ended or _SETTLE in address.given)
+        ):  # its end is shown for a frame, and it plays on
+            player.mode = "playing"
+            if at_the_end:
+                _go_on(address, player, plan)
+        elif player.mode == "paused" and (address.given.pop(_SETTLE, "") or open_ended) and plan:
             _go_on(address, player, plan)
+        elif playing and at_the_end:
+            player.pause()
         moving = player.mode != "paused"
+        if timer.is_out_of_date(moving) and timed and moving == (player.position < player.end):
+            st.session_state[_ENDED] = True
+            rerun_for_a_timer()
         if timer.is_out_of_date(moving):
             st.rerun()
         _bar(address, player, plan is not None)
@@ -91,10 +122,11 @@ def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
     address.given.update({_SETTLE: "1", "step": "end", "iterations": str(plan[0]), "burn_in": str(plan[1])})
     address.write()
     player.replan(*plan)
-    was_slow = player.slow
-    player.head_for(player.end)
-    player.slow |= was_slow
-    st.rerun()
+    if player.mode != "playing":
+        was_slow = player.slow
+        player.head_for(player.end)
+        player.slow |= was_slow
+    rerun_for_a_timer()
 
 
 def play_or_pause(
@@ -133,8 +165,8 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
         else:
             st.button("Finish", "finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end))
         st.button("Reset", "reset", icon=":material/replay:", on_click=player.seek, args=(0,))
-        st.button("Forward", "forward", on_click=move, args=(1,))
-        st.button("Back", "back", on_click=move, args=(-1,))
+        toggle = {"pause": player.pause} if moving else {"play": play}
+        shortcuts(forward=lambda: move(1), back=lambda: move(-1), **toggle)
         with st.container(key="time"):
             bound: dict[str, Any] = {"key": "moving time"}
             if moving:  # one slider for all the frames, which takes no input

@@ -1,41 +1,60 @@
-"""Compiling the kernels in the background, so that no click has to."""
+"""Compiling the kernels and importing the libraries in the background, so that no click has to."""
 
 import functools
+import importlib
+import sys
 import threading
+import time
 
 from threadpoolctl import threadpool_limits
 
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
+from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.recipe import Recipe
 
-_essentials = threading.Event()
+_SECONDS_TO_LOAD = 10  # kernels that were compiled before; if it takes longer, they are being compiled
+_essentials, _all = threading.Event(), threading.Event()
 
 
 def _tiny(model: str, **settings: object) -> None:
-    Recipe.of(model, {"iterations": 2, **settings}).begin().advance(progress=False).plot.live()
+    small = {name: size for name, size in {"p": 20, "customers": 10}.items() if name in KINDS[model].settings}
+    run = Recipe.of(model, {"iterations": 2, **small, **settings}).begin().advance(progress=False)
+    run.plot.live()
+    kind_of(run).accuracy(run, 0.05, True)
 
 
 def _compile() -> None:
     try:
-        _tiny("graph", p=20)
+        _tiny("graph")
     finally:
         _essentials.set()
-    _tiny("regression", p=20)
-    _tiny("random-coefficients", customers=10)
-    for estimator in list(GRAPH_ESTIMATORS)[1:]:
-        _tiny("graph", data="random", p=50, estimator=estimator)
-    import pyvis.network  # noqa: F401
-    import scipy.optimize  # noqa: F401
-    import statsmodels.regression.linear_model  # noqa: F401
+    try:
+        for model in KINDS:
+            _tiny(model)
+        _tiny("graph", memory=0.5)
+        _tiny("regression", memory=0.5)
+        for estimator in list(GRAPH_ESTIMATORS)[1:]:
+            _tiny("graph", data="random", p=50, estimator=estimator)
+        for library in ("pyvis.network", "networkx", "statsmodels.api"):
+            importlib.import_module(library)
+    finally:
+        _all.set()
 
 
 @functools.cache
-def _start() -> None:
+def start() -> float:
+    """When it began."""
     threadpool_limits(1)  # pages, jobs and visitors run side by side, and BLAS's own threads would only fight them
+    sys.setswitchinterval(0.001)  # a click that waits for the interpreter gets it sooner
     threading.Thread(target=_compile, daemon=True).start()
+    return time.monotonic()
 
 
 def wait() -> None:
     """Until the first page can be drawn. The other models' kernels follow."""
-    _start()
+    start()
     _essentials.wait()
+
+
+def is_compiling() -> bool:
+    return not _all.is_set() and time.monotonic() - start() > _SECONDS_TO_LOAD

@@ -4,9 +4,10 @@ import io
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
 import streamlit as st
 
-from ic_explore._common.checks import FEWEST_SAMPLES, InputError
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_cells, listing
 from ic_explore._common.notes import as_note, with_severity
 from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
@@ -16,6 +17,8 @@ from ic_explore.app.reading_form import by_control, kept, reading_options
 from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable
 from ic_explore.app.sharing import is_shared
+from ic_explore.data.columns import unique_names
+from ic_explore.models.graph.integration import TOO_FEW_SHARED
 from ic_explore.runs.saved import open_run
 from ic_explore.sources import limits
 from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
@@ -28,6 +31,7 @@ _FORMATS = (
     "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata or SAS data; the tables of GEO, MaxQuant, "
     "FragPipe, DIA-NN, featureCounts and others. It stays on the computer that runs this app."
 )
+_FURTHER, _MOST_FURTHER = "further files", 9
 _TRANSFORMS = {
     "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
     "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
@@ -62,22 +66,26 @@ def your_data() -> None:
         options["transpose"] = not any(as_note(note).topic == FLIPPED for note in data.notes)
         data = _read(upload, options)
     arguments = "".join(f", {name}={value!r}" for name, value in options.items())
+    code = f"data = ic.read_table({upload.name!r}{arguments})"
     with transforms:
+        if further := _further_studies(upload.identity):
+            data, code = _stacked(data, [upload, *further], options, arguments)
         data, steps = _transformed(data, upload)
     data, kinds = with_chosen_kinds(data, upload.identity)
-    code = "\n".join([f"data = ic.read_table({upload.name!r}{arguments})", *steps, *kinds])
+    code = "\n".join([code, *steps, *kinds])
     top = st.container()
     with st.container(border=True):
         st.markdown("**What are the rows?**")
         data, rows = with_chosen_rows(data, upload.identity, code)
     data, rules = with_chosen_rules(data, upload.identity)
     code = "\n".join([code, *rows, *rules])
+    made_by = upload.identity, code, [other.identity for other in further]
     own = st.session_state.get("own table")
-    if upload.identity != "example" and (own is None or st.session_state.get("own made by") != (upload.identity, code)):
-        st.session_state.update({"own table": OwnTable(data, code), "own made by": (upload.identity, code)})
+    if upload.identity != "example" and (own is None or st.session_state.get("own made by") != made_by):
+        st.session_state.update({"own table": OwnTable(data, code), "own made by": made_by})
         shelf.keep_table(upload.identity)
     with top:
-        _headline(data, upload.identity)
+        _headline(data, upload.identity, bool(further))
     _describe(data, upload.identity)
 
 
@@ -90,7 +98,7 @@ def _take_upload() -> None:
 
 
 def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
-    """The last two readings are remembered: the guess, and its flip."""
+    """The last readings are remembered: the guess and its flip, and those of further studies."""
     key, readings = (upload.identity, repr(options)), st.session_state.setdefault("readings", {})
     if key not in readings:
         with st.spinner("Reading"), limits.at_most(most_upload_bytes() if is_shared() else None):
@@ -101,8 +109,58 @@ def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
             except InputError as error:
                 raise InputError(by_control(str(error))) from error
         data = replace(data, notes=[as_note(note).reworded(by_control(note)) for note in data.notes])
-        readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
+        readings = st.session_state["readings"] = dict(
+            list(readings.items())[-1 - 2 * len(st.session_state.get(_FURTHER, ((), ()))[1]) :]
+        ) | {key: data}
     return readings[key]
+
+
+def _further_studies(identity: str) -> list[Upload]:
+    """An uploader forgets its files when the page is left, so they are kept beside the first."""
+
+    def take() -> None:
+        files = st.session_state[f"further/{identity}"][:_MOST_FURTHER]
+        st.session_state[_FURTHER] = identity, [Upload(file.name, file.getvalue(), file.file_id) for file in files]
+
+    if identity == "example":
+        return []
+    of, further = st.session_state.get(_FURTHER, ("", []))
+    further = further if of == identity else []
+    with st.expander("Further studies", expanded=bool(further)):
+        about = "Tables of the same variables. They are read as the first is, and set one under another."
+        st.file_uploader(
+            "More tables", accept_multiple_files=True, key=f"further/{identity}", on_change=take, help=about,
+            max_upload_size=most_upload_bytes() // 2**20,
+        )  # fmt: skip
+        if further and not st.session_state[f"further/{identity}"]:
+            st.button(
+                plain(f"Stop using {listing(file.name for file in further)}"),
+                on_click=st.session_state.pop,
+                args=(_FURTHER,),
+            )
+    return further
+
+
+def _stacked(first: Dataset, uploads: list[Upload], options: dict[str, Any], arguments: str) -> tuple[Dataset, str]:
+    """On the columns of numbers that all have, with each file as a batch; and the Python that does the same."""
+    names = [str(name) for name in unique_names(upload.name for upload in uploads)]
+    tables = [first.table, *(_read(upload, options).table for upload in uploads[1:])]
+    if repeated := [name for name, table in zip(names, tables) if table.columns.has_duplicates or "study" in table]:
+        raise InputError(f"In {listing(repeated)}, a column is called study, or two have one name. Rename those.")
+    table = pd.concat(tables, keys=names, names=["study", None], join="inner")
+    if table.shape[1] < 2:
+        raise InputError(TOO_FEW_SHARED)
+    check_cells(*table.shape)
+    notes = [
+        *first.notes,
+        f"{listing(names)} are set one under another, on the {table.shape[1]:,} variables that all have.",
+    ]
+    code = (
+        f"import pandas as pd\nfiles = {names!r}\ntables = [ic.read_table(file{arguments}).table for file in files]\n"
+        'data = ic.Dataset(pd.concat(tables, keys=files, names=["study", None], join="inner").reset_index("study"))\n'
+        'data = data.with_rows(batch="study")'
+    )
+    return Dataset(table.reset_index("study"), notes=notes, name=f"{len(names)} tables").with_rows(batch="study"), code
 
 
 def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
@@ -127,7 +185,7 @@ def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
     return data, steps
 
 
-def _headline(data: Dataset, identity: str) -> None:
+def _headline(data: Dataset, identity: str, several: bool) -> None:
     if example := identity == "example":
         st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
@@ -144,6 +202,14 @@ def _headline(data: Dataset, identity: str) -> None:
     if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")
+            if several:
+                link = {"model": "integration", "data": "own"}
+                st.page_link(
+                    PAGES["Gene network"],
+                    label="One network from all",
+                    icon=":material/arrow_forward:",
+                    query_params=link,
+                )
             for page in (*PAGE_MODELS, "Sensitivity"):
                 st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
 

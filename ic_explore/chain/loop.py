@@ -1,5 +1,6 @@
 """The one loop: draw what is missing, fit each block of parameters, and go round again."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
@@ -14,6 +15,7 @@ from ic_explore._common.record import Record
 Changes: TypeAlias = Mapping[str, Any]
 Step: TypeAlias = Callable[[Any, Generator], Changes]
 State = TypeVar("State", bound=Record)
+_appending = threading.Lock()  # two threads may step copies of one chain
 
 
 class Model(Protocol):
@@ -81,8 +83,9 @@ class Chain(Generic[State]):
                 state = state.updated(block(state, rng))
         except CStepError as error:
             raise CStepError(f"At iteration {self.iteration + 1}, {error}") from error.__cause__
-        log = self._log if len(self._log) == self.iteration + 1 else self.history
-        log.append(state.for_history())
+        with _appending:
+            log = self._log if len(self._log) == self.iteration + 1 else self.history
+            log.append(state.for_history())
         whole = self._history_is_whole and not any(key.startswith("_") for key in state)
         return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log, False, self._how, whole)
 

@@ -70,7 +70,7 @@ def forest_figure(
 
 
 def _lines(paths: pd.DataFrame, leading: list[str], across: Channel, up: Channel, ends: pd.DataFrame) -> list[Layer]:
-    """The `leading` columns in colour and by name; the rest in grey."""
+    """The `leading` columns in colour, and by name at `ends`; the rest in grey."""
 
     colour = by("term", dict(zip(leading, TERM_COLOURS)), None)
 
@@ -79,7 +79,7 @@ def _lines(paths: pd.DataFrame, leading: list[str], across: Channel, up: Channel
         return pd.DataFrame({"at": at, "term": terms.astype(str), "value": table.to_numpy().T.ravel()})
 
     rest = paths.loc[:, ~paths.columns.isin(leading)].iloc[:, :25]
-    named = long(ends.reindex(columns=leading, fill_value=0.0))
+    named, last = (long(table.reindex(columns=leading, fill_value=0.0)) for table in (ends, paths.tail(1)))
     return [
         mark("line", long(rest), color=GREY, strokeWidth=1, opacity=0.6, clip=True).encode(
             x=across, y=up, detail="term:N", tooltip=tips(term="Covariate")
@@ -87,13 +87,16 @@ def _lines(paths: pd.DataFrame, leading: list[str], across: Channel, up: Channel
         mark("line", long(paths.reindex(columns=leading, fill_value=0.0)), strokeWidth=2).encode(
             x=across, y=up, color=colour
         ),
-        mark("circle", named, size=35, opacity=1).encode(x=across, y=up, color=colour),
+        mark("circle", last, size=35, opacity=1).encode(x=across, y=up, color=colour),
         end_labels(named, across, up, colour, limit=95),
     ]
 
 
-def paths_figure(paths: pd.DataFrame, leading: list[str], ahead: Array, true: Array, plan: Plan) -> Figure:
-    """`paths` has a row for each iteration. `ahead` holds the values that the axis must leave room for."""
+def paths_figure(paths: pd.DataFrame, leading: pd.Series, ahead: Array, true: Array, plan: Plan) -> Figure:
+    """`paths` has a row for each iteration. `ahead` holds the values that the axis must leave room for.
+
+    `leading` gives the heights of the names, which stand at the end of the plan while the lines come to them.
+    """
     up, across = y("value", "Coefficient", steady_span(np.r_[ahead, true, 0], paths)), iteration_axis(plan, "at", 0.3)
     return figure(
         "Coefficients along the chain",
@@ -101,7 +104,9 @@ def paths_figure(paths: pd.DataFrame, leading: list[str], ahead: Array, true: Ar
         + (" Dashes mark the truth." if len(true) else ""),
         mark("rect", {"at": [0], "end": [plan.burn_in]}, color=GREY, opacity=0.15).encode(x=across, x2="end"),
         mark("rule", {"value": true}, color=GREY, strokeDash=DASHED).encode(y=up),
-        *_lines(paths.iloc[thinned(len(paths), 150)], leading, across, up, paths.tail(1)),
+        *_lines(
+            paths.iloc[thinned(len(paths), 150)], list(leading.index), across, up, leading.to_frame(plan.iterations).T
+        ),
     )
 
 

@@ -47,8 +47,10 @@ def standardise_observed(values: Array) -> tuple[Array, Array, Array]:
 
 def unique_names(names: Iterable[Hashable], taken: Iterable[Hashable] = ()) -> list[Hashable]:
     """The names, with a repeat of "a" turned into "a (2)"."""
-    given = list(names)
+    given = names.tolist() if isinstance(names, pd.Index) else list(names)
     used, present, result = set(taken), set(given), []
+    if len(present) == len(given) and not used & present:
+        return given
     last_number: dict[Hashable, int] = {}
     for name in given:
         label, number = name, last_number.get(name, 1)

@@ -46,10 +46,10 @@ def _agreeing_pairs(values: Array) -> list[tuple[int, int]]:
 def _identical_pairs(values: Array) -> list[tuple[int, int]]:
     """For wide tables, without a matrix of pairs: copies that also have the same holes."""
     first_with: dict[bytes, int] = {}
-    pairs = []
-    for column, x in enumerate(values.T):
-        signed = np.nan_to_num(x * np.sign(x[np.argmax(np.abs(x) > 0.1)]), nan=1e9)
-        original = first_with.setdefault((signed.round(8) + 0.0).tobytes(), column)
+    pairs, signs = [], np.sign(values[np.argmax(np.abs(values) > 0.1, axis=0), np.arange(values.shape[1])])
+    signed = np.where(np.isnan(values), 1e9, values * signs).round(8) + 0.0
+    for column, x in enumerate(np.ascontiguousarray(signed.T)):
+        original = first_with.setdefault(x.tobytes(), column)
         if original != column:
             pairs.append((original, column))
     return pairs

@@ -38,7 +38,9 @@ def forward_selection(x: Array, responses: Array, steps: int) -> Array:
     residuals, unspent = responses.copy(), np.tile((x * x).sum(axis=0), (len(responses), 1))
     basis, left = np.zeros((steps, *responses.shape)), np.empty((len(responses), steps))
     for step in range(steps):
-        gains = np.where(unspent > 1e-8 * len(x), (residuals @ x) ** 2 / unspent.clip(min=1e-12), 0)
+        gains = residuals @ x
+        gains *= gains * (unspent > 1e-8 * len(x))
+        gains /= np.maximum(unspent, 1e-12)
         new = x[:, gains.argmax(axis=1)].T
         new = new - np.einsum("sr,sri->ri", np.einsum("sri,ri->sr", basis, new), basis)
         lengths = np.linalg.norm(new, axis=1, keepdims=True)

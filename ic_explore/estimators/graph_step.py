@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ic_explore._common.compute import WORTH_THREADS, Array, kernel, one_thread
+from ic_explore._common.compute import WORTH_SHARING, Array, kernel, one_thread
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import discoveries
@@ -47,7 +47,7 @@ def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen:
     """
     n, p = len(filled) - spent, filled.shape[1]
     standard, means, spreads = pairs.standardised(filled)
-    with one_thread(p < WORTH_THREADS):
+    with one_thread(p < WORTH_SHARING):
         table = CompleteTable(standard, pairs.correlations(standard), spent)
         estimate = options.c_step.fit(table, options, previous)
     scores = estimate.scores

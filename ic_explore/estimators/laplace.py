@@ -11,8 +11,8 @@ from ic_explore._common.compute import Array
 Slopes = Callable[[Array], tuple[Array, Array]]  # of a log likelihood: its gradient, and minus its second derivative
 
 
-def laplace_draw(slopes: Slopes, variances: Array, rng: Generator) -> Array:
-    """`variances` are those of independent normal priors around 0."""
+def posterior_mode(slopes: Slopes, variances: Array) -> tuple[Array, Array]:
+    """And the information there. `variances` are those of independent normal priors around 0."""
     mode = np.zeros(len(variances))
     for _ in range(30):
         gradient, information = slopes(mode)
@@ -21,6 +21,11 @@ def laplace_draw(slopes: Slopes, variances: Array, rng: Generator) -> Array:
         mode = mode + step / max(1, np.abs(step).max())
         if np.abs(step).max() < 1e-2:
             break
+    return mode, information
+
+
+def laplace_draw(slopes: Slopes, variances: Array, rng: Generator) -> Array:
+    mode, information = posterior_mode(slopes, variances)
     return mode + np.linalg.solve(np.linalg.cholesky(information).T, rng.standard_normal(len(mode)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import WORTH_SHARING, Array, mapped
 
 RIDGE = 0.001  # on the correlation matrix's diagonal; it keeps near-duplicates solvable
 
@@ -22,8 +22,23 @@ def standardised(table: Array) -> tuple[Array, Array, Array]:
 def correlations(standard: Array, ridge: float = RIDGE) -> Array:
     """The correlation matrix of standardised columns."""
     scaled = standard / np.sqrt(len(standard))
-    matrix = scaled.T @ scaled
+    matrix = scaled.T @ scaled if scaled.shape[1] < WORTH_SHARING else _products_in_strips(scaled)
     np.fill_diagonal(matrix, 1 + ridge)
+    return matrix
+
+
+def _products_in_strips(x: Array) -> Array:
+    """x'x. NumPy mirrors a large triangle cell by cell, which takes as long as computing it."""
+    p, width = x.shape[1], 128
+    matrix = np.empty((p, p))
+
+    def strip(low: int) -> None:
+        own = slice(low, low + width)
+        np.matmul(x[:, own].T, x[:, low:], out=matrix[own, low:])
+        for first in range(low + width, p, 2 * width):
+            matrix[first : first + 2 * width, own] = matrix[own, first : first + 2 * width].T
+
+    mapped(strip, range(0, p, width), True)
     return matrix
 
 

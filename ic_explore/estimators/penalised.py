@@ -64,7 +64,7 @@ def _descend(
 ) -> tuple[int, bool]:
     p, n = columns.shape
     slopes, entered, converged = np.zeros(p), np.zeros(p, np.bool_), True
-    active = np.flatnonzero(entered)
+    active, before, reach, drift = np.flatnonzero(entered), residual.copy(), np.full(p, 1e300), 0.0
     for step, penalty in enumerate(penalties):
         while True:
             for cycle in range(10_001):
@@ -80,10 +80,14 @@ def _descend(
                 if change <= tolerance:
                     break
                 converged = converged and cycle < 10_000
-            newcomers = 0
+            # No product can have moved further than the residual has, so most columns need not be looked at again.
+            newcomers, drift = 0, drift + np.sqrt(_mean_product(residual - before, residual - before)) + 1e-12
+            before[:] = residual
             for k in range(p):
-                if not entered[k] and abs(_mean_product(columns[k], residual)) > penalty:
-                    entered[k], newcomers = True, newcomers + 1
+                if not entered[k] and reach[k] + drift > penalty:
+                    reach[k] = abs(_mean_product(columns[k], residual)) - drift
+                    if reach[k] + drift > penalty:
+                        entered[k], newcomers = True, newcomers + 1
             if newcomers == 0:
                 break
             active = np.flatnonzero(entered)

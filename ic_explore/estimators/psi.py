@@ -10,6 +10,7 @@ from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import neighbour_lists, separator_cap, to_pairs
 
 MASKED = 1.5  # a smaller ratio between a pair's two scores is chance, and taking the larger lets false edges in
+_STRETCH = 64
 
 
 def screened_scores(correlation: Array, n: int, level: float, null: str) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ def _partial_correlations(
     """Fill rows of `out`, on Fisher's scale. A positive `entry` score grows the separators; else they stand."""
     p, cap = separators.shape
     factor = np.empty((cap, p))  # the separator's Cholesky factor, carried on to every variable
-    covariance, variance, gain = np.empty(p), np.empty(p), np.empty(p)  # all given the separator so far
+    covariance, variance = np.empty(p), np.empty(p)  # both given the separator so far
     for j in range(first, stop):
         for k in range(p):
             covariance[k], variance[k] = correlation[j, k], correlation[0, 0]
@@ -69,8 +70,8 @@ def _partial_correlations(
         covariance[j] = 0.0
         while size < (cap if entry > 0 else sizes[j]):
             if entry > 0:
-                best = _strongest(covariance, variance, gain)
-                if gain[best] <= own * np.tanh(entry / np.sqrt(n - size - 3)) ** 2:
+                best = _strongest(covariance, variance, own * np.tanh(entry / np.sqrt(n - size - 3)) ** 2)
+                if best < 0:
                     break
                 separators[j, size] = best
             own -= _condition(correlation, factor, size, separators[j, size], j, covariance, variance)
@@ -85,27 +86,30 @@ def _partial_correlations(
 @kernel
 def _arctanh(values: Array, out: Array) -> None:
     """Nearly all values are small, and there the series is exact to the last digit and many times faster."""
-    for k in range(len(values)):
-        square, total = values[k] * values[k], 0.0
-        for term in range(12):
-            total = total * square + 1 / (23 - 2 * term)
-        out[k] = values[k] * total
-    for k in range(len(values)):
-        if abs(values[k]) > 0.24:
-            out[k] = np.arctanh(values[k])
+    for low in range(0, len(values), _STRETCH):
+        own, result, large = values[low : low + _STRETCH], out[low : low + _STRETCH], 0
+        for k in range(len(own)):
+            square, odd, even = own[k] * own[k], 0.0, 0.0
+            for term in range(6):  # two short chains of sums run side by side
+                odd, even = odd * square * square + 1 / (23 - 4 * term), even * square * square + 1 / (21 - 4 * term)
+            result[k], large = own[k] * (even + square * odd), large + (square > 0.24**2)
+        for k in range(len(own) if large else 0):
+            if own[k] * own[k] > 0.24**2:
+                result[k] = np.log((1 + own[k]) / (1 - own[k])) / 2
 
 
 @kernel
-def _strongest(covariance: Array, variance: Array, gain: Array) -> int:
-    # Non-negative floats sort as their bits do, and a maximum over integers vectorises.
-    for k in range(len(gain)):
-        gain[k] = covariance[k] * covariance[k] / variance[k]
-    bits, top = gain.view(np.int64), 0
-    for k in range(len(bits)):
-        top = max(top, bits[k])
-    best = len(bits)
-    for k in range(len(bits)):
-        best = min(best, k if bits[k] == top else len(bits))
+def _strongest(covariance: Array, variance: Array, gain: float) -> int:
+    """The variable that explains most, if that is more than `gain`; else -1. Division is slow, so it is put off."""
+    best = -1
+    for low in range(0, len(variance), _STRETCH):
+        stretch, better = range(np.uint64(low), np.uint64(min(low + _STRETCH, len(variance)))), 0  # unsigned is quicker
+        for k in stretch:
+            better += covariance[k] * covariance[k] > gain * variance[k]
+        if better:
+            for k in stretch:
+                if covariance[k] * covariance[k] > gain * variance[k]:
+                    best, gain = np.int64(k), covariance[k] * covariance[k] / variance[k]  # type: ignore[assignment]
     return best
 
 
@@ -116,12 +120,16 @@ def _condition(
     """Add `new` to j's separator. Returns how much of j's variance it explains."""
     row, source, p = factor[size], correlation[new], len(variance)
     scale = 1 / np.sqrt(variance[new])
+    # Several earlier rows at a time, as memory is the limit. Where there are too few, the source stands in, times 0.
+    a, b = factor[0] if size > 0 else source, factor[1] if size > 1 else source
+    of_a, of_b = a[new] * scale * (size > 0), b[new] * scale * (size > 1)
     for k in range(p):
-        row[k] = source[k] * scale
-    for m in range(size):
-        earlier, weight = factor[m], factor[m, new] * scale
+        row[k] = source[k] * scale - of_a * a[k] - of_b * b[k]
+    for m in range(2, size, 3):
+        a, b, c = factor[m], factor[min(m + 1, size - 1)], factor[min(m + 2, size - 1)]
+        of_a, of_b, of_c = a[new] * scale, b[new] * scale * (m + 1 < size), c[new] * scale * (m + 2 < size)
         for k in range(p):
-            row[k] -= weight * earlier[k]
+            row[k] -= of_a * a[k] + of_b * b[k] + of_c * c[k]
     loading = row[j]
     for k in range(p):
         covariance[k] -= loading * row[k]

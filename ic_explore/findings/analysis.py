@@ -16,6 +16,7 @@ from ic_explore.data.kinds import CATEGORY, TEXT, levels_of
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import numbered
 from ic_explore.data.table import Table, as_measured, not_applicable, variables_of
+from ic_explore.estimators.laplace import Survival, posterior_mode
 from ic_explore.findings.formula import columns_in, parsed, quoted
 
 ANALYSES = {"linear": "Linear", "logistic": "Logistic", "cox": "Survival (Cox)"}
@@ -54,7 +55,7 @@ class Analysis:
             raise InputError(f"The response has {y.shape[1]} labels. Name the one to explain, as in I(y == 'a') ~ x.")
         self.family = family or ("logistic" if y.shape[1] == 2 else "linear")
         self._check(y[:, -1], groups is None)
-        self._top, self._last = y[:, -1].max(), None
+        self._top, self._last, self._fitted = y[:, -1].max(), None, False
 
     def _rows(self) -> Array:
         """Those that are analysed."""
@@ -168,15 +169,17 @@ class Analysis:
         from statsmodels import api as sm  # slow to import
 
         (n, p), weights = x.shape, None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        first, self._fitted = not self._fitted, True  # among many draws, a fit need not be exact to the last digit
         if self.family == "cox":
-            fit = sm.PHReg(y, x - x.mean(axis=0), self.events(table), ties="efron").fit(
-                start_params=self._last, tol=1e-4
-            )
-            self._last = fit.params if np.abs(fit.params).max() < 10 else None
-            return fit.params, fit.bse, max(self.events(table).sum() - p, 1)
+            x, events = (x - x.mean(axis=0)) / (spread := x.std(axis=0)), self.events(table)
+            start = posterior_mode(Survival(y, events).slopes(x), np.full(p, 1e4))[0]  # its own steps are slow
+            fit = sm.PHReg(y, x, events, ties="efron").fit(start_params=start, tol=1e-8 if first else 1e-2)
+            return fit.params / spread, fit.bse / spread, max(events.sum() - p, 1)
         if self.groups is not None:
             groups = self.groups[rows]
-            fit = sm.MixedLM(y / (spread := y.std()), x, groups).fit(self._last, method=["bfgs", "powell"], gtol=1e-3)
+            fit = sm.MixedLM(y / (spread := y.std()), x, groups).fit(
+                self._last, method=["bfgs", "powell"], gtol=1e-6 if first else 1e-3
+            )
             self._last = fit.params_object if fit.cov_re[0, 0] > 0.01 * fit.scale else None
             between = (pd.DataFrame(x).groupby(groups).nunique().max() == 1).to_numpy()  # such a term has a row a group
             freedom = np.where(between, len(np.unique(groups)) - between.sum(), n - p).clip(min=1)

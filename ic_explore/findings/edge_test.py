@@ -30,6 +30,7 @@ from ic_explore.models.graph.model import (
     corrected,
     first_corrections,
     graph_of,
+    hidden_count,
     spent_freedom,
 )
 
@@ -95,31 +96,40 @@ def edge_test(history: History[GraphState], moments: Sequence[tuple[int, int]], 
 
 def _candidates(scores: Array, p: int, edges: int) -> Array:
     """The pairs worth testing, in the order of their positions: the best by the chain's score, and none that is 0."""
-    sizes, wanted = np.abs(scores), max(EDGES.candidates * p, 2 * edges)
-    best = np.argpartition(-sizes, wanted)[:wanted] if wanted < len(sizes) else np.arange(len(sizes))
-    return np.sort(best[sizes[best] > 0])
+    wanted, step = max(EDGES.candidates * p, 2 * edges), 1 + len(scores) // 200_000
+    # Of many pairs, a sample gives a bar that a few times as many pass as are wanted.
+    bar = np.quantile(np.abs(scores[::step]), max(1 - 3 * wanted / len(scores), 0)) if step > 1 else 0
+    passed = np.flatnonzero((scores > bar) | (scores < -bar))
+    passed = passed if len(passed) >= wanted else np.flatnonzero(scores)
+    return (
+        np.sort(passed[np.argpartition(-np.abs(scores[passed]), wanted)[:wanted]]) if wanted < len(passed) else passed
+    )
 
 
 @singledispatch
-def tested_scores(model: GraphModel, state: GraphState, pairs: Array) -> Array:
+def tested_scores(model: GraphModel, state: GraphState, pairs: Array, observed: Array | None = None) -> Array:
+    """`observed` are the corrected observed cells, if they are known already."""
     graph: GraphFit = state
     if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
         graph = graph_of(model, state, GraphOptions(), Estimate())
     correct = _corrector(model, state) if acting(model.before, state) else None
-    return shared_row_scores(model.holes, state, graph, pairs, correct, spent_freedom(model, state))
+    corrections = correct and (correct, correct(model.holes.known) if observed is None else observed)
+    return shared_row_scores(model.holes, state, graph, pairs, corrections, spent_freedom(model, state))
 
 
 def _corrector(model: GraphModel, state: GraphState) -> Callable[[Array], Array]:
     """Corrected rows have heavy tails: a jump in time, an odd condition. Two that coincide must not make an edge."""
+    levelled = np.isin(model.screened.kinds, WITH_LEVELS) if model.design else np.empty(0, bool)
 
     def correct(table: Array) -> Array:
         table = corrected(model.before, state, table)
         if model.design is None:
             return table
-        ordered, seen, columns = np.sort(table, axis=0), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
+        ordered, seen, columns = np.sort(table.T), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
         outer = (EDGES.clipped_share * seen).astype(int)
-        low, high = ordered[outer, columns], ordered[seen - 1 - outer, columns]
-        return np.where((low < high) & ~np.isin(model.screened.kinds, WITH_LEVELS), table.clip(low, high), table)
+        low, high = ordered[columns, outer], ordered[columns, seen - 1 - outer]
+        measured = (low < high) & ~levelled
+        return table.clip(np.where(measured, low, -np.inf), np.where(measured, high, np.inf))
 
     return correct
 
@@ -128,13 +138,15 @@ def _scores_by_state(
     history: History[GraphState], which: str, moments: Sequence[tuple[int, int]], pairs: Array
 ) -> Array:
     """A row for each state and a column for each pair. A playing chain tests only the states and pairs that are new."""
-    earlier = history.running.get(which, {})
+    earlier, model, observed = history.running.get(which, {}), history.model, None
+    if acting(model.before, history.latest) and not hidden_count(history.latest):  # then every state corrects alike
+        observed = history.fact("corrected cells", lambda: _corrector(model, history.latest)(model.holes.known))
 
     def tested(moment: tuple[int, int]) -> tuple[Array, Array]:
         known, scores = earlier.get(moment, (pairs[:0], np.empty(0)))
         if len(new := np.setdiff1d(pairs, known, assume_unique=True)):
             state = history.chains[moment[0]].history[moment[1]]
-            known, scores = np.r_[known, new], np.r_[scores, tested_scores(history.model, state, new)]
+            known, scores = np.r_[known, new], np.r_[scores, tested_scores(model, state, new, observed)]
             known, scores = known[order := np.argsort(known, kind="stable")], scores[order]
         return known, scores
 
@@ -192,7 +204,8 @@ def _bulk_spread(scores: Array) -> float:
 
 
 def _shuffles(p: int) -> int:
-    return int(np.clip(EDGES.shuffled_columns // p, EDGES.fewest_shuffles, EDGES.most_shuffles))
+    wanted = np.clip(EDGES.shuffled_columns // p, EDGES.fewest_shuffles, EDGES.most_shuffles)
+    return int(np.clip(2 * EDGES.shuffled_pairs // p**2, EDGES.shuffles_of_a_genome, wanted))
 
 
 @singledispatch

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, kernel
 from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose, diagnose_without_draws
 from ic_explore.chain.history import History, remembered
 from ic_explore.data.rules import WHOLE
@@ -30,17 +30,29 @@ def averaged(history: History[GraphState]) -> range:
 
 
 def summed_scores(history: History[GraphState]) -> Array:
-    """Always summed in the same order, so that the result does not depend on how the run was driven."""
+    """The sum is exact, so it does not depend on how the run was driven, and a longer burn-in can be taken off it."""
     kept, tally, p = averaged(history), history.running.get("tally"), len(history.model.labels)
-    if tally is None or tally.iterations.start != kept.start or tally.iterations.stop > kept.stop:
-        tally = _Tally(range(kept.start, kept.start), np.zeros(p * (p - 1) // 2))
-    total = tally.total
-    for t in range(tally.iterations.stop, kept.stop):
+    known = range(0) if tally is None else tally.iterations
+    changes = sorted(set(known) ^ set(kept))
+    if tally is None or known.stop > kept.stop or len(changes) > len(kept):
+        known, changes, total = range(0), list(kept), np.zeros(p * (p - 1) // 2)
+    else:
+        total = tally.total
+    for t in changes:
         for chain in history.chains:
-            latest = t == chain.iteration and not chain.halfway
-            total = total + history.model.scores(chain.state if latest else chain.history[t])  # copies share a tally
+            state = chain.state if t == chain.iteration and not chain.halfway else chain.history[t]
+            # Into a new array, as copies of a run share a tally.
+            total = _added(total, history.model.scores(state), -1.0 if t in known else 1.0, np.empty(len(total)))
     history.running["tally"] = _Tally(kept, total)
     return total
+
+
+@kernel
+def _added(total: Array, scores: Array, sign: float, out: Array) -> Array:
+    """Multiples of 2^-32 add up without rounding."""
+    for k in range(len(total)):
+        out[k] = total[k] + sign * np.rint(scores[k] * 2.0**32) * 2.0**-32
+    return out
 
 
 def mean_scores(history: History[GraphState]) -> Array:

@@ -41,6 +41,7 @@ class _Factor(patsy.EvalFactor):
         tree = self._numbered(ast.parse(text.strip(), mode="eval").body)
         self.is_bare = isinstance(tree, ast.Name)
         super().__init__(ast.unparse(tree))
+        self.calls_a_method = bool(re.search(r"(?<!np)\.[a-z_]{2}", self.code))
 
     def name(self) -> str:
         return self.text
@@ -77,6 +78,8 @@ class Side:
         words = [name for name in self.columns if numeric_column(whole[name])[1] and whole[name].dtype.kind not in "Mm"]
         self.levels = {name: levels_of(whole[name]) for name in words}
         self.truths = [name for name in self.columns if pd.api.types.infer_dtype(whole[name]) == "boolean"]
+        # An array is many times quicker than a Series, but it has no rank() or shift().
+        self.as_series = any(factor.calls_a_method for term in self.terms for factor in term.factors)
         self.design: Any = None
         self._parts: dict[frozenset[Hashable], tuple[Any, Array]] = {}
 
@@ -115,10 +118,11 @@ class Side:
             )
         return self._parts[names]
 
-    def _cells(self, name: Hashable, cells: Array) -> Any:
+    def _cells(self, name: Hashable, cells: Any) -> Any:
         if name in self.levels:
-            return pd.Series(pd.Categorical.from_codes(cells, self.levels[name], validate=False), copy=False)
-        return pd.Series(cells == 1 if name in self.truths else cells, copy=False)
+            cells = pd.Categorical.from_codes(cells, self.levels[name], validate=False)
+        cells = cells == 1 if name in self.truths else cells
+        return pd.Series(cells, copy=False) if self.as_series else cells
 
     def _explained(self, error: Exception) -> InputError:
         if "does not match any of the expected levels" in str(error):
@@ -154,3 +158,12 @@ def quoted(name: Hashable) -> str:
     name = name.item() if isinstance(name, np.generic) else name
     plain = isinstance(name, str) and name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
     return str(name) if plain and name != "np" else f"Q({name!r})"
+
+
+def readable(term: str) -> str:
+    """A term's name without the formula's quoting."""
+    term = re.sub(
+        r"""Q\(('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\d+)\)""", lambda found: str(ast.literal_eval(found[1])), term
+    )
+    term = re.sub(r"^bs\((.*), df=\d\)\[(\d)\]$", lambda found: f"{found[1]}, curve {int(found[2]) + 1}", term)
+    return re.sub(r"^I\((.*) \*\* 2\)$", r"\1 squared", re.sub(r"\[T\.(.*?)\]", r" = \1", term))

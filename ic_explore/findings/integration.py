@@ -32,7 +32,7 @@ def _scores_by_table(model: IntegrationModel, state: GraphState, pairs: Array) -
 
 
 @tested_scores.register
-def _combined_scores(model: IntegrationModel, state: GraphState, pairs: Array) -> Array:
+def _combined_scores(model: IntegrationModel, state: GraphState, pairs: Array, observed: None = None) -> Array:
     weights = np.array([source.weight for source in model.sources])
     return weights @ _scores_by_table(model, state, pairs) / np.linalg.norm(weights)
 

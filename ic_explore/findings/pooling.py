@@ -10,6 +10,7 @@ import pandas as pd
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.history import History
+from ic_explore.data.kinds import TOTAL
 from ic_explore.data.rules import PRODUCT
 from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.rubin import pool
@@ -25,9 +26,10 @@ def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFr
     data, derived = history.data, derived_columns(analysis)
     curved = not analysis.is_plain or any(rule.form == PRODUCT for rule in derived.values())
     holed = [name for name in analysis.columns if analysis.whole[name][analysis.rows].isna().any()]
-    drawn = {*history.model.screened.variables(range(len(history.model.labels))), *derived, *analysis.outcomes}
+    screened, kinds = history.model.screened, data.kinds
+    afterwards = {*kinds.index[kinds == TOTAL], *(screened.all_names[j] for j in screened.derived_columns)}
     obstacle = _obstacle(analysis, first) if curved and holed else ""
-    if curved and (apart := [name for name in holed if name not in drawn]):
+    if curved and (apart := [name for name in holed if name in afterwards - {*derived, *analysis.outcomes}]):
         obstacle = f"{listing(apart)} is left out of the model, and filled afterwards"
     if obstacle:
         unserved(analysis, obstacle)

@@ -13,6 +13,8 @@ class EdgeSettings:
     fewest_shuffles: int = 20
     most_shuffles: int = 100
     shuffled_columns: int = 1000
+    shuffled_pairs: int = 80_000_000
+    shuffles_of_a_genome: int = 4
     feedback_iterations: int = 10
     feedback_share: float = 0.01
     bulk_pairs: int = 3000

@@ -17,18 +17,18 @@ def shared_row_scores(
     drawn: DrawnCells,
     graph: Conditionals,
     pairs: Array,
-    correct: Callable[[Array], Array] | None = None,
+    corrections: tuple[Callable[[Array], Array], Array] | None = None,
     spent: int = 0,
 ) -> Array:
     """Each pair's partial correlation, as a score that is standard normal where there is no edge.
 
     What is held fixed are the neighbours of whichever variable has fewer, with their own holes as drawn. Where both
-    have as many, the score is the mean of the two tests. `correct` makes a table's rows independent, which costs
-    `spent` degrees of freedom; the pair's own cells are corrected from observed ones alone.
+    have as many, the score is the mean of the two tests. `corrections` are what makes a table's rows independent, at
+    the cost of `spent` degrees of freedom, and what it makes of the observed cells alone, which a pair is tested on.
     """
+    correct, observed = corrections or (None, holes.known)
     tables = holes.test_tables(drawn) if correct is None else map(correct, holes.test_tables(drawn))
     held, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in tables)
-    observed = holes.known if correct is None else correct(holes.known)
     columns = held if correct is None else np.ascontiguousarray(standardised(np.nan_to_num(observed))[0].T)
     seen, kept = np.ascontiguousarray(~np.isnan(observed).T), 1 - spent / len(observed)
     scores = _scores(columns, held, seen, graph, pairs, kept)

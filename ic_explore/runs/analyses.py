@@ -7,8 +7,11 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError
+from ic_explore.charts.figure import Figure
+from ic_explore.charts.pooled import pooled_figure
 from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.fills import completed_table
+from ic_explore.findings.formula import readable
 from ic_explore.findings.pooling import Drawn, check_support, compatible_draws, pooled, unserved
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.runs.resampling import Progress
@@ -62,3 +65,9 @@ def three_ways(run: Any, analysis: Analysis, progress: Progress) -> dict[str, pd
             cautions.append(f"{name} cannot be fitted, and is not shown.")
     analysis.cautions = cautions
     return shortcuts | {"Pooled": found}
+
+
+def forest_of(tables: dict[str, pd.DataFrame], analysis: Analysis) -> Figure:
+    names = [readable(name) for name in analysis.names]
+    named = {method: table.set_axis(names) for method, table in tables.items()}
+    return pooled_figure(named, pd.Series(analysis.spreads, names), analysis.family)

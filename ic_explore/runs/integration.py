@@ -1,18 +1,23 @@
 """`fit_integrated_graph`: one network from several tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.notes import Note, as_note, warning
 from ic_explore.chain.history import planned
+from ic_explore.data.table import on_rows, with_facts
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.findings.integration import disagreement_notes, disagreements
 from ic_explore.models.graph.integration import TOO_FEW_SHARED, IntegrationModel, IntegrationState, screened_source
 from ic_explore.runs.graph import GraphRun
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
+
+_MOST_STUDIES = 30
 
 
 class IntegrationRun(GraphRun):
@@ -39,10 +44,31 @@ class IntegrationRun(GraphRun):
         return [*super().notes, *disagreement_notes(self.history)]
 
 
-def stack_sources(tables: Sequence[Data]) -> Dataset:
+def _split_by_batch(data: Dataset) -> list[Dataset]:
+    if data.facts.rows is None or "batch" not in data.facts.rows:
+        return []
+    study, names = pd.factorize(data.facts.rows["batch"], use_na_sentinel=False)
+    if len(names) > _MOST_STUDIES:
+        raise InputError(
+            f"{data.facts.rows_from['batch']} has {len(names):,} labels: too many to be studies. Use fit_graph."
+        )
+    others, parts = data.facts.rows.shape[1] > 1, []
+    for k, name in enumerate(names):
+        rows = np.flatnonzero(study == k)
+        part, complete = on_rows(data, rows), None if data.complete is None else data.complete.iloc[rows]
+        notes = [f"{data.facts.rows_from['batch']} is {name}.", *(data.notes if k == 0 else ())]
+        parts.append(replace(part if others else with_facts(part, rows=None), notes=notes, complete=complete))
+    return parts
+
+
+def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
     """The tables one under another, on the variables that they all have, with an extra column "source"."""
+    tables = _split_by_batch(tables) if isinstance(tables, Dataset) else tables
     if not isinstance(tables, list | tuple) or len(tables) < 2:
-        raise InputError("Give a list of at least two tables. For one table, use fit_graph.")
+        raise InputError(
+            "Give a list of at least two tables, or one table that declares each row's study as its batch. For a "
+            "single study, use fit_graph."
+        )
     sources, usable = [as_dataset(table) for table in tables], []
     notes: list[str] = []
     for number, source in enumerate(sources, 1):
@@ -72,7 +98,7 @@ def stack_sources(tables: Sequence[Data]) -> Dataset:
 
 
 def fit_integrated_graph(
-    tables: Sequence[Data],
+    tables: Sequence[Data] | Dataset,
     estimator: str = "stepwise",
     *,
     iterations: int | None = None,
@@ -86,7 +112,8 @@ def fit_integrated_graph(
     """Learn one network from several tables of the same variables, each weighted by the root of its sample size.
 
     Args:
-        tables: Two or more, in which the same variable has the same name.
+        tables: Two or more, in which the same variable has the same name. Or one Dataset, whose batches are the
+            studies.
         estimator: "stepwise" or "psi".
         null: For the plain test: "theoretical" or "empirical". The second is usual for "psi".
         level: The false discovery rate of each iteration's working graph.

@@ -6,7 +6,7 @@ from driving import button
 def test_the_keyboard_plays_and_steps_and_the_focus_stays(page, app, expect):
     page.goto(f"{app}/How_it_works?projector=1")
     expect(page.get_by_text("Start: ")).to_be_visible()
-    page.wait_for_function("window.chainKeys && document.querySelector('.st-key-forward button')")
+    page.wait_for_function("window.chainKeys && document.querySelector('.st-key-shortcuts button')")
     for key, moment in (("ArrowRight", "1, I-step"), ("PageDown", "1, C-step"), ("ArrowLeft", "1, I-step")):
         page.keyboard.press(key)
         expect(page.get_by_text(f"Iteration {moment}")).to_be_visible()

@@ -1,22 +1,16 @@
-// The space bar plays and pauses. The arrows, and a presenter's Page Down and Page Up, step.
+// The keys are shortcuts of hidden buttons. This only keeps them from a control that needs them, and minds the focus.
 if (!window.chainKeys) {
-  const [forward, back] = [".st-key-forward", ".st-key-back"];
+  window.chainKeys = [" ", "ArrowRight", "ArrowLeft", "PageDown", "PageUp"];
   const [playOrPause, finishOrGoOn] = [":is(.st-key-play, .st-key-pause)", ":is(.st-key-finish, .st-key-settle)"];
-  window.chainKeys = { " ": playOrPause, ArrowRight: forward, PageDown: forward, ArrowLeft: back, PageUp: back };
-  document.addEventListener("keydown", event => {
-    const needsTheKey = "input, textarea, [role=tab], [role=slider], [role=radio], [role=option], canvas";
+  const needsTheKey = "input, textarea, [role=tab], [role=slider], [role=radio], [role=option], canvas";
+  document.body.addEventListener("keydown", event => {
     const pressable = event.key === " " && event.target.closest("button, a, summary");
-    if (event.altKey || event.ctrlKey || event.metaKey || pressable || event.target.closest(needsTheKey)) return;
-    const button = event.key in window.chainKeys && document.querySelector(`${window.chainKeys[event.key]} button`);
-    if (button) {
-      event.preventDefault();
-      button.click();
-    }
+    if (window.chainKeys.includes(event.key) && (pressable || event.target.closest(needsTheKey))) event.stopPropagation();
   });
   // A control that was used with the mouse gives the keys back to the chain.
   document.addEventListener("pointerup", () => setTimeout(() => {
-    const passing = ".st-key-room, .st-key-stops, [data-testid=stMain] [data-testid=stSlider], .st-key-forward, .st-key-back";
-    if (document.activeElement.closest(passing)) document.activeElement.blur();
+    const used = document.activeElement, slider = used.matches("[role=slider], [type=range]") && !used.closest("section[aria-expanded]");
+    if (slider || used.closest(".st-key-room, .st-key-stops, .st-key-forward")) used.blur();
   }, 150), true);
   // A button that takes the place of another takes its focus too.
   let focused;

@@ -7,6 +7,7 @@ import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
+from ic_explore.app.frame import shortcuts
 from ic_explore.app.transport import play_or_pause
 from ic_explore.charts.ideas import coefficient_bars, covariate_graph
 from ic_explore.studies.recipe import Recipe
@@ -45,6 +46,8 @@ def blocks_in_turn(address: Address) -> None:
         play_or_pause(playing, lambda: set_playing(True), lambda: set_playing(False))
         st.button("Next turn", "forward", on_click=move, args=(1,))
         st.button("Back", "back", on_click=move, args=(-1,))
+        toggle = {"pause" if playing else "play": lambda: set_playing(not playing)}
+        shortcuts(forward=lambda: move(1), back=lambda: move(-1), **toggle)
 
     @st.fragment(run_every=1.2 if playing else None)
     def frame() -> None:

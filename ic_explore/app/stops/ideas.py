@@ -1,6 +1,7 @@
 """The stops whose picture follows one slider."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import streamlit as st
 
 from ic_explore.app import show
 from ic_explore.app.address import Address
+from ic_explore.app.frame import shortcuts
 from ic_explore.charts.ideas import consistency_figure, three_variables
 from ic_explore.studies import consistency
 from ic_explore.studies.breakdown import SIZES, Breakdown, em_breakdown
@@ -27,8 +29,10 @@ def _slider(address: Address, name: str, label: str, values: Sequence[float], us
 
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         st.select_slider(label, texts, **address.bound(name, texts[at], store))
-        st.button("Less", "back", on_click=store, args=(texts[max(at - 1, 0)],))
-        st.button("More", "forward", type="primary", on_click=store, args=(texts[min(at + 1, len(texts) - 1)],))
+        less, more = (partial(store, texts[k]) for k in (max(at - 1, 0), min(at + 1, len(texts) - 1)))
+        st.button("Less", "back", on_click=less)
+        st.button("More", "forward", type="primary", on_click=more)
+        shortcuts(forward=more, back=less)
     return values[at]
 
 

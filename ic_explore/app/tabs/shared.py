@@ -10,6 +10,7 @@ import streamlit as st
 from ic_explore._common.notes import CURE, with_severity
 from ic_explore.app import show
 from ic_explore.app.frame import plain, show_notes
+from ic_explore.app.tabs.analysis import analysis_section
 from ic_explore.app.tabs.view import View
 from ic_explore.data.rows import IN_ORDER, rows_in_words
 from ic_explore.data.table import row_labels
@@ -34,7 +35,7 @@ _DIAGNOSTICS = {
 
 def live_tab(view: View) -> None:
     other = view.player.tracks.get("beside")
-    show.charts(view.plots.live(*([other.shown, other.ahead] if other else [])))
+    show.charts(view.now("live", lambda: view.plots.live(*([other.shown, other.ahead] if other else []))))
     start = view.player.lead.ahead
     related = undeclared_rows(start.history) if isinstance(start, TableRun) else []
     warnings(view, [*start.model.notes, *related])
@@ -114,6 +115,7 @@ def imputation_tab(view: View) -> None:
         with st.expander("What if the data are not missing at random?", expanded=bool(view.recipe.values["shift"])):
             if address.control("shift", SHIFT) != view.recipe.values["shift"]:
                 st.rerun()
+    analysis_section(view)
 
 
 def quantity_choice(view: View) -> str:

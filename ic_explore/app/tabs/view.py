@@ -26,7 +26,7 @@ _BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete"
 
 
 def references(player: Player, q: float) -> dict[str, dict[str, float]]:
-    return player.once(("references", q), lambda: kind_of(player.run).references(player.run, q, False))
+    return player.once(("references", q), lambda: kind_of(player.run).references(player.run, q, False), any_plan=True)
 
 
 @dataclass
@@ -58,7 +58,11 @@ class View:
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        return accuracy(self.run, self.q, self.adjusted)
+        return self.now(("scores", self.q, self.adjusted), lambda: accuracy(self.run, self.q, self.adjusted))
+
+    def now(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Worked out once for this half-step, for everyone who has these settings."""
+        return self.player.now((key, self.recipe and self.recipe.values.get("shift")), compute)
 
     @property
     def references(self) -> dict[str, dict[str, float]]:
@@ -66,11 +70,10 @@ class View:
 
     def latest(self, key: Any, make: Callable[[], str]) -> str:
         """A page that is slow to make is kept until the run moves or another is asked for."""
-        kept = self.run.history.results.setdefault("latest page", {})
-        if key not in kept:
-            kept.clear()
-            kept[key] = make()
-        return kept[key]
+        known, page = self.run.history.results.get("latest page", (None, ""))
+        if known != key:
+            self.run.history.results["latest page"] = key, (page := make())
+        return page
 
     def headline(self, label: str, metric: str, form: str, about: str) -> Headline:
         """One figure of the chain, beside the same figure of each reference."""

@@ -23,7 +23,7 @@ class Memory:
 
     def __init__(self, design: Design, holes: Holes) -> None:
         self.design, self.holes = design, holes
-        self.gaps, self.gap_of = np.unique(design.gaps, return_inverse=True)
+        self._last: tuple[Array, ...] = (np.empty(0),) * 3  # the memories last asked about, and their whitening
 
     def update(self, state: Record, so_far: Callable[[Array], Array], rng: Generator) -> Record:
         """It is fitted to the observed cells, so it stands."""
@@ -38,8 +38,13 @@ class Memory:
         table, memory = rows.table, Memories.of(state).memory
         if np.isnan(table).any():
             return rows._replace(table=self._of_observed_cells(table, memory))
-        gain, carry = (part[self.gap_of] for part in whitening(memory, self.gaps[:, None]))
-        new = gain * table - carry * np.roll(table, 1, axis=0)
+        known, gain, carry = self._last
+        if not np.array_equal(known, memory):
+            self._last = _, gain, carry = memory, *whitening(memory, self.design.gaps[:, None])
+        new = gain * table
+        new[1:] -= carry[1:] * table[:-1]
+        if (rows.gain == 1).all():
+            return rows._replace(table=new, gain=gain, carry=carry)
         return rows._replace(table=new, gain=rows.gain * gain, carry=np.roll(rows.gain, 1, axis=0) * carry)
 
     def _of_observed_cells(self, table: Array, memory: Array) -> Array:

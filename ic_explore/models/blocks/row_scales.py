@@ -12,6 +12,7 @@ from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.related import Rows
 
 _BEYOND_CHANCE = 4  # standard errors; short of that, every weight is exactly 1
+_HARMLESS = 1.03  # rows that raise the variance of a correlation by less than this are left as they are
 _MOST_WEIGHT = 4  # times the median: a row of next to nothing is not therefore precise
 _SHARED = np.pi / 2 - 1  # the most that a squared correlation of 1 adds to the mean product of two cells' sizes
 _MOST_ROWS = 1000  # that the columns' correlations are judged from
@@ -37,12 +38,12 @@ class RowScales:
         return bool((state["row_weights"] != 1).any())
 
     def apply(self, rows: Rows, state: Record) -> Rows:
-        weights, seen = RowWeights.of(state).row_weights, ~np.isnan(rows.table)
-        centre, root = (
-            weights @ np.where(seen, rows.table, 0) / (weights @ seen).clip(min=1e-12),
-            np.sqrt(weights)[:, None],
-        )
-        return rows._replace(table=(rows.table - centre) * root, gain=rows.gain * root, carry=rows.carry * root)
+        weights, root = RowWeights.of(state).row_weights, np.sqrt(state["row_weights"])[:, None]
+        if np.isnan(centre := np.einsum("i,ij->j", weights / weights.sum(), rows.table)).any():
+            centre = weights @ np.nan_to_num(rows.table) / (weights @ ~np.isnan(rows.table)).clip(min=1e-12)
+        table = rows.table - centre
+        table *= root
+        return rows._replace(table=table, gain=rows.gain * root, carry=rows.carry * root)
 
 
 def fit_weights(table: Array) -> Array:
@@ -69,6 +70,8 @@ def fit_weights(table: Array) -> Array:
     logs = np.log((sums - first + second) / cells)  # so that one outlying cell does not make a loud row
     between, weights = max(logs.var() - noise.mean(), 0.0), np.ones(n)
     weights[judged] = np.exp(-2 * between / (between + noise) * (logs - logs.mean()))
+    if np.mean(weights**-2) < _HARMLESS * np.mean(1 / weights) ** 2:
+        return np.ones(n)
     weights = weights.clip(max=_MOST_WEIGHT * np.median(weights))
     return weights * np.mean(1 / weights)
 

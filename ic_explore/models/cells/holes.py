@@ -58,13 +58,21 @@ class Holes:
         self.known = values  # what each observed cell counts as in a test
         self.columns, self.rows = (np.ascontiguousarray(index) for index in np.nonzero(np.isnan(values).T))
         self.starts = np.searchsorted(self.columns, np.arange(values.shape[1] + 1))
+        self._places = self.rows * values.shape[1] + self.columns
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def filled(self, cells: Array) -> Array:
         table = self.values.copy()
-        table[self.rows, self.columns] = cells
+        table.put(self._places, cells)
+        return table
+
+    def columns_filled(self, cells: Array, columns: Array) -> Array:
+        """`filled(cells)[:, columns]`, at the cost of those columns alone."""
+        table = self.values[:, columns]
+        for k, j in enumerate(columns):
+            table[self.rows[self.starts[j] : self.starts[j + 1]], k] = cells[self.starts[j] : self.starts[j + 1]]
         return table
 
     def on(self, values: Array) -> "Holes":
@@ -125,11 +133,12 @@ class Holes:
         y, slopes, noise = response or (np.zeros(n), np.zeros(p), 1.0)
         graph = state.means, state.variances, state.starts, state.partners, state.weights
         centres, variances, starts, partners, weights = map(np.array, graph)
+        residual = y - np.einsum("ij,j->i", table[:, slopes != 0], slopes[slopes != 0])
         means, spreads, graph_means = _sweep(
             table, self.starts, self.rows, centres, variances, starts, partners, weights,
-            y - np.einsum("ij,j->i", table, slopes), np.array(slopes), float(noise), rng.standard_normal(len(self)),
+            residual, np.array(slopes), float(noise), rng.standard_normal(len(self)),
         )  # fmt: skip
-        drawn = DrawnCells(cells=table[self.rows, self.columns], cell_means=means.copy(), cell_spreads=spreads.copy())
+        drawn = DrawnCells(cells=table.take(self._places), cell_means=means.copy(), cell_spreads=spreads.copy())
         return drawn if response is None else drawn.updated(WithoutResponse(graph_means=graph_means.copy()))
 
     def monitor(self, cells: Array, labels: list[str]) -> dict[str, float]:

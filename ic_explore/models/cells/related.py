@@ -13,6 +13,10 @@ from ic_explore._common.compute import Array, kernel
 from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.models.cells.holes import DrawnCells, Holes, Outcome, TableState, WithoutResponse
 
+# Holes that follow each other in time pin each other, and creep. A draw that lands on the far side of its mean keeps
+# the same distribution, and moves them faster (Adler 1981).
+_OVERSHOOT = 0.8
+
 
 class Rows(NamedTuple):
     """Raising cell (i, j) by 1 raises corrected cell (u, j) by gain[u, j], where u = unit[i], and lowers the
@@ -96,6 +100,7 @@ def draw_related(holes: Holes, state: TableState, rows: Rows, witness: Witness |
         cells, holes.starts, holes.rows, unit, np.bincount(rows.unit), np.array(reaches),
         np.ascontiguousarray(rows.table - state.means), graph, np.ascontiguousarray(apart), within,
         told.rows.table[:, 0].copy(), np.array(told.slopes), float(told.noise or 1), rng.standard_normal(len(holes)),
+        _OVERSHOOT * bool(rows.carry.any()),
     )  # fmt: skip
     drawn = DrawnCells(cells=cells, cell_means=means.copy(), cell_spreads=spreads.copy())
     return drawn if witness is None else drawn.updated(WithoutResponse(graph_means=graph_means.copy()))
@@ -105,7 +110,7 @@ def draw_related(holes: Holes, state: TableState, rows: Rows, witness: Witness |
 def _sweep(
     cells: Array, hole_starts: Array, rows: Array, unit: Array, sizes: Array, reaches: Array,
     corrected: Array, graph: tuple[Array, ...], apart: Array, within: tuple[Array, ...],
-    residual: Array, slopes: Array, noise: float, normals: Array,
+    residual: Array, slopes: Array, noise: float, normals: Array, overshoot: float,
 ) -> Array:  # fmt: skip
     drawn_from = np.empty((3, len(cells)))
     shifts = np.zeros(corrected.shape if len(apart) else (0, 0))  # of the units' means, since `apart` was measured
@@ -122,7 +127,7 @@ def _sweep(
             slope -= slopes[j] * (y_gain * residual[own] - y_carry * residual[after]) / noise
             precision += slopes[j] ** 2 * (y_gain**2 + y_carry**2) / noise
             drawn_from[0, hole], drawn_from[1, hole] = cells[hole] - slope / precision, 1 / np.sqrt(precision)
-            step = normals[hole] / np.sqrt(precision) - slope / precision
+            step = normals[hole] * np.sqrt((1 - overshoot**2) / precision) - (1 + overshoot) * slope / precision
             cells[hole] += step
             if len(apart):
                 apart[rows[hole], j] += step

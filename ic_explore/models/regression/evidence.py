@@ -7,7 +7,7 @@ each hole holds what the graph alone expects, and a row counts for less the more
 import numpy as np
 from scipy import special
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, kernel
 from ic_explore.data.rows import group_sums
 from ic_explore.estimators.discovery import normal_scores
 from ic_explore.models.blocks.response_rows import Independent, ResponseRows
@@ -32,7 +32,8 @@ class Evidence:
             noise = 1 / (chances * (1 - chances))
             y = state.predicted(x) + (y - chances) * noise
         self.root = 1 / np.sqrt(noise + lacking @ (state.slopes**2 * state.variances[state.terms]))  # of a row's weight
-        self.x, self.y, self.adjusters = x * self.root[:, None], y * self.root, adjusters * self.root[:, None]
+        x *= self.root[:, None]
+        self.x, self.y, self.adjusters = x, y * self.root, adjusters * self.root[:, None]
 
     def scores(self, terms: Array) -> Array:
         """Each of these covariates given the others, on the rows that observed it, as a standard normal score."""
@@ -54,8 +55,11 @@ class Evidence:
         if not 0 < len(state.terms) < min(p, n // 5):
             return state
         basis = np.linalg.qr(self._design(state.terms))[0]
-        x, y = (self.x - basis @ (basis.T @ self.x)) * self.seen, self.y - basis @ (basis.T @ self.y)
-        gains = (y @ x) ** 2 / (np.einsum("ij,ij->j", x, x) + 1e-8 * (self.root @ self.root))
+        y = self.y - basis @ (basis.T @ self.y)
+        pulls, sizes = _left_of(
+            np.ascontiguousarray(self.x), self.seen, np.ascontiguousarray(basis), basis.T @ self.x, y
+        )
+        gains = pulls**2 / (sizes + 1e-8 * (self.root @ self.root))
         gains[state.terms] = 0
         terms = np.append(state.terms, gains.argmax())
         bar = np.log(n) + 2 * np.log(p)  # what extended BIC asks of a squared score
@@ -71,3 +75,18 @@ class Evidence:
 
     def _design(self, terms: Array) -> Array:
         return np.c_[self.root, self.x[:, terms], self.adjusters]
+
+
+@kernel
+def _left_of(x: Array, seen: Array, basis: Array, loadings: Array, y: Array) -> tuple[Array, Array]:
+    """For left = (x - basis @ loadings) * seen: y @ left, and each column's sum of squares. No such table is made."""
+    pulls, sizes = np.zeros(x.shape[1]), np.zeros(x.shape[1])
+    for i in range(len(x)):
+        left = x[i].copy()
+        for m in range(len(loadings)):
+            for k in range(len(left)):
+                left[k] -= basis[i, m] * loadings[m, k]
+        for k in range(len(left)):
+            pulls[k] += y[i] * left[k] * seen[i, k]
+            sizes[k] += left[k] * left[k] * seen[i, k]
+    return pulls, sizes

@@ -143,7 +143,7 @@ class RegressionModel(GraphModel):
         return fit.updated(SparseFit(terms=fit.terms[own], slopes=fit.slopes[own]))
 
     def fit_noise(self, state: RegressionState, rng: Generator) -> SparseFit:
-        x, y, _ = self.rows.independent(self.holes.filled(state.cells)[:, state.terms], state)
+        x, y, _ = self.rows.independent(self.holes.columns_filled(state.cells, state.terms), state)
         return SparseFit(noise_variance=noise_variance(y - (state.intercept + x @ state.slopes), len(state.terms)))
 
     def fit_graph(self, state: GraphState, rng: Generator) -> GraphFit:

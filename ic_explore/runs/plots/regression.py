@@ -34,8 +34,9 @@ class RegressionPlots(TablePlots):
         """The coefficients by iteration."""
         paths, truth = self._labelled(self.run.coefficient_paths()), self.run.data.truth.get("coefficients")
         true = np.empty(0) if truth is None else truth.iloc[1:].loc[lambda slopes: slopes != 0].to_numpy()
-        ahead = self.ahead.coefficient_paths().to_numpy().ravel()
-        return paths_figure(paths, self._leading(), ahead, true, plan_of(self.run))
+        ahead = self._labelled(self.ahead.coefficient_paths())
+        leading = ahead.iloc[self.ahead.kept.start :].mean().reindex(self._leading(), fill_value=0.0)
+        return paths_figure(paths, leading, ahead.to_numpy().ravel(), true, plan_of(self.run))
 
     def penalty_path(self, iteration: int | None = None) -> Figure:
         """The coefficients by penalty, within one C-step."""

@@ -114,7 +114,7 @@ class GraphKind(TableKind[GraphRun]):
         "cell-cycle": {"iterations": 30},
     }
     page, headlines, findings_name = "Gene network", "graph", "Edges"
-    finding, bundled_data = "edge", "cell-cycle"
+    finding, bundled_data, settling_data = "edge", "cell-cycle", ("yeast",)
     tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:

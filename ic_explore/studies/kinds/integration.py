@@ -13,17 +13,32 @@ from ic_explore.sources.simulate import FAMILIES
 from ic_explore.sources.simulate_groups import simulate_sources
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
-from ic_explore.studies.settings import HOLES, SCHEDULE, Estimators, N, P, Setting, Values, data_setting
+from ic_explore.studies.settings import (
+    HOLES,
+    SCHEDULE,
+    Estimators,
+    N,
+    P,
+    Setting,
+    Values,
+    data_setting,
+    is_simulated,
+    on_real_data,
+)
 
 
 class IntegrationKind(GraphKind):
     run_type, label = IntegrationRun, "Several tables, one network"
     settings: ClassVar[Mapping[str, Setting]] = {
-        "data": data_setting(FAMILIES, own=False),
+        "data": data_setting(FAMILIES),
+        "batch": Setting(
+            "Study", "The column that says which study each row is from.", "", goes_to="table", matters=on_real_data
+        ),
         "n": replace(
             N, label="Samples a table (n)", help="Three tables have 75%, 100% and 125% of this.", default=80, low=20
         ),
         "p": replace(P, default=50),
+        "variables": HOLES["variables"],
         "rate": HOLES["rate"],
         "estimator": replace(ESTIMATOR, choices=Estimators(GRAPH_ESTIMATORS, lambda e: e.tests), takes_own=False),
         **TESTS,
@@ -42,7 +57,9 @@ class IntegrationKind(GraphKind):
         return Call(simulate_sources, (values["data"],), {"sizes": rows, "rate": values["rate"], **others})
 
     def deletion(self, values: Values) -> list[Call]:
-        return []  # the simulator makes the holes
+        return (
+            [] if is_simulated(values["data"]) else super().deletion({**values, "mechanism": "mcar"})
+        )  # a simulator makes its own
 
     def as_dataset(self, made: Any) -> Dataset:
         return stack_sources(made)

@@ -43,6 +43,7 @@ class Kind(Generic[Result]):
     headlines: ClassVar[str] = "selection"  # a key of HEADLINES in app/model_page.py
     tabs: ClassVar[tuple[str, ...]] = ()  # keys of TABS there; Live, Checks and Export are added
     most_iterations: ClassVar[int] = 500
+    settling_data: ClassVar[tuple[str, ...]] = ()  # on these a page goes on by itself until the chain has settled
     finding: ClassVar[str] = ""  # what its run's `stability` counts, if it has one
     bundled_data: ClassVar[str] = "bfi"  # offered where a download fails
     scoring_iterations: ClassVar[int] = 40  # what the data, the intervals and the references cost a study

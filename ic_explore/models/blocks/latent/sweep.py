@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.estimators.truncated import truncated_quantile
@@ -14,6 +15,8 @@ from ic_explore.models.cells.holes import DrawnCells, Outcome, TableState, Witho
 
 # Several values are proposed for each hole. Their mean is its fill, and more are needed where a response picks one.
 _PROPOSALS, _TO_PICK_FROM = 8, 32
+_STRATA, _WIDER = 80, 1.8  # for an analysis, whose curves can want a value that is far out, and want it exactly
+Judge = Callable[[Array, Array], Array]  # the log likelihood of some rows' proposals: rows by proposals by columns
 
 
 class Sweep:
@@ -24,14 +27,16 @@ class Sweep:
         self.table, self.latent = holes.filled(state.cells), holes.normal_table(state)
         self.predicted = outcome.intercept + self.table @ outcome.slopes if outcome else np.empty(0)
         self.means, self.spreads, self.latent_means, self.latent_spreads, self.graph_means = np.zeros((5, len(holes)))
-        # In place of an outcome: the log likelihood of some rows' proposals, as rows by proposals by coded columns.
-        self.judge: Callable[[Array, Array], Array] | None = None
+        self.judge: Judge | None = None  # in place of an outcome
 
     def draw_column(self, j: int, mean: Array, spread: Array | float, among: Array | None = None) -> None:
         """`mean` and `spread` are of every row's latent value, given the other cells. `among` marks those to draw."""
         own, rows = self.holes.of_column(j)
         places = np.arange(own.start, own.stop)[slice(None) if among is None else among[rows]]
-        if len(rows := self.holes.rows[places]):
+        rows, plain = self.holes.rows[places], self.curve.dropout_gains is None and not self.holes.limited[own].any()
+        if len(rows) and self.judge and plain:
+            self._pick_from_strata(j, rows, mean[rows, None], _of_rows(spread, rows[:, None]), self.judge)
+        elif len(rows):
             self._draw_holes(j, places, rows, mean[rows, None], _of_rows(spread, rows[:, None]))
         self.draw_ties(j, mean, spread, among)
 
@@ -46,6 +51,18 @@ class Sweep:
         if margin is not None and len(margin.values) == 2:  # one cut fixes no scale, so it would drift
             cut = margin.cuts[1]
             self.latent[:, j] = cut + (self.latent[:, j] - cut) / max(self.latent[:, j].std(), 1e-6)
+
+    def _pick_from_strata(self, j: int, rows: Array, mean: Array, spread: Array | float, judge: Judge) -> None:
+        """One proposal from each slice of a wider bell. The present value stands for its slice, so the step is
+        valid."""
+        margin, each = self.holes.layout.margins.get(j), np.arange(len(rows))
+        normals = special.ndtri((np.arange(_STRATA) + self.rng.random((len(rows), _STRATA))) / _STRATA).clip(-8, 8)
+        present = ((self.latent[rows, j, None] - mean) / (_WIDER * spread))[:, 0]
+        normals[each, (special.ndtr(present) * _STRATA).astype(int).clip(max=_STRATA - 1)] = present
+        latent = mean + _WIDER * spread * normals
+        values = latent if margin is None else margin.value_of(latent)
+        picked = pick(judge(rows, values[:, :, None]) - (_WIDER**2 - 1) * normals**2 / 2, self.rng)[0]
+        self.latent[rows, j], self.table[rows, j] = latent[each, picked], values[each, picked]
 
     def _draw_holes(self, j: int, own: Array, rows: Array, mean: Array, spread: Array | float) -> None:
         holes, outcome = self.holes, self.outcome
