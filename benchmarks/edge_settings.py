@@ -19,19 +19,13 @@ from ic_explore.studies.metrics import graph_metrics
 
 CHANGES: dict[str, tuple[float, ...]] = {
     "candidates": (1, 24),
-    "rows_for_each_held": (1,),
     "rows_per_log_p": (0,),
-    "first_look": (0, 0.05),
-    "prior_edges": (0.5, 50),
-    "most_shuffles": (20,),
+    "first_look": (0,),
+    "prior_edges": (50,),
     "feedback_iterations": (0,),
-    "bulk_pairs": (0, 10**6),
-    "bulk_states": (10**6,),
-    "fewest_for_a_bulk": (1,),
-    "bulk_variance": (1, 4),
-    "widest_bulk": (30,),
+    "bulk_pairs": (0,),
 }
-_OF_THE_SHUFFLES = ("most_shuffles", "feedback_iterations", "rows_for_each_held", "rows_per_log_p", "first_look")
+_OF_THE_SHUFFLES = ("feedback_iterations", "rows_per_log_p", "first_look")
 
 
 def with_a_shared_cause(seed: int, rng: Generator) -> ic.Dataset:
@@ -44,12 +38,11 @@ def fits() -> dict[str, list[GraphRun]]:
         tables = (ic.simulate_graph(family, seed=seed, **size) for family in families for seed in range(3))
         return [ic.fit_graph(ic.delete_cells(table, 0.1), iterations=40, burn_in=10) for table in tables]
 
-    tables = (noise(rng, 12 + seed % 2 * 8, 100, list(SHAPES)[seed % 3], 0.2) for seed, rng in generators(24))
+    tables = (noise(rng, 12 + seed % 2 * 8, 100, list(SHAPES)[seed % 3], 0.3) for seed, rng in generators(90))
     return {
         "n = 200, p = 100": graphs(FAMILIES),
         "p = 8": graphs(["ar2", "cluster"], p=8),
         "a shared cause": [ic.fit_graph(with_a_shared_cause(*numbered), iterations=20) for numbered in generators(3)],
-        "pbc": [ic.fit_graph(ic.load_dataset("pbc"), iterations=20, row_scales=False)],
         "noise": [ic.fit_graph(table, iterations=20) for table in tables],
     }
 
@@ -65,10 +58,8 @@ def line(runs: dict[str, list[GraphRun]], shuffle_again: bool) -> str:
         means = pd.DataFrame(map(graph_metrics, own))
         if name == "noise":
             found = f"{(means.findings > 0).mean():.2f} with an edge"
-        elif "false_rate" in means:
-            found = f"{1 - means.missed_rate.mean():.3f} / {means.false_rate.mean():.3f}"
         else:
-            found = f"{means.findings.mean():.0f} edges"
+            found = f"{1 - means.missed_rate.mean():.3f} / {means.false_rate.mean():.3f}"
         cells.append(f"{found:>18}")
     return "".join(cells)
 

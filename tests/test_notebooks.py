@@ -14,6 +14,7 @@ CLAIMS = {
     "6_from_scratch": "assert agreement > 0.98",
     "7_your_own_file": "assert pooled.loc[['age', 'bili'], 'odds_lower'].min() > 1",
     "8_gene_network": "assert cured.dropout < -0.5 and len(enriched)",
+    "10_related_rows": "assert len(naive.edges()) > 3 * len(told.edges())",
     "9_random_coefficients": "assert round(run.coefficients['Days'], 1) == 10.5",
 }
 

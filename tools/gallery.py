@@ -33,6 +33,7 @@ _SET_UP = {
     "TippingPlots": f"{_REGRESSION}\ntipping = ic.tipping_points(run)",
 }
 _ARGUMENTS = {"GraphPlots.pair": '"v1", "v2"', "BreakdownPlots.eigenvalues": "60"}
+_ARGUMENTS |= {"TablePlots.pooled": '"v1 ~ v2 * v3"'}
 _ARGUMENTS |= {f"{model}Plots.stability": "resamples=4" for model in ("Graph", "Regression", "Mixed")}
 _NOT_PICTURES = ("main_quantity", "strongest", "watch")
 

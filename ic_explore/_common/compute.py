@@ -24,6 +24,9 @@ WORTH_THREADS = 1500  # variables, for BLAS's own threads
 WORTH_SHARING = 700  # and for ours, which cost nothing while they wait
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+# glibc gives an iteration's large arrays back to the system, and takes a sixth of the next to fetch them again. Once
+# it has seen a block of this size freed, it keeps smaller ones.
+np.empty(31 * 2**20, np.uint8)
 
 
 def kernel(function: Function) -> Function:

@@ -31,6 +31,11 @@ class Common:
         """The latest few of each kind are kept; more, where another visitor may come to the same half-step."""
         if (found := self._results.get(kind, {}).get(key)) is not None:
             return found
+        with self.lock:
+            if (found := self._results.get(kind, {}).get(key)) is None:
+                found, most = compute(), _MOST_SHARED if kind == "now" and len(self.players) > 1 else _MOST_RESULTS
+                self._results[kind] = dict(list(self._results.get(kind, {}).items())[-most:]) | {key: found}
+            return found
 
 
 _IN_USE: weakref.WeakValueDictionary[str, Common] = weakref.WeakValueDictionary()  # each goes with its last visitor

@@ -1,10 +1,12 @@
 """Compiling the kernels and importing the libraries in the background, so that no click has to."""
 
+import ctypes
 import functools
 import importlib
 import sys
 import threading
 import time
+from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
@@ -13,6 +15,7 @@ from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.recipe import Recipe
 
 _SECONDS_TO_LOAD = 10  # kernels that were compiled before; if it takes longer, they are being compiled
+_M_ARENA_MAX = -8
 _essentials, _all = threading.Event(), threading.Event()
 
 
@@ -35,7 +38,7 @@ def _compile() -> None:
         _tiny("regression", memory=0.5)
         for estimator in list(GRAPH_ESTIMATORS)[1:]:
             _tiny("graph", data="random", p=50, estimator=estimator)
-        for library in ("pyvis.network", "networkx", "statsmodels.api"):
+        for library in ("pyvis.network", "networkx", "statsmodels.regression.linear_model"):
             importlib.import_module(library)
     finally:
         _all.set()
@@ -46,6 +49,8 @@ def start() -> float:
     """When it began."""
     threadpool_limits(1)  # pages, jobs and visitors run side by side, and BLAS's own threads would only fight them
     sys.setswitchinterval(0.001)  # a click that waits for the interpreter gets it sooner
+    with suppress(OSError, AttributeError):  # glibc keeps freed memory apart for each thread, unless it is told not to
+        ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
     threading.Thread(target=_compile, daemon=True).start()
     return time.monotonic()
 

@@ -13,7 +13,7 @@ _UNITS = {"linear": "", "logistic": " (log odds)", "cox": " (log hazard)"}
 
 def pooled_figure(tables: Mapping[str, pd.DataFrame], spreads: pd.Series, family: str) -> Figure:
     """The last table is the pooled one. `spreads` has each term's standard deviation, which puts all on one axis."""
-    pooled, spreads = list(tables.values())[-1], spreads[spreads > 0]
+    pooled, spreads = list(tables.values())[-1], spreads[spreads > 0] if spreads.any() else spreads + 1
     shares = pooled["missing_information"]
     names = [f"{term if len(term) < 28 else term[:25] + '...'} ({shares[term]:.0%})" for term in spreads.index]
     scaled = {

@@ -141,7 +141,7 @@ class Coding:
         return table.set_axis(given.columns, axis=1)
 
     def notes(self) -> list[str]:
-        notes = rule_notes(self.rules)
+        notes = rule_notes(self.rules) if self.rules else []
         for kind in dict.fromkeys(column.kind for column in self.columns.values() if column.kind != NORMAL):
             names = [self.table.columns[j] for j, column in self.columns.items() if column.kind == kind]
             notes.append(f"Taken as {'a ' * (kind in (COUNT, CATEGORY))}{kind}: {listing(names)}.")

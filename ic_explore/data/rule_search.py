@@ -3,22 +3,21 @@ rounding."""
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
-from ic_explore.data.rules import GATE, PRODUCT, SUM, WHOLE, Rule
+from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates
+from ic_explore.data.rules import PRODUCT, SUM, WHOLE, Rule
 
 _CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
 _CALLED_DERIVED = re.compile(r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot")
-_CALLED_A_SOURCE = re.compile(
-    r"(?i)(.*[ _.])?(site|cent(re|er)|hospital|clinic|lab|batch|plate|run|study|trial|cohort|source|wave|round|visit"
-    r"|year|country|region|form|version|platform|panel|instrument)s?([ _.]?(id|no|name|code))?"
-)
 _MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
-_MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS, _MOST_LEVELS = 600, 12, 60, 4, 12
+_MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS = 600, 12, 60, 4
+_MOST_FOR_ALL_PAIRS = 2000
 _FEWEST_ROWS, _FEWEST_FOR_A_WHOLE = 12, 5
 _SLIPS = 0.02  # the share of rows in which a typing error may break a product or a constant sum
 _ASSAY = 30  # with this many columns of measurements, a column that a group lacks was not detected there
@@ -137,10 +136,9 @@ class _Search:
 
     def _looks_derived(self, rule: Rule) -> tuple[object, ...]:
         """Each factor also follows from the product and the other factors."""
-        holes, column = np.isnan(self.values[:, [rule.column, *rule.parts]]), int(rule.column)
+        holes, column = np.isnan(self.values[:, [rule.column, *rule.parts]]), rule.column
         follows_holes = not (holes[:, 1:].any(axis=1) & ~holes[:, 0]).any()
-        whole_powers = not any(weight % 1 for weight in rule.weights)
-        return bool(_CALLED_DERIVED.search(self.names[column])), whole_powers, follows_holes, column
+        return bool(_CALLED_DERIVED.search(self.names[column])), follows_holes, column
 
 
 def _suspects(standard: Array, free: Array) -> dict[int, Array]:
@@ -261,37 +259,58 @@ def rounding_step(values: Array) -> float:
     )
 
 
-def _gates(table: pd.DataFrame, sample: Array) -> Iterator[Rule]:
-    """A column that is empty for some values of another, far beyond chance. It is off if they may be real holes."""
+def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:
+    """Only a column with few values, or a count with zeros, can decide whether another applies."""
     p = table.shape[1]
     ends = np.flatnonzero(np.abs(np.arange(p) - p / 2) >= p / 2 - 100)
     ordered = np.sort(sample[:, ends], axis=0)
-    many = (ordered[1:] > ordered[:-1]).sum(axis=0) >= _MOST_LEVELS
+    many = (ordered[1:] > ordered[:-1]).sum(axis=0) >= MOST_GATE_LEVELS
     gates = ends[~many | ((ordered == 0).sum(axis=0) >= 8) & (ordered[0] >= 0)]
-    if not len(gates) or not (holed := np.flatnonzero(np.isnan(sample).sum(axis=0) >= 2)).size:
-        return
-    seen, best = table.iloc[:, holed].notna().to_numpy(np.float32), dict[int, tuple[float, Rule]]()
-    for g in gates.tolist():
-        level, values = _levels(table.iloc[:, g])
-        marks = (level[:, None] == np.arange(len(values))).astype(np.float32)
-        sizes, counts = marks.sum(axis=0)[:, None], marks.T @ seen
-        elsewhere = 1 - (counts.sum(axis=0) - 1) / (((counts > 0) * sizes).sum(axis=0) + 1)  # the holes' share
-        shut = (counts == 0) & (sizes >= 2) & (elsewhere.clip(max=1) ** sizes < 0.02)
-        rows, rates = (shut * sizes).sum(axis=0), 1 - counts.sum(axis=0) / max(sizes.sum(), 1)
-        surprise = -rows * np.log(rates.clip(1e-9, 1)) - np.log(len(gates) * len(holed) * max(len(values), 1))
-        for k in np.flatnonzero((surprise > np.log(1000)) & (counts.sum(axis=0) >= 5) & (holed != g)).tolist():
-            closed = tuple(value for value, is_shut in zip(values, shut[:, k]) if is_shut)
-            if None not in closed and (k not in best or rows[k] > best[k][0]):
-                doubtful = bool(_CALLED_A_SOURCE.fullmatch(str(table.columns[g]))) or many.sum() >= _ASSAY
-                best[k] = rows[k], Rule(GATE, int(holed[k]), (g,), closed, on=not doubtful)
-    yield from (best[k][1] for k in sorted(best))
+    holed = np.flatnonzero(np.isnan(sample).sum(axis=0) >= 2)
+    return list(find_gates(table, gates, holed, many.sum() >= _ASSAY)) if len(gates) and len(holed) else []
 
 
-def _levels(column: pd.Series) -> tuple[Array, list[object]]:
-    """Each row's level, or -1; and the levels. Those of a count are 0, and None for all the rest."""
-    if column.dtype.kind in "mMc" or pd.api.types.infer_dtype(column) in ("mixed", "unknown-array"):
-        return np.full(len(column), -1), []
-    level, values = pd.factorize(column)
-    if len(values) > _MOST_LEVELS:
-        return np.where(level < 0, -1, 1 - column.isin([0]).to_numpy(int)), [0.0, None]
-    return level, values.tolist()
+class Copy(NamedTuple):
+    """column = offset + slope * original"""
+
+    column: int
+    original: int
+    offset: float
+    slope: float
+
+
+def find_copies(values: Array) -> list[Copy]:
+    """Among standardised columns, each one that is a straight-line function of an earlier one."""
+    pairs = _agreeing_pairs(values) if values.shape[1] <= _MOST_FOR_ALL_PAIRS else _identical_pairs(values)
+    copies: dict[int, Copy] = {}
+    for original, column in pairs:
+        if column not in copies and original not in copies:
+            x, y = values[:, [original, column]][~np.isnan(values[:, [original, column]]).any(axis=1)].T
+            slope = (x - x.mean()) @ (y - y.mean()) / (x.var() * len(x))
+            copies[column] = Copy(column, original, y.mean() - slope * x.mean(), slope)
+    return list(copies.values())
+
+
+def _agreeing_pairs(values: Array) -> list[tuple[int, int]]:
+    """Pairs with a correlation of 1 or -1 on the rows they share, when those are most of their rows."""
+    seen, x = (~np.isnan(values)).astype(float), np.nan_to_num(values)
+    shared = np.maximum(seen.T @ seen, 1)
+    sums = x.T @ seen
+    squares = (x * x).T @ seen - sums * sums / shared
+    products = x.T @ x - sums * sums.T / shared
+    # A column that barely varies on the shared rows, as a rare 0/1 trait does, could agree by chance.
+    telling = (squares > 0.25 * shared) & (shared >= np.maximum(8, seen.sum(axis=0) / 2))
+    perfect = products * products >= (1 - 1e-11) * squares * squares.T
+    return [(int(a), int(b)) for a, b in np.argwhere(np.triu(perfect & telling & telling.T, 1))]
+
+
+def _identical_pairs(values: Array) -> list[tuple[int, int]]:
+    """For wide tables, without a matrix of pairs: copies that also have the same holes."""
+    first_with: dict[bytes, int] = {}
+    pairs, signs = [], np.sign(values[np.argmax(np.abs(values) > 0.1, axis=0), np.arange(values.shape[1])])
+    signed = np.where(np.isnan(values), 1e9, values * signs).round(8) + 0.0
+    for column, x in enumerate(np.ascontiguousarray(signed.T)):
+        original = first_with.setdefault(x.tobytes(), column)
+        if original != column:
+            pairs.append((original, column))
+    return pairs

@@ -15,8 +15,8 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
-from ic_explore.data.copies import Copy, find_copies
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT
+from ic_explore.data.rule_search import Copy, find_copies
 
 HEAVY_MISSING = 0.3
 STRONG_SKEW = 2.0

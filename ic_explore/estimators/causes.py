@@ -37,11 +37,13 @@ def count_causes(table: Array, most: int = _MOST_CAUSES) -> tuple[int, Array]:
     (criteria, left), best = fit.selected(), 0
     for k, scores in enumerate(_scores_without(x, judged, min(most, most_causes(n, p))), 1):
         fit.add(scores)
+        if best + 3 < k < best + 6:  # traits that each move a few columns help only once most of them are in
+            continue
         gains = criteria - (now := fit.selected()[0])
         # A score stands in for all of a hub's neighbours, so the few columns that gain most must not decide.
         if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > 0:
             best, criteria = k, now
-        if k >= best + 3:
+        if k >= best + 6:
             break
     return best, left
 

@@ -29,14 +29,14 @@ def correlations(standard: Array, ridge: float = RIDGE) -> Array:
 
 def _products_in_strips(x: Array) -> Array:
     """x'x. NumPy mirrors a large triangle cell by cell, which takes as long as computing it."""
-    p, width = x.shape[1], 128
+    p, width = x.shape[1], 256
     matrix = np.empty((p, p))
 
     def strip(low: int) -> None:
         own = slice(low, low + width)
         np.matmul(x[:, own].T, x[:, low:], out=matrix[own, low:])
-        for first in range(low + width, p, 2 * width):
-            matrix[first : first + 2 * width, own] = matrix[own, first : first + 2 * width].T
+        for first in range(low + width, p, width):
+            matrix[first : first + width, own] = matrix[own, first : first + width].T
 
     mapped(strip, range(0, p, width), True)
     return matrix

@@ -20,6 +20,7 @@ from ic_explore.estimators.laplace import Survival, posterior_mode
 from ic_explore.findings.formula import columns_in, parsed, quoted
 
 ANALYSES = {"linear": "Linear", "logistic": "Logistic", "cox": "Survival (Cox)"}
+ANALYSIS_OPTIONS = ("family", "event", "groups", "weights")
 _HAPPENED = re.compile(r"(?i)dead|died|death|deceased|event|fail(ed|ure)?|relapsed?|yes|y|true")
 _CENSORED = re.compile(r"(?i)alive|living|censored|no([ _-]event)?|n|false")
 
@@ -154,8 +155,7 @@ class Analysis:
         scale, checked = np.sqrt((x**2).mean(axis=0)).clip(min=1e-300), x - x.mean(axis=0) * (self.family == "cox")
         if len(x) <= x.shape[1] or np.linalg.matrix_rank(checked / scale) < x.shape[1]:
             raise InputError("Some terms of the formula determine others, or there are too many. Leave some out.")
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # separation is found once, after pooling
+        with warnings.catch_warnings(), np.errstate(all="ignore"):  # separation is found once, after pooling
             try:
                 estimates, errors, freedom = self._by_statsmodels(x / scale, y, table, rows)
             except np.linalg.LinAlgError as error:
@@ -168,6 +168,7 @@ class Analysis:
     def _by_statsmodels(self, x: Array, y: Array, table: pd.DataFrame, rows: Array) -> tuple[Array, Array, Any]:
         from statsmodels import api as sm  # slow to import
 
+        warnings.simplefilter("ignore")  # after the import, which asks for its own
         (n, p), weights = x.shape, None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
         first, self._fitted = not self._fitted, True  # among many draws, a fit need not be exact to the last digit
         if self.family == "cox":

@@ -7,6 +7,7 @@ from ic_explore.data.columns import numeric_values, standardise_observed, unique
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
 from ic_explore.estimators.discovery import normal_scores, p_value_of
+from ic_explore.findings.shared_rows import weaker_of_same_sign
 
 _REFERENCES = 12
 
@@ -31,16 +32,23 @@ def beyond_closure(data: Table, first: Array, second: Array, q: float) -> Array:
 
 
 def _ratio_scores(logs: Array, first: Array, second: Array) -> Array:
+    """A reference may itself be linked to one of the pair. So with parts enough, a second set of them must agree."""
     standard, _, scales = standardise_observed(logs)
     logs, seen = standard * scales, ~np.isnan(logs)
     steady = np.lexsort((scales, -seen.mean(axis=0).round(1)))[:_REFERENCES]
-    usable = (steady != first[:, None]) & (steady != second[:, None])
-    ratios = []
-    for side, end in enumerate((first, second)):
-        references = (usable & (usable.cumsum(axis=1) % 2 == side)).T * 1.0
+    usable, sets = (steady != first[:, None]) & (steady != second[:, None]), 4 if len(steady) >= 6 else 2
+
+    def ratios(end: Array, number: int) -> Array:
+        references = (usable & (usable.cumsum(axis=1) % sets == number)).T * 1.0
         counts = seen[:, steady] @ references
-        ratios.append(logs[:, end] - np.nan_to_num(logs[:, steady]) @ references / np.where(counts > 0, counts, np.nan))
-    both = ~np.isnan(ratios[0] + ratios[1])
-    u, v = (np.nan_to_num(standardise_observed(np.where(both, ratio, np.nan))[0]) for ratio in ratios)
+        return logs[:, end] - np.nan_to_num(logs[:, steady]) @ references / np.where(counts > 0, counts, np.nan)
+
+    scores = [_correlated(ratios(first, k), ratios(second, k + 1)) for k in range(0, sets, 2)]
+    return weaker_of_same_sign(scores[0], scores[-1])
+
+
+def _correlated(first: Array, second: Array) -> Array:
+    both = ~np.isnan(first + second)
+    u, v = (np.nan_to_num(standardise_observed(np.where(both, side, np.nan))[0]) for side in (first, second))
     rows = both.sum(axis=0).clip(min=3)
     return normal_scores(((u * v).sum(axis=0) / rows).clip(-0.999999, 0.999999), rows - 2.0)

@@ -84,10 +84,15 @@ def _sweep(table: Array, holes: Array, penalty: float) -> Array:
     return filled
 
 
-def choose_blend(values: Array, chain_fill: Callable[[Array], Array], rng: Generator, columns: Array) -> Blend:
-    """Hide some observed cells of `columns`, fill them both ways, and keep the penalty and weight that do best."""
+def choose_blend(
+    values: Array, chain_fill: Callable[[Array], Array], rng: Generator, columns: Array, unit: Array
+) -> Blend:
+    """Hide some observed cells of `columns`, fill them both ways, and keep the penalty and weight that do best.
+
+    The rows of one `unit` lose the same cells.
+    """
     seen = ~np.isnan(values)
-    lottery = np.where(seen & columns & (seen.sum(axis=0) >= 10), rng.random(values.shape), 1)
+    lottery = np.where(seen & columns & (seen.sum(axis=0) >= 10), rng.random(values.shape)[unit], 1)
     rounds = min(_MOST_ROUNDS, int(np.ceil(_HELD_WANTED / (_HELD_SHARE * seen.sum()))))
     penalties = _PENALTIES * max(values.shape) / 10
     errors, moves = [], []

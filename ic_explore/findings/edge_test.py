@@ -194,18 +194,17 @@ def _bulk_spread(scores: Array) -> float:
 
     Where a graph has edges too weak to find, the pairs around them are a little correlated too, and theory is too kind.
     """
-    if len(scores) < EDGES.fewest_for_a_bulk:
+    if len(scores) < 2:
         return 1.0
     # Large scores may be findings, so they get little weight. For a normal, precisions then simply add.
     weights = np.exp(-(scores**2) / (2 * EDGES.bulk_variance)) + 1e-300
     variance = np.average(scores**2, weights=weights)
     variance -= np.linalg.norm(weights * (scores**2 - variance)) / weights.sum()
-    return float(np.sqrt(1 / np.clip(1 / max(variance, 1e-9) - 1 / EDGES.bulk_variance, 1 / EDGES.widest_bulk**2, 1)))
+    return float(np.sqrt(1 / np.clip(1 / max(variance, 1e-9) - 1 / EDGES.bulk_variance, 1e-3, 1)))
 
 
 def _shuffles(p: int) -> int:
-    wanted = np.clip(EDGES.shuffled_columns // p, EDGES.fewest_shuffles, EDGES.most_shuffles)
-    return int(np.clip(2 * EDGES.shuffled_pairs // p**2, EDGES.shuffles_of_a_genome, wanted))
+    return int(np.clip(2 * EDGES.shuffled_pairs // p**2, EDGES.shuffles // 5, EDGES.shuffles))
 
 
 @singledispatch

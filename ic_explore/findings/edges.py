@@ -51,7 +51,7 @@ def summed_scores(history: History[GraphState]) -> Array:
 def _added(total: Array, scores: Array, sign: float, out: Array) -> Array:
     """Multiples of 2^-32 add up without rounding."""
     for k in range(len(total)):
-        out[k] = total[k] + sign * np.rint(scores[k] * 2.0**32) * 2.0**-32
+        out[k] = total[k] + sign * np.floor(scores[k] * 2.0**32 + 0.5) * 2.0**-32
     return out
 
 

@@ -16,6 +16,7 @@ from ic_explore.data.abundance import scarce_where_low
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY, WITH_LEVELS
 from ic_explore.data.obeying import obeying
+from ic_explore.data.rows import observed_means
 from ic_explore.data.rules import GATE
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import variables_of
@@ -55,7 +56,11 @@ def chosen_blend(history: History[Any]) -> Blend:
     if dropout_slope(history) is not None:
         return Blend(0.0, np.nan, 0, np.nan, np.nan)
     numeric = history.model.screened.kinds != CATEGORY  # one level's column would give away another's
-    return choose_blend(history.model.holes.values, short_chain, stream(history.seed, "blend"), numeric)
+    holes, design, unit = history.model.holes, history.model.design, np.arange(len(history.model.holes.values))
+    if design and design.has_replicates:  # the hidden cells must be like the real holes: with a sibling, or without
+        lone = observed_means(holes.values, design.unit)[1][design.unit[holes.rows], holes.columns] == 0
+        unit = design.unit if lone.mean() > 0.5 else unit
+    return choose_blend(holes.values, short_chain, stream(history.seed, "blend"), numeric, unit)
 
 
 def dropout_slope(history: History[Any]) -> float | None:

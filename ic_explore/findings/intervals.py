@@ -14,10 +14,10 @@ from ic_explore.estimators.rubin import interval_table, pool
 from ic_explore.estimators.selection import desparsified, noise_variance
 from ic_explore.estimators.structured import refit
 from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, is_saturated, sparse_terms
-from ic_explore.models.blocks.response_rows import Independent
 from ic_explore.models.graph.model import independent_rows_in
 from ic_explore.models.regression.model import RegressionModel
 from ic_explore.models.regression.proper import ProperImputation
+from ic_explore.models.regression.response_rows import Independent
 from ic_explore.models.regression.state import RegressionState
 
 _MOST_MISSING_INFORMATION = 0.9

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.kinds import CATEGORY, COUNT
+from ic_explore.data.rules import GATE
 from ic_explore.data.screening import Screened
 from ic_explore.models.cells.holes import Holes
 
@@ -16,6 +17,7 @@ def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) ->
     coding, parts, owners = screened.coding, [], screened.owners[holes.columns]
     if not coding.columns and not coding.void.any():
         return cells
+    ruled = {part for rule in coding.rules if rule.on and rule.form != GATE for part in rule.parts}
     owners = np.where(screened.void[holes.rows, holes.columns], -1, owners)
     parts.append(cells[~np.isin(owners, [-1, *coding.columns])])
     for owner in np.intersect1d(owners, list(coding.columns)):
@@ -30,7 +32,7 @@ def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) ->
             if owner in coding.bounds and name != "truth":
                 low, high = coding.bounds[owner]
                 values = strictly_within(values, low[rows], high[rows], column.kind == COUNT)
-            if name == "truth" and not column.levels:
+            if (name == "truth" or column.name in ruled) and not column.levels:
                 values = numbers[:, 0]
             unknown = np.isnan(numbers).any(axis=1) | (column.kind == CATEGORY and name in ("lower", "upper"))
             part[name] = pd.Series(values, part.index).mask(unknown)

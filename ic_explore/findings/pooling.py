@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import listing
+from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.history import History
 from ic_explore.data.kinds import TOTAL
@@ -16,6 +16,7 @@ from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.rubin import pool
 from ic_explore.findings.analysis import Analysis, Fit
 from ic_explore.findings.draws import derived_columns, proper_draws
+from ic_explore.findings.fills import chain_fill, completed_table
 
 Drawn = tuple[pd.DataFrame, Array | None]  # a completed table, and perhaps its response on the formula's scale
 FEWEST_DRAWS, MOST_DRAWS = 20, 100  # at the most, the Monte Carlo error is a tenth of the standard error for any term
@@ -98,3 +99,22 @@ def check_support(analysis: Analysis, first: pd.DataFrame) -> None:
             f"The draws know nothing of {listing(analysis.unmodelled)}, so its links to imputed columns are too weak."
         )
         analysis.cautions.append(text)
+
+
+def first_table(history: History[Any]) -> pd.DataFrame:
+    """The one that fixes a formula's knots and centres."""
+    return history.data.with_extra(completed_table(history, history.latest.cells))
+
+
+def beside_shortcuts(history: History[Any], analysis: Analysis, found: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The pooled result, after those of the complete cases and of a single fill if they can be fitted."""
+    analysis.x(first_table(history).dropna(subset=analysis.columns))
+    cautions, single = list(analysis.cautions), history.data.with_extra(completed_table(history, chain_fill(history)))
+    shortcuts = {}
+    for name, table in (("Complete cases", analysis.whole), ("A single fill", single)):
+        try:
+            shortcuts[name] = pooled(analysis, [(table, None)], 1, 0.95, lambda done, wanted: None)
+        except InputError:
+            cautions.append(f"{name} cannot be fitted, and is not shown.")
+    analysis.cautions = cautions
+    return shortcuts | {"Pooled": found}

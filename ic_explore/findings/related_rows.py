@@ -87,7 +87,7 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
         return None
     observed = values[:_MOST_ROWS, ::step]
     x = standardised(standardised_with_zeros(observed) * np.sqrt(fit_weights(observed))[:, None])[0]
-    causes, left = count_causes(x, 3)
+    causes, left = count_causes(x, 6)
     left = standardised(left)[0]  # what other columns leave: a table that is merely sorted by one has no memory there
     labels = {
         name: own.iloc[rows]

@@ -24,10 +24,10 @@ from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.findings.draws import kept_together
 from ic_explore.findings.fills import restored, row_filler
 from ic_explore.findings.sparse_terms import SparseTerms
-from ic_explore.models.blocks.response_rows import ResponseRows
 from ic_explore.models.graph.model import first_corrections, independent_rows_in, negligible_drifts
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.model import RegressionModel, selection_problem
+from ic_explore.models.regression.response_rows import ResponseRows
 from ic_explore.models.regression.state import RegressionState
 
 INTERVAL_CAVEAT = "The intervals take the selection as given: they do not allow for having chosen these covariates."

@@ -1,32 +1,38 @@
-"""The constants that decide what is reported, each with its source."""
+"""The constants that decide what is reported, each with its source.
+
+"Trial" is benchmarks/edge_settings.py, whose figures are in docs/accuracy.md.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class EdgeSettings:
-    candidates: int = 6
-    rows_for_each_held: int = 5
-    rows_per_log_p: float = 6
-    first_look: float = 0.2
-    prior_edges: float = 5
-    fewest_shuffles: int = 20
-    most_shuffles: int = 100
-    shuffled_columns: int = 1000
-    shuffled_pairs: int = 80_000_000
-    shuffles_of_a_genome: int = 4
-    feedback_iterations: int = 10
-    feedback_share: float = 0.01
-    bulk_pairs: int = 3000
-    bulk_states: int = 8
-    fewest_for_a_bulk: int = 200
-    bulk_variance: float = 2.0
-    widest_bulk: float = 3.0
-    clipped_share: float = 0.05
-    slow_wandering: float = 1.5
-    agreement: float = 0.82
-    wide_bulk: float = 1.3
-    strong_link: float = 0.7
+    # Which pairs are tested, and how.
+    candidates: int = 6  # times p, or twice the chain's edges if that is more. Trial: fewer lose edges, more gain none
+    rows_per_log_p: float = 6  # with fewer shared rows, the plain correlation must agree. Trial: else noise has edges
+    clipped_share: float = 0.05  # of each tail of corrected rows. benchmarks/rows.py real-nulls fails without it
+
+    # The weights of Genovese, Roeder and Wasserman (2006). Any values keep the error rate; the trial chose for recall.
+    first_look: float = 0.2  # the false discovery rate of the graph that they are read from
+    prior_edges: float = 5  # added to the counts of pairs with and without a common neighbour
+
+    # What chance gives.
+    shuffles: int = 20  # the fewest that can show an event of one table in twenty
+    shuffled_pairs: int = 80_000_000  # a bound on the work: past 2800 variables there are fewer shuffles, down to 4
+    feedback_iterations: int = 10  # that a shuffled table's chain may run, so that false edges feed on their draws
+    feedback_share: float = 0.01  # it stops once fewer cells than this would be drawn from an edge
+    bulk_pairs: int = 3000  # sampled to measure the unlinked pairs' spread, to about 2%. Trial: it curbs shared causes
+    bulk_states: int = 8  # a bound on the work of that
+    bulk_variance: float = 2.0  # of the bell that keeps true edges out of that spread: a score of 3 counts a tenth
+
+    # When a chain has settled. benchmarks/accuracy.py settling compares the estimate with real second seeds.
+    slow_wandering: float = 1.5  # times the Monte Carlo error, as one chain does not show its slowest drift
+    agreement: float = 0.82  # four fifths of the edges, and a little for the estimate's own error
+
+    # When to warn. These are conventions, and change no result.
+    wide_bulk: float = 1.3  # the unlinked pairs' spread
+    strong_link: float = 0.7  # the partial correlation that a lone edge would need
 
 
 EDGES = EdgeSettings()

@@ -34,11 +34,11 @@ def shared_row_scores(
     scores = _scores(columns, held, seen, graph, pairs, kept)
     # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.
     for other in latent:
-        scores = _weaker_of_same_sign(scores, _scores(columns, other, seen, graph, pairs, kept))
+        scores = weaker_of_same_sign(scores, _scores(columns, other, seen, graph, pairs, kept))
     return scores
 
 
-def _weaker_of_same_sign(scores: Array, others: Array) -> Array:
+def weaker_of_same_sign(scores: Array, others: Array) -> Array:
     """0 where the two disagree in sign."""
     return np.clip(scores, np.minimum(others, 0), np.maximum(others, 0))
 
@@ -50,15 +50,13 @@ def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs
     backward = backward[sizes[first[backward]] > 0]  # with nothing to hold fixed, the two are one test
     owners, others = np.r_[first[forward], second[backward]], np.r_[second[forward], first[backward]]
     starts, partners = np.array(graph.starts), np.array(graph.partners)
-    partial, freedom, plain, rows = _correlations(
-        columns, held, seen, owners, others, starts, partners, EDGES.rows_for_each_held
-    )
+    partial, freedom, plain, rows = _correlations(columns, held, seen, owners, others, starts, partners)
     freedom, rows = np.maximum(freedom - (1 - kept) * rows, 1), np.maximum(kept * rows, 3)
     scores = normal_scores(partial, freedom)
     # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
     few = np.flatnonzero(rows < EDGES.rows_per_log_p * np.log(len(columns)))
     alone = normal_scores(plain[few], rows[few] - 2)
-    scores[few] = _weaker_of_same_sign(scores[few], alone)
+    scores[few] = weaker_of_same_sign(scores[few], alone)
     tested = np.r_[forward, backward]
     return np.bincount(tested, scores, len(pairs)) / np.bincount(tested, minlength=len(pairs))
 
@@ -72,7 +70,6 @@ def _correlations(
     others: Array,
     starts: Array,
     partners: Array,
-    rows_each: int,
 ) -> Array:
     """Of each owner with the other: the partial one and its degrees of freedom, then the plain one and its rows."""
     n, most = columns.shape[1], np.max(np.diff(starts)) + 2
@@ -88,7 +85,7 @@ def _correlations(
         if rows < 3:
             continue
         for neighbour in partners[starts[j] : starts[j + 1]]:
-            if neighbour != k and size < rows // rows_each:  # the strongest come first
+            if neighbour != k and size < rows - 4:  # the strongest come first
                 order[size], size = neighbour, size + 1
         order[size], order[size + 1] = j, k
         # The Cholesky factor of the cross-products, in that order. Its last row holds what is left of k.

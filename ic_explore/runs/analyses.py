@@ -1,4 +1,4 @@
-"""A pooled analysis of a run, and the two shortcuts that it is compared with."""
+"""A pooled analysis of a run."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,13 +6,8 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ic_explore._common.checks import InputError
-from ic_explore.charts.figure import Figure
-from ic_explore.charts.pooled import pooled_figure
 from ic_explore.findings.analysis import Analysis
-from ic_explore.findings.fills import completed_table
-from ic_explore.findings.formula import readable
-from ic_explore.findings.pooling import Drawn, check_support, compatible_draws, pooled, unserved
+from ic_explore.findings.pooling import Drawn, check_support, compatible_draws, first_table, pooled, unserved
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun, wants_progress
@@ -31,8 +26,7 @@ def pooled_analysis(
     history, whole = run.history, analysis.whole
     if whole[analysis.columns][analysis.rows].notna().all(axis=None):
         return pooled(analysis, [(whole, None)], 1, level, lambda done, wanted: None)
-    first = run.data.with_extra(completed_table(history, history.latest.cells))
-    check_support(analysis, first)
+    check_support(analysis, first := first_table(history))
     draws: Iterable[Drawn] = compatible_draws(history, analysis, first)
     if draws_from_its_chain(run):
         if not analysis.is_plain:
@@ -49,25 +43,3 @@ def pooled_analysis(
                 progress(done / wanted)
 
         return pooled(analysis, draws, count, level, tell)
-
-
-def three_ways(run: Any, analysis: Analysis, progress: Progress) -> dict[str, pd.DataFrame]:
-    """Complete cases are left out if they are too few to fit."""
-    found, shortcuts = pooled_analysis(run, analysis, None, 0.95, progress), {}
-    cautions = list(analysis.cautions)
-    for name, table in (
-        ("Complete cases", analysis.whole),
-        ("A single fill", run.data.with_extra(run.imputed("chain"))),
-    ):
-        try:
-            shortcuts[name] = pooled(analysis, [(table, None)], 1, 0.95, lambda done, wanted: None)
-        except InputError:
-            cautions.append(f"{name} cannot be fitted, and is not shown.")
-    analysis.cautions = cautions
-    return shortcuts | {"Pooled": found}
-
-
-def forest_of(tables: dict[str, pd.DataFrame], analysis: Analysis) -> Figure:
-    names = [readable(name) for name in analysis.names]
-    named = {method: table.set_axis(names) for method, table in tables.items()}
-    return pooled_figure(named, pd.Series(analysis.spreads, names), analysis.family)

@@ -4,13 +4,17 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, listing
+from ic_explore._common.compute import Array
 from ic_explore._common.display import card
 from ic_explore.baselines.rivals import RIVALS, rival_fill
+from ic_explore.findings.stability import units_of
 from ic_explore.runs.references import METHOD_LABELS, complete_fit
 from ic_explore.runs.table import TableRun
+from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import delete_cells
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.table import TableKind
@@ -68,6 +72,16 @@ class Comparison:
         return card("The chain and its rivals", [self.verdict], self.table)
 
 
+def _with_cells_hidden(data: Dataset, unit: Array, seed: int) -> Dataset:
+    """Replicates lose a cell together, or a method would only be copying it from a sibling."""
+    first = np.unique(unit, return_index=True)[1]
+    if len(first) == len(unit):
+        return delete_cells(data, HIDDEN_SHARE, seed=seed)
+    samples = Dataset(data.table.iloc[first], response=data.response)
+    hidden = delete_cells(samples, HIDDEN_SHARE, seed=seed).table.isna().to_numpy() & samples.table.notna().to_numpy()
+    return replace(data, table=data.table.mask(hidden[unit]), complete=data.table)
+
+
 def contestants(
     run: TableRun, rivals: Iterable[str], q: float, tick: Callable[[str, float], None]
 ) -> Iterator[tuple[str, dict[str, float]]]:
@@ -76,7 +90,7 @@ def contestants(
     assert isinstance(kind, TableKind)
     if data.complete is None:
         data = replace(data, response=getattr(run.options, "response", None))
-        data = delete_cells(data, HIDDEN_SHARE, seed=seed)
+        data = _with_cells_hidden(data, units_of(run.history), seed)
     start = time.perf_counter()
     run = type(run)(data, run.options, run.schedule)  # afresh, to time it
     for _ in run.steps():
@@ -103,6 +117,7 @@ def compare(run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *,
     """Accuracy and time of a graph or regression run beside its rivals, on the same holes.
 
     Where no hole's true value is known, 5% of the observed cells are hidden first, from every method alike.
+    Declared replicates lose them together.
 
     Args:
         rivals: Any of "median", "bpca", "trees", "misglasso", "knn" and "iterative". They see only the covariates.

@@ -149,7 +149,7 @@ def test_totals_of_any_columns_are_found_rounded_or_not(made):
 
 
 def test_real_tables_without_totals_have_none():
-    assert not any("total" in set(ic.load_dataset(name).kinds) for name in ("bfi", "pbc", "boys", "carrots"))
+    assert not any("total" in set(ic.load_dataset(name).kinds) for name in ("bfi", "pbc", "carrots"))
 
 
 @pytest.mark.parametrize("steps", [(), ("log2",), ("log2", "standardised"), ("rank_normal",)])

@@ -15,9 +15,11 @@ from ic_explore.app.session import job_for, start_job
 from ic_explore.app.tabs.view import View
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TEXT, TWO_VALUED, levels_of
-from ic_explore.findings.analysis import ANALYSES, Analysis
+from ic_explore.findings.analysis import ANALYSES, ANALYSIS_OPTIONS, Analysis
 from ic_explore.findings.formula import quoted, readable
-from ic_explore.runs.analyses import forest_of, three_ways
+from ic_explore.findings.pooling import beside_shortcuts
+from ic_explore.runs.analyses import pooled_analysis
+from ic_explore.runs.plots.table import forest_of
 
 PICKERS = ("outcome", "terms", "analysis", "more", "event", "within", "weighted")  # in a link; columns go by number
 _MOST_COLUMNS, _MOST_TERMS = 3000, 12
@@ -36,10 +38,9 @@ def analysis_section(view: View) -> None:
         return
 
     def work(tick: Any) -> Iterator[tuple[dict[str, pd.DataFrame], Analysis]]:
-        analysis = Analysis(
-            run.data, formula, *(options.get(name) for name in ("family", "event", "groups", "weights"))
-        )
-        yield three_ways(run, analysis, lambda share: tick("", share)), analysis
+        analysis = Analysis(run.data, formula, *map(options.get, ANALYSIS_OPTIONS))
+        found = pooled_analysis(run, analysis, None, 0.95, lambda share: tick("", share))
+        yield beside_shortcuts(run.history, analysis, found), analysis
 
     def draw() -> None:
         tables, analysis = job.results[0]

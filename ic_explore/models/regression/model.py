@@ -24,7 +24,6 @@ from ic_explore.estimators.selectors import SelectorOptions
 from ic_explore.estimators.structured import Structure
 from ic_explore.models.blocks.hidden import Hidden
 from ic_explore.models.blocks.memory import Memory
-from ic_explore.models.blocks.response_rows import ResponseRows
 from ic_explore.models.blocks.row_scales import RowScales
 from ic_explore.models.cells.holes import DrawnCells, Outcome
 from ic_explore.models.graph.model import (
@@ -43,6 +42,7 @@ from ic_explore.models.graph.model import (
 )
 from ic_explore.models.regression.covariates import structure_of
 from ic_explore.models.regression.evidence import Evidence
+from ic_explore.models.regression.response_rows import ResponseRows
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
 
 COVARIATES = {"graph": "Linked by a graph", "independent": "Independent"}

@@ -8,7 +8,7 @@ from ic_explore.chain.diagnostics import autocorrelation
 from ic_explore.charts.chain import Plan, autocorrelation_figure, series, trace_figure
 from ic_explore.charts.figure import Figure, Panels, thinned
 from ic_explore.charts.player import player_bundle
-from ic_explore.models.blocks.response_rows import ResponseRows
+from ic_explore.models.regression.response_rows import ResponseRows
 
 
 def plan_of(run: Any) -> Plan:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, check_integer, nearest
+from ic_explore._common.checks import InputError, check_integer, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore.charts.causes import MOST_COLOURS, loadings_figure, scores_figure
 from ic_explore.charts.figure import Figure, Panels, span
 from ic_explore.charts.imputation import against_truth_figure, bells_figure, variable_figure
 from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
+from ic_explore.charts.pooled import pooled_figure
 from ic_explore.charts.table import table_figure
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import WITH_LEVELS
@@ -19,7 +20,10 @@ from ic_explore.data.response import find_column
 from ic_explore.data.table import row_labels
 from ic_explore.estimators.pairs import standardised
 from ic_explore.findings.accuracy import covered, has_mixed_units
+from ic_explore.findings.analysis import ANALYSIS_OPTIONS, Analysis
 from ic_explore.findings.fills import cell_numbers
+from ic_explore.findings.formula import readable
+from ic_explore.findings.pooling import beside_shortcuts
 from ic_explore.findings.related_rows import explained_share, hidden_causes, row_labels_of
 from ic_explore.models.blocks.dropout import Dropout, DropoutCurve
 from ic_explore.runs.plots.chain import RunPlots
@@ -70,6 +74,13 @@ class TablePlots(RunPlots):
         named = loadings.iloc[:, cause - 1].set_axis(unique_names(self.run.model.labels))
         own = own.set_axis(row_labels(data, np.arange(len(own))))
         return Panels([loadings_figure(f"cause {cause}", named), scores_figure(f"cause {cause}", own, labels)])
+
+    def pooled(self, formula: str, **options: Hashable) -> Figure:
+        """An analysis of the complete cases, of a single fill, and pooled. `formula` and `options` are as in `pool`."""
+        if unknown := set(options) - set(ANALYSIS_OPTIONS):
+            raise InputError(f"plot.pooled takes {listing(ANALYSIS_OPTIONS)}, and not {listing(unknown)}.")
+        analysis = Analysis(self.run.data, formula, *map(options.get, ANALYSIS_OPTIONS))  # type: ignore[arg-type]
+        return forest_of(beside_shortcuts(self.run.history, analysis, self.run.pool(formula, **options)), analysis)
 
     def variable(self, variable: Hashable | None = None) -> Figure:
         """One variable's observed values against its imputed ones."""
@@ -198,3 +209,9 @@ def _level_bars(run: Any, j: int, hole: int | None = None, where: str | None = N
     names = [str(level) if column.worded else f"{level:g}" for level in column.levels]
     found = {"Observed": shares(holes.values[~missing][:, own]), "Imputed": shares(drawn)}
     return level_bars(run.data.labels(screened.variables([j]))[0], names, found, where)
+
+
+def forest_of(tables: dict[str, pd.DataFrame], analysis: Analysis) -> Figure:
+    names = [readable(name) for name in analysis.names]
+    named = {method: table.set_axis(names) for method, table in tables.items()}
+    return pooled_figure(named, pd.Series(analysis.spreads, names), analysis.family)

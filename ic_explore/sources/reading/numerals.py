@@ -131,9 +131,9 @@ class Cells:
 
     def with_words_read(self, names: Sequence[str], reading: Reading) -> Self:
         """Words that stand for a number: on a scale, with a unit, or for a qPCR well without signal."""
-        cells = self._with_labelled_numbers(reading)
-        word, side, missing = cells.word, cells.side.copy(), cells.missing.copy()
         wanted = ~np.isin(np.array(names, object), reading.text_columns)
+        cells = self._with_labelled_numbers(names, wanted, reading)
+        word, side, missing = cells.word, cells.side.copy(), cells.missing.copy()
         for j in np.flatnonzero(word.any(axis=0) & wanted).tolist():
             numbers, units = split_units(self.text[word[:, j], j])
             if len(units) > 1:
@@ -154,19 +154,19 @@ class Cells:
             side[silent, j], missing[silent, j] = 1, False
         return replace(cells, side=side, missing=missing)
 
-    def _with_labelled_numbers(self, reading: Reading) -> Self:
+    def _with_labelled_numbers(self, names: Sequence[str], wanted: Array, reading: Reading) -> Self:
         """On a scale whose other points are bare numbers, "1 - Never" is 1."""
-        word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), list[str]()
-        for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0)):
+        word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), dict[str, str]()
+        for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0) & wanted).tolist():
             labels = {text: _LABELLED.fullmatch(text) for text in dict.fromkeys(self.text[word[:, j], j])}
             parts = {text: (found[1] or found[4], found[2] or found[3]) for text, found in labels.items() if found}
             own_words = len({label for _, label in parts.values()}) == len(parts)  # unlike "5 mg" and "10 mg"
             if parts and own_words and len(set(self.text[~self.missing[:, j], j])) <= _MOST_POINTS:
                 for text, (number, _) in parts.items():
                     point[self.text[:, j] == text, j] = comma[self.text[:, j] == text, j] = float(number)
-                examples += map(repr, parts)
+                examples |= {f"{text!r} in {names[j]}": text for text in parts}
         if examples:
-            reading.guessed(f"Read as their numbers: {listing(dict.fromkeys(examples), 4)}", "text_columns")
+            reading.guessed(f"Read as their numbers: {listing(examples, 4)}", "text_columns")
         return replace(self, point=point, comma=comma)
 
     def lists_of_codes(self) -> Array:
@@ -195,7 +195,7 @@ class Cells:
             note(stray, f"not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
         note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
         silent = (self.side > 0) & np.isnan(values)
-        note(silent, "No signal is taken as a cycle above the column's largest", "missing", reading.guessed)
+        note(silent, "No signal is taken as a cycle above the largest", "missing", reading.guessed)
         note(self.word, "words among numbers are read as missing", "text_columns")
         note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
         return values
