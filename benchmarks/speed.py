@@ -3,8 +3,10 @@
 It needs the benchmark extra, the real data (see docs/data.md) and an otherwise idle machine.
 """
 
+import io
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import tracemalloc
@@ -20,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import ic_explore as ic
 from ic_explore._common.compute import Array
+from ic_explore.data.rule_search import find_rules
 from ic_explore.estimators.glasso import graphical_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.pairs import correlations, separator_cap, standardised, to_pairs
@@ -66,10 +69,65 @@ def yeast() -> Iterator[Figure]:
     with threadpool_limits(1):
         baseline, ours = seconds(lambda: np.corrcoef(table, rowvar=False), 50), iteration_seconds(data, 50)
     yield Figure("numpy.corrcoef, ms", 1000 * baseline)
-    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=5)
+    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=3.5)
     taken, run = timed(lambda: ic.fit_graph(data, iterations=30))
     yield Figure("30 iterations, s", taken)
     yield Figure("the blended fill, s", timed(run.imputed)[0])
+
+
+def against_releases() -> Iterator[Figure]:
+    """Each is run from git's copy of it, in a process of its own."""
+    warm = "ic.fit_graph(small := ic.delete_cells(ic.simulate_graph(p=20), 0.1), iterations=2).edges()"
+    genome = f"ic.delete_cells(ic.simulate_graph(n={GENOME_SAMPLES}, p={GENOME_GENES}), 0.05).table"
+    wide = "ic.delete_cells(ic.simulate_regression(p=20_000), 0.1)"
+    cases = {
+        "a settled yeast fit with its edges": (
+            "c7fca67",
+            "ic.load_dataset('yeast')",
+            "ic.fit_graph(data).edges()",
+            0.5,
+        ),
+        "the genome, 30 iterations": ("bfb958d", genome, "ic.fit_graph(data, iterations=30).edges()", 1),
+        "p = 20,000, 30 iterations": (
+            "bfb958d",
+            wide,
+            "ic.fit_regression(data, covariates='independent', iterations=30).selected",
+            1,
+        ),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (commit, data, work, most) in cases.items():
+            with tarfile.open(
+                fileobj=io.BytesIO(subprocess.check_output(["git", "archive", commit], cwd=ROOT))
+            ) as release:
+                release.extractall(f"{folder}/{commit}", filter="data")
+            before = f"data = {data}; {warm}; ic.fit_regression(small, 'v1', iterations=2)"
+            before += "; ic.fit_graph(data, iterations=2).edges()" * ("yeast" in data)
+            then, now = (alone(before, work, place)[0] for place in (f"{folder}/{commit}", ROOT))
+            yield Figure(f"{name}: {now:.1f} s, over {commit}'s {then:.1f} s", now / then, most=most)
+
+
+def blocks_at_scale() -> Iterator[Figure]:
+    def fit(n: int, p: int) -> Callable[[], Any]:
+        data, row = ic.delete_cells(ic.simulate_graph(n=n, p=p, hidden_causes=2), 0.1), np.arange(n)
+        data = data.with_rows(batch=row // (n // 4), replicates=row // 2, time=row // 2)
+        return lambda: ic.fit_graph(data, hidden="auto", iterations=10).summary()
+
+    usual = seconds(fit(200, 100), 3), peak_megabytes(fit(200, 100))
+    for name, larger, most in (("rows", fit(2000, 100), 1.1), ("columns", fit(200, 1000), 2)):
+        yield Figure(
+            f"with every block, time grows as this power of the {name}",
+            np.log10(timed(larger)[0] / usual[0]),
+            most=most,
+        )
+        yield Figure("and memory as this", np.log10(peak_megabytes(larger) / usual[1]), most=most)
+
+
+def rule_search() -> Iterator[Figure]:
+    for n, p in ((300, 8), (200, 100), (3000, 30), (100, 2000)):
+        table = ar2(n, p).table + 10
+        searching, fitting = seconds(partial(find_rules, table)), seconds(lambda t=table: ic.fit_graph(t).edges(), 1)  # type: ignore[misc]
+        yield Figure(f"{n:,} by {p:,}: the search for rules, over a fit", searching / fitting, most=0.1)
 
 
 def whole_fit() -> Iterator[Figure]:
@@ -161,9 +219,9 @@ else:
 """
 
 
-def alone(before: str, work: str) -> Array:
+def alone(before: str, work: str, folder: object = ROOT) -> Array:
     """The seconds that this work takes in a new process, and that process's peak memory in MB."""
-    printed = subprocess.check_output([sys.executable, "-c", _ALONE.format(before=before, work=work)])
+    printed = subprocess.check_output([sys.executable, "-c", _ALONE.format(before=before, work=work)], cwd=str(folder))
     return np.array(printed.split(), float)
 
 
@@ -242,4 +300,20 @@ def sweep() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, yeast, whole_fit, mcp_path, glasso, genome, selection, ratings, reading, sweep))
+    sys.exit(
+        report(
+            __doc__,
+            yeast,
+            against_releases,
+            blocks_at_scale,
+            rule_search,
+            whole_fit,
+            mcp_path,
+            glasso,
+            genome,
+            selection,
+            ratings,
+            reading,
+            sweep,
+        )
+    )

@@ -25,11 +25,12 @@ def leading_axes(table: Array, k: int) -> Array:
 
 
 @one_thread()
-def count_causes(table: Array, most: int = _MOST_CAUSES) -> tuple[int, Array]:
+def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0) -> tuple[int, Array]:
     """By extended BIC; and what other columns alone leave of a sample of the columns.
 
     Each column is regressed on k scores that were computed without it, and then on other columns by forward selection.
     A term costs log n, and log p more if it was searched for. So a hub, which is a column, does not pass for a cause.
+    A typical column's criterion must gain more than `margin`.
     """
     x = standardised(table[:_MOST_ROWS, :: -(-table.shape[1] // _MOST_CANDIDATES)])[0]
     (n, p), judged = x.shape, np.unique(np.linspace(0, x.shape[1] - 1, _MOST_JUDGED).astype(int))
@@ -41,7 +42,7 @@ def count_causes(table: Array, most: int = _MOST_CAUSES) -> tuple[int, Array]:
             continue
         gains = criteria - (now := fit.selected()[0])
         # A score stands in for all of a hub's neighbours, so the few columns that gain most must not decide.
-        if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > 0:
+        if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > margin:
             best, criteria = k, now
         if k >= best + 6:
             break

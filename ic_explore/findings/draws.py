@@ -105,12 +105,14 @@ class MultipleImputation:
         )
         self.small = min(start.shape) <= _SMALL and start.shape[1] < 5 * _SMALL
         self.block: AnalysisBlock | None = None
+        self._further_sweeps = 0  # of the analysis's covariates alone, which move more slowly
         self.judged, self.strengths, self.shared = np.empty(0, int), dict[int, Array](), dict[int, Array | None]()
 
     def join(self, block: AnalysisBlock) -> None:
         """The analysis's covariates are then drawn without the response, which the block listens to."""
         predictors, outcomes = self.predictors, block.coded_columns(block.analysis.outcomes)
         self.block, self.judged = block, np.setdiff1d(block.coded_columns(list(block.values)), outcomes)
+        self._further_sweeps = 4 if not self.small else 2 if block.analysis.family == "linear" else 1
         for j in self.judged.tolist():
             predictors.barred[j] = np.union1d(predictors.barred.get(j, outcomes), outcomes)
         most = min(_MOST_HELPERS[block.analysis.family], len(self.scores) // 4) + len(self.judged) + len(outcomes)
@@ -131,7 +133,7 @@ class MultipleImputation:
                     ):
                         sweep.curve = fit_curve(sweep.latent, np.isnan(holes.known), vanishing, sweep.curve)
                     self._sweep(holes.columns)
-                    for _ in range(0 if self.block is None else 1 if self.small else 4):  # they move more slowly
+                    for _ in range(self._further_sweeps):
                         self._sweep(holes.columns[np.isin(holes.columns, self.judged)])
                 if self.block:
                     self.block.update(self.scores[:, self.helpers], self.rng)

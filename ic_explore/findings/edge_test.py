@@ -204,7 +204,8 @@ def _bulk_spread(scores: Array) -> float:
 
 
 def _shuffles(p: int) -> int:
-    return int(np.clip(2 * EDGES.shuffled_pairs // p**2, EDGES.shuffles // 5, EDGES.shuffles))
+    wanted = np.clip(EDGES.shuffled_columns // p, EDGES.shuffles, 5 * EDGES.shuffles)
+    return int(np.clip(2 * EDGES.shuffled_pairs // p**2, EDGES.shuffles // 5, wanted))
 
 
 @singledispatch

@@ -27,6 +27,7 @@ from ic_explore.models.graph.model import corrected, hidden_count
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
 _FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
+_MARGIN = 2.0  # of BIC: the usual line for positive evidence. Among a few columns, a clique comes close to a cause
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
 _CALLED_A_TIME = re.compile(
@@ -50,10 +51,16 @@ def row_labels_of(data: Table) -> dict[Hashable, pd.Series]:
     return {name: own for name, own in labels.items() if 1 < own.nunique() <= 0.75 * own.count()}
 
 
-def _memory(x: Array, order: Array) -> float:
-    """A typical column's correlation with the row before, if that is beyond chance."""
-    typical = float(np.median((x[order[1:]] * x[order[:-1]]).mean(axis=0)))
-    return typical if typical > max(_MEMORY, _SURE / np.sqrt(len(x) * min(x.shape[1], 10))) else 0.0
+def _memory(order: Array, x: Array, left: Array) -> float:
+    """A typical column's correlation with the row before, if that is beyond chance.
+
+    A table that is merely sorted has a trend, and no memory beside it: neither around a smooth curve, nor in what
+    other columns leave.
+    """
+    curves = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, len(x)), min(6, len(x) // 10)))[0]
+    around = standardised(x[order] - curves @ (curves.T @ x[order]))[0]
+    typical, *beside = (float(np.median((z[1:] * z[:-1]).mean(axis=0))) for z in (x[order], around, left[order]))
+    return typical if min(typical, max(beside)) > max(_MEMORY, _SURE / np.sqrt(len(x) * min(x.shape[1], 10))) else 0.0
 
 
 def explained_share(x: Array, labels: pd.Series) -> Array:
@@ -87,8 +94,8 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
         return None
     observed = values[:_MOST_ROWS, ::step]
     x = standardised(standardised_with_zeros(observed) * np.sqrt(fit_weights(observed))[:, None])[0]
-    causes, left = count_causes(x, 6)
-    left = standardised(left)[0]  # what other columns leave: a table that is merely sorted by one has no memory there
+    causes, left = count_causes(x, 6, _MARGIN)
+    left = standardised(left)[0]  # what other columns leave
     labels = {
         name: own.iloc[rows]
         for name, own in row_labels_of(data).items()
@@ -97,7 +104,7 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
     # A variable that drives the others is in the model already, so it must also explain what they leave.
     shares = {name: _share(left if data.kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
     label = max(shares, key=shares.__getitem__) if any(shares.values()) else None
-    if found := _time_course(data, rows, left, labels, label):
+    if found := _time_course(data, rows, (x, left), labels, label):
         return found
     if label is not None:
         role = (
@@ -133,7 +140,7 @@ def suggestion_for(data: Table) -> Suggestion | None:
 
 
 def _time_course(
-    data: Table, rows: Array, left: Array, labels: Mapping[Hashable, pd.Series], label: Hashable | None
+    data: Table, rows: Array, tables: tuple[Array, Array], labels: Mapping[Hashable, pd.Series], label: Hashable | None
 ) -> Suggestion | None:
     whole, best, strongest = data.with_extra().iloc[rows], None, 0.0
     named = [name for name in whole.columns[:_MOST_COLUMNS] if _CALLED_A_TIME.fullmatch(str(name))]
@@ -147,14 +154,14 @@ def _time_course(
             continue
         for series, own in {None: pd.Series(0, time.index), **{k: v for k, v in labels.items() if k != name}}.items():
             both = pd.DataFrame({"series": pd.factorize(own)[0], "time": time}).dropna()
-            memory = _memory(left, np.lexsort((time, pd.factorize(own)[0])))
+            memory = _memory(np.lexsort((time, pd.factorize(own)[0])), *tables)
             if memory > 1.05 * strongest and both.duplicated().mean() < 0.05:
                 best, strongest = {"time": name} | ({} if series is None else {"series": series}), memory
-    if best is None and (strongest := _memory(left, np.arange(len(left)))):
+    if best is None and (strongest := _memory(np.arange(len(rows)), *tables)):
         # Replicates and batches in a row also look like memory; but then the label leaves none.
         group = None if label is None else pd.factorize(labels[label], use_na_sentinel=False)[0]
         if group is None or _memory(
-            standardised(left - observed_means(left, group)[0][group])[0], np.arange(len(left))
+            np.arange(len(rows)), *(standardised(z - observed_means(z, group)[0][group])[0] for z in tables)
         ):
             best = {"time": True} | ({} if label is None else {"series": label})
     seen = f"each row resembles the one before it, with a correlation of {strongest:.2f} in a typical column"

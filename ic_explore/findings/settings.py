@@ -9,7 +9,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class EdgeSettings:
     # Which pairs are tested, and how.
-    candidates: int = 6  # times p, or twice the chain's edges if that is more. Trial: fewer lose edges, more gain none
+    candidates: int = 6  # times p, or twice the chain's edges if that is more. Trial: 1 loses a few, 24 gains none
     rows_per_log_p: float = 6  # with fewer shared rows, the plain correlation must agree. Trial: else noise has edges
     clipped_share: float = 0.05  # of each tail of corrected rows. benchmarks/rows.py real-nulls fails without it
 
@@ -19,6 +19,7 @@ class EdgeSettings:
 
     # What chance gives.
     shuffles: int = 20  # the fewest that can show an event of one table in twenty
+    shuffled_columns: int = 1000  # under 50 variables, up to 100 shuffles: with 20, a small table's lone edge is lost
     shuffled_pairs: int = 80_000_000  # a bound on the work: past 2800 variables there are fewer shuffles, down to 4
     feedback_iterations: int = 10  # that a shuffled table's chain may run, so that false edges feed on their draws
     feedback_share: float = 0.01  # it stops once fewer cells than this would be drawn from an edge

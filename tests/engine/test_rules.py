@@ -48,7 +48,10 @@ def test_any_constant_sum_is_found_among_other_columns(parts, constant, digits):
     (rule,) = rules_of(run.data)
     assert rule.parts == tuple(shares) and rule.constant == constant
     edges = {frozenset(ends) for ends in run.edges()[["source", "target"]].to_numpy()}
-    assert {edge for edge in edges if edge <= set(shares)} == ({frozenset({"s1", "s2"})} if parts > 6 else set())
+    among = [[int(name[1:]) for name in edge] for edge in edges if edge <= set(shares)]
+    assert (frozenset({"s1", "s2"}) in edges) == (parts > 6)
+    # An edge may be a chance finding, as at any q; but then it is one of the amounts too, and not the whole's doing.
+    assert all(abs(np.corrcoef(np.log(amounts[:, pair]).T)[0, 1]) > 2 / np.sqrt(300) for pair in among)
     assert frozenset({"z", f"s{parts - 1}"}) in edges
     assert np.allclose(run.draws(1)[0][list(shares)].sum(axis=1), constant, atol=parts * 10.0**-digits / 2 + 1e-6)
 

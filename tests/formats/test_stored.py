@@ -16,7 +16,7 @@ from ic_explore.studies.lesson import read_lesson
 from ic_explore.studies.recipe import Recipe
 
 FIRST = Path(__file__).parent / "version-1"
-SECOND = FIRST.with_name("version-2")
+SECOND, THIRD = FIRST.with_name("version-2"), FIRST.with_name("version-3")
 VARIANTS = [
     *((model, {}) for model in MODELS),
     *(("graph", {"estimator": name, "p": 20, "chains": 2}) for name in ("psi", "glasso", "nodewise")),
@@ -91,6 +91,20 @@ def test_runs_of_format_2_open_whole(name):
 def test_studies_and_lessons_of_format_2_open():
     assert ic.load_study(SECOND / "study.toml").vary == {"dropout": [False, True]}
     assert read_lesson(SECOND / "lesson.toml").cured().settings["dropout"]
+
+
+@pytest.mark.parametrize("name", ["rows", "response", "rules"])
+def test_runs_of_format_3_open_whole(name):
+    run, then = ic.load_run(THIRD / f"{name}.icx"), pd.read_csv(THIRD / f"{name}.traces.csv")
+    np.testing.assert_allclose(run.traces(), then.iloc[:, 2:])
+    pd.testing.assert_frame_equal(run.imputed("chain"), pd.read_csv(THIRD / f"{name}.imputed.csv"), check_dtype=False)
+    assert run.data.facts.rows_from == ({} if name == "rules" else {"batch": "plate", "time": "minute"})
+    assert run.advance(2).iteration == 6
+
+
+def test_studies_and_lessons_of_format_3_open():
+    assert ic.load_study(THIRD / "study.toml").vary == {"rows": ["declared", "independent"]}
+    assert read_lesson(THIRD / "lesson.toml").cured().settings["rows"] == "declared"
 
 
 def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):

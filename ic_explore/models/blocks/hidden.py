@@ -15,7 +15,7 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore._common.record import Record, entry
 from ic_explore.data.columns import standardise_observed
 from ic_explore.estimators.causes import count_causes, leading_axes, most_causes
-from ic_explore.estimators.graph_step import Conditionals
+from ic_explore.estimators.graph_step import Conditionals, independent_step
 from ic_explore.models.blocks.row_scales import fit_weights
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.related import Rows
@@ -39,10 +39,12 @@ class Hidden:
             return Record()
         table = so_far(self.holes.normal_table(state))
         table, weights = table - table.mean(axis=0), state.get("row_weights", np.ones(len(table)))
+        graph = Conditionals.of(state)
+        # A lone false edge would bend the scores its way, and so confirm itself. A handful of edges is left out.
+        if earlier is not None and len(graph.partners) < table.shape[1] / 2:
+            graph = independent_step(table - state["hidden_scores"] @ earlier)
         with one_thread():
-            scores = (
-                self._first(so_far) if earlier is None else _drawn(table, earlier, Conditionals.of(state), weights, rng)
-            )
+            scores = self._first(so_far) if earlier is None else _drawn(table, earlier, graph, weights, rng)
             scores = scores - scores.mean(axis=0)
             sizes, axes = np.linalg.eigh(scores.T @ scores / len(scores))
             scores = scores @ (axes / np.sqrt(sizes.clip(min=1e-12))) @ axes.T  # their scale would otherwise wander
