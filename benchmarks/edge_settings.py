@@ -22,10 +22,9 @@ CHANGES: dict[str, tuple[float, ...]] = {
     "rows_per_log_p": (0,),
     "first_look": (0,),
     "prior_edges": (50,),
-    "feedback_iterations": (0,),
     "bulk_pairs": (0,),
 }
-_OF_THE_SHUFFLES = ("feedback_iterations", "rows_per_log_p", "first_look")
+_OF_THE_SHUFFLES = ("rows_per_log_p", "first_look")
 
 
 def with_a_shared_cause(seed: int, rng: Generator) -> ic.Dataset:

@@ -50,6 +50,8 @@ def _propose(found: Suggestion | None, identity: str) -> None:
             st.session_state[kept(role, identity)["key"]] = name
 
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.warning(plain(f"The rows look related: {found.seen}. Taken as independent, they make false findings."))
+        st.container().warning(
+            plain(f"The rows look related: {found.seen}. Taken as independent, they make false findings.")
+        )
         if roles:
             st.button(plain(f"They are {rows_in_words(roles)}"), type="primary", on_click=accept)

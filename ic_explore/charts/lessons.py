@@ -105,7 +105,7 @@ def lost_values_figure(seen: Array, drawn: Mapping[str, Array]) -> Figure:
 
 
 def ring_figure(p: int, edges: Array, title: str) -> Figure:
-    """The edges of the plain test, between variables that stand in a ring."""
+    """The edges, between variables that stand in a ring."""
     angles = 2 * np.pi * np.arange(p) / p
     points = np.column_stack([np.sin(angles), np.cos(angles)])
     first, second = pair_ends(edges[:500], p)
@@ -113,7 +113,7 @@ def ring_figure(p: int, edges: Array, title: str) -> Figure:
     lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"])
     return figure(
         title,
-        f"The ring holds {p} variables. {len(edges)} edges pass the plain test at a false discovery rate of 5%.",
+        f"The ring holds {p} variables. {len(edges)} edges are found at a false discovery rate of 5%.",
         mark("rule", lines, color=GREEN, strokeWidth=1.5, opacity=0.8).encode(**place, x2="x2", y2="y2"),
         mark("circle", pd.DataFrame(points, columns=["x", "y"]), color=GREY, size=14, aria=False).encode(**place),
     )

@@ -252,21 +252,10 @@ def _search_shuffled(model: GraphModel) -> list[Array]:
 
     def one(number: int) -> Array:
         noise = shuffled(stream(number, "shuffle"))
-        chain: Chain[GraphState] = Chain.begin(noise, "random", number)
-        # With few rows a false edge feeds on the cells that are drawn from it, and the null must too.
-        while (
-            chain.iteration < EDGES.feedback_iterations
-            and _share_drawn_from_edges(noise, chain.state) > EDGES.feedback_share
-        ):
-            chain = chain.step().step()
-        pairs = _candidates(chain.state.scores, p, len(chain.state.edges))
-        sizes = _weighted_sizes(tested_scores(noise, chain.state, pairs), pairs, p)
+        state: GraphState = Chain.begin(noise, "random", number).state
+        pairs = _candidates(state.scores, p, len(state.edges))
+        sizes = _weighted_sizes(tested_scores(noise, state, pairs), pairs, p)
         return sizes[sizes > 1]
 
     threads = p >= _SIDE_BY_SIDE and not isinstance(model.options.estimator, OwnStep) and p < WORTH_THREADS
     return mapped(one, range(_shuffles(p)), threads)
-
-
-def _share_drawn_from_edges(model: GraphModel, state: GraphState) -> float:
-    linked = np.unique(pair_ends(state.edges, len(model.labels)))
-    return np.diff(model.holes.starts)[linked].sum() / model.holes.values.size

@@ -21,8 +21,6 @@ class EdgeSettings:
     shuffles: int = 20  # the fewest that can show an event of one table in twenty
     shuffled_columns: int = 1000  # under 50 variables, up to 100 shuffles: with 20, a small table's lone edge is lost
     shuffled_pairs: int = 80_000_000  # a bound on the work: past 2800 variables there are fewer shuffles, down to 4
-    feedback_iterations: int = 10  # that a shuffled table's chain may run, so that false edges feed on their draws
-    feedback_share: float = 0.01  # it stops once fewer cells than this would be drawn from an edge
     bulk_pairs: int = 3000  # sampled to measure the unlinked pairs' spread, to about 2%. Trial: it curbs shared causes
     bulk_states: int = 8  # a bound on the work of that
     bulk_variance: float = 2.0  # of the bell that keeps true edges out of that spread: a score of 3 counts a tenth

@@ -4,6 +4,7 @@ import gc
 import io
 import math
 import weakref
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,6 +21,7 @@ from ic_explore.studies.exports import result_table
 from ic_explore.studies.lesson import all_lessons
 from ic_explore.studies.recipe import Recipe
 
+INPUTS = Path(__file__).parents[1] / "inputs"
 TABS = {
     "graph": "live network accuracy imputations checks",
     "integration": "live network accuracy imputations",
@@ -67,6 +69,72 @@ def test_every_tab_draws(model, step):
     for tab in TABS[model].split():
         app = opened(page_of(model), model=model, tab=tab, step=step, iterations=12)
         assert not app.error and len(app.metric) >= 3, tab
+
+
+def test_the_pooled_analysis_prints_a_line_that_repeats_it_for_any_names():
+    table = ic.delete_cells(ic.simulate_graph(n=80, p=5), 0.1).table.set_axis(
+        ["y | 1", "I", "a'b", "__import__('os')", "e"], axis=1
+    )
+    own = {"own table": OwnTable(ic.Dataset(table), ""), "table token": "t"}
+    app = opened(
+        "Gene network",
+        own,
+        data="own",
+        iterations=5,
+        step="end",
+        tab="imputations",
+        outcome=0,
+        terms="1|2|3|99",
+        more="1 by 2",
+    )
+    app.session_state["job/analysis"].wait(60)
+    run = ic.fit_graph(table, iterations=5)
+    expected = eval(checked(app.run()).code[-1].value, {"run": run})
+    assert len(expected) == 5 and app.dataframe[-1].value["Estimate"].tolist() == pytest.approx(
+        expected["estimate"].tolist()
+    )
+
+
+def test_a_warning_carries_its_cure():
+    own = {"own table": OwnTable(ic.read_table(INPUTS / "noise_in_time.csv"), ""), "table token": "t"}
+    app = opened("Gene network", own, data="own", iterations=8, step="end")
+    assert int(numbers(app)["Edges"]) > 20
+    labelled(app.button, "They are a time course by minute").click().run()
+    assert numbers(checked(app))["Edges"] == "0" and app.query_params["time"] in ("minute", ["minute"])
+
+
+def test_the_studies_of_ones_own_table_are_integrated():
+    tables = [data.table for data in ic.simulate_sources(p=10)]
+    stacked = pd.concat([table.assign(lab=name) for name, table in zip("abc", tables)], ignore_index=True)
+    own = {"own table": OwnTable(ic.Dataset(stacked), ""), "table token": "t"}
+    app = opened("Gene network", own, model="integration", data="own", iterations=10, step="end")
+    assert numbers(app)["Edges"] == str(len(ic.fit_integrated_graph(tables, iterations=10).edges()))
+
+
+def test_yeast_goes_on_until_it_has_settled(downloaded):
+    downloaded("yeast")
+    assert numbers(opened("Gene network", data="yeast", variables=150, step="end"))["Has the chain settled?"] == "Yes"
+
+
+def test_visitors_with_one_seed_share_a_chain_but_not_a_position():
+    recipe, begun = Recipe.of("graph", {"p": 10, "iterations": 6}), []
+    first, second = (
+        player.Player("Home", None, lambda: begun.append(1) or {"run": recipe.begin()}, "same") for _ in "ab"
+    )
+    first.seek(first.end)
+    assert (len(begun), second.position) == (1, 0)
+    second.seek(second.end)
+    assert second.run is first.run and first.run.scores.equals(recipe.begin().advance().scores)
+
+
+def test_the_paths_of_bardet_biedl_hold_their_axes_colours_and_names(downloaded):
+    downloaded("bardet-biedl")
+    track, looks = player.Track(Recipe.of("regression", {"data": "bardet-biedl", "rate": 0.05}).begin()), set()
+    for half_steps in (0, 5, 14, 41, 60):
+        track.go(half_steps)
+        specification, frames = type(track.shown.plot)(track.shown, track.ahead).coefficient_paths().parts()
+        looks.add(repr(specification) + list(frames.values())[-1].to_csv())
+    assert len(looks) == 1
 
 
 def test_a_link_shows_the_numbers_that_python_gives():

@@ -35,10 +35,12 @@ _DIAGNOSTICS = {
 
 def live_tab(view: View) -> None:
     other = view.player.tracks.get("beside")
-    show.charts(view.now("live", lambda: view.plots.live(*([other.shown, other.ahead] if other else []))))
     start = view.player.lead.ahead
     related = undeclared_rows(start.history) if isinstance(start, TableRun) else []
-    warnings(view, [*start.model.notes, *related])
+    urgent = [note for note in related if "hidden" not in note.topic]  # a shared cause may be what is studied
+    warnings(view, urgent)
+    show.charts(view.now("live", lambda: view.plots.live(*([other.shown, other.ahead] if other else []))))
+    warnings(view, [*start.model.notes, *(note for note in related if note not in urgent)])
 
 
 def warnings(view: View, notes: Sequence[str]) -> None:
@@ -51,7 +53,7 @@ def warnings(view: View, notes: Sequence[str]) -> None:
         cure = {name: IN_ORDER if (name, given) == ("time", True) else given for name, given in cure.items()}
         label = _CURES.get(next(iter(cure))) or f"They are {rows_in_words(cure)}"
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.warning(plain(re.sub(r" Try data\.with_rows.*", "", note)))
+            st.container().warning(plain(re.sub(r" Try data\.with_rows.*| hidden=\"auto\" takes.*?better\.", "", note)))
             if st.button(plain(label), note.topic, type="primary"):
                 view.address.forget("rows")
                 for name, given in cure.items() if not view.recipe.simulated or cure.keys() & _CURES else ():

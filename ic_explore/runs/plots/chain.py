@@ -8,6 +8,7 @@ from ic_explore.chain.diagnostics import autocorrelation
 from ic_explore.charts.chain import Plan, autocorrelation_figure, series, trace_figure
 from ic_explore.charts.figure import Figure, Panels, thinned
 from ic_explore.charts.player import player_bundle
+from ic_explore.models.blocks.replicates import Replicates
 from ic_explore.models.regression.response_rows import ResponseRows
 
 
@@ -88,6 +89,7 @@ def moment(run: Any) -> str:
         return "Start: a first guess at what is missing, and a fit to it"
     before, state = getattr(run.model, "before", []), run.chains[0].state
     idle = {block.name for block in before if not block.acts(state)} | {ResponseRows.name}
+    idle |= {block.name for block in before if isinstance(block, Replicates) and not block.design.has_replicates}
     if 1 < len(blocks := [name for name in run.model.blocks if name not in idle]) <= 3:
         return f"Iteration {run.iteration}, C-step: fitted the {', then the '.join(blocks)}"
     return f"Iteration {run.iteration}, C-step: the model has been fitted again"
