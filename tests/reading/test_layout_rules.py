@@ -43,6 +43,8 @@ def test_repeated_headers():
 def test_blank_units_have_no_name():
     assert marked(not_data.blank_units(grid("id,a|,-|r1,1|r2,2"), 0)) == [1]
     assert marked(not_data.blank_units(grid("id,a|r0,-|r1,1|r2,2"), 0)) == []
+    assert marked(not_data.blank_units(grid("a,b|-,-|1,|2,3"), 0)) == [1]
+    assert marked(not_data.blank_units(grid("a,b|-,-|1,-|2,3"), 0)) == []
 
 
 @pytest.mark.parametrize(("last", "remarks"), [("Source: the lab", [3]), ("r3,,", []), ("r3,NA,NA", [])])

@@ -22,10 +22,12 @@ def repeated_headers(grid: Grid, header: int) -> Array:
 
 
 def blank_units(grid: Grid, header: int) -> Array:
-    """Under the header, a row with neither a name nor a value, where all other rows have names."""
+    """Under the header, a row without a value: unnamed among named rows, or of dashes that no other row has."""
     cells, found = grid.cells, np.zeros(len(grid.rows), bool)
-    if header + 2 < len(found) and cells.missing[header + 1].all() and cells.word[header + 2 :, 0].all():
-        found[header + 1] = cells.text[header + 1, 0] == ""
+    if header + 2 < len(found) and cells.missing[header + 1].all():
+        row, rest = cells.text[header + 1], cells[header + 2 :]
+        dashes = set(row) - {""} == {"-"} and not (rest.text == "-").any()
+        found[header + 1] = dashes or (row[0] == "" and rest.word[:, 0].all())
     return found
 
 
