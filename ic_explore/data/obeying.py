@@ -21,23 +21,35 @@ def obeying(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     given, measured = variables_of(data), variables_of(data, as_measured(data))
     completed = with_sums_kept(completed, given, rules, None if data.facts.measured is None else measured).copy()
     place = {name: j for j, name in enumerate(unique_names(given.columns))}
-    for rule in (rule for rule in rules if rule.form == GATE):
-        j, g = place[rule.column], place[rule.parts[0]]
-        gate, shut = completed.iloc[:, g].copy(), rule.shuts(measured.iloc[:, g]) & given.iloc[:, g].notna().to_numpy()
-        closed, answered = gate.isin(gate[shut]).to_numpy(), given.iloc[:, j].notna().to_numpy()
-        # An answer shows that the question applied, so a hole in the gate beside it cannot be a no.
-        if (wrong := closed & answered).any() and len(usual := gate[answered & ~closed].mode()):
+    gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in rules if not rule.is_arithmetic]
+    answered = {j: _has_an_answer(rule, measured.iloc[:, j]) for rule, j, _ in gates}
+
+    def closed(rule: Rule, g: int) -> Array:
+        return completed.iloc[:, g].isin(given.iloc[:, g][rule.shuts(measured.iloc[:, g])].dropna()).to_numpy()
+
+    # An answer shows that the question applied, so a hole in the gate beside it cannot be a no.
+    for rule, j, g in gates:
+        gate, shut = completed.iloc[:, g].copy(), closed(rule, g)
+        if (wrong := shut & answered[j]).any() and len(usual := gate[answered[j] & ~shut].mode()):
             completed.isetitem(g, gate.mask(wrong & given.iloc[:, g].isna().to_numpy(), usual.iloc[0]).array)
-        void = (closed & ~answered) | not_applicable(data)[:, j]
-        completed.isetitem(j, completed.iloc[:, j].mask(void).array)
+    for rule, j, g in gates:
+        void, column = closed(rule, g) & given.iloc[:, j].isna().to_numpy(), completed.iloc[:, j]
+        if rule.form == GATE:
+            completed.isetitem(j, column.mask(void | not_applicable(data)[:, j]).array)
+        elif len(zeros := given.iloc[:, j][(measured.iloc[:, j] == 0).to_numpy(bool, na_value=False)].dropna()):
+            completed.isetitem(j, column.mask(void, zeros.iloc[0]).array)
     return completed
+
+
+def _has_an_answer(rule: Rule, column: pd.Series) -> Array:
+    return column.notna().to_numpy() if rule.form == GATE else numeric_values(column.to_frame())[0][:, 0] > 0
 
 
 def with_sums_kept(
     completed: pd.DataFrame, given: pd.DataFrame, rules: Sequence[Rule], measured: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Sums, products and wholes. `measured` is the given table before it was transformed."""
-    if not (rules := [rule for rule in rules if rule.on and rule.form != GATE]):
+    if not (rules := [rule for rule in rules if rule.on and rule.is_arithmetic]):
         return completed
     place = {name: j for j, name in enumerate(unique_names(given.columns))}
     columns = sorted({place[name] for rule in rules for name in (rule.column, *rule.parts)})
@@ -66,7 +78,16 @@ def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, i
     targets = ~holes
     for rule, j, parts in computed:
         targets[:, j] &= not _adds_what_is_there(rule, np.where(holes, np.nan, values), j, parts)
-    absent = holes.copy()
+    absent, whole = holes.copy(), ~(np.nan_to_num(known) % 1).any(axis=0)
+    # Two products of the same parts must meet before those are rounded, or each would undo the other's small steps.
+    products = [(rule, j, parts) for rule, j, parts in rules if rule.form == PRODUCT]
+    products.sort(key=lambda own: -own[0].step / np.nanstd(known[:, own[1]]))  # the most exact has the last word
+    rules = [own for own in rules if own[0].form != PRODUCT] + products
+    for rule, j, parts in products * (5 * _MOST_ROUNDS if len(products) > 1 else 0):
+        rows = np.flatnonzero(targets[:, j] & holes[:, parts].any(axis=1))
+        cells = np.ix_(rows, parts)
+        values[cells] = _reaching_a_product(rule, values[rows, j], values[cells], holes[cells], known[:, parts], False)
+    values[:] = np.where(holes & whole, values.round(), values) if len(products) > 1 else values
     for _ in range(_MOST_ROUNDS):
         for rule, j, parts in computed:
             own = rule.value(values[:, parts])
@@ -105,13 +126,9 @@ def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Arra
     weights, whole = np.array(rule.weights), ~(np.nan_to_num(known) % 1).any(axis=0)
     now = parts @ weights + (0 if rule.form == WHOLE else rule.constant) if rule.form != PRODUCT else rule.value(parts)
     holes = holes & (np.abs(wanted - now) > rule.step / 2 + 1e-10 * np.abs(wanted))[:, None]
+    if rule.form == PRODUCT:
+        return _reaching_a_product(rule, wanted, parts, holes, known, True)
     with np.errstate(all="ignore"):
-        if rule.form == PRODUCT:
-            shares = holes * weights * np.nanvar(np.log(np.abs(np.where(known == 0, np.nan, known))), axis=0)
-            moved = parts * np.abs(wanted / now)[:, None] ** (shares / (shares @ weights)[:, None])
-            odd = holes & (weights % 2 == 1) & (np.nanmin(known, axis=0) < 0)
-            moved = np.where(odd & (odd.cumsum(axis=1) == 1) & (wanted * now < 0)[:, None], -moved, moved)
-            return np.where(holes & np.isfinite(moved), np.where(whole, moved.round(), moved), parts)
         few = np.array([len(np.unique(column[~np.isnan(column)])) <= _FEW_LEVELS for column in known.T]) & whole
         least, moved, gap = np.nanmin(known, axis=0), parts.copy(), wanted - now
         low, high = (
@@ -132,3 +149,23 @@ def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Arra
     counted = (moved * np.sign(weights) * (holes & whole)).cumsum(axis=1)  # rounded together, so that the sum stays
     rounded = np.diff(np.floor(counted + 0.5), axis=1, prepend=0) * np.sign(weights)
     return np.where(holes, np.where(whole, rounded, moved.round(12)) + 0.0, parts)
+
+
+@np.errstate(all="ignore")
+def _reaching_a_product(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Array, rounding: bool) -> Array:
+    """The holes share the gap on the log scale. Whole numbers are rounded in turn, and the others make up for it."""
+    weights, sizes = np.array(rule.weights), np.abs(np.where(known == 0, np.nan, known))
+    parts = np.where(holes & (parts == 0) & (wanted != 0)[:, None], np.nanmin(sizes, axis=0), parts)  # 0 cannot grow
+    odd = holes & (weights % 2 == 1) & (np.nanmin(known, axis=0) < 0)
+    parts = np.where(odd & (odd.cumsum(axis=1) == 1) & (wanted * rule.value(parts) < 0)[:, None], -parts, parts)
+    # A product of 0 needs a factor that can be 0, and says nothing of the others.
+    vanishing = (weights > 0) & (np.nanmin(known, axis=0) <= 0)
+    free, variances = holes & (vanishing | (wanted != 0)[:, None]), np.nanvar(np.log(sizes), axis=0)
+    for k in [*np.flatnonzero(rounding & ~(np.nan_to_num(known) % 1).any(axis=0)), None]:
+        shares = free * weights * variances
+        moved = parts * np.abs(wanted / rule.value(parts))[:, None] ** (shares / (shares @ weights)[:, None])
+        parts = np.where(free & np.isfinite(moved), moved, parts)
+        if k is not None:
+            least = np.where(wanted != 0, np.sign(parts[:, k]), 0)
+            parts[:, k], free[:, k] = np.where(parts[:, k].round() == 0, least, parts[:, k].round()), False
+    return parts

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
-from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates
-from ic_explore.data.rules import PRODUCT, SUM, WHOLE, Rule
+from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
+from ic_explore.data.rules import CALLED_AN_AGE, PRODUCT, SUM, WHOLE, ZERO, Rule
 
 _CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
 _CALLED_DERIVED = re.compile(r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot")
@@ -34,7 +34,10 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
     found = search.sums(totals, only_totals)
     if not only_totals:
         found += search.wholes() + search.products()
-        found += [gate for gate in _gates(table, values) if gate.column not in [r.column for r in found if r.computes]]
+        computed, tied = [r.column for r in found if r.computes], [k for r in found for k in (r.column, *r.parts)]
+        found += [
+            gate for gate in _gates(table, values) if gate.column not in (tied if gate.form == ZERO else computed)
+        ]
     return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
 
 
@@ -119,7 +122,8 @@ class _Search:
     def products(self) -> list[Rule]:
         """On the scale of logarithms a product is a sum."""
         logs = np.log(np.abs(self.values), where=self.values != 0, out=np.full(self.values.shape, np.nan))
-        standard, _, scales = standardise_observed(logs)
+        lowest = np.fmin.reduce(logs, axis=0)  # stands for a 0, which is often a small value that was rounded
+        standard, _, scales = standardise_observed(np.where(self.values == 0, lowest, logs))
         standard, usable, found = np.nan_to_num(standard), self.free & (scales > 0), list[Rule]()
         suspects = _suspects(standard, usable)
         while True:
@@ -129,10 +133,17 @@ class _Search:
                 chosen = others[_forward(standard[rows][:, others], standard[rows, j], _MOST_FACTORS)[0]]
                 rules += [rule for rule in [_checked_product(self.values, logs, j, chosen)] if rule]
             if not rules:
-                return found
+                return [self._from_measured_parts(rule, found, logs) for rule in found]
             found.append(max(rules, key=self._looks_derived))
             usable[found[-1].column] = False
             suspects = {j: near for j, near in suspects.items() if usable[j] and j in [rule.column for rule in rules]}
+
+    def _from_measured_parts(self, rule: Rule, found: list[Rule], logs: Array) -> Rule:
+        """A body's surface follows from its height and its BMI too, but the BMI is computed itself."""
+        parts_of = {other.column: other.parts for other in found}
+        measured = np.unique([k for part in rule.parts for k in parts_of.get(part, [part])])
+        nested = any(part in parts_of for part in rule.parts)
+        return (nested and _checked_product(self.values, logs, rule.column, measured)) or rule
 
     def _looks_derived(self, rule: Rule) -> tuple[object, ...]:
         """Each factor also follows from the product and the other factors."""
@@ -155,7 +166,8 @@ def _suspects(standard: Array, free: Array) -> dict[int, Array]:
     inverse = np.linalg.inv(x @ x.transpose(0, 2, 1) + 1e-6 * np.eye(size))
     left = (n / (n - size) / np.diagonal(inverse, axis1=1, axis2=2)).ravel()
     best = np.argsort(left, kind="stable")[: 10 * _MOST_SUSPECTS]
-    best = best[(left[best] < 0.45) & ((np.arange(len(best)) < _MOST_SUSPECTS) | (left[best] < 0.01))]
+    blurred = max(0.45, 1 - 0.75 * np.mean(standard[:, columns] != 0) ** 3)  # holes, set to 0, blur an exact rule
+    best = best[(left[best] < blurred) & ((np.arange(len(best)) < _MOST_SUSPECTS) | (left[best] < 0.01))]
     return {int(stretches.flat[k]): stretches[k // size] for k in best[::-1]}
 
 
@@ -260,14 +272,17 @@ def rounding_step(values: Array) -> float:
 
 
 def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:
-    """Only a column with few values, or a count with zeros, can decide whether another applies."""
+    """Only a column with few values, an age or a count with zeros can decide whether another applies."""
     p = table.shape[1]
     ends = np.flatnonzero(np.abs(np.arange(p) - p / 2) >= p / 2 - 100)
     ordered = np.sort(sample[:, ends], axis=0)
-    many = (ordered[1:] > ordered[:-1]).sum(axis=0) >= MOST_GATE_LEVELS
-    gates = ends[~many | ((ordered == 0).sum(axis=0) >= 8) & (ordered[0] >= 0)]
-    holed = np.flatnonzero(np.isnan(sample).sum(axis=0) >= 2)
-    return list(find_gates(table, gates, holed, many.sum() >= _ASSAY)) if len(gates) and len(holed) else []
+    steps, zeros = (ordered[1:] > ordered[:-1]).sum(axis=0), ((ordered == 0).sum(axis=0) >= 8) & (ordered[0] >= 0)
+    ages = np.array([bool(CALLED_AN_AGE.fullmatch(str(name))) for name in table.columns[ends]])
+    gates, holes = ends[(steps < MOST_GATE_LEVELS) | zeros | ages], np.isnan(sample).sum(axis=0)
+    holed, is_an_assay = np.flatnonzero(holes >= 2), (steps >= MOST_GATE_LEVELS).sum() >= _ASSAY
+    found = list(find_gates(table, gates, holed, is_an_assay)) if len(gates) and len(holed) else []
+    amounts = np.setdiff1d(ends[zeros & (steps >= 4) & (holes[ends] > 0)], [rule.column for rule in found])
+    return found + (list(find_zero_gates(table, gates, amounts)) if len(amounts) and not is_an_assay else [])
 
 
 class Copy(NamedTuple):

@@ -3,6 +3,7 @@
 rule_search.py finds them, and obeying.py makes a completed table keep them.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ import pandas as pd
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 
-SUM, PRODUCT, WHOLE, GATE = "sum", "product", "whole", "gate"
+SUM, PRODUCT, WHOLE, GATE, ZERO = "sum", "product", "whole", "gate", "zero"
+CALLED_AN_AGE = re.compile(r"(?i)(.*[ _.])?age([ _.(].*)?")
 
 
 class Rule(NamedTuple):
@@ -22,6 +24,7 @@ class Rule(NamedTuple):
     product  column = constant * the product of part ** weight
     whole    constant = the sum of the parts, of which `column` is the first
     gate     column does not apply where its one part has a value among `weights`
+    zero     the same, but the table writes 0 there
     """
 
     form: str
@@ -36,6 +39,10 @@ class Rule(NamedTuple):
     def computes(self) -> bool:
         """Then the column is left out of a fit, where it would link all its parts."""
         return self.form in (SUM, PRODUCT)
+
+    @property
+    def is_arithmetic(self) -> bool:
+        return self.form in (SUM, PRODUCT, WHOLE)
 
     def value(self, parts: Array) -> Array:
         """Of a sum or a product, with a part for each entry of the last axis."""
@@ -52,9 +59,11 @@ class Rule(NamedTuple):
     def statement(self) -> str:
         if self.form == WHOLE:
             return f"{listing(self.parts)} add up to {self.constant:,.10g}"
-        if self.form == GATE:
-            values = " or ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in self.weights)
-            return f"{self.column} is empty wherever {self.parts[0]} is {values}"
+        if not self.is_arithmetic:
+            values = [f"{value:g}" if isinstance(value, float) else str(value) for value in self.weights]
+            stretch = len(values) > 4 and CALLED_AN_AGE.fullmatch(str(self.parts[0]))
+            where = f"{values[0]} to {values[-1]}" if stretch else " or ".join(values)
+            return f"{self.column} is {'empty' if self.form == GATE else 0} wherever {self.parts[0]} is {where}"
         if self.form == SUM:
             how = "sum" if abs(self.weights[0]) == 1 else "mean"
             taken = [part for part, weight in zip(self.parts, self.weights) if weight < 0]
@@ -71,9 +80,12 @@ class Rule(NamedTuple):
             return void if self.on else "Those cells are taken as real holes, and filled by analogy with the other rows"
         if not self.on:
             return "That rule is switched off"
+        if self.form == ZERO:
+            return "Its holes in those rows are filled with 0"
         if self.form == WHOLE:
-            links = "only if their ratios to other parts show it" if len(self.parts) > 3 else "never: three are too few"
-            return f"Fills keep that sum. It ties the parts together by itself, so two get an edge {links}"
+            links = "two get an edge only if their ratios to other parts show it"
+            links = links if len(self.parts) > 3 else "no link among only three can be judged"
+            return f"Fills keep that sum. It ties the parts together by itself, so {links}"
         return "It is left out of the model and computed from its parts, whose fills agree with it"
 
     @property
@@ -87,3 +99,9 @@ def rule_notes(rules: Sequence[Rule], most: int = 8) -> list[str]:
     others = listing((rule.column for rule in rules[most:]), 12)
     more = f"There are such rules for {others} too; data.with_rules(False) switches all off."
     return [*(rule.note for rule in rules[:most]), *[more] * bool(others)]
+
+
+def moved_by(rules: Sequence[Rule]) -> set[Any]:
+    """The columns whose fills a rule can change."""
+    moved = (rule.parts if rule.is_arithmetic else (rule.column,) for rule in rules if rule.on and rule.form != GATE)
+    return {name for names in moved for name in names}

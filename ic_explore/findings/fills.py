@@ -17,7 +17,7 @@ from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY, WITH_LEVELS
 from ic_explore.data.obeying import obeying
 from ic_explore.data.rows import observed_means
-from ic_explore.data.rules import GATE
+from ic_explore.data.rules import moved_by
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import variables_of
 from ic_explore.findings.dense_fill import Blend, choose_blend, ridge_fill
@@ -122,7 +122,7 @@ def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
     """`cell_numbers`, with the fills that the rules give. Its intervals know no rule, so they only stretch to hold
     them."""
     screened, holes = history.model.screened, history.model.holes
-    parts = {part for rule in screened.coding.rules if rule.on and rule.form != GATE for part in rule.parts}
+    parts = moved_by(screened.coding.rules)
     if not (ruled := cells["variable"].isin(parts).to_numpy()).any():
         return cells
     table = numeric_values(history.model.covariates(completed_table(history, chain_fill(history))))[0]

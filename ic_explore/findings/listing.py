@@ -5,7 +5,7 @@ import pandas as pd
 
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.kinds import CATEGORY, COUNT
-from ic_explore.data.rules import GATE
+from ic_explore.data.rules import moved_by
 from ic_explore.data.screening import Screened
 from ic_explore.models.cells.holes import Holes
 
@@ -17,7 +17,7 @@ def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) ->
     coding, parts, owners = screened.coding, [], screened.owners[holes.columns]
     if not coding.columns and not coding.void.any():
         return cells
-    ruled = {part for rule in coding.rules if rule.on and rule.form != GATE for part in rule.parts}
+    ruled = moved_by(coding.rules)
     owners = np.where(screened.void[holes.rows, holes.columns], -1, owners)
     parts.append(cells[~np.isin(owners, [-1, *coding.columns])])
     for owner in np.intersect1d(owners, list(coding.columns)):

@@ -16,7 +16,6 @@ from ic_explore.data.coding import strictly_within
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import NORMAL
 from ic_explore.data.obeying import with_sums_kept
-from ic_explore.data.rules import GATE
 from ic_explore.data.table import rules_of
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.runs.graph import GraphRun
@@ -56,9 +55,8 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         self.labelled_ = isinstance(X, pd.DataFrame) and bool(numeric_values(X)[1].any())
         data = as_dataset(self._table(X, reset=True))
-        data = data.with_rules(
-            {rule.column: False for rule in rules_of(data) if rule.form == GATE}
-        )  # a pipeline needs every cell
+        # A pipeline needs every cell.
+        data = data.with_rules({rule.column: False for rule in rules_of(data) if not rule.is_arithmetic})
         seed = self.random_state
         seed = int(seed if isinstance(seed, int | np.integer) else check_random_state(seed).randint(2**31 - 1))
         options, schedule = GraphOptions(self.estimator), Schedule(self.iterations, self.burn_in, seed=seed)
@@ -75,7 +73,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.screened_, self.filler_, self.notes_ = None, None, [f"Every hole gets a median. {error}"]
         else:
             self.screened_, self.filler_, self.notes_ = run.model.screened, run.row_filler(), [*run.notes]
-            self.totals_ = [rule for rule in rules_of(run.data) if rule.form != GATE]
+            self.totals_ = [rule for rule in rules_of(run.data) if rule.is_arithmetic]
         return self
 
     def transform(self, X: Any) -> Any:

@@ -162,10 +162,57 @@ def test_the_tail_goes_on_past_a_limit():
     assert run.imputed()["count"][beyond].mean() == pytest.approx(4987, rel=0.15)
 
 
-@pytest.mark.parametrize("word", ["Undetermined", "No Ct", "no cq", "ND"])
+@pytest.mark.parametrize("word", ["Undetermined", "No Ct", "no cq", "ND", "N/D"])
 def test_a_well_without_signal_is_above_the_largest_cycle(word):
     content = (INPUTS / "undetermined.csv").read_text().replace("Undetermined", word)
-    for data in (ic.read_table(content.encode()), *[pd.read_csv(io.StringIO(content))] * (word != "ND")):
+    for data in (ic.read_table(content.encode()), *[pd.read_csv(io.StringIO(content))] * (word not in ("ND", "N/D"))):
         run = fitted(data)
         cycles = run.data.table["Ct"]
         assert cycles.isna().sum() == 93 and run.imputed()["Ct"][cycles.isna()].min() > cycles.max()
+
+
+def test_a_rate_with_zeros_and_two_products_of_the_same_parts_hold_in_every_row():
+    rng = np.random.default_rng(0)
+    counts = {"hits": rng.poisson(2, 300), "tries": 10 + rng.poisson(20, 300)}
+    table = pd.DataFrame(counts | {"kg": rng.normal(75, 12, 300).round(1), "cm": rng.normal(170, 9, 300).round()})
+    made = {
+        "rate": lambda t: 100 * t.hits / t.tries,
+        "bmi": lambda t: 1e4 * t.kg / t.cm**2,
+        "bsa": lambda t: np.sqrt(t.kg * t.cm / 3600),
+    }
+    run = fitted(with_holes(table.assign(**made).round({"rate": 2, "bmi": 2, "bsa": 2}), rate=0.2))
+    assert {rule.column for rule in rules_of(run.data)} == set(made)
+    for filled in fills_and_draws(run):
+        assert np.allclose(filled[["bmi", "bsa"]], filled.assign(**made)[["bmi", "bsa"]], rtol=0.01)
+        one_count = run.data.table[["hits", "tries"]].notna().any(axis=1)  # two whole numbers can only come near
+        assert np.allclose(filled["rate"][one_count], made["rate"](filled)[one_count], atol=0.006)
+        assert not (filled[["hits", "tries", "cm"]] % 1).any(axis=None)
+
+
+@pytest.mark.parametrize("transform", [lambda data: data, lambda data: data.standardised()])
+def test_an_amount_written_as_0_where_it_does_not_apply_is_filled_with_0(transform):
+    table = pd.read_csv(INPUTS / "skip_pattern.csv").fillna({"cigarettes": 0})
+    run = fitted(transform(ic.Dataset(with_holes(table, rate=0.15))))
+    assert "cigarettes is 0 wherever smoker is no" in run.summary()
+    for filled in (in_own_units(own, run.data) for own in fills_and_draws(run)):
+        assert np.allclose(filled["cigarettes"][filled["smoker"] == "no"], 0) and filled.notna().all(axis=None)
+
+
+def test_two_questions_behind_one_gate_never_both_apply():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"sex": rng.choice(["F", "M"], 300), "u": rng.normal(size=300)})
+    own = {"births": "F", "psa": "M"}
+    table = table.assign(**{name: pd.Series(rng.poisson(3, 300)).where(table["sex"] == own[name]) for name in own})
+    for filled in fills_and_draws(fitted(with_holes(table, rate=0.15))):
+        assert all(filled[name].notna().equals(filled["sex"] == sex) for name, sex in own.items())
+
+
+def test_a_sharp_cut_in_age_is_a_rule_and_holes_that_thin_out_with_age_are_none():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"age": rng.integers(5, 80, 400), "income": rng.normal(30, 5, 400)})
+        adults = (table["age"] >= 18) & (rng.random(400) > 0.05)
+        (rule,) = rules_of(ic.Dataset(table.assign(income=table["income"].where(adults))))
+        assert set(rule.weights) >= set(table["age"][table["age"] < 18]) and max(rule.weights) <= 18
+        thinning = table["age"] + rng.logistic(0, 8, 400) > 30
+        assert not rules_of(ic.Dataset(table.assign(income=table["income"].where(thinning))))
