@@ -17,10 +17,11 @@ from ic_explore.data.response import find_column
 from ic_explore.data.rows import numbered
 from ic_explore.data.table import Table, as_measured, not_applicable, variables_of
 from ic_explore.estimators.laplace import Survival, posterior_mode
-from ic_explore.findings.formula import columns_in, parsed, quoted
+from ic_explore.findings.formula import columns_in, idle_powers, parsed, quoted
 
 ANALYSES = {"linear": "Linear", "logistic": "Logistic", "cox": "Survival (Cox)"}
 ANALYSIS_OPTIONS = ("family", "event", "groups", "weights")
+_NO_VALUE = "The formula gives infinite values or none, as the log of 0 or of a negative number does. Change that term."
 _HAPPENED = re.compile(r"(?i)dead|died|death|deceased|event|fail(ed|ure)?|relapsed?|yes|y|true")
 _CENSORED = re.compile(r"(?i)alive|living|censored|no([ _-]event)?|n|false")
 
@@ -39,6 +40,8 @@ class Analysis:
             check_choice("family", family, ANALYSES)
         self.data, self.whole, self.cautions = data, data.with_extra(), list[str]()
         self.response, self.terms = parsed(formula, self.whole)
+        for power in idle_powers(formula, self.terms):
+            self.cautions.append(f"In a formula, {power} is the column itself. Write I({power}) for its power.")
         if (family == "cox") != (event is not None):
             raise InputError(
                 'A Cox model needs both family="cox" and event=, the column that says if the time ended in the event.'
@@ -80,7 +83,7 @@ class Analysis:
 
     def _check(self, y: Array, groups_declared: bool) -> None:
         if not np.isfinite(y).all():
-            raise InputError("The formula gives infinite values, as the log of 0 does. Change that term.")
+            raise InputError(_NO_VALUE)
         if self.family == "logistic" and len(np.unique(y)) != 2:
             raise InputError(f"A logistic model needs a response with two values, and it has {len(np.unique(y))}.")
         if self.family == "cox" and (y.min() < 0 or not self.events(self.whole[self.answered]).any()):
@@ -151,7 +154,7 @@ class Analysis:
             y if drawn is None else np.where(np.isnan(drawn[rows]), y, drawn[rows]),
         )
         if not np.isfinite(x).all() or not np.isfinite(y).all():
-            raise InputError("The formula gives infinite values, as the log of 0 does. Change that term.")
+            raise InputError(_NO_VALUE)
         scale, checked = np.sqrt((x**2).mean(axis=0)).clip(min=1e-300), x - x.mean(axis=0) * (self.family == "cox")
         if len(x) <= x.shape[1] or np.linalg.matrix_rank(checked / scale) < x.shape[1]:
             raise InputError("Some terms of the formula determine others, or there are too many. Leave some out.")

@@ -1,12 +1,14 @@
 """Shares of one whole are correlated by the whole alone. Which of their links are more than that?"""
 
+import math
+
 import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
-from ic_explore.estimators.discovery import normal_scores, p_value_of
+from ic_explore.estimators.discovery import normal_scores, p_value_of, q_values
 from ic_explore.findings.shared_rows import weaker_of_same_sign
 
 _REFERENCES = 12
@@ -27,7 +29,8 @@ def beyond_closure(data: Table, first: Array, second: Array, q: float) -> Array:
         x[table.iloc[:, columns].isna().to_numpy()] = np.nan
         x = x if (x < 0).any() else np.log(np.where(x > 0, x, np.nan))
         scores = _ratio_scores(x, *(np.searchsorted(columns, end[own]) for end in (first, second)))
-        passed[own] = p_value_of(scores) * own.sum() <= q
+        pairs = math.comb(len(columns), 2)  # the same rows chose these edges, so every pair of parts was a candidate
+        passed[own] = q_values(np.abs(scores), p_value_of) <= q / pairs
     return passed
 
 

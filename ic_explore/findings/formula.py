@@ -17,6 +17,14 @@ from ic_explore.data.kinds import levels_of
 
 Columns = Mapping[Hashable, Array]  # numbers, or for a column of labels the number of each cell's level
 _KEEP_NAN = patsy.NAAction(NA_types=[])
+_HABITS_FROM_R = {
+    r"\(\s*1\s*\|": "Ask for a random intercept with groups=.",
+    r"\^": "Write a square as I(x**2).",
+    r"\b(poly|ns|s)\(": "Write a curve as x + I(x**2), or as bs(x, df=4).",
+    r"\b(as\.)?factor\(": "Write a category as C(x).",
+    r"\bSurv\(": 'Give the time as the response, with family="cox" and event=.',
+    r"[~+]\s*\.\s*($|[+-])": "Name each covariate: a dot does not stand for the other columns.",
+}
 
 
 class _Spline(patsy.splines.BS):
@@ -129,6 +137,7 @@ class Side:
             return InputError("The formula gives other terms in some completed tables. Merge the rarest levels.")
         unknown = re.search(r"name '(.*?)' is not defined", str(error))
         hint = nearest(unknown[1], self.known) + ' Write an unusual name as Q("alk.phos").' if unknown else ""
+        hint = _advice(" + ".join(f"({term.name()})" for term in self.terms)) or hint
         reason = re.sub(r"column_(\d+)", lambda found: str(self.known[int(found[1])]), str(error).splitlines()[0])
         return InputError(f"The formula cannot be used: {reason}.{hint}")
 
@@ -149,8 +158,19 @@ def parsed(formula: str, whole: pd.DataFrame) -> tuple[Side, Side]:
     except InputError:
         raise
     except (patsy.PatsyError, SyntaxError, ValueError) as error:
-        hint = 'Write an unusual name as Q("alk.phos").'
-        raise InputError(f"The formula cannot be used: {str(error).splitlines()[0]}. {hint}") from error
+        hint = _advice(formula) or ' Write an unusual name as Q("alk.phos").'
+        raise InputError(f"The formula cannot be used: {str(error).splitlines()[0]}.{hint}") from error
+
+
+def _advice(formula: str) -> str:
+    return "".join(f" {advice}" for habit, advice in _HABITS_FROM_R.items() if re.search(habit, formula))
+
+
+def idle_powers(formula: str, terms: Side) -> list[str]:
+    """Outside I(), a power means interactions up to that order, so x**2 is x itself."""
+    bare = {factor.name() for term in terms.terms for factor in term.factors if factor.is_bare}
+    outermost = re.sub(r"\w\((?:[^()]|\([^()]*\))*\)", "", formula)
+    return [power[0] for power in re.finditer(r"(\w+)\s*\*\*\s*\d+", outermost) if power[1] in bare]
 
 
 def quoted(name: Hashable) -> str:

@@ -150,6 +150,14 @@ def test_any_name_can_stand_in_a_formula():
     assert len(found) == 5 and found["estimate"].iloc[3] == pytest.approx(1, abs=0.3)
 
 
+def test_a_power_that_does_nothing_gets_a_warning():
+    run = ic.fit_graph(whole(60), iterations=1)
+    with pytest.warns(UserWarning, match="is the column itself"):
+        run.pool("y ~ x + x**2")
+    with warnings.catch_warnings(action="error"):
+        assert len(run.pool("y ~ (x + z)**2 + I(x**2) + np.log(1 + (z**2))")) == 6
+
+
 def test_a_term_that_uses_other_rows_gets_a_warning():
     run = ic.fit_graph(ic.delete_cells(whole()[["x", "z", "y"]], 0.1), iterations=5)
     with pytest.warns(UserWarning, match="cannot be made compatible.*center"):
@@ -171,6 +179,13 @@ def test_a_term_that_uses_other_rows_gets_a_warning():
         ("y ~ x", {"groups": "ward", "weights": "w"}, "cannot be combined"),
         ("y ~ x", {"weights": "z"}, "not negative"),
         ("y ~ x", {"groups": "x"}, "rows that share one"),
+        ("y ~ x + (1 | ward)", {}, "groups="),
+        ("y ~ x + I(x^2)", {}, "Write a square"),
+        ("y ~ poly(x, 2)", {}, "Write a curve"),
+        ("y ~ factor(ward)", {}, "Write a category"),
+        ("Surv(days, died) ~ x", {}, "event="),
+        ("y ~ .", {}, "Name each covariate"),
+        ("y ~ log(x)", {}, "negative number"),
     ],
 )
 def test_what_is_not_supported_is_refused(formula, options, cause):
