@@ -23,6 +23,7 @@ CHANGES: dict[str, tuple[float, ...]] = {
     "first_look": (0,),
     "prior_edges": (50,),
     "bulk_pairs": (0,),
+    "fewest_for_a_bulk": (0,),
 }
 _OF_THE_SHUFFLES = ("rows_per_log_p", "first_look")
 
@@ -33,14 +34,14 @@ def with_a_shared_cause(seed: int, rng: Generator) -> ic.Dataset:
 
 
 def fits() -> dict[str, list[GraphRun]]:
-    def graphs(families: Iterable[str], **size: int) -> list[GraphRun]:
-        tables = (ic.simulate_graph(family, seed=seed, **size) for family in families for seed in range(3))
+    def graphs(families: Iterable[str], each: int, **size: int) -> list[GraphRun]:
+        tables = (ic.simulate_graph(family, seed=seed, **size) for family in families for seed in range(each))
         return [ic.fit_graph(ic.delete_cells(table, 0.1), iterations=40, burn_in=10) for table in tables]
 
     tables = (noise(rng, 12 + seed % 2 * 8, 100, list(SHAPES)[seed % 3], 0.3) for seed, rng in generators(90))
     return {
-        "n = 200, p = 100": graphs(FAMILIES),
-        "p = 8": graphs(["ar2", "cluster"], p=8),
+        "n = 200, p = 100": graphs(FAMILIES, 3),
+        "n = 60, p = 8": graphs(["ar2", "cluster"], 20, n=60, p=8),
         "a shared cause": [ic.fit_graph(with_a_shared_cause(*numbered), iterations=20) for numbered in generators(3)],
         "noise": [ic.fit_graph(table, iterations=20) for table in tables],
     }

@@ -186,9 +186,11 @@ def operons() -> Iterator[Figure]:
 
 
 def fills() -> Iterator[Figure]:
-    genes, labels = bacterium("staph")
     tables = [ic.load_dataset("yeast"), ic.load_dataset("cell-cycle")]
-    for data in (*tables, ic.Dataset(genes, name="S. aureus").with_rows(replicates=labels["condition"])):
+    for name in ("ecoli", "staph"):
+        genes, labels = bacterium(name)
+        tables.append(ic.Dataset(genes, name=name).with_rows(replicates=labels["condition"]))
+    for data in tables:
         hidden = ic.delete_cells(data, 0.05)
         runs = ic.fit_graph(hidden.with_rows(), iterations=30, row_scales=False), ic.fit_graph(hidden, iterations=30)
         for fill in ("chain", "blend"):

@@ -194,7 +194,7 @@ def _bulk_spread(scores: Array) -> float:
 
     Where a graph has edges too weak to find, the pairs around them are a little correlated too, and theory is too kind.
     """
-    if len(scores) < 2:
+    if len(scores) < max(EDGES.fewest_for_a_bulk, 2):
         return 1.0
     # Large scores may be findings, so they get little weight. For a normal, precisions then simply add.
     weights = np.exp(-(scores**2) / (2 * EDGES.bulk_variance)) + 1e-300
