@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from ic_explore._common import notes
 from ic_explore.app.frame import explained, plain
 from ic_explore.app.reading_form import kept
 from ic_explore.app.sidebar import column_choices, column_names
@@ -25,8 +26,8 @@ def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Datase
     if chosen:
         with explained():
             declared = data.with_rows(**chosen)
-            notes = design_of(declared.facts.rows, chosen.get("time") == IN_ORDER).notes
-            place.markdown(plain(" ".join([declared.notes[-1], *notes])))
+            remarks = design_of(declared.facts.rows, chosen.get("time") == IN_ORDER).notes
+            place.markdown(plain(" ".join([declared.notes[-1], *remarks])))
             return declared, [f"data = data.with_rows({', '.join(f'{k}={v!r}' for k, v in chosen.items())})"]
         return data, []
     if data.facts.rows_from:
@@ -35,14 +36,17 @@ def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Datase
     if st.session_state.get("rows proposed", (None,))[0] != (identity, made_by):
         st.session_state["rows proposed"] = (identity, made_by), suggestion_for(data)
     with place:
-        _propose(st.session_state["rows proposed"][1], identity)
+        _propose(data, st.session_state["rows proposed"][1], identity)
     return data, []
 
 
-def _propose(found: Suggestion | None, identity: str) -> None:
+def _propose(data: Dataset, found: Suggestion | None, identity: str) -> None:
     roles = {role: IN_ORDER if name is True else str(name) for role, name in (found.cure if found else {}).items()}
     if found is None or "hidden" in roles:
         st.markdown("The rows are taken as independent. If they come in batches, replicates or a time course, say so.")
+        for note in notes.with_severity(data.notes, "warning"):
+            if note.topic == notes.ROWS:
+                st.warning(plain(note.partition(" Say what they are")[0]))
         return
 
     def accept() -> None:

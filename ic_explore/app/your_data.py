@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_cells, listing
-from ic_explore._common.notes import as_note, with_severity
+from ic_explore._common.notes import ROWS, as_note, with_severity
 from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
 from ic_explore.app.columns_form import columns_editor, with_chosen_kinds, with_chosen_rules
@@ -198,7 +198,7 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
         st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
     if vanishing := dropout_advice(data):
         st.info(f"**Suggested on the model pages: Low values vanish (dropout).** {plain(vanishing)}")
-    show_notes(with_severity(data.notes, "warning"))
+    show_notes([note for note in with_severity(data.notes, "warning") if note.topic != ROWS])  # those have their form
     if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")

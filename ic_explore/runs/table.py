@@ -10,7 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import Note
+from ic_explore._common.notes import CURE, ROWS, Note
 from ic_explore.chain.loop import State
 from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.dense_fill import Blend
@@ -193,4 +193,6 @@ class TableRun(ModelRun[State]):
     @property
     def notes(self) -> list[Note]:
         before, after = hole_notes(self.history)
-        return [*before, *super().notes, *after, *row_notes(self.history)]
+        notes = [*before, *super().notes, *after, *row_notes(self.history)]
+        checked = any(note.topic.startswith(CURE) and "with_rows(" in note for note in notes)
+        return [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely

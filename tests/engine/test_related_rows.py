@@ -35,6 +35,7 @@ def test_noise_gets_a_note_whose_cure_leaves_no_edge(file, rows):
     data = ic.read_table(INPUTS / f"noise_in_{file}.csv")
     naive = ic.fit_graph(data, iterations=10)
     (note,) = cures(naive)
+    assert [said for said in naive.notes if "with_rows" in said] == [note]
     cured = ic.fit_graph(eval(note.partition("Try ")[2].rstrip(".")), iterations=10)
     assert len(naive.edges()) > 20 and cured.edges().empty and not cures(cured)
     assert cured.data.facts.rows_from == rows and not set(rows.values()) & set(cured.names())
