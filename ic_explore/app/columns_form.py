@@ -42,8 +42,10 @@ def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, list[str]]
         return data, []
     with st.container(border=True, height="content" if len(rules) <= 4 else 300):
         st.markdown("**Rules among the columns**")
-        for rule in rules[:_MOST_RULES]:
-            on = st.toggle(plain(rule.statement), rule.on, **kept(f"rule/{rule.column}/{rule.on}", identity))
+        for column in list(dict.fromkeys(rule.column for rule in rules))[:_MOST_RULES]:
+            rule, *_ = own = [rule for rule in rules if rule.column == column]
+            stated = plain("; ".join(one.statement for one in own))
+            on = st.toggle(stated, rule.on, **kept(f"rule/{rule.column}/{rule.on}", identity))
             other = " Switch it off to fill them." if on else " Switch it on if they do not apply."
             st.caption(plain(f"{rule._replace(on=on).meaning}.{other * (rule.form == GATE)}"))
             switched |= {rule.column: on} if on != rule.on else {}

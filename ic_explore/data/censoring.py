@@ -14,7 +14,7 @@ BEYOND = re.compile(r"\s*([<>\u2264\u2265])=?\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:
 
 NO_SIGNAL = re.compile(r"(?i)undet(ermined|ected|\.)?|no[ _-]?(c[tqp]|amp(lification)?|signal)")
 _NOT_FOUND = re.compile(r"(?i)n[./]?d\.?|neg(ative)?|not[ _]detected")
-_CALLED_A_CYCLE = re.compile(r"(?i)(.*[^a-z])?c(r?[t\u0442]|q|p)(s|value|mean)?([^a-z].*)?")
+_CALLED_A_CYCLE = re.compile(r"(?i:(.*[^a-z])?c(r?[t\u0442]|q|p)(s|value|mean)?([^a-z].*)?)|.*[A-Za-z]C[tq]")
 
 
 def without_signal(name: Hashable, text: Array, numbers: Array) -> Array:

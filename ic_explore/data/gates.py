@@ -20,11 +20,20 @@ _SHARP, _ROWS_AFTER_A_STEP = 0.25, 30  # where a column applies, it lacks an ans
 
 
 def find_gates(table: pd.DataFrame, gates: Array, holed: Array, is_an_assay: bool) -> Iterator[Rule]:
-    """A column that is empty for some values of a gate. The rule is off if those may be real holes."""
+    """A column that is empty for some values of a gate. The rule is off if those may be real holes.
+
+    A question within a skipped part has a gate of its own, which shows among the rows that the first leaves.
+    """
     seen = table.iloc[:, holed].notna().to_numpy()
-    for j, g, closed in _closed_levels(table, gates, holed, seen, np.ones_like(seen)):
-        doubtful = bool(_CALLED_A_SOURCE.fullmatch(str(table.columns[g]))) or is_an_assay
-        yield Rule(GATE, j, (g,), closed, on=not doubtful)
+    asked = np.ones_like(seen)
+    while len(holed):
+        gated = []
+        for j, g, closed in _closed_levels(table, gates, holed, seen, asked):
+            doubtful = bool(_CALLED_A_SOURCE.fullmatch(str(table.columns[g]))) or is_an_assay
+            yield (rule := Rule(GATE, j, (g,), closed, on=not doubtful))
+            gated.append(k := int(np.searchsorted(holed, j)))
+            asked[:, k] &= ~rule.shuts(table.iloc[:, g])
+        holed, seen, asked = holed[gated], seen[:, gated], asked[:, gated]
 
 
 def find_zero_gates(table: pd.DataFrame, gates: Array, amounts: Array) -> Iterator[Rule]:

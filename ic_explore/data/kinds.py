@@ -8,6 +8,7 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
+from ic_explore.data.rows import observed_means
 from ic_explore.data.scales import known_order, natural_order
 
 NORMAL, SKEWED, COUNT, TWO_VALUED, ORDERED, CATEGORY, TEXT = (
@@ -33,11 +34,13 @@ _FEW_LEVELS, _FACTOR_LEVELS = 12, 30  # for a guess: of numbers or text, and of 
 _ASSAY = 30  # this many columns of measurements are taken for one instrument's
 
 
-def guess_kinds(table: pd.DataFrame, unbounded: bool = False) -> list[str]:
-    """`unbounded` says that a column without negative values is so by chance."""
+def guess_kinds(table: pd.DataFrame, unbounded: bool = False, batch: Array | None = None) -> list[str]:
+    """`unbounded` says that a column without negative values is so by chance. `batch` numbers each row's."""
     values, text = numeric_values(table)
     kinds = np.full(table.shape[1], TEXT, object)
     kinds[~text] = _numeric_kinds(values[:, ~text], unbounded)
+    if batch is not None and len(skewed := np.flatnonzero(kinds == SKEWED)):
+        kinds[skewed[_bell_shaped_within(values[:, skewed], batch, unbounded)]] = NORMAL
     for j in np.flatnonzero(text):
         kinds[j] = label_kind(table.iloc[:, j])
     return list(kinds)
@@ -98,6 +101,15 @@ def _not_bell_shaped(values: Array, unbounded: bool) -> Array:
     if values.shape[1] >= _ASSAY and lopsided.mean() < 0.5:
         lopsided[:] = False  # among the many columns of one assay, a few unusual samples skew some
     return spills | lopsided | (at_an_end >= np.maximum(5, 0.1 * seen))
+
+
+def _bell_shaped_within(values: Array, batch: Array, unbounded: bool) -> Array:
+    """Bells around a few different means look skewed together. The lowest and the highest must keep off any bound."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    means = observed_means(values, batch)[0]
+    moved = (values - means[batch] + end(means, axis=0) for end in (np.nanmin, np.nanmax))
+    piled = (values == np.nanmin(values, axis=0)).sum(axis=0) + (values == np.nanmax(values, axis=0)).sum(axis=0) > 5
+    return ~np.any([piled, *(_not_bell_shaped(own, unbounded) for own in moved)], axis=0)
 
 
 def levels_of(column: pd.Series) -> list[Hashable]:

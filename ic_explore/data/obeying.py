@@ -82,7 +82,11 @@ def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, i
     # Two products of the same parts must meet before those are rounded, or each would undo the other's small steps.
     products = [(rule, j, parts) for rule, j, parts in rules if rule.form == PRODUCT]
     products.sort(key=lambda own: -own[0].step / np.nanstd(known[:, own[1]]))  # the most exact has the last word
+    depth = dict[int, int]()  # a column that another rule has moved passes that on to its own parts
+    for _, j, parts in reversed(computed):
+        depth |= {k: max(depth.get(k, 0), depth.get(j, 0) + 1) for k in parts.tolist()}
     rules = [own for own in rules if own[0].form != PRODUCT] + products
+    rules.sort(key=lambda own: (own[0].form == WHOLE, depth.get(own[1], 0)))
     for rule, j, parts in products * (5 * _MOST_ROUNDS if len(products) > 1 else 0):
         rows = np.flatnonzero(targets[:, j] & holes[:, parts].any(axis=1))
         cells = np.ix_(rows, parts)

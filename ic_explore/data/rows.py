@@ -91,16 +91,22 @@ class Design:
         """The degrees of freedom that the batches' means take, beyond one mean for all."""
         return int(self.unit_batch.max())
 
+    @property
+    def groupings(self) -> list[Array]:
+        """Each row's batch and its unit, where rows share those."""
+        return ([] if self.batch is None else [self.batch]) + [self.unit] * self.has_replicates
+
     def context(self, table: Array) -> list[Array]:
         """For each cell, what its column holds in related rows: in its batch, its replicates, and before and after."""
-        found = [] if self.batch is None else [_mean_of_the_others(table, self.batch)]
-        found += [_mean_of_the_others(table, self.unit)] * self.has_replicates
-        if self.times is not None:
-            means, near = group_sums(table, self.unit) / self.sizes[:, None], np.exp2(-self.gaps / 4)[:, None]
-            before, after = np.roll(means, 1, axis=0) * near, np.roll(means * near, -1, axis=0)
-            ends = 1 + near**2 * np.roll(near, -1, axis=0) ** 2  # one neighbour alone says more than each of two
-            found.append(((before + after) / ends)[self.unit])
-        return found
+        return [*(_mean_of_the_others(table, group) for group in self.groupings), *self.around_in_time(table)]
+
+    def around_in_time(self, table: Array) -> list[Array]:
+        if self.times is None:
+            return []
+        means, near = group_sums(table, self.unit) / self.sizes[:, None], np.exp2(-self.gaps / 4)[:, None]
+        before, after = np.roll(means, 1, axis=0) * near, np.roll(means * near, -1, axis=0)
+        ends = 1 + near**2 * np.roll(near, -1, axis=0) ** 2  # one neighbour alone says more than each of two
+        return [((before + after) / ends)[self.unit]]
 
     def turns(self, rows: Array) -> list[Array]:
         """Those rows in sets, such that no two of a set are replicates or next to each other in time."""

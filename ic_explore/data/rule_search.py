@@ -14,6 +14,7 @@ from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
 from ic_explore.data.rules import CALLED_AN_AGE, PRODUCT, SUM, WHOLE, ZERO, Rule
 
 _CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
+_CALLED_A_DIFFERENCE = re.compile(r"(?i)diff|delta|change|gap|gain|loss|pulse.?press|(\b|_)net(\b|_)|minus|profit")
 _CALLED_DERIVED = re.compile(r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot")
 _MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
 _MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS = 600, 12, 60, 4
@@ -33,12 +34,21 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
     search = _Search(values, [str(name) for name in names])
     found = search.sums(totals, only_totals)
     if not only_totals:
-        found += search.wholes() + search.products()
+        found += search.wholes()
+        found = _users_first(found + search.products(found))
         computed, tied = [r.column for r in found if r.computes], [k for r in found for k in (r.column, *r.parts)]
         found += [
             gate for gate in _gates(table, values) if gate.column not in (tied if gate.form == ZERO else computed)
         ]
     return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
+
+
+def _users_first(rules: list[Rule]) -> list[Rule]:
+    ordered: list[Rule] = []
+    for rule in rules:
+        used = (k for k, other in enumerate(ordered) if other.computes and other.column in rule.parts)
+        ordered.insert(next(used, len(ordered)), rule)
+    return ordered
 
 
 class _Search:
@@ -58,7 +68,9 @@ class _Search:
             if not (fitting := [rule for rule in rules if rule]):
                 return found
             # Each part also follows from the total and the other parts, but not by adding.
-            found.append(max(fitting, key=lambda rule: (min(rule.weights) > 0, rule.column in named, rule.column)))
+            differences = [rule for rule in fitting if _CALLED_A_DIFFERENCE.search(self.names[rule.column])]
+            fitting_best = [rule for rule in differences if sorted(rule.weights) == [-1, 1]] or fitting
+            found.append(max(fitting_best, key=lambda rule: (min(rule.weights) > 0, rule.column in named, rule.column)))
             self.free[found[-1].column], suspects = False, dict.fromkeys(rule.column for rule in fitting)
 
     def _sum_for(self, j: int, named: list[int], near: Array | None) -> Rule | None:
@@ -94,7 +106,7 @@ class _Search:
         """The tightest first: two sets of shares also add up to a constant together."""
         rules = [rule for parts in (*self.shares, *self._level_runs()) if (rule := _checked_whole(self.values, parts))]
         found: list[Rule] = []
-        for rule in sorted(rules, key=lambda rule: (rule.step, len(rule.parts))):
+        for rule in sorted(rules, key=lambda rule: (_lacks_a_small_part(rule, rules), rule.step, len(rule.parts))):
             if self.free[list(rule.parts)].all():
                 self.free[list(rule.parts)] = False
                 found.append(rule._replace(step=0.0))
@@ -119,24 +131,26 @@ class _Search:
             runs += [columns[start : start + 3 + k] for k in level[np.argsort(left[level], kind="stable")[:3]]]
         return runs
 
-    def products(self) -> list[Rule]:
-        """On the scale of logarithms a product is a sum."""
+    def products(self, sums: list[Rule]) -> list[Rule]:
+        """On the scale of logarithms a product is a sum. The columns of `sums` may be factors, and no more."""
         logs = np.log(np.abs(self.values), where=self.values != 0, out=np.full(self.values.shape, np.nan))
         lowest = np.fmin.reduce(logs, axis=0)  # stands for a 0, which is often a small value that was rounded
         standard, _, scales = standardise_observed(np.where(self.values == 0, lowest, logs))
-        standard, usable, found = np.nan_to_num(standard), self.free & (scales > 0), list[Rule]()
-        suspects = _suspects(standard, usable)
+        standard, usable, found = np.nan_to_num(standard), scales > 0, list[Rule]()
+        suspects = {j: near for j, near in _suspects(standard, usable).items() if self.free[j]}
         while True:
             rules = []
             for j, near in suspects.items():
-                others, rows = near[usable[near] & (near != j)], ~np.isnan(logs[:, j])
+                own_totals = [rule.column for rule in sums if rule.computes and j in _sources(rule, sums + found)]
+                others, rows = near[usable[near] & ~np.isin(near, [j, *own_totals])], ~np.isnan(logs[:, j])
                 chosen = others[_forward(standard[rows][:, others], standard[rows, j], _MOST_FACTORS)[0]]
                 rules += [rule for rule in [_checked_product(self.values, logs, j, chosen)] if rule]
             if not rules:
                 return [self._from_measured_parts(rule, found, logs) for rule in found]
             found.append(max(rules, key=self._looks_derived))
             usable[found[-1].column] = False
-            suspects = {j: near for j, near in suspects.items() if usable[j] and j in [rule.column for rule in rules]}
+            involved = {k for rule in rules for k in (rule.column, *rule.parts)}
+            suspects = {j: near for j, near in suspects.items() if usable[j] and j in involved}
 
     def _from_measured_parts(self, rule: Rule, found: list[Rule], logs: Array) -> Rule:
         """A body's surface follows from its height and its BMI too, but the BMI is computed itself."""
@@ -150,6 +164,22 @@ class _Search:
         holes, column = np.isnan(self.values[:, [rule.column, *rule.parts]]), rule.column
         follows_holes = not (holes[:, 1:].any(axis=1) & ~holes[:, 0]).any()
         return bool(_CALLED_DERIVED.search(self.names[column])), follows_holes, column
+
+
+def _sources(rule: Rule, rules: list[Rule]) -> set[int]:
+    """Its parts, and theirs."""
+    inner = (other for other in rules if other.computes and other.column in rule.parts)
+    return set(rule.parts).union(*(_sources(other, rules) for other in inner))
+
+
+def _lacks_a_small_part(whole: Rule, wholes: list[Rule]) -> bool:
+    """A part that is little more than rounding is not needed for a level sum. But with it, 99.4 becomes 100."""
+
+    def digits(rule: Rule) -> int:
+        return len(f"{abs(rule.constant):.9e}".partition("e")[0].rstrip("0"))
+
+    larger = (other for other in wholes if set(other.parts) > set(whole.parts) and digits(other) < digits(whole))
+    return any(np.isclose(whole.constant, other.constant, 0.05) for other in larger)
 
 
 def _suspects(standard: Array, free: Array) -> dict[int, Array]:

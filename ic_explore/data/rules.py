@@ -64,6 +64,8 @@ class Rule(NamedTuple):
             stretch = len(values) > 4 and CALLED_AN_AGE.fullmatch(str(self.parts[0]))
             where = f"{values[0]} to {values[-1]}" if stretch else " or ".join(values)
             return f"{self.column} is {'empty' if self.form == GATE else 0} wherever {self.parts[0]} is {where}"
+        if self.form == SUM and sorted(self.weights) == [-1, 1] and not self.constant:
+            return f"{self.column} is {self.parts[self.weights.index(1)]} minus {self.parts[self.weights.index(-1)]}"
         if self.form == SUM:
             how = "sum" if abs(self.weights[0]) == 1 else "mean"
             taken = [part for part, weight in zip(self.parts, self.weights) if weight < 0]

@@ -61,7 +61,9 @@ class Table:
         """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
         variables = variables_of(self)
         if self.facts.guessing:  # the holes that were made on purpose should not sway the guess
-            kinds = guess_kinds(variables_of(self, self.complete), self._simulated)
+            labels = None if self.facts.rows is None else self.facts.rows.get("batch")
+            batch = None if labels is None else pd.factorize(labels, use_na_sentinel=False)[0]
+            kinds = guess_kinds(variables_of(self, self.complete), self._simulated, batch)
         else:
             kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
         limited = () if self.facts.limits is None else set(self.facts.limits["variable"])
@@ -157,7 +159,7 @@ def not_applicable(data: Table) -> Array:
         names, measured = unique_names(variables.columns), variables_of(data, as_measured(data))
         for rule in gates:
             j, gate = names.index(rule.column), measured.iloc[:, names.index(rule.parts[0])]
-            void[:, j] = rule.shuts(gate) & variables.iloc[:, j].isna().to_numpy()
+            void[:, j] |= rule.shuts(gate) & variables.iloc[:, j].isna().to_numpy()
     return void
 
 
@@ -170,7 +172,8 @@ def with_kinds_fixed(data: AnyTable) -> AnyTable:
     if not data.facts.guessing:
         return data
     kinds = data.kinds
-    declared = {name: kind for name, kind in zip(unique_names(kinds.index), kinds) if kind != NORMAL}
+    named = zip(unique_names(kinds.index), kinds)  # an extra column takes part only if it keeps its kind, even normal
+    declared = {name: kind for name, kind in named if kind != NORMAL or name in data.facts.kinds}
     return with_facts(data, kinds=declared, guessing=False, rules=tuple(rules_of(data)))
 
 

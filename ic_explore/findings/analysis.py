@@ -88,8 +88,10 @@ class Analysis:
             raise InputError(f"A logistic model needs a response with two values, and it has {len(np.unique(y))}.")
         if self.family == "cox" and (y.min() < 0 or not self.events(self.whole[self.answered]).any()):
             raise InputError("A Cox model needs times that are not negative, and at least one event.")
-        if self.family == "cox" and (self.weights is not None or not self.terms.columns):
-            raise InputError('A Cox model needs a covariate, and weights= cannot be combined with family="cox".')
+        if self.family == "cox" and not self.terms.columns:
+            raise InputError("A Cox model needs a covariate.")
+        if self.family == "cox" and self.weights is not None:
+            raise InputError('weights= cannot be combined with family="cox".')
         if self.groups is None:
             declared = set(self.data.facts.rows_from.values()) - set(map(str, self.terms.columns))
             if groups_declared and declared & {self.data.facts.rows_from.get(role) for role in ("batch", "time")}:
@@ -157,7 +159,9 @@ class Analysis:
             raise InputError(_NO_VALUE)
         scale, checked = np.sqrt((x**2).mean(axis=0)).clip(min=1e-300), x - x.mean(axis=0) * (self.family == "cox")
         if len(x) <= x.shape[1] or np.linalg.matrix_rank(checked / scale) < x.shape[1]:
-            raise InputError("Some terms of the formula determine others, or there are too many. Leave some out.")
+            natural = any(re.match(r"(cr|cc|te)\(", name) for name in self.names)
+            cure = 'Give the spline constraints="center"' if natural else "Leave some out"
+            raise InputError(f"Some terms of the formula determine others, or there are too many. {cure}.")
         with warnings.catch_warnings(), np.errstate(all="ignore"):  # separation is found once, after pooling
             try:
                 estimates, errors, freedom = self._by_statsmodels(x / scale, y, table, rows)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
+from ic_explore.data.rule_search import rounding_step
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
 from ic_explore.estimators.discovery import normal_scores, p_value_of, q_values
@@ -27,6 +28,8 @@ def beyond_closure(data: Table, first: Array, second: Array, q: float) -> Array:
         own = np.isin(first, columns) & np.isin(second, columns)
         x = numeric_values(variables_of(data, as_measured(data)).iloc[:, columns])[0]
         x[table.iloc[:, columns].isna().to_numpy()] = np.nan
+        # A part that varies by less than its rounding says nothing of its amount, and a ratio to it is a plain share.
+        x[:, standardise_observed(x)[2] < rounding_step(x)] = np.nan
         x = x if (x < 0).any() else np.log(np.where(x > 0, x, np.nan))
         scores = _ratio_scores(x, *(np.searchsorted(columns, end[own]) for end in (first, second)))
         pairs = math.comb(len(columns), 2)  # the same rows chose these edges, so every pair of parts was a candidate
@@ -35,10 +38,11 @@ def beyond_closure(data: Table, first: Array, second: Array, q: float) -> Array:
 
 
 def _ratio_scores(logs: Array, first: Array, second: Array) -> Array:
-    """A reference may itself be linked to one of the pair. So with parts enough, a second set of them must agree."""
+    """A reference may itself be linked to one of the pair. So a second test must agree: with other references if
+    there are parts enough, and otherwise with the same ones exchanged."""
     standard, _, scales = standardise_observed(logs)
     logs, seen = standard * scales, ~np.isnan(logs)
-    steady = np.lexsort((scales, -seen.mean(axis=0).round(1)))[:_REFERENCES]
+    steady = np.lexsort((scales, -seen.mean(axis=0).round(1)))[: min(_REFERENCES, seen.any(axis=0).sum())]
     usable, sets = (steady != first[:, None]) & (steady != second[:, None]), 4 if len(steady) >= 6 else 2
 
     def ratios(end: Array, number: int) -> Array:
@@ -46,8 +50,8 @@ def _ratio_scores(logs: Array, first: Array, second: Array) -> Array:
         counts = seen[:, steady] @ references
         return logs[:, end] - np.nan_to_num(logs[:, steady]) @ references / np.where(counts > 0, counts, np.nan)
 
-    scores = [_correlated(ratios(first, k), ratios(second, k + 1)) for k in range(0, sets, 2)]
-    return weaker_of_same_sign(scores[0], scores[-1])
+    tests = ((0, 1), (2, 3) if sets == 4 else (1, 0))
+    return weaker_of_same_sign(*(_correlated(ratios(first, j), ratios(second, k)) for j, k in tests))
 
 
 def _correlated(first: Array, second: Array) -> Array:

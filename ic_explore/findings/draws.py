@@ -25,6 +25,7 @@ from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.analysis_block import AnalysisBlock
 from ic_explore.findings.fills import completed_table, dropout_slope, row_filler
 from ic_explore.findings.predictors import Predictors
+from ic_explore.findings.random_intercepts import RandomIntercepts
 from ic_explore.models.blocks.dropout import fit_curve
 from ic_explore.models.blocks.latent.holes import LatentHoles
 from ic_explore.models.blocks.latent.intervals import Latent
@@ -34,7 +35,7 @@ from ic_explore.models.cells.holes import TableState
 from ic_explore.models.graph.model import GraphModel
 
 _SMALL = 60  # predictors; with more, sweeps are dear, so there are fewer and each column keeps its first penalty
-_MOST_TURNS = 3  # in which the holes of related rows are drawn
+_MOST_TURNS = 3  # in which the holes of a time course are drawn
 _MOST_HELPERS = {"linear": 100, "logistic": 25, "cox": 25}
 _ROWS_TO_BEND = 5  # for each predictor; with fewer, the fit keeps to straight lines and normal noise
 _DONORS, _FEWEST_VALUES_FOR_DONORS = 10, 13
@@ -105,6 +106,7 @@ class MultipleImputation:
         )
         self.small = min(start.shape) <= _SMALL and start.shape[1] < 5 * _SMALL
         self.block: AnalysisBlock | None = None
+        self.intercepts = dict[int, RandomIntercepts]()
         self._further_sweeps = 0  # of the analysis's covariates alone, which move more slowly
         self.judged, self.strengths, self.shared = np.empty(0, int), dict[int, Array](), dict[int, Array | None]()
 
@@ -175,23 +177,26 @@ class MultipleImputation:
     def _draw_column(self, j: int) -> None:
         holes, sweep, predictors = self.holes, self.sweep, self.predictors
         (free, others, worth), drawn, unit = predictors.of(j), holes.of_column(j)[1], self._shared_by(j)
-        context = predictors.context(np.array([j])) if predictors.designs and unit is None else free[:, :0]
+        course = next((design for design in predictors.designs if design.times is not None and unit is None), None)
+        context = course.around_in_time(self.scores[:, [j]])[0] if course else free[:, :0]
+        if j not in self.intercepts:
+            self.intercepts[j] = RandomIntercepts(predictors.groupings if unit is None else [])
         design = np.hstack([context, free, others])
         # The observed rows alone show the relation, unless being observed depends on the value or on the response.
         rows = self.applies[:, j] & (bool(sweep.judge) or j in holes.layout.may_vanish or ~predictors.missing[:, j])
         if unit is not None:
             design, rows = observed_means(design, unit)[0][unit], rows & _first_of(unit, rows)
         strengths = STRENGTHS if self.small else self.strengths.get(j, STRENGTHS)
-        slopes, spread, strength = ridge_draw(
-            design[rows], sweep.latent[rows, j], design.shape[1] - others.shape[1], worth, strengths, self.rng
-        )
+        x, y = self.intercepts[j].taken_out(design, sweep.latent[:, j], rows)
+        slopes, spread, strength = ridge_draw(x, y, design.shape[1] - others.shape[1], worth, strengths, self.rng)
         self.strengths[j], mean = np.array([strength]), design @ slopes
+        mean += self.intercepts[j].drawn(sweep.latent[:, j] - mean, rows, spread, self.rng)
         if unit is not None:
             self._draw_shared(j, unit, mean, spread)
-        turns = [drawn] if not context.shape[1] else _merged(predictors.designs[0].turns(drawn))
+        turns = _merged(course.turns(drawn)) if course else [drawn]
         for turn in turns:
-            if turn is not turns[0]:
-                moved = predictors.context(np.array([j]))
+            if course and turn is not turns[0]:
+                moved = course.around_in_time(self.scores[:, [j]])[0]
                 mean, context = mean + (moved - context) @ slopes[: context.shape[1]], moved
             if unit is None:
                 self._draw(j, turn, mean, spread, design.shape[1])

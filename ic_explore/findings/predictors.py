@@ -30,6 +30,7 @@ class Predictors:
         weights: Array | None,
     ) -> None:
         self.x, self.missing, self.designs, (self.n, self.p) = x, np.isnan(holes.known), designs, x.shape
+        self.groupings = sorted((group for design in designs for group in design.groupings), key=np.max)
         self.weights = None if weights is None or not np.ptp(weights) else standardised(weights[:, None])[0]
         number, names = {name: j for j, name in enumerate(screened.names)}, unique_names(screened.coding.table.columns)
         self.linked = [[number[k] for k in neighbours.get(name, ()) if k in number] for name in screened.names]

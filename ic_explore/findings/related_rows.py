@@ -27,9 +27,11 @@ from ic_explore.models.graph.model import corrected, hidden_count
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
 _FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
+_FEWEST_TO_TELL_A_HUB = 50
 _MARGIN = 2.0  # of BIC: the usual line for positive evidence. Among a few columns, a clique comes close to a cause
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
+_CALLED_A_BATCH = re.compile(r"(?i)batch|plate|chip|slide|lane|site|cent(re|er)")
 _CALLED_A_TIME = re.compile(
     r"(?i)(.*[ _.])?(time(.?point)?|minutes?|min|hours?|days?|weeks?|months?|years?|date|visit|t)([ _.].*)?"
 )
@@ -44,6 +46,7 @@ def row_labels_of(data: Table) -> dict[Hashable, pd.Series]:
     """The columns that could say which rows belong together: those that take no part first."""
     whole, kinds = data.with_extra(), data.kinds
     coded = [name for name, kind in kinds.items() if kind in (CATEGORY, ORDERED, COUNT, TEXT)][:_MOST_LABELS]
+    coded += list(kinds.index[kinds == TWO_VALUED][:_MOST_LABELS])
     wanted = [name for name in (*data.extra.columns[:_MOST_LABELS], *coded) if list(whole.columns).count(name) == 1]
     labels = {name: whole[name] for name in wanted}
     if (index := data.table.index).nlevels == 1 and index.dtype.kind not in "fiu":
@@ -103,15 +106,17 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
     }
     # A variable that drives the others is in the model already, so it must also explain what they leave.
     shares = {name: _share(left if data.kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
+    if causes and not any(shares.values()):  # but if it is itself the cause, it is better taken out than held fixed
+        shares = {
+            name: _share(x, own) for name, own in labels.items() if data.kinds.get(name) in (CATEGORY, TWO_VALUED)
+        }
     label = max(shares, key=shares.__getitem__) if any(shares.values()) else None
     if found := _time_course(data, rows, (x, left), labels, label):
         return found
     if label is not None:
-        role = (
-            "replicates"
-            if shares[label] > 0.3 and len(rows) <= 6 * labels[label].nunique() >= 6 * FEWEST_SAMPLES
-            else "batch"
-        )
+        many_and_small = len(rows) <= 6 * labels[label].nunique() >= 6 * FEWEST_SAMPLES
+        alike = shares[label] > 0.3 and not _CALLED_A_BATCH.search(str(label))
+        role = "replicates" if many_and_small and alike else "batch"
         which = "a name, but for its last number" if label == NAMES else f"a label in {label}"
         return Suggestion(
             f"rows that share {which} are alike: it explains {shares[label]:.0%} of a typical column", {role: label}
@@ -189,6 +194,9 @@ def row_notes(history: History[Any]) -> list[Note]:
             else "No hidden cause was found"
         )
         notes.append(Note(f"{taken}{'; run.hidden has the scores' * bool(hidden_count(state))}."))
+    if hidden_count(state) and len(model.labels) < _FEWEST_TO_TELL_A_HUB:
+        text = "Among so few variables a hub or a clique can pass for a cause, and its edges are then lost"
+        notes.append(Note(f"{text}. Compare with a fit without hidden=."))
     return notes + undeclared_rows(history)
 
 

@@ -137,8 +137,8 @@ class Dataset(Table):
         ('total', 'skewed')
         """
         rules = rules_of(self)
-        about = {name: k for k, rule in enumerate(rules) if rule.form == WHOLE for name in rule.parts}
-        about |= {rule.column: k for k, rule in enumerate(rules)}
+        about = {name: [k] for k, rule in enumerate(rules) if rule.form == WHOLE for name in rule.parts}
+        about |= {own.column: [k for k, rule in enumerate(rules) if rule.column == own.column] for own in rules}
         if not isinstance(switches, Mapping | bool):
             raise InputError('Give the switches by column, as in with_rules({"bmi": False}), or False for all.')
         if isinstance(switches, bool):
@@ -148,7 +148,8 @@ class Dataset(Table):
             if name not in about:
                 known = f"There are rules for {listing(about)}." if about else "The table has none."
                 raise InputError(f"No rule was found for {name!r}. {known}")
-            rules[about[name]] = rules[about[name]]._replace(on=bool(on))
+            for k in about[name]:
+                rules[k] = rules[k]._replace(on=bool(on))
         changed = {new.column for old, new in zip(rules_of(self), rules) if new.computes and old.on != new.on}
         kinds = {name: kind for name, kind in self.facts.kinds.items() if name not in changed}
         return with_facts(self, rules=tuple(rules), kinds=kinds)

@@ -191,3 +191,19 @@ def test_a_term_that_uses_other_rows_gets_a_warning():
 def test_what_is_not_supported_is_refused(formula, options, cause):
     with pytest.raises(ic.InputError, match=cause):
         ic.fit_graph(whole(60), iterations=1).pool(formula, **options)
+
+
+@pytest.mark.parametrize(("sites", "declared"), [(3, False), (8, False), (3, True), (60, True)])
+def test_few_groups_or_many_keep_a_slope_and_its_doubt(sites, declared):
+    rng = np.random.default_rng(sites)
+    (x, z, noise), site = rng.standard_normal((3, 300)), rng.integers(sites, size=300)
+    shared = rng.standard_normal((2, sites))[:, site]
+    table = pd.DataFrame({"x": x + shared[0], "z": z, "y": x + z + noise + shared.sum(axis=0)})
+    table["site"] = [f"s{k}" for k in site]
+    complete = smf.mixedlm("y ~ x + z", table, groups="site").fit()
+    data = ic.Dataset(holed(table, "x", table["z"]))
+    run = ic.fit_graph(data.with_rows(batch="site") if declared else data, iterations=5)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        found = run.pool("y ~ x + z", groups="site").loc["x"]
+        run.pool("y ~ x + z + site", draws=2)
+    assert found.lower < complete.params["x"] < found.upper and 1 < found.std_error / complete.bse["x"] < 1.5

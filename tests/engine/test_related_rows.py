@@ -175,3 +175,27 @@ def test_missing_labels_and_tied_times_are_said_and_a_saved_run_goes_on():
 def test_the_note_on_a_questionnaire_says_that_its_causes_may_be_the_point():
     (note,) = cures(ic.fit_graph(ic.load_dataset("bfi"), iterations=1))
     assert "the very thing that you study" in note
+
+
+@pytest.mark.parametrize(("n", "p", "real", "hidden"), [(200, 13, 1, "auto"), (1000, 30, 1, "auto"), (600, 20, 0, 3)])
+def test_taking_causes_out_of_a_narrow_table_makes_no_edges(n, p, real, hidden):
+    rng = np.random.default_rng(0)
+    table = rng.standard_normal((n, p)) + real * np.outer(rng.standard_normal(n), rng.standard_normal(p))
+    run = ic.fit_graph(ic.delete_cells(table, 0.1), hidden=hidden, iterations=20)
+    assert run.hidden.shape[1] == (real or hidden) and run.edges().empty
+
+
+@pytest.mark.parametrize("plates", [2, 4, 20])
+def test_the_note_names_a_batch_that_is_a_variable_too(plates):
+    rng = np.random.default_rng(0)
+    plate = rng.permutation(120) % plates
+    table = pd.DataFrame(rng.standard_normal((120, 30)) + 1.5 * rng.standard_normal((plates, 30))[plate])
+    (note,) = cures(ic.fit_graph(table.assign(plate=[f"p{k}" for k in plate]), iterations=2))
+    assert "with_rows(batch='plate')" in note
+
+
+def test_a_column_is_judged_by_its_shape_within_batches():
+    rng, batch = np.random.default_rng(0), np.arange(300) // 50
+    table = pd.DataFrame({"bells": rng.standard_normal(300) + 12 * (batch == 0), "skewed": rng.lognormal(batch / 5)})
+    data = ic.Dataset(table)
+    assert list(data.kinds) == ["skewed"] * 2 and list(data.with_rows(batch=batch).kinds) == ["normal", "skewed"]

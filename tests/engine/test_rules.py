@@ -216,3 +216,49 @@ def test_a_sharp_cut_in_age_is_a_rule_and_holes_that_thin_out_with_age_are_none(
         assert set(rule.weights) >= set(table["age"][table["age"] < 18]) and max(rule.weights) <= 18
         thinning = table["age"] + rng.logistic(0, 8, 400) > 30
         assert not rules_of(ic.Dataset(table.assign(income=table["income"].where(thinning))))
+
+
+def test_a_question_within_a_skipped_part_has_both_gates():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"sex": rng.choice(["m", "f"], 250), "hb": rng.normal(13, 1, 250)})
+    table["mother"] = pd.Series(rng.choice(["no", "yes"], 250, p=[0.3, 0.7])).where(table["sex"] == "f")
+    applies = table["mother"] == "yes"
+    table["first_birth"] = with_holes(pd.Series(rng.normal(26, 4, 250)).where(applies))
+    run = fitted(table)
+    assert all(filled["first_birth"].notna().equals(applies) for filled in fills_and_draws(run))
+    assert fitted(run.data.with_rules({"first_birth": False})).imputed()["first_birth"].notna().all()
+
+
+def blood_counts(seed, digits):
+    amounts = np.exp(np.random.default_rng(seed).normal(np.log([60, 30, 6, 3, 0.6]), 0.4, (250, 5)))
+    shares = 100 * amounts / amounts.sum(axis=1, keepdims=True)
+    return pd.DataFrame(shares.round(digits), columns=["neut", "lymph", "mono", "eos", "baso"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_part_that_is_mostly_rounding_belongs_to_its_whole(seed):
+    run = fitted(with_holes(table := blood_counts(seed, 0)))
+    (rule,) = rules_of(run.data)
+    assert rule.parts == tuple(table) and rule.constant == 100 and run.edges().empty
+
+
+def test_a_ratio_may_be_of_shares():
+    table = blood_counts(0, 2).eval("nlr = neut / lymph").round(3)
+    filled = fitted(with_holes(table)).imputed()
+    assert np.allclose(filled["nlr"], filled["neut"] / filled["lymph"], rtol=0.01)
+    assert np.allclose(filled.iloc[:, :5].sum(axis=1), 100, atol=0.03)
+
+
+def test_a_ratio_may_be_to_a_total():
+    table = pd.DataFrame(np.random.default_rng(0).lognormal(3, 0.4, (250, 3)).round(2), columns=list("abc"))
+    run = fitted(with_holes(table.eval("total = a + b + c").eval("share = 100 * a / total").round(2)))
+    assert list(run.names()) == list("abc")
+    for filled in fills_and_draws(run):
+        assert np.allclose(filled["total"], filled.eval("a + b + c"), rtol=0.01)
+        assert np.allclose(filled["share"], filled.eval("100 * a / (a + b + c)"), rtol=0.01)
+
+
+def test_a_difference_is_the_computed_column():
+    table = pd.DataFrame(np.random.default_rng(0).normal([130, 78], 9, (200, 2)).round(), columns=["before", "after"])
+    (rule,) = rules_of(ic.Dataset(with_holes(table.eval("change = after - before"))))
+    assert rule.statement == "change is after minus before"

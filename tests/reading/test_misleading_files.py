@@ -163,3 +163,50 @@ def test_advice_works_when_it_is_followed(path):
             assert data.with_kinds({name: "category"}).kinds[name] == "category"
         for name in re.findall(r"weights='(\w+)'", note):
             assert len(ic.fit_graph(data, iterations=1).pool("u ~ v", weights=name)) == 2
+
+
+@pytest.mark.parametrize(
+    ("first", "abundance", "other"),
+    [
+        ("ID_REF", "{}.AVG_Signal", "{}.Detection Pval"),
+        ("row ID", "{}.mzML Peak area", "{}.mzML Peak height"),
+        ("Protein", "Area {}", "Coverage (%) {}"),
+        ("Protein", "{}", "{}_pval"),
+    ],
+)
+def test_a_measure_may_have_a_longer_name_than_is_known_or_none(first, abundance, other):
+    rng, runs = np.random.default_rng(0), [f"{kind}_{k}" for kind in ("WT", "KO") for k in range(4)]
+    amounts = rng.lognormal(12, 1, (8, 40)).round()
+    columns = {first: range(1, 41), "Coverage (%)": rng.random(40)}
+    for run, own in zip(runs, amounts):
+        columns |= {abundance.format(run): own, other.format(run): rng.random(40)}
+    assert np.array_equal(read(pd.DataFrame(columns)).table, amounts)
+
+
+def test_a_control_on_every_plate_is_a_sample_of_each():
+    samples = [(plate, name) for plate in "pq" for name in (*(f"{plate}{k}" for k in range(9)), "control")]
+    assays = [("one", "IL6"), ("one", "TNF"), ("one", "IL10"), ("two", "IL6"), ("two", "EGF")]
+    table = pd.DataFrame([(*s, *a) for s in samples for a in assays], columns=["PlateID", "SampleID", "Panel", "Assay"])
+    values = np.random.default_rng(0).normal(4, 1, (20, 5)).round(3)
+    data = read(table.assign(NPX=values.ravel()))
+    assert np.array_equal(data.table, values) and {"control (p)", "control (q)"} < set(data.table.index)
+
+
+@pytest.mark.parametrize("unit", [" mL/min/1.73m2", " x10^9/L", "x10^9/L", " 10^3/uL", " mg/100 mL"])
+def test_a_unit_may_hold_digits(unit):
+    table = pd.DataFrame(np.random.default_rng(0).normal(80, 9, (30, 2)).round(1), columns=["a", "b"])
+    assert read(table.assign(b=table["b"].astype(str) + unit)).table.equals(table)
+
+
+def test_a_date_that_most_rows_lack_is_a_date_and_a_long_amount_is_kept():
+    rng = np.random.default_rng(0)
+    dates = pd.date_range("2010-01-01", periods=200, freq="11D").strftime("%Y%m%d").astype(int)
+    table = pd.DataFrame({"a": rng.random(200), "total_bases": rng.integers(4e9, 9e9, 200)})
+    data = read(table.assign(died=np.where(rng.random(200) < 0.7, 99999999, dates)))
+    assert list(data.table) == ["a", "total_bases"] and list(data.extra) == ["died"]
+
+
+@pytest.mark.parametrize("kind", ["normal", "count"])
+def test_an_identifier_that_is_given_a_kind_takes_part(kind):
+    data = ic.read_table(INPUTS / "nested_ids.csv").with_kinds({"tel": kind})
+    assert "tel" in ic.fit_graph(data, iterations=1).names()

@@ -20,6 +20,8 @@ from ic_explore.models.blocks.row_scales import fit_weights
 from ic_explore.models.cells.holes import Holes
 from ic_explore.models.cells.related import Rows
 
+_STEPS_WITHOUT_A_GRAPH = 15
+
 
 class Causes(Record):
     hidden_scores: Array = entry(varies=True)  # rows by causes
@@ -33,7 +35,7 @@ class Hidden:
         self.wanted, self.holes = wanted, holes
 
     def update(self, state: Any, so_far: Callable[[Array], Array], rng: Generator) -> Record:
-        """Draw the scores given the graph, and fit the loadings to them. They begin as principal components."""
+        """Draw the scores given the graph, and fit the loadings to them."""
         earlier = Causes.of(state).hidden_loadings
         if earlier is not None and not len(earlier):
             return Record()
@@ -44,22 +46,29 @@ class Hidden:
         if earlier is not None and len(graph.partners) < table.shape[1] / 2:
             graph = independent_step(table - state["hidden_scores"] @ earlier)
         with one_thread():
-            scores = self._first(so_far) if earlier is None else _drawn(table, earlier, graph, weights, rng)
-            scores = scores - scores.mean(axis=0)
-            sizes, axes = np.linalg.eigh(scores.T @ scores / len(scores))
-            scores = scores @ (axes / np.sqrt(sizes.clip(min=1e-12))) @ axes.T  # their scale would otherwise wander
-            weighted = scores * weights[:, None]
-            loadings = np.linalg.solve(weighted.T @ scores + 1e-9 * np.eye(len(sizes)), weighted.T @ table)
-        return Causes(hidden_scores=scores, hidden_loadings=loadings)
+            if earlier is not None:
+                return _fitted(table, _drawn(table, earlier, graph, weights, rng), weights)
+            # Principal components would leave no noise in their own direction. A graph takes that lack for edges, which
+            # then confirm the scores. So the causes begin as a plain factor model, fitted by these same two steps.
+            causes = _fitted(table, self._first(so_far, rng), weights)
+            for _ in range(_STEPS_WITHOUT_A_GRAPH if len(causes.hidden_loadings) else 0):
+                graph = independent_step(table - causes.hidden_scores @ causes.hidden_loadings)
+                causes = _fitted(table, _drawn(table, causes.hidden_loadings, graph, weights, rng), weights)
+        return causes
 
-    def _first(self, so_far: Callable[[Array], Array]) -> Array:
+    def _first(self, so_far: Callable[[Array], Array], rng: Generator) -> Array:
+        """Principal components, each with as much doubt as the noise leaves (Tipping and Bishop 1999)."""
         observed = so_far(self.holes.known)
         table, root = standardised_with_zeros(observed), np.sqrt(fit_weights(observed))[:, None]
         if self.wanted != "auto" and int(self.wanted) > (most := most_causes(*table.shape)):
             n, p = table.shape
             raise InputError(f"hidden={self.wanted} is too many: {n:,} samples by {p:,} variables can show {most}.")
         self.wanted = count_causes(table * root)[0] if self.wanted == "auto" else self.wanted
-        return table @ leading_axes(table * root, int(self.wanted))
+        components = table @ leading_axes(table * root, k := int(self.wanted))
+        variances = components.var(axis=0).clip(min=1e-12)
+        noise = (table.var(axis=0).sum() - variances.sum()) / (table.shape[1] - k)
+        doubt = (noise / variances).clip(1e-9, 0.99)
+        return components * np.sqrt((1 - doubt) / variances) + np.sqrt(doubt) * rng.standard_normal(components.shape)
 
     def acts(self, state: Record) -> bool:
         return len(state["hidden_loadings"]) > 0
@@ -67,6 +76,15 @@ class Hidden:
     def apply(self, rows: Rows, state: Record) -> Rows:
         causes = Causes.of(state)
         return rows._replace(table=rows.table - causes.hidden_scores @ causes.hidden_loadings)
+
+
+def _fitted(table: Array, scores: Array, weights: Array) -> Causes:
+    scores = scores - scores.mean(axis=0)
+    sizes, axes = np.linalg.eigh(scores.T @ scores / len(scores))
+    scores = scores @ (axes / np.sqrt(sizes.clip(min=1e-12))) @ axes.T  # their scale would otherwise wander
+    weighted = scores * weights[:, None]
+    loadings = np.linalg.solve(weighted.T @ scores + 1e-9 * np.eye(len(sizes)), weighted.T @ table)
+    return Causes(hidden_scores=scores, hidden_loadings=loadings)
 
 
 def _drawn(table: Array, loadings: Array, graph: Conditionals, weights: Array, rng: Generator) -> Array:

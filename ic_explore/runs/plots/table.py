@@ -76,7 +76,12 @@ class TablePlots(RunPlots):
         return Panels([loadings_figure(f"cause {cause}", named), scores_figure(f"cause {cause}", own, labels)])
 
     def pooled(self, formula: str, **options: Hashable) -> Figure:
-        """An analysis of the complete cases, of a single fill, and pooled. `formula` and `options` are as in `pool`."""
+        """An analysis of the complete cases, of a single fill, and pooled.
+
+        Args:
+            formula: As in `pool`.
+            options: Its `family`, `event`, `groups` and `weights`.
+        """
         if unknown := set(options) - set(ANALYSIS_OPTIONS):
             raise InputError(f"plot.pooled takes {listing(ANALYSIS_OPTIONS)}, and not {listing(unknown)}.")
         analysis = Analysis(self.run.data, formula, *map(options.get, ANALYSIS_OPTIONS))  # type: ignore[arg-type]

@@ -50,7 +50,8 @@ def of_one_measure(sheet: Sheet, reading: Reading) -> Dataset | None:
         return None
     measure, features = measures.chosen(reading), named_by_features(sheet)
     runs, labels = measures.columns[measure], [sheet.numbers.index.name, *sheet.text.columns]
-    of_samples = any(SAMPLE_COLUMN.fullmatch(str(name)) for name in labels) or are_features(list(runs.values()))
+    telling = [str(name) for name in labels if not str(name).lower().startswith("row")]  # a row can be anything
+    of_samples = any(map(SAMPLE_COLUMN.fullmatch, telling)) or are_features(list(runs.values()))
     flips = features is not None or reading.transpose or (measures.show_features_in_rows and not of_samples)
     if not flips or (len(measures.columns) == 1 and not (zero_is_missing(measure) and 2 * len(runs) >= len(names) - 8)):
         return None

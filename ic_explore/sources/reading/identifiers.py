@@ -12,7 +12,12 @@ from ic_explore.sources.reading.names import SAMPLE_COLUMN
 
 CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
 _COUNTS_UP_BY_NATURE = re.compile(r"(?i).*(year|month|week|day|hour|time|age|dose|rank).*|[txy]\d?")
-_MEASURES = re.compile(r"(?i).*(minute|second|visit|wave|score|level|grade|decile|rating|scale|size|count|dur|temp).*")
+_MEASURES = re.compile(
+    r"(?i).*(minute|second|visit|wave|score|level|grade|decile|rating|scale|size|(?<!ac)count|dur|temp|total|position"
+    r"|bases|reads|copies|bytes|length|volume|amount|revenue|price|cost|income|budget|population|intensit|abundance"
+    r"|(\b|_)(bp|usd|eur|gbp|gdp|area)(\b|_)).*"
+)
+_NO_DATE = (0, 99999999, 88888888, -99, -9, -1)
 _CALLED_A_WEIGHT = re.compile(
     r"(?i)((survey|svy|sampling|design|final|person|household|hh|raking|raked|calibrated|post.?strat\w*|probability"
     r"|inverse.?prob\w*|ip[tc]?|p|analysis|respondent|interview)[ _.]?(weights?|wgt|wt)"
@@ -111,9 +116,10 @@ def compact_dates(numbers: pd.DataFrame) -> dict[int, pd.Series]:
     """The columns written as YYYYMMDD, as ISO text. A code such as 99999999 among them is missing."""
     values, found = numbers.to_numpy(), {}
     head = values[:200]
-    likely = ((head >= 18000101) & (head <= 21001231)).sum(axis=0) > 0.5 * np.isfinite(head).sum(axis=0)
+    dated = ((head >= 18000101) & (head <= 21001231)).sum(axis=0)
+    likely = (dated >= 3) & (dated > 0.5 * (np.isfinite(head) & ~np.isin(head, _NO_DATE)).sum(axis=0))
     for j in np.flatnonzero(likely & (np.isfinite(values).sum(axis=0) >= 5 if likely.any() else False)).tolist():
-        column = numbers.iloc[:, j].mask(numbers.iloc[:, j].isin([0, 99999999, -99, -9]))
+        column = numbers.iloc[:, j].mask(numbers.iloc[:, j].isin(_NO_DATE))
         dates = pd.to_datetime(column.map("{:.10g}".format), format="%Y%m%d", errors="coerce")
         if dates.count() >= 0.97 * column.count():
             found[j] = dates.dt.strftime("%Y-%m-%d").fillna(

@@ -23,6 +23,7 @@ _VALUE = re.compile(
     r"(?i).*(value|intensity|expr(ession)?|abundance|quantity|maxlfq|counts?|conc(entration)?|npx|tpm|area)"
 )
 _PANEL = re.compile(r"(?i).*(panel|block|kit|platform|method|olink.?id|seq.?id|assay.?id).*")
+_PLATE = re.compile(r"(?i).*(plate|batch|chip|slide).*")
 _OPTIONS = ("sample_column", "variable_column", "value_column")
 
 
@@ -42,6 +43,10 @@ def pivoted(sheet: Sheet, reading: Reading) -> Dataset | None:
         if asked:
             raise InputError(f"Name the three columns of the long table (options: {', '.join(_OPTIONS)}).")
         return None
+    if (apart := _controls_apart(whole, *roles)) is not None:
+        twice = listing(whole[roles[0]][apart != whole[roles[0]]].dropna().unique())
+        reading.notes.append(f"Measured on more than one {apart.name}, and kept as a sample for each: {twice}.")
+        whole = whole.assign(**{roles[0]: apart})
     if (apart := _told_apart(whole, *roles)) is not None:
         twice = listing(whole[roles[1]][apart != whole[roles[1]]].dropna().unique())
         reading.notes.append(f"Measured under more than one {apart.name}, and kept as a variable for each: {twice}.")
@@ -59,15 +64,34 @@ def _told_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> 
         if name not in (sample, variable, value) and (whole[name].dtype.kind != "f" or _PANEL.fullmatch(name))
     ]
     for panel in sorted(panels, key=lambda name: whole[name].nunique()):
-        several = whole.groupby(variable, observed=True)[panel].transform("nunique") > 1
-        if several.mean() < 0.6 or _PANEL.fullmatch(panel):  # if all are repeated, it is a visit or a replicate
-            names = whole[variable].astype(object)
-            names = names.mask(
-                several, names.astype(str) + " (" + pd.Series(_texts(pd.Index(whole[panel])), whole.index) + ")"
-            )
-            if _one_value_a_pair(whole.assign(**{variable: names}), sample, variable, value):
-                return names.rename(panel)
+        names, share = _with_labels(whole, variable, panel)
+        is_a_panel = share < 0.6 or _PANEL.fullmatch(panel)  # if all are repeated, it is a visit or a replicate
+        if is_a_panel and _one_value_a_pair(whole.assign(**{variable: names}), sample, variable, value):
+            return names
     return None
+
+
+def _controls_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> pd.Series | None:
+    """The samples' names, with the plate after the few that are on several, as controls and bridging samples are."""
+    plates = [name for name in whole if _PLATE.fullmatch(name) and name not in (sample, variable, value)]
+    for plate in plates if plates and not _one_value_a_pair(whole, sample, variable, value) else ():
+        names, share = _with_labels(whole, sample, plate)
+        if 0 < share < 0.5:
+            return names
+    return None
+
+
+def _with_labels(whole: pd.DataFrame, key: str, label: str) -> tuple[pd.Series, float]:
+    """The key's names, each with the label if it has several; and the share of the rows in which it has."""
+    names, several = whole[key].astype(object), whole.groupby(key, observed=True)[label].transform("nunique") > 1
+    labelled = names.astype(str) + " (" + pd.Series(_texts(pd.Index(whole[label])), whole.index) + ")"
+    return names.mask(several, labelled).rename(label), float(several.mean())
+
+
+def _can_be_wide(whole: pd.DataFrame, *roles: str) -> bool:
+    if (apart := _controls_apart(whole, *roles)) is not None:
+        whole = whole.assign(**{roles[0]: apart})
+    return _one_value_a_pair(whole, *roles) or _told_apart(whole, *roles) is not None
 
 
 def _roles(
@@ -88,11 +112,7 @@ def _roles(
     for chosen in samples:
         varying = [n for n in numeric if not any(_constant_within(whole, n, key) for key in (chosen, variable))]
         values = [value] if value else [name for name in varying if _VALUE.fullmatch(name)] or varying
-        if len(values) == 1 and (
-            sample
-            or _one_value_a_pair(whole, chosen, variable, values[0])
-            or _told_apart(whole, chosen, variable, values[0]) is not None
-        ):
+        if len(values) == 1 and (sample or _can_be_wide(whole, chosen, variable, values[0])):
             return chosen, variable, values[0]
     return None
 
@@ -111,9 +131,11 @@ def _wide(sheet: Sheet, whole: pd.DataFrame, sample: str, variable: str, value: 
             "A long table needs three different columns, and its values must be numbers (option: value_column)."
         )
     if not _one_value_a_pair(whole, sample, variable, value):
+        cells = whole[[sample, variable, value]].dropna().drop_duplicates()
+        repeated = listing(cells[sample][cells.duplicated([sample, variable])].unique(), 3)
         raise InputError(
-            f"Some pairs of {sample} and {variable} have several values of {value}. Average them first, or name a "
-            "column that tells the samples apart (option: sample_column)."
+            f"Some pairs of {sample} and {variable} have several values of {value}, as in {repeated}. Average them "
+            "first, or name a column that tells the samples apart (option: sample_column)."
         )
     (rows, samples), (columns, variables) = (pd.factorize(whole[name].astype(object)) for name in (sample, variable))
     check_cells(len(samples), len(variables))

@@ -23,6 +23,7 @@ _WORD = (
 _MEASURE, _GAP = rf"{_WORD}(?:[ _.:+-]+{_WORD})*", r"[ _.:|-]+"
 _FIRST, _LAST = re.compile(rf"(?i)({_MEASURE}{_GAP})(.+)"), re.compile(rf"(?i)(.+?)({_GAP}{_MEASURE})")
 _OF_A_SPECTROMETER = re.compile(r"(?i).*(lfq|intensit|abundance|ibaq|peak.area|quantity).*")
+_MOST_TRIED = 6
 _AS_MAXQUANT_WRITES = re.compile(r"(LFQ[ .]intensity|Intensity|iBAQ)")
 
 
@@ -65,16 +66,22 @@ def measures_in(names: Sequence[str]) -> Measures | None:
                 families.setdefault((first, found[2 - first]), []).append(found[1 + first])
     if not (large := [key for key, runs in families.items() if len(runs) >= 2]):
         return None
-    anchor = min(large, key=lambda key: (-len(families[key]), _rank(key[1])))
-    first, runs, place = anchor[0], families[anchor], {name: j for j, name in enumerate(names)}
-    beside = (name.removesuffix(runs[0]) if first else name.removeprefix(runs[0]) for name in names)
-    columns = {}
-    for affix in (affix for affix in beside if re.search(f"{_GAP}$" if first else f"^{_GAP}", affix)):
-        if all((own := [affix + run if first else run + affix for run in runs])[k] in place for k in (0, -1)) and set(
-            own
-        ) <= set(place):
-            columns[affix.strip(" _.:|-")] = {place[name]: run for name, run in zip(own, runs)}
+    # A measure's name may be longer than its known words, and then they cut the runs' names in the wrong place.
+    anchors = sorted(large, key=lambda key: (-len(families[key]), _rank(key[1])))[:_MOST_TRIED]
+    readings = (_beside(names, families[anchor], anchor[0]) for anchor in anchors)
+    columns = max(readings, key=lambda found: len(found) > 1)
     return Measures(dict(sorted(columns.items(), key=lambda item: _rank(item[0])))) if columns else None
+
+
+def _beside(names: Sequence[str], runs: list[str], first: bool) -> dict[str, dict[int, str]]:
+    """The measures that stand before all these runs' names if `first`, and otherwise after them."""
+    place, columns = {name: j for j, name in enumerate(names)}, {}
+    affixes = (name.removesuffix(runs[0]) if first else name.removeprefix(runs[0]) for name in names)
+    for affix in (affix for affix in affixes if re.search(f"{_GAP}$|^$" if first else f"^{_GAP}|^$", affix)):
+        own = [affix + run if first else run + affix for run in runs]
+        if all(name in place for name in own):
+            columns[affix.strip(" _.:|-") or "values"] = {place[name]: run for name, run in zip(own, runs)}
+    return columns
 
 
 def _rank(measure: str) -> int:

@@ -87,9 +87,8 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
     if kinds:
         reading.guessed(f"These columns of labels take part as variables: {listing(kinds, 12)}", "text_columns")
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
-        few = [
-            name for name in others if 1 < extra.loc[:, [name]].iloc[:, 0].nunique() <= min(MOST_LEVELS, len(extra) / 2)
-        ]
+        columns = {name: extra.loc[:, [name]].iloc[:, 0] for name in others}
+        few = [name for name, own in columns.items() if 1 < own.nunique() <= min(MOST_LEVELS, own.count() / 2)]
         advice = f" To use {listing(few, 3)}, give {'it' if len(few) == 1 else 'one'} the kind category." * bool(few)
         reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}.{advice}")
     return with_facts(replace(data, extra=extra), kinds=kinds)

@@ -4,13 +4,15 @@ import re
 
 from ic_explore._common.compute import Array
 
+_POWER_OF_TEN = r"(?:[x\u00d7*] ?|(?<=\s))10(?:[\^*eE]?\d\d?|[\u00b2\u00b3\u00b9\u2070-\u2079]+) ?"  # as in x10^9/L
 _WITH_A_UNIT = re.compile(
     r"([<>\u2264\u2265]?=?\s*[+\u2212-]?[.,]?\d[\d.,]*)(\s*)"
-    r"((?:[^\W\d_]|\u00b0)(?:[^\W\d_]|[/\u00b0\u00b7^ ]|[23](?!\d))*\.?)"
+    rf"((?:{_POWER_OF_TEN}(?=/ ?[^\W\d_])|[^\W\d_]|\u00b0)"
+    r"(?:[^\W\d_]|/ ?(?:1[.,]73|100|24)(?= ?[^\W\d_])|[/\u00b0\u00b7^ ]|[23](?!\d))*\.?)"
 )
 _KNOWN = re.compile(
     r"(?i)([kcdmunp\u00b5\u03bc]?(g|l|m|mol|s|u|iu|eq|hz|pa|j|w|v|cal)[23\u00b2\u00b3]?|lb|oz|ft|in|inch|mi|mile|\u00b0?[cf]|\u00b0|min|sec|hr?|hour|d|day"
-    r"|wk|week|mo|month|yr?|year|mmhg|bpm|ppm|kilo|pound|gram|meter|metre|cell|copie)s?(/.+)?"
+    r"|wk|week|mo|month|yr?|year|mmhg|bpm|ppm|kilo|pound|gram|meter|metre|cell|copie|[x\u00d7*]? ?10[^/]+)s?(/.+)?"
 )
 _FEWEST_VALUES = 5  # for a word that is no known unit to pass for one
 
