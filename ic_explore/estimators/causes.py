@@ -9,6 +9,7 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore.estimators.pairs import standardised
 
 _MOST_CAUSES, _MOST_STEPS = 20, 8
+_FAR_LARGER = 2.5  # times the largest component of noise. That of a hub or a clique is seldom over twice as large
 _MOST_JUDGED, _MOST_CANDIDATES, _MOST_ROWS = 100, 2000, 2000  # a sample tells as much
 
 
@@ -46,7 +47,18 @@ def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0) -> t
             best, criteria = k, now
         if k >= best + 6:
             break
-    return best, left
+    return max(best, _plain_causes(x, min(most, most_causes(n, p))) if p >= n else 0), left
+
+
+def _plain_causes(x: Array, most: int) -> int:
+    """The components that are far larger than noise makes any (Marchenko and Pastur 1967).
+
+    Among more columns than rows, a search finds a stand-in for any cause, and the criterion misses even strong ones.
+    """
+    (n, p), k = x.shape, np.arange(1, most + 1)
+    sizes = np.linalg.eigvalsh(x @ x.T)[::-1]
+    noise = (sizes.sum() - sizes.cumsum()[:most]) / ((n - 1 - k) * (p - k))
+    return int((k * (sizes[:most] > _FAR_LARGER * noise * (np.sqrt(n - k) + np.sqrt(p - k)) ** 2)).max(initial=0))
 
 
 def _scores_without(x: Array, judged: Array, k: int) -> Iterator[Array]:

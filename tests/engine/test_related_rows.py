@@ -199,3 +199,11 @@ def test_a_column_is_judged_by_its_shape_within_batches():
     table = pd.DataFrame({"bells": rng.standard_normal(300) + 12 * (batch == 0), "skewed": rng.lognormal(batch / 5)})
     data = ic.Dataset(table)
     assert list(data.kinds) == ["skewed"] * 2 and list(data.with_rows(batch=batch).kinds) == ["normal", "skewed"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_all_causes_are_counted_among_few_rows(seed):
+    rng = np.random.default_rng(seed)
+    table = ic.simulate_graph("hub", n=40, p=200, seed=seed).table.pipe(lambda x: x / x.std())
+    moved = table + rng.standard_normal((40, 3)) @ rng.normal(0, 0.7, (3, 200))
+    assert [ic.fit_graph(x, hidden="auto", iterations=1).hidden.shape[1] for x in (table, moved)] == [0, 3]
