@@ -51,7 +51,7 @@ def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0) -> t
 
 
 def _plain_causes(x: Array, most: int) -> int:
-    """The components that are far larger than noise makes any (Marchenko and Pastur 1967).
+    """The components that are far larger than noise makes any, which is the Marchenko-Pastur edge.
 
     Among more columns than rows, a search finds a stand-in for any cause, and the criterion misses even strong ones.
     """

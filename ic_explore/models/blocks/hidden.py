@@ -57,7 +57,7 @@ class Hidden:
         return causes
 
     def _first(self, so_far: Callable[[Array], Array], rng: Generator) -> Array:
-        """Principal components, each with as much doubt as the noise leaves (Tipping and Bishop 1999)."""
+        """Principal components, each with as much doubt as the noise leaves: probabilistic PCA."""
         observed = so_far(self.holes.known)
         table, root = standardised_with_zeros(observed), np.sqrt(fit_weights(observed))[:, None]
         if self.wanted != "auto" and int(self.wanted) > (most := most_causes(*table.shape)):
