@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform
 
@@ -69,16 +69,9 @@ class Record(Mapping[str, Any]):
             new._entries |= given._entries if isinstance(given, Record) else {k: _own_copy(given[k]) for k in given}
         return new
 
-    def without_scratch(self) -> Self:
-        """What the next iteration starts from."""
-        return self._only(lambda key: _declared(type(self), key).kept)
-
     def for_history(self) -> Self:
-        return self._only(lambda key: _declared(type(self), key).kept and not key.startswith("_"))
-
-    def _only(self, wanted: Callable[[str], bool]) -> Self:
-        new = object.__new__(type(self))
-        new._entries = {key: value for key, value in self._entries.items() if wanted(key)}
+        new, kind = object.__new__(type(self)), type(self)
+        new._entries = {k: v for k, v in self._entries.items() if _declared(kind, k).kept and not k.startswith("_")}
         return new
 
     def declared(self) -> Iterator[tuple[Entry, Any]]:
@@ -117,6 +110,13 @@ class Record(Mapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         return self._entries[key]
 
+    def copy(self) -> dict[str, Any]:
+        """A dictionary, for a step that was written for one."""
+        return dict(self)
+
+    def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self, **changes}
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
 
@@ -144,7 +144,7 @@ def _read_only(value: Any) -> Any:
 
 def _own_copy(value: Any) -> Any:
     """A user's step may write to its array again, and that must not change the history."""
-    return _read_only(value.copy()) if isinstance(value, np.ndarray) and value.flags.writeable else value
+    return _read_only(value.copy("K")) if isinstance(value, np.ndarray) and value.flags.writeable else value
 
 
 @functools.cache

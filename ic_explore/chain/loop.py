@@ -50,7 +50,7 @@ class Chain(Generic[State]):
     _log: list[State]  # only ever appended to, so that a chain can share it with its successors
     halfway: bool = False  # the I-step has run and the C-step has not
     _how: str = ""  # it began
-    _history_is_whole: bool = True  # no step has returned a "_" entry
+    _scratch: frozenset[str] = frozenset()  # the "_" entries that the last C-step left
 
     @classmethod
     def begin(cls, model: Model, how: str, seed: int, number: int = 0) -> "Chain[Any]":
@@ -75,7 +75,7 @@ class Chain(Generic[State]):
         """Advance by half an iteration."""
         rng = self._rng()
         if not self.halfway:
-            state = self.state.without_scratch().updated(self.model.impute(self.state, rng))
+            state = self.latest.updated(self.model.impute(self._with_scratch(), rng))
             return replace(self, state=state, halfway=True)
         state = self.state
         try:
@@ -86,17 +86,21 @@ class Chain(Generic[State]):
         with _appending:
             log = self._log if len(self._log) == self.iteration + 1 else self.history
             log.append(state.for_history())
-        whole = self._history_is_whole and not any(key.startswith("_") for key in state)
-        return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log, False, self._how, whole)
+        scratch = frozenset(key for key in state if key.startswith("_"))
+        return Chain(self.model, self.seed, self.number, state, self.iteration + 1, log, False, self._how, scratch)
 
-    def rewound(self, iteration: int) -> "Chain[State]":
-        """The chain as it stood after an earlier iteration. What the history lacks is worked out again."""
-        if self._history_is_whole:
-            return replace(self, state=self.history[iteration], iteration=iteration, halfway=False)
-        chain = Chain.begin(self.model, self._how, self.seed, self.number)
-        while chain.iteration < iteration:
-            chain = chain.step().step()
-        return chain
+    def rewound(self, iteration: int) -> Self:
+        """The chain as it stood after an earlier iteration."""
+        return replace(self, state=self.history[iteration], iteration=iteration, halfway=False)
+
+    def _with_scratch(self) -> State:
+        """A rewound chain lacks the "_" entries, which the I-step may read. They are worked out again."""
+        if all(key in self.state for key in self._scratch):
+            return self.state
+        again = Chain.begin(self.model, self._how, self.seed, self.number)
+        while again.iteration < self.iteration:
+            again = again.step().step()
+        return again.state.updated(self.state)
 
     def _rng(self) -> Generator:
         # Each half-step has a stream of its own, so pausing, rewinding and saving cannot change the numbers.

@@ -7,7 +7,7 @@ from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.glasso_tuning import best_cut, strongest_first
-from ic_explore.estimators.graphs import CompleteTable, Estimate, GraphOptions, SparseScores
+from ic_explore.estimators.graphs import CompleteTable, Estimate, GraphOptions, SparseScores, sparse_scores
 
 
 class Conditionals(Record):
@@ -38,6 +38,10 @@ class GraphFit(Estimate, Conditionals):
 
     edges: Array = entry(varies=True, points_to="pairs")  # strongest first
     edge_scores: Array = entry(varies=True)
+
+    def sparse_scores(self, p: int) -> Array:
+        """By pair, from the few that a lasso's history keeps."""
+        return sparse_scores(self, p)
 
 
 def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen: Array, spent: int = 0) -> GraphFit:

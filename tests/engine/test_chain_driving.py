@@ -177,6 +177,13 @@ class Scratchpad:
         return {"Mean": state["y"].mean()}
 
 
+def test_a_scratch_entry_lasts_until_the_next_i_step_and_rewinding_runs_no_step():
+    model, seen = Scratchpad(), []
+    model.blocks = {"look": lambda state, rng: seen.append("_solver" in state) or state | {}, **model.blocks}
+    run = ic.run_chain(model, iterations=4)
+    assert run.at(2).traces().equals(run.traces()[:3]) and seen == [False] * 5
+
+
 def test_a_model_written_as_the_manual_advises_rewinds_and_keeps_its_own_arrays():
     run = ic.run_chain(model := Scratchpad(), iterations=5)
     pd.testing.assert_frame_equal(run.at(2).advance(3).traces(), run.traces())

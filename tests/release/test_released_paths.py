@@ -1,4 +1,6 @@
 import importlib
+import subprocess
+import sys
 
 import pytest
 
@@ -14,6 +16,8 @@ PATHS = {
     "models.cells.result": "TableRun",
     "models.graph.integration": "IntegrationRun IntegrationModel",
     "models.graph.result": "GraphRun",
+    "models.graph_run": "GraphRun fit_graph",
+    "models.mixed": "MixedRun MixedModel fit_mixed_regression",
     "models.pair": "PairRun PairModel simulate_pair",
     "models.ratings.result": "RatingRun",
     "models.regression.mixed": "MixedRun",
@@ -34,6 +38,11 @@ def test_a_released_import_path_gives_the_same_thing(path):
 def test_every_old_path_leads_somewhere_and_a_wrong_name_is_still_wrong():
     for path in MOVED:
         assert not hasattr(importlib.import_module(f"ic_explore.{path}"), "no_such_name")
+
+
+def test_an_old_path_serves_a_star_and_a_dot():
+    program = "import ic_explore as ic; ic.chain.run.Run; from ic_explore.data.dataset import *; Dataset"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
 def test_a_state_still_answers_for_the_entries_of_its_blocks():
