@@ -14,14 +14,37 @@ from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_column, unique_names
+from ic_explore.data.kinds import COUNT, ORDERED, SKEWED
 from ic_explore.data.rules import Rule
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
 from ic_explore.estimators.laplace import Survival, laplace_draw, logistic_slopes
+from ic_explore.estimators.pairs import standardised
 from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.formula import columns_in
 
+_FEWEST_FOR_A_TAIL = 7  # different values
+_MOST_FOLLOWERS = 5
+STRONG_EVIDENCE = 10.0  # of BIC: the usual line
 _FREE_VARIANCE = 25.0  # of a term's log odds or log hazard, for a standard deviation
+
+
+def open_tails(analysis: Analysis) -> dict[Hashable, float]:
+    """The covariates that thin out towards their largest value, each with the most that it could be.
+
+    Where the high values are the ones that go missing, the response may call for more than any that was seen.
+    """
+    terms, kinds, ceilings = analysis.terms, analysis.data.kinds, {}
+    factors = terms.design.factor_infos.values()
+    levelled = {name for factor in factors if factor.type == "categorical" for name in factor.factor.columns}
+    for name in (name for name in terms.columns if name not in (*terms.levels, *levelled)):
+        if kinds.get(name) not in (SKEWED, COUNT, ORDERED):
+            continue
+        values, times = np.unique(numeric_column(analysis.whole[name].dropna())[0], return_counts=True)
+        counts_up, thin = values[0] == 0 and not (values % 1).any(), times[-1] <= max(2, 0.01 * times.sum())
+        if len(values) >= _FEWEST_FOR_A_TAIL and thin and (kinds[name] != ORDERED or counts_up):
+            ceilings[name] = next((top for top in (1, 100) if top / 2 < values[-1] <= top), np.inf)  # shares, percents
+    return ceilings
 
 
 class AnalysisBlock:
@@ -64,6 +87,25 @@ class AnalysisBlock:
     def coded_columns(self, names: list[Hashable]) -> Array:
         return np.flatnonzero([self.names[owner] in names for owner in self.screened.owners])
 
+    def choose_followers(self, helpers: Array, covariates: Array) -> Array:
+        """The helpers that follow the formula's products and curves, as a second outcome does.
+
+        A linear regression of a covariate on those would be wrong. So each is one more response, with a likelihood.
+        """
+        given = self.analysis.whole[self.analysis.terms.columns].iloc[self.screened.rows]
+        rows = np.isfinite(self.x).all(axis=1) & given.notna().to_numpy().all(axis=1)
+
+        def criterion(x: Array) -> Array:
+            design = np.column_stack([np.ones(rows.sum()), standardised(x[rows])[0]])
+            left = helpers[rows] - design @ np.linalg.lstsq(design, helpers[rows])[0]
+            return len(left) * np.log((left**2).sum(axis=0) + 1e-9) + x.shape[1] * np.log(len(left))
+
+        gains = np.empty(0)
+        if helpers.shape[1] and rows.sum() > 5 * self.x.shape[1]:
+            gains = criterion(covariates) - criterion(self.x[:, np.ptp(self.x[rows], axis=0) > 0])
+        self.followers = np.argsort(-gains)[: min(_MOST_FOLLOWERS, (gains > STRONG_EVIDENCE).sum())]
+        return self.followers
+
     def update(self, helpers: Array, rng: Generator) -> None:
         """Draw the parameters. `helpers` are the other columns, standardised."""
         rows, family = self.used & np.isfinite(self.x).all(axis=1), self.analysis.family
@@ -89,12 +131,23 @@ class AnalysisBlock:
         self.predicted, k = design @ drawn, terms.shape[1]
         by_weight = drawn[k + 1 : 2 * k] if self.weights.any() else np.zeros(k - 1)
         self.slopes = (drawn[1:k] + np.outer(self.weights, by_weight)) @ axes.T / spread  # of each row, on each term
+        self._draw_followers(terms, helpers, axes / spread[:, None], rng)
         self.x = np.where(np.isfinite(self.x), self.x, centre)
         if family == "cox":
             self.hazard = np.zeros(len(rows))
             self.hazard[rows] = survival.hazard(np.exp(self.predicted[rows].clip(-15, 15)))
         if self.groups is not None:
             self._draw_intercepts(self.groups, rows, rng)
+
+    def _draw_followers(self, terms: Array, helpers: Array, to_terms: Array, rng: Generator) -> None:
+        """Each given the terms, the other helpers and the followers before it. All is in units of its noise."""
+        rows = self.analysis.rows[self.screened.rows] & np.isfinite(self.x).all(axis=1)
+        self.left, self.pulls = (np.zeros((size, len(self.followers))) for size in self.x.shape)
+        for k, j in enumerate(self.followers.tolist()):
+            design, free = np.hstack([terms, np.delete(helpers, self.followers[k:], axis=1)]), terms.shape[1]
+            drawn, noise, _ = ridge_draw(design[rows], helpers[rows, j], free, helpers.shape[1], STRENGTHS, rng)
+            self.left[:, k] = (helpers[:, j] - design @ drawn) / noise
+            self.pulls[:, k] = to_terms @ drawn[1:free] / noise
 
     def _draw_intercepts(self, groups: Array, rows: Array, rng: Generator) -> None:
         sizes, sums = (np.bincount(groups, part) for part in (rows, np.where(rows, self.y - self.predicted, 0)))
@@ -109,7 +162,9 @@ class AnalysisBlock:
         places, x = self._terms_with(j, each, proposals.reshape(n * k, -1))[1:]
         at = np.ix_(each, places)
         with np.errstate(all="ignore"):
-            predicted = (self.predicted[each] + ((x - self.x[at]) * self.slopes[at]).sum(axis=1)).reshape(n, k)
+            steps = x - self.x[at]
+            predicted = (self.predicted[each] + (steps * self.slopes[at]).sum(axis=1)).reshape(n, k)
+            misfit = ((self.left[each] - steps @ self.pulls[places]) ** 2).sum(axis=1).reshape(n, k) / 2
             y, family = self.y[rows, None], self.analysis.family
             if family == "cox":
                 logs = self.events[rows, None] * predicted - self.hazard[rows, None] * np.exp(predicted)
@@ -119,7 +174,8 @@ class AnalysisBlock:
                     if family == "logistic"
                     else -(((y - predicted) / self.noise) ** 2) / 2
                 )
-        return np.where(np.isfinite(predicted), np.where(self.used[rows, None], logs.clip(min=-1e200), 0), -1e250)
+            logs = np.where(self.used[rows, None], logs, 0) - misfit
+        return np.where(np.isfinite(predicted), logs.clip(min=-1e200), -1e250)
 
     def moved(self, j: int, rows: Array, cells: Array) -> None:
         """Those rows of that variable were drawn anew."""
@@ -128,6 +184,7 @@ class AnalysisBlock:
             self.values[name][rows] = values
         at = np.ix_(rows, places)
         self.predicted[rows] += np.nan_to_num(((x - self.x[at]) * self.slopes[at]).sum(axis=1), posinf=0, neginf=0)
+        self.left[rows] -= np.nan_to_num(x - self.x[at], posinf=0, neginf=0) @ self.pulls[places]
         self.x[at] = np.where(np.isfinite(x), x, self.x[at])
 
     def response_moved(self, table: pd.DataFrame) -> None:

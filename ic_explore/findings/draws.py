@@ -15,14 +15,15 @@ from numpy.random import Generator
 
 from ic_explore._common.compute import Array, one_thread, stream
 from ic_explore.chain.history import History
+from ic_explore.data.kinds import COUNT, ORDERED
 from ic_explore.data.obeying import obeying
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.rules import Rule
 from ic_explore.data.screening import Screened, screen
-from ic_explore.data.table import coding_of, declared_design, rules_of
+from ic_explore.data.table import coding_of, declared_design, rules_of, with_facts
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
 from ic_explore.findings.analysis import Analysis
-from ic_explore.findings.analysis_block import AnalysisBlock
+from ic_explore.findings.analysis_block import AnalysisBlock, open_tails
 from ic_explore.findings.fills import completed_table, dropout_slope, row_filler
 from ic_explore.findings.predictors import Predictors
 from ic_explore.findings.random_intercepts import RandomIntercepts
@@ -53,10 +54,10 @@ def proper_draws(
     """Tables without end. With the analysis `as_block`, each comes with that block's draws of a missing response."""
     model, data, rng, names = history.model, history.data, stream(history.seed, "draws"), history.model.screened.names
     neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(row_filler(history).neighbours)}
-    screened, first = (
-        screen(coding_of(data, model.options.dropout), fewest_columns=1),
-        completed_table(history, history.latest.cells, rng),
-    )
+    ceilings = open_tails(analysis) if analysis and as_block else {}
+    counts = {name: COUNT for name in ceilings if data.kinds[name] == ORDERED}
+    coding = coding_of(with_facts(data, kinds={**data.facts.kinds, **counts}), model.options.dropout)
+    screened, first = screen(coding, fewest_columns=1), completed_table(history, history.latest.cells, rng)
     derived = derived_columns(analysis) if analysis else {}
     analysed = [*(analysis.columns if analysis else ()), *(part for rule in derived.values() for part in rule.parts)]
     designs = [design for design in [declared_design(data, screened.rows)] if design]
@@ -73,7 +74,7 @@ def proper_draws(
         screened, imputation.holes, imputation.scores, neighbours, together, designs, weights
     )
     if analysis and as_block:
-        imputation.join(AnalysisBlock(analysis, screened, data.with_extra(first), derived))
+        imputation.join(AnalysisBlock(analysis, screened, data.with_extra(first), derived), ceilings)
     for table in imputation.tables(dropout_slope(history) is not None):
         table, block = obeying(table, data), imputation.block
         if block and block.limited.any():
@@ -110,17 +111,34 @@ class MultipleImputation:
         self._further_sweeps = 0  # of the analysis's covariates alone, which move more slowly
         self.judged, self.strengths, self.shared = np.empty(0, int), dict[int, Array](), dict[int, Array | None]()
 
-    def join(self, block: AnalysisBlock) -> None:
+    def join(self, block: AnalysisBlock, ceilings: dict[Hashable, float]) -> None:
         """The analysis's covariates are then drawn without the response, which the block listens to."""
         predictors, outcomes = self.predictors, block.coded_columns(block.analysis.outcomes)
         self.block, self.judged = block, np.setdiff1d(block.coded_columns(list(block.values)), outcomes)
         self._further_sweeps = 4 if not self.small else 2 if block.analysis.family == "linear" else 1
-        for j in self.judged.tolist():
-            predictors.barred[j] = np.union1d(predictors.barred.get(j, outcomes), outcomes)
         most = min(_MOST_HELPERS[block.analysis.family], len(self.scores) // 4) + len(self.judged) + len(outcomes)
         self.helpers = (
             predictors.nearest(outcomes[0], np.r_[self.judged, outcomes], most) if len(outcomes) else outcomes
         )
+
+        following = self.helpers[block.choose_followers(self.sweep.table[:, self.helpers], self.scores[:, self.judged])]
+        for j in self.judged.tolist():
+            predictors.barred[j] = np.union1d(predictors.barred.get(j, outcomes), np.r_[outcomes, following])
+        for j in np.setdiff1d(self.judged, [*self.holes.layout.bounds, *self.holes.layout.may_vanish]).tolist():
+            self._lengthen_tail(j, ceilings.get(block.names[self.screened.owners[j]], -np.inf))
+
+    def _lengthen_tail(self, j: int, ceiling: float) -> None:
+        screened, margins = self.screened, self.holes.layout.margins
+        if ceiling > -np.inf and j in margins:
+            centre, scale = (own[screened.columns[j]] for own in (screened.all_centres, screened.all_scales))
+            margins[j] = margins[j].with_upper_tail((ceiling - centre) / scale)
+            column = screened.coding.columns[screened.owners[j]]
+            column.range = column.range[0], ceiling
+
+    def _update(self, block: AnalysisBlock) -> None:
+        helpers = self.scores[:, self.helpers]
+        helpers[:, block.followers] = self.sweep.table[:, self.helpers[block.followers]]  # on the response's scale
+        block.update(helpers, self.rng)
 
     def tables(self, dropout: bool) -> Iterator[pd.DataFrame]:
         holes, sweep, vanishing = self.holes, self.sweep, self.holes.layout.may_vanish
@@ -128,7 +146,8 @@ class MultipleImputation:
         for sweeps in itertools.chain([burn_in + gap], itertools.repeat(gap)):
             with one_thread():
                 if self.screened.coding.bounds:  # nobody knows how far a tail goes
-                    holes.layout.margins.update(layout_of(self.screened, self.rng).margins)
+                    drawn = layout_of(self.screened, self.rng)
+                    holes.layout.margins.update({j: drawn.margins[j] for j in drawn.bounds if j in drawn.margins})
                 for _ in range(sweeps if len(holes) else 0):
                     for _ in range(
                         (4 if sweep.curve.dropout_gains is None else 1) if dropout and len(vanishing) else 0
@@ -138,7 +157,7 @@ class MultipleImputation:
                     for _ in range(self._further_sweeps):
                         self._sweep(holes.columns[np.isin(holes.columns, self.judged)])
                 if self.block:
-                    self.block.update(self.scores[:, self.helpers], self.rng)
+                    self._update(self.block)
             yield self.screened.restore(sweep.table, self.rng)
 
     def _sweep(self, wanted: Array) -> None:
@@ -147,7 +166,7 @@ class MultipleImputation:
         predictors.begin_sweep()
         for listens in (False, True):
             if listens and block:
-                block.update(self.scores[:, self.helpers], self.rng)
+                self._update(block)
             for j in np.intersect1d(wanted, holes.columns[~holes.in_category]).tolist():
                 if (j in judged) == listens:
                     sweep.judge = partial(block.log_likelihood, j) if block and listens else None

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.history import History
-from ic_explore.data.kinds import TOTAL
+from ic_explore.data.kinds import COUNT, SKEWED, TOTAL
 from ic_explore.data.rules import PRODUCT
 from ic_explore.estimators.logistic import with_odds_ratios
+from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.rubin import pool
 from ic_explore.findings.analysis import Analysis, Fit
+from ic_explore.findings.analysis_block import STRONG_EVIDENCE
 from ic_explore.findings.draws import derived_columns, proper_draws
 from ic_explore.findings.fills import chain_fill, completed_table
 
 Drawn = tuple[pd.DataFrame, Array | None]  # a completed table, and perhaps its response on the formula's scale
+_FEWEST_TO_COMPARE = 30  # complete cases
 FEWEST_DRAWS, MOST_DRAWS = 20, 100  # at the most, the Monte Carlo error is a tenth of the standard error for any term
 
 
@@ -29,13 +33,35 @@ def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFr
     holed = [name for name in analysis.columns if analysis.whole[name][analysis.rows].isna().any()]
     screened, kinds = history.model.screened, data.kinds
     afterwards = {*kinds.index[kinds == TOTAL], *(screened.all_names[j] for j in screened.derived_columns)}
-    obstacle = _obstacle(analysis, first) if curved and holed else ""
+    as_block = bool(holed) and (curved or (bool(analysis.terms.columns) and _plain_draws_misfit(analysis)))
+    obstacle = _obstacle(analysis, first) if as_block else ""
     if curved and (apart := [name for name in holed if name in afterwards - {*derived, *analysis.outcomes}]):
         obstacle = f"{listing(apart)} is left out of the model, and filled afterwards"
-    if obstacle:
+    if obstacle and curved:
         unserved(analysis, obstacle)
-    for table, y in proper_draws(history, analysis, curved and bool(holed) and not obstacle):
+    for table, y in proper_draws(history, analysis, as_block and not obstacle):
         yield data.with_extra(table), y
+
+
+def _plain_draws_misfit(analysis: Analysis) -> bool:
+    """They know no log odds and no weights. And they are linear in a skewed column's normal scores, which suits most
+    real columns; but not if the response plainly follows the values themselves."""
+    if analysis.family != "linear" or analysis.weights is not None:
+        return True
+    kinds, cases = analysis.data.kinds, analysis.whole[analysis.rows].dropna(subset=analysis.columns)
+    if not kinds[kinds.index.isin(analysis.columns)].isin([SKEWED, COUNT]).any() or len(cases) < _FEWEST_TO_COMPARE:
+        return False
+
+    def scores(values: Array) -> Array:
+        return special.ndtri(pd.DataFrame(values).rank().to_numpy() / (len(cases) + 1))
+
+    def fitted(x: Array, y: Array) -> Array:
+        x = np.column_stack([np.ones(len(x)), standardised(x)[0]])
+        return x @ np.linalg.lstsq(x, y)[0]
+
+    x, y = analysis.x(cases), analysis.y(cases)[:, None]
+    on_scores, on_values = (((scores(y) - fitted(z, scores(y))) ** 2).sum() for z in (scores(x), scores(fitted(x, y))))
+    return bool(len(cases) * np.log((on_scores + 1e-9) / (on_values + 1e-9)) > STRONG_EVIDENCE)
 
 
 def unserved(analysis: Analysis, reason: str) -> None:

@@ -23,12 +23,13 @@ from ic_explore.models.blocks.batches import Batches
 from ic_explore.models.blocks.hidden import standardised_with_zeros
 from ic_explore.models.blocks.row_scales import fit_weights
 from ic_explore.models.graph.integration import IntegrationModel
-from ic_explore.models.graph.model import corrected, hidden_count
+from ic_explore.models.graph.model import corrected, first_corrections, hidden_count
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
 _FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
 _FEWEST_TO_TELL_A_HUB = 50
 _MARGIN = 2.0  # of BIC: the usual line for positive evidence. Among a few columns, a clique comes close to a cause
+_MANY = 0.2  # of the columns
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
 _CALLED_A_BATCH = re.compile(r"(?i)batch|plate|chip|slide|lane|site|cent(re|er)")
@@ -204,7 +205,7 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
     """One warning, with its cure."""
     model = history.model
     if model.design is not None or isinstance(model, IntegrationModel):
-        return []
+        return _shared_trend(history)
 
     def look() -> Array:
         found = suggestion(history.data, model.holes.known[:, _telling(model.screened)], model.screened.rows)
@@ -221,6 +222,24 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
             f'{seen}, so that some findings may only reflect it. hidden="auto" takes it out; for batches, with_rows '
             "does better. But a shared cause may be the very thing that you study, as a questionnaire's traits are."
         )
+    return [Note(warning(text), "warning", CURE + json.dumps(cure))]
+
+
+def _shared_trend(history: History[Any]) -> list[Note]:
+    """Memory fades, and a trend does not: so the corrected rows of a time course still have it."""
+    model, design = history.model, history.model.design
+    if design is None or design.times is None or model.options.hidden or isinstance(model, IntegrationModel):
+        return []
+
+    def share() -> Array:
+        new = standardised_with_zeros(corrected(model.before, first_corrections(model), model.holes.known))
+        times = design.times - observed_means(design.times[:, None], design.series)[0][design.series, 0]
+        return np.mean(np.abs(times @ new) > _SURE * np.linalg.norm(times), keepdims=True)
+
+    if (drifting := history.fact("columns with a trend", share)[0]) < _MANY:
+        return []
+    cure, text = {"hidden": "auto"}, f"{drifting:.0%} of the columns rise or fall steadily with time"
+    text += f", and any two of those can look linked. Unless that is what you study, try {cure_in_python(cure)}."
     return [Note(warning(text), "warning", CURE + json.dumps(cure))]
 
 

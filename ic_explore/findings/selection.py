@@ -18,13 +18,20 @@ from ic_explore.chain.history import History, remembered
 from ic_explore.data.columns import unique_names
 from ic_explore.data.table import variables_of
 from ic_explore.estimators.any_signal import SIGNAL_LEVEL, any_signal, no_signal_note
+from ic_explore.estimators.graph_step import independent_step
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.selectors import lowest_score
 from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.findings.draws import kept_together
 from ic_explore.findings.fills import restored, row_filler
 from ic_explore.findings.sparse_terms import SparseTerms
-from ic_explore.models.graph.model import first_corrections, independent_rows_in, negligible_drifts
+from ic_explore.models.graph.model import (
+    corrected,
+    draw_holes,
+    first_corrections,
+    independent_rows_in,
+    negligible_drifts,
+)
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.model import RegressionModel, selection_problem
 from ic_explore.models.regression.response_rows import ResponseRows
@@ -35,6 +42,7 @@ SATURATED = (
     "the C-step keeps as many covariates as there are rows, which leaves nothing to measure the noise by. "
     "Use one that sets most slopes to zero."
 )
+_BLIND_SWEEPS = 8
 _FEWEST_KEPT = 40  # iterations, to judge whether the chain has settled
 
 
@@ -59,9 +67,9 @@ def _confirmed(history: History[RegressionState], terms: Array) -> Array:
 
 
 def _signal_p_value(history: History[RegressionState]) -> float:
-    def test() -> Array:  # the holes hold their columns' means, which know nothing of the response
+    def test() -> Array:
         model, state = history.model, RegressionState.of(first_corrections(history.model))
-        x, always = np.nan_to_num(model.holes.values), model.structure.always
+        x, always = _filled_blindly(model, state), model.structure.always
         if always.all():
             return np.array(0.0)
         rows = model.rows
@@ -75,6 +83,17 @@ def _signal_p_value(history: History[RegressionState]) -> float:
         return np.array(any_signal(x, y, stream(0, "shuffle")))
 
     return float(history.fact("any signal", test))
+
+
+def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
+    """With what its own column expects of a hole, in its related rows if any. That knows nothing of the response."""
+    if model.design is None or not len(model.holes):
+        return np.nan_to_num(model.holes.values)
+    rng = stream(0, "blind fill")
+    for _ in range(_BLIND_SWEEPS):
+        state = state.updated(independent_step(corrected(model.before, state, model.holes.normal_table(state))))
+        state = state.updated(draw_holes(model, state, None, rng))
+    return model.holes.filled(state.cell_means)
 
 
 def is_saturated(history: History[RegressionState]) -> bool:

@@ -65,7 +65,8 @@ class TableRun(ModelRun[State]):
 
         Each column is drawn from a linear model of all the others, and of related rows. So they are safe for means,
         correlations, and linear or logistic regressions with main effects only. Products, curves and Cox models come
-        out too weak on them: give those to `pool`, which draws with the formula.
+        out too weak on them, and so does a strong effect on a yes or no that has holes: give those to `pool`, which
+        draws with the formula.
 
         Args:
             count: How many.

@@ -207,3 +207,24 @@ def test_few_groups_or_many_keep_a_slope_and_its_doubt(sites, declared):
         found = run.pool("y ~ x + z", groups="site").loc["x"]
         run.pool("y ~ x + z + site", draws=2)
     assert found.lower < complete.params["x"] < found.upper and 1 < found.std_error / complete.bse["x"] < 1.5
+
+
+@pytest.mark.parametrize("case", ["a second outcome", "a skewed covariate", "log odds", "weights"])
+def test_the_pooled_estimate_is_near_that_of_the_whole_table(case):
+    rng, formula, options = np.random.default_rng(1), "y ~ x + z", {}
+    z, x, noise, other = rng.standard_normal((4, 1000))
+    table = pd.DataFrame({"x": x + z / 2, "z": z})
+    if case == "a second outcome":
+        formula, table["y"] = "y ~ x * z", table.eval("x + z + x * z") + noise
+        table["later"] = table["y"] + 0.3 * other
+    elif case == "a skewed covariate":
+        table = table.assign(x=np.exp(table["x"]), y=np.exp(table["x"]) + z + noise)
+    elif case == "log odds":
+        table["y"] = np.where(rng.random(1000) < special.expit(2 * table["x"] + z - 2), "yes", "no")
+    else:
+        options, table["w"] = {"weights": "w"}, np.where(other > 0.84, 10, 1) * rng.lognormal(0, 0.2, 1000)
+        table["y"] = 2 * table["x"] * (other > 0.84) + z + noise
+    wanted = ic.fit_graph(table, iterations=1).pool(formula, **options)["estimate"]
+    run = ic.fit_graph(holed(holed(table, "x", table["z"]), "y", table["z"], seed=1), iterations=5)
+    found = run.pool(formula, draws=5, **options)
+    assert (abs(found["estimate"] - wanted) < 2 * found["std_error"]).all()

@@ -207,3 +207,29 @@ def test_all_causes_are_counted_among_few_rows(seed):
     table = ic.simulate_graph("hub", n=40, p=200, seed=seed).table.pipe(lambda x: x / x.std())
     moved = table + rng.standard_normal((40, 3)) @ rng.normal(0, 0.7, (3, 200))
     assert [ic.fit_graph(x, hidden="auto", iterations=1).hidden.shape[1] for x in (table, moved)] == [0, 3]
+
+
+def test_a_shared_trend_gets_a_note_whose_cure_leaves_no_edge():
+    rng = np.random.default_rng(0)
+    table = rng.standard_normal((600, 20)) + np.outer(np.linspace(-2, 2, 600), rng.standard_normal(20))
+    data = ic.Dataset(pd.DataFrame(table)).with_rows(time=True)
+    (note,) = cures(ic.fit_graph(data, iterations=2))
+    assert 'hidden="auto"' in note and ic.fit_graph(data, hidden="auto", iterations=10).edges().empty
+    assert not cures(ic.fit_graph(ic.simulate_graph(p=20, memory=0.95), iterations=2))
+
+
+def test_a_cause_that_few_covariates_show_leaves_none_selected():
+    rng = np.random.default_rng(0)
+    cause = rng.standard_normal((600, 1))
+    table = pd.DataFrame(rng.standard_normal((600, 10)) + cause * rng.standard_normal(10)).add_prefix("v")
+    table["y"] = 2 * cause[:, 0] + rng.standard_normal(600)
+    assert len(ic.fit_regression(table, "y").selected) > 3
+    assert not ic.fit_regression(table, "y", hidden=1, iterations=10).selected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_holes_in_a_random_walk_do_not_hide_a_covariate(seed):
+    walks = np.random.default_rng(seed).standard_normal((600, 11)).cumsum(axis=0)
+    table = pd.DataFrame(walks[:, :10]).add_prefix("v").assign(y=walks[:, 0] + walks[:, 10])
+    data = ic.delete_cells(ic.Dataset(table, response="y").with_rows(time=True), 0.15)
+    assert ic.fit_regression(data, iterations=12).selected == ["v0"]

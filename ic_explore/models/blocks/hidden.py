@@ -28,11 +28,15 @@ class Causes(Record):
     hidden_loadings: Array = entry(varies=True)  # causes by columns
 
 
+class ExpectedCauses(Record):
+    hidden_means: Array = entry(varies=True)  # that the scores were drawn around; a regression holds these fixed
+
+
 class Hidden:
     name = "hidden causes"
 
-    def __init__(self, wanted: int | str, holes: Holes) -> None:
-        self.wanted, self.holes = wanted, holes
+    def __init__(self, wanted: int | str, holes: Holes, with_means: bool) -> None:
+        self.wanted, self.holes, self.with_means = wanted, holes, with_means
 
     def update(self, state: Any, so_far: Callable[[Array], Array], rng: Generator) -> Record:
         """Draw the scores given the graph, and fit the loadings to them."""
@@ -46,15 +50,27 @@ class Hidden:
         if earlier is not None and len(graph.partners) < table.shape[1] / 2:
             graph = independent_step(table - state["hidden_scores"] @ earlier)
         with one_thread():
-            if earlier is not None:
-                return _fitted(table, _drawn(table, earlier, graph, weights, rng), weights)
-            # Principal components would leave no noise in their own direction. A graph takes that lack for edges, which
-            # then confirm the scores. So the causes begin as a plain factor model, fitted by these same two steps.
-            causes = _fitted(table, self._first(so_far, rng), weights)
-            for _ in range(_STEPS_WITHOUT_A_GRAPH if len(causes.hidden_loadings) else 0):
-                graph = independent_step(table - causes.hidden_scores @ causes.hidden_loadings)
-                causes = _fitted(table, _drawn(table, causes.hidden_loadings, graph, weights, rng), weights)
-        return causes
+            if earlier is None:
+                scores, means = self._begun(table, so_far, weights, rng)
+            else:
+                scores, means = _drawn(table, earlier, graph, weights, rng)
+            causes = _fitted(table, scores, weights)
+        return causes.updated(ExpectedCauses(hidden_means=means)) if self.with_means else causes
+
+    def _begun(
+        self, table: Array, so_far: Callable[[Array], Array], weights: Array, rng: Generator
+    ) -> tuple[Array, Array]:
+        """As a plain factor model, fitted by the same two steps.
+
+        Principal components would leave no noise in their own direction. A graph takes that lack for edges, which then
+        confirm the scores.
+        """
+        scores = means = self._first(so_far, rng)
+        for _ in range(_STEPS_WITHOUT_A_GRAPH if scores.shape[1] else 0):
+            causes = _fitted(table, scores, weights)
+            graph = independent_step(table - causes.hidden_scores @ causes.hidden_loadings)
+            scores, means = _drawn(table, causes.hidden_loadings, graph, weights, rng)
+        return scores, means
 
     def _first(self, so_far: Callable[[Array], Array], rng: Generator) -> Array:
         """Principal components, each with as much doubt as the noise leaves: probabilistic PCA."""
@@ -87,8 +103,8 @@ def _fitted(table: Array, scores: Array, weights: Array) -> Causes:
     return Causes(hidden_scores=scores, hidden_loadings=loadings)
 
 
-def _drawn(table: Array, loadings: Array, graph: Conditionals, weights: Array, rng: Generator) -> Array:
-    """Each row's scores, which are standard normal until the row is seen."""
+def _drawn(table: Array, loadings: Array, graph: Conditionals, weights: Array, rng: Generator) -> tuple[Array, Array]:
+    """Each row's scores, which are standard normal until the row is seen; and the means of those draws."""
     p = table.shape[1]
     slopes = sparse.csr_array((graph.weights, graph.partners, graph.starts), (p, p))
     scaled = loadings.T / graph.variances[:, None]
@@ -96,7 +112,7 @@ def _drawn(table: Array, loadings: Array, graph: Conditionals, weights: Array, r
     sizes, axes = np.linalg.eigh(loadings @ telling)  # `telling` is the graph's precision matrix times the loadings
     precision = 1 + weights[:, None] * sizes.clip(min=0)
     means = weights[:, None] * (table @ telling @ axes) * (sizes > 0) / precision
-    return (means + rng.standard_normal(means.shape) / np.sqrt(precision)) @ axes.T
+    return (means + rng.standard_normal(means.shape) / np.sqrt(precision)) @ axes.T, means @ axes.T
 
 
 def standardised_with_zeros(observed: Array) -> Array:

@@ -182,7 +182,7 @@ def _blocks_before(model: GraphModel, hidden: int | str) -> list[RowBlock]:
     if design and design.times is not None:
         blocks.append(Memory(design, holes))
     if hidden:
-        blocks.append(Hidden(hidden, holes))
+        blocks.append(Hidden(hidden, holes, with_means=hasattr(model.options, "response")))
     if model.options.row_scales:
         blocks.append(RowScales(holes, ~np.isin(model.screened.kinds, WITH_LEVELS), bool(hidden)))
     return blocks

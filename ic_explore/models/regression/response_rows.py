@@ -33,6 +33,11 @@ class Independent(NamedTuple):
     adjusters: Array  # what a logistic model must hold besides; a linear one is free of them already
 
 
+def _causes(state: Record, rows: int) -> Array:
+    """What the covariates tell of the hidden causes. A draw's noise would leave some of that for them to explain."""
+    return state.get("hidden_means", np.empty((rows, 0)))
+
+
 class ResponseRows:
     name = "response's rows"
 
@@ -83,7 +88,7 @@ class ResponseRows:
 
     def _corrected(self, units: Array, state: Record) -> Array:
         """Whitened, weighted, and free of the mean and the hidden causes, whose scores are of whitened rows already."""
-        (gain, carry), causes = self._reach(state), state.get("hidden_scores", np.empty((len(units), 0)))
+        (gain, carry), causes = self._reach(state), _causes(state, len(units))
         root = np.sqrt(state["row_weights"])[:, None] if state.get("response_is_loud") else 1.0
         basis, new = (
             np.linalg.qr(np.column_stack([gain - carry, root * causes]))[0],
@@ -99,7 +104,7 @@ class ResponseRows:
             both = self._corrected(self._units(both), state) + both.mean(axis=0)
             return Independent(both[:, 1:], both[:, 0], np.empty((units, 0)))
         y, batches = self._units(self.y[:, None], centred=False), np.arange(1, design.spent + 1)
-        adjusters = [state.get("hidden_scores", np.empty((units, 0)))]
+        adjusters = [_causes(state, units)]
         adjusters += [design.unit_batch[:, None] == batches] * (_ROWS_FOR_A_BATCH * len(batches) <= units)
         adjusters += [np.roll(y - y.mean(), 1) * np.isfinite(design.gaps[:, None])] * (design.times is not None)
         x_units, held = self._units(x), np.column_stack(adjusters)

@@ -41,6 +41,17 @@ class Margin(NamedTuple):
         density = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
         return cls(values, cuts, -np.diff(density) / np.diff(special.ndtr(cuts)))
 
+    def with_upper_tail(self, ceiling: float) -> "Margin":
+        """One without gaps in its top tenth, that goes on above the largest value as their logarithms rise."""
+        first, zero = max(int(np.searchsorted(self.scores, min(1.28, self.scores[-3]))), 1), self.values[0]
+        logs, scores = np.log(self.values[first:] - zero), self.scores[first:]
+        grid = np.arange(scores[0], scores[-1] + 3, 0.01)
+        rise = np.polyfit(scores, logs, 1)[0] * (grid - scores[-1]).clip(min=0)
+        values = zero + np.exp(np.interp(grid, scores, logs) + rise)
+        grid, values = grid[values <= ceiling + 1e-9], values[values <= ceiling + 1e-9]
+        cuts = np.r_[self.cuts[: first + 1], grid[1:] - 0.005, np.inf]
+        return Margin(np.r_[self.values[:first], values], cuts, np.r_[self.scores[:first], grid])
+
     def place(self, values: Array) -> Array:
         """The number of the nearest possible value."""
         return np.searchsorted((self.values[1:] + self.values[:-1]) / 2, values)
