@@ -63,6 +63,8 @@ def first_picture() -> Iterator[Figure]:
     """A new visit each time, in a browser that already has Streamlit's scripts."""
     with serving() as server, chromium() as browser:
         page = new_page(browser)
+        picture_seconds(page, server.address)
+        page.wait_for_timeout(5000)  # as long as it takes to read the home page
         for name in PAGES:
             address, times = f"{server.address}/{'' if name == 'Home' else name.replace(' ', '_')}", []
             for _ in range(4):
@@ -70,6 +72,7 @@ def first_picture() -> Iterator[Figure]:
                 page.wait_for_timeout(1000)
                 page.get_by_test_id("stProgress").wait_for(state="detached")
             yield Figure(f"{name}, s", np.median(times[1:]), most=2)
+            yield Figure("the first visit since start-up, over that", times[0] / np.median(times[1:]), most=2)
 
 
 def play() -> Iterator[Figure]:

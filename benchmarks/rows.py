@@ -199,15 +199,16 @@ def fills() -> Iterator[Figure]:
 
 
 def cost() -> Iterator[Figure]:
-    def seconds(name: str) -> float:
-        tables, start = list(graph_tables(name))[::TABLES], time.perf_counter()
-        for data, more in tables:
-            ic.fit_graph(data, iterations=50, **more).edges()
+    def seconds(data: ic.Dataset, more: dict[str, Any]) -> float:
+        start = time.perf_counter()
+        ic.fit_graph(data, iterations=50, **more).edges()
         return time.perf_counter() - start
 
-    for name in STRAINS[1:]:
-        ratio = min(seconds(name) for _ in range(2)) / min(seconds(STRAINS[0]) for _ in range(2))
-        yield Figure(f"{name}, time over a fit without any block", ratio, most=1.5)
+    tables = [list(graph_tables(name))[::TABLES] for name in STRAINS]
+    # In turns, so that a slow moment of the machine does not fall on one kind of table.
+    times = np.min([[[seconds(*table) for table in own] for own in tables] for _ in range(3)], axis=0).sum(axis=1)
+    for name, taken in zip(STRAINS[1:], times[1:]):
+        yield Figure(f"{name}, time over a fit without any block", taken / times[0], most=1.5)
 
 
 if __name__ == "__main__":

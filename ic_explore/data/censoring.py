@@ -20,7 +20,7 @@ _CALLED_A_CYCLE = re.compile(r"(?i:(.*[^a-z])?c(r?[t\u0442]|q|p)(s|value|mean)?(
 def without_signal(name: Hashable, text: Array, numbers: Array) -> Array:
     """The wells of a qPCR column that never crossed the threshold. Their cycle is above the largest one."""
     called, known = bool(_CALLED_A_CYCLE.fullmatch(str(name))), numbers[np.isfinite(numbers)]
-    words = [cell for cell in set(text[np.isnan(numbers)]) if isinstance(cell, str)]
+    words = [cell for cell in set(text[np.isnan(numbers)]) if isinstance(cell, str)] if len(known) else []
     cycles = len(known) > 0 and np.median(known) >= 10 and known.max() <= 60 and bool((known % 1).any())
     found = [
         word for word in words if NO_SIGNAL.fullmatch(word.strip()) or (called and _NOT_FOUND.fullmatch(word.strip()))

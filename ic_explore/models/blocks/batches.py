@@ -20,6 +20,7 @@ class Batches:
 
     def __init__(self, batch: Array, holes: Holes) -> None:
         self.batch, self.missing = batch, np.isnan(holes.known)
+        self._last = np.empty(0), np.empty(0)  # the observed cells last asked about, and their offsets
 
     def update(self, state: Any, so_far: Callable[[Array], Array], rng: Generator) -> Record:
         return Record()
@@ -29,12 +30,17 @@ class Batches:
 
     def apply(self, rows: Rows, state: Record) -> Rows:
         """An observed cell loses its batch's mean. A hole is drawn around that mean, shrunk if the batch is small."""
-        observed = np.where(self.missing, np.nan, rows.table)
+        cells, (known, offsets) = np.where(self.missing, 0, rows.table), self._last
+        if not np.array_equal(cells, known):
+            self._last = _, offsets = cells, self._offsets(np.where(self.missing, np.nan, rows.table))
+        return rows._replace(table=rows.table - offsets)
+
+    def _offsets(self, observed: Array) -> Array:
         means, counts = observed_means(observed, self.batch)
         left = np.nan_to_num(observed - means[self.batch])
-        left[np.abs(left) < 1e-9] = 0  # or rounding would pass for a signal in a column that is constant in batches
-        holes = rows.table - _shrunk(means, counts, left)[self.batch]
-        return rows._replace(table=np.where(self.missing, holes, left))
+        # Nothing is left of a column that is constant in batches, or rounding would pass for a signal.
+        own = np.where(np.abs(left) < 1e-9, observed, means[self.batch])
+        return np.where(self.missing, _shrunk(means, counts, left)[self.batch], own)
 
 
 def _shrunk(means: Array, counts: Array, left: Array) -> Array:

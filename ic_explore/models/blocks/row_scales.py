@@ -30,7 +30,7 @@ class RowScales:
         self.holes, self.measured, self.refit = holes, measured, refit
 
     def update(self, state: Record, so_far: Callable[[Array], Array], rng: Generator) -> Record:
-        if "row_weights" in state and not self.refit:
+        if "row_weights" in state and not (self.refit and self.acts(state)):
             return Record()  # they are fitted to the observed cells, so they stand
         return RowWeights(row_weights=fit_weights(so_far(self.holes.known)[:, self.measured]))
 
