@@ -166,7 +166,7 @@ def design_of(declared: pd.DataFrame, by_order: bool) -> Design:
         causes = [
             f"{count(len(design.sizes), 'sample')}, once replicates and tied times are averaged"
         ] * design.has_replicates
-        causes += [f"{design.spent + 1:,} batches, each of which takes one for its mean"] * bool(design.spent)
+        causes += [f"{design.spent + 1:,} batches, and each after the first takes one"] * bool(design.spent)
         raise InputError(
             f"Too few samples: the {n:,} rows are {' in '.join(causes)}. That leaves {left}, and a fit needs "
             f"{FEWEST_SAMPLES}. "
