@@ -4,7 +4,7 @@ import functools
 import signal
 import threading
 from collections.abc import Callable
-from inspect import Signature, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +24,7 @@ from ic_explore.data.rules import rule_notes
 from ic_explore.data.table import rules_of, variables_of
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
 from ic_explore.estimators.selectors import SELECTORS
+from ic_explore.estimators.table_options import TABLE_OPTIONS, from_text
 from ic_explore.models.regression.model import RegressionOptions
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.regression import RegressionRun
@@ -43,9 +44,6 @@ Chains = Annotated[int, typer.Option(help="Further chains start at random.")]
 Seed = Annotated[int, typer.Option(help="Fixes the draws.")]
 Start = Annotated[str, typer.Option(help="median, random or complete.")]
 Weight = Annotated[float, typer.Option(help="Extended BIC's weight; higher is sparser.")]
-Dropout = Annotated[bool, typer.Option("--dropout", help="Assume that low values are likelier to be missing.")]
-Hidden = Annotated[str, typer.Option(help="How many hidden causes to take out, or auto.")]
-RowScales = Annotated[bool, typer.Option(help="Let a row that is loud in every column count for less.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
 
 
@@ -113,8 +111,23 @@ def _table(
     return data if most_variable is None else data.most_variable(most_variable)
 
 
-def _causes(given: str) -> int | str:
-    return int(given) if given.isdecimal() else given
+def _takes_table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each option of the prepared table. It gets them together, as `table_options`."""
+    flags = []
+    for name, option in TABLE_OPTIONS.items():
+        default = option.default if isinstance(option.default, bool) else str(option.default)
+        about = typer.Option(help=option.metadata["help"])
+        flags.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[type(default), about])
+        )
+
+    @functools.wraps(command)
+    def run(data: ic.Dataset, **given: Any) -> None:
+        command(data, from_text({name: given.pop(name) for name in TABLE_OPTIONS}), **given)
+
+    data, _, *own = signature(command).parameters.values()
+    run.__signature__ = Signature([data, *own, *flags])  # type: ignore[attr-defined]
+    return run
 
 
 def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -157,8 +170,10 @@ def inspect(data: ic.Dataset) -> None:
 
 
 @_reads_a_table
+@_takes_table_options
 def graph(
     data: ic.Dataset,
+    table_options: dict[str, Any],
     out: Out = Path("ic-explore-results"),
     estimator: Annotated[str, typer.Option(help=f"One of {listing(GRAPH_ESTIMATORS, 99)}.")] = "stepwise",
     q: Annotated[float, typer.Option(help="The false discovery rate of the edges.")] = 0.05,
@@ -168,9 +183,6 @@ def graph(
         float | None, typer.Option(help="For glasso and nodewise; by default extended BIC chooses.")
     ] = None,
     bic_weight: Weight = 0.5,
-    dropout: Dropout = False,
-    hidden: Hidden = "0",
-    row_scales: RowScales = True,
     iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
@@ -178,22 +190,16 @@ def graph(
     seed: Seed = 0,
 ) -> None:
     check_number("q", q, 0, 1, above=True)
-    options = GraphOptions(
-        estimator,
-        null,
-        penalty=penalty,
-        bic_weight=bic_weight,
-        dropout=dropout,
-        hidden=_causes(hidden),
-        row_scales=row_scales,
-    )
+    options = GraphOptions(estimator, null, penalty=penalty, bic_weight=bic_weight, **table_options)
     schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(GraphRun(data, options, schedule), out, q, adjusted)
 
 
 @_reads_a_table
+@_takes_table_options
 def regress(
     data: ic.Dataset,
+    table_options: dict[str, Any],
     response: Annotated[str | None, typer.Option(help="The column to explain.")] = None,
     out: Out = Path("ic-explore-results"),
     estimator: Annotated[str, typer.Option(help=f"One of {listing(SELECTORS, 99)}.")] = "mcp",
@@ -202,9 +208,6 @@ def regress(
     bic_weight: Weight = 1.0,
     family: Annotated[str | None, typer.Option(help="linear or logistic; two words are logistic by default.")] = None,
     always: Annotated[list[str] | None, typer.Option(help="A covariate that stays in; may be repeated.")] = None,
-    dropout: Dropout = False,
-    hidden: Hidden = "0",
-    row_scales: RowScales = True,
     iterations: Iterations = None,
     burn_in: BurnIn = None,
     chains: Chains = 1,
@@ -219,9 +222,7 @@ def regress(
         bic_weight=bic_weight,
         family=family,
         always=tuple(always or ()),
-        dropout=dropout,
-        hidden=_causes(hidden),
-        row_scales=row_scales,
+        **table_options,
     )
     schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
     _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True)
@@ -251,7 +252,7 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
     ic.write_report(run, out / "report.html", q=q, adjusted=adjusted)
     signal.signal(signal.SIGINT, usual)
     typer.echo(run.summary())
-    if len(run.model.holes):
+    if len(run.model.table.holes):
         typer.echo(f"- {run.blend().note}")
     if (q, adjusted) != (0.05, True):
         typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q, adjusted)}.")

@@ -10,7 +10,13 @@ from types import ModuleType
 from typing import Any
 
 _SOURCES = "advice catalogue dataset deletion downloads gene_sets simulate simulate_groups yeast"
-MOVED = {f"data.{name}": f"sources.{name}" for name in _SOURCES.split()} | {
+_IMPUTATION = "analysis analysis_block dense_fill draws fills formula listing new_rows predictors random_intercepts"
+_MARGINS, _CORRECTIONS = "holes intervals layout levels sweep", "batches hidden replicates row_scales"
+MOVED = {
+    **{f"data.{name}": f"sources.{name}" for name in _SOURCES.split()},
+    **{f"findings.{name}": f"imputation.{name}" for name in [*_IMPUTATION.split(), "responses"]},
+    **{f"models.blocks.{name}": f"models.table.corrections.{name}" for name in _CORRECTIONS.split()},
+    **{f"models.blocks.latent.{name}": f"models.table.margins.{name}" for name in _MARGINS.split()},
     "chain.run": "runs.run chain.history",
     "charts.chain": "runs.plots.chain",
     "charts.data": "sources.plots",
@@ -24,12 +30,22 @@ MOVED = {f"data.{name}": f"sources.{name}" for name in _SOURCES.split()} | {
     "charts.report": "studies.report",
     "charts.studies": "studies.plots",
     "data.limits": "sources.limits _common.checks",
+    "data.obeying": "data.apply_rules",
     "estimators.pooling": "estimators.rubin",
     "models.archive": "runs.archive",
-    "models.cells.dense_fill": "findings.dense_fill",
-    "models.cells.new_rows": "findings.new_rows",
+    "models.blocks": "models.table",
+    "models.blocks.dropout": "models.table.dropout",
+    "models.blocks.latent": "models.table.margins",
+    "models.blocks.latent.margins": "data.margin models.table.margins.limits",
+    "models.blocks.memory": "models.table.corrections.autocorrelation",
+    "models.cells": "models.table",
+    "models.cells.holes": "models.table.holes models.table.outcome",
+    "models.cells.plain": "models.table.plain",
+    "models.cells.related": "models.table.related models.table.rows",
+    "models.cells.dense_fill": "imputation.dense_fill",
+    "models.cells.new_rows": "imputation.new_rows",
     "models.cells.result": "runs.table",
-    "models.cells.state": "models.cells.holes estimators.graph_step",
+    "models.cells.state": "models.table.holes estimators.graph_step",
     "models.graph.c_step": "estimators.graph_step",
     "models.graph.fit": "runs.graph",
     "models.graph.graphml": "studies.graphml",
@@ -37,7 +53,8 @@ MOVED = {f"data.{name}": f"sources.{name}" for name in _SOURCES.split()} | {
     "models.graph.integration": "runs.integration",
     "models.graph.result": "runs.graph",
     "models.graph.shared_rows": "findings.shared_rows",
-    "models.graph.state": "models.graph.model",
+    "models.graph.model": "models.table.prepared models.table.corrections.hidden",
+    "models.graph.state": "models.table.prepared",
     "models.graph_run": "runs.graph",
     "models.imputer": "runs.imputer",
     "models.integration": "runs.integration",
@@ -58,6 +75,7 @@ MOVED = {f"data.{name}": f"sources.{name}" for name in _SOURCES.split()} | {
     "studies.metrics": "findings.accuracy",
     "studies.references": "runs.references runs.integration",
 }
+_PACKAGES = ("data.reading", "models.blocks", "models.blocks.latent", "models.cells")
 
 
 def _homes(module: str) -> list[str]:
@@ -72,7 +90,7 @@ class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return None
         present = PathFinder.find_spec(name, path)  # some of these files are still there, with other names in them
         if present is None or present.origin is None:
-            return ModuleSpec(name, self, is_package=name.endswith(".reading"))
+            return ModuleSpec(name, self, is_package=name.removeprefix("ic_explore.") in _PACKAGES)
         present.loader, present.loader_state = self, present.loader
         return present
 
@@ -81,6 +99,8 @@ class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             if name == "__all__":
                 everywhere = (module, *map(importlib.import_module, _homes(module.__name__)))
                 return sorted({own for home in everywhere for own in vars(home) if not own.startswith("_")})
+            if name in _inner(module):
+                return importlib.import_module(f"{module.__name__}.{name}")
             for home in () if name.startswith("__") else map(importlib.import_module, _homes(module.__name__)):
                 if hasattr(home, name):
                     return getattr(home, name)
@@ -92,6 +112,12 @@ class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         vars(module)["__getattr__"] = moved
 
 
+def _inner(package: ModuleType) -> set[str]:
+    """The old files of a folder that is gone."""
+    prefix = package.__name__.removeprefix("ic_explore.") + "."
+    return {path.removeprefix(prefix) for path in MOVED if path.startswith(prefix)}
+
+
 def _inside(package: str, name: str) -> ModuleType:
     if not _homes(f"{package}.{name}"):
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
@@ -100,5 +126,6 @@ def _inside(package: str, name: str) -> ModuleType:
 
 def keep_old_paths() -> None:
     sys.meta_path.insert(0, _OldPaths())
-    for package in {f"ic_explore.{path.rpartition('.')[0]}" for path in MOVED}:  # for ic.chain.run and the like
+    for folder in {path.rpartition(".")[0] for path in MOVED} - set(_PACKAGES):  # for ic.chain.run and the like
+        package = f"ic_explore.{folder}"
         vars(importlib.import_module(package))["__getattr__"] = partial(_inside, package)

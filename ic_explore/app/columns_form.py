@@ -15,7 +15,7 @@ from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset
 
 _MOST_LISTED, _MOST_RULES = 3000, 100
-_ABOUT_KINDS = "\n".join(f"- **{kind}**: {about}" for kind, about in COLUMN_KINDS.items() if kind != TEXT)
+_ABOUT_KINDS = "\n".join(f"- **{name}**: {kind.about}" for name, kind in COLUMN_KINDS.items() if name != TEXT)
 
 
 def _chosen(identity: str) -> dict[Hashable, str]:

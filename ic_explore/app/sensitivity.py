@@ -224,7 +224,7 @@ def _tipping(recipe: Recipe) -> None:
 
 def _shifts(recipe: Recipe, tick: Callable[..., None]) -> Iterator[tuple[float, Any]]:
     run = recipe.begin()
-    if not len(run.model.holes):
+    if not len(run.model.table.holes):
         raise InputError("No cell is missing, so there is nothing to shift. Vary another setting, and hide some cells.")
     for _ in run.steps():
         tick()

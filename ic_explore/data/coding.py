@@ -9,7 +9,16 @@ from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.columns import numeric_column, numeric_values, unique_names
-from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, ORDERED, TEXT, TOTAL, TWO_VALUED, WITH_LEVELS, levels_of
+from ic_explore.data.kinds import (
+    CATEGORY,
+    COLUMN_KINDS,
+    NORMAL,
+    ORDERED,
+    TEXT,
+    TOTAL,
+    TWO_VALUED,
+    levels_of,
+)
 from ic_explore.data.rules import Rule, rule_notes
 
 
@@ -24,14 +33,18 @@ class Column:
         numbers, text = numeric_column(given)
         known = numbers[np.isfinite(numbers)]
         self.name, self.worded = given.name, text
-        self.levels = levels_of(given) if kind in WITH_LEVELS else []
+        self.levels = levels_of(given) if COLUMN_KINDS[kind].has_levels else []
         self.kind = TWO_VALUED if kind == CATEGORY and self.worded and len(self.levels) <= 2 else kind
         counted = np.arange(len(self.levels)) + (self.kind == ORDERED)
         self.codes = np.array(counted if self.worded or self.kind == CATEGORY else self.levels, float)
         self.width = max(len(self.levels) - 1, 1) if self.kind == CATEGORY else 1
-        self.range = (known.min(), known.max()) if len(known) and kind != NORMAL else (-np.inf, np.inf)
+        self.range = COLUMN_KINDS[kind].possible_range(known) if len(known) else (-np.inf, np.inf)
         if open_ended:  # its holes may lie beyond all that was seen
             self.range = (0 if self.range[0] >= 0 else -np.inf), np.inf
+
+    @property
+    def is_whole(self) -> bool:
+        return COLUMN_KINDS[self.kind].is_whole
 
     def numbers(self, given: pd.Series, new_as_missing: bool = False) -> Array:
         if not self.worded:
@@ -51,7 +64,7 @@ class Column:
         """The possible values nearest to these rows of numbers: labels, if the column has them."""
         if not self.levels:
             inside = numbers[:, 0].clip(*self.range)
-            return inside.round() if self.kind == COUNT else inside
+            return inside.round() if self.is_whole else inside
         if self.kind == CATEGORY:
             places = np.column_stack([1 - numbers.sum(axis=1), numbers]).argmax(axis=1).clip(max=len(self.levels) - 1)
         else:
@@ -65,8 +78,8 @@ class Column:
             return given
         fills = self.nearest(numbers[holes])
         if bounds is not None:
-            fills = strictly_within(fills, bounds[0][holes], bounds[1][holes], self.kind == COUNT)
-        keeps_type = self.worded or (given.dtype.kind in "iub" and self.kind in (COUNT, *WITH_LEVELS))
+            fills = strictly_within(fills, bounds[0][holes], bounds[1][holes], self.is_whole)
+        keeps_type = self.worded or (given.dtype.kind in "iub" and (self.is_whole or bool(self.levels)))
         truths = given.dtype.kind == "b" or (given.dtype == object and pd.api.types.infer_dtype(given) == "boolean")
         column = given.to_numpy(object, copy=True) if self.worded else numeric_column(given)[0][:, 0]
         column[holes] = fills
@@ -144,7 +157,7 @@ class Coding:
         notes = rule_notes(self.rules) if self.rules else []
         for kind in dict.fromkeys(column.kind for column in self.columns.values() if column.kind != NORMAL):
             names = [self.table.columns[j] for j, column in self.columns.items() if column.kind == kind]
-            notes.append(f"Taken as {'a ' * (kind in (COUNT, CATEGORY))}{kind}: {listing(names)}.")
+            notes.append(f"Taken as {COLUMN_KINDS[kind].article}{kind}: {listing(names)}.")
         codes = [
             f"{column.name} ({', '.join(f'{level} = {code:g}' for level, code in zip(column.levels, column.codes))})"
             for column in self.columns.values()

@@ -1,6 +1,6 @@
 """Rules among columns: one follows from others, some add up to a constant, or one applies only in some rows.
 
-rule_search.py finds them, and obeying.py makes a completed table keep them.
+rule_search.py finds them, and apply_rules.py makes a completed table keep them.
 """
 
 import re

@@ -15,7 +15,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
-from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT
+from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
 from ic_explore.data.rule_search import Copy, find_copies
 
 HEAVY_MISSING = 0.3
@@ -42,6 +42,10 @@ class Screened:
     @property
     def kinds(self) -> Array:
         return self.coding.coded_kinds()[self.columns]
+
+    @property
+    def has_levels(self) -> Array:
+        return have_levels(self.kinds)
 
     @property
     def owners(self) -> Array:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ic_explore._common import citations
-from ic_explore._common.checks import InputError, check_choice, check_flag, check_number
+from ic_explore._common.checks import InputError, check_choice, check_number
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
@@ -20,6 +20,7 @@ from ic_explore.estimators.glasso import Glasso, graphical_lasso, nodewise_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.psi import screened_scores, stepwise_scores
+from ic_explore.estimators.table_options import TableOptions
 
 _STEADY = 3  # iterations that a tuned penalty must stand before it is kept for good
 _ROUNDING = 1e-10  # a smaller partial correlation is a zero that passed through an inverse
@@ -67,7 +68,7 @@ def sparse_scores(state: Record, p: int) -> Array:
 
 
 @dataclass(frozen=True)
-class GraphOptions:
+class GraphOptions(TableOptions):
     estimator: str = "stepwise"
     null: str | None = None
     level: float = 0.05
@@ -75,13 +76,9 @@ class GraphOptions:
     penalty: float | None = None
     bic_weight: float = 0.5
     screening_null: str = "empirical"  # as in the paper; runs saved in format 1 screened under the theoretical one
-    dropout: bool = False
-    hidden: int | str = 0
-    row_scales: bool = True
 
     def __post_init__(self) -> None:
-        check_flag("dropout", self.dropout)
-        check_row_options(self)
+        super().__post_init__()
         if not isinstance(self.estimator, str) or self.estimator not in GRAPH_ESTIMATORS:
             object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, GRAPH_ESTIMATORS))
         if self.null is not None:
@@ -125,15 +122,6 @@ class GraphEstimator:
     null: str = "theoretical"  # the usual one for those scores
     cuts: bool = False  # without a given penalty, extended BIC also cuts off its weakest pairs
     remark: Callable[[Array, GraphOptions], list[str]] = lambda scores, options: []  # notes, given the mean scores
-
-
-def check_row_options(options: Any) -> None:
-    check_flag("row_scales", options.row_scales)
-    if options.hidden is None or options.hidden is False:
-        object.__setattr__(options, "hidden", 0)
-    whole = isinstance(options.hidden, int | np.integer) and options.hidden is not True and options.hidden >= 0
-    if not whole and not (isinstance(options.hidden, str) and options.hidden == "auto"):
-        raise InputError(f'hidden must be "auto" or a whole number of causes, not {options.hidden!r}.')
 
 
 def _stepwise(table: CompleteTable, options: GraphOptions, previous: Estimate) -> Estimate:

@@ -28,7 +28,7 @@ def true_pairs(history: History[Any]) -> Array | None:
     """Which pairs of the modelled variables are linked, when the data were simulated."""
     if "precision" not in history.data.truth:
         return None
-    names = history.model.screened.names
+    names = history.model.table.screened.names
     return to_pairs(history.data.truth["precision"].loc[names, names].to_numpy()) != 0
 
 
@@ -75,5 +75,5 @@ def coverage(intervals: pd.DataFrame, truth: pd.Series) -> float:
 
 
 def has_mixed_units(history: History[Any]) -> bool:
-    scale = history.model.screened.scale
+    scale = history.model.table.screened.scale
     return bool(scale.max() > 10 * scale.min())

@@ -14,25 +14,16 @@ from ic_explore._common.compute import WORTH_THREADS, Array, mapped, stream
 from ic_explore.chain.diagnostics import chance_above, error_of_mean
 from ic_explore.chain.history import History
 from ic_explore.chain.loop import Chain
-from ic_explore.data.kinds import WITH_LEVELS
 from ic_explore.estimators.discovery import p_value_of, q_values, score_of
-from ic_explore.estimators.graph_step import GraphFit, unseen_pairs
+from ic_explore.estimators.graph_step import GraphFit
 from ic_explore.estimators.graphs import Estimate, GraphOptions
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.settings import EDGES
 from ic_explore.findings.shared_rows import shared_row_scores
-from ic_explore.models.cells.holes import Holes
-from ic_explore.models.graph.model import (
-    GraphModel,
-    GraphState,
-    acting,
-    corrected,
-    first_corrections,
-    graph_of,
-    hidden_count,
-    spent_freedom,
-)
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.table.corrections.hidden import hidden_count
+from ic_explore.models.table.prepared import GraphState
 
 FELL_BACK = "own C-step failed on shuffled tables"
 _SIDE_BY_SIDE = 300  # from this many variables, states and shuffles are worked on in threads
@@ -82,14 +73,14 @@ class EdgeTest:
 def edge_test(history: History[GraphState], moments: Sequence[tuple[int, int]], mean_scores: Array) -> EdgeTest:
     """`moments` are the chain and the iteration of each state to test in."""
     model, everything = history.model, len(mean_scores)
-    p, edges = len(model.labels), history.chains[moments[-1][0]].history[moments[-1][1]].edges
+    p, edges = len(model.table.labels), history.chains[moments[-1][0]].history[moments[-1][1]].edges
     pairs = _candidates(mean_scores, p, len(edges))
     by_state = _scores_by_state(history, "candidates", moments, pairs)
     sample = np.sort(stream(0, "bulk").choice(everything, min(everything, EDGES.bulk_pairs), replace=False))
     bulk = _scores_by_state(history, "bulk", moments[:: max(1, len(moments) // EDGES.bulk_states)], sample).mean(axis=0)
     spread = _bulk_spread(bulk[(bulk != 0) & ~np.isin(sample, edges)])
     shuffled = history.fact("shuffled sizes", lambda: _shuffled_sizes(history))
-    null = ShuffledNull(shuffled, _shuffles(p), everything - len(model.unseen), spread)
+    null = ShuffledNull(shuffled, _shuffles(p), everything - len(model.table.unseen), spread)
     sizes = _weighted_sizes(scores := by_state.mean(axis=0), pairs, p)
     return EdgeTest(pairs, scores, error_of_mean(by_state, EDGES.slow_wandering), sizes, null.q_values(sizes), null)
 
@@ -111,19 +102,19 @@ def tested_scores(model: GraphModel, state: GraphState, pairs: Array, observed: 
     """`observed` are the corrected observed cells, if they are known already."""
     graph: GraphFit = state
     if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
-        graph = graph_of(model, state, GraphOptions(), Estimate())
-    correct = _corrector(model, state) if acting(model.before, state) else None
-    corrections = correct and (correct, correct(model.holes.known) if observed is None else observed)
-    return shared_row_scores(model.holes, state, graph, pairs, corrections, spent_freedom(model, state))
+        graph = model.table.graph(state, GraphOptions(), Estimate())
+    correct = _corrector(model, state) if model.table.acting(state) else None
+    corrections = correct and (correct, correct(model.table.holes.known) if observed is None else observed)
+    return shared_row_scores(model.table.holes, state, graph, pairs, corrections, model.table.spent(state))
 
 
 def _corrector(model: GraphModel, state: GraphState) -> Callable[[Array], Array]:
     """Corrected rows have heavy tails: a jump in time, an odd condition. Two that coincide must not make an edge."""
-    levelled = np.isin(model.screened.kinds, WITH_LEVELS) if model.design else np.empty(0, bool)
+    levelled = model.table.screened.has_levels if model.table.design else np.empty(0, bool)
 
     def correct(table: Array) -> Array:
-        table = corrected(model.before, state, table)
-        if model.design is None:
+        table = model.table.corrected(state, table)
+        if model.table.design is None:
             return table
         ordered, seen, columns = np.sort(table.T), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
         outer = (EDGES.clipped_share * seen).astype(int)
@@ -139,8 +130,8 @@ def _scores_by_state(
 ) -> Array:
     """A row for each state and a column for each pair. A playing chain tests only the states and pairs that are new."""
     earlier, model, observed = history.running.get(which, {}), history.model, None
-    if acting(model.before, history.latest) and not hidden_count(history.latest):  # then every state corrects alike
-        observed = history.fact("corrected cells", lambda: _corrector(model, history.latest)(model.holes.known))
+    if model.table.acting(history.latest) and not hidden_count(history.latest):  # then every state corrects alike
+        observed = history.fact("corrected cells", lambda: _corrector(model, history.latest)(model.table.holes.known))
 
     def tested(moment: tuple[int, int]) -> tuple[Array, Array]:
         known, scores = earlier.get(moment, (pairs[:0], np.empty(0)))
@@ -150,7 +141,7 @@ def _scores_by_state(
             known, scores = known[order := np.argsort(known, kind="stable")], scores[order]
         return known, scores
 
-    found = mapped(tested, moments, len(history.model.labels) >= _SIDE_BY_SIDE)
+    found = mapped(tested, moments, len(history.model.table.labels) >= _SIDE_BY_SIDE)
     history.running[which] = dict(zip(moments, found))
     return np.array([scores[np.searchsorted(known, pairs)] for known, scores in found])
 
@@ -211,16 +202,15 @@ def _shuffles(p: int) -> int:
 @singledispatch
 def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
     """What makes a plain model of the corrected table with each column shuffled by itself, so that no link is left."""
-    table = _corrector(model, first_corrections(model))(model.holes.known)  # scores, so that no latent value is drawn
+    table = _corrector(model, model.table.first_corrections())(
+        model.table.holes.known
+    )  # scores, so that no latent value is drawn
 
     def shuffled(rng: Generator) -> GraphModel:
-        other, design = copy.copy(model), model.design
+        design = model.table.design
         in_time = design is not None and design.times is not None
-        other.holes = Holes(
-            _in_stretches(table, design.gaps, rng) if design and in_time else rng.permuted(table, axis=0)
-        )
-        other.unseen, other.design, other.before, other.after = unseen_pairs(other.holes.values), None, [], []
-        return other
+        values = _in_stretches(table, design.gaps, rng) if design and in_time else rng.permuted(table, axis=0)
+        return model.with_table(model.table.of_independent(values))
 
     return shuffled
 
@@ -248,7 +238,7 @@ def _shuffled_sizes(history: History[GraphState]) -> Array:
 
 def _search_shuffled(model: GraphModel) -> list[Array]:
     """The same search and test, on copies of the table with each column shuffled on its own, holes included."""
-    p, shuffled = len(model.labels), shuffler(model)
+    p, shuffled = len(model.table.labels), shuffler(model)
 
     def one(number: int) -> Array:
         noise = shuffled(stream(number, "shuffle"))

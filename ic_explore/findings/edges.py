@@ -14,7 +14,8 @@ from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.closure import beyond_closure
 from ic_explore.findings.edge_test import EdgeTest, edge_test
 from ic_explore.findings.settings import EDGES
-from ic_explore.models.graph.model import EDGE_COUNT, GraphState, independent_rows_in, negligible_drifts
+from ic_explore.models.graph.model import EDGE_COUNT
+from ic_explore.models.table.prepared import GraphState
 
 
 class _Tally(NamedTuple):
@@ -31,7 +32,7 @@ def averaged(history: History[GraphState]) -> range:
 
 def summed_scores(history: History[GraphState]) -> Array:
     """The sum is exact, so it does not depend on how the run was driven, and a longer burn-in can be taken off it."""
-    kept, tally, p = averaged(history), history.running.get("tally"), len(history.model.labels)
+    kept, tally, p = averaged(history), history.running.get("tally"), len(history.model.table.labels)
     known = range(0) if tally is None else tally.iterations
     changes = sorted(set(known) ^ set(kept))
     if tally is None or known.stop > kept.stop or len(changes) > len(kept):
@@ -80,8 +81,8 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
     else:
         found = _frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
         rates = np.full(len(found), np.nan)
-    if any(rule.on and rule.form == WHOLE for rule in history.model.screened.coding.rules):
-        ends = (history.model.screened.owners[end] for end in pair_ends(found, len(history.model.labels)))
+    if any(rule.on and rule.form == WHOLE for rule in history.model.table.screened.coding.rules):
+        ends = (history.model.table.screened.owners[end] for end in pair_ends(found, len(history.model.table.labels)))
         passed = beyond_closure(history.data, next(ends), next(ends), q)
         found, rates = found[passed], rates[passed]
     order = np.argsort(-np.abs(summed_scores(history)[found]), kind="stable")
@@ -91,10 +92,10 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
 @remembered
 def edge_table(history: History[GraphState], q: float, adjusted: bool) -> pd.DataFrame:
     model, (found, rates) = history.model, edge_positions(history, q, adjusted)
-    (first, second), names = pair_ends(found, len(model.labels)), model.screened.index
+    (first, second), names = pair_ends(found, len(model.table.labels)), model.table.screened.index
     score = partial = mean_scores(history)[found]
     if model.options.tests_edges:
-        n, sizes = independent_rows_in(model, history.latest), history.values("separator_sizes")
+        n, sizes = model.table.sample_size(history.latest), history.values("separator_sizes")
         roots = sum(np.sqrt(n - 3 - (np.minimum(size[first], size[second]) - 1).clip(min=0)) for size in sizes)
         partial = np.tanh(score * len(sizes) / roots)
     frequency = _frequencies(history).reindex(found, fill_value=0.0).to_numpy()
@@ -118,5 +119,5 @@ def graph_diagnostics(history: History[GraphState]) -> Diagnostics:
 
     if not history.model.moves(history.latest):
         return diagnose_without_draws(history.kept_traces())
-    gaps = negligible_drifts(history.model, history.latest) | {EDGE_COUNT: 0.02 * len(history.latest.edges)}
+    gaps = history.model.table.negligible_drifts(history.latest) | {EDGE_COUNT: 0.02 * len(history.latest.edges)}
     return diagnose(history.kept_traces(), agreement, negligible=gaps)

@@ -18,9 +18,10 @@ from ic_explore.findings.edge_test import shuffler, tested_scores
 from ic_explore.findings.edges import edge_positions, tested_pairs
 from ic_explore.findings.network import covariance_in
 from ic_explore.findings.shared_rows import shared_row_scores
-from ic_explore.models.cells.holes import DrawnCells
 from ic_explore.models.graph.integration import IntegrationModel, IntegrationState
-from ic_explore.models.graph.model import GraphModel, GraphState
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.table.holes import DrawnCells
+from ic_explore.models.table.prepared import GraphState
 
 
 def _scores_by_table(model: IntegrationModel, state: GraphState, pairs: Array) -> Array:

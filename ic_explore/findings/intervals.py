@@ -14,7 +14,6 @@ from ic_explore.estimators.rubin import interval_table, pool
 from ic_explore.estimators.selection import desparsified, noise_variance
 from ic_explore.estimators.structured import refit
 from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, is_saturated, sparse_terms
-from ic_explore.models.graph.model import independent_rows_in
 from ic_explore.models.regression.model import RegressionModel
 from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.models.regression.response_rows import Independent
@@ -33,19 +32,23 @@ def refitted_intervals(history: History[RegressionState], level: float, draws: i
         raise InputError(f"There are no intervals, because {SATURATED}")
     # Standardised units keep the fit well conditioned; `back` carries it to the data's.
     back = np.eye(len(chosen) + 1)
-    back[0, 1:] = -(model.screened.centre / model.screened.scale)[chosen]
+    back[0, 1:] = -(model.table.screened.centre / model.table.screened.scale)[chosen]
     terms = pd.Index(["intercept", *sparse_terms(history).names], tupleize_cols=False, name="term")
     table = _pooled(model, _proper_tables(history, chosen, draws, chosen), back, level, terms)
     if not model.response.logistic:
         table.iloc[:1] = _intercept(history, table.iloc[:1], level)
     table.attrs["note"] = INTERVAL_CAVEAT
-    return _rescaled(model, table, np.r_[1, model.screened.scale[chosen]])
+    return _rescaled(model, table, np.r_[1, model.table.screened.scale[chosen]])
 
 
 @remembered
 def desparsified_intervals(history: History[RegressionState], level: float, draws: int) -> pd.DataFrame:
-    model, chosen, terms = history.model, sparse_terms(history).chosen, history.model.screened.index.rename("term")
-    n, p = independent_rows_in(model, history.latest), len(model.labels)
+    model, chosen, terms = (
+        history.model,
+        sparse_terms(history).chosen,
+        history.model.table.screened.index.rename("term"),
+    )
+    n, p = model.table.sample_size(history.latest), len(model.table.labels)
     check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
     if is_saturated(history):
         raise InputError(f"There are no intervals, because {SATURATED}")
@@ -57,14 +60,14 @@ def desparsified_intervals(history: History[RegressionState], level: float, draw
         table = debiased(
             _proper_tables(history, chosen, draws, np.arange(p)), chosen, model.response.logistic, level, terms
         )
-    return _rescaled(model, table, model.screened.scale)
+    return _rescaled(model, table, model.table.screened.scale)
 
 
 def _proper_tables(
     history: History[RegressionState], terms: Array, draws: int, columns: Array
 ) -> Iterator[Independent]:
     """Those columns, completed, drawn under a regression on `terms` whose parameters are drawn too."""
-    holes, states, rows = history.model.holes, history.states, history.model.rows
+    holes, states, rows = history.model.table.holes, history.states, history.model.rows
     if len(holes) and history.shift is None:
         proper = ProperImputation(history.model, terms, history.latest)
         seed = int(stream(history.seed, "intervals").integers(2**32))
@@ -100,8 +103,8 @@ def _intercept(history: History[RegressionState], row: pd.DataFrame, level: floa
     model, state = history.model, history.latest
     if not state.get("response_memory"):
         return row
-    further = state.noise_variance * max(model.rows.variance_of_mean(state) - 1 / len(model.design.sizes), 0)
-    error, freedom = np.sqrt(row["std_error"].to_numpy() ** 2 + further), independent_rows_in(model, state)
+    further = state.noise_variance * max(model.rows.variance_of_mean(state) - 1 / len(model.table.design.sizes), 0)
+    error, freedom = np.sqrt(row["std_error"].to_numpy() ** 2 + further), model.table.sample_size(state)
     return row.assign(**interval_table(row["estimate"].to_numpy(), error, freedom, level, row.index))
 
 

@@ -15,9 +15,9 @@ from ic_explore.estimators.any_signal import SIGNAL_LEVEL, any_signal, no_signal
 from ic_explore.estimators.random_intercept import refit
 from ic_explore.estimators.rubin import interval_table
 from ic_explore.estimators.selectors import lowest_score
-from ic_explore.findings.responses import predicted_response
 from ic_explore.findings.selection import INTERVAL_CAVEAT
 from ic_explore.findings.sparse_terms import SparseTerms
+from ic_explore.imputation.responses import predicted_response
 from ic_explore.models.regression.mixed_model import MixedModel, MixedState, independent_rows
 
 

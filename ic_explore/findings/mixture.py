@@ -14,8 +14,8 @@ from ic_explore._common.checks import count
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, warning
 from ic_explore.chain.history import History, remembered
-from ic_explore.findings.responses import predicted_response
 from ic_explore.findings.sparse_terms import SparseTerms
+from ic_explore.imputation.responses import predicted_response
 from ic_explore.models.regression.mixture_model import MixtureModel, MixtureState
 
 

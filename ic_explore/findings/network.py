@@ -17,11 +17,12 @@ from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.pairs import neighbour_lists, pair_ends, standardised
 from ic_explore.findings.edge_test import FELL_BACK, EdgeTest
 from ic_explore.findings.edges import edge_positions, edge_table, mean_scores, tested_pairs
-from ic_explore.findings.fills import chain_fill
 from ic_explore.findings.modules import find_modules
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.findings.settings import EDGES
-from ic_explore.models.graph.model import GraphModel, GraphState, corrected, independent_rows_in
+from ic_explore.imputation.fills import chain_fill
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.table.prepared import GraphState
 
 
 def threshold(options: GraphOptions, q: float, adjusted: bool) -> str:
@@ -37,8 +38,8 @@ def threshold(options: GraphOptions, q: float, adjusted: bool) -> str:
 
 @remembered
 def module_numbers(history: History[GraphState], q: float, adjusted: bool) -> Array:
-    ends = pair_ends(edge_positions(history, q, adjusted)[0], p := len(history.model.labels))
-    columns = standardised(history.model.holes.filled(chain_fill(history)))[0].T
+    ends = pair_ends(edge_positions(history, q, adjusted)[0], p := len(history.model.table.labels))
+    columns = standardised(history.model.table.holes.filled(chain_fill(history)))[0].T
     together = np.array([columns[j] @ columns[k] for j, k in zip(*ends)]) / columns.shape[1]
     direct = edge_table(history, q, adjusted)["partial_correlation"].to_numpy()
     return find_modules(p, *ends, np.abs(direct * together))
@@ -46,7 +47,7 @@ def module_numbers(history: History[GraphState], q: float, adjusted: bool) -> Ar
 
 def module_profiles(history: History[GraphState], modules: Array) -> dict[int, Array]:
     """Each module's mean standardised value by sample. A member that runs against the rest is turned over first."""
-    table, profiles = history.model.holes.filled(chain_fill(history)), {}
+    table, profiles = history.model.table.holes.filled(chain_fill(history)), {}
     for number in range(1, modules.max(initial=0) + 1):
         members = table[:, modules == number]
         signs = np.sign(np.linalg.svd(members, full_matrices=False)[2][0])
@@ -66,12 +67,12 @@ def neighbour_table(data: Table, name: Hashable, edges: pd.DataFrame, modules: p
 
 @singledispatch
 def covariance_in(model: GraphModel, state: GraphState) -> Array:
-    return np.cov(corrected(model.before, state, model.holes.normal_table(state)), rowvar=False, ddof=0)
+    return np.cov(model.table.independent_rows(state), rowvar=False, ddof=0)
 
 
 def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array, str]:
     """In the data's units; and a sentence, if it had to be repaired."""
-    model, p, note = history.model, len(history.model.labels), ""
+    model, p, note = history.model, len(history.model.table.labels), ""
     covariance = sum((covariance_in(model, state) for state in history.states), np.zeros((p, p))) / len(history.states)
     neighbours = neighbour_lists(edges, p, p)
     precision, converged = precision_given_graph(covariance, *neighbours)
@@ -79,7 +80,7 @@ def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array,
         precision, converged = precision_given_graph(covariance + 0.01 * np.eye(p), *neighbours)
         note = "The graph is too dense for a maximum likelihood precision matrix, so the variances were raised by 1%"
         note += "." if converged else ", and the search still stopped short of convergence."
-    return precision / model.screened.scale / model.screened.scale[:, None], note
+    return precision / model.table.screened.scale / model.table.screened.scale[:, None], note
 
 
 def network_notes(history: History[GraphState]) -> list[str]:
@@ -99,8 +100,8 @@ def network_notes(history: History[GraphState]) -> list[str]:
 
 
 def _on_too_few_rows(history: History[GraphState]) -> list[str]:
-    (n, p), found = history.model.holes.values.shape, len(edge_positions(history, 0.05, True)[0])
-    rows = independent_rows_in(history.model, history.latest) * (1 - len(history.model.holes) / (n * p)) ** 2
+    (n, p), found = history.model.table.holes.values.shape, len(edge_positions(history, 0.05, True)[0])
+    rows = history.model.table.sample_size(history.latest) * (1 - len(history.model.table.holes) / (n * p)) ** 2
     weakest, bar = weakest_findable(tested_pairs(history), 0.05, rows), tested_pairs(history).null.bar(0.05)
     rule = threshold(history.model.options, 0.05, True)
     notes = [] if found else [f"The network is empty: no edges {rule}. No direct link stands out from chance."]

@@ -11,15 +11,15 @@ from scipy import special
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.history import History
-from ic_explore.data.kinds import COUNT, SKEWED, TOTAL
+from ic_explore.data.kinds import COLUMN_KINDS, TOTAL
 from ic_explore.data.rules import PRODUCT
 from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.rubin import pool
-from ic_explore.findings.analysis import Analysis, Fit
-from ic_explore.findings.analysis_block import STRONG_EVIDENCE
-from ic_explore.findings.draws import derived_columns, proper_draws
-from ic_explore.findings.fills import chain_fill, completed_table
+from ic_explore.imputation.analysis import Analysis, Fit
+from ic_explore.imputation.analysis_block import STRONG_EVIDENCE
+from ic_explore.imputation.draws import derived_columns, proper_draws
+from ic_explore.imputation.fills import chain_fill, completed_table
 
 Drawn = tuple[pd.DataFrame, Array | None]  # a completed table, and perhaps its response on the formula's scale
 _FEWEST_TO_COMPARE = 30  # complete cases
@@ -31,7 +31,7 @@ def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFr
     data, derived = history.data, derived_columns(analysis)
     curved = not analysis.is_plain or any(rule.form == PRODUCT for rule in derived.values())
     holed = [name for name in analysis.columns if analysis.whole[name][analysis.rows].isna().any()]
-    screened, kinds = history.model.screened, data.kinds
+    screened, kinds = history.model.table.screened, data.kinds
     afterwards = {*kinds.index[kinds == TOTAL], *(screened.all_names[j] for j in screened.derived_columns)}
     as_block = bool(holed) and (curved or (bool(analysis.terms.columns) and _plain_draws_misfit(analysis)))
     obstacle = _obstacle(analysis, first) if as_block else ""
@@ -49,7 +49,8 @@ def _plain_draws_misfit(analysis: Analysis) -> bool:
     if analysis.family != "linear" or analysis.weights is not None:
         return True
     kinds, cases = analysis.data.kinds, analysis.whole[analysis.rows].dropna(subset=analysis.columns)
-    if not kinds[kinds.index.isin(analysis.columns)].isin([SKEWED, COUNT]).any() or len(cases) < _FEWEST_TO_COMPARE:
+    shaped = any(COLUMN_KINDS[kind].describes_shape for kind in kinds[kinds.index.isin(analysis.columns)])
+    if not shaped or len(cases) < _FEWEST_TO_COMPARE:
         return False
 
     def scores(values: Array) -> Array:

@@ -10,7 +10,7 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.diagnostics import Diagnostics, diagnose, diagnose_fixed_point
 from ic_explore.chain.history import History, remembered
 from ic_explore.estimators.rubin import interval_table
-from ic_explore.findings.responses import predicted_response
+from ic_explore.imputation.responses import predicted_response
 from ic_explore.models.ratings.model import RatingModel, Solution
 from ic_explore.models.ratings.state import SIDES, RatingState
 

@@ -19,11 +19,9 @@ from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.causes import count_causes
 from ic_explore.estimators.pairs import standardised
-from ic_explore.models.blocks.batches import Batches
-from ic_explore.models.blocks.hidden import standardised_with_zeros
-from ic_explore.models.blocks.row_scales import fit_weights
 from ic_explore.models.graph.integration import IntegrationModel
-from ic_explore.models.graph.model import corrected, first_corrections, hidden_count
+from ic_explore.models.table.corrections.hidden import hidden_count, standardised_with_zeros
+from ic_explore.models.table.corrections.row_scales import fit_weights
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
 _FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
@@ -195,7 +193,7 @@ def row_notes(history: History[Any]) -> list[Note]:
             else "No hidden cause was found"
         )
         notes.append(Note(f"{taken}{'; run.hidden has the scores' * bool(hidden_count(state))}."))
-    if hidden_count(state) and len(model.labels) < _FEWEST_TO_TELL_A_HUB:
+    if hidden_count(state) and len(model.table.labels) < _FEWEST_TO_TELL_A_HUB:
         text = "Among so few variables a hub or a clique can pass for a cause, and its edges are then lost"
         notes.append(Note(f"{text}. Compare with a fit without hidden=."))
     return notes + undeclared_rows(history)
@@ -204,11 +202,13 @@ def row_notes(history: History[Any]) -> list[Note]:
 def undeclared_rows(history: History[Any]) -> list[Note]:
     """One warning, with its cure."""
     model = history.model
-    if model.design is not None or isinstance(model, IntegrationModel):
+    if model.table.design is not None or isinstance(model, IntegrationModel):
         return _shared_trend(history)
 
     def look() -> Array:
-        found = suggestion(history.data, model.holes.known[:, _telling(model.screened)], model.screened.rows)
+        found = suggestion(
+            history.data, model.table.holes.known[:, _telling(model.table.screened)], model.table.screened.rows
+        )
         return np.array(json.dumps(found, default=str))
 
     if (found := json.loads(str(history.fact("related rows", look)))) is None:
@@ -227,12 +227,12 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
 
 def _shared_trend(history: History[Any]) -> list[Note]:
     """Memory fades, and a trend does not: so the corrected rows of a time course still have it."""
-    model, design = history.model, history.model.design
+    model, design = history.model, history.model.table.design
     if design is None or design.times is None or model.options.hidden or isinstance(model, IntegrationModel):
         return []
 
     def share() -> Array:
-        new = standardised_with_zeros(corrected(model.before, first_corrections(model), model.holes.known))
+        new = standardised_with_zeros(model.table.corrected(model.table.first_corrections(), model.table.holes.known))
         times = design.times - observed_means(design.times[:, None], design.series)[0][design.series, 0]
         return np.mean(np.abs(times @ new) > _SURE * np.linalg.norm(times), keepdims=True)
 
@@ -246,7 +246,7 @@ def _shared_trend(history: History[Any]) -> list[Note]:
 def by_row(history: History[Any], fitted: Array, columns: Sequence[str]) -> pd.DataFrame:
     """With NaN for the rows that were not fitted."""
     values = np.full((len(history.data.table), len(columns)), np.nan)
-    values[history.model.screened.rows] = fitted
+    values[history.model.table.screened.rows] = fitted
     return pd.DataFrame(values, history.data.table.index, list(columns))
 
 
@@ -255,22 +255,23 @@ def weights_by_row(history: History[Any]) -> pd.Series:
     weights = (
         history.values("row_weights").mean(axis=0)
         if "row_weights" in history.latest
-        else np.ones(len(model.holes.values))
+        else np.ones(len(model.table.holes.values))
     )
-    return by_row(history, weights[model.design.unit if model.design else slice(None), None], ["weight"])["weight"]
+    return by_row(history, weights[model.table.design.unit if model.table.design else slice(None), None], ["weight"])[
+        "weight"
+    ]
 
 
 @remembered
 def hidden_causes(history: History[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each row's scores, and each variable's loadings, strongest cause first."""
     model, k = history.model, hidden_count(history.latest)
-    names, loadings = [f"cause {number + 1}" for number in range(k)], np.empty((0, len(model.labels)))
-    scores = np.empty((len(model.holes.values), 0))
+    names, loadings = [f"cause {number + 1}" for number in range(k)], np.empty((0, len(model.table.labels)))
+    scores = np.empty((len(model.table.holes.values), 0))
     if k:
         some = history.states[:: max(1, len(history.states) // 20)]
         axes = np.linalg.svd(np.concatenate([state["hidden_loadings"] for state in some]), full_matrices=False)[2][:k]
-        batches = [block for block in model.before if isinstance(block, Batches)]
-        table = np.mean([corrected(batches, state, model.holes.normal_table(state)) for state in some], axis=0)
+        table = np.mean([model.table.within_batches(model.table.holes.normal_table(state)) for state in some], axis=0)
         scores = standardised(table @ (axes.T * np.where(axes.sum(axis=1) < 0, -1, 1)))[0]
         loadings = scores.T @ standardised(table)[0] / len(table)
-    return by_row(history, scores, names), pd.DataFrame(loadings.T, model.screened.index, names)
+    return by_row(history, scores, names), pd.DataFrame(loadings.T, model.table.screened.index, names)

@@ -22,16 +22,9 @@ from ic_explore.estimators.graph_step import independent_step
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.selectors import lowest_score
 from ic_explore.estimators.structured import beyond, select_within
-from ic_explore.findings.draws import kept_together
-from ic_explore.findings.fills import restored, row_filler
 from ic_explore.findings.sparse_terms import SparseTerms
-from ic_explore.models.graph.model import (
-    corrected,
-    draw_holes,
-    first_corrections,
-    independent_rows_in,
-    negligible_drifts,
-)
+from ic_explore.imputation.draws import kept_together
+from ic_explore.imputation.fills import restored, row_filler
 from ic_explore.models.regression.evidence import Evidence
 from ic_explore.models.regression.model import RegressionModel, selection_problem
 from ic_explore.models.regression.response_rows import ResponseRows
@@ -48,7 +41,9 @@ _FEWEST_KEPT = 40  # iterations, to judge whether the chain has settled
 
 @remembered
 def sparse_terms(history: History[RegressionState]) -> SparseTerms:
-    return SparseTerms(history.states, history.model.screened, history.model.response, partial(_confirmed, history))
+    return SparseTerms(
+        history.states, history.model.table.screened, history.model.response, partial(_confirmed, history)
+    )
 
 
 def _confirmed(history: History[RegressionState], terms: Array) -> Array:
@@ -56,27 +51,27 @@ def _confirmed(history: History[RegressionState], terms: Array) -> Array:
     model, asked = history.model, history.model.structure.always[terms]
     if _signal_p_value(history) > SIGNAL_LEVEL:
         return asked
-    bar = lowest_score(model.options, len(model.labels), len(terms))
-    if not bar or not np.isnan(model.holes.values[:, terms]).any():
+    bar = lowest_score(model.options, len(model.table.labels), len(terms))
+    if not bar or not np.isnan(model.table.holes.values[:, terms]).any():
         return np.ones(len(terms), bool)
     states = history.states
     some = states[:: max(1, len(states) // 10)]
-    scores = np.mean([Evidence(model.holes, model.rows, state).scores(terms) for state in some], axis=0)
+    scores = np.mean([Evidence(model.table.holes, model.rows, state).scores(terms) for state in some], axis=0)
     owners = model.structure.owners[terms]  # a category's levels are judged together
     return asked | (np.bincount(owners, scores**2 - 1)[owners] + 1 >= bar**2)
 
 
 def _signal_p_value(history: History[RegressionState]) -> float:
     def test() -> Array:
-        model, state = history.model, RegressionState.of(first_corrections(history.model))
+        model, state = history.model, RegressionState.of(history.model.table.first_corrections())
         x, always = _filled_blindly(model, state), model.structure.always
         if always.all():
             return np.array(0.0)
         rows = model.rows
         if (
-            model.response.logistic and model.design
+            model.response.logistic and model.table.design
         ):  # a shuffle needs no likelihood, and a linear model's rows are alike
-            rows = ResponseRows(model.design, model.y, False, model.options.response)
+            rows = ResponseRows(model.table.design, model.y, False, model.options.response)
         x, y, adjusters = rows.independent(x, state.updated(rows.update(state, x)))
         if (held := np.column_stack([x[:, always], adjusters])).shape[1]:
             x, y = beyond(x[:, ~always], held), beyond(y, held)
@@ -87,17 +82,17 @@ def _signal_p_value(history: History[RegressionState]) -> float:
 
 def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
     """With what its own column expects of a hole, in its related rows if any. That knows nothing of the response."""
-    if model.design is None or not len(model.holes):
-        return np.nan_to_num(model.holes.values)
+    if model.table.design is None or not len(model.table.holes):
+        return np.nan_to_num(model.table.holes.values)
     rng = stream(0, "blind fill")
     for _ in range(_BLIND_SWEEPS):
-        state = state.updated(independent_step(corrected(model.before, state, model.holes.normal_table(state))))
-        state = state.updated(draw_holes(model, state, None, rng))
-    return model.holes.filled(state.cell_means)
+        state = state.updated(independent_step(model.table.independent_rows(state)))
+        state = state.updated(model.table.draw(state, None, rng))
+    return model.table.holes.filled(state.cell_means)
 
 
 def is_saturated(history: History[RegressionState]) -> bool:
-    return len(sparse_terms(history).chosen) >= independent_rows_in(history.model, history.latest) - 1
+    return len(sparse_terms(history).chosen) >= history.model.table.sample_size(history.latest) - 1
 
 
 def noise_variance_of(history: History[RegressionState]) -> float:
@@ -112,7 +107,7 @@ def predicted(history: History[RegressionState], x: Array) -> Array:
 
 
 def predictions(history: History[RegressionState], table: pd.DataFrame, by_position: bool) -> pd.Series:
-    model, screened, rows = history.model, history.model.screened, table.index
+    model, screened, rows = history.model, history.model.table.screened, table.index
     known = screened.coding.table.columns
     if by_position:
         widths = {len(columns): columns for columns in (variables_of(history.data).columns, known)}
@@ -130,7 +125,7 @@ def predictions(history: History[RegressionState], table: pd.DataFrame, by_posit
 
 @restored.register
 def _with_response(model: RegressionModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
-    screened, response = model.screened, model.response
+    screened, response = model.table.screened, model.response
     others = screened.standardise(screened.table.iloc[~response.seen])
     others = row_filler(history).fill(others, rng) if len(others) else others
     y = predicted(history, others)
@@ -147,7 +142,7 @@ def _response_and_selected(model: RegressionModel, history: History[Any]) -> lis
 
 
 def coefficient_paths(history: History[RegressionState]) -> pd.DataFrame:
-    states, p = history.chains[0].history, len(history.model.labels)
+    states, p = history.chains[0].history, len(history.model.table.labels)
     ever = np.unique(np.concatenate([state.terms for state in states]))
     slopes = np.array([state.all_slopes(p)[ever] for state in states])
     return _in_data_units(history.model, slopes, ever).rename_axis("iteration")
@@ -160,14 +155,14 @@ def penalty_path(model: RegressionModel, state: RegressionState) -> tuple[pd.Dat
     fit = None if own else select_within(x, y, model.options, structure)[1]
     if fit is None or fit.path is None or fit.candidates is None:
         raise InputError(f"This C-step gives one fit, and no path of penalties: {model.options.c_step.label}.")
-    used = (fit.path.slopes != 0).any(axis=0) & (fit.candidates < len(model.labels))
+    used = (fit.path.slopes != 0).any(axis=0) & (fit.candidates < len(model.table.labels))
     columns = fit.candidates[used]
     path = _in_data_units(model, fit.path.slopes[:, used] / x[:, columns].std(axis=0), columns)
     return path.set_axis(pd.Index(fit.path.penalties * scale, name="penalty")), fit.penalty * scale
 
 
 def _in_data_units(model: RegressionModel, slopes: Array, columns: Array) -> pd.DataFrame:
-    screened = model.screened
+    screened = model.table.screened
     return pd.DataFrame(slopes * model.response.scale / screened.scale[columns], columns=screened.index[columns])
 
 
@@ -176,8 +171,10 @@ def regression_diagnostics(history: History[RegressionState], past_burn_in: bool
     model = history.model
     if not model.moves(history.latest):
         return diagnose_without_draws(history.kept_traces())
-    gaps = negligible_drifts(model, history.latest)
-    found = diagnose(history.kept_traces(), lambda: sparse_terms(history).agreement(model.labels), _FEWEST_KEPT, gaps)
+    gaps = model.table.negligible_drifts(history.latest)
+    found = diagnose(
+        history.kept_traces(), lambda: sparse_terms(history).agreement(model.table.labels), _FEWEST_KEPT, gaps
+    )
     if past_burn_in and not model.options.always and _signal_p_value(history) > SIGNAL_LEVEL:
         verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
         return replace(found, verdict=verdict, settled=True, too_short=False, drifting=False)
@@ -186,7 +183,7 @@ def regression_diagnostics(history: History[RegressionState], past_burn_in: bool
 
 def selection_notes(history: History[RegressionState]) -> list[str]:
     notes, terms = list[str](), sparse_terms(history)
-    struck_out = listing(history.model.labels[j] for j in terms.struck_out)
+    struck_out = listing(history.model.table.labels[j] for j in terms.struck_out)
     if struck_out and _signal_p_value(history) > SIGNAL_LEVEL:
         notes.append(no_signal_note(struck_out, _signal_p_value(history)))
     elif struck_out:

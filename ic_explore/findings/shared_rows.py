@@ -9,7 +9,7 @@ from ic_explore.estimators.discovery import normal_scores
 from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.estimators.pairs import pair_ends, standardised
 from ic_explore.findings.settings import EDGES
-from ic_explore.models.cells.holes import DrawnCells, Holes
+from ic_explore.models.table.holes import DrawnCells, Holes
 
 
 def shared_row_scores(

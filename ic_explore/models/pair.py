@@ -8,7 +8,7 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.chain.loop import Step
-from ic_explore.models.cells.holes import Holes
+from ic_explore.models.table.holes import Holes
 
 PAIR_METHODS = {
     "complete-cases": "Complete cases",

@@ -23,7 +23,7 @@ def with_stand_ins(model: Any, state: Record) -> Any:
     other = copy.copy(model)
     for name, step in own_steps(model.options).items():
         if name == "graph_estimator" or isinstance(model.options, GraphOptions):
-            stand_in = same_graph(step, state, len(model.labels))
+            stand_in = same_graph(step, state, len(model.table.labels))
         else:
             stand_in = same_covariates(step, state["terms" if "terms" in state else "terms/0"])
         other.options = replace(other.options, **{name: stand_in})

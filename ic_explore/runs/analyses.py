@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ic_explore.findings.analysis import Analysis
 from ic_explore.findings.pooling import Drawn, check_support, compatible_draws, first_table, pooled, unserved
+from ic_explore.imputation.analysis import Analysis
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun, wants_progress

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -24,10 +24,11 @@ from ic_explore.findings.edges import (
     summed_scores,
     tested_pairs,
 )
-from ic_explore.findings.fills import size_in_words
 from ic_explore.findings.modules import enrichment
 from ic_explore.findings.network import module_numbers, neighbour_table, network_notes, precision_matrix, threshold
-from ic_explore.models.graph.model import GraphModel, GraphState
+from ic_explore.imputation.fills import size_in_words
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.table.prepared import GraphState
 from ic_explore.runs.plots.graph import GraphPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
@@ -43,7 +44,9 @@ class GraphRun(TableRun[GraphState]):
     """The result of `fit_graph`."""
 
     title, kind, function = "Gene network", "graph", "fit_graph"
-    model_type, options_type, state_type = GraphModel, GraphOptions, GraphState
+    model_type: ClassVar[Any] = GraphModel
+    options_type: ClassVar[Any] = GraphOptions
+    state_type = GraphState
     model: GraphModel
     options: GraphOptions
 
@@ -79,7 +82,8 @@ class GraphRun(TableRun[GraphState]):
 
     def edge_positions(self, q: float = 0.05, adjusted: bool = True) -> tuple[Array, Array]:
         """The edges as positions in the upper triangle, strongest first, and their q-values."""
-        return edge_positions(self.history, _rate(q), adjusted)
+        positions, rates = edge_positions(self.history, _rate(q), adjusted)
+        return positions.copy(), rates.copy()
 
     def edges(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """The edges, strongest first.
@@ -106,8 +110,8 @@ class GraphRun(TableRun[GraphState]):
         """The same edges as a networkx graph, with a node for every modelled variable."""
         import networkx as nx  # slow to import
 
-        graph, names = nx.Graph(), self.model.screened.names
-        for name, label, description in zip(names, self.model.labels, self.data.labels(names, "description")):
+        graph, names = nx.Graph(), self.model.table.screened.names
+        for name, label, description in zip(names, self.model.table.labels, self.data.labels(names, "description")):
             graph.add_node(name, label=label, description=description)
         for edge in self.edges(q, adjusted=adjusted).to_dict("records"):
             if np.isnan(edge["q_value"]):
@@ -168,7 +172,7 @@ class GraphRun(TableRun[GraphState]):
         >>> sorted(run.neighbours("v5").index)
         ['v3', 'v4', 'v6', 'v7']
         """
-        name = self.names()[variable_number(self.data, self.model.screened.names, variable)]
+        name = self.names()[variable_number(self.data, self.model.table.screened.names, variable)]
         edges = self.edges(q, adjusted=adjusted)
         if stability:
             shares = self.stability(q).set_index(["source", "target"])["share"].to_dict()
@@ -194,10 +198,10 @@ class GraphRun(TableRun[GraphState]):
         ['first']
         """
         check_number("level", level, 0, 1, above=True)
-        members = memberships(self.data, self.model.screened.names, annotations)
+        members = memberships(self.data, self.model.table.screened.names, annotations)
         table = enrichment(self.modules(q, adjusted=adjusted).to_numpy(), members)
         table = table[table["q_value"] <= level].reset_index(drop=True)
-        shared = [", ".join(self.model.labels[j] for j in sorted(numbers)) for numbers in table.pop("numbers")]
+        shared = [", ".join(self.model.table.labels[j] for j in sorted(numbers)) for numbers in table.pop("numbers")]
         return table.assign(members=pd.Series(shared, dtype=object))
 
     def threshold(self, q: float = 0.05, adjusted: bool = True) -> str:

@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ic_explore._common.checks import InputError, check_cells, check_graph_size
 from ic_explore.chain.history import Schedule
+from ic_explore.data.apply_rules import with_sums_kept
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import NORMAL
-from ic_explore.data.obeying import with_sums_kept
 from ic_explore.data.table import rules_of
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.runs.graph import GraphRun
@@ -72,7 +72,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         except InputError as error:  # a pipeline should survive a fold that is too small for a graph
             self.screened_, self.filler_, self.notes_ = None, None, [f"Every hole gets a median. {error}"]
         else:
-            self.screened_, self.filler_, self.notes_ = run.model.screened, run.row_filler(), [*run.notes]
+            self.screened_, self.filler_, self.notes_ = run.model.table.screened, run.row_filler(), [*run.notes]
             self.totals_ = [rule for rule in rules_of(run.data) if rule.is_arithmetic]
         return self
 

@@ -25,13 +25,15 @@ def _fitted_once(run: Any, data: Dataset) -> Any:
     if lacks_own_step(run.options):
         return None
     fit = type(run)(data, run.options, Schedule(1, 0, seed=run.schedule.seed))
-    settles = not len(fit.model.holes) and fit.model.moves(fit.history.latest)  # as hidden causes do, without any hole
+    settles = not len(fit.model.table.holes) and fit.model.moves(
+        fit.history.latest
+    )  # as hidden causes do, without any hole
     return fit.replanned(15, 5).advance(progress=False) if settles else fit
 
 
 def fitted_to(run: Any, filled: Array) -> Any:
     """The run's C-step on a completed copy of its standardised table, taken as if nothing had been missing."""
-    table = run.model.screened.restore(filled)
+    table = run.model.table.screened.restore(filled)
     if (response := getattr(run.model, "response", None)) is not None:  # nothing is predicted
         table = response.put_back(table, variables_of(run.data), np.full((~response.seen).sum(), np.nan))
     return _fitted_once(run, replace(run.data, table=table, complete=None))

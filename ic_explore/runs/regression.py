@@ -14,7 +14,6 @@ from ic_explore.data.table import with_kinds_fixed
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
-from ic_explore.findings.fills import size_in_words
 from ic_explore.findings.intervals import desparsified_intervals, refitted_intervals
 from ic_explore.findings.selection import (
     coefficient_paths,
@@ -25,6 +24,7 @@ from ic_explore.findings.selection import (
     selection_notes,
     sparse_terms,
 )
+from ic_explore.imputation.fills import size_in_words
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.runs.plots.regression import RegressionPlots

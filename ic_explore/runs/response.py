@@ -4,7 +4,7 @@ import pandas as pd
 
 from ic_explore._common.notes import Note, warning
 from ic_explore.chain.loop import State
-from ic_explore.findings.responses import with_response_filled
+from ic_explore.imputation.responses import with_response_filled
 from ic_explore.runs.run import ModelRun
 
 

@@ -21,10 +21,10 @@ from ic_explore._common.record import Record, notes_in
 from ic_explore.chain.diagnostics import Diagnostics, diagnose
 from ic_explore.chain.history import History, Schedule
 from ic_explore.chain.loop import Chain, Model, State
-from ic_explore.findings.fills import completed_table
-from ic_explore.findings.responses import with_response_filled
-from ic_explore.models.graph.model import GraphModel
+from ic_explore.imputation.fills import completed_table
+from ic_explore.imputation.responses import with_response_filled
 from ic_explore.models.stand_in import lacks_own_step, own_steps, with_stand_ins
+from ic_explore.models.table.model import TableModel
 from ic_explore.runs.archive import write_archive
 from ic_explore.runs.plots.chain import RunPlots
 from ic_explore.sources.dataset import Dataset
@@ -259,7 +259,7 @@ class ModelRun(Run[State]):
         check_integer("count", count, 1)
         states, rng = self.longer(count).kept_states(), stream(self.schedule.seed, "draws")
         chosen = [states[k] for k in np.linspace(len(states) - 1, 0, count).round().astype(int)[::-1]]
-        if isinstance(self.model, GraphModel):
+        if isinstance(self.model, TableModel):
             return [completed_table(self.history, state["cells"], rng) for state in chosen]
         return [with_response_filled(self.history, state, rng) for state in chosen]
 

@@ -12,10 +12,11 @@ from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import CURE, ROWS, Note
 from ic_explore.chain.loop import State
-from ic_explore.findings.analysis import Analysis
-from ic_explore.findings.dense_fill import Blend
-from ic_explore.findings.draws import proper_draws
-from ic_explore.findings.fills import (
+from ic_explore.findings.related_rows import hidden_causes, row_notes, weights_by_row
+from ic_explore.imputation.analysis import Analysis
+from ic_explore.imputation.dense_fill import Blend
+from ic_explore.imputation.draws import proper_draws
+from ic_explore.imputation.fills import (
     blended_fill,
     cell_numbers,
     chain_fill,
@@ -29,9 +30,8 @@ from ic_explore.findings.fills import (
     ruled_cells,
     true_values,
 )
-from ic_explore.findings.listing import as_possible_values
-from ic_explore.findings.new_rows import RowFiller
-from ic_explore.findings.related_rows import hidden_causes, row_notes, weights_by_row
+from ic_explore.imputation.listing import as_possible_values
+from ic_explore.imputation.new_rows import RowFiller
 from ic_explore.runs.analyses import draws_from_its_chain, pooled_analysis
 from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.resampling import Progress
@@ -136,13 +136,13 @@ class TableRun(ModelRun[State]):
                 that predicts hidden observed cells better; the table's ``attrs["note"]`` says how far.
         """
         table = completed_table(self.history, self.fill_values(fill))
-        if fill == "blend" and len(self.model.holes):
+        if fill == "blend" and len(self.model.table.holes):
             table.attrs = {"note": self.blend().note}
         return table
 
     def names(self) -> pd.Index:
         """The variables that the model fitted."""
-        return self.model.screened.index
+        return self.model.table.screened.index
 
     def row_filler(self) -> RowFiller:
         return row_filler(self.history)
@@ -155,7 +155,7 @@ class TableRun(ModelRun[State]):
             `truth` if it is known.
         """
         numbers = ruled_cells(self.history, cell_numbers(self.history))
-        return as_possible_values(numbers, self.model.holes, self.model.screened)
+        return as_possible_values(numbers, self.model.table.holes, self.model.table.screened)
 
     def in_units(self, cells: Array) -> Array:
         """Standardised values of the holes, `cells`, in the data's units."""

@@ -5,7 +5,7 @@ import numpy as np
 from ic_explore._common.checks import MOST_GRAPH_VARIABLES
 from ic_explore.data.abundance import scarce_where_low
 from ic_explore.data.columns import numeric_values, skewness
-from ic_explore.data.kinds import WITH_LEVELS
+from ic_explore.data.kinds import have_levels
 from ic_explore.sources.dataset import Dataset
 
 COMFORTABLE_VARIABLES = 2000
@@ -13,7 +13,7 @@ COMFORTABLE_VARIABLES = 2000
 
 def suggestions(data: Dataset) -> dict[str, str]:
     """For each Dataset method worth calling, the reason."""
-    values = numeric_values(data.table)[0][:, ~np.isin(data.kinds.iloc[: data.table.shape[1]], WITH_LEVELS)]
+    values = numeric_values(data.table)[0][:, ~have_levels(data.kinds.iloc[: data.table.shape[1]])]
     seen, p = values[np.isfinite(values)], values.shape[1]
     if not seen.size:
         return {}

@@ -15,7 +15,7 @@ from ic_explore._common.display import card
 from ic_explore._common.notes import ROWS, Note, as_note
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
-from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, SKEWED, TEXT, TOTAL, checked_kind, guess_kinds
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
 from ic_explore.data.rules import WHOLE, rule_notes
@@ -235,7 +235,7 @@ class Dataset(Table):
             notes=[*self.notes, note],
             facts=replace(
                 self.facts,
-                kinds={name: kind for name, kind in self.facts.kinds.items() if kind not in (SKEWED, COUNT)},
+                kinds={name: kind for name, kind in self.facts.kinds.items() if not COLUMN_KINDS[kind].describes_shape},
                 measured=as_measured(self),
                 limits=moved_limits(self.facts.limits, self.table.columns, transform),
             ),

@@ -101,7 +101,7 @@ def contestants(
     start = time.perf_counter()
     error = hidden_cell_error(run, run.fill_values("blend"))
     yield "blend", {"fill_error": error, "seconds": seconds + time.perf_counter() - start}
-    holes = run.model.holes
+    holes = run.model.table.holes
     for name in rivals:
         tick(RIVALS[name], 0.0)
         start = time.perf_counter()

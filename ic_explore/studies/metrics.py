@@ -2,7 +2,7 @@
 
 from ic_explore._common.compute import Array
 from ic_explore.findings.accuracy import covered, fill_error, has_mixed_units, pair_metrics, true_pairs
-from ic_explore.findings.fills import cell_numbers
+from ic_explore.imputation.fills import cell_numbers
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.table import TableRun
 
@@ -23,5 +23,5 @@ def cell_metrics(run: TableRun) -> dict[str, float]:
 
 def hidden_cell_error(run: TableRun, cells: Array) -> float:
     """Root mean squared error of standardised fills, in the data's units if the columns share theirs."""
-    unit = run.model.screened.scale[run.model.holes.columns] if has_mixed_units(run.history) else 1.0
+    unit = run.model.table.screened.scale[run.model.table.holes.columns] if has_mixed_units(run.history) else 1.0
     return fill_error(run.in_units(cells) / unit, run.true_values() / unit)

@@ -47,7 +47,7 @@ def graph_trial(p: int, rate: float, seed: int) -> Trial:
     fits = {"last": last_fit(run), "chain": run, "complete": complete_fit(run), "default": default}
     scores = {name: fit.pair_scores() for name, fit in (fits | {"default-complete": complete_fit(default)}).items()}
     for name in ("misglasso", "median", "bpca", "trees"):
-        filled, own = rival_fill(name, run.model.holes.values, seed)
+        filled, own = rival_fill(name, run.model.table.holes.values, seed)
         scores[name] = fitted_to(run, filled).pair_scores() if own is None else own
     truth = true_pairs(run.history)
     assert truth is not None
@@ -60,7 +60,7 @@ def regression_trial(data: str, p: int, rate: float, seed: int) -> Trial:
     covariates = "independent" if data == "independent" else "graph"
     run = _run("regression", **shared, estimator="sis-mcp", covariates=covariates, graph_estimator="psi")
     default = _run("regression", **shared)
-    fits = {name: fitted_to(run, rival_fill(name, run.model.holes.values)[0]) for name in ("bpca", "median")}
+    fits = {name: fitted_to(run, rival_fill(name, run.model.table.holes.values)[0]) for name in ("bpca", "median")}
     fits |= {"chain": run, "default": default}
     if data != "bardet-biedl":
         fits["complete"] = complete_fit(default)  # the paper, too, uses plain MCP on the complete data

@@ -9,6 +9,7 @@ from ic_explore.chain.history import STARTS
 from ic_explore.data.rows import IN_ORDER, NAMES
 from ic_explore.estimators.own import named_or_own
 from ic_explore.estimators.selectors import SELECTORS, selector
+from ic_explore.estimators.table_options import TABLE_OPTIONS
 from ic_explore.sources.catalogue import LOADERS
 from ic_explore.sources.deletion import MECHANISMS
 from ic_explore.sources.downloads import CATALOGUE
@@ -186,13 +187,15 @@ SELECTION = {
         BIC_WEIGHT, matters=lambda values: selector_reads("bic_weight")(values) and values.get("tuning") != "cv"
     ),
 }
-DROPOUT = Setting(
-    "Low values vanish (dropout)",
-    "Assume that the lower a value, the likelier it is to be missing, and fit that curve too. It is an assumption: "
-    "the data cannot prove it.",
-    False,
-    unset=False,
-)
+
+
+def _table_option(name: str, **more: Any) -> Setting:
+    option = TABLE_OPTIONS[name]
+    default = str(option.default) if "choices" in more else option.default
+    return Setting(option.metadata["label"], option.metadata["help"], default, unset=default, **more)
+
+
+DROPOUT = _table_option("dropout")
 
 
 def _role(label: str, about: str, other: str = NAMES) -> Setting:
@@ -223,13 +226,9 @@ ROWS = {
     "replicates": _role("Replicates of", "Rows with one label measure the same sample."),
     "time": _role("Time", "Rows that are near in time resemble each other.", IN_ORDER),
     "series": _role("Series", "Which time course a row is in, if there are several."),
-    "hidden": Setting(
-        "Hidden causes", "What moves many columns at once and is not in the table. It may be the very thing you study.",
-        "0", {"0": "Leave them in", "auto": "Find and take out", **{str(k): f"Take out {k}" for k in range(1, 21)}},
-        section=OF_ROWS, unset="0",
+    "hidden": _table_option(
+        "hidden", section=OF_ROWS,
+        choices={"0": "Leave them in", "auto": "Find and take out", **{str(k): f"Take out {k}" for k in range(1, 21)}},
     ),
-    "row_scales": Setting(
-        "Loud rows count for less", "A row that is far out in every column gets a small weight.", True,
-        section=OF_ROWS, unset=True,
-    ),
+    "row_scales": _table_option("row_scales", section=OF_ROWS),
 }  # fmt: skip

@@ -64,6 +64,6 @@ def tipping_points(run: TableRun, shifts: Iterable[float] = SHIFTS, *, q: float 
     >>> len(ic.tipping_points(run, [-1, 1]).table)
     6
     """
-    if not isinstance(run, TableRun) or not len(run.model.holes):
+    if not isinstance(run, TableRun) or not len(run.model.table.holes):
         raise InputError("A tipping point needs a graph or regression run with missing cells to shift.")
     return TippingPoints.of({float(shift): findings(run.shifted(shift), q) for shift in {0.0, *shifts}})

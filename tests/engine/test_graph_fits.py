@@ -8,7 +8,7 @@ from sklearn.metrics import average_precision_score
 
 import ic_explore as ic
 from ic_explore.findings.accuracy import fill_error, true_pairs
-from ic_explore.findings.dense_fill import ridge_fill
+from ic_explore.imputation.dense_fill import ridge_fill
 from ic_explore.sources.simulate import FAMILIES
 from ic_explore.studies.metrics import cell_metrics, graph_metrics
 

@@ -18,9 +18,9 @@ from ic_explore.estimators.penalised import penalised_path
 from ic_explore.estimators.rubin import pool
 from ic_explore.estimators.selectors import SelectorOptions, select
 from ic_explore.findings.accuracy import coverage, selection_metrics
-from ic_explore.models.cells.holes import Holes
-from ic_explore.models.cells.plain import i_step
 from ic_explore.models.regression.proper import ProperImputation
+from ic_explore.models.table.holes import Holes
+from ic_explore.models.table.plain import i_step
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TRUE = ["v1", "v2", "v3", "v4", "v5"]

@@ -10,9 +10,8 @@ import pytest
 import ic_explore as ic
 from ic_explore._common.notes import CURE
 from ic_explore.data.rows import within_groups
-from ic_explore.models.blocks.memory import fit_memory
-from ic_explore.models.cells.related import conditional
-from ic_explore.models.graph.model import _corrected_rows, draw_holes
+from ic_explore.models.table.corrections.autocorrelation import fit_autocorrelation
+from ic_explore.models.table.rows import conditional
 from ic_explore.studies.comparison import _with_cells_hidden
 from ic_explore.studies.metrics import graph_metrics
 
@@ -89,8 +88,8 @@ def test_the_kernel_draws_from_the_plain_conditional():
     run = ic.fit_graph(ic.Dataset(table.cumsum() * 0.2 + table).with_rows(**rows), iterations=2)
     model, state = run.model, run.history.latest
     filled = model.holes.filled(state.cells)
-    mean, spread = conditional(_corrected_rows(model.before, state, filled), state, 2, filled[:, 2])
-    drawn = draw_holes(model, state, None, rng)
+    mean, spread = conditional(model.table.corrected_rows(state), state, 2, filled[:, 2])
+    drawn = model.table.draw(state, None, rng)
     np.testing.assert_allclose([drawn.cell_means[0], drawn.cell_spreads[0]], [mean[50], spread[50]])
 
 
@@ -98,7 +97,7 @@ def test_memory_follows_uneven_gaps_and_contrasts_stay_independent():
     rng = np.random.default_rng(0)
     kept = np.sort(rng.choice(3000, 1000, replace=False))
     table = in_time(rng.standard_normal((3000, 20)), 0.9)[kept]
-    assert fit_memory(table, np.r_[np.inf, np.diff(kept)]).mean() == pytest.approx(0.9, abs=0.02)
+    assert fit_autocorrelation(table, np.r_[np.inf, np.diff(kept)]).mean() == pytest.approx(0.9, abs=0.02)
     contrasts = within_groups(np.eye(7), np.array([0, 1, 0, 2, 1, 0, 0]))
     np.testing.assert_allclose(contrasts @ contrasts.T, np.eye(4), atol=1e-12)
 

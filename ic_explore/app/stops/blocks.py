@@ -58,8 +58,8 @@ def blocks_in_turn(address: Address) -> None:
         st.container(key="moment").markdown(f"**Iteration {finished + 1}. {name} {doing}.**")
         # A block whose turn has not come still holds the last iteration's fit.
         cells, slopes, noise, graph = (whole.at(finished + (k <= due)) for k in range(len(_TURNS)))
-        plots, model, labels = type(whole.plot), whole.model, whole.model.labels
-        fitted = slopes.history.latest.all_slopes(len(labels)) * model.response.scale / model.screened.scale
+        plots, model, labels = type(whole.plot), whole.model, whole.model.table.labels
+        fitted = slopes.history.latest.all_slopes(len(labels)) * model.response.scale / model.table.screened.scale
         figures = [
             replace(plots(cells, whole).current_cells(), title="Holes", description="Red points hold a draw."),
             coefficient_bars(labels, fitted, whole.data.truth["coefficients"][labels].to_numpy()),

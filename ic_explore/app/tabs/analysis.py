@@ -15,9 +15,9 @@ from ic_explore.app.session import job_for, start_job
 from ic_explore.app.tabs.view import View
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TEXT, TWO_VALUED, levels_of
-from ic_explore.findings.analysis import ANALYSES, ANALYSIS_OPTIONS, Analysis
-from ic_explore.findings.formula import quoted, readable
 from ic_explore.findings.pooling import beside_shortcuts
+from ic_explore.imputation.analysis import ANALYSES, ANALYSIS_OPTIONS, Analysis
+from ic_explore.imputation.formula import quoted, readable
 from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import forest_of
 

@@ -22,7 +22,7 @@ _STARTS_BY_ITSELF = 4  # seconds
 def compare_tab(view: View) -> None:
     run, address, q = view.player.run, view.address, view.q
     seconds = view.player.once(
-        "rival times", lambda: {name: expected_seconds(name, *run.model.holes.values.shape) for name in RIVALS}
+        "rival times", lambda: {name: expected_seconds(name, *run.model.table.holes.values.shape) for name in RIVALS}
     )
     chosen = [name for name in address.get("rivals", _CHOSEN) if name in RIVALS]
     total = sum(seconds[name] for name in chosen) + (run.schedule.iterations + 100) * view.player.lead.seconds_each + 1

@@ -85,7 +85,7 @@ def _controls(view: View) -> tuple[bool, io.BytesIO | None]:
 def _page(view: View, truth: bool, annotations: io.BytesIO | None) -> str:
     run, address = view.run, view.address
     names = {str(name): name for name in run.names()}
-    if address.given.get("around", "") not in ("", *names, *run.model.labels):
+    if address.given.get("around", "") not in ("", *names, *run.model.table.labels):
         address.refuse("around", "the network has no such variable.")
     around = names.get(address.given.get("around", ""), address.given.get("around") or None)
     resampled = job.results[0][2] if (job := stability_job(view)) and job.results else None

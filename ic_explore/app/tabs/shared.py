@@ -15,7 +15,7 @@ from ic_explore.app.tabs.view import View
 from ic_explore.data.rows import IN_ORDER, rows_in_words
 from ic_explore.data.table import row_labels
 from ic_explore.findings.related_rows import row_labels_of, undeclared_rows
-from ic_explore.models.graph.model import hidden_count
+from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.runs.table import TableRun
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.settings import SHIFT
@@ -81,13 +81,13 @@ def not_run_yet(view: View) -> None:
 
 def imputation_tab(view: View) -> None:
     run, plots, address = view.run, view.plots, view.address
-    counts = np.diff(run.model.holes.starts)
+    counts = np.diff(run.model.table.holes.starts)
     if not counts.any():
         st.info("No cell is missing, so nothing is imputed. Hide some cells with the slider at the side.")
         return
     not_run_yet(view)
     order = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_CHOICES)]
-    screened = run.model.screened
+    screened = run.model.table.screened
     order = order[np.sort(np.unique(screened.owners[order], return_index=True)[1])]  # a category is listed once
     names, labels = {str(run.names()[j]): j for j in order}, run.data.labels(screened.variables(order))
     choices = {name: f"{label} ({counts[j]} missing)" for label, (name, j) in zip(labels, names.items())}
@@ -100,7 +100,7 @@ def imputation_tab(view: View) -> None:
             )
         ]
     with right:
-        holes = run.model.holes
+        holes = run.model.table.holes
         rows = row_labels(run.data, screened.rows[holes.rows[holes.starts[j] : holes.starts[j + 1]]])
         hole = int(
             address.choose(

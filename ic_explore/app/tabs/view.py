@@ -9,7 +9,7 @@ from ic_explore.app.address import Address
 from ic_explore.app.player import Player
 from ic_explore.app.show import Headline, number
 from ic_explore.findings.accuracy import has_mixed_units
-from ic_explore.findings.fills import real_holes
+from ic_explore.imputation.fills import real_holes
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.recipe import Recipe
@@ -86,7 +86,7 @@ class View:
 
     def fill_headline(self) -> Headline:
         if "fill_error" not in self.scores:
-            holes, size = real_holes(self.run.model).sum(), self.run.model.holes.values.size
+            holes, size = real_holes(self.run.model).sum(), self.run.model.table.holes.values.size
             about = "Their true values are unknown. Hide further cells to score the imputation."
             return Headline("Missing cells", f"{holes:,}", f"{holes / size:.1%} of the modelled cells", about)
         unit = "in standard deviations" if has_mixed_units(self.run.history) else "in the data's units"

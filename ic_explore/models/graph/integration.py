@@ -1,6 +1,5 @@
 """One network from several incomplete tables: a chain for each, and Stouffer's rule over their scores."""
 
-import copy
 from dataclasses import replace
 from functools import reduce
 from typing import Self
@@ -27,8 +26,10 @@ from ic_explore.data.table import Table
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.graph_step import GraphFit, graph_step, unseen_pairs
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, Estimate, GraphOptions
-from ic_explore.models.cells.holes import DrawnCells, Holes
-from ic_explore.models.graph.model import GraphModel, GraphState, set_up
+from ic_explore.estimators.table_options import UNCORRECTED
+from ic_explore.models.graph.model import GraphModel
+from ic_explore.models.table.holes import DrawnCells, Holes
+from ic_explore.models.table.prepared import GraphState, PreparedTable
 
 TOO_FEW_SHARED = "The tables share fewer than two usable variables. Give the same variable the same name."
 _SMALLEST_SPREAD = 1e-9  # of a table against the stack's; below it, rounding eats the digits
@@ -67,7 +68,7 @@ class IntegrationModel(GraphModel):
         check_graph_size(data.table.shape[1])
         screened = self._screen(data)
         # Each table has margins and a scale of its own, so all columns are taken as normal and no block corrects rows.
-        set_up(self, data, replace(options, row_scales=False), screened, Holes(screened.values))
+        self.options, self.table = options, PreparedTable.of(data, UNCORRECTED, screened, Holes(screened.values))
         self.numbers = data.extra["source"].to_numpy()[self.screened.rows]
         self.sources = self._split()
 
@@ -135,7 +136,6 @@ class IntegrationModel(GraphModel):
         return (self.fit_graph(state) if state.scores is None else state).scores
 
     def on(self, values: Array) -> Self:
-        other = copy.copy(self)
-        other.holes = Holes(values)
+        other = self.with_table(self.table.with_values(values))
         other.sources = other._split()
         return other

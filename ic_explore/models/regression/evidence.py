@@ -10,9 +10,9 @@ from scipy import special
 from ic_explore._common.compute import Array, kernel
 from ic_explore.data.rows import group_sums
 from ic_explore.estimators.discovery import normal_scores
-from ic_explore.models.cells.holes import Holes
 from ic_explore.models.regression.response_rows import Independent, ResponseRows
 from ic_explore.models.regression.state import RegressionState, SparseFit
+from ic_explore.models.table.holes import Holes
 
 
 class Evidence:

@@ -9,11 +9,10 @@ from ic_explore._common.compute import Array
 from ic_explore.chain.loop import Step
 from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pairs import separator_cap
-from ic_explore.models.cells.holes import DrawnCells
-from ic_explore.models.graph.model import corrected, row_steps
 from ic_explore.models.regression.model import RegressionModel, draw_given_fit
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.models.stand_in import with_stand_ins
+from ic_explore.models.table.holes import DrawnCells
 
 
 class ProperImputation:
@@ -37,15 +36,15 @@ class ProperImputation:
     @property
     def blocks(self) -> Mapping[str, Step]:
         drawn = {
-            **row_steps(self.model),
+            **self.model.table.steps_before,
             "regression": self.draw_regression,
             "covariate graph": self.model.fit_graph,
-            **{block.name: block.update for block in self.model.after},
+            **self.model.table.steps_after,
         }
-        return {**drawn, "selected covariates": self.draw_conditionals} if self.model.linked else drawn
+        return {**drawn, "selected covariates": self.draw_conditionals} if self.model.table.linked else drawn
 
     def draw_regression(self, state: RegressionState, rng: Generator) -> RegressionState:
-        x, y, adjusters = self.model.rows.independent(self.model.holes.filled(state.cells)[:, self.terms], state)
+        x, y, adjusters = self.model.rows.independent(self.model.table.holes.filled(state.cells)[:, self.terms], state)
         if self.model.response.logistic:  # the posterior is close to normal
             fit = logistic_fit(np.column_stack([np.ones(len(x)), x, adjusters]), y)
             drawn = rng.multivariate_normal(fit.coefficients, fit.covariance, check_valid="ignore")
@@ -58,7 +57,7 @@ class ProperImputation:
 
         A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
         """
-        table = corrected(self.model.before, state, self.model.holes.normal_table(state)) - state.means
+        table = self.model.table.independent_rows(state) - state.means
         partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
         variances = state.variances.copy()
         for j in self.terms:

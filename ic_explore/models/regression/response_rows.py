@@ -13,9 +13,10 @@ from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.data.rows import Design, group_sums, within_groups
 from ic_explore.estimators.logistic import logistic_fit
-from ic_explore.models.blocks.memory import fit_memory, whitening
-from ic_explore.models.cells.related import Rows, Witness
 from ic_explore.models.regression.state import SparseFit
+from ic_explore.models.table.corrections.autocorrelation import fit_autocorrelation, whitening
+from ic_explore.models.table.outcome import ResponseTerm
+from ic_explore.models.table.rows import Rows
 
 _ROWS_FOR_A_BATCH = 10  # a logistic model gives each batch a term only if there are this many rows for it
 
@@ -64,7 +65,7 @@ class ResponseRows:
         if not self.logistic and (self.design.times is not None or (weights != 1).any()):
             residual = self._units((self.y if state.terms is None else self.y - state.predicted(x))[:, None])
             residual = residual - residual.mean()
-            memory = 0.0 if self.design.times is None else float(fit_memory(residual, self.design.gaps)[0])
+            memory = 0.0 if self.design.times is None else float(fit_autocorrelation(residual, self.design.gaps)[0])
             squares = (
                 self._corrected(residual, state.updated(ResponseNoise(response_memory=memory, response_is_loud=False)))[
                     :, 0
@@ -128,19 +129,19 @@ class ResponseRows:
             return np.zeros(len(rows.y))
         return rows.adjusters @ logistic_fit(rows.adjusters, rows.y, fit.predicted(rows.x)).coefficients
 
-    def witness(self, x: Array, state: Record, fit: SparseFit) -> Witness:
+    def response_term(self, x: Array, state: Record, fit: SparseFit) -> ResponseTerm:
         design, slopes, sizes = self.design, fit.all_slopes(x.shape[1]), self.design.sizes[:, None]
         if self.logistic:
             rows = self.by_unit(x, state)
             log_odds = (fit.predicted(rows.x) + self.offsets(rows, fit))[:, None]
-            return Witness(Rows(log_odds, design.unit, 1 / sizes, 0.0 * sizes), slopes, None, rows.y)
+            return ResponseTerm(Rows(log_odds, design.unit, 1 / sizes, 0.0 * sizes), slopes, None, rows.y)
         residual = (self.y - fit.predicted(x))[:, None]
         residual = self._corrected(self._units(residual), state) if self.acts(state) else residual
         # A row moves its batch's mean too, and so keeps less of its own step.
         kept = np.sqrt(1 - (design.spent > 0) / np.bincount(design.unit_batch)[design.unit_batch, None]).clip(min=1e-3)
         gain, carry = self._reach(state)
         left = Rows(residual / kept, design.unit, kept * gain / sizes, kept * carry / np.roll(sizes, 1))
-        return Witness(left, slopes, fit.noise_variance, self.y)
+        return ResponseTerm(left, slopes, fit.noise_variance, self.y)
 
     def variance_of_mean(self, state: Record) -> float:
         """Of the noise's mean over all rows, in units of its variance."""

@@ -6,8 +6,8 @@ from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators.selectors import SelectorOptions
 from ic_explore.estimators.structured import Structure, select_within
-from ic_explore.models.cells.holes import WithoutResponse
-from ic_explore.models.graph.model import GraphState
+from ic_explore.models.table.holes import WithoutResponse
+from ic_explore.models.table.prepared import GraphState
 
 
 class SparseFit(Record):

@@ -8,8 +8,8 @@ from ic_explore.chain.diagnostics import autocorrelation
 from ic_explore.charts.chain import Plan, autocorrelation_figure, series, trace_figure
 from ic_explore.charts.figure import Figure, Panels, thinned
 from ic_explore.charts.player import player_bundle
-from ic_explore.models.blocks.replicates import Replicates
 from ic_explore.models.regression.response_rows import ResponseRows
+from ic_explore.models.table.model import TableModel
 
 
 def plan_of(run: Any) -> Plan:
@@ -87,9 +87,9 @@ def moment(run: Any) -> str:
         return f"Iteration {run.iteration + 1}, I-step: what is missing has been drawn again"
     if run.iteration == 0:
         return "Start: a first guess at what is missing, and a fit to it"
-    before, state = getattr(run.model, "before", []), run.chains[0].state
-    idle = {block.name for block in before if not block.acts(state)} | {ResponseRows.name}
-    idle |= {block.name for block in before if isinstance(block, Replicates) and not block.design.has_replicates}
+    state, model = run.chains[0].state, run.model
+    corrections = model.table.corrections if isinstance(model, TableModel) else []
+    idle = {block.name for block in corrections if not block.fits(state)} | {ResponseRows.name}
     if 1 < len(blocks := [name for name in run.model.blocks if name not in idle]) <= 3:
         return f"Iteration {run.iteration}, C-step: fitted the {', then the '.join(blocks)}"
     return f"Iteration {run.iteration}, C-step: the model has been fitted again"

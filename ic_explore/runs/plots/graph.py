@@ -81,11 +81,11 @@ class GraphPlots(TablePlots):
         """The latest iteration's own graph, with what it gained and lost. Of a large one, the part around its hubs."""
         history, truth = self.run.chains[0].history, true_pairs(self.run.history)
         before = history[-2].edges if len(history) > 1 else None
-        return working_network(self.run.model.labels, history[-1].edges, before, early_state(self).edges, truth)
+        return working_network(self.run.model.table.labels, history[-1].edges, before, early_state(self).edges, truth)
 
     def current_cells(self) -> Figure:
         """Two linked variables, with the values that their holes hold at this half-step."""
-        holes, labels = self.run.model.holes, self.run.model.labels
+        holes, labels = self.run.model.table.holes, self.run.model.table.labels
         first, second = pair_ends(early_state(self).edges[:40], len(labels))
         counts = np.diff(holes.starts)
         if len(first):
@@ -106,12 +106,12 @@ class GraphPlots(TablePlots):
         (across, hole_a, span_a), (up, hole_b, span_b), labels = (
             column_now(self.run, j),
             column_now(self.run, k),
-            self.run.model.labels,
+            self.run.model.table.labels,
         )
         return cell_scatter(across, up, hole_a | hole_b, (labels[j], labels[k]), [span_a, span_b])
 
     def _number(self, variable: Hashable) -> int:
-        return variable_number(self.run.data, self.run.model.screened.names, variable)
+        return variable_number(self.run.data, self.run.model.table.screened.names, variable)
 
     def trace(self, quantity: str | None = None) -> Figure:
         """One monitored quantity by iteration."""
@@ -156,9 +156,9 @@ class GraphPlots(TablePlots):
 
 def _node_table(run: Any, q: float, adjusted: bool) -> pd.DataFrame:
     """Each variable's label, number of edges, module and description."""
-    ends = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.labels))
+    ends = pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.model.table.labels))
     columns = {
-        "label": run.model.labels,
+        "label": run.model.table.labels,
         "edges": np.bincount(np.concatenate(ends), minlength=p),
         "module": run.modules(q, adjusted=adjusted).to_numpy(),
         "description": run.data.labels(list(run.names()), "description"),
@@ -167,7 +167,7 @@ def _node_table(run: Any, q: float, adjusted: bool) -> pd.DataFrame:
 
 
 def _samples(run: Any, modules: Array) -> Samples:
-    holes, screened, conditions = run.model.holes, run.model.screened, conditions_of(run.data)
+    holes, screened, conditions = run.model.table.holes, run.model.table.screened, conditions_of(run.data)
     return Samples(
         holes.filled(run.history.latest.cells) * screened.scale + screened.centre,
         np.isnan(holes.values),
@@ -186,7 +186,7 @@ def _network(run: Any, q: float, adjusted: bool, annotations: Annotations | None
     generous = q if len(nodes) > MOST_IN_ONE_VIEW or truth is not None else max(q, 0.2)
     return Network(
         nodes.reset_index(drop=True),
-        all_names(run.data, run.model.screened.names),
+        all_names(run.data, run.model.table.screened.names),
         edges(q),
         (edges(generous), run.modules(generous, adjusted=adjusted).to_numpy()),
         truth,

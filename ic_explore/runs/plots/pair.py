@@ -9,8 +9,8 @@ from ic_explore._common.checks import check_choice, check_integer
 from ic_explore.charts.figure import Figure, Panels
 from ic_explore.charts.pair import Bell, methods_figure, step_figure
 from ic_explore.charts.table import table_figure
-from ic_explore.models.cells.holes import Holes
 from ic_explore.models.pair import PAIR_METHODS, PARAMETERS
+from ic_explore.models.table.holes import Holes
 from ic_explore.runs.plots.chain import RunPlots, plan_of
 
 

@@ -56,7 +56,7 @@ class RegressionPlots(TablePlots):
         Args:
             method: As in `inference`.
         """
-        run, holes = self.run, self.run.model.holes
+        run, holes = self.run, self.run.model.table.holes
         fits = {
             "chain": run,
             "median": len(holes) and fitted_to(run, median_fill(holes.values)),
@@ -91,8 +91,8 @@ class RegressionPlots(TablePlots):
 
     def strongest(self) -> int:
         """The column with holes that matters most to the response."""
-        sizes = np.abs(early_state(self).all_slopes(len(self.run.model.labels)))
-        return int(np.argmax(sizes + (np.diff(self.run.model.holes.starts) > 0) * (sizes.max() + 1)))
+        sizes = np.abs(early_state(self).all_slopes(len(self.run.model.table.labels)))
+        return int(np.argmax(sizes + (np.diff(self.run.model.table.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
         """How knowing the response narrows the distribution of one hole.
@@ -108,9 +108,9 @@ class RegressionPlots(TablePlots):
             raise InputError("Nothing has been drawn yet. Run at least one iteration.")
         if not is_normal(self.run, j):
             raise InputError(
-                f"{self.run.model.labels[j]} is not normal, so it has no bell to draw. See its cell chart."
+                f"{self.run.model.table.labels[j]} is not normal, so it has no bell to draw. See its cell chart."
             )
-        scale = self.run.model.screened.scale[j]
+        scale = self.run.model.table.screened.scale[j]
         distributions = {
             "With the response": (
                 column_in_units(self.run, j, state.cell_means[[hole]]),
@@ -124,7 +124,12 @@ class RegressionPlots(TablePlots):
         reading = "If a covariate matters, the response tells much about its lost value. If not, the curves coincide."
         truth = self.run.true_values()[[hole]]
         return bells_figure(
-            f"What the response adds: {where}", reading, self.run.model.labels[j], distributions, np.empty(0), truth
+            f"What the response adds: {where}",
+            reading,
+            self.run.model.table.labels[j],
+            distributions,
+            np.empty(0),
+            truth,
         )
 
     def current_cells(self) -> Figure:
@@ -134,7 +139,7 @@ class RegressionPlots(TablePlots):
         response = model.response.centre + model.response.scale * model.y
         if model.response.logistic:  # spread a little, to be seen
             response = response + 0.3 * (np.arange(len(response)) * 0.414 % 1 - 0.5)
-        titles = model.labels[j], f"Response: {model.response.name}"
+        titles = model.table.labels[j], f"Response: {model.response.name}"
         return cell_scatter(across, response, imputed, titles, [domain, span(response)])
 
     def live(self) -> Panels:

@@ -15,17 +15,16 @@ from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
 from ic_explore.charts.pooled import pooled_figure
 from ic_explore.charts.table import table_figure
 from ic_explore.data.columns import unique_names
-from ic_explore.data.kinds import WITH_LEVELS
 from ic_explore.data.response import find_column
 from ic_explore.data.table import row_labels
 from ic_explore.estimators.pairs import standardised
 from ic_explore.findings.accuracy import covered, has_mixed_units
-from ic_explore.findings.analysis import ANALYSIS_OPTIONS, Analysis
-from ic_explore.findings.fills import cell_numbers
-from ic_explore.findings.formula import readable
 from ic_explore.findings.pooling import beside_shortcuts
 from ic_explore.findings.related_rows import explained_share, hidden_causes, row_labels_of
-from ic_explore.models.blocks.dropout import Dropout, DropoutCurve
+from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
+from ic_explore.imputation.fills import cell_numbers
+from ic_explore.imputation.formula import readable
+from ic_explore.models.table.dropout import DropoutCurve, vanishing_columns
 from ic_explore.runs.plots.chain import RunPlots
 from ic_explore.sources.plots import DataPlots
 
@@ -37,10 +36,10 @@ class TablePlots(RunPlots):
 
     def table(self) -> Figure:
         """The table's top left corner, with what its holes hold at this half-step."""
-        holes, screened = self.run.model.holes, self.run.model.screened
+        holes, screened = self.run.model.table.holes, self.run.model.table.screened
         values = (holes.filled(self.run.chains[0].state.cells) * screened.scale + screened.centre)[:10, :10]
         names = [str(row + 1) for row in screened.rows[:10]]
-        corner = pd.DataFrame(values, names, unique_names(self.run.model.labels[:10]))
+        corner = pd.DataFrame(values, names, unique_names(self.run.model.table.labels[:10]))
         return table_figure(corner, np.isnan(holes.values[:10, :10]), self.run.halfway, f"The first {len(names)} rows")
 
     def dropout(self) -> Figure:
@@ -48,10 +47,10 @@ class TablePlots(RunPlots):
         state, model = self.run.chains[0].state, self.run.model
         if self.run.dropout is None:
             raise InputError("This run has no dropout curve. Fit it with dropout=True.")
-        curve, columns = DropoutCurve.of(state), next(b.columns for b in model.after if isinstance(b, Dropout))
-        z, means, _ = standardised(model.holes.normal_table(state)[:, columns])
+        curve, columns = DropoutCurve.of(state), vanishing_columns(model.table.holes)
+        z, means, _ = standardised(model.table.holes.normal_table(state)[:, columns])
         levels = curve.dropout_offsets[columns] + curve.dropout_gains[columns] * means
-        return dropout_figure(curve.dropout_slope, levels, z, np.isnan(model.holes.known[:, columns]))
+        return dropout_figure(curve.dropout_slope, levels, z, np.isnan(model.table.holes.known[:, columns]))
 
     def hidden(self, cause: int = 1, by: Hashable | None = None) -> Panels:
         """With hidden=: what a cause is. Its loadings, and the rows' scores.
@@ -71,7 +70,7 @@ class TablePlots(RunPlots):
         labels = None if by is None else (known[by] if by in known else find_column(data, by, "label")).rename(by)
         if labels is not None and labels.dtype.kind in "fiu" and labels.nunique() > MOST_COLOURS:
             labels = pd.qcut(labels, 4, duplicates="drop")
-        named = loadings.iloc[:, cause - 1].set_axis(unique_names(self.run.model.labels))
+        named = loadings.iloc[:, cause - 1].set_axis(unique_names(self.run.model.table.labels))
         own = own.set_axis(row_labels(data, np.arange(len(own))))
         return Panels([loadings_figure(f"cause {cause}", named), scores_figure(f"cause {cause}", own, labels)])
 
@@ -90,11 +89,11 @@ class TablePlots(RunPlots):
     def variable(self, variable: Hashable | None = None) -> Figure:
         """One variable's observed values against its imputed ones."""
         run, j = self.run, column_with_holes(self.run, variable)
-        if run.model.screened.kinds[j] in WITH_LEVELS:
+        if run.model.table.screened.has_levels[j]:
             return _level_bars(run, j)
-        own = slice(run.model.holes.starts[j], run.model.holes.starts[j + 1])
+        own = slice(run.model.table.holes.starts[j], run.model.table.holes.starts[j + 1])
         drawn, truth = column_in_units(run, j, run.values("cells")[:, own].ravel()), run.true_values()[own]
-        return variable_figure(run.model.labels[j], _observed(run, j), drawn, truth, run.dropout is not None)
+        return variable_figure(run.model.table.labels[j], _observed(run, j), drawn, truth, run.dropout is not None)
 
     def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
         """The draws for one of a variable's holes, against the distribution they came from.
@@ -103,8 +102,8 @@ class TablePlots(RunPlots):
             number: Which of its holes, from 1.
         """
         run, (j, hole, where) = self.run, find_hole(self.run, variable, number)
-        label, scale, truth = run.model.labels[j], run.model.screened.scale[j], run.true_values()[[hole]]
-        if run.model.screened.kinds[j] in WITH_LEVELS:
+        label, scale, truth = run.model.table.labels[j], run.model.table.screened.scale[j], run.true_values()[[hole]]
+        if run.model.table.screened.has_levels[j]:
             return _level_bars(run, j, hole, where.removeprefix(label))
         drawn, means = (column_in_units(run, j, run.values(name)[:, hole]) for name in ("cells", "cell_means"))
         if not is_normal(run, j):
@@ -122,7 +121,8 @@ class TablePlots(RunPlots):
         inside, unit = covered(cells), ""
         if has_mixed_units(run.history):
             centre, scale = (
-                of[run.model.holes.columns[cells.index]] for of in (run.model.screened.centre, run.model.screened.scale)
+                of[run.model.table.holes.columns[cells.index]]
+                for of in (run.model.table.screened.centre, run.model.table.screened.scale)
             )
             cells, unit = cells.assign(**{k: (cells[k] - centre) / scale for k in ("truth", "fill")}), " (standardised)"
         return against_truth_figure(cells.assign(variable=run.data.labels(list(cells["variable"]))), inside, unit)
@@ -131,12 +131,18 @@ class TablePlots(RunPlots):
 def column_with_holes(run: Any, variable: Hashable | None) -> int:
     """A variable with holes, by name or label; by default the one with the most."""
     model, names = run.model, list(run.names())
-    counts = np.diff(model.holes.starts)
-    if variable is not None and variable not in names and variable not in model.labels:  # perhaps a category
-        variable = next((name for j, name in enumerate(names) if model.screened.variables([j]) == [variable]), variable)
-    if variable is not None and variable not in names and variable not in model.labels:
+    counts = np.diff(model.table.holes.starts)
+    if variable is not None and variable not in names and variable not in model.table.labels:  # perhaps a category
+        variable = next(
+            (name for j, name in enumerate(names) if model.table.screened.variables([j]) == [variable]), variable
+        )
+    if variable is not None and variable not in names and variable not in model.table.labels:
         raise InputError(f"The model has no variable {variable!r}.{nearest(variable, names)}")
-    j = int(counts.argmax()) if variable is None else (names if variable in names else model.labels).index(variable)
+    j = (
+        int(counts.argmax())
+        if variable is None
+        else (names if variable in names else model.table.labels).index(variable)
+    )
     if not counts[j]:
         raise InputError(
             f"{'No cell' if variable is None else f'No value of {variable}'} is missing, so nothing is imputed."
@@ -145,27 +151,27 @@ def column_with_holes(run: Any, variable: Hashable | None) -> int:
 
 
 def find_hole(run: Any, variable: Hashable | None, number: int) -> tuple[int, int, str]:
-    j, holes, screened = column_with_holes(run, variable), run.model.holes, run.model.screened
+    j, holes, screened = column_with_holes(run, variable), run.model.table.holes, run.model.table.screened
     check_integer("number", number, 1, int(holes.starts[j + 1] - holes.starts[j]))
     hole = holes.starts[j] + number - 1
-    return j, hole, f"{run.model.labels[j]}, {row_labels(run.data, screened.rows[holes.rows[[hole]]])[0]}"
+    return j, hole, f"{run.model.table.labels[j]}, {row_labels(run.data, screened.rows[holes.rows[[hole]]])[0]}"
 
 
 def is_normal(run: Any, j: int) -> bool:
-    screened = run.model.screened
+    screened = run.model.table.screened
     return screened.owners[j] not in screened.coding.columns
 
 
 def column_in_units(run: Any, j: int, values: Array) -> Array:
-    return values * run.model.screened.scale[j] + run.model.screened.centre[j]
+    return values * run.model.table.screened.scale[j] + run.model.table.screened.centre[j]
 
 
 def column_now(run: Any, j: int) -> tuple[Array, Array, list[float]]:
     """A column as it is filled at this half-step, which of it is imputed, and a range that draws rarely leave."""
-    holes = run.model.holes
+    holes = run.model.table.holes
     column, own = holes.values[:, j].copy(), slice(holes.starts[j], holes.starts[j + 1])
     column[holes.rows[own]] = run.chains[0].state.cells[own]
-    if run.model.screened.kinds[j] in WITH_LEVELS:  # spread a little, or all would hide behind a few points
+    if run.model.table.screened.has_levels[j]:  # spread a little, or all would hide behind a few points
         step = np.diff(np.unique(holes.values[~np.isnan(holes.values[:, j]), j].round(9))).min()
         column += step * 0.4 * (np.arange(len(column)) * 0.618 % 1 - 0.5)
         return (
@@ -186,12 +192,12 @@ def with_dropout(plots: TablePlots, figures: list[Figure]) -> Panels:
 
 
 def _observed(run: Any, j: int) -> Array:
-    column = run.model.holes.values[:, j]
+    column = run.model.table.holes.values[:, j]
     return column_in_units(run, j, column[~np.isnan(column)])
 
 
 def _level_bars(run: Any, j: int, hole: int | None = None, where: str | None = None) -> Figure:
-    screened, holes = run.model.screened, run.model.holes
+    screened, holes = run.model.table.screened, run.model.table.holes
     owner, states = screened.owners[j], run.kept_states()[-200:]
     column, own = screened.coding.columns[owner], np.flatnonzero(screened.owners == owner)
 

@@ -145,7 +145,7 @@ class GraphKind(TableKind[GraphRun]):
     def result_table(self, run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
         edges = run.edges(q, adjusted=adjusted)
         labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
-        return edges.assign(**labels) if run.model.labels != [str(name) for name in run.names()] else edges
+        return edges.assign(**labels) if run.model.table.labels != [str(name) for name in run.names()] else edges
 
     def further_tables(self, run: GraphRun, q: float) -> dict[str, pd.DataFrame]:
         enriched = run.enrichment(None, q).groupby("module").head(3).drop(columns=["members", "p_value"])
@@ -158,7 +158,9 @@ class GraphKind(TableKind[GraphRun]):
 
         def modules() -> bytes:
             found = run.modules(q, adjusted=adjusted)
-            return csv_bytes(pd.DataFrame({"variable": found.index, "label": run.model.labels, "module": found.array}))
+            return csv_bytes(
+                pd.DataFrame({"variable": found.index, "label": run.model.table.labels, "module": found.array})
+            )
 
         return [
             Download("Network (GraphML)", "network.graphml", lambda: graphml(run, q, adjusted), "For Cytoscape."),

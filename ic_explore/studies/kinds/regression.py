@@ -131,7 +131,7 @@ class RegressionKind(TableKind[RegressionRun]):
         scores = super().references(run, q, coverage)
         if coverage and "coefficients" in run.data.truth:
             # Whoever fills with medians goes on as if those were data, and so must their intervals.
-            fits = {"median": fitted_to(run, median_fill(run.model.holes.values)), "complete": complete_fit(run)}
+            fits = {"median": fitted_to(run, median_fill(run.model.table.holes.values)), "complete": complete_fit(run)}
             scores = {name: figures | self.coverage(fits[name]) for name, figures in scores.items()}
         return scores
 

@@ -8,8 +8,9 @@ from ic_explore._common.checks import count
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array
 from ic_explore.data.rows import rows_in_words
-from ic_explore.findings.fills import cell_numbers
-from ic_explore.models.graph.model import hidden_count
+from ic_explore.estimators.table_options import from_text
+from ic_explore.imputation.fills import cell_numbers
+from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.runs.references import complete_fit, fitted_to, median_fit
 from ic_explore.runs.table import TableRun
 from ic_explore.sources.deletion import delete_cells
@@ -30,7 +31,7 @@ class TableKind(Kind[Result]):
         return [Call(delete_cells, (values["rate"], values["mechanism"]), {"seed": values["seed"]})]
 
     def arguments(self, options: dict[str, Any]) -> dict[str, Any]:
-        return options | ({"hidden": int(options["hidden"])} if options.get("hidden", "").isdigit() else {})
+        return from_text(options)
 
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
         return {} if run.data.complete is None else {"fill_error": metrics.hidden_cell_error(run, run.fill_values())}
@@ -59,7 +60,7 @@ class TableKind(Kind[Result]):
 
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
         causes = [*run.plot.hidden()] if hidden_count(run.history.latest) else []
-        if not len(run.model.holes):
+        if not len(run.model.table.holes):
             return causes
         known = cell_numbers(run.history)["truth"].notna().any()
         return [*causes, run.plot.holes(), run.plot.variable(), *([run.plot.against_truth()] if known else [])]
@@ -68,7 +69,7 @@ class TableKind(Kind[Result]):
         return super().assumptions(run) if self.assumption else cite("{} {}", self._of_cells(run), _of_rows(run))
 
     def _of_cells(self, run: Result) -> Cited:
-        coding, lost = run.model.screened.coding, "Missing cells were assumed to be missing at random"
+        coding, lost = run.model.table.screened.coding, "Missing cells were assumed to be missing at random"
         if run.dropout is not None:
             lost = f"The chance of a hole was assumed to be a probit curve in the value (slope {run.dropout:.2f})"
         if not coding.columns:
@@ -80,7 +81,11 @@ class TableKind(Kind[Result]):
 
     def script(self, run: Result, shown: Shown) -> list[str]:
         names, chosen = {str(name): name for name in run.names()}, shown.chosen.get("variable")
-        return [f"run.plot.variable({repr(names[chosen]) if chosen in names else ''})"] if len(run.model.holes) else []
+        return (
+            [f"run.plot.variable({repr(names[chosen]) if chosen in names else ''})"]
+            if len(run.model.table.holes)
+            else []
+        )
 
 
 def _of_rows(run: TableRun[Any]) -> Cited:

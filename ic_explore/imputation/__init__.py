@@ -1,0 +1,1 @@
+"""What is imputed after the chain has run: the best single value, proper draws, and new rows."""

@@ -1,0 +1,202 @@
+"""What goes into the holes of a table: the best single fill, its interval, or one iteration's draws."""
+
+from dataclasses import replace
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array, stream
+from ic_explore._common.notes import CURE, Note, warning
+from ic_explore.chain.history import History, remembered
+from ic_explore.chain.loop import Chain
+from ic_explore.data.abundance import scarce_where_low
+from ic_explore.data.apply_rules import apply_rules
+from ic_explore.data.columns import numeric_values
+from ic_explore.data.kinds import CATEGORY
+from ic_explore.data.rows import observed_means
+from ic_explore.data.rules import moved_by
+from ic_explore.data.screening import Screened
+from ic_explore.data.table import variables_of
+from ic_explore.imputation.dense_fill import Blend, choose_blend, ridge_fill
+from ic_explore.imputation.new_rows import RowFiller
+from ic_explore.models.stand_in import with_stand_ins
+from ic_explore.models.table.corrections.hidden import hidden_count
+from ic_explore.models.table.holes import Holes
+from ic_explore.models.table.model import TableModel
+
+
+@remembered
+def chain_fill(history: History[Any]) -> Array:
+    """The mean of each hole's conditional means, standardised."""
+    return history.values("cell_means").mean(axis=0)
+
+
+def blended_fill(history: History[Any]) -> Array:
+    own, holes = chain_fill(history), history.model.table.holes
+    if not len(own) or (blend := chosen_blend(history)).weight == 0:
+        return own
+    measured = ~np.isnan(holes.known[holes.rows, holes.columns])  # as beyond a limit, which the ridge fill ignores
+    return own + blend.weight * ~measured * _way_to_dense_fill(history, blend.penalty)
+
+
+@remembered
+def _way_to_dense_fill(history: History[Any], penalty: float) -> Array:
+    holes, unshifted = (
+        history.model.table.holes,
+        chain_fill(history) - (history.shift or 0),
+    )  # a ridge fill undoes a shift
+    return ridge_fill(holes.filled(unshifted), np.isnan(holes.values), penalty)[holes.rows, holes.columns] - unshifted
+
+
+@remembered
+def chosen_blend(history: History[Any]) -> Blend:
+    def short_chain(values: Array) -> Array:
+        model = with_stand_ins(history.model, history.latest)
+        counted = replace(model.table.options, hidden=hidden_count(history.latest))  # the causes are not counted again
+        model = model.with_table(replace(model.table, options=counted)).on(values)
+        return Holes(values).filled(chain_fill(History.of_new_chain(model, 10, 3, history.seed)))
+
+    if dropout_slope(history) is not None:
+        return Blend(0.0, np.nan, 0, np.nan, np.nan)
+    numeric = history.model.table.screened.kinds != CATEGORY  # one level's column would give away another's
+    holes, design, unit = (
+        history.model.table.holes,
+        history.model.table.design,
+        np.arange(len(history.model.table.holes.values)),
+    )
+    if design and design.has_replicates:  # the hidden cells must be like the real holes: with a sibling, or without
+        lone = observed_means(holes.values, design.unit)[1][design.unit[holes.rows], holes.columns] == 0
+        unit = design.unit if lone.mean() > 0.5 else unit
+    return choose_blend(holes.values, short_chain, stream(history.seed, "blend"), numeric, unit)
+
+
+def dropout_slope(history: History[Any]) -> float | None:
+    return float(history.values("dropout_slope").mean()) if "dropout_slope" in history.latest else None
+
+
+@remembered
+def row_filler(history: History[Any]) -> RowFiller:
+    return RowFiller(history.model.table.holes, history.states)
+
+
+@singledispatch
+def restored(model: TableModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
+    """The user's table, with its holes taken from a completed copy of the model's."""
+    return model.table.screened.restore(filled, rng)
+
+
+def completed_table(history: History[Any], cells: Array, rng: Generator | None = None) -> pd.DataFrame:
+    return apply_rules(restored(history.model, history, history.model.table.holes.filled(cells), rng), history.data)
+
+
+def real_holes(model: TableModel) -> Array:
+    """Which of the drawn cells are missing, unlike those that do not apply."""
+    if not model.table.screened.coding.void.any():
+        return np.ones(len(model.table.holes), bool)
+    return ~model.table.screened.void[model.table.holes.rows, model.table.holes.columns]
+
+
+def in_units(model: TableModel, cells: Array) -> Array:
+    return (
+        cells * model.table.screened.scale[model.table.holes.columns]
+        + model.table.screened.centre[model.table.holes.columns]
+    )
+
+
+def true_values(history: History[Any]) -> Array:
+    holes, screened = history.model.table.holes, history.model.table.screened
+    if history.data.complete is None:
+        return np.full(len(holes), np.nan)
+    whole = history.model.covariates(variables_of(history.data, history.data.complete))
+    complete = numeric_values(screened.coding.numbers(whole, new_as_missing=True))[0]
+    return complete[screened.rows[holes.rows], screened.columns[holes.columns]]
+
+
+def cell_numbers(history: History[Any]) -> pd.DataFrame:
+    """A row for each hole of the coded table, with its fill at its mean."""
+    holes, screened = history.model.table.holes, history.model.table.screened
+    lower, upper = holes.intervals(history.states)
+    return pd.DataFrame(
+        {
+            "row": screened.table.index.to_flat_index()[screened.rows[holes.rows]],
+            "variable": screened.index[holes.columns],
+            "fill": in_units(history.model, chain_fill(history)),
+            "lower": in_units(history.model, lower),
+            "upper": in_units(history.model, upper),
+            "truth": true_values(history),
+        }
+    )
+
+
+def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
+    """`cell_numbers`, with the fills that the rules give. Its intervals know no rule, so they only stretch to hold
+    them."""
+    screened, holes = history.model.table.screened, history.model.table.holes
+    parts = moved_by(screened.coding.rules)
+    if not (ruled := cells["variable"].isin(parts).to_numpy()).any():
+        return cells
+    table = numeric_values(history.model.covariates(completed_table(history, chain_fill(history))))[0]
+    fill = np.where(ruled, table[screened.rows[holes.rows], screened.owners[holes.columns]], cells["fill"])
+    return cells.assign(fill=fill, lower=np.minimum(cells["lower"], fill), upper=np.maximum(cells["upper"], fill))
+
+
+def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[Any]:
+    model: Any = chain.model
+    history = chain.history
+    for t in kept:
+        moved = history[t].updated(model.shifted(history[t], shift))
+        history[t] = replace(chain, state=moved, halfway=True).step().history[-1]
+    return Chain.resume(chain.model, chain.seed, chain.number, history)
+
+
+def size_in_words(history: History[Any]) -> str:
+    n, p = history.model.table.holes.values.shape
+    shifted = f", imputed values shifted by {history.shift:+g} standard deviations" if history.shift is not None else ""
+    return f"{n:,} samples by {p:,} variables, {real_holes(history.model).sum() / (n * p):.1%} missing{shifted}"
+
+
+def shift_warning(shift: float) -> Note:
+    return warning(
+        f"every imputed value was shifted by {shift:+g} standard deviations, and the model refitted. "
+        "These results say what would follow if the lost values were that far from what the model expects."
+    )
+
+
+def dropout_note(slope: float) -> Note:
+    found = "low values vanish" if slope < -0.2 else "high values vanish" if slope > 0.2 else "the value hardly matters"
+    return Note(
+        f"The dropout curve has slope {slope:.2f}: {found}. The curve is an assumption, which the data cannot prove: "
+        "that one smooth rule makes every hole, and that the columns would be normal without it."
+    )
+
+
+def sign_of_dropout(screened: Screened, holes: Holes, fills: Array) -> str:
+    """A sentence, if the holes lie where the values are low."""
+    measured = ~screened.has_levels
+    if reason := scarce_where_low(screened.values[:, measured] * screened.scale[measured] + screened.centre[measured]):
+        return reason
+    counts = np.bincount(holes.columns, np.isnan(holes.known[holes.rows, holes.columns]), len(measured))
+    used = measured & (counts >= 3) & (counts == np.diff(holes.starts))
+    means = np.bincount(holes.columns, fills, len(measured))[used] / counts[used]
+    if len(means) >= 10 and means.mean() < -max(0.08, 5 * means.std() / np.sqrt(len(means))):
+        return "the holes lie in rows where related variables are low."
+    return ""
+
+
+def hole_notes(history: History[Any]) -> tuple[list[Note], list[Note]]:
+    """Those that come before all of a run's other notes, and those that come after."""
+    model, slope = history.model, dropout_slope(history)
+    before = [] if slope is None else [dropout_note(slope)]
+    before += [] if history.shift is None else [shift_warning(history.shift)]
+    after = (
+        []
+        if model.moves(history.latest)
+        else [Note("No cell of the modelled table is missing, so every iteration is the same fit.")]
+    )
+    if not before and (sign := sign_of_dropout(model.table.screened, model.table.holes, chain_fill(history))):
+        text = warning(f"{sign} If low values vanish, the fills are too high: try dropout=True.")
+        after.append(Note(text, "warning", CURE + '{"dropout": true}'))
+    return before, after

@@ -1,1 +1,0 @@
-"""Columns that are not normal: behind each lies a latent one that is. holes.py is the block."""

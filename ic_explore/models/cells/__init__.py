@@ -1,1 +1,0 @@
-"""Holes in a table, and the I-step that draws them."""

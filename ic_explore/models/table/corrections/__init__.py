@@ -1,0 +1,1 @@
+"""Blocks that make related or unequally variable rows independent and alike."""

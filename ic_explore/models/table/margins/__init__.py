@@ -1,0 +1,1 @@
+"""Columns that are not normal: behind each lies a latent one that is."""

@@ -1,0 +1,47 @@
+"""What each fitted column needs beyond a plain normal draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ic_explore._common.compute import Array
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, NORMAL, have_levels
+from ic_explore.data.margin import Margin
+from ic_explore.data.screening import Screened
+from ic_explore.models.table.margins.limits import with_room_for_limits
+
+
+class Layout(NamedTuple):
+    """Columns are numbered as in `Screened.values`, and values are standardised."""
+
+    margins: dict[int, Margin]  # of the columns that have a latent one behind them
+    categories: list[Array]  # the columns that code each
+    bounds: dict[int, tuple[Array, Array]]  # every row's, in the columns with cells beyond a limit
+    may_vanish: Array  # the columns that a dropout curve applies to
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.margins or self.categories or self.bounds or len(self.may_vanish))
+
+
+def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
+    """With `rng`, the tails beyond a limit are drawn."""
+    coding, kinds, owners = screened.coding, screened.kinds, screened.owners
+    margins, bounds, holed = {}, {}, np.isnan(screened.values).any(axis=0)
+    for j in np.flatnonzero((kinds != NORMAL) & (kinds != CATEGORY) | np.isin(owners, list(coding.bounds))).tolist():
+        column, centre, scale = (
+            screened.values[:, j],
+            *(a[screened.columns[j]] for a in (screened.all_centres, screened.all_scales)),
+        )
+        sample = column[~np.isnan(column)]
+        if owners[j] in coding.bounds and kinds[j] != CATEGORY:
+            low, high = bounds[j] = tuple((side[screened.rows] - centre) / scale for side in coding.bounds[owners[j]])
+            beyond = np.isnan(column) & (np.isfinite(low) | np.isfinite(high))
+            if not COLUMN_KINDS[kinds[j]].has_levels and beyond.any():
+                sample = with_room_for_limits(sample, low[beyond], high[beyond], -centre / scale, rng)
+        if (margin := COLUMN_KINDS[kinds[j]].margin(sample, centre, scale, coding.dropout)) is not None:
+            margins[j] = margin
+    categories = [np.flatnonzero(owners == owner) for owner in np.unique(owners[kinds == CATEGORY])]
+    may_vanish = np.flatnonzero(coding.dropout & holed & ~have_levels(kinds))
+    return Layout(margins, categories, bounds, may_vanish)
