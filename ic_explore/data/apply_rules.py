@@ -1,14 +1,15 @@
 """Making the fills of a completed table keep the rules among its columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.constants import leaders
 from ic_explore.data.rules import GATE, PRODUCT, SUM, WHOLE, Rule
-from ic_explore.data.table import Table, as_measured, not_applicable, rules_of, variables_of
+from ic_explore.data.table import Table, as_measured, constant_groups, not_applicable, rules_of, variables_of
 from ic_explore.data.units import rescaled
 
 _MOST_ROUNDS, _FEW_LEVELS = 20, 12
@@ -19,9 +20,14 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     if not (rules := [rule for rule in rules_of(data) if rule.on]):
         return completed
     given, measured = variables_of(data), variables_of(data, as_measured(data))
-    completed = with_sums_kept(completed, given, rules, None if data.facts.measured is None else measured).copy()
     place = {name: j for j, name in enumerate(unique_names(given.columns))}
-    gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in rules if not rule.is_arithmetic]
+    constants = {place[name]: group for name, group in constant_groups(data).items()}
+    completed = _with_constants_kept(completed, given, constants)
+    settled = given.copy() if constants else given  # no sum may move one row's copy of a constant
+    for j in constants:
+        settled.isetitem(j, completed.iloc[:, j].array)
+    completed = with_sums_kept(completed, settled, rules, None if data.facts.measured is None else measured).copy()
+    gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in rules if rule.is_a_gate]
     answered = {j: _has_an_answer(rule, measured.iloc[:, j]) for rule, j, _ in gates}
 
     def closed(rule: Rule, g: int) -> Array:
@@ -38,6 +44,15 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
             completed.isetitem(j, column.mask(void | not_applicable(data)[:, j]).array)
         elif len(zeros := given.iloc[:, j][(measured.iloc[:, j] == 0).to_numpy(bool, na_value=False)].dropna()):
             completed.isetitem(j, column.mask(void, zeros.iloc[0]).array)
+    return completed
+
+
+def _with_constants_kept(completed: pd.DataFrame, given: pd.DataFrame, groups: Mapping[int, Array]) -> pd.DataFrame:
+    completed = completed.copy() if groups else completed
+    for j, group in groups.items():
+        observed = given.iloc[:, j].notna().to_numpy()
+        shared = np.where(observed, np.arange(len(group)), leaders(observed, group))
+        completed.isetitem(j, completed.iloc[shared, j].array)
     return completed
 
 

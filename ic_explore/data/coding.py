@@ -1,6 +1,6 @@
 """From a table as the user has it to columns of numbers, and back to values that the table could hold."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,11 +29,13 @@ class Column:
     0 and 1 for each level after its first.
     """
 
-    def __init__(self, given: pd.Series, kind: str, open_ended: bool = False) -> None:
+    def __init__(
+        self, given: pd.Series, kind: str, open_ended: bool = False, levels: list[Hashable] | None = None
+    ) -> None:
         numbers, text = numeric_column(given)
         known = numbers[np.isfinite(numbers)]
         self.name, self.worded = given.name, text
-        self.levels = levels_of(given) if COLUMN_KINDS[kind].has_levels else []
+        self.levels = (levels or levels_of(given)) if COLUMN_KINDS[kind].has_levels else []
         self.kind = TWO_VALUED if kind == CATEGORY and self.worded and len(self.levels) <= 2 else kind
         counted = np.arange(len(self.levels)) + (self.kind == ORDERED)
         self.codes = np.array(counted if self.worded or self.kind == CATEGORY else self.levels, float)
@@ -107,15 +109,20 @@ class Coding:
         dropout: bool = False,
         rules: Sequence[Rule] = (),
         void: Array | None = None,
+        constants: Mapping[Hashable, Array] | None = None,
+        levels: Mapping[Hashable, list[Hashable]] | None = None,
     ) -> None:
-        """`void` marks the cells that do not apply."""
+        """`void` marks the cells that do not apply. `constants` holds each row's group, for the columns that are
+        constant within groups. `levels` are those of some columns, where other tables have more."""
+        places = {name: j for j, name in enumerate(unique_names(table.columns))} if constants else {}
+        self.constants = {places[name]: group for name, group in (constants or {}).items() if name in places}
         self.rules, self.void = rules, np.zeros(table.shape, bool) if void is None else void
         self.table, self.bounds, self.dropout = table, {} if limits is None else bounds_of(limits, table), dropout
         given = [NORMAL] * table.shape[1] if kinds is None else list(kinds)
         self.totals = np.array([kind == TOTAL for kind in given], bool)
         self.kinds = [TEXT if kind == TOTAL else kind for kind in given]
         self.columns = {
-            j: Column(table.iloc[:, j], kind, dropout or j in self.bounds)
+            j: Column(table.iloc[:, j], kind, dropout or j in self.bounds, (levels or {}).get(table.columns[j]))
             for j, kind in enumerate(self.kinds)
             if kind not in (NORMAL, TEXT) or (j in self.bounds and kind != TEXT)
         }

@@ -108,6 +108,11 @@ class Design:
         ends = 1 + near**2 * np.roll(near, -1, axis=0) ** 2  # one neighbour alone says more than each of two
         return [((before + after) / ends)[self.unit]]
 
+    def turns_of_units(self, units: Array) -> list[Array]:
+        """Those units in sets, such that no two of a set are next to each other in time."""
+        sets = [units] if self.times is None else [units[units % 2 == parity] for parity in (0, 1)]
+        return [own for own in sets if len(own)]
+
     def turns(self, rows: Array) -> list[Array]:
         """Those rows in sets, such that no two of a set are replicates or next to each other in time."""
         unit = self.unit[rows]

@@ -13,7 +13,7 @@ import pandas as pd
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 
-SUM, PRODUCT, WHOLE, GATE, ZERO = "sum", "product", "whole", "gate", "zero"
+SUM, PRODUCT, WHOLE, GATE, ZERO, CONSTANT = "sum", "product", "whole", "gate", "zero", "constant"
 CALLED_AN_AGE = re.compile(r"(?i)(.*[ _.])?age([ _.(].*)?")
 
 
@@ -25,6 +25,7 @@ class Rule(NamedTuple):
     whole    constant = the sum of the parts, of which `column` is the first
     gate     column does not apply where its one part has a value among `weights`
     zero     the same, but the table writes 0 there
+    constant column is the same in all rows of a group; `weights` holds its declared role, or None, and its name
     """
 
     form: str
@@ -44,6 +45,10 @@ class Rule(NamedTuple):
     def is_arithmetic(self) -> bool:
         return self.form in (SUM, PRODUCT, WHOLE)
 
+    @property
+    def is_a_gate(self) -> bool:
+        return self.form in (GATE, ZERO)
+
     def value(self, parts: Array) -> Array:
         """Of a sum or a product, with a part for each entry of the last axis."""
         weights = np.array(self.weights)
@@ -59,7 +64,9 @@ class Rule(NamedTuple):
     def statement(self) -> str:
         if self.form == WHOLE:
             return f"{listing(self.parts)} add up to {self.constant:,.10g}"
-        if not self.is_arithmetic:
+        if self.form == CONSTANT:
+            return f"{self.column} is the same in all rows that share {self.weights[1]}"
+        if self.is_a_gate:
             values = [f"{value:g}" if isinstance(value, float) else str(value) for value in self.weights]
             stretch = len(values) > 4 and CALLED_AN_AGE.fullmatch(str(self.parts[0]))
             where = f"{values[0]} to {values[-1]}" if stretch else " or ".join(values)
@@ -82,6 +89,8 @@ class Rule(NamedTuple):
             return void if self.on else "Those cells are taken as real holes, and filled by analogy with the other rows"
         if not self.on:
             return "That rule is switched off"
+        if self.form == CONSTANT:
+            return "A missing value is copied from another of those rows, or else imputed once for them all"
         if self.form == ZERO:
             return "Its holes in those rows are filled with 0"
         if self.form == WHOLE:

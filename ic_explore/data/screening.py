@@ -15,6 +15,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
+from ic_explore.data.constants import leaders
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
 from ic_explore.data.rule_search import Copy, find_copies
 
@@ -51,6 +52,12 @@ class Screened:
     def owners(self) -> Array:
         """For each fitted column, the number of the user's column that it codes. A category's levels share one."""
         return self.coding.owners[self.columns]
+
+    @property
+    def constants(self) -> dict[int, Array]:
+        """By the user's column that is constant within groups, each fitted row's group."""
+        fitted = {owner: group[self.rows] for owner, group in self.coding.constants.items() if owner in self.owners}
+        return {owner: np.unique(group, return_inverse=True)[1] for owner, group in fitted.items()}
 
     @property
     def void(self) -> Array:
@@ -142,6 +149,8 @@ def screen(
     unwanted = (coding.coded_kinds() == TEXT) & ~text
     given[:, unwanted], text = np.nan, text | unwanted
     refuse_a_matrix(given[:, ~text])
+    for j in np.flatnonzero(np.isin(coding.owners, list(coding.constants))):  # another row of the group has the value
+        given[:, j] = given[leaders(np.isfinite(given[:, j]), coding.constants[coding.owners[j]]), j]
     names = unique_names(table.columns, taken)
     notes = [*name_notes(list(table.columns)), *coding.notes()]
 

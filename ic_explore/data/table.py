@@ -13,10 +13,11 @@ from ic_explore._common.compute import Array
 from ic_explore.data.censoring import limits_note, with_limits_read
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.constants import constant_rules
 from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
-from ic_explore.data.rows import ROW_ORDER, Design, design_of
+from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
 from ic_explore.data.rule_search import find_rules
-from ic_explore.data.rules import GATE, Rule
+from ic_explore.data.rules import CONSTANT, GATE, Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,8 @@ class Table:
         """In the user's own units. Where the kinds are not guessed, only the declared totals are looked into."""
         measured, guessing = variables_of(self, as_measured(self)), self.facts.guessing and not self._simulated
         totals = [j for j, name in enumerate(unique_names(measured.columns)) if self.facts.kinds.get(name) == TOTAL]
-        return find_rules(measured, totals, not guessing) if guessing or totals else []
+        found = find_rules(measured, totals, not guessing) if guessing or totals else []
+        return found + (_constants(self, found, ()) if self.facts.guessing else [])
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
         """What to show for these variables: their labels, or with kind "description" their descriptions.
@@ -151,6 +153,43 @@ def rules_of(data: Table) -> list[Rule]:
     ]
 
 
+def _constants(data: Table, rules: Sequence[Rule], group_columns: Sequence[Hashable]) -> list[Rule]:
+    """Within the declared batches, samples and series, and within the groups of those columns."""
+    declared = [(role, name) for role, name in data.facts.rows_from.items() if role != "time"]
+    if not (sources := [*declared, *((None, name) for name in group_columns)]):
+        return []
+    variables, limited = variables_of(data), () if data.facts.limits is None else data.facts.limits["variable"]
+    taken = {*limited, *group_columns, *(rule.column for rule in rules if rule.computes or rule.form == CONSTANT)}
+    wanted = variables.isna().any().to_numpy() & np.array([name not in taken for name in variables.columns], bool)
+    groupings = [(role, name, numbered(group_labels(data, role, name))) for role, name in sources]
+    return constant_rules(variables_of(data, as_measured(data)), wanted, groupings)
+
+
+def group_labels(data: Table, role: str | None, name: Hashable) -> pd.Series:
+    """Those that were declared for a role; or, without a role, those of a column or of the rows' names."""
+    if role is not None and data.facts.rows is not None:
+        return data.facts.rows[role]
+    whole = data.with_extra()
+    column = whole.iloc[:, list(whole.columns).index(name)] if name in whole else whole.index.get_level_values(name)
+    return pd.Series(column.array)
+
+
+def with_constants_found(data: AnyTable, group_columns: Sequence[Hashable] = ()) -> AnyTable:
+    """After a new declaration of the rows, or for a model that has groups of its own."""
+    if data.facts.rules is None and not group_columns:
+        return data  # they are looked for with the other rules
+    roles = data.facts.rows_from.items()
+    kept = [rule for rule in rules_of(data) if rule.form != CONSTANT or rule.weights in roles or not rule.weights[0]]
+    return with_facts(data, rules=(*kept, *_constants(data, kept, group_columns)))
+
+
+def constant_groups(data: Table) -> dict[Hashable, Array]:
+    """By column that is constant within groups, each row's group."""
+    rules = [rule for rule in rules_of(data) if rule.on and rule.form == CONSTANT]
+    groups = {source: numbered(group_labels(data, *source)) for source in {rule.weights for rule in rules}}
+    return {rule.column: groups[rule.weights] for rule in rules}
+
+
 def not_applicable(data: Table) -> Array:
     """Which of the variables' cells are empty because they do not apply. Those are not missing."""
     variables = variables_of(data)
@@ -188,7 +227,13 @@ def coding_of(data: Table, dropout: bool = False, without: Sequence[Hashable] = 
     kept = np.array([name not in without for name in variables.columns], bool)
     table = variables if kept.all() else variables.iloc[:, kept]
     return Coding(
-        table, list(data.kinds[kept]), data.facts.limits, dropout, rules_of(data), not_applicable(data)[:, kept]
+        table,
+        list(data.kinds[kept]),
+        data.facts.limits,
+        dropout,
+        rules_of(data),
+        not_applicable(data)[:, kept],
+        constant_groups(data),
     )
 
 

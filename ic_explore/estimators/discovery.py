@@ -182,7 +182,8 @@ def _misfit(flat: Array, z: Array, widths: Array, counts: Array) -> tuple[float,
 def _histogram(scores: Array) -> Array:
     counts = np.zeros(_BINS + 1, np.int64)
     for score in scores:
-        counts[np.uint32(min(abs(score) / _WIDTH, _BINS))] += 1
+        place = abs(score) / _WIDTH
+        counts[np.uint32(place if place < _BINS else _BINS)] += 1  # NaN fails the test too
     return counts
 
 
@@ -190,7 +191,7 @@ def _histogram(scores: Array) -> Array:
 def _at_least(scores: Array, size: float, most: int) -> Array:
     found, total = np.empty(most, np.int64), 0
     for position in range(len(scores)):
-        if abs(scores[position]) >= size:
+        if abs(scores[position]) >= size and total < most:
             found[total] = position
             total += 1
     return found[:total]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ic_explore._common.checks import InputError
 from ic_explore._common.compute import WORTH_SHARING, Array, kernel, one_thread
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
@@ -50,7 +51,12 @@ def graph_step(filled: Array, options: GraphOptions, previous: Estimate, unseen:
     `unseen` lists the pairs on which the data are silent; they get no edge. `spent` degrees of freedom are gone.
     """
     n, p = len(filled) - spent, filled.shape[1]
-    standard, means, spreads = pairs.standardised(filled)
+    standard, means, spreads = pairs.standardised(filled, pairs.ROUNDING)
+    if not np.isfinite(spreads).all():  # the kernels choose their indices by these values
+        raise InputError(
+            "The imputed values have grown without bound, so the chain cannot go on. Leave out columns that are "
+            "nearly constant within the declared rows, or declare less."
+        )
     with one_thread(p < WORTH_SHARING):
         table = CompleteTable(standard, pairs.correlations(standard), spent)
         estimate = options.c_step.fit(table, options, previous)

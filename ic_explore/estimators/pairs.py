@@ -5,15 +5,19 @@ from scipy.spatial.distance import squareform
 
 from ic_explore._common.compute import WORTH_SHARING, Array, mapped
 
+ROUNDING = 1e-7  # standard deviations of the data. A correction may leave this much of a column that it removes
 RIDGE = 0.001  # on the correlation matrix's diagonal; it keeps near-duplicates solvable
 
 
-def standardised(table: Array) -> tuple[Array, Array, Array]:
-    """Columns with mean 0 and mean square 1, with the means and spreads. A constant column becomes zeros."""
+def standardised(table: Array, least: float = 0.0) -> tuple[Array, Array, Array]:
+    """Columns with mean 0 and mean square 1, with the means and spreads.
+
+    A constant column becomes zeros, and so does one whose spread is at most `least`.
+    """
     mean = table.mean(axis=0)
     centred = table - mean
     spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(table))
-    constant = spread <= 1e-13 * np.abs(mean)
+    constant = spread <= np.maximum(1e-13 * np.abs(mean), least)
     spread[constant] = 1.0
     centred *= np.where(constant, 0.0, 1 / spread)
     return centred, mean, spread

@@ -15,10 +15,11 @@ from ic_explore.chain.diagnostics import chance_above, error_of_mean
 from ic_explore.chain.history import History
 from ic_explore.chain.loop import Chain
 from ic_explore.estimators.discovery import p_value_of, q_values, score_of
-from ic_explore.estimators.graph_step import GraphFit
+from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.estimators.graphs import Estimate, GraphOptions
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.pairs import pair_ends
+from ic_explore.findings.label_hubs import with_labels_held
 from ic_explore.findings.settings import EDGES
 from ic_explore.findings.shared_rows import shared_row_scores
 from ic_explore.models.graph.model import GraphModel
@@ -100,9 +101,10 @@ def _candidates(scores: Array, p: int, edges: int) -> Array:
 @singledispatch
 def tested_scores(model: GraphModel, state: GraphState, pairs: Array, observed: Array | None = None) -> Array:
     """`observed` are the corrected observed cells, if they are known already."""
-    graph: GraphFit = state
+    graph: Conditionals = state
     if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
         graph = model.table.graph(state, GraphOptions(), Estimate())
+    graph = with_labels_held(model.table, state, graph)
     correct = _corrector(model, state) if model.table.acting(state) else None
     corrections = correct and (correct, correct(model.table.holes.known) if observed is None else observed)
     return shared_row_scores(model.table.holes, state, graph, pairs, corrections, model.table.spent(state))

@@ -13,6 +13,9 @@ class EdgeSettings:
     rows_per_log_p: float = 6  # with fewer shared rows, the plain correlation must agree. Trial: else noise has edges
     clipped_share: float = 0.05  # of each tail of corrected rows. benchmarks/rows.py real-nulls fails without it
 
+    label_hub: float = 2  # a label with this many times the median degree is held fixed in every test. Any is valid
+    most_label_hubs: int = 5  # a bound on the degrees of freedom that this costs
+
     # The weights of Genovese, Roeder and Wasserman (2006). Any values keep the error rate; the trial chose for recall.
     first_look: float = 0.2  # the false discovery rate of the graph that they are read from
     prior_edges: float = 5  # added to the counts of pairs with and without a common neighbour

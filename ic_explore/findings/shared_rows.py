@@ -7,7 +7,7 @@ import numpy as np
 from ic_explore._common.compute import Array, kernel
 from ic_explore.estimators.discovery import normal_scores
 from ic_explore.estimators.graph_step import Conditionals
-from ic_explore.estimators.pairs import pair_ends, standardised
+from ic_explore.estimators.pairs import ROUNDING, pair_ends, standardised
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.table.holes import DrawnCells, Holes
 
@@ -28,8 +28,8 @@ def shared_row_scores(
     """
     correct, observed = corrections or (None, holes.known)
     tables = holes.test_tables(drawn) if correct is None else map(correct, holes.test_tables(drawn))
-    held, *latent = (np.ascontiguousarray(standardised(table)[0].T) for table in tables)
-    columns = held if correct is None else np.ascontiguousarray(standardised(np.nan_to_num(observed))[0].T)
+    held, *latent = (np.ascontiguousarray(standardised(table, ROUNDING)[0].T) for table in tables)
+    columns = held if correct is None else np.ascontiguousarray(standardised(np.nan_to_num(observed), ROUNDING)[0].T)
     seen, kept = np.ascontiguousarray(~np.isnan(observed).T), 1 - spent / len(observed)
     scores = _scores(columns, held, seen, graph, pairs, kept)
     # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.

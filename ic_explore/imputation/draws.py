@@ -16,6 +16,7 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array, one_thread, stream
 from ic_explore.chain.history import History
 from ic_explore.data.apply_rules import apply_rules
+from ic_explore.data.constants import leaders
 from ic_explore.data.kinds import COUNT, ORDERED
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.rules import Rule
@@ -253,8 +254,8 @@ class MultipleImputation:
     def _shared_by(self, j: int) -> Array | None:
         """The groups, if column j has one value in each, as a ward's size does."""
         if j not in self.shared:
-            self.shared[j] = None
-            for design in (design for design in self.predictors.designs if design.has_replicates):
+            self.shared[j] = self.screened.constants.get(self.screened.owners[j])
+            for design in (d for d in self.predictors.designs if d.has_replicates and self.shared[j] is None):
                 means, counts = observed_means(values := self.holes.values[:, [j]], design.unit)
                 if (counts > 1).sum() >= 5 and np.nanmax(np.abs(values - means[design.unit])) < 1e-9:
                     self.shared[j] = design.unit
@@ -263,14 +264,12 @@ class MultipleImputation:
     def _draw_shared(self, j: int, unit: Array, mean: Array, spread: float) -> None:
         """One draw for each group that has no value, judged by all of its rows."""
         sweep, analysis_term, missing = self.sweep, self.sweep.analysis_term, np.isnan(self.holes.values[:, j])
-        leader = np.lexsort((missing, unit))[
-            np.searchsorted(np.sort(unit), unit)
-        ]  # of each row: an observed one, if any
+        leader = leaders(~missing, unit)
         members = np.flatnonzero(missing[leader])
 
-        def by_group(leaders: Array, proposals: Array) -> Array:
+        def by_group(firsts: Array, proposals: Array) -> Array:
             assert analysis_term is not None
-            return group_sums(analysis_term(members, proposals[at := np.searchsorted(leaders, leader[members])]), at)
+            return group_sums(analysis_term(members, proposals[at := np.searchsorted(firsts, leader[members])]), at)
 
         if len(members):
             sweep.analysis_term = by_group if analysis_term else None

@@ -61,7 +61,9 @@ def chosen_blend(history: History[Any]) -> Blend:
 
     if dropout_slope(history) is not None:
         return Blend(0.0, np.nan, 0, np.nan, np.nan)
-    numeric = history.model.table.screened.kinds != CATEGORY  # one level's column would give away another's
+    screened = history.model.table.screened
+    # One level's column would give away another's, and one row's constant another's.
+    numeric = (screened.kinds != CATEGORY) & ~np.isin(screened.owners, list(screened.coding.constants))
     holes, design, unit = (
         history.model.table.holes,
         history.model.table.design,

@@ -26,6 +26,7 @@ from ic_explore.data.table import (
     copied_as,
     missing_cells,
     rules_of,
+    with_constants_found,
     with_facts,
 )
 from ic_explore.sources.plots import DataPlots
@@ -122,7 +123,7 @@ class Dataset(Table):
         notes = [note for note in self.notes if as_note(note).topic != ROWS]
         notes += [Note(f"The rows are {rows_in_words(sources)}.", topic=ROWS)] * bool(given)
         data = replace(_set_aside(self, list(named.values())), notes=notes)
-        return with_facts(data, rows=rows if given else None, rows_from=sources)
+        return with_constants_found(with_facts(data, rows=rows if given else None, rows_from=sources))
 
     def with_rules(self, switches: Mapping[Hashable, bool] | bool) -> Self:
         """Switch the rules that were found among the columns on or off. A run's notes state each.

@@ -1,6 +1,6 @@
 """The holes of a table, and the I-step that draws them one column at a time. plain.py has it in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -9,11 +9,10 @@ from scipy import special
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
 from ic_explore._common.compute import Array, kernel
 from ic_explore._common.record import Record, entry
-from ic_explore.data.rows import Design
 from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.models.table.outcome import Outcome, ResponseTerm
-from ic_explore.models.table.related import sweep_related
-from ic_explore.models.table.rows import Rows
+from ic_explore.models.table.related import RelatedSweep
+from ic_explore.models.table.rows import RelatedCells, Rows
 
 
 class DrawnCells(Record):
@@ -78,6 +77,20 @@ class Holes:
     def shifted(self, state: DrawnCells, shift: float) -> DrawnCells:
         return DrawnCells(cells=state.cells + shift, cell_means=state.cell_means + shift)
 
+    def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:
+        """With those cells at `values`, each of which was picked from a row of `offered`."""
+        new = {"cells": values, "cell_means": offered.mean(axis=1), "cell_spreads": offered.std(axis=1) + 1e-6}
+        return replaced(drawn, places, new | {"graph_means": new["cell_means"]})
+
+    def chosen_by_row(self, draws: Sequence[DrawnCells], choice: Array) -> DrawnCells:
+        """Row i's cells from `draws[choice[i]]`."""
+        return DrawnCells.of(
+            {name: np.choose(choice[self._rows_of(name)], [d[name] for d in draws]) for name in draws[0]}
+        )
+
+    def _rows_of(self, entry_name: str) -> Array:
+        return self.rows
+
     def intervals(self, states: Sequence[DrawnCells]) -> tuple[Array, Array]:
         """Each hole's 95% interval."""
         return normal_interval(*(np.array([s[name] for s in states]) for name in ("cell_means", "cell_spreads")))
@@ -126,13 +139,18 @@ class Holes:
         return drawn if response is None else drawn.updated(WithoutResponse(graph_means=graph_means.copy()))
 
     def draw_related(
-        self, state: TableState, rows: Rows, term: ResponseTerm | None, design: Design | None, rng: Generator
+        self, state: TableState, rows: Rows, term: ResponseTerm | None, related: RelatedCells, rng: Generator
     ) -> DrawnCells:
         """The same where rows are corrected. It uses up `rows`."""
-        cells = np.array(state.cells)
-        means, spreads, graph_means = sweep_related(
-            cells, (self.rows, self.columns, self.starts), state, rows, term, rng
-        )
+        cells, sweep, absent = np.array(state.cells), RelatedSweep(state, rows, term), related.absent
+        if len(absent.holes):
+            steps, moves = sweep.of_samples(absent, rng)
+            cells[absent.holes] += steps[absent.of_hole]
+        means, spreads, graph_means = sweep.of_cells(cells, self.rows, self.columns, self.starts, rng)
+        if len(absent.holes):  # their distribution is the sample's, and not only that given the other replicates
+            means[absent.holes] += (moves[0] - steps)[absent.of_hole]
+            spreads[absent.holes] = np.hypot(spreads[absent.holes], moves[1][absent.of_hole])
+            graph_means[absent.holes] += (moves[2] - steps)[absent.of_hole]
         drawn = DrawnCells(cells=cells, cell_means=means.copy(), cell_spreads=spreads.copy())
         return drawn if term is None else drawn.updated(WithoutResponse(graph_means=graph_means.copy()))
 
@@ -150,6 +168,14 @@ class Holes:
             if self.starts[j + 1] > self.starts[j]:
                 traces[f"Imputed mean of {labels[j]}"] = cells[self.starts[j] : self.starts[j + 1]].mean()
         return traces
+
+
+def replaced(drawn: DrawnCells, places: Array, new: Mapping[str, Array]) -> DrawnCells:
+    """A copy in which those of its entries that `new` names have other values in some places."""
+    changes = {name: np.array(drawn[name]) for name in new if name in drawn}
+    for name, entry_values in changes.items():
+        entry_values[places] = new[name]
+    return drawn.updated(changes)
 
 
 def normal_interval(means: Array, spreads: Array) -> tuple[Array, Array]:

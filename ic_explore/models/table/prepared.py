@@ -25,12 +25,13 @@ from ic_explore.estimators.graphs import Estimate, GraphOptions
 from ic_explore.estimators.table_options import UNCORRECTED, TableOptions
 from ic_explore.models.table.block import Block, Correction, TableSetup
 from ic_explore.models.table.blocks import AFTER_THE_C_STEP, CORRECTIONS
+from ic_explore.models.table.constant_columns import ConstantColumn, constant_columns
 from ic_explore.models.table.dropout import vanishing_columns
 from ic_explore.models.table.holes import DrawnCells, Holes, TableState
 from ic_explore.models.table.margins.holes import LatentHoles
 from ic_explore.models.table.margins.layout import layout_of
 from ic_explore.models.table.outcome import Outcome
-from ic_explore.models.table.rows import Rows
+from ic_explore.models.table.rows import RelatedCells, Rows
 from ic_explore.models.table.silent_pairs import gated_pairs, sibling_pairs, unseen_notes
 
 
@@ -118,10 +119,22 @@ class PreparedTable:
 
     def draw(self, state: Any, outcome: Outcome | None, rng: Generator) -> DrawnCells:
         """The I-step for cells. `outcome` is the model's likelihood term, if it has a response."""
-        if not self.acting(state):
-            return self.holes.draw_given(state, rng, outcome)
-        term = outcome.on_related_rows() if outcome and outcome.on_related_rows else None
-        return self.holes.draw_related(state, self.corrected_rows(state), term, self.design, rng)
+        if self.acting(state):
+            term = outcome.on_related_rows() if outcome and outcome.on_related_rows else None
+            drawn = self.holes.draw_related(state, self.corrected_rows(state), term, self._related_cells, rng)
+        else:
+            drawn = self.holes.draw_given(state, rng, outcome)
+        for column in self._constant_columns:
+            drawn = column.drawn(drawn, outcome.y if outcome else None, rng)
+        return drawn
+
+    @cached_property
+    def _related_cells(self) -> RelatedCells:
+        return RelatedCells.of(self.design, self.holes.rows, self.holes.columns, self.holes.values.shape[1])
+
+    @cached_property
+    def _constant_columns(self) -> list[ConstantColumn]:
+        return [] if self.is_plain else constant_columns(self.screened, self.holes)
 
     @property
     def steps_before(self) -> dict[str, Step]:

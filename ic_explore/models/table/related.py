@@ -6,43 +6,56 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array, kernel
 from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.models.table.outcome import ResponseTerm
-from ic_explore.models.table.rows import Rows
+from ic_explore.models.table.rows import AbsentSamples, Rows
 
 # Holes that follow each other in time pin each other, and creep. A draw that lands on the far side of its mean keeps
 # the same distribution, and moves them faster (Adler 1981).
 _OVERSHOOT = 0.8
 
 
-def sweep_related(
-    cells: Array,
-    places: tuple[Array, Array, Array],
-    state: Conditionals,
-    rows: Rows,
-    term: ResponseTerm | None,
-    rng: Generator,
-) -> Array:
-    """Draw `cells` again, in place. `places` holds their rows, their columns, and where each column's begin.
+class RelatedSweep:
+    """It uses up `rows`. A draw gives the means and spreads that it used, and the means without the response."""
 
-    Returns the means and spreads that they were drawn with, and the means without the response.
-    """
-    (units, p), (cell_rows, columns, starts) = rows.table.shape, places
-    unit = rows.unit[cell_rows]
-    told = term or ResponseTerm(Rows.of(np.zeros((units, 1))), np.zeros(p), 1.0, np.empty(0))
-    reaches = [
-        np.broadcast_to(of, (units, p))[at % units, columns]
-        for own in (rows, told.rows)
-        for of, at in ((own.gain, unit), (own.carry, unit + 1))
-    ]
-    graph, within = (
-        tuple(map(np.array, (g.variances, g.starts, g.partners, g.weights))) for g in (state, rows.within or state)
-    )
-    apart = np.empty((0, p)) if rows.apart is None else rows.apart
-    return _sweep(
-        cells, starts, cell_rows, unit, np.bincount(rows.unit), np.array(reaches),
-        np.ascontiguousarray(rows.table - state.means), graph, np.ascontiguousarray(apart), within,
-        told.rows.table[:, 0].copy(), np.array(told.slopes), float(told.noise or 1), rng.standard_normal(len(cells)),
-        _OVERSHOOT * bool(rows.carry.any()),
-    )  # fmt: skip
+    def __init__(self, state: Conditionals, rows: Rows, term: ResponseTerm | None) -> None:
+        units, p = rows.table.shape
+        self.rows, self.sizes = rows, np.bincount(rows.unit)
+        self.term = term or ResponseTerm(Rows.of(np.zeros((units, 1))), np.zeros(p), 1.0, np.empty(0))
+        self.corrected, self.residual = (
+            np.ascontiguousarray(rows.table - state.means),
+            self.term.rows.table[:, 0].copy(),
+        )
+        self.graph, self.within = (
+            tuple(map(np.array, (g.variances, g.starts, g.partners, g.weights))) for g in (state, rows.within or state)
+        )
+
+    def of_cells(self, cells: Array, rows: Array, columns: Array, starts: Array, rng: Generator) -> Array:
+        """Draw `cells` again, in place."""
+        unit, apart = self.rows.unit[rows], self.corrected[:0] if self.rows.apart is None else self.rows.apart
+        return self._draw(cells, starts, rows, unit, self._reaches(unit, columns), np.ascontiguousarray(apart), rng)
+
+    def of_samples(self, absent: AbsentSamples, rng: Generator) -> tuple[Array, Array]:
+        """First the step that all replicates of each take together."""
+        steps, units = np.zeros(len(absent.units)), absent.units
+        reaches = self._reaches(units, absent.columns) * self.sizes[units]
+        return steps, self._draw(steps, absent.starts, units, units, reaches, self.corrected[:0], rng)
+
+    def _reaches(self, unit: Array, columns: Array) -> Array:
+        return np.array(
+            [
+                np.broadcast_to(of, self.corrected.shape)[at % len(self.sizes), columns]
+                for own in (self.rows, self.term.rows)
+                for of, at in ((own.gain, unit), (own.carry, unit + 1))
+            ]
+        )
+
+    def _draw(
+        self, cells: Array, starts: Array, rows: Array, unit: Array, reaches: Array, apart: Array, rng: Generator
+    ) -> Array:
+        return _sweep(
+            cells, starts, rows, unit, self.sizes, reaches, self.corrected, self.graph, apart, self.within,
+            self.residual, np.array(self.term.slopes), float(self.term.noise or 1), rng.standard_normal(len(cells)),
+            _OVERSHOOT * bool(self.rows.carry.any()),
+        )  # fmt: skip
 
 
 @kernel

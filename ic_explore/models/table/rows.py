@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ic_explore._common.compute import Array
+from ic_explore.data.rows import Design
 from ic_explore.estimators.graph_step import Conditionals
 
 
@@ -39,11 +40,17 @@ class Rows(NamedTuple):
         return gain * sums - carry * np.roll(sums, 1)
 
 
-def conditional(rows: Rows, graph: Conditionals, j: int, column: Array) -> tuple[Array, Array]:
-    """The mean and spread of each cell of column j, given all other cells. related.py gives the same, fast."""
+def pull_of_graph(rows: Rows, graph: Conditionals, j: int) -> tuple[Array, Array]:
+    """For each cell of column j, the slope and the curvature of minus the log density of the corrected rows."""
     neighbours, weights = graph.neighbours_of(j)
     errors = rows.table[:, j] - graph.means[j] - (rows.table[:, neighbours] - graph.means[neighbours]) @ weights
-    slope, precision = (part / graph.variances[j] for part in rows.pull(j, errors))
+    slope, curvature = rows.pull(j, errors)
+    return slope / graph.variances[j], curvature / graph.variances[j]
+
+
+def conditional(rows: Rows, graph: Conditionals, j: int, column: Array) -> tuple[Array, Array]:
+    """The mean and spread of each cell of column j, given all other cells. related.py gives the same, fast."""
+    slope, precision = pull_of_graph(rows, graph, j)
     if rows.apart is not None and rows.within is not None:
         neighbours, weights = rows.within.neighbours_of(j)
         slope += (rows.apart[:, j] - rows.apart[:, neighbours] @ weights) / rows.within.variances[j]
@@ -55,3 +62,35 @@ def move(rows: Rows, j: int, steps: Array) -> None:
     rows.table[:, j] += rows.moved(j, steps)
     if rows.apart is not None:
         rows.apart[:, j] += steps - (np.bincount(rows.unit, steps) / np.bincount(rows.unit))[rows.unit]
+
+
+class AbsentSamples(NamedTuple):
+    """The samples and columns, in column order, in which every one of several replicates is missing.
+
+    Drawn one at a time, such cells hold each other in place. So their mean is drawn too, in a step of its own.
+    """
+
+    units: Array
+    columns: Array
+    starts: Array  # column j's are from starts[j] to starts[j + 1]
+    holes: Array  # the numbers of their missing cells
+    of_hole: Array  # which of them each of those belongs to
+
+
+class RelatedCells(NamedTuple):
+    """Which missing cells tell of each other."""
+
+    design: Design | None
+    absent: AbsentSamples
+
+    @classmethod
+    def of(cls, design: Design | None, rows: Array, columns: Array, p: int) -> "RelatedCells":
+        """`rows` and `columns` are those of the missing cells."""
+        if design is None or not design.has_replicates:
+            return cls(design, AbsentSamples(*[np.empty(0, int)] * 2, np.zeros(p + 1, int), *[np.empty(0, int)] * 2))
+        sizes = design.sizes
+        keys, of_hole, counts = np.unique(columns * len(sizes) + design.unit[rows], False, True, True)
+        absent = (counts == sizes[keys % len(sizes)]) & (counts > 1)
+        (own_columns, units), holes = np.divmod(keys[absent], len(sizes)), np.flatnonzero(absent[of_hole])
+        starts = np.searchsorted(own_columns, np.arange(p + 1))
+        return cls(design, AbsentSamples(units, own_columns, starts, holes, (absent.cumsum() - 1)[of_hole[holes]]))

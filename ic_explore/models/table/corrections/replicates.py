@@ -11,6 +11,7 @@ from ic_explore.data.rows import Design, group_sums, observed_means, within_grou
 from ic_explore.estimators.causes import count_causes, leading_axes
 from ic_explore.estimators.graph_step import Conditionals, graph_step, independent_step
 from ic_explore.estimators.graphs import Estimate, GraphOptions
+from ic_explore.estimators.pairs import ROUNDING
 from ic_explore.models.table.block import Corrected, Correction, TableSetup
 from ic_explore.models.table.rows import Rows
 
@@ -47,6 +48,7 @@ def _contrasts(observed: Array, unit: Array) -> tuple[Array, Array]:
     """Independent rows that hold the differences among replicates; and each column's variance within a sample."""
     means, counts = observed_means(observed, unit)
     apart, freedom = np.nan_to_num(observed - means[unit]), (counts - 1).clip(min=0).sum(axis=0)
+    apart[np.abs(apart) < ROUNDING] = 0  # or rounding would pass for a signal, in a column that is constant in samples
     typical = ((apart**2).sum() + 1) / (freedom.sum() + 1)  # for a column that has next to no observed pair
     variances = np.where(freedom >= 3, (apart**2).sum(axis=0) / freedom.clip(min=1), typical)
     return within_groups(apart, unit), variances.clip(min=1e-6)

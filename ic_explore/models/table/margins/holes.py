@@ -4,12 +4,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array
-from ic_explore.data.rows import Design
 from ic_explore.models.table.holes import DrawnCells, TableState
 from ic_explore.models.table.margins.intervals import BoundedHoles
 from ic_explore.models.table.margins.sweep import Sweep
 from ic_explore.models.table.outcome import Outcome, ResponseTerm
-from ic_explore.models.table.rows import Rows, conditional, move
+from ic_explore.models.table.rows import RelatedCells, Rows, conditional, move, pull_of_graph
 
 
 class LatentHoles(BoundedHoles):
@@ -34,19 +33,29 @@ class LatentHoles(BoundedHoles):
         return sweep.drawn()
 
     def draw_related(
-        self, state: TableState, rows: Rows, term: ResponseTerm | None, design: Design | None, rng: Generator
+        self, state: TableState, rows: Rows, term: ResponseTerm | None, related: RelatedCells, rng: Generator
     ) -> DrawnCells:
         """The same where rows are related. Cells that tell of each other are drawn in turns. It uses up `rows`."""
         sweep, n = (
             Sweep(self, state, term and Outcome(term.y, 0.0, term.slopes, term.noise), rng),
             len(self.values),
         )
-        first = sweep.predicted.copy()
+        first, (design, absent) = sweep.predicted.copy(), related
+        noise, spreads = np.zeros((2, len(self)))  # of the steps that all replicates of a sample take together
 
         def listen() -> None:
             sweep.outcome = term and term.row_by_row(sweep.predicted, sweep.predicted - first)
 
         for j in self.columns_to_draw():
+            units = absent.units[absent.starts[j] : absent.starts[j + 1]]
+            for turn in design.turns_of_units(units) if design and len(units) else ():
+                if term and term.slopes[j]:
+                    listen()
+                own, own_rows = self.of_column(j)
+                places = np.arange(own.start, own.stop)[np.isin(rows.unit[own_rows], turn)]
+                before, pull = sweep.latent[:, j].copy(), pull_of_graph(rows, state, j)
+                noise[places], spreads[places] = sweep.draw_samples(j, places, rows.unit, *pull)
+                move(rows, j, sweep.latent[:, j] - before)
             drawn = np.concatenate([self.of_column(j)[1], *([self.ties[j].rows] if j in self.ties else [])])
             for turn in design.turns(drawn) if design else [drawn]:
                 if term and term.slopes[j]:
@@ -59,4 +68,5 @@ class LatentHoles(BoundedHoles):
             neighbours = np.setdiff1d(np.concatenate([state.neighbours_of(j)[0] for j in columns]), columns)
             context = design.context(sweep.latent[:, columns]) if design else []
             sweep.draw_category(k, np.column_stack([sweep.latent[:, neighbours], *context]), np.ones(n))
+        sweep.widen(noise, spreads)
         return sweep.drawn()

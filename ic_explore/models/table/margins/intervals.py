@@ -13,7 +13,7 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators.truncated import truncated_quantile
-from ic_explore.models.table.holes import DrawnCells, Holes, normal_interval
+from ic_explore.models.table.holes import DrawnCells, Holes, normal_interval, replaced
 from ic_explore.models.table.margins.layout import Layout
 
 _WIDE = 0.05  # the share of a column from which one value's interval counts as more than a point
@@ -114,6 +114,18 @@ class BoundedHoles(Holes):
         moves = shift * ~(self.in_category | self.limited)  # levels have no higher and lower, and limits are known
         names = ("cells", "cell_means", "latent_cells", "latent_means")
         return DrawnCells.of({name: state[name] + moves for name in names})
+
+    def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:
+        scores = np.column_stack([values, offered])
+        for j in np.intersect1d(self.columns[places], list(self.layout.margins)).tolist():
+            own = self.columns[places] == j
+            scores[own] = self.layout.margins[j].score_of(scores[own])
+        means, spreads = scores[:, 1:].mean(axis=1), scores[:, 1:].std(axis=1) + 1e-6
+        behind = {"latent_cells": scores[:, 0], "latent_means": means, "latent_spreads": spreads}
+        return replaced(super().with_cells(drawn, places, values, offered), places, behind)
+
+    def _rows_of(self, entry_name: str) -> Array:
+        return self.tied // self.values.shape[1] if entry_name == "latent_ties" else self.rows
 
     def intervals(self, states: Sequence[DrawnCells]) -> tuple[Array, Array]:
         low, high = normal_interval(

@@ -17,9 +17,10 @@ from ic_explore.models.table.outcome import Outcome
 # Several values are proposed for each hole. Their mean is its fill, and more are needed where a response picks one.
 _PROPOSALS, _TO_PICK_FROM = 8, 32
 _STRATA, _WIDER = 80, 1.8  # for an analysis, whose curves can want a value that is far out, and want it exactly
-LogLikelihood = Callable[
-    [Array, Array], Array
-]  # the log likelihood of some rows' proposals: rows by proposals by columns
+_NODES = special.ndtri((np.arange(32) + 0.5) / 32)  # equally likely values of a standard normal
+
+# Of some rows' proposals, which are rows by proposals by columns.
+LogLikelihood = Callable[[Array, Array], Array]
 
 
 class Sweep:
@@ -110,6 +111,48 @@ class Sweep:
         self.latent[rows, j], self.table[rows, j] = (both[np.arange(len(rows)), picked] for both in (latent, values))
         if slope:
             self.predicted[rows] = without + slope * self.table[rows, j]
+
+    def draw_samples(self, j: int, places: Array, unit: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
+        """Move all replicates of a sample by one step. `places` numbers their missing cells in column j.
+
+        The step is proposed from the graph, whose pull on each cell is given. The response, the dropout curve and any
+        limits then accept or refuse it (Metropolis and Hastings). Where none of those has a say, this returns each
+        step's departure from its mean, and its spread; and otherwise zeros.
+        """
+        holes, rows, margin = self.holes, self.holes.rows[places], self.holes.layout.margins.get(j)
+        _, first, sample, sizes = np.unique(unit[rows], True, True, True)
+        spread = 1 / np.sqrt(curvature[rows[first]]) / sizes
+        noise = spread * self.rng.standard_normal(len(sizes))
+        latent = self.latent[rows, j] + (noise - (slope / curvature)[rows[first]] / sizes)[sample]
+        values = latent if margin is None else margin.value_of(latent)
+        gains = np.where((latent < holes.low[places]) | (latent > holes.high[places]), -np.inf, 0.0)
+        vanishes = self.curve.dropout_gains is not None and self.curve.dropout_gains[j]
+        for sign, own in ((1, latent), (-1, self.latent[rows, j])) if vanishes else ():
+            chance = special.log_ndtr(self.curve.dropout_offsets[j] + self.curve.dropout_gains[j] * own)
+            gains += sign * chance * ~holes.limited[places]
+        gains, effect = np.bincount(sample, gains), self.outcome.slopes[j] if self.outcome else 0.0
+        changes = effect * (values - self.table[rows, j])
+        if self.outcome and effect:  # it sees only a sample's mean, so one row can stand for all
+            both = self.predicted[rows[first], None] + np.bincount(sample, changes)[:, None] * [1, 0]
+            gains += self.outcome.log_likelihood(rows[first], both) @ [1, -1]
+        taken = (gains > -self.rng.exponential(1.0, len(sizes)))[sample]
+        self.latent[rows[taken], j], self.table[rows[taken], j] = latent[taken], values[taken]
+        if effect:
+            self.predicted[rows] += changes * taken
+        free = not (vanishes or effect or holes.limited[places].any())
+        return noise[sample] * free, spread[sample] * free
+
+    def widen(self, noise: Array, spreads: Array) -> None:
+        """Report the distribution of a whole sample's step, and not only that given the other replicates."""
+        for j in np.unique(self.holes.columns[spreads > 0]).tolist():
+            own, margin = (self.holes.columns == j) & (spreads > 0), self.holes.layout.margins.get(j)
+            self.latent_means[own] -= noise[own]
+            self.latent_spreads[own] = np.hypot(self.latent_spreads[own], spreads[own])
+            latent = self.latent_means[own, None] + self.latent_spreads[own, None] * _NODES
+            self.means[own], self.spreads[own] = _moments(
+                latent if margin is None else margin.value_of(latent), np.array(1 / len(_NODES))
+            )
+            self.graph_means[own] = self.means[own]
 
     def draw_category(self, k: int, x: Array, weights: Array) -> None:
         """From the predictors `x`. `weights` says how much each row counts in fitting the levels' chances."""
