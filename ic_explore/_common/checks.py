@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the way out."""
 
 
+class TooLittleData(InputError):
+    """The table has too few rows or columns for any model."""
+
+
 class CStepError(InputError):
     """A user's own C-step failed. The loop adds the iteration."""
 

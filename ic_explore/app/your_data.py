@@ -18,7 +18,7 @@ from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable
 from ic_explore.app.sharing import is_shared
 from ic_explore.data.columns import unique_names
-from ic_explore.models.graph.integration import TOO_FEW_SHARED
+from ic_explore.data.parts import TOO_FEW_SHARED
 from ic_explore.runs.saved import open_run
 from ic_explore.sources import limits
 from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions

@@ -96,6 +96,9 @@ class History(Generic[State]):
             state for moment in zip(*(chain.history[self.kept.start :] for chain in self.chains)) for state in moment
         ]
 
+    def some_states(self, about: int) -> list[State]:
+        return self.states[:: max(1, len(self.states) // about)]
+
     @property
     def latest(self) -> State:
         """The first chain's state after its last finished iteration."""

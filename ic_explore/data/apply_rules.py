@@ -61,9 +61,16 @@ def _has_an_answer(rule: Rule, column: pd.Series) -> Array:
 
 
 def with_sums_kept(
-    completed: pd.DataFrame, given: pd.DataFrame, rules: Sequence[Rule], measured: pd.DataFrame | None = None
+    completed: pd.DataFrame,
+    given: pd.DataFrame,
+    rules: Sequence[Rule],
+    measured: pd.DataFrame | None = None,
+    like: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Sums, products and wholes. `measured` is the given table before it was transformed."""
+    """Sums, products and wholes. `measured` is the given table before it was transformed.
+
+    New rows name the table that they are `like`. It alone says which values a column takes, so no row sways another.
+    """
     if not (rules := [rule for rule in rules if rule.on and rule.is_arithmetic]):
         return completed
     place = {name: j for j, name in enumerate(unique_names(given.columns))}
@@ -72,12 +79,14 @@ def with_sums_kept(
     known, holes = fitted if measured is None else numeric_values(measured.iloc[:, columns])[0], ~np.isfinite(fitted)
     for k in range(len(columns)) if measured is not None else ():
         values[:, k] = np.where(holes[:, k], rescaled(values[:, k], fitted[:, k], known[:, k]), known[:, k])
+    known = known if like is None else numeric_values(like.iloc[:, columns])[0]
     at = {name: columns.index(j) for name, j in place.items() if j in columns}
     _settle(
         values,
         holes.copy(),
         known,
         [(rule, at[rule.column], np.array([at[part] for part in rule.parts])) for rule in rules],
+        like is None,
     )
     completed = completed.copy()
     for k in np.flatnonzero(holes.any(axis=0)).tolist():
@@ -86,13 +95,13 @@ def with_sums_kept(
     return completed
 
 
-def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, int, Array]]) -> None:
+def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, int, Array]], own_rows: bool) -> None:
     """In place. A known total moves its missing parts; a missing one follows them. Rules that share parts take
     turns."""
     computed = [(rule, j, parts) for rule, j, parts in reversed(rules) if rule.computes]
     targets = ~holes
     for rule, j, parts in computed:
-        targets[:, j] &= not _adds_what_is_there(rule, np.where(holes, np.nan, values), j, parts)
+        targets[:, j] &= not _adds_what_is_there(rule, np.where(holes, np.nan, values) if own_rows else known, j, parts)
     absent, whole = holes.copy(), ~(np.nan_to_num(known) % 1).any(axis=0)
     # Two products of the same parts must meet before those are rounded, or each would undo the other's small steps.
     products = [(rule, j, parts) for rule, j, parts in rules if rule.form == PRODUCT]

@@ -1,7 +1,7 @@
 """Cells known only to lie beyond a limit, such as "<0.5". In a table they are holes, listed with their bounds."""
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,33 +48,47 @@ def limits_note(cells: pd.DataFrame) -> str:
     return f"Known only to be below or above a limit, and imputed within it: {cells_and_columns}"
 
 
-def with_limits_read(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A user's own table, with its columns of numbers and limits made numeric."""
+def with_limits_read(
+    table: pd.DataFrame, largest: Mapping[Hashable, float] | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A user's own table, with its columns of numbers and limits made numeric.
+
+    For new rows, `largest` holds the largest value that was seen in each column that is known to be of numbers.
+    """
     found = []
     for j in np.flatnonzero([kind.kind in "OU" and kind != "category" for kind in table.dtypes]):
-        column = table.iloc[:, j].astype(object)
-        if any(isinstance(cell, str) and NO_SIGNAL.fullmatch(cell) for cell in column):
+        column, known = table.iloc[:, j].astype(object), (largest or {}).get(table.columns[j])
+        if known is not None:
+            column = column.mask(column.astype(str).str.fullmatch(NO_SIGNAL.pattern), f">{known}")
+        elif any(isinstance(cell, str) and NO_SIGNAL.fullmatch(cell) for cell in column):
             cycles = pd.to_numeric(column, errors="coerce").to_numpy(float)
             silent = without_signal(table.columns[j], column.to_numpy(), cycles)
             column = column.mask(silent, f">{np.nanmax(cycles, initial=0)}")
         beyond = np.array([isinstance(cell, str) and bool(BEYOND.fullmatch(cell)) for cell in column], bool)
         if beyond.any():
             numbers = pd.to_numeric(column.mask(beyond), errors="coerce")
-            if numbers.count() and numbers.count() + beyond.sum() == column.count():
+            if (numbers.count() or known is not None) and numbers.count() + beyond.sum() == column.count():
                 found.append(limit_cells(column.to_numpy()[:, None], [table.columns[j]], beyond[:, None]))
                 table.isetitem(j, numbers.astype(float))
     return table, pd.concat(found, ignore_index=True) if found else None
 
 
-def bounds_of(cells: pd.DataFrame | None, table: pd.DataFrame) -> dict[int, tuple[Array, Array]]:
-    """By column number, every row's lowest and highest possible value. Where no value is negative, none can be."""
+def bounds_of(
+    cells: pd.DataFrame | None, table: pd.DataFrame, like: pd.DataFrame | None = None
+) -> dict[int, tuple[Array, Array]]:
+    """By column number, every row's lowest and highest possible value.
+
+    Where no value is negative, none can be. For new rows, that is judged from the table that they are `like`.
+    """
     bounds = {}
     for name, own in () if cells is None else cells.groupby("variable", sort=False):
         for j in [j for j, column in enumerate(table.columns) if column == name][:1]:
             values, (low, high) = table.iloc[:, j].to_numpy(float), np.full((2, len(table)), [[-np.inf], [np.inf]])
             own = own[np.isnan(values[own["row"]])]
-            floor = 0 if not (values < 0).any() and (own["high"] > 0).all() else -np.inf
-            low[own["row"]], high[own["row"]] = own["low"].clip(lower=floor), own["high"]
+            signed = ((values if like is None else like.iloc[:, j].to_numpy(float)) < 0).any()
+            positive = (own["high"] > 0).all() if like is None else own["high"] > 0
+            floor = np.where(positive & ~signed, 0, -np.inf)
+            low[own["row"]], high[own["row"]] = np.maximum(own["low"], floor), own["high"]
             bounds[j] = low, high
     return bounds
 

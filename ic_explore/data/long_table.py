@@ -10,6 +10,7 @@ from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
+from ic_explore.data.kinds import CATEGORY
 from ic_explore.data.response import find_column
 from ic_explore.data.table import Table
 
@@ -56,10 +57,10 @@ def expand(data: Table, names: Sequence[Hashable], role: str, notes: list[str]) 
             notes.append(f"Left out of the model, because it is empty: {name}.")
         elif column.notna().sum() < FEWEST_SAMPLES:
             notes.append(f"Left out of the model, because it has too few values: {name}.")
-        elif not text[0]:
+        elif not text[0] and data.facts.kinds.get(name) != CATEGORY:
             parts.append(pd.Series(np.where(np.isfinite(values), values, np.nan)[:, 0], name=name))
         else:
-            ordered = isinstance(column.dtype, pd.CategoricalDtype)
+            ordered = isinstance(column.dtype, pd.CategoricalDtype) or not text[0]
             levels = list(column.dropna().sort_values().unique()) if ordered else sorted(set(column.dropna()), key=str)
             if len(levels) > _MOST_LEVELS:
                 raise InputError(
@@ -68,7 +69,10 @@ def expand(data: Table, names: Sequence[Hashable], role: str, notes: list[str]) 
                 )
             notes.append(f"{name} is categorical: its levels are compared with {levels[0]}.")
             marks = [column.isin([level]).astype(float).where(column.notna()) for level in levels[1:]]
-            parts += [mark.rename(f"{name}[{level}]") for level, mark in zip(levels[1:], marks)]
+            parts += [
+                mark.rename(f"{name}[{level if text[0] else format(level, 'g')}]")
+                for level, mark in zip(levels[1:], marks)
+            ]
     frame = pd.concat(parts, axis=1) if parts else pd.DataFrame(index=pd.RangeIndex(len(data.table)))
     return frame.set_axis(pd.Index(unique_names(frame.columns, ["intercept"]), tupleize_cols=False), axis=1)
 
@@ -86,13 +90,12 @@ def usable_rows(has_response: Array, needed: Sequence[pd.DataFrame], notes: list
         )
     if lost := int(has_response.sum() - rows.sum()):
         notes.append(f"Left out of the fit for a missing value in {where}: {count(lost, 'row')}.")
-    if rows.mean() <= 0.7:
-        notes.append(
-            warning(
-                f"{1 - rows.mean():.0%} of the rows have missing values and are left out. Unless they are "
-                "missing at random, the estimates describe the remaining rows only."
-            )
+    if lost >= 0.3 * has_response.sum():
+        text = (
+            f"{lost / has_response.sum():.0%} of the rows have missing values and are left out. That biases the "
+            "estimates if the chance of a missing value depends on the response."
         )
+        notes.append(warning(text))
     return rows
 
 

@@ -16,7 +16,7 @@ from ic_explore._common.notes import warning
 from ic_explore.data.columns import numeric_column
 
 ROLES = ("batch", "replicates", "time", "series")
-ROW_ORDER = "the order of the rows"
+ROW_ORDER, GIVEN_LABELS = "the order of the rows", "the given labels"
 # In place of a column's name: time=True, and the rows' names without their last number.
 IN_ORDER, NAMES = "(row order)", "(sample names)"
 _LAST_NUMBER = re.compile(r"(?i)[ _.-]*(rep(licate)?|r)?[ _.-]*\d+$")

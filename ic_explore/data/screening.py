@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_cells, count, listing
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, TooLittleData, check_cells, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
@@ -139,7 +139,12 @@ class Screened:
 
 
 def screen(
-    table: pd.DataFrame | Coding, *, rows: Array | None = None, fewest_columns: int = 2, taken: Iterable[Hashable] = ()
+    table: pd.DataFrame | Coding,
+    *,
+    rows: Array | None = None,
+    fewest_columns: int = 2,
+    taken: Iterable[Hashable] = (),
+    find_duplicates: bool = True,
 ) -> Screened:
     """Set aside what no model can fit, and say so. `rows` marks the rows to fit; by default, all but empty ones."""
     coding = table if isinstance(table, Coding) else Coding(table)
@@ -167,7 +172,7 @@ def screen(
         "Left out of the model and kept as it is, as was asked",
     )
     if text.all() and len(text):
-        raise InputError("No column is numeric. Convert the values to numbers, or read the file with read_table.")
+        raise TooLittleData("No column is numeric. Convert the values to numbers, or read the file with read_table.")
     candidates = np.isfinite(given).any(axis=1) if rows is None else rows
     _require_samples(int(candidates.sum()), table.shape)
     values, centres, scales = standardise_observed(given[candidates])
@@ -179,14 +184,15 @@ def screen(
     note(sparse, "Left out of the model and filled with its median, because it has too few values")
     note(constant, "Left out of the model, because it is constant")
     usable = np.flatnonzero(~(text | empty | sparse | constant))
-    copies = [Copy(usable[c.column], usable[c.original], c.offset, c.slope) for c in find_copies(values[:, usable])]
+    found = find_copies(values[:, usable]) if find_duplicates else []
+    copies = [Copy(usable[c.column], usable[c.original], c.offset, c.slope) for c in found]
     _merge_copies(values, copies)
     if copies:
         twins = listing(f"{names[copy.column]} (a duplicate of {names[copy.original]})" for copy in copies)
         notes.append(f"Left out of the model and filled from the column it duplicates: {twins}.")
     columns = np.setdiff1d(usable, np.array([copy.column for copy in copies], int))
     if len(columns) < fewest_columns:
-        raise InputError(
+        raise TooLittleData(
             f"The model needs at least {count(fewest_columns, 'numeric column')} with values that vary, and the "
             f"table has {len(columns)}. {' '.join(notes)}".strip()
         )
@@ -203,6 +209,13 @@ def screen(
     return Screened(table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding)
 
 
+def unfitted(coding: Coding) -> Screened:
+    """With no column in the model."""
+    table, none = coding.numbers(coding.table), np.empty(0, int)
+    centres, scales = np.zeros(table.shape[1]), np.ones(table.shape[1])
+    return Screened(table, unique_names(table.columns), none, none, np.empty((0, 0)), centres, scales, [], [], coding)
+
+
 def _merge_copies(values: Array, copies: list[Copy]) -> None:
     for copy in copies:
         holes = np.isnan(values[:, copy.original])
@@ -212,7 +225,7 @@ def _merge_copies(values: Array, copies: list[Copy]) -> None:
 def _require_samples(n: int, shape: tuple[int, int]) -> None:
     if n < FEWEST_SAMPLES:
         hint = "If the samples are in the columns, transpose it." if shape[1] >= FEWEST_SAMPLES else "Add samples."
-        raise InputError(
+        raise TooLittleData(
             f"Too few samples: the table has {count(n, 'usable row')}, and a fit needs {FEWEST_SAMPLES}. {hint}"
         )
 

@@ -31,6 +31,7 @@ class Facts:
     rows: pd.DataFrame | None = None  # a column for each role that was declared; see rows.py
     rows_from: Mapping[str, str] = field(default_factory=dict)  # where each role's labels came from
     rules: tuple[Rule, ...] | None = None  # None until a run or a switch fixes them
+    sources: tuple["Table", ...] = ()  # the tables that were stacked into this one, as they were given
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -222,7 +223,9 @@ def declared_design(data: Table, rows: Array) -> Design | None:
     return None if declared is None else design_of(declared.iloc[rows], by_order)
 
 
-def coding_of(data: Table, dropout: bool = False, without: Sequence[Hashable] = ()) -> Coding:
+def coding_of(
+    data: Table, dropout: bool = False, without: Sequence[Hashable] = (), levels: Mapping[Hashable, Any] | None = None
+) -> Coding:
     variables = variables_of(data)
     kept = np.array([name not in without for name in variables.columns], bool)
     table = variables if kept.all() else variables.iloc[:, kept]
@@ -234,6 +237,7 @@ def coding_of(data: Table, dropout: bool = False, without: Sequence[Hashable] = 
         rules_of(data),
         not_applicable(data)[:, kept],
         constant_groups(data),
+        levels,
     )
 
 

@@ -9,7 +9,9 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore.estimators.pairs import standardised
 
 _MOST_CAUSES, _MOST_STEPS = 20, 8
+_AGAINST = -2.0  # of BIC: the usual line for positive evidence
 _FAR_LARGER = 2.5  # times the largest component of noise. That of a hub or a clique is seldom over twice as large
+_LARGER = 1.7  # the same, where the criterion cannot tell. That of a sparse graph without a hub seldom reaches this
 _MOST_JUDGED, _MOST_CANDIDATES, _MOST_ROWS = 100, 2000, 2000  # a sample tells as much
 
 
@@ -26,39 +28,46 @@ def leading_axes(table: Array, k: int) -> Array:
 
 
 @one_thread()
-def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0) -> tuple[int, Array]:
+def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0, blurred: bool = False) -> tuple[int, Array]:
     """By extended BIC; and what other columns alone leave of a sample of the columns.
 
     Each column is regressed on k scores that were computed without it, and then on other columns by forward selection.
     A term costs log n, and log p more if it was searched for. So a hub, which is a column, does not pass for a cause.
     A typical column's criterion must gain more than `margin`.
+
+    Where missing values have `blurred` the table, that gain is about 0 even for a strong cause. Overlooking one makes
+    half of the edges false, so a component far above noise then counts unless the criterion plainly speaks against it.
     """
     x = standardised(table[:_MOST_ROWS, :: -(-table.shape[1] // _MOST_CANDIDATES)])[0]
     (n, p), judged = x.shape, np.unique(np.linspace(0, x.shape[1] - 1, _MOST_JUDGED).astype(int))
     fit = _Regressions(x, judged)
     (criteria, left), best = fit.selected(), 0
-    for k, scores in enumerate(_scores_without(x, judged, min(most, most_causes(n, p))), 1):
+    most = min(most, most_causes(n, p))
+    plain = _plain_causes(x, most, _FAR_LARGER if p >= n else _LARGER) if p >= n or blurred else 0
+    for k, scores in enumerate(_scores_without(x, judged, most), 1):
         fit.add(scores)
         if best + 3 < k < best + 6:  # traits that each move a few columns help only once most of them are in
             continue
         gains = criteria - (now := fit.selected()[0])
         # A score stands in for all of a hub's neighbours, so the few columns that gain most must not decide.
-        if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > margin:
+        if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > (
+            _AGAINST if k <= plain and p < n else margin
+        ):
             best, criteria = k, now
         if k >= best + 6:
             break
-    return max(best, _plain_causes(x, min(most, most_causes(n, p))) if p >= n else 0), left
+    return max(best, plain * (p >= n)), left
 
 
-def _plain_causes(x: Array, most: int) -> int:
+def _plain_causes(x: Array, most: int, times: float) -> int:
     """The components that are far larger than noise makes any, which is the Marchenko-Pastur edge.
 
     Among more columns than rows, a search finds a stand-in for any cause, and the criterion misses even strong ones.
     """
     (n, p), k = x.shape, np.arange(1, most + 1)
-    sizes = np.linalg.eigvalsh(x @ x.T)[::-1]
+    sizes = np.linalg.eigvalsh(x @ x.T if n <= p else x.T @ x)[::-1]
     noise = (sizes.sum() - sizes.cumsum()[:most]) / ((n - 1 - k) * (p - k))
-    return int((k * (sizes[:most] > _FAR_LARGER * noise * (np.sqrt(n - k) + np.sqrt(p - k)) ** 2)).max(initial=0))
+    return int((k * (sizes[:most] > times * noise * (np.sqrt(n - k) + np.sqrt(p - k)) ** 2)).max(initial=0))
 
 
 def _scores_without(x: Array, judged: Array, k: int) -> Iterator[Array]:

@@ -24,7 +24,7 @@ from ic_explore.findings.settings import EDGES
 from ic_explore.findings.shared_rows import shared_row_scores
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.corrections.hidden import hidden_count
-from ic_explore.models.table.prepared import GraphState
+from ic_explore.models.table.prepared import GraphState, PreparedTable
 
 FELL_BACK = "own C-step failed on shuffled tables"
 _SIDE_BY_SIDE = 300  # from this many variables, states and shuffles are worked on in threads
@@ -104,19 +104,26 @@ def tested_scores(model: GraphModel, state: GraphState, pairs: Array, observed: 
     graph: Conditionals = state
     if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
         graph = model.table.graph(state, GraphOptions(), Estimate())
-    graph = with_labels_held(model.table, state, graph)
-    correct = _corrector(model, state) if model.table.acting(state) else None
-    corrections = correct and (correct, correct(model.table.holes.known) if observed is None else observed)
-    return shared_row_scores(model.table.holes, state, graph, pairs, corrections, model.table.spent(state))
+    return scores_given(model.table, state, graph, pairs, observed)
 
 
-def _corrector(model: GraphModel, state: GraphState) -> Callable[[Array], Array]:
+def scores_given(
+    table: PreparedTable, state: GraphState, graph: Conditionals, pairs: Array, observed: Array | None = None
+) -> Array:
+    """With the neighbours in that graph held fixed."""
+    correct = _corrector(table, state) if table.acting(state) else None
+    corrections = correct and (correct, correct(table.holes.known) if observed is None else observed)
+    graph = with_labels_held(table, state, graph)
+    return shared_row_scores(table.holes, state, graph, pairs, corrections, table.spent(state))
+
+
+def _corrector(prepared: PreparedTable, state: GraphState) -> Callable[[Array], Array]:
     """Corrected rows have heavy tails: a jump in time, an odd condition. Two that coincide must not make an edge."""
-    levelled = model.table.screened.has_levels if model.table.design else np.empty(0, bool)
+    levelled = prepared.screened.has_levels if prepared.design else np.empty(0, bool)
 
     def correct(table: Array) -> Array:
-        table = model.table.corrected(state, table)
-        if model.table.design is None:
+        table = prepared.corrected(state, table)
+        if prepared.design is None:
             return table
         ordered, seen, columns = np.sort(table.T), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
         outer = (EDGES.clipped_share * seen).astype(int)
@@ -133,7 +140,9 @@ def _scores_by_state(
     """A row for each state and a column for each pair. A playing chain tests only the states and pairs that are new."""
     earlier, model, observed = history.running.get(which, {}), history.model, None
     if model.table.acting(history.latest) and not hidden_count(history.latest):  # then every state corrects alike
-        observed = history.fact("corrected cells", lambda: _corrector(model, history.latest)(model.table.holes.known))
+        observed = history.fact(
+            "corrected cells", lambda: _corrector(model.table, history.latest)(model.table.holes.known)
+        )
 
     def tested(moment: tuple[int, int]) -> tuple[Array, Array]:
         known, scores = earlier.get(moment, (pairs[:0], np.empty(0)))
@@ -204,7 +213,7 @@ def _shuffles(p: int) -> int:
 @singledispatch
 def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
     """What makes a plain model of the corrected table with each column shuffled by itself, so that no link is left."""
-    table = _corrector(model, model.table.first_corrections())(
+    table = _corrector(model.table, model.table.first_corrections())(
         model.table.holes.known
     )  # scores, so that no latent value is drawn
 

@@ -81,10 +81,14 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
     else:
         found = _frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
         rates = np.full(len(found), np.nan)
-    if any(rule.on and rule.form == WHOLE for rule in history.model.table.screened.coding.rules):
-        ends = (history.model.table.screened.owners[end] for end in pair_ends(found, len(history.model.table.labels)))
-        passed = beyond_closure(history.data, next(ends), next(ends), q)
-        found, rates = found[passed], rates[passed]
+    ends = pair_ends(found, len(history.model.table.labels))
+    tests = [
+        beyond_closure(table.data, table.screened.owners[columns[ends[0]]], table.screened.owners[columns[ends[1]]], q)
+        for table, columns in history.model.tables
+        if any(rule.on and rule.form == WHOLE for rule in table.screened.coding.rules)
+    ]
+    if tests:
+        found, rates = found[np.any(tests, axis=0)], rates[np.any(tests, axis=0)]
     order = np.argsort(-np.abs(summed_scores(history)[found]), kind="stable")
     return found[order], rates[order]
 
@@ -95,7 +99,7 @@ def edge_table(history: History[GraphState], q: float, adjusted: bool) -> pd.Dat
     (first, second), names = pair_ends(found, len(model.table.labels)), model.table.screened.index
     score = partial = mean_scores(history)[found]
     if model.options.tests_edges:
-        n, sizes = model.table.sample_size(history.latest), history.values("separator_sizes")
+        n, sizes = model.sample_size(history.latest), history.values("separator_sizes")
         roots = sum(np.sqrt(n - 3 - (np.minimum(size[first], size[second]) - 1).clip(min=0)) for size in sizes)
         partial = np.tanh(score * len(sizes) / roots)
     frequency = _frequencies(history).reindex(found, fill_value=0.0).to_numpy()

@@ -48,7 +48,7 @@ def desparsified_intervals(history: History[RegressionState], level: float, draw
         sparse_terms(history).chosen,
         history.model.table.screened.index.rename("term"),
     )
-    n, p = model.table.sample_size(history.latest), len(model.table.labels)
+    n, p = model.sample_size(history.latest), len(model.table.labels)
     check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
     if is_saturated(history):
         raise InputError(f"There are no intervals, because {SATURATED}")
@@ -104,7 +104,7 @@ def _intercept(history: History[RegressionState], row: pd.DataFrame, level: floa
     if not state.get("response_memory"):
         return row
     further = state.noise_variance * max(model.rows.variance_of_mean(state) - 1 / len(model.table.design.sizes), 0)
-    error, freedom = np.sqrt(row["std_error"].to_numpy() ** 2 + further), model.table.sample_size(state)
+    error, freedom = np.sqrt(row["std_error"].to_numpy() ** 2 + further), model.sample_size(state)
     return row.assign(**interval_table(row["estimate"].to_numpy(), error, freedom, level, row.index))
 
 

@@ -14,9 +14,12 @@ from ic_explore._common.checks import count
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, warning
 from ic_explore.chain.history import History, remembered
+from ic_explore.estimators.selectors import lowest_score
 from ic_explore.findings.sparse_terms import SparseTerms
-from ic_explore.imputation.responses import predicted_response
+from ic_explore.imputation.responses import covariate_cells, table_with_groups, with_response_predicted
+from ic_explore.models.regression.evidence import borne_out
 from ic_explore.models.regression.mixture_model import MixtureModel, MixtureState
+from ic_explore.models.table.new_rows import NewRows
 
 
 @remembered
@@ -33,17 +36,15 @@ def _aligned(history: History[MixtureState]) -> list[tuple[MixtureState, Array]]
 @remembered
 def terms_by_group(history: History[MixtureState]) -> list[SparseTerms]:
     groups = zip(*([state.groups[k] for k in order] for state, order in _aligned(history)))
-    return [
-        SparseTerms(states, history.model.screened, history.model.response, partial(_confirmed, history))
-        for states in groups
-    ]
+    screened, response = history.model.table.screened, history.model.response
+    return [SparseTerms(fits, screened, response, partial(_confirmed, history, k)) for k, fits in enumerate(groups)]
 
 
 def group_chances(history: History[MixtureState]) -> pd.DataFrame:
     chances = [
         special.softmax(history.model.log_weights(state), axis=1)[:, order] for state, order in _aligned(history)
     ]
-    rows = history.data.table.index[history.model.screened.rows]
+    rows = history.data.table.index[history.model.table.screened.rows]
     return pd.DataFrame(np.mean(chances, axis=0), index=rows, columns=range(1, history.model.options.groups + 1))
 
 
@@ -74,18 +75,25 @@ def _with_fewer_groups(model: MixtureModel) -> Array:
         fewer.options = copy.copy(model.options)
         object.__setattr__(fewer.options, "groups", groups)  # one group is no option for a user
 
-        states = History.of_new_chain(fewer, *((20, 10) if groups > 1 else (1, 0))).states
+        states = History.of_new_chain(fewer, *((20, 10) if groups > 1 or len(model.table.holes) else (1, 0))).states
         best = min(states, key=partial(_criterion, fewer))
         used = np.isin(np.arange(model.x.shape[1]), np.concatenate([group.terms for group in best.groups]))
         rows.append(np.r_[np.median([_criterion(fewer, state) for state in states]), used])
     return np.array(rows)
 
 
-def _confirmed(history: History[MixtureState], terms: Array) -> Array:
+def _confirmed(history: History[MixtureState], number: int, terms: Array) -> Array:
     """A group that is not there finds covariates in noise, so those must be in the supported fit too."""
-    if supported_groups(history) == history.model.options.groups:
-        return np.ones(len(terms), bool)
-    return history.of_data["fewer groups"][supported_groups(history) - 1, 1:][terms] > 0
+    model, passed = history.model, np.ones(len(terms), bool)
+    if supported_groups(history) < model.options.groups:
+        passed = history.of_data["fewer groups"][supported_groups(history) - 1, 1:][terms] > 0
+    if np.isnan(model.table.holes.values[:, terms]).any():  # the draws follow the response, and flatter a covariate
+        some = [(state, order[number]) for state, order in _aligned(history)[-10:]]
+        evidence = (model.evidence(state, state.groups[k], model.y, state.labels == k) for state, k in some)
+        passed &= borne_out(
+            evidence, terms, model.structure.owners, lowest_score(model.options, model.x.shape[1], len(terms))
+        )
+    return passed
 
 
 def mixture_notes(history: History[MixtureState]) -> list[Note]:
@@ -99,15 +107,15 @@ def mixture_notes(history: History[MixtureState]) -> list[Note]:
     return [warning(text)]
 
 
-@predicted_response.register
+@table_with_groups.register
 def _from_mixture(
     model: MixtureModel, history: History[Any], state: MixtureState | None, rng: Generator | None
-) -> Array:
-    x = model.every_row[~model.response.seen]
-    if state is None or rng is None:
-        return group_chances(history).mean().to_numpy() @ [
-            terms.intercept + x @ terms.slopes for terms in terms_by_group(history)
-        ]
-    groups = state.groups
-    draws = [rng.normal(group.predicted(x), np.sqrt(group.noise_variance)) for group in groups]
-    return np.choose(rng.choice(len(groups), len(x), p=[group.share for group in groups]), draws)
+) -> pd.DataFrame:
+    def predict(new: NewRows, x: Array) -> Array:
+        if state is None or rng is None:
+            by_group = [terms.intercept + x @ terms.slopes for terms in terms_by_group(history)]
+            return group_chances(history).mean().to_numpy() @ by_group
+        draws = [rng.normal(group.predicted(x), np.sqrt(group.noise_variance)) for group in state.groups]
+        return np.choose(rng.choice(len(draws), len(x), p=[group.share for group in state.groups]), draws)
+
+    return with_response_predicted(history, covariate_cells(history, state), predict, rng)

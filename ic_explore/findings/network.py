@@ -101,7 +101,7 @@ def network_notes(history: History[GraphState]) -> list[str]:
 
 def _on_too_few_rows(history: History[GraphState]) -> list[str]:
     (n, p), found = history.model.table.holes.values.shape, len(edge_positions(history, 0.05, True)[0])
-    rows = history.model.table.sample_size(history.latest) * (1 - len(history.model.table.holes) / (n * p)) ** 2
+    rows = history.model.sample_size(history.latest) * (1 - len(history.model.table.holes) / (n * p)) ** 2
     weakest, bar = weakest_findable(tested_pairs(history), 0.05, rows), tested_pairs(history).null.bar(0.05)
     rule = threshold(history.model.options, 0.05, True)
     notes = [] if found else [f"The network is empty: no edges {rule}. No direct link stands out from chance."]

@@ -9,8 +9,13 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array
 from ic_explore.chain.diagnostics import Diagnostics, diagnose, diagnose_fixed_point
 from ic_explore.chain.history import History, remembered
+from ic_explore.data.kinds import TEXT
+from ic_explore.data.table import coding_of, variables_of, with_facts
+from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.rubin import interval_table
-from ic_explore.imputation.responses import predicted_response
+from ic_explore.imputation.fills import chain_fill
+from ic_explore.imputation.responses import table_with_groups, with_columns_back
+from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.ratings.model import RatingModel, Solution
 from ic_explore.models.ratings.state import SIDES, RatingState
 
@@ -41,8 +46,31 @@ def rating_diagnostics(history: History[RatingState]) -> Diagnostics:
     return diagnose(history.kept_traces(), negligible=gaps)
 
 
-@predicted_response.register
-def _from_effects(model: RatingModel, history: History[Any], state: RatingState | None, rng: Generator | None) -> Array:
+@table_with_groups.register
+def _completed(
+    model: RatingModel, history: History[Any], state: RatingState | None, rng: Generator | None
+) -> pd.DataFrame:
+    variables, side = variables_of(history.data), _chain_of_covariates(history)
+    others = model.response.without(variables)
+    if side is not None:
+        cells = chain_fill(side) if rng is None else side.states[rng.integers(len(side.states))].cells
+        completed = side.model.table.screened.restore(side.model.table.holes.filled(cells), rng)
+        others = with_columns_back(model.response.without(completed), others)
+    return model.response.put_back(others, variables, _predicted(model, history, state, rng))
+
+
+@remembered
+def _chain_of_covariates(history: History[RatingState]) -> History[Any] | None:
+    """This model draws no covariate. A short chain of graphs imputes the missing ones, for the completed table."""
+    data, options = with_facts(history.data, rows=None, rows_from={}), history.model.options
+    coding = coding_of(history.data, without=[options.customer, options.item])
+    imputable = (np.array(coding.kinds) != TEXT) & (coding.table.columns != options.response)
+    if not coding.table.iloc[:, imputable].isna().any(axis=None):
+        return None
+    return History.of_new_chain(GraphModel(data, GraphOptions(row_scales=False), coding), 20, 5, history.seed)
+
+
+def _predicted(model: RatingModel, history: History[Any], state: RatingState | None, rng: Generator | None) -> Array:
     rows = ~model.response.seen
     state = state or RatingState(fixed=solution(history).fixed).updated(solution(history).effects)
     predicted = np.nan_to_num(model.fixed.values[rows]) @ state.fixed  # an unknown covariate is at its mean

@@ -1,33 +1,34 @@
-"""Do the rows look related, though nothing was declared? And what the blocks that correct rows have found."""
+"""Do the rows look related, though nothing was declared?"""
 
 import json
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore._common.compute import Array, one_thread
 from ic_explore._common.notes import CURE, Note, warning
-from ic_explore.chain.history import History, remembered
+from ic_explore.chain.history import History
+from ic_explore.data.columns import standardise_observed
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
 from ic_explore.data.rows import NAMES, declared_column, group_sums, observed_means, stems
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
-from ic_explore.estimators.causes import count_causes
+from ic_explore.estimators.causes import count_causes, leading_axes
 from ic_explore.estimators.pairs import standardised
-from ic_explore.models.graph.integration import IntegrationModel
-from ic_explore.models.table.corrections.hidden import hidden_count, standardised_with_zeros
+from ic_explore.models.table.corrections.hidden import standardised_with_zeros
 from ic_explore.models.table.corrections.row_scales import fit_weights
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 1500, 300, 30
 _FEWEST_BESIDE_A_LABEL = 8  # with fewer columns, a variable that explains a typical one is simply linked to it
-_FEWEST_TO_TELL_A_HUB = 50
 _MARGIN = 2.0  # of BIC: the usual line for positive evidence. Among a few columns, a clique comes close to a cause
 _MANY = 0.2  # of the columns
+_ALIKE = 0.3  # the share of a typical column that replicates explain
+_STILL_SPREAD = 2.0  # times the variance in a direction that is taken at random
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
 _CALLED_A_BATCH = re.compile(r"(?i)batch|plate|chip|slide|lane|site|cent(re|er)")
@@ -78,6 +79,33 @@ def _share(x: Array, labels: pd.Series) -> float:
     return typical if typical > max(_SHARE, _SURE * error) else 0.0
 
 
+def _observed_share(observed: Array, labels: pd.Series) -> float:
+    """The adjusted R squared of a typical column's observed values on the labels."""
+    group, standard = pd.factorize(labels, use_na_sentinel=False)[0], standardise_observed(observed)[0]
+    means, counts = observed_means(standard, group)
+    rows, groups = counts.sum(axis=0), (counts > 0).sum(axis=0)
+    within = np.nansum((standard - means[group]) ** 2, axis=0) / (rows - groups).clip(min=1)
+    return float(np.median(1 - within * (rows - 1) / rows.clip(min=1)))
+
+
+def _are_replicates(name: Hashable, labels: pd.Series, share: float) -> bool:
+    """Samples are many and their rows few, and a sample's rows are much alike. Batches are the other way round."""
+    groups = labels.nunique()
+    many = groups >= max(FEWEST_SAMPLES, len(labels) / groups)
+    return many and share > _ALIKE and not _CALLED_A_BATCH.search(str(name))
+
+
+def _is_a_symptom(name: Hashable, x: Array, labels: pd.Series) -> bool:
+    """Whether a variable only goes with something that moves the other columns, as pain goes with illness.
+
+    A batch moves its rows as one. A symptom sorts rows along a direction in which they still differ within each label.
+    """
+    group = pd.factorize(labels, use_na_sentinel=False)[0]
+    means = observed_means(x, group)[0][group]
+    along = standardised(x - means)[0] @ leading_axes(means, 1)
+    return not _CALLED_A_BATCH.search(str(name)) and bool(along.var() > _STILL_SPREAD)
+
+
 def _have_twins(x: Array) -> bool:
     """Whether many rows are far more like some other row than chance would make any."""
     unit = x / np.linalg.norm(x, axis=1, keepdims=True).clip(min=1e-12)
@@ -109,17 +137,20 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
         shares = {
             name: _share(x, own) for name, own in labels.items() if data.kinds.get(name) in (CATEGORY, TWO_VALUED)
         }
-    label = max(shares, key=shares.__getitem__) if any(shares.values()) else None
-    if found := _time_course(data, rows, (x, left), labels, label):
+    shares = {
+        name: share
+        for name, share in shares.items()
+        if share and (data.kinds.get(name, TEXT) == TEXT or not _is_a_symptom(name, x, labels[name]))
+    }
+    label = max(shares, key=shares.__getitem__, default=None)
+    share = 0.0 if label is None else _observed_share(observed, labels[label])
+    replicates = label is not None and _are_replicates(label, labels[label], share)
+    if found := _time_course(data, rows, (x, left), labels, label, by_order=not replicates):
         return found
     if label is not None:
-        many_and_small = len(rows) <= 6 * labels[label].nunique() >= 6 * FEWEST_SAMPLES
-        alike = shares[label] > 0.3 and not _CALLED_A_BATCH.search(str(label))
-        role = "replicates" if many_and_small and alike else "batch"
         which = "a name, but for its last number" if label == NAMES else f"a label in {label}"
-        return Suggestion(
-            f"rows that share {which} are alike: it explains {shares[label]:.0%} of a typical column", {role: label}
-        )
+        seen = f"rows that share {which} are alike: it explains {share:.0%} of a typical column"
+        return Suggestion(seen, {"replicates" if replicates else "batch": label})
     if _have_twins(left):
         return Suggestion("many rows have a near twin, as replicates do", {})
     if causes:
@@ -144,7 +175,12 @@ def suggestion_for(data: Table) -> Suggestion | None:
 
 
 def _time_course(
-    data: Table, rows: Array, tables: tuple[Array, Array], labels: Mapping[Hashable, pd.Series], label: Hashable | None
+    data: Table,
+    rows: Array,
+    tables: tuple[Array, Array],
+    labels: Mapping[Hashable, pd.Series],
+    label: Hashable | None,
+    by_order: bool,
 ) -> Suggestion | None:
     whole, best, strongest = data.with_extra().iloc[rows], None, 0.0
     named = [name for name in whole.columns[:_MOST_COLUMNS] if _CALLED_A_TIME.fullmatch(str(name))]
@@ -161,7 +197,7 @@ def _time_course(
             memory = _memory(np.lexsort((time, pd.factorize(own)[0])), *tables)
             if memory > 1.05 * strongest and both.duplicated().mean() < 0.05:
                 best, strongest = {"time": name} | ({} if series is None else {"series": series}), memory
-    if best is None and (strongest := _memory(np.arange(len(rows)), *tables)):
+    if best is None and by_order and (strongest := _memory(np.arange(len(rows)), *tables)):
         # Replicates and batches in a row also look like memory; but then the label leaves none.
         group = None if label is None else pd.factorize(labels[label], use_na_sentinel=False)[0]
         if group is None or _memory(
@@ -179,30 +215,10 @@ def cure_in_python(cure: Mapping[str, Any]) -> str:
     return f"data.with_rows({arguments or 'replicates=...'})"
 
 
-def row_notes(history: History[Any]) -> list[Note]:
-    model, state, notes = history.model, history.latest, list[Note]()
-    if (weights := state.get("row_weights", np.ones(1))).min() < 1:
-        text = (
-            f"Some rows are loud in every column, and count for less: down to {weights.min() / np.median(weights):.2g}"
-        )
-        notes.append(Note(f"{text} of a typical row. See row_weights."))
-    if model.options.hidden:
-        taken = (
-            f"{count(hidden_count(state), 'hidden cause')} taken out"
-            if hidden_count(state)
-            else "No hidden cause was found"
-        )
-        notes.append(Note(f"{taken}{'; run.hidden has the scores' * bool(hidden_count(state))}."))
-    if hidden_count(state) and len(model.table.labels) < _FEWEST_TO_TELL_A_HUB:
-        text = "Among so few variables a hub or a clique can pass for a cause, and its edges are then lost"
-        notes.append(Note(f"{text}. Compare with a fit without hidden=."))
-    return notes + undeclared_rows(history)
-
-
 def undeclared_rows(history: History[Any]) -> list[Note]:
     """One warning, with its cure."""
     model = history.model
-    if model.table.design is not None or isinstance(model, IntegrationModel):
+    if model.table.design is not None or model.table.is_plain:
         return _shared_trend(history)
 
     def look() -> Array:
@@ -228,7 +244,7 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
 def _shared_trend(history: History[Any]) -> list[Note]:
     """Memory fades, and a trend does not: so the corrected rows of a time course still have it."""
     model, design = history.model, history.model.table.design
-    if design is None or design.times is None or model.options.hidden or isinstance(model, IntegrationModel):
+    if design is None or design.times is None or model.options.hidden:
         return []
 
     def share() -> Array:
@@ -241,37 +257,3 @@ def _shared_trend(history: History[Any]) -> list[Note]:
     cure, text = {"hidden": "auto"}, f"{drifting:.0%} of the columns rise or fall steadily with time"
     text += f", and any two of those can look linked. Unless that is what you study, try {cure_in_python(cure)}."
     return [Note(warning(text), "warning", CURE + json.dumps(cure))]
-
-
-def by_row(history: History[Any], fitted: Array, columns: Sequence[str]) -> pd.DataFrame:
-    """With NaN for the rows that were not fitted."""
-    values = np.full((len(history.data.table), len(columns)), np.nan)
-    values[history.model.table.screened.rows] = fitted
-    return pd.DataFrame(values, history.data.table.index, list(columns))
-
-
-def weights_by_row(history: History[Any]) -> pd.Series:
-    model = history.model
-    weights = (
-        history.values("row_weights").mean(axis=0)
-        if "row_weights" in history.latest
-        else np.ones(len(model.table.holes.values))
-    )
-    return by_row(history, weights[model.table.design.unit if model.table.design else slice(None), None], ["weight"])[
-        "weight"
-    ]
-
-
-@remembered
-def hidden_causes(history: History[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each row's scores, and each variable's loadings, strongest cause first."""
-    model, k = history.model, hidden_count(history.latest)
-    names, loadings = [f"cause {number + 1}" for number in range(k)], np.empty((0, len(model.table.labels)))
-    scores = np.empty((len(model.table.holes.values), 0))
-    if k:
-        some = history.states[:: max(1, len(history.states) // 20)]
-        axes = np.linalg.svd(np.concatenate([state["hidden_loadings"] for state in some]), full_matrices=False)[2][:k]
-        table = np.mean([model.table.within_batches(model.table.holes.normal_table(state)) for state in some], axis=0)
-        scores = standardised(table @ (axes.T * np.where(axes.sum(axis=1) < 0, -1, 1)))[0]
-        loadings = scores.T @ standardised(table)[0] / len(table)
-    return by_row(history, scores, names), pd.DataFrame(loadings.T, model.table.screened.index, names)

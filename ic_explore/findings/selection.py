@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
-from scipy import special
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Diagnostics, diagnose, diagnose_without_draws
 from ic_explore.chain.history import History, remembered
-from ic_explore.data.columns import unique_names
-from ic_explore.data.table import variables_of
 from ic_explore.estimators.any_signal import SIGNAL_LEVEL, any_signal, no_signal_note
 from ic_explore.estimators.graph_step import independent_step
 from ic_explore.estimators.own import OwnStep
@@ -24,8 +20,7 @@ from ic_explore.estimators.selectors import lowest_score
 from ic_explore.estimators.structured import beyond, select_within
 from ic_explore.findings.sparse_terms import SparseTerms
 from ic_explore.imputation.draws import kept_together
-from ic_explore.imputation.fills import restored, row_filler
-from ic_explore.models.regression.evidence import Evidence
+from ic_explore.models.regression.evidence import Evidence, borne_out
 from ic_explore.models.regression.model import RegressionModel, selection_problem
 from ic_explore.models.regression.response_rows import ResponseRows
 from ic_explore.models.regression.state import RegressionState
@@ -54,11 +49,8 @@ def _confirmed(history: History[RegressionState], terms: Array) -> Array:
     bar = lowest_score(model.options, len(model.table.labels), len(terms))
     if not bar or not np.isnan(model.table.holes.values[:, terms]).any():
         return np.ones(len(terms), bool)
-    states = history.states
-    some = states[:: max(1, len(states) // 10)]
-    scores = np.mean([Evidence(model.table.holes, model.rows, state).scores(terms) for state in some], axis=0)
-    owners = model.structure.owners[terms]  # a category's levels are judged together
-    return asked | (np.bincount(owners, scores**2 - 1)[owners] + 1 >= bar**2)
+    evidence = (Evidence(model.table.holes, model.rows, state) for state in history.some_states(10))
+    return asked | borne_out(evidence, terms, model.structure.owners, bar)
 
 
 def _signal_p_value(history: History[RegressionState]) -> float:
@@ -92,48 +84,12 @@ def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
 
 
 def is_saturated(history: History[RegressionState]) -> bool:
-    return len(sparse_terms(history).chosen) >= history.model.table.sample_size(history.latest) - 1
+    return len(sparse_terms(history).chosen) >= history.model.sample_size(history.latest) - 1
 
 
 def noise_variance_of(history: History[RegressionState]) -> float:
     response = history.model.response
     return np.nan if response.logistic else float(history.values("noise_variance").mean()) * response.scale**2
-
-
-def predicted(history: History[RegressionState], x: Array) -> Array:
-    """For standardised covariates: the standardised response, or the chance of a yes."""
-    linear = sparse_terms(history).intercept + x @ sparse_terms(history).slopes
-    return special.expit(linear) if history.model.response.logistic else linear
-
-
-def predictions(history: History[RegressionState], table: pd.DataFrame, by_position: bool) -> pd.Series:
-    model, screened, rows = history.model, history.model.table.screened, table.index
-    known = screened.coding.table.columns
-    if by_position:
-        widths = {len(columns): columns for columns in (variables_of(history.data).columns, known)}
-        if table.shape[1] not in widths:
-            raise InputError(f"The new rows have {table.shape[1]} columns; the fit has {min(widths)} covariates.")
-        table = table.set_axis(widths[table.shape[1]], axis=1)
-    table = model.covariates(table)
-    table = table.set_axis(pd.Index(unique_names(table.columns, ["intercept"]), tupleize_cols=False), axis=1)
-    if absent := [name for name in sparse_terms(history).selected if name not in table.columns]:
-        raise InputError(f"The new rows lack {listing(absent)}. Add those columns, with NaN where unknown.")
-    coded = screened.coding.numbers(table.reindex(columns=unique_names(known, ["intercept"])))
-    standard = predicted(history, row_filler(history).fill(screened.standardise(coded)))
-    return pd.Series(model.response.centre + model.response.scale * standard, index=rows, name=model.response.name)
-
-
-@restored.register
-def _with_response(model: RegressionModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
-    screened, response = model.table.screened, model.response
-    others = screened.standardise(screened.table.iloc[~response.seen])
-    others = row_filler(history).fill(others, rng) if len(others) else others
-    y = predicted(history, others)
-    if rng is not None and response.logistic:
-        y = 1.0 * (rng.random(len(others)) < y)
-    elif rng is not None:
-        y += np.sqrt(history.values("noise_variance").mean()) * rng.standard_normal(len(others))
-    return response.put_back(screened.restore(filled, rng, others), variables_of(history.data), y)
 
 
 @kept_together.register

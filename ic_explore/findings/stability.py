@@ -19,8 +19,8 @@ _MOST_ITERATIONS, _MOST_BURN_IN = 25, 10
 def units_of(history: History[Any]) -> Array:
     """A number for each row of the data, which replicates share."""
     unit = np.arange(len(history.data.table))
-    if (design := getattr(history.model, "design", None)) is not None and design.has_replicates:
-        unit[history.model.screened.rows] = len(unit) + design.unit
+    if (design := history.model.table.design) is not None and design.has_replicates:
+        unit[history.model.table.screened.rows] = len(unit) + design.unit
     return np.unique(unit, return_inverse=True)[1]
 
 

@@ -6,7 +6,8 @@ import pandas as pd
 
 from ic_explore.chain.history import History
 from ic_explore.data.kinds import TEXT
-from ic_explore.data.table import Table, copied_as, on_rows, with_facts, with_kinds_fixed
+from ic_explore.data.rules import CONSTANT
+from ic_explore.data.table import Table, copied_as, on_rows, rules_of, with_facts, with_kinds_fixed
 from ic_explore.findings.selection import sparse_terms
 from ic_explore.models.regression.mixed_model import MixedOptions
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
@@ -18,10 +19,14 @@ def plain_selection(history: History[Any], rows: Table | pd.DataFrame) -> pd.Ser
     options = RegressionOptions(
         response=own.response, estimator=own.estimator, bic_weight=own.bic_weight, covariates="independent"
     )
-    return sparse_terms(History.of_new_chain(RegressionModel(data, options), 1, 0)).coefficients
+    model = RegressionModel(data, options)
+    return sparse_terms(History.of_new_chain(model, *((20, 10) if len(model.table.holes) else (1, 0)))).coefficients
 
 
 def selection_without_groups(history: History[Any]) -> pd.Series:
-    rows = on_rows(history.data, history.model.screened.rows)
+    rows = on_rows(history.data, history.model.table.screened.rows)
     known = {history.model.options.group: TEXT} if isinstance(history.model.options, MixedOptions) else {}
-    return plain_selection(history, with_facts(rows, kinds={**rows.facts.kinds, **known}))
+    unconstrained = tuple(rule for rule in rules_of(rows) if rule.form != CONSTANT)
+    return plain_selection(
+        history, with_facts(rows, rows=None, rows_from={}, rules=unconstrained, kinds={**rows.facts.kinds, **known})
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.notes import CURE, Note, warning
+from ic_explore._common.notes import ASSUMPTION, CURE, Note, warning
 from ic_explore.chain.history import History, remembered
 from ic_explore.chain.loop import Chain
 from ic_explore.data.abundance import scarce_where_low
@@ -21,7 +21,8 @@ from ic_explore.data.rules import moved_by
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import variables_of
 from ic_explore.imputation.dense_fill import Blend, choose_blend, ridge_fill
-from ic_explore.imputation.new_rows import RowFiller
+from ic_explore.imputation.listing import as_possible_values
+from ic_explore.imputation.new_rows import RowFiller, RowImputer
 from ic_explore.models.stand_in import with_stand_ins
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.models.table.holes import Holes
@@ -84,14 +85,19 @@ def row_filler(history: History[Any]) -> RowFiller:
     return RowFiller(history.model.table.holes, history.states)
 
 
+@remembered
+def row_imputer(history: History[Any]) -> RowImputer:
+    return RowImputer.of(history.model.table, history.model.with_graphs(history.states))
+
+
 @singledispatch
-def restored(model: TableModel, history: History[Any], filled: Array, rng: Generator | None) -> pd.DataFrame:
-    """The user's table, with its holes taken from a completed copy of the model's."""
-    return model.table.screened.restore(filled, rng)
+def restored(model: TableModel, history: History[Any], cells: Array, rng: Generator | None) -> pd.DataFrame:
+    """The user's table, with these standardised values in the model's missing cells."""
+    return model.table.screened.restore(model.table.holes.filled(cells), rng)
 
 
 def completed_table(history: History[Any], cells: Array, rng: Generator | None = None) -> pd.DataFrame:
-    return apply_rules(restored(history.model, history, history.model.table.holes.filled(cells), rng), history.data)
+    return apply_rules(restored(history.model, history, cells, rng), history.data)
 
 
 def real_holes(model: TableModel) -> Array:
@@ -145,6 +151,11 @@ def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(fill=fill, lower=np.minimum(cells["lower"], fill), upper=np.maximum(cells["upper"], fill))
 
 
+def listed_cells(history: History[Any]) -> pd.DataFrame:
+    table = history.model.table
+    return as_possible_values(ruled_cells(history, cell_numbers(history)), table.holes, table.screened)
+
+
 def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[Any]:
     model: Any = chain.model
     history = chain.history
@@ -161,17 +172,19 @@ def size_in_words(history: History[Any]) -> str:
 
 
 def shift_warning(shift: float) -> Note:
-    return warning(
+    text = (
         f"every imputed value was shifted by {shift:+g} standard deviations, and the model refitted. "
         "These results say what would follow if the lost values were that far from what the model expects."
     )
+    return Note(warning(text), "warning", ASSUMPTION)
 
 
 def dropout_note(slope: float) -> Note:
     found = "low values vanish" if slope < -0.2 else "high values vanish" if slope > 0.2 else "the value hardly matters"
     return Note(
         f"The dropout curve has slope {slope:.2f}: {found}. The curve is an assumption, which the data cannot prove: "
-        "that one smooth rule makes every hole, and that the columns would be normal without it."
+        "that one smooth rule makes every hole, and that the columns would be normal without it.",
+        topic=ASSUMPTION,
     )
 
 
@@ -188,17 +201,13 @@ def sign_of_dropout(screened: Screened, holes: Holes, fills: Array) -> str:
     return ""
 
 
-def hole_notes(history: History[Any]) -> tuple[list[Note], list[Note]]:
-    """Those that come before all of a run's other notes, and those that come after."""
+def hole_notes(history: History[Any]) -> list[Note]:
     model, slope = history.model, dropout_slope(history)
-    before = [] if slope is None else [dropout_note(slope)]
-    before += [] if history.shift is None else [shift_warning(history.shift)]
-    after = (
-        []
-        if model.moves(history.latest)
-        else [Note("No cell of the modelled table is missing, so every iteration is the same fit.")]
-    )
-    if not before and (sign := sign_of_dropout(model.table.screened, model.table.holes, chain_fill(history))):
-        text = warning(f"{sign} If low values vanish, the fills are too high: try dropout=True.")
-        after.append(Note(text, "warning", CURE + '{"dropout": true}'))
-    return before, after
+    notes = [] if slope is None else [dropout_note(slope)]
+    if not model.moves(history.latest):
+        notes.append(Note("No cell of the modelled table is missing, so every iteration is the same fit."))
+    as_fitted = slope is None and history.shift is None
+    if as_fitted and (sign := sign_of_dropout(model.table.screened, model.table.holes, chain_fill(history))):
+        text = warning(f"{sign} If low values vanish, the imputed ones are too high: try dropout=True.")
+        notes.append(Note(text, "warning", CURE + '{"dropout": true}'))
+    return notes

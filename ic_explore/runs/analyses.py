@@ -32,7 +32,7 @@ def pooled_analysis(
         if not analysis.is_plain:
             unserved(analysis, "the run is shifted, or of several tables")
         count = count or _DRAWS_FROM_A_CHAIN
-        draws = ((run.data.with_extra(table), None) for table in ModelRun.draws(run, count))
+        draws = ((run.data.with_extra(table), None) for table in run.draws(count))
     hidden = callable(progress) or not wants_progress(progress)
     with tqdm(desc="Draws", leave=False, disable=hidden, delay=0 if progress else 1) as bar:
 

@@ -1,31 +1,89 @@
 """`fit_integrated_graph`: one network from several tables."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, listing
-from ic_explore._common.notes import Note, as_note, warning
+from ic_explore._common.checks import InputError, check_integer
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import Note
 from ic_explore.chain.history import planned
-from ic_explore.data.table import on_rows, with_facts
-from ic_explore.estimators.graphs import GraphOptions
+from ic_explore.data.parts import of_tables, part_of
+from ic_explore.findings.corrections import hidden_causes, table_notes, weights_by_row
 from ic_explore.findings.integration import disagreement_notes, disagreements
-from ic_explore.models.graph.integration import TOO_FEW_SHARED, IntegrationModel, IntegrationState, screened_source
+from ic_explore.imputation.dense_fill import Blend
+from ic_explore.imputation.draws import proper_draws
+from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells, shift_warning
+from ic_explore.imputation.new_rows import RowFiller
+from ic_explore.imputation.several_tables import pooled_blend, table_histories
+from ic_explore.models.graph.integration import IntegrationModel, IntegrationOptions, IntegrationState
 from ic_explore.runs.graph import GraphRun
-from ic_explore.sources.dataset import Data, Dataset, as_dataset
-
-_MOST_STUDIES = 30
+from ic_explore.runs.plots.integration import IntegrationPlots
+from ic_explore.sources.dataset import Data, Dataset
+from ic_explore.sources.stacking import stack_sources
 
 
 class IntegrationRun(GraphRun):
     """The result of `fit_integrated_graph`. Its table is the sources' shared variables, one source under another."""
 
     title, kind, function = "Integrated network", "integration", "fit_integrated_graph"
-    model_type, state_type = IntegrationModel, IntegrationState
+    model_type, options_type, state_type = IntegrationModel, IntegrationOptions, IntegrationState
     model: IntegrationModel
+
+    @property
+    def plot(self) -> IntegrationPlots:
+        return IntegrationPlots(self)
+
+    @property
+    def dropout(self) -> float | None:
+        """With dropout=True, the mean slope of the tables' curves."""
+        slopes = [slope for own in table_histories(self.history) if (slope := dropout_slope(own)) is not None]
+        return float(np.mean(slopes)) if slopes else None
+
+    @property
+    def hidden(self) -> pd.DataFrame:
+        """With hidden=, each row's score on the hidden causes of its own table."""
+        return pd.concat([hidden_causes(own)[0] for own in table_histories(self.history)])
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """Each row's weight within its own table."""
+        return pd.concat([weights_by_row(own) for own in table_histories(self.history)])
+
+    def draws(self, count: int = 5) -> list[pd.DataFrame]:
+        """Completed tables for multiple imputation. Each source is drawn by itself, as `fit_graph` would draw it.
+
+        Args:
+            count: How many.
+        """
+        check_integer("count", count, 1)
+        if self.history.shift is not None:
+            return super().draws(count)
+        together = zip(*map(proper_draws, table_histories(self.history)))
+        return [pd.concat([table for table, _ in parts]) for parts in itertools.islice(together, count)]
+
+    def cells(self) -> pd.DataFrame:
+        """The missing cells that the model drew, table by table.
+
+        Returns:
+            As for `fit_graph`.
+        """
+        lists = [listed_cells(own) for own in table_histories(self.history)]
+        return pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True)
+
+    def fill_values(self, fill: str = "chain") -> Array:
+        if fill != "blend":
+            return super().fill_values(fill)
+        return self.model.joined([blended_fill(own) for own in table_histories(self.history)])
+
+    def blend(self) -> Blend:
+        return pooled_blend(self.history)
+
+    def row_filler(self) -> RowFiller:
+        raise InputError("Each table has means and units of its own, so a new row must name its table. Use fit_graph.")
 
     def disagreements(self, q: float = 0.05) -> pd.DataFrame:
         """The pairs whose link differs between the tables. Combining can cancel those.
@@ -41,60 +99,11 @@ class IntegrationRun(GraphRun):
 
     @property
     def notes(self) -> list[Note]:
-        return [*super().notes, *disagreement_notes(self.history)]
+        own = of_tables([table_notes(history) for history in table_histories(self.history)])
+        return [*super().notes, *own, *disagreement_notes(self.history)]
 
-
-def _split_by_batch(data: Dataset) -> list[Dataset]:
-    if data.facts.rows is None or "batch" not in data.facts.rows:
-        return []
-    study, names = pd.factorize(data.facts.rows["batch"], use_na_sentinel=False)
-    if len(names) > _MOST_STUDIES:
-        raise InputError(
-            f"{data.facts.rows_from['batch']} has {len(names):,} labels: too many to be studies. Use fit_graph."
-        )
-    others, parts = data.facts.rows.shape[1] > 1, []
-    for k, name in enumerate(names):
-        rows = np.flatnonzero(study == k)
-        part, complete = on_rows(data, rows), None if data.complete is None else data.complete.iloc[rows]
-        notes = [f"{data.facts.rows_from['batch']} is {name}.", *(data.notes if k == 0 else ())]
-        parts.append(replace(part if others else with_facts(part, rows=None), notes=notes, complete=complete))
-    return parts
-
-
-def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
-    """The tables one under another, on the variables that they all have, with an extra column "source"."""
-    tables = _split_by_batch(tables) if isinstance(tables, Dataset) else tables
-    if not isinstance(tables, list | tuple) or len(tables) < 2:
-        raise InputError(
-            "Give a list of at least two tables, or one table that declares each row's study as its batch. For a "
-            "single study, use fit_graph."
-        )
-    sources, usable = [as_dataset(table) for table in tables], []
-    notes: list[str] = []
-    for number, source in enumerate(sources, 1):
-        usable.append(screened_source(source.table, f"Table {number}"))
-        notes += [as_note(note).reworded(f"Table {number}: {note}") for note in (*source.notes, *usable[-1].notes)]
-        if source.facts.rows is not None:
-            notes.append(
-                warning(f"integration takes rows as independent, and ignores those declared of table {number}.")
-            )
-    common = set.intersection(*(set(screened.all_names) for screened in usable))
-    shared = [name for name in usable[0].all_names if name in common]
-    if len(shared) < 2:
-        raise InputError(TOO_FEW_SHARED)
-    if others := [name for name in dict.fromkeys(n for s in usable for n in s.all_names) if name not in common]:
-        notes.append(f"Left out, because not every table has them: {listing(others)}.")
-
-    def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
-        parts = [frame.set_axis(s.all_names, axis=1)[shared] for frame, s in zip(frames, usable)]
-        return pd.concat(parts, keys=range(1, len(parts) + 1), names=["source", None])
-
-    table = stacked([source.table for source in sources])
-    hidden = any(source.complete is not None for source in sources)
-    complete = stacked([s.table if s.complete is None else s.complete for s in sources]) if hidden else None
-    extra = pd.DataFrame({"source": table.index.get_level_values(0)}, index=table.index)
-    first = sources[0]
-    return Dataset(table, extra, notes, f"{len(sources)} tables", None, complete, first.truth, first.annotations)
+    def _notes_on_the_table(self) -> list[Note]:
+        return [] if self.history.shift is None else [shift_warning(self.history.shift)]
 
 
 def fit_integrated_graph(
@@ -107,9 +116,14 @@ def fit_integrated_graph(
     seed: int = 0,
     null: str | None = None,
     level: float = 0.05,
+    dropout: bool = False,
+    hidden: int | str = 0,
+    row_scales: bool = True,
     progress: bool | None = None,
 ) -> IntegrationRun:
     """Learn one network from several tables of the same variables, each weighted by the root of its sample size.
+
+    Each table keeps its own kinds of column, limits, rules and row design, and is imputed as `fit_graph` would.
 
     Args:
         tables: Two or more, in which the same variable has the same name. Or one Dataset, whose batches are the
@@ -117,20 +131,20 @@ def fit_integrated_graph(
         estimator: "stepwise" or "psi".
         null: For the plain test: "theoretical" or "empirical". The second is usual for "psi".
         level: The false discovery rate of each iteration's working graph.
+        dropout: As in `fit_graph`, for each table.
+        hidden: Likewise.
+        row_scales: Likewise.
 
     >>> len(ic.fit_integrated_graph(ic.simulate_sources(p=10), iterations=10).edges())
     18
     """
-    options = GraphOptions(estimator, null, level)
+    options = IntegrationOptions(estimator, null, level, dropout=dropout, hidden=hidden, row_scales=row_scales)
     schedule = planned(IntegrationRun.lengths, iterations, burn_in, chains, "median", seed)
     return IntegrationRun(stack_sources(tables), options, schedule).advance(progress=progress)
 
 
 def source_fits(run: Any) -> dict[str, Any]:
     """For an integrated network, the whole chain on each of its tables alone."""
-    return {
-        f"Table {number} alone": GraphRun(Dataset(table, truth=run.data.truth), run.options, run.schedule).advance(
-            progress=False
-        )
-        for number, table in run.data.table.groupby(level="source")
-    }
+    numbers = range(1, len(run.model.sources) + 1)
+    fits = (GraphRun(part_of(run.data, number), run.options, run.schedule) for number in numbers)
+    return {f"Table {number} alone": fit.advance(progress=False) for number, fit in zip(numbers, fits)}

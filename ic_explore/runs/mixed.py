@@ -1,15 +1,13 @@
 """Variable selection in known groups: the fit, and its averaged result."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import pandas as pd
 
-from ic_explore._common.checks import count, listing
+from ic_explore._common.checks import check_number, count, listing
 from ic_explore._common.notes import Note, as_note
 from ic_explore.chain.diagnostics import Diagnostics, diagnose
-from ic_explore.chain.history import Schedule, planned
-from ic_explore.data.table import with_kinds_fixed
+from ic_explore.chain.history import planned
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.findings.mixed import mixed_intervals, mixed_notes, mixed_terms
@@ -18,7 +16,7 @@ from ic_explore.runs.plots.groups import MixedPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.response import ResponseRun
 from ic_explore.runs.run import Overview
-from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.sources.dataset import Data, as_dataset
 
 
 class MixedRun(ResponseRun[MixedState]):
@@ -26,11 +24,9 @@ class MixedRun(ResponseRun[MixedState]):
 
     title, kind, function = "Mixed-effects selection", "mixed", "fit_mixed_regression"
     model_type, options_type, state_type = MixedModel, MixedOptions, MixedState
+    group_options = ("group",)
     model: MixedModel
     options: MixedOptions
-
-    def __init__(self, data: Dataset, options: Any, schedule: Schedule, histories: tuple[Any, ...] = ()) -> None:
-        super().__init__(with_kinds_fixed(data), options, schedule, histories)
 
     @property
     def plot(self) -> MixedPlots:
@@ -67,9 +63,11 @@ class MixedRun(ResponseRun[MixedState]):
         Returns:
             A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
             `freedom` is its degrees of freedom: about the number of groups, for a covariate that is constant within
-            them.
+            them. Where selected covariates have missing values, refits are pooled by Rubin's rules, and
+            `missing_information` is added.
         """
-        return mixed_intervals(self.history, level)
+        check_number("level", level, 0, 1 - 1e-9, above=True)
+        return mixed_intervals(self.history, level).copy()
 
     def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
         """Which covariates last? Refit on random 80% subsets of the rows, and count.
@@ -82,7 +80,8 @@ class MixedRun(ResponseRun[MixedState]):
 
     def diagnostics(self) -> Diagnostics:
         return diagnose(
-            self.kept_traces(), lambda: mixed_terms(self.history).agreement(list(map(str, self.model.screened.names)))
+            self.kept_traces(),
+            lambda: mixed_terms(self.history).agreement(list(map(str, self.model.table.screened.names))),
         )
 
     @property

@@ -1,15 +1,13 @@
 """Variable selection in hidden groups: the fit, and its averaged result."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import pandas as pd
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.notes import Note
 from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose
-from ic_explore.chain.history import Schedule, planned
-from ic_explore.data.table import with_kinds_fixed
+from ic_explore.chain.history import planned
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.findings.mixture import criteria, group_chances, mixture_notes, supported_groups, terms_by_group
@@ -17,7 +15,7 @@ from ic_explore.models.regression.mixture_model import MixtureModel, MixtureOpti
 from ic_explore.runs.plots.groups import MixturePlots
 from ic_explore.runs.response import ResponseRun
 from ic_explore.runs.run import Overview
-from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.sources.dataset import Data, as_dataset
 
 
 class MixtureRun(ResponseRun[MixtureState]):
@@ -27,9 +25,6 @@ class MixtureRun(ResponseRun[MixtureState]):
     model_type, options_type, state_type = MixtureModel, MixtureOptions, MixtureState
     model: MixtureModel
     options: MixtureOptions
-
-    def __init__(self, data: Dataset, options: Any, schedule: Schedule, histories: tuple[Any, ...] = ()) -> None:
-        super().__init__(with_kinds_fixed(data), options, schedule, histories)
 
     @property
     def plot(self) -> MixturePlots:
@@ -61,7 +56,7 @@ class MixtureRun(ResponseRun[MixtureState]):
 
     def diagnostics(self) -> Diagnostics:
         def agreement() -> Findings:
-            labels = [str(name) for name in self.model.screened.names]
+            labels = [str(name) for name in self.model.table.screened.names]
             return min(
                 (terms.agreement(labels) for terms in terms_by_group(self.history)), key=lambda found: found.agreement
             )

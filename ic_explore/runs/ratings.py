@@ -33,6 +33,7 @@ class RatingRun(ResponseRun[RatingState]):
     title, kind, function = "Random coefficients", "random-coefficients", "fit_random_coefficients"
     burn_in_share, lengths = 0.2, (1000, 8000)
     model_type, options_type, state_type = staticmethod(_model), RatingOptions, RatingState
+    group_options = SIDES
     model: RatingModel
     options: RatingOptions
 
@@ -92,7 +93,12 @@ class RatingRun(ResponseRun[RatingState]):
     @property
     def notes(self) -> list[Note]:
         text = "The equations for the standard errors stopped short of convergence."
-        return super().notes + [Note(text)] * (not solution(self.history).converged)
+        dropped = (self.model.response.seen & ~self.model.rows).any()
+        apart = (
+            "This model fits only the rows that have all its covariates; a value beyond a limit counts as missing. "
+            "imputed() takes missing covariates from a network of the table, and they do not enter the estimates."
+        )
+        return super().notes + [Note(apart)] * bool(dropped) + [Note(text)] * (not solution(self.history).converged)
 
     def _side(self, side: str) -> int:
         check_choice("side", side, SIDES[: len(self.model.sides)])

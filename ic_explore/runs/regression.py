@@ -1,5 +1,6 @@
 """`fit_regression`, and the averaged regression that it gives."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -15,11 +16,11 @@ from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.findings.intervals import desparsified_intervals, refitted_intervals
+from ic_explore.findings.prediction import predictions
 from ic_explore.findings.selection import (
     coefficient_paths,
     noise_variance_of,
     penalty_path,
-    predictions,
     regression_diagnostics,
     selection_notes,
     sparse_terms,
@@ -108,12 +109,18 @@ class RegressionRun(TableRun[RegressionState]):
         return resampled(self, lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
     def predict(self, data: Data) -> pd.Series:
-        """The predicted response for new rows; if logistic, the chance of its second value. Holes are filled first.
+        """The predicted response for new rows; if logistic, the chance of its second value.
+
+        Missing covariates are imputed first, within any limit. A row's batch and hidden causes are added. Python warns
+        of a batch that the fit never saw, whose offset cannot be known.
 
         Args:
             data: New rows, with the same column names.
         """
-        return predictions(self.history, as_dataset(data).with_extra(), isinstance(data, np.ndarray | list | tuple))
+        predicted, cautions = predictions(self.history, as_dataset(data), isinstance(data, np.ndarray | list | tuple))
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=2)
+        return predicted
 
     def coefficient_paths(self) -> pd.DataFrame:
         """The first chain's coefficients by iteration, for every covariate that it ever selected.

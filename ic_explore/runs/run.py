@@ -11,6 +11,7 @@ from typing import IO, Any, ClassVar, Generic, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from tqdm.auto import tqdm
 
 from ic_explore._common.checks import InputError, check_integer, count
@@ -22,7 +23,6 @@ from ic_explore.chain.diagnostics import Diagnostics, diagnose
 from ic_explore.chain.history import History, Schedule
 from ic_explore.chain.loop import Chain, Model, State
 from ic_explore.imputation.fills import completed_table
-from ic_explore.imputation.responses import with_response_filled
 from ic_explore.models.stand_in import lacks_own_step, own_steps, with_stand_ins
 from ic_explore.models.table.model import TableModel
 from ic_explore.runs.archive import write_archive
@@ -238,7 +238,8 @@ class ModelRun(Run[State]):
         self.data, self.options = data, options
         model = self.model_type(self.data, options)
 
-        states = ([self.state_type.of(state) for state in history] for history in histories)
+        upgraded: Any = model.upgraded if isinstance(model, TableModel) else self.state_type.of
+        states = ([upgraded(self.state_type.of(state)) for state in history] for history in histories)
         chains = tuple(Chain.resume(model, schedule.seed, k, history) for k, history in enumerate(states))
         super().__init__(model, schedule, chains)
 
@@ -259,9 +260,10 @@ class ModelRun(Run[State]):
         check_integer("count", count, 1)
         states, rng = self.longer(count).kept_states(), stream(self.schedule.seed, "draws")
         chosen = [states[k] for k in np.linspace(len(states) - 1, 0, count).round().astype(int)[::-1]]
-        if isinstance(self.model, TableModel):
-            return [completed_table(self.history, state["cells"], rng) for state in chosen]
-        return [with_response_filled(self.history, state, rng) for state in chosen]
+        return [self._drawn_table(state, rng) for state in chosen]
+
+    def _drawn_table(self, state: State, rng: Generator) -> pd.DataFrame:
+        return completed_table(self.history, state["cells"], rng)
 
     def longer(self, states: int) -> Self:
         """A copy with the same burn-in, run on until its chains have kept that many `states` between them."""
@@ -279,8 +281,8 @@ class ModelRun(Run[State]):
         if len({chain.iteration for chain in self.chains}) > 1 or len(self.chains) != self.schedule.chains:
             raise ValueError("The chains differ in length or number.")
         states = [state for chain in self.chains for state in chain.history]
-        for state in states if hasattr(self.model, "screened") else ():
-            state.check(len(self.model.screened.columns))
+        for state in states if isinstance(self.model, TableModel) else ():
+            self.model.check(state)
         fresh = Chain.begin(with_stand_ins(self.model, states[0]), "median", 0).history[0]
         for state in states:
             for name, (field, value) in zip(fresh, fresh.declared()):

@@ -10,29 +10,27 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import CURE, ROWS, Note
+from ic_explore._common.notes import ASSUMPTION, CURE, ROWS, Note
 from ic_explore.chain.loop import State
-from ic_explore.findings.related_rows import hidden_causes, row_notes, weights_by_row
+from ic_explore.findings.corrections import hidden_causes, table_notes, weights_by_row
 from ic_explore.imputation.analysis import Analysis
 from ic_explore.imputation.dense_fill import Blend
 from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import (
     blended_fill,
-    cell_numbers,
     chain_fill,
     chosen_blend,
     completed_table,
     dropout_slope,
-    hole_notes,
     in_units,
+    listed_cells,
     refitted_after_shift,
     row_filler,
-    ruled_cells,
+    shift_warning,
     true_values,
 )
-from ic_explore.imputation.listing import as_possible_values
 from ic_explore.imputation.new_rows import RowFiller
-from ic_explore.runs.analyses import draws_from_its_chain, pooled_analysis
+from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun
@@ -72,7 +70,7 @@ class TableRun(ModelRun[State]):
             count: How many.
         """
         check_integer("count", count, 1)
-        if draws_from_its_chain(self):
+        if self.history.shift is not None:
             return super().draws(count)
         return [table for table, _ in itertools.islice(proper_draws(self.history), count)]
 
@@ -154,8 +152,7 @@ class TableRun(ModelRun[State]):
             A row for each: its `row` and `variable`, the `fill`, a 95% interval from `lower` to `upper`, and the
             `truth` if it is known.
         """
-        numbers = ruled_cells(self.history, cell_numbers(self.history))
-        return as_possible_values(numbers, self.model.table.holes, self.model.table.screened)
+        return listed_cells(self.history)
 
     def in_units(self, cells: Array) -> Array:
         """Standardised values of the holes, `cells`, in the data's units."""
@@ -193,7 +190,12 @@ class TableRun(ModelRun[State]):
 
     @property
     def notes(self) -> list[Note]:
-        before, after = hole_notes(self.history)
-        notes = [*before, *super().notes, *after, *row_notes(self.history)]
+        own = self._notes_on_the_table()
+        leading = [note for note in own if note.topic == ASSUMPTION]
+        notes = [*leading, *super().notes, *(note for note in own if note not in leading)]
         checked = any(note.topic.startswith(CURE) and "with_rows(" in note for note in notes)
         return [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely
+
+    def _notes_on_the_table(self) -> list[Note]:
+        shift = self.history.shift
+        return [*([] if shift is None else [shift_warning(shift)]), *table_notes(self.history)]

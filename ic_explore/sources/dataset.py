@@ -17,7 +17,7 @@ from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.response import find_column
-from ic_explore.data.rows import IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
+from ic_explore.data.rows import GIVEN_LABELS, IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
 from ic_explore.data.rules import WHOLE, rule_notes
 from ic_explore.data.table import (
     AnyTable,
@@ -118,7 +118,7 @@ class Dataset(Table):
                 given[role] = labels.loc[self.table.index]
         rows = pd.DataFrame({role: declared_column(role, labels, len(self.table)) for role, labels in given.items()})
         sources = {
-            r: str(named[r]) if r in named else ROW_ORDER if v is True else "the given labels" for r, v in given.items()
+            r: str(named[r]) if r in named else ROW_ORDER if v is True else GIVEN_LABELS for r, v in given.items()
         }
         notes = [note for note in self.notes if as_note(note).topic != ROWS]
         notes += [Note(f"The rows are {rows_in_words(sources)}.", topic=ROWS)] * bool(given)

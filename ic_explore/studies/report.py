@@ -23,7 +23,7 @@ p, li { max-width: 52em; } svg { max-width: 100%; height: auto; } figcaption { c
 table { border-collapse: collapse; } th, td { padding: 2px 12px; border-bottom: 1px solid #dde; text-align: left; }
 """
 _MOST_ROWS = 50
-_UNSAID = ("most_iterations", "burn_in_moves", "screening_null")  # no user sets these
+_UNSAID = ("most_iterations", "burn_in_moves", "screening_null", "complete_rows", "own_margins")  # no user sets these
 
 
 def _table(table: pd.DataFrame, **options: Any) -> str:

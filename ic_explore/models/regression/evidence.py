@@ -4,6 +4,8 @@ A hole is drawn from the response, so the completed table flatters the selected 
 each hole holds what the graph alone expects, and a row counts for less the more of its prediction rests on holes.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
@@ -16,7 +18,8 @@ from ic_explore.models.table.holes import Holes
 
 
 class Evidence:
-    def __init__(self, holes: Holes, rows: ResponseRows, state: RegressionState) -> None:
+    def __init__(self, holes: Holes, rows: ResponseRows, state: RegressionState, among: Array | None = None) -> None:
+        """`among` marks the rows that the regression holds in, if those are not all."""
         self.state, self.seen = state, ~np.isnan(holes.known)
         x, y, adjusters = units = Independent(holes.filled(state.graph_means), rows.y, np.empty((len(rows.y), 0)))
         lacking, self.kept, noise = ~self.seen[:, state.terms] * 1.0, 1.0, state.noise_variance
@@ -34,6 +37,8 @@ class Evidence:
         self.root = 1 / np.sqrt(noise + lacking @ (state.slopes**2 * state.variances[state.terms]))  # of a row's weight
         x *= self.root[:, None]
         self.x, self.y, self.adjusters = x, y * self.root, adjusters * self.root[:, None]
+        for name in () if among is None else ("x", "y", "adjusters", "root", "seen"):
+            setattr(self, name, getattr(self, name)[among])
 
     def scores(self, terms: Array) -> Array:
         """Each of these covariates given the others, on the rows that observed it, as a standard normal score."""
@@ -90,3 +95,9 @@ def _left_of(x: Array, seen: Array, basis: Array, loadings: Array, y: Array) -> 
             pulls[k] += y[i] * left[k] * seen[i, k]
             sizes[k] += left[k] * left[k] * seen[i, k]
     return pulls, sizes
+
+
+def borne_out(evidence: Iterable[Evidence], terms: Array, owners: Array, bar: float) -> Array:
+    """Whether each term's mean score reaches the bar. A category's levels are judged together."""
+    scores = np.mean([own.scores(terms) for own in evidence], axis=0)
+    return np.bincount(owners[terms], scores**2 - 1)[owners[terms]] + 1 >= bar**2

@@ -1,18 +1,22 @@
 """The imputations behind a regression's intervals."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array
 from ic_explore.chain.loop import Step
+from ic_explore.estimators import random_intercept
 from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.pairs import separator_cap
+from ic_explore.models.regression.mixed_model import MixedModel, MixedState
 from ic_explore.models.regression.model import RegressionModel, draw_given_fit
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.models.stand_in import with_stand_ins
 from ic_explore.models.table.holes import DrawnCells
+from ic_explore.models.table.prepared import PreparedTable
 
 
 class ProperImputation:
@@ -41,7 +45,8 @@ class ProperImputation:
             "covariate graph": self.model.fit_graph,
             **self.model.table.steps_after,
         }
-        return {**drawn, "selected covariates": self.draw_conditionals} if self.model.table.linked else drawn
+        selected = partial(_drawn_conditionals, self.model.table, self.terms)
+        return {**drawn, "selected covariates": selected} if self.model.table.linked else drawn
 
     def draw_regression(self, state: RegressionState, rng: Generator) -> RegressionState:
         x, y, adjusters = self.model.rows.independent(self.model.table.holes.filled(state.cells)[:, self.terms], state)
@@ -52,22 +57,62 @@ class ProperImputation:
         intercept, slopes, noise = _posterior_draw(x, y, rng)
         return RegressionState(intercept=intercept, terms=self.terms, slopes=slopes, noise_variance=noise)
 
-    def draw_conditionals(self, state: RegressionState, rng: Generator) -> RegressionState:
-        """Each selected covariate's distribution, given its neighbours and all the other selected ones.
 
-        A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
-        """
-        table = self.model.table.independent_rows(state) - state.means
-        partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
-        variances = state.variances.copy()
-        for j in self.terms:
-            others = np.setdiff1d(self.terms, [j, *partners[j]])
-            partners[j] = np.append(partners[j], others)[: separator_cap(len(table))]
-            _, weights[j], variances[j] = _posterior_draw(table[:, partners[j]], table[:, j], rng)
-        starts = np.cumsum([0, *map(len, partners)])
-        return RegressionState(
-            starts=starts, partners=np.concatenate(partners), weights=np.concatenate(weights), variances=variances
+class ProperMixedImputation:
+    """The same for a regression with random intercepts."""
+
+    def __init__(self, model: MixedModel, terms: Array, state: MixedState) -> None:
+        self.model, self.terms, self.first = model, terms, state
+
+    def start(self, how: str, rng: Generator) -> MixedState:
+        return self.first
+
+    def impute(self, state: MixedState, rng: Generator) -> MixedState:
+        return self.model.drawn_given(state, rng)
+
+    def monitor(self, state: MixedState) -> Mapping[str, float]:
+        return self.model.monitor(state)
+
+    @property
+    def blocks(self) -> Mapping[str, Step]:
+        selected = partial(_drawn_conditionals, self.model.table, self.terms)
+        drawn = {"regression": self.draw_regression, **self.model.graph_steps}
+        return {**drawn, "selected covariates": selected} if self.model.table.linked else drawn
+
+    def draw_regression(self, state: MixedState, rng: Generator) -> MixedState:
+        model = self.model
+        fit = random_intercept.refit(model.filled(state)[:, self.terms], model.y, model.side.group)
+        freedom = max(len(model.y) - len(fit.estimates), 1)
+        inflation = freedom / rng.chisquare(freedom)
+        drawn = rng.multivariate_normal(fit.estimates, inflation * fit.covariance, check_valid="ignore")
+        noise = inflation * fit.noise
+        return MixedState(
+            intercept=drawn[0],
+            terms=self.terms,
+            slopes=drawn[1:],
+            noise_variance=noise,
+            group_variance=fit.ratio * noise,
         )
+
+
+def _drawn_conditionals(
+    prepared: PreparedTable, terms: Array, state: RegressionState, rng: Generator
+) -> RegressionState:
+    """Each selected covariate's distribution, given its neighbours and all the other selected ones.
+
+    A weak link between two of them that the graph missed would otherwise bias both of their coefficients.
+    """
+    table = prepared.independent_rows(state) - state.means
+    partners, weights = (np.split(joined, state.starts[1:-1]) for joined in (state.partners, state.weights))
+    variances = state.variances.copy()
+    for j in terms:
+        others = np.setdiff1d(terms, [j, *partners[j]])
+        partners[j] = np.append(partners[j], others)[: separator_cap(len(table))]
+        _, weights[j], variances[j] = _posterior_draw(table[:, partners[j]], table[:, j], rng)
+    starts = np.cumsum([0, *map(len, partners)])
+    return RegressionState(
+        starts=starts, partners=np.concatenate(partners), weights=np.concatenate(weights), variances=variances
+    )
 
 
 def _posterior_draw(x: Array, y: Array, rng: Generator) -> tuple[float, Array, float]:

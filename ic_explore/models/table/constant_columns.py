@@ -26,7 +26,7 @@ class ConstantColumn:
         others = others if response is None else np.column_stack([others, response])
         predicted, known = self._predicted(observed_means(others, self.group)[0]), np.flatnonzero(self.known)
         distances = ((predicted[~self.known, None] - predicted[known]) ** 2).sum(axis=2)
-        donors = np.tile(np.arange(len(self.known))[:, None], min(_DONORS, len(known)))
+        donors = np.tile(np.arange(len(self.values))[:, None], min(_DONORS, len(known)))
         donors[~self.known] = known[np.lexsort((rng.random(distances.shape), distances))[:, : donors.shape[1]]]
         picked = donors[np.arange(len(donors)), rng.integers(donors.shape[1], size=len(donors))]
         places, values, offered = [], [], []

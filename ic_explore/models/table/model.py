@@ -1,8 +1,10 @@
 """What every model that holds a prepared table has in common."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array
@@ -40,6 +42,27 @@ class TableModel:
     def shifted(self, state: Any, shift: float) -> Record:
         """The state's imputed values, higher by `shift` standard deviations."""
         return self.table.holes.shifted(state, shift)
+
+    def sample_size(self, state: Any) -> int:
+        """How many independent rows the data are worth."""
+        return self.table.sample_size(state)
+
+    @property
+    def tables(self) -> list[tuple[PreparedTable, Array]]:
+        """Each table that is fitted, with its own number for each of the model's variables."""
+        return [(self.table, np.arange(len(self.table.labels)))]
+
+    def with_graphs(self, states: Sequence[Any]) -> Sequence[Any]:
+        """Those states, or others like them, that hold the cells and a graph among the columns."""
+        return states
+
+    def check(self, state: Record) -> None:
+        """Raise ValueError for a stored state that points outside the table."""
+        state.check(len(self.table.labels))
+
+    def upgraded(self, state: Record) -> Record:
+        """A state that an earlier release stored, with the entries that this one needs."""
+        return state
 
     def covariates(self, table: pd.DataFrame) -> pd.DataFrame:
         """Those of the variables that the prepared table holds."""

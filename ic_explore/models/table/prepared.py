@@ -30,6 +30,7 @@ from ic_explore.models.table.dropout import vanishing_columns
 from ic_explore.models.table.holes import DrawnCells, Holes, TableState
 from ic_explore.models.table.margins.holes import LatentHoles
 from ic_explore.models.table.margins.layout import layout_of
+from ic_explore.models.table.new_rows import NewRows, new_rows
 from ic_explore.models.table.outcome import Outcome
 from ic_explore.models.table.rows import RelatedCells, Rows
 from ic_explore.models.table.silent_pairs import gated_pairs, sibling_pairs, unseen_notes
@@ -79,6 +80,9 @@ class PreparedTable:
         """Normal values that need no correction, such as corrected ones that were shuffled."""
         return replace(self, holes=Holes(values), design=None, unseen=unseen_pairs(values), is_plain=True)
 
+    def for_new(self, rows: Table, unseen_as_missing: bool = False) -> NewRows:
+        return new_rows(self.data, self.screened, rows, unseen_as_missing)
+
     # What it is made of
 
     @cached_property
@@ -124,8 +128,12 @@ class PreparedTable:
             drawn = self.holes.draw_related(state, self.corrected_rows(state), term, self._related_cells, rng)
         else:
             drawn = self.holes.draw_given(state, rng, outcome)
+        return self.with_constants_drawn(drawn, outcome.y if outcome else None, rng)
+
+    def with_constants_drawn(self, drawn: DrawnCells, response: Array | None, rng: Generator) -> DrawnCells:
+        """Once for each group, in the columns that are constant within groups."""
         for column in self._constant_columns:
-            drawn = column.drawn(drawn, outcome.y if outcome else None, rng)
+            drawn = column.drawn(drawn, response, rng)
         return drawn
 
     @cached_property

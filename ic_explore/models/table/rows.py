@@ -87,7 +87,8 @@ class RelatedCells(NamedTuple):
     def of(cls, design: Design | None, rows: Array, columns: Array, p: int) -> "RelatedCells":
         """`rows` and `columns` are those of the missing cells."""
         if design is None or not design.has_replicates:
-            return cls(design, AbsentSamples(*[np.empty(0, int)] * 2, np.zeros(p + 1, int), *[np.empty(0, int)] * 2))
+            none = np.empty(0, int)
+            return cls(design, AbsentSamples(none, none, np.zeros(p + 1, int), none, none))
         sizes = design.sizes
         keys, of_hole, counts = np.unique(columns * len(sizes) + design.unit[rows], False, True, True)
         absent = (counts == sizes[keys % len(sizes)]) & (counts > 1)

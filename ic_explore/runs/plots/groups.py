@@ -54,7 +54,7 @@ class MixturePlots(RunPlots):
     def groups(self) -> Figure:
         """The rows, marked by the group that each holds at this half-step."""
         model, state = self.run.model, self.run.chains[0].state
-        fitted = self.ahead.chains[0].state.groups[0].predicted(model.x)
+        fitted = self.ahead.chains[0].state.groups[0].predicted(model.filled(state))
         names = [f"Label {k + 1}" for k in range(self.run.options.groups)]
         points = pd.DataFrame({"fitted": fitted, "response": model.y}) * model.response.scale + model.response.centre
         return labels_figure(points.assign(label=np.array(names)[state.labels]), names, model.response.name)

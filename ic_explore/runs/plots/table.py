@@ -19,10 +19,11 @@ from ic_explore.data.response import find_column
 from ic_explore.data.table import row_labels
 from ic_explore.estimators.pairs import standardised
 from ic_explore.findings.accuracy import covered, has_mixed_units
+from ic_explore.findings.corrections import hidden_causes
 from ic_explore.findings.pooling import beside_shortcuts
-from ic_explore.findings.related_rows import explained_share, hidden_causes, row_labels_of
+from ic_explore.findings.related_rows import explained_share, row_labels_of
 from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
-from ic_explore.imputation.fills import cell_numbers
+from ic_explore.imputation.fills import cell_numbers, dropout_slope
 from ic_explore.imputation.formula import readable
 from ic_explore.models.table.dropout import DropoutCurve, vanishing_columns
 from ic_explore.runs.plots.chain import RunPlots
@@ -45,7 +46,7 @@ class TablePlots(RunPlots):
     def dropout(self) -> Figure:
         """With dropout=True: the fitted chance that a cell is missing, by its value."""
         state, model = self.run.chains[0].state, self.run.model
-        if self.run.dropout is None:
+        if dropout_slope(self.run.history) is None:
             raise InputError("This run has no dropout curve. Fit it with dropout=True.")
         curve, columns = DropoutCurve.of(state), vanishing_columns(model.table.holes)
         z, means, _ = standardised(model.table.holes.normal_table(state)[:, columns])

@@ -7,14 +7,17 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
-from ic_explore.runs.integration import IntegrationRun, stack_sources
+from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate import FAMILIES
 from ic_explore.sources.simulate_groups import simulate_sources
+from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
 from ic_explore.studies.settings import (
+    DROPOUT,
     HOLES,
+    ROWS,
     SCHEDULE,
     Estimators,
     N,
@@ -40,6 +43,9 @@ class IntegrationKind(GraphKind):
         "p": replace(P, default=50),
         "variables": HOLES["variables"],
         "rate": HOLES["rate"],
+        "dropout": DROPOUT,
+        "hidden": ROWS["hidden"],
+        "row_scales": ROWS["row_scales"],
         "estimator": replace(ESTIMATOR, choices=Estimators(GRAPH_ESTIMATORS, lambda e: e.tests), takes_own=False),
         **TESTS,
         **SCHEDULE,

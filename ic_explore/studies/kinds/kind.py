@@ -49,7 +49,7 @@ class Kind(Generic[Result]):
     scoring_iterations: ClassVar[int] = 40  # what the data, the intervals and the references cost a study
 
     findings_name: ClassVar[str] = "Coefficients"
-    fill_help: ClassVar[str] = "This model predicts only a missing response. Other holes get their column's median."
+    fill_help: ClassVar[str] = "A missing response is at the model's prediction, and other missing values are imputed."
     assumption: ClassVar[str] = ""  # for the methods paragraph: what was taken as missing
 
     # From settings to a run

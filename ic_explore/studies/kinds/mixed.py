@@ -16,6 +16,7 @@ from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
     RESPONSE,
+    ROWS,
     SCHEDULE,
     SELECTION,
     SIGNAL,
@@ -24,6 +25,7 @@ from ic_explore.studies.settings import (
     Values,
     data_setting,
     group_setting,
+    on_real_data,
 )
 
 
@@ -36,11 +38,15 @@ class MixedKind(GroupKind[MixedRun]):
         "n": replace(N, default=150),
         "p": replace(COVARIATES, default=200),
         "signal": replace(SIGNAL, default=0.5),
+        "rows": replace(ROWS["rows"], matters=on_real_data),
         **SELECTION,
         **SCHEDULE,
     }
     page, tabs, finding = "Variable selection", ("selection",), "covariate"
-    assumption = "The groups' random intercepts were treated as missing data."
+    assumption = (
+        "The groups' random intercepts and any missing covariates were drawn in the chain, assuming that values are "
+        "missing at random."
+    )
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixed_regression, (), sizes)

@@ -1,6 +1,7 @@
 """Variable selection within hidden groups."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -16,6 +17,7 @@ from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
     RESPONSE,
+    ROWS,
     SCHEDULE,
     SELECTION,
     SIGNAL,
@@ -23,6 +25,7 @@ from ic_explore.studies.settings import (
     Setting,
     Values,
     data_setting,
+    on_real_data,
 )
 
 
@@ -35,11 +38,15 @@ class MixtureKind(GroupKind[MixtureRun]):
         "p": COVARIATES,
         "signal": SIGNAL,
         "groups": Setting("Groups", "How many hidden groups to look for.", 2, low=2, high=10),
+        "rows": replace(ROWS["rows"], matters=on_real_data),
         **SELECTION,
         **SCHEDULE,
     }
     page, tabs = "Variable selection", ("selection",)
-    assumption = "The labels of a mixture of linear regressions were treated as missing data."
+    assumption = (
+        "The labels of a mixture of linear regressions and any missing covariates were drawn in the chain, assuming "
+        "that values are missing at random."
+    )
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixture, (), sizes)

@@ -24,11 +24,13 @@ from ic_explore.studies.settings import (
     MODEL,
     PRIORS,
     RESPONSE,
+    ROWS,
     SCHEDULE,
     Setting,
     Values,
     data_setting,
     group_setting,
+    on_real_data,
     on_simulated_data,
     size_setting,
 )
@@ -71,6 +73,7 @@ class RatingKind(GroupKind[RatingRun]):
             HOLES["rate"], label="Pairs not rated", help="The share of ratings that were never given.",
             default=0.0, matters=on_simulated_data,
         ),
+        "rows": replace(ROWS["rows"], matters=on_real_data),
         "method": Setting(
             "C-step", "Take each parameter's most likely value, draw it, or use expectations.", "icc", ratings.METHODS
         ),

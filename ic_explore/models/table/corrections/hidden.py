@@ -21,6 +21,7 @@ from ic_explore.models.table.holes import Holes
 from ic_explore.models.table.rows import Rows
 
 _STEPS_WITHOUT_A_GRAPH = 15
+_BLURRING_SHARE = 0.05  # of the cells missing
 
 
 class Causes(Record):
@@ -85,7 +86,8 @@ class HiddenCauses(Correction):
         if self.wanted != "auto" and int(self.wanted) > (most := most_causes(*table.shape)):
             n, p = table.shape
             raise InputError(f"hidden={self.wanted} is too many: {n:,} samples by {p:,} variables can show {most}.")
-        self.wanted = count_causes(table * root)[0] if self.wanted == "auto" else self.wanted
+        if self.wanted == "auto":
+            self.wanted = count_causes(table * root, blurred=np.isnan(observed).mean() >= _BLURRING_SHARE)[0]
         components = table @ leading_axes(table * root, k := int(self.wanted))
         variances = components.var(axis=0).clip(min=1e-12)
         noise = (table.var(axis=0).sum() - variances.sum()) / (table.shape[1] - k)

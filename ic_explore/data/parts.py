@@ -1,0 +1,59 @@
+"""Several tables stacked into one. The stack holds the cells; each source keeps its own kinds, rules and row design."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import Note, as_note
+from ic_explore.data.columns import numeric_column
+from ic_explore.data.kinds import CATEGORY, TOTAL, have_levels, levels_of
+from ic_explore.data.table import AnyTable, Table, on_rows, rules_of, with_facts
+
+SOURCE = "source"
+TOO_FEW_SHARED = "The tables share fewer than two usable variables. Give the same variable the same name."
+
+
+def source_numbers(stack: Table) -> Array:
+    """Of each row's table, from 1."""
+    return stack.extra.iloc[:, 0].to_numpy()
+
+
+def part_of(stack: AnyTable, number: int) -> AnyTable:
+    """One table's rows of the stack, as that table declared them."""
+    rows, source = np.flatnonzero(source_numbers(stack) == number), stack.facts.sources[number - 1]
+    part, own, roles = on_rows(stack, rows), source.facts, list(source.facts.rows_from)
+    kinds = {name: kind for name, kind in own.kinds.items() if name in stack.table}
+    alike = coded_alike(stack)
+    # Labels must be coded alike in every table.
+    kinds |= {name: kind for name, kind in stack.facts.kinds.items() if name in alike}
+    facts = replace(
+        part.facts, kinds=kinds, guessing=False, rules=own.rules or (), rows_from=own.rows_from, sources=(),
+        rows=part.facts.rows[roles] if roles and part.facts.rows is not None else None,
+        measured=None if own.measured is None else part.facts.measured,
+    )  # fmt: skip
+    complete = None if stack.complete is None else stack.complete.iloc[rows]
+    part = replace(part, name=source.name, notes=[], complete=complete, truth=stack.truth, facts=facts)
+    computed = {rule.column for rule in rules_of(part) if rule.computes}  # a total whose parts are not shared is data
+    return with_facts(part, kinds={name: kind for name, kind in kinds.items() if kind != TOTAL or name in computed})
+
+
+def coded_alike(stack: Table) -> dict[Hashable, list[Hashable]]:
+    """The columns of labels and the categories, each with its levels in all tables together."""
+    kinds = {name: kind for name, kind in stack.facts.kinds.items() if have_levels([kind])[0] and name in stack.table}
+    labelled = [name for name, kind in kinds.items() if kind == CATEGORY or numeric_column(stack.table[name])[1]]
+    return {name: levels_of(stack.table[name]) for name in labelled}
+
+
+def of_tables(notes: Sequence[Sequence[str]]) -> list[Note]:
+    """Each table's notes under its number; one that all have is said once."""
+    common = set(notes[0]).intersection(*notes[1:])
+    said = [as_note(note).reworded(f"Every table: {note}") for note in notes[0] if note in common]
+    numbered_notes = ((k, note) for k, own in enumerate(notes, 1) for note in own if note not in common)
+    return said + [as_note(note).reworded(f"Table {k}: {note}") for k, note in numbered_notes]
+
+
+def table_name(stack: Table, number: int) -> str:
+    name = stack.facts.sources[number - 1].name
+    return f"Table {number}" + f" ({name})" * (name != Table.name)

@@ -1,0 +1,140 @@
+"""What a regression predicts for rows without a response: its covariates' part, and what the rows' design adds."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import special
+
+from ic_explore._common.checks import InputError, listing
+from ic_explore._common.compute import Array
+from ic_explore.chain.history import History, remembered
+from ic_explore.data.columns import unique_names
+from ic_explore.data.rules import moved_by
+from ic_explore.data.table import Table, declared_design, variables_of
+from ic_explore.findings.selection import sparse_terms
+from ic_explore.imputation.fills import chain_fill, restored, row_imputer
+from ic_explore.imputation.new_rows import completed_rows
+from ic_explore.imputation.responses import with_response_predicted
+from ic_explore.models.regression.model import RegressionModel
+from ic_explore.models.regression.state import RegressionState
+from ic_explore.models.table.corrections.hidden import hidden_count
+from ic_explore.models.table.new_rows import NewRows
+
+
+class Offsets(NamedTuple):
+    """The slopes are fitted free of batches and hidden causes, so a prediction must add those back."""
+
+    by_batch: Array  # the last is for a batch that the fit never saw
+    of_causes: Array  # the slope on each hidden cause
+    fitted: Array  # the linear predictor of the fitted rows, with both
+
+
+@remembered
+def offsets(history: History[RegressionState]) -> Offsets:
+    model, terms, design = history.model, sparse_terms(history), history.model.table.design
+    x = model.table.holes.filled(chain_fill(history))
+    linear, batch = terms.intercept + x @ terms.slopes, None if design is None else design.batch
+    if batch is None and not hidden_count(history.latest):
+        return Offsets(np.zeros(1), np.empty(0), linear)
+    batch = np.zeros(len(x), int) if batch is None else batch
+    scores = row_imputer(history).scores(x, batch)
+    effects, slopes = np.zeros(batch.max() + 1), np.zeros(scores.shape[1])
+    for _ in range(20):  # weighted least squares on each part in turn; for log odds, these are Newton's steps
+        residual, weights = _working(model, linear + effects[batch] + scores @ slopes)
+        slopes = slopes + np.linalg.solve(
+            scores.T * weights @ scores + np.eye(len(slopes)), scores.T @ (weights * residual) - slopes
+        )
+        residual, weights = _working(model, linear + effects[batch] + scores @ slopes)
+        effects = _group_effects(residual + effects[batch], weights, batch, model.response.logistic)
+    return Offsets(np.append(effects, effects.mean()), slopes, linear + effects[batch] + scores @ slopes)
+
+
+def _working(model: RegressionModel, linear: Array) -> tuple[Array, Array]:
+    """The residuals on the scale of the linear predictor, and their weights."""
+    if not model.response.logistic:
+        return model.y - linear, np.ones(len(linear))
+    chances = special.expit(linear)
+    weights = (chances * (1 - chances)).clip(min=0.02)
+    return (model.y - chances) / weights, weights
+
+
+def _group_effects(residual: Array, weights: Array, group: Array, logistic: bool) -> Array:
+    """Each group's mean, shrunk towards the mean of all as far as it is noise: the best linear unbiased predictor."""
+    totals = np.bincount(group, weights)
+    means, present = np.bincount(group, weights * residual) / totals.clip(min=1e-12), totals > 0
+    noise = 1.0 if logistic else np.sum((residual - means[group]) ** 2) / max(len(group) - present.sum(), 1)
+    centre, errors = means[present].mean(), noise / totals.clip(min=1e-12)
+    between = max(((means[present] - centre) ** 2).sum() / max(present.sum() - 1, 1) - errors[present].mean(), 0)
+    return centre + present * (means - centre) * between / (between + errors + 1e-12)
+
+
+def linear_predictor(history: History[RegressionState], new: NewRows, x: Array) -> Array:
+    """`x` completes the new rows' standardised covariates."""
+    terms, found = sparse_terms(history), offsets(history)
+    linear = terms.intercept + x @ terms.slopes + found.by_batch[new.batch.clip(max=len(found.by_batch) - 1)]
+    return linear + row_imputer(history).scores(new.values, new.batch) @ found.of_causes
+
+
+def predictions(history: History[RegressionState], data: Table, by_position: bool) -> tuple[pd.Series, list[str]]:
+    """And what must be said about them."""
+    response, new = history.model.response, rows_to_predict(history, data, by_position)
+    linear = linear_predictor(history, new, expected_covariates(history, new))
+    values = special.expit(linear) if response.logistic else response.centre + response.scale * linear
+    return pd.Series(values, index=data.table.index, name=response.name), new.cautions
+
+
+def rows_to_predict(history: History[RegressionState], data: Table, by_position: bool) -> NewRows:
+    table = history.model.table
+    if by_position:
+        widths = {len(own): own for own in (variables_of(history.data).columns, table.screened.coding.table.columns)}
+        if (width := data.table.shape[1]) not in widths:
+            raise InputError(f"The new rows have {width} columns; the fit has {min(widths)} covariates.")
+        data = replace(data, table=data.table.set_axis(widths[width], axis=1))
+    present = unique_names(history.model.covariates(data.with_extra()).columns, ["intercept"])
+    if absent := [name for name in sparse_terms(history).selected if name not in present]:
+        raise InputError(f"The new rows lack {listing(absent)}. Add those columns, with NaN where unknown.")
+    return table.for_new(data)
+
+
+def expected_covariates(history: History[RegressionState], new: NewRows) -> Array:
+    """At their conditional means; but where a total pins a missing part, at that value."""
+    x, screened = row_imputer(history).expected(new), history.model.table.screened
+    ruled = moved_by([rule for rule in screened.coding.rules if rule.is_arithmetic])
+    if (parts := screened.index.isin(ruled)).any() and np.isnan(new.values[:, parts]).any():
+        completed = completed_rows(history.data, screened, new, x)
+        x[:, parts] = screened.standardise(screened.coding.numbers(completed))[:, parts]
+    return x
+
+
+@restored.register
+def _with_response(model: RegressionModel, history: History[Any], cells: Array, rng: Generator | None) -> pd.DataFrame:
+    def predict(new: NewRows, x: Array) -> Array:
+        y = linear_predictor(history, new, x) + _from_related_rows(history)
+        if model.response.logistic:
+            return special.expit(y) if rng is None else 1.0 * (rng.random(len(y)) < special.expit(y))
+        return y if rng is None else rng.normal(y, np.sqrt(history.values("noise_variance").mean()))
+
+    return with_response_predicted(history, cells, predict, rng)
+
+
+def _from_related_rows(history: History[RegressionState]) -> Array:
+    """The noise that the table's rows without a response share with their replicates and their neighbours in time."""
+    model, seen = history.model, history.model.response.seen
+    design = None if model.response.logistic else declared_design(history.data, np.arange(len(seen)))
+    if design is None or not (design.has_replicates or design.times is not None):
+        return np.zeros((~seen).sum())
+    residual = np.zeros(len(seen))
+    residual[seen] = model.y - offsets(history).fitted
+    known = np.bincount(design.unit, seen) > 0
+    units = np.pad(_group_effects(residual[seen], np.ones(seen.sum()), design.unit[seen], False), (0, len(known)))
+    units = np.where(known, units[: len(known)], np.nan)
+    if design.times is not None and (kept := history.latest.get("response_memory")):
+        by_series = pd.DataFrame({"noise": units, "time": np.where(known, design.times, np.nan)}).groupby(design.series)
+        before, after = by_series.ffill(), by_series.bfill()
+        a, b = (np.nan_to_num(kept ** np.abs(side["time"] - design.times)).clip(max=0.995) for side in (before, after))
+        between = a * (1 - b**2) * before["noise"].fillna(0) + b * (1 - a**2) * after["noise"].fillna(0)
+        units = np.where(known, units, between / (1 - (a * b) ** 2))
+    return np.nan_to_num(units)[design.unit[~seen]]

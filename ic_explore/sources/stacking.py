@@ -1,0 +1,159 @@
+"""Several tables of the same variables, one under another. data/parts.py takes them apart again."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ic_explore._common.checks import InputError, listing
+from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.kinds import CATEGORY, NORMAL, ORDERED, TEXT, TWO_VALUED
+from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, of_tables
+from ic_explore.data.table import (
+    Facts,
+    as_measured,
+    on_rows,
+    rules_of,
+    variables_of,
+    with_constants_found,
+    with_facts,
+    with_kinds_fixed,
+)
+from ic_explore.sources.dataset import Data, Dataset, as_dataset
+
+_MOST_STUDIES, _MOST_NAMED = 30, 40
+
+
+def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
+    """On the variables that they all have, with an extra column "source". One Dataset is split by its batches."""
+    tables = _split_by_batch(tables) if isinstance(tables, Dataset) else tables
+    if not isinstance(tables, list | tuple) or len(tables) < 2:
+        raise InputError(
+            "Give a list of at least two tables, or one table that declares each row's study as its batch. For a "
+            "single study, use fit_graph."
+        )
+    sources = [with_kinds_fixed(as_dataset(table)) for table in tables]
+    frames = [_named_once(variables_of(source)) for source in sources]
+    shared, notes = _shared_variables(frames)
+    types = {name: kind for name in shared if (kind := _type_of_labels([frame[name] for frame in frames])) is not None}
+
+    def stacked(given: Iterable[pd.DataFrame | None]) -> pd.DataFrame:
+        parts = (_named_once(variables_of(source, own))[shared] for source, own in zip(sources, given))
+        return _one_under_another([part.astype(types) for part in parts])
+
+    table, first = stacked(source.table for source in sources), sources[0]
+    complete = stacked(s.complete for s in sources) if any(s.complete is not None for s in sources) else None
+    facts = Facts(
+        _kinds(sources, table), False, _limits(sources, shared),
+        stacked(map(as_measured, sources)) if any(s.facts.measured is not None for s in sources) else None,
+        _declared_rows(sources), {role: name for s in sources for role, name in s.facts.rows_from.items()},
+        tuple(rule for rule in rules_of(first) if rule.is_a_gate and all(rule in rules_of(s) for s in sources)),
+        tuple(sources),
+    )  # fmt: skip
+    notes = [*of_tables([source.notes for source in sources]), *notes]
+    extra = _extra(sources, table)
+    return Dataset(table, extra, notes, f"{len(sources)} tables", None, complete, first.truth, first.annotations, facts)
+
+
+def _split_by_batch(data: Dataset) -> list[Dataset]:
+    if data.facts.rows is None or "batch" not in data.facts.rows:
+        return []
+    others = {role: name for role, name in data.facts.rows_from.items() if role != "batch"}
+    within = with_facts(data, rows=data.facts.rows[list(others)] if others else None, rows_from=others)
+    return split_by(with_constants_found(within), data.facts.rows["batch"], data.facts.rows_from["batch"])
+
+
+def split_by(data: Dataset, labels: pd.Series, column: Hashable) -> list[Dataset]:
+    """A table for each label, named after it."""
+    study, names = pd.factorize(labels, use_na_sentinel=False)
+    if len(names) > _MOST_STUDIES:
+        raise InputError(f"{column} has {len(names):,} labels: too many to be studies. Use fit_graph.")
+    parts, data = [], with_facts(data, rules=tuple(rules_of(data)))  # all rows together show the rules best
+    for k, name in enumerate(names):
+        rows = np.flatnonzero(study == k)
+        complete = None if data.complete is None else data.complete.iloc[rows]
+        notes = [f"{column} is {name}.", *data.notes]
+        parts.append(replace(on_rows(data, rows), name=str(name), notes=notes, complete=complete, truth=data.truth))
+    return parts
+
+
+def _named_once(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis(pd.Index(unique_names(table.columns), tupleize_cols=False), axis=1)
+
+
+def _one_under_another(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    flat = [part.set_axis(part.index.to_flat_index()) for part in parts]
+    return pd.concat(flat, keys=range(1, len(parts) + 1), names=[SOURCE, None])
+
+
+def _shared_variables(frames: list[pd.DataFrame]) -> tuple[list[Hashable], list[str]]:
+    """Those that every table has, as numbers in all or as labels in all; and notes that name the others."""
+    everywhere, notes = dict.fromkeys(name for frame in frames for name in frame.columns), list[str]()
+    for k, frame in enumerate(frames, 1):
+        if lacking := [name for name in everywhere if name not in frame]:
+            notes.append(f"Left out of the network, because table {k} lacks it: {listing(lacking, _MOST_NAMED)}.")
+    shared = [name for name in everywhere if all(name in frame for frame in frames)]
+    words = np.array([numeric_values(frame[shared])[1] for frame in frames])
+    numbers = ~words & np.array([frame[shared].notna().any() for frame in frames], bool)
+    if mixed := [name for name, clash in zip(shared, words.any(axis=0) & numbers.any(axis=0)) if clash]:
+        text = "Left out of the network, because it is labels in one table and numbers in another"
+        notes.append(f"{text}: {listing(mixed, _MOST_NAMED)}.")
+    if len(shared := [name for name in shared if name not in mixed]) < 2:
+        raise InputError(TOO_FEW_SHARED)
+    return shared, notes
+
+
+def _type_of_labels(columns: list[pd.Series]) -> pd.CategoricalDtype | None:
+    """One that keeps an order that some table gave."""
+    factors = sorted(
+        (c.dtype for c in columns if isinstance(c.dtype, pd.CategoricalDtype)), key=lambda t: not t.ordered
+    )
+    if not factors:
+        return None
+    levels = dict.fromkeys(
+        label for own in (*(t.categories for t in factors), *(c.dropna() for c in columns)) for label in own
+    )
+    ranked = max((list(t.categories) for t in factors if t.ordered), key=len, default=[])
+    return pd.CategoricalDtype([*ranked, *(label for label in levels if label not in ranked)], bool(ranked))
+
+
+def _kinds(sources: list[Dataset], table: pd.DataFrame) -> dict[Hashable, str]:
+    """Of the stack. They say how labels are coded; a column of numbers keeps its own kind in each table."""
+    kinds, words = {}, numeric_values(table)[1]
+    for name, worded in zip(table.columns, words):
+        own = {source.facts.kinds.get(name, NORMAL) for source in sources}
+        if worded:
+            two = own != {TEXT} and table[name].nunique() == 2
+            kinds[name] = (
+                TEXT if own <= {TEXT, NORMAL} else TWO_VALUED if two else ORDERED if ORDERED in own else CATEGORY
+            )
+        elif CATEGORY in own or (len(own) == 1 and own != {NORMAL}):
+            kind = CATEGORY if CATEGORY in own else own.pop()
+            kinds[name] = ORDERED if kind == TWO_VALUED and table[name].nunique() > 2 else kind
+    return kinds
+
+
+def _limits(sources: list[Dataset], shared: list[Hashable]) -> pd.DataFrame | None:
+    starts = np.cumsum([0, *(len(source.table) for source in sources)])
+    moved = [own.assign(row=own["row"] + at) for s, at in zip(sources, starts) if (own := s.facts.limits) is not None]
+    return pd.concat(moved, ignore_index=True).loc[lambda cells: cells["variable"].isin(shared)] if moved else None
+
+
+def _declared_rows(sources: list[Dataset]) -> pd.DataFrame | None:
+    """Two tables may use one label for different batches, so each label gets its table's number."""
+    parts = []
+    for k, source in enumerate(sources, 1):
+        declared = pd.DataFrame(index=range(len(source.table))) if source.facts.rows is None else source.facts.rows
+        labels = declared.drop(columns="time", errors="ignore").astype(object)
+        parts.append(declared.assign(**labels.map(f"{k}: {{}}".format, na_action="ignore")))
+    return rows if (rows := pd.concat(parts, ignore_index=True)).shape[1] else None
+
+
+def _extra(sources: list[Dataset], table: pd.DataFrame) -> pd.DataFrame:
+    """Each row's table, and then the extra columns that all tables have."""
+    frames = [_named_once(source.extra).reset_index(drop=True) for source in sources]
+    common = [name for name in frames[0] if all(name in frame for frame in frames) and name not in (SOURCE, *table)]
+    numbers = pd.DataFrame({SOURCE: table.index.get_level_values(0)})
+    others = [pd.concat([frame[common] for frame in frames], ignore_index=True)] * bool(common)
+    return pd.concat([numbers, *others], axis=1).set_axis(table.index)
