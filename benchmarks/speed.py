@@ -29,6 +29,7 @@ from ic_explore.estimators.pairs import correlations, separator_cap, standardise
 from ic_explore.estimators.penalised import penalised_path
 from ic_explore.findings.accuracy import area_under_curve
 
+RELEASE = "f56308f"
 MEGABYTE = 2**20
 GENOME_SAMPLES, GENOME_GENES = 173, 6152
 
@@ -69,42 +70,43 @@ def yeast() -> Iterator[Figure]:
     with threadpool_limits(1):
         baseline, ours = seconds(lambda: np.corrcoef(table, rowvar=False), 50), iteration_seconds(data, 50)
     yield Figure("numpy.corrcoef, ms", 1000 * baseline)
-    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=3.5)
+    yield Figure("one iteration on one thread, over numpy.corrcoef", ours / baseline, most=3)
     taken, run = timed(lambda: ic.fit_graph(data, iterations=30))
     yield Figure("30 iterations, s", taken)
     yield Figure("the blended fill, s", timed(run.imputed)[0])
 
 
 def against_releases() -> Iterator[Figure]:
-    """Each is run from git's copy of it, in a process of its own."""
-    warm = "ic.fit_graph(small := ic.delete_cells(ic.simulate_graph(p=20), 0.1), iterations=2).edges()"
-    genome = f"ic.delete_cells(ic.simulate_graph(n={GENOME_SAMPLES}, p={GENOME_GENES}), 0.05).table"
-    wide = "ic.delete_cells(ic.simulate_regression(p=20_000), 0.1)"
-    cases = {
-        "a settled yeast fit with its edges": (
-            "c7fca67",
-            "ic.load_dataset('yeast')",
-            "ic.fit_graph(data).edges()",
-            0.5,
-        ),
-        "the genome, 30 iterations": ("bfb958d", genome, "ic.fit_graph(data, iterations=30).edges()", 1),
-        "p = 20,000, 30 iterations": (
-            "bfb958d",
-            wide,
-            "ic.fit_regression(data, covariates='independent', iterations=30).selected",
-            1,
-        ),
+    """Each is run from git's copy of it, in a process of its own. The better of two tries counts."""
+    simulated = "ic.delete_cells(ic.simulate_{}, {})".format
+    genome, yeast = simulated(f"graph(n={GENOME_SAMPLES}, p={GENOME_GENES})", 0.05), "ic.load_dataset('yeast')"
+    tall = f"ic.fit_graph({simulated('graph(n=200_000, p=30)', 0.1)}.table, iterations=6)"
+    wide = "ic.fit_regression(data, covariates='independent', iterations=30).selected"
+    fit = "ic.fit_graph(data, iterations=50{}).edges()".format
+    cases = {  # the data, the work, and the most that it may take of the release's time
+        "a settled yeast fit with its edges": (yeast, "ic.fit_graph(data).edge_positions()", 1.1),
+        "yeast's blended fill": (f"ic.fit_graph({yeast}, iterations=30)", "data.imputed()", 0.5),
+        "200,000 by 30, edges()": (tall, "data.edges()", 0.25),
+        "200,000 by 30, imputed()": (tall, "data.imputed()", 0.25),
+        "the genome, 30 iterations": (genome, "ic.fit_graph(data, iterations=30).edges()", 1.1),
+        "p = 20,000, 30 iterations": (simulated("regression(p=20_000)", 0.1), wide, 1.1),
+        "replicates": (simulated("graph(rows_per_sample=2)", 0.1), fit(""), 1.1),
+        "hidden causes": (simulated("graph(hidden_causes=2)", 0.1), fit(", hidden='auto'"), 1.1),
+        "pbc": ("ic.load_dataset('pbc')", fit(""), 1.1),
     }
+    warm = (
+        "ic.fit_graph(small := ic.delete_cells(ic.simulate_graph(p=20, rows_per_sample=2), 0.1), iterations=2).edges()"
+    )
+    warm += "; ic.fit_regression(small.with_rows(), 'v1', iterations=2)"
     with tempfile.TemporaryDirectory() as folder:
-        for name, (commit, data, work, most) in cases.items():
-            with tarfile.open(
-                fileobj=io.BytesIO(subprocess.check_output(["git", "archive", commit], cwd=ROOT))
-            ) as release:
-                release.extractall(f"{folder}/{commit}", filter="data")
-            before = f"data = {data}; {warm}; ic.fit_regression(small, 'v1', iterations=2)"
-            before += "; ic.fit_graph(data, iterations=2).edges()" * ("yeast" in data)
-            then, now = (alone(before, work, place)[0] for place in (f"{folder}/{commit}", ROOT))
-            yield Figure(f"{name}: {now:.1f} s, over {commit}'s {then:.1f} s", now / then, most=most)
+        with tarfile.open(
+            fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
+        ) as release:
+            release.extractall(folder, filter="data")
+        for name, (data, work, most) in cases.items():
+            tries = [[alone(f"{warm}; data = {data}", work, place)[0] for place in (folder, ROOT)] for _ in range(2)]
+            then, now = np.min(tries, axis=0)
+            yield Figure(f"{name}: {now:.1f} s, over {RELEASE}'s {then:.1f} s", now / then, most=most)
 
 
 def blocks_at_scale() -> Iterator[Figure]:

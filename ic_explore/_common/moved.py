@@ -30,6 +30,7 @@ MOVED = {
     "charts.report": "studies.report",
     "charts.studies": "studies.plots",
     "data.limits": "sources.limits _common.checks",
+    "data.totals": "runs.stored_imputer",
     "data.obeying": "data.apply_rules",
     "estimators.pooling": "estimators.rubin",
     "models.archive": "runs.archive",

@@ -152,7 +152,8 @@ def _scores_by_state(
             known, scores = known[order := np.argsort(known, kind="stable")], scores[order]
         return known, scores
 
-    found = mapped(tested, moments, len(history.model.table.labels) >= _SIDE_BY_SIDE)
+    n, p = model.table.holes.values.shape
+    found = mapped(tested, moments, p >= _SIDE_BY_SIDE or n > EDGES.shuffled_rows)
     history.running[which] = dict(zip(moments, found))
     return np.array([scores[np.searchsorted(known, pairs)] for known, scores in found])
 
@@ -217,10 +218,14 @@ def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
         model.table.holes.known
     )  # scores, so that no latent value is drawn
 
+    design, step = model.table.design, -(-len(table) // EDGES.shuffled_rows)
+    in_time = design is not None and design.times is not None
+    table = table[: EDGES.shuffled_rows] if in_time else table[::step]
+
     def shuffled(rng: Generator) -> GraphModel:
-        design = model.table.design
-        in_time = design is not None and design.times is not None
-        values = _in_stretches(table, design.gaps, rng) if design and in_time else rng.permuted(table, axis=0)
+        values = (
+            _in_stretches(table, design.gaps[: len(table)], rng) if design and in_time else rng.permuted(table, axis=0)
+        )
         return model.with_table(model.table.of_independent(values))
 
     return shuffled

@@ -24,6 +24,7 @@ class EdgeSettings:
     shuffles: int = 20  # the fewest that can show an event of one table in twenty
     shuffled_columns: int = 1000  # under 50 variables, up to 100 shuffles: with 20, a small table's lone edge is lost
     shuffled_pairs: int = 80_000_000  # a bound on the work: past 2800 variables there are fewer shuffles, down to 4
+    shuffled_rows: int = 10_000  # another: what chance gives has long stopped depending on the number of rows
     bulk_pairs: int = 3000  # sampled to measure the unlinked pairs' spread, to about 2%. Trial: it curbs shared causes
     fewest_for_a_bulk: int = 200  # among fewer pairs, most may be linked. Trial: small tables lose edges without it
     bulk_states: int = 8  # a bound on the work of that

@@ -11,6 +11,8 @@ from ic_explore.estimators.pairs import ROUNDING, pair_ends, standardised
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.table.holes import DrawnCells, Holes
 
+_BLOCK = 512
+
 
 def shared_row_scores(
     holes: Holes,
@@ -75,31 +77,40 @@ def _correlations(
     n, most = columns.shape[1], np.max(np.diff(starts)) + 2
     found = np.zeros((4, len(owners)))
     found[1], found[3] = 1.0, 3.0  # for a pair with too few rows to test
-    shared, order = np.empty(n), np.empty(most, np.int64)
-    centred, lower = np.empty((most, n)), np.empty((most, most))
+    shared, order, sums = np.empty(_BLOCK), np.empty(most, np.int64), np.empty(most)
+    masked, lower = np.empty((most, _BLOCK)), np.empty((most, most))
     for test in range(len(owners)):
-        j, k, rows, size = owners[test], others[test], 0.0, 0
+        j, k, count, size = owners[test], others[test], 0, 0
         for i in range(n):
-            shared[i] = seen[j, i] & seen[k, i]
-            rows += shared[i]
+            count += seen[j, i] & seen[k, i]
+        rows = float(count)
         if rows < 3:
             continue
         for neighbour in partners[starts[j] : starts[j + 1]]:
             if neighbour != k and size < rows - 4:  # the strongest come first
                 order[size], size = neighbour, size + 1
         order[size], order[size + 1] = j, k
-        # The Cholesky factor of the cross-products, in that order. Its last row holds what is left of k.
+        sums[:], lower[: size + 2, : size + 2] = 0.0, 0.0
+        for low in range(0, n, _BLOCK):  # the cross-products, from blocks of rows that stay in the cache
+            first, second = seen[j, low : low + _BLOCK], seen[k, low : low + _BLOCK]
+            for i in range(len(first)):
+                shared[i] = first[i] & second[i]
+            for a in range(size + 2):
+                column = held[order[a], low : low + _BLOCK] if a < size else columns[order[a], low : low + _BLOCK]
+                own, total = masked[a], 0.0
+                for i in range(len(column)):
+                    own[i] = column[i] * shared[i]
+                    total += own[i]
+                sums[a] += total
+                for b in range(a + 1):
+                    earlier, value = masked[b], 0.0
+                    for i in range(len(column)):
+                        value += own[i] * earlier[i]
+                    lower[a, b] += value
+        # Their Cholesky factor, once centred. Its last row holds what is left of k.
         for a in range(size + 2):
-            column, own, mean = held[order[a]] if a < size else columns[order[a]], centred[a], 0.0
-            for i in range(n):
-                mean += column[i] * shared[i]
-            mean /= rows
-            for i in range(n):
-                own[i] = (column[i] - mean) * shared[i]
             for b in range(a + 1):
-                earlier, value = centred[b], 0.0
-                for i in range(n):
-                    value += own[i] * earlier[i]
+                value = lower[a, b] - sums[a] * sums[b] / rows
                 for m in range(b):
                     value -= lower[a, m] * lower[b, m]
                 lower[a, b] = np.sqrt(max(value, 0.0) + 1e-9 * rows) if a == b else value / lower[b, b]

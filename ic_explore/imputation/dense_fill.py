@@ -1,16 +1,19 @@
 """A dense fill for data with broad shared factors, and how much of it to blend into the chain's fill."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from ic_explore._common.compute import WORTH_THREADS, Array, one_thread
+from ic_explore._common.compute import WORTH_THREADS, Array, mapped, one_thread
 
 _SWEEPS = 3
 _PENALTIES = 3.0 ** np.arange(-3, 4)  # times a tenth of the table's larger side
 _HELD_SHARE, _HELD_WANTED, _MOST_ROUNDS = 0.05, 3000, 6
+_NARROW = 100  # columns
+_ROUGH = 0.02  # standard deviations: close enough to choose a penalty by
 _INTERCEPT = 30.0  # the value of a constant column, large enough to go almost unpenalised
 
 
@@ -34,7 +37,7 @@ class Blend(NamedTuple):
         )
 
 
-def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS) -> Array:
+def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS, tolerance: float = 1e-4) -> Array:
     """Refill each column's holes by a ridge regression on all other columns, fitted on its observed rows.
 
     With A the inverse of ZZ' + penalty, leaving column z out adds a rank-one term to A, and the ridge predictions
@@ -43,11 +46,23 @@ def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS
     """
     with one_thread(min(table.shape) < WORTH_THREADS):
         for _ in range(sweeps):
-            table = _sweep(table, holes, penalty)
+            narrow = table.shape[1] <= min(_NARROW, len(table) / 20)
+            table = _sweep_by_column(table, holes, penalty) if narrow else _sweep(table, holes, penalty, tolerance)
     return table
 
 
-def _sweep(table: Array, holes: Array, penalty: float) -> Array:
+def _sweep_by_column(table: Array, holes: Array, penalty: float) -> Array:
+    """The same for a tall table: each column's missing rows are taken out of the cross-products."""
+    design = np.column_stack([table, np.full(len(table), _INTERCEPT)])
+    products, filled = design.T @ design + penalty * np.eye(design.shape[1]), table.copy()
+    for j in np.flatnonzero(holes.any(axis=0)):
+        rows, others = design[holes[:, j]], np.arange(design.shape[1]) != j
+        left = products - rows.T @ rows
+        filled[holes[:, j], j] = rows[:, others] @ np.linalg.solve(left[np.ix_(others, others)], left[others, j])
+    return filled
+
+
+def _sweep(table: Array, holes: Array, penalty: float, tolerance: float) -> Array:
     design = np.column_stack([table, np.full(len(table), _INTERCEPT)])
     if len(design) <= design.shape[1]:
         squares, basis = np.linalg.eigh(design @ design.T)
@@ -56,8 +71,10 @@ def _sweep(table: Array, holes: Array, penalty: float) -> Array:
         squares, right = np.linalg.eigh(design.T @ design)
         basis = design @ (right / np.sqrt(squares.clip(min=0) + penalty))
 
+    whole = np.eye(len(basis)) - basis @ basis.T if len(basis) < 2 * basis.shape[1] else None
+
     def inverse(vectors: Array) -> Array:  # penalty times A
-        return vectors - basis @ (basis.T @ vectors)
+        return vectors - basis @ (basis.T @ vectors) if whole is None else whole @ vectors
 
     def dot(first: Array, second: Array) -> Array:
         return np.einsum("ij,ij->j", first, second)
@@ -73,7 +90,7 @@ def _sweep(table: Array, holes: Array, penalty: float) -> Array:
     direction = scale * residual
     size = dot(residual, direction)
     for _ in range(200):
-        if np.abs(scale * residual).max() < 1e-4:
+        if np.abs(scale * residual).max() < tolerance:
             break
         image = without_own(direction)
         length = size / np.maximum(dot(direction, image), 1e-300)
@@ -100,7 +117,8 @@ def choose_blend(
         held = (lottery >= k * _HELD_SHARE) & (lottery < (k + 1) * _HELD_SHARE)
         sparse = chain_fill(np.where(held, np.nan, values))
         errors.append((values - sparse)[held])
-        moves.append([(ridge_fill(sparse, held | ~seen, penalty) - sparse)[held] for penalty in penalties])
+        trial = partial(ridge_fill, sparse, held | ~seen, tolerance=_ROUGH)
+        moves.append([(dense - sparse)[held] for dense in mapped(trial, penalties.tolist(), values.size > 50_000)])
     error, move = np.concatenate(errors), np.concatenate(moves, axis=1)
     if len(error) < 10:
         return Blend(0.0, penalties[-1], len(error), np.nan, np.nan)

@@ -28,6 +28,8 @@ from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.models.table.holes import Holes
 from ic_explore.models.table.model import TableModel
 
+_ROWS_FOR_A_BLEND = 20_000  # more change neither the penalty nor the weight
+
 
 @remembered
 def chain_fill(history: History[Any]) -> Array:
@@ -65,15 +67,15 @@ def chosen_blend(history: History[Any]) -> Blend:
     screened = history.model.table.screened
     # One level's column would give away another's, and one row's constant another's.
     numeric = (screened.kinds != CATEGORY) & ~np.isin(screened.owners, list(screened.coding.constants))
-    holes, design, unit = (
-        history.model.table.holes,
-        history.model.table.design,
-        np.arange(len(history.model.table.holes.values)),
-    )
+    holes, design = history.model.table.holes, history.model.table.design
+    unit, rng = np.arange(len(holes.values)), stream(history.seed, "blend")
+    if design is None and len(unit) > (enough := max(_ROWS_FOR_A_BLEND, 20 * len(numeric))):
+        rows = np.sort(rng.choice(len(unit), enough, replace=False))
+        return choose_blend(holes.values[rows], short_chain, rng, numeric, unit[:enough])
     if design and design.has_replicates:  # the hidden cells must be like the real holes: with a sibling, or without
         lone = observed_means(holes.values, design.unit)[1][design.unit[holes.rows], holes.columns] == 0
         unit = design.unit if lone.mean() > 0.5 else unit
-    return choose_blend(holes.values, short_chain, stream(history.seed, "blend"), numeric, unit)
+    return choose_blend(holes.values, short_chain, rng, numeric, unit)
 
 
 def dropout_slope(history: History[Any]) -> float | None:

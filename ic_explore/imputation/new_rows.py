@@ -179,4 +179,6 @@ def _filled(column: pd.Series, values: Array, like: pd.Series) -> pd.Series:
         return cells.astype(column.cat.add_categories(absent).dtype)
     if pd.api.types.infer_dtype(like) == "boolean":
         return cells.astype(bool)
+    if column.dtype.kind == "i" and not (cells.astype(float) % 1).any():
+        return cells.astype(column.dtype)
     return cells.infer_objects() if numeric_column(like)[1] else cells.astype(float)

@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ic_explore._common.checks import InputError, TooLittleData, listing
 from ic_explore.chain.history import Schedule
 from ic_explore.data.columns import numeric_values
-from ic_explore.data.screening import screen, unfitted
+from ic_explore.data.screening import Screened, screen, unfitted
 from ic_explore.data.table import coding_of, rules_of, variables_of, with_kinds_fixed
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.imputation.fills import row_imputer
-from ic_explore.imputation.new_rows import RowImputer, completed_rows, typical_value
+from ic_explore.imputation.new_rows import RowFiller, RowImputer, completed_rows, typical_value
 from ic_explore.models.table.new_rows import new_rows
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.stored_imputer import from_format_3, imputer_bytes, read_imputer
@@ -44,6 +44,9 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     >>> ic.ICImputer().fit_transform(table).shape
     (200, 8)
     """
+
+    screened_: Screened | None
+    filler_: RowFiller | None
 
     def __init__(
         self, estimator: Any = "stepwise", *, iterations: int = 30, burn_in: int | None = None, random_state: Any = 0

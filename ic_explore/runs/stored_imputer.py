@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -62,3 +62,13 @@ def from_format_3(state: dict[str, Any]) -> Fit | None:
     limits = pd.DataFrame(cells, columns=["row", "variable", "low", "high"]) if cells else None
     data, p = Dataset(coding.table, facts=Facts(kinds, False, limits, rules=tuple(coding.rules))), len(screened.columns)
     return data, RowImputer(state["filler_"], np.zeros((1, p)), np.zeros((0, p)), np.ones(p))
+
+
+class Total(NamedTuple):
+    """Release 0.2 pickled these. It is here only so that such a pickle can say that it needs refitting."""
+
+    column: Any = None
+    parts: Any = None
+    weights: Any = None
+    constant: Any = None
+    step: Any = None

@@ -10,6 +10,7 @@ from ic_explore._common.checks import InputError, listing
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, NORMAL, ORDERED, TEXT, TWO_VALUED
 from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, of_tables
+from ic_explore.data.screening import name_notes
 from ic_explore.data.table import (
     Facts,
     as_measured,
@@ -51,7 +52,7 @@ def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
         tuple(rule for rule in rules_of(first) if rule.is_a_gate and all(rule in rules_of(s) for s in sources)),
         tuple(sources),
     )  # fmt: skip
-    notes = [*of_tables([source.notes for source in sources]), *notes]
+    notes = [*of_tables([[*source.notes, *_repeats(source)] for source in sources]), *notes]
     extra = _extra(sources, table)
     return Dataset(table, extra, notes, f"{len(sources)} tables", None, complete, first.truth, first.annotations, facts)
 
@@ -76,6 +77,10 @@ def split_by(data: Dataset, labels: pd.Series, column: Hashable) -> list[Dataset
         notes = [f"{column} is {name}.", *data.notes]
         parts.append(replace(on_rows(data, rows), name=str(name), notes=notes, complete=complete, truth=data.truth))
     return parts
+
+
+def _repeats(source: Dataset) -> list[str]:
+    return name_notes(list(source.table.columns))[: source.table.columns.has_duplicates]
 
 
 def _named_once(table: pd.DataFrame) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def test_a_column_with_little_to_give(kind, table, column, word):
 
 @every_fit
 def test_a_text_column(kind, table):
-    word = {"ratings": "categorical", "integration": "text"}.get(kind, "category")
+    word = "categorical" if kind == "ratings" else "category"
     handled(kind, table.assign(odd=["a", "b", None, "c", "a"] * 16), "odd", word)
     if kind != "ratings":
         handled(kind, table.assign(odd=[f"remark {k}" for k in range(N)]), "odd", "text")
@@ -136,12 +136,12 @@ def test_other_number_types(kind, table):
 @every_fit
 def test_two_variables_never_observed_together(kind, table):
     table.loc[: N // 2 - 1, "v1"] = table.loc[N // 2 :, "v2"] = np.nan
-    if kind in FITS[3:]:  # these models need whole rows
+    if kind == "ratings":  # this model needs whole rows
         with pytest.raises(ic.InputError, match=r"missing in v1, v2.*leave those out"):
             fit(kind, table)
         return
     handled(kind, table, "Never observed together", "v1 with v2")
-    if kind != "regression":
+    if kind in ("graph", "integration"):
         assert fit(kind, table).scores.loc["v1", "v2"] == 0
 
 
@@ -160,7 +160,7 @@ def test_a_matrix_in_place_of_data_is_refused(kind, matrix):
 
 @every_fit
 def test_heavy_missingness_gets_a_warning(kind, table):
-    if kind in FITS[:3]:
+    if kind != "ratings":
         table = ic.delete_cells(table, 0.4, keep=["y"]).table
     else:
         table.loc[:24, "odd"] = np.nan
@@ -169,7 +169,7 @@ def test_heavy_missingness_gets_a_warning(kind, table):
 
 @every_fit
 def test_strong_skew_is_modelled_or_gets_a_warning(kind, table):
-    words = ("Taken as skewed", "y") if kind == "graph" else ("Warning", "skew")
+    words = ("Taken as skewed", "y") if kind in ("graph", "integration") else ("Warning", "skew")
     handled(kind, table.assign(y=np.exp(table["y"] / 3)), *words)
 
 

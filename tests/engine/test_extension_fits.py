@@ -86,8 +86,8 @@ def test_a_source_that_is_thin_on_the_shared_variables_counts_for_the_rows_it_ha
     tables = thinned(12)
     run, same = (ic.fit_integrated_graph(given, iterations=3) for given in (tables, [tables[0], tables[1][:12]]))
     pd.testing.assert_frame_equal(run.scores, same.scores)
-    assert "Table 2: left out for having no value in the shared variables: 28 rows" in run.summary()
-    assert "not every table has them: v5, v6, v7 and v8" in run.summary()
+    assert any(note.startswith("Table 2") and "row is empty" in note and "23 more" in note for note in run.notes)
+    assert "table 1 lacks it: v5, v6, v7 and v8" in run.summary()
     assert run.imputed().shape == (100, 4) and run.imputed().notna().all(axis=None)
 
 
@@ -107,7 +107,7 @@ def test_a_source_is_refused_when_it_turns_thin_only_on_what_the_others_can_fit(
 def test_a_variable_that_one_source_cannot_fit_keeps_its_place():
     first, second = (source.table for source in ic.simulate_sources(sizes=(40, 40), p=5))
     run = ic.fit_integrated_graph([first, second.assign(v2=7.0)], iterations=3)
-    assert "not every table can fit it: v2" in run.summary()
+    assert "table 2 cannot fit it: v2" in run.summary()
     assert "v2" not in run.scores
     assert list(run.imputed()) == list(first)
 

@@ -140,7 +140,9 @@ def test_a_link_that_the_graph_missed_is_restored_among_the_selected_covariates(
     run = ic.fit_regression(incomplete("ar2", n=2000, p=5), iterations=1)
     state = run.chains[0].state
     unlinked = state.updated(independent_step(run.model.holes.filled(state.cells)))
-    law = ProperImputation(run.model, np.arange(5), state).draw_conditionals(unlinked, np.random.default_rng(0))
+    law = ProperImputation(run.model, np.arange(5), state).blocks["selected covariates"](
+        unlinked, np.random.default_rng(0)
+    )
     assert list(law["partners"][:4]) == [1, 2, 3, 4]
     scale = run.model.screened.scale
     np.testing.assert_allclose(law["weights"][:4] * scale[0] / scale[1:], [-0.5, -0.25, 0, 0], atol=0.1)

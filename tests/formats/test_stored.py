@@ -102,6 +102,18 @@ def test_runs_of_format_3_open_whole(name):
     assert run.advance(2).iteration == 6
 
 
+@pytest.mark.parametrize("name", ["tables", "mixed", "mixture", "ratings"])
+def test_runs_of_format_3_without_a_prepared_table_keep_their_results_and_go_on(name):
+    run, then = ic.load_run(THIRD / f"{name}.icx"), pd.read_csv(THIRD / f"{name}.results.csv", index_col=0)
+    np.testing.assert_allclose(run.traces(), pd.read_csv(THIRD / f"{name}.traces.csv").iloc[:, 2:])
+    if name == "tables":
+        np.testing.assert_allclose(run.edges()[["score", "frequency"]], then[["score", "frequency"]], atol=1e-6)
+    else:
+        np.testing.assert_allclose(pd.DataFrame(run.coefficients), then, atol=1e-9)
+    assert run.imputed().select_dtypes("number").notna().all(axis=None)
+    assert reopened(run_bytes(run.advance(2))).advance(1).iteration == 7
+
+
 def test_studies_and_lessons_of_format_3_open():
     assert ic.load_study(THIRD / "study.toml").vary == {"rows": ["declared", "independent"]}
     assert read_lesson(THIRD / "lesson.toml").cured().settings["rows"] == "declared"

@@ -180,7 +180,7 @@ def _model_of(data: Table, number: int, options: IntegrationOptions) -> GraphMod
     try:
         return GraphModel(part, options, coding_of(part, options.dropout, levels=coded_alike(data)))
     except InputError as error:
-        raise InputError(f"{table_name(data, number)}: {error}") from error
+        raise InputError(f"{table_name(data, number)}, on the shared variables: {error}") from error
 
 
 def _stack_of(data: Table, parts: Sequence[Screened], rows: Sequence[Array], own_values: bool) -> Screened:
