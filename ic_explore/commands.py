@@ -22,15 +22,17 @@ from ic_explore.data.kinds import COLUMN_KINDS
 from ic_explore.data.rows import IN_ORDER
 from ic_explore.data.rules import rule_notes
 from ic_explore.data.table import rules_of, variables_of
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.estimators.table_options import TABLE_OPTIONS, from_text
 from ic_explore.models.regression.model import RegressionOptions
 from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.integration import IntegrationRun
 from ic_explore.runs.regression import RegressionRun
 from ic_explore.runs.run import next_plan
 from ic_explore.sources.advice import dropout_advice, suggestions
 from ic_explore.sources.catalogue import LOADERS
+from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies import exports, paper
 from ic_explore.studies.sweep import CHART
 
@@ -44,6 +46,7 @@ Chains = Annotated[int, typer.Option(help="Further chains start at random.")]
 Seed = Annotated[int, typer.Option(help="Fixes the draws.")]
 Start = Annotated[str, typer.Option(help="median, random or complete.")]
 Weight = Annotated[float, typer.Option(help="Extended BIC's weight; higher is sparser.")]
+Excel = Annotated[bool, typer.Option("--excel", help="Write the imputed table for Excel too.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
 
 
@@ -175,6 +178,7 @@ def graph(
     data: ic.Dataset,
     table_options: dict[str, Any],
     out: Out = Path("ic-explore-results"),
+    by: Annotated[str | None, typer.Option(help="The column of groups, whose networks are compared.")] = None,
     estimator: Annotated[str, typer.Option(help=f"One of {listing(GRAPH_ESTIMATORS, 99)}.")] = "stepwise",
     q: Annotated[float, typer.Option(help="The false discovery rate of the edges.")] = 0.05,
     adjusted: Annotated[bool, typer.Option(help="Allow for imputation in the q-values.")] = True,
@@ -188,11 +192,15 @@ def graph(
     chains: Chains = 1,
     start: Start = "median",
     seed: Seed = 0,
+    excel: Excel = False,
 ) -> None:
     check_number("q", q, 0, 1, above=True)
-    options = GraphOptions(estimator, null, penalty=penalty, bic_weight=bic_weight, **table_options)
+    run_type = GraphRun if by is None else IntegrationRun
+    options = run_type.options_type(estimator, null, penalty=penalty, bic_weight=bic_weight, **table_options)
     schedule = planned(GraphRun.lengths, iterations, burn_in, chains, start, seed)
-    _fit_and_write(GraphRun(data, options, schedule), out, q, adjusted)
+    _fit_and_write(
+        run_type(data if by is None else stack_sources(data, by), options, schedule), out, q, adjusted, excel
+    )
 
 
 @_reads_a_table
@@ -213,6 +221,7 @@ def regress(
     chains: Chains = 1,
     start: Start = "median",
     seed: Seed = 0,
+    excel: Excel = False,
 ) -> None:
     options = RegressionOptions(
         response=data.response,
@@ -225,10 +234,10 @@ def regress(
         **table_options,
     )
     schedule = planned(RegressionRun.lengths, iterations, burn_in, chains, start, seed)
-    _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True)
+    _fit_and_write(RegressionRun(data, options, schedule), out, 0.05, True, excel)
 
 
-def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
+def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool, excel: bool) -> None:
     """A first interrupt ends the chain after its iteration and writes what there is; a second stops at once."""
     stop, usual = threading.Event(), signal.getsignal(signal.SIGINT)
 
@@ -245,8 +254,10 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool) -> None:
     unfinished = run.iteration < run.schedule.iterations or next_plan(run, run.schedule.most_iterations or 0)
     if run.iteration <= run.burn_in:  # interrupted early: read the little there is
         run = run.at(burn_in=int(run.burn_in_share * run.iteration))
-    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(whole)}
+    view = {} if (q, adjusted) == (0.05, True) else {"q": str(q), "adjusted": str(int(adjusted))}
+    files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(whole, view)}
     files |= {file.file: file.make for file in exports.result_files(run, q, adjusted) if file.on_command_line}
+    files |= {exports.EXCEL: lambda: exports.imputed_excel(run)} if excel else {}
     for name, make in files.items():
         write_file(out / name, make())
     ic.write_report(run, out / "report.html", q=q, adjusted=adjusted)

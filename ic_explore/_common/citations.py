@@ -97,3 +97,18 @@ ROW_SCALES = Citation(
     "Finegold and Drton (2011). Robust graphical modeling of gene networks using classical and alternative "
     "t-distributions. Annals of Applied Statistics 5.",
 )
+LOUVAIN = Citation(
+    "Blondel et al. 2008",
+    "Blondel, Guillaume, Lambiotte and Lefebvre (2008). Fast unfolding of communities in large networks. Journal of "
+    "Statistical Mechanics P10008.",
+)
+BOTH_NEIGHBOURHOODS = Citation(
+    "Ren et al. 2015",
+    "Ren, Sun, Zhang and Zhou (2015). Asymptotic normality and optimalities in estimation of large Gaussian graphical "
+    "models. Annals of Statistics 43.",
+)
+MISSING_INFORMATION = Citation(
+    "Louis 1982",
+    "Louis (1982). Finding the observed information matrix when using the EM algorithm. Journal of the Royal "
+    "Statistical Society B 44.",
+)

@@ -37,3 +37,6 @@ def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces
 CURE = "cure:"  # begins the topic of a warning that has one; the settings that apply it follow, as JSON
 ASSUMPTION = "assumption"  # the topic of a note on why values are missing, which comes before all others
+
+
+GROUP = "group"  # the topic of the note that says which group a table is

@@ -10,6 +10,8 @@ from ic_explore.app import echoes
 from ic_explore.app.frame import PROJECTOR, on_projector, plain
 from ic_explore.studies.settings import Setting
 
+GROWN_TO = "grown"  # in a link: the length that the app chose for these data, which other data do not inherit
+OPENED = ("module", "around", "partner")  # in a link: what the drawing of a network shows
 _LIST_SEPARATOR = "|"
 _SLIDERS = ("rate", "correlation", "subsample", "shift")
 
@@ -55,6 +57,19 @@ class Address:
         """Streamlit first puts the link into this page's address, so Back returns with it. It must not count then."""
         self._state["left by"] = link
         st.switch_page(path, query_params=link)
+
+    @property
+    def has_new_purpose(self) -> bool:
+        """Whether another model or question has replaced the link. What it then lacks was not taken back."""
+        return self._state.get("new purpose", False)
+
+    @has_new_purpose.setter
+    def has_new_purpose(self, has: bool) -> None:
+        self._state["new purpose"] = has
+
+    def start_afresh(self, *kept: str) -> None:
+        self.forget(*(name for name in list(self.given) if name not in kept))
+        self.has_new_purpose = True
 
     def arrive(self) -> None:
         """Take what is now given as if it had come by a link."""
@@ -132,7 +147,10 @@ class Address:
             value = tuple(column for column in value if column in columns)
             st.multiselect(options=columns, **about, **self.bound(name, list(value), lambda new: store(tuple(new))))
         elif isinstance(value, str):
-            value = value if value in columns or not columns else columns[0]
+            if columns and value not in columns:
+                if name in self.given:
+                    self.refuse(name, f"{value} is not among the columns that can be chosen here.")
+                value = default if default in columns else columns[0]
             st.selectbox(
                 options=columns, format_func=lambda column: column or "None", **about, **self.bound(name, value, store)
             )

@@ -1,15 +1,17 @@
 """The kind of each column of the visitor's table, and whether it is used: visible, and theirs to change."""
 
 from collections.abc import Hashable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
 from ic_explore.app.reading_form import kept
-from ic_explore.data.columns import unique_names
-from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, TEXT, TOTAL, guess_kinds
+from ic_explore.data.columns import numeric_column, unique_names
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, TWO_VALUED, guess_kinds, levels_of
 from ic_explore.data.rules import GATE
 from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset
@@ -18,12 +20,12 @@ _MOST_LISTED, _MOST_RULES = 3000, 100
 _ABOUT_KINDS = "\n".join(f"- **{name}**: {kind.about}" for name, kind in COLUMN_KINDS.items() if name != TEXT)
 
 
-def _chosen(identity: str) -> dict[Hashable, str]:
+def _chosen(identity: str) -> dict[Hashable, Any]:
     return st.session_state.setdefault(f"kinds/{identity}", {})
 
 
-def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, list[str]]:
-    """And the Python that does the same. A choice that the column cannot take is refused, and said."""
+def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, dict[Hashable, Any]]:
+    """And those that were taken. A choice that the column cannot take is refused, and said."""
     chosen, names, taken = _chosen(identity), unique_names(data.with_extra().columns), {}
     for name, kind in list(chosen.items()):
         try:
@@ -32,14 +34,14 @@ def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, list[str]]
         except InputError as error:
             del chosen[name]
             st.toast(plain(error), duration="long")
-    return data, [f"data = data.with_kinds({taken!r})"] if taken else []
+    return data, taken
 
 
-def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, list[str]]:
-    """A switch for each rule among the columns, and the Python that does the same."""
+def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, dict[Hashable, bool]]:
+    """A switch for each rule among the columns, and those that were thrown."""
     rules, switched = rules_of(data), dict[Hashable, bool]()
     if not rules:
-        return data, []
+        return data, {}
     with st.container(border=True, height="content" if len(rules) <= 4 else 300):
         st.markdown("**Rules among the columns**")
         for column in list(dict.fromkeys(rule.column for rule in rules))[:_MOST_RULES]:
@@ -49,7 +51,7 @@ def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, list[str]]
             other = " Switch it off to fill them." if on else " Switch it on if they do not apply."
             st.caption(plain(f"{rule._replace(on=on).meaning}.{other * (rule.form == GATE)}"))
             switched |= {rule.column: on} if on != rule.on else {}
-    return data.with_rules(switched), [f"data = data.with_rules({switched!r})"] * bool(switched)
+    return data.with_rules(switched), switched
 
 
 def columns_editor(data: Dataset, identity: str) -> None:
@@ -89,3 +91,26 @@ def columns_editor(data: Dataset, identity: str) -> None:
     if unused := listed["Column"][~listed["Use"]].tolist():
         more += f" Left out of every fit: {plain(listing(unused))}."
     st.caption(f"A column's kind says which values its holes may take. Double-click one to change it.{more}")
+    _order_of_levels(whole, names, kinds, identity)
+
+
+def _order_of_levels(whole: pd.DataFrame, names: list[Hashable], kinds: pd.Series, identity: str) -> None:
+    worded = (
+        j for j in np.flatnonzero(kinds.isin([ORDERED, CATEGORY, TWO_VALUED])) if numeric_column(whole.iloc[:, j])[1]
+    )
+    levels = {names[j]: levels_of(whole.iloc[:, j]) for j in worded}
+    levels = {name: own for name, own in levels.items() if all(isinstance(level, str) for level in own)}
+    if not levels:
+        return
+    with st.expander("Order a column's levels"):
+        name = st.selectbox("Column to order", list(levels), key=f"ordering/{identity}")
+        key = f"order/{identity}/{name}"
+
+        def store() -> None:
+            if len(order := st.session_state[key]) == len(levels[name]):
+                _chosen(identity)[name] = list(order)
+
+        about = "Pick every level, from the lowest to the highest. The column then counts as ordered."
+        st.multiselect("Levels, lowest first", levels[name], key=key, on_change=store, help=about)
+        ranked = kinds[name] in (ORDERED, TWO_VALUED)
+        st.caption(plain(f"Now: {' < '.join(map(str, levels[name]))}" if ranked else "Now they have no order."))

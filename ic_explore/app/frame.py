@@ -1,6 +1,7 @@
 """What every page has: the links along the top, a heading, and one way to show trouble."""
 
 import functools
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -12,7 +13,8 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.files import PACKAGE
 from ic_explore._common.notes import with_severity
 from ic_explore.app import echoes, turns, unofficial, warm_up
-from ic_explore.app.sharing import limit_uploads
+from ic_explore.app.session import in_words
+from ic_explore.app.sharing import cookie_script, limit_uploads
 from ic_explore.studies.kinds import KINDS
 
 PAGES = {
@@ -70,7 +72,7 @@ def _links() -> None:
     )
     st.html(f"<style>{styles}</style>")
     with st.container(key="keys"):
-        st.html(f"<script>{_asset('keys.js')}</script>", unsafe_allow_javascript=True)
+        st.html(f"<script>{_asset('keys.js')}\n{cookie_script()}</script>", unsafe_allow_javascript=True)
 
 
 def page_of(model: str) -> str:
@@ -122,8 +124,12 @@ def explained(quietly: bool = False) -> Iterator[None]:
     """`quietly` is for what merely cannot be drawn yet."""
     try:
         yield
-    except InputError as error:
-        (st.info if quietly else st.error)(plain(str(error)))
+    except Exception as error:  # no failure may blank a page or show a traceback
+        if (curtain := st.session_state.pop("curtain", None)) is not None:
+            curtain.empty()
+        if not isinstance(error, InputError):
+            logging.getLogger("ic_explore").exception("A page failed")
+        (st.info if quietly and isinstance(error, InputError) else st.error)(plain(in_words(error)))
 
 
 def plain(text: object) -> str:

@@ -1,8 +1,8 @@
 """From a lesson's entry for a chart to the chart: one of those below, or else a method of the run's `.plot`."""
 
 import inspect
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app.compute import Moment, Result, compute
 from ic_explore.app.player import Player
+from ic_explore.app.transport import where_it_stands
 from ic_explore.charts.figure import Figure
 from ic_explore.charts.lessons import courses_figure, lost_values_figure, race_figure, ring_figure, tried_figure
 from ic_explore.runs.plots.chain import plan_of
@@ -23,25 +25,25 @@ from ic_explore.studies.recipe import Recipe
 @dataclass
 class LessonCharts:
     lesson: Lesson
-    player: Player
+    player: Player = field(repr=False)  # the rest is part of every key
     recipes: Mapping[str, Recipe]  # of the run, of the one beside it, and of each figure
     tracks: Mapping[str, str]  # the player's track for each of those
 
-    def _shown(self, figure: str) -> Any:
+    def shown(self, figure: str) -> Any:
         return self.player.tracks[self.tracks[f"figure/{figure}"]].shown
+
+    def _compute(self, function: Callable[..., Result], position: int | None = None, **arguments: Any) -> Result:
+        recipe = where_it_stands(self.recipes["run"], self.player)
+        moment = Moment(self.player, recipe if position is None else replace(recipe, position=position))
+        return compute(function, self.player, moment, charts=self, **arguments)
 
     def values(self) -> dict[str, float]:
         """Each figure, for the run as it stands."""
-        figures = self.lesson.figures
-        key = "figures", self.lesson.claim
-        return self.player.now(key, lambda: {name: figures[name].value(self._shown(name)) for name in figures})
+        return self._compute(_values)
 
     def shared_figure(self, chart: Mapping[str, Any]) -> Figure:
         """A class draws it once. What a visitor has tried is their own."""
-        own = chart.get("name") == "tried"
-        return (
-            self.figure(chart) if own else self.player.now((self.lesson.claim, repr(chart)), lambda: self.figure(chart))
-        )
+        return self.figure(chart) if chart.get("name") == "tried" else self._compute(_figure, chart=chart)
 
     def figure(self, chart: Mapping[str, Any]) -> Figure:
         arguments = dict(chart)
@@ -66,14 +68,9 @@ class LessonCharts:
             raise InputError(f"The lesson's chart {name!r} cannot be drawn: {error}") from error
 
     def race(self, figures: Sequence[str], axis: str) -> Figure:
-        known = self.lesson.figures
-
-        def paths() -> dict[str, pd.Series]:
-            return {known[name].label: known[name].path(self._shown(name)) for name in figures}
-
         room = 0.3 if len(self.lesson.charts) == 1 else 0.7
         return race_figure(
-            self.player.once(("paths", self.lesson.claim, *figures), paths),
+            self._compute(_paths, position=0, figures=figures),
             self.player.run.iteration,
             plan_of(self.player.run),
             axis,
@@ -83,9 +80,7 @@ class LessonCharts:
     def tried(self, setting: str, figures: Sequence[str], given: Sequence[str], axis: str) -> Figure:
         """`given` names the same figures at another value of the setting, to start from."""
         recipe, known = self.recipes["run"], SETTINGS[self.lesson.model][setting]
-        tried = st.session_state.setdefault(
-            f"tried/{self.lesson.claim}/{recipe.but(**{setting: None}).chain_key()}", {}
-        )
+        tried = st.session_state.setdefault(f"tried/{self.lesson!r}/{recipe.but(**{setting: None}).chain_key()}", {})
         if self.player.position == self.player.end:
             for names in (given, figures):
                 tried[self.recipes[f"figure/{names[0]}"].values[setting]] = [self.values()[name] for name in names]
@@ -94,7 +89,7 @@ class LessonCharts:
         return tried_figure(table, known.label, (known.low, known.high), axis)
 
     def lost_values(self, truth: bool = True) -> Figure:
-        run, values = self.player.run, self.player.run.model.holes.values
+        run, values = self.player.run, self.player.run.model.table.holes.values
         drawn = {"Imputed": run.chains[0].state.cells, "Truly lost": standard_truth(run)} if truth else {}
         return lost_values_figure(values[~np.isnan(values)], drawn)
 
@@ -107,8 +102,23 @@ class LessonCharts:
     def ring(self, title: str, shuffled: bool = False, tested: bool = False) -> Figure:
         run = self.player.run
         if shuffled:
-            whole = self.player.once(
-                ("shuffled", self.player.end), lambda: shuffled_fit(run.at(0)).advance(progress=False)
-            )
+            whole = self._compute(_shuffled, position=0)
             run = whole.at(run.iteration)
-        return ring_figure(len(run.model.labels), run.edge_positions(adjusted=tested)[0], title)
+        return ring_figure(len(run.model.table.labels), run.edge_positions(adjusted=tested)[0], title)
+
+
+def _values(moment: Moment, charts: LessonCharts) -> dict[str, float]:
+    return {name: figure.value(charts.shown(name)) for name, figure in charts.lesson.figures.items()}
+
+
+def _figure(moment: Moment, charts: LessonCharts, chart: Mapping[str, Any]) -> Figure:
+    return charts.figure(chart)
+
+
+def _paths(moment: Moment, charts: LessonCharts, figures: Sequence[str]) -> dict[str, pd.Series]:
+    known = charts.lesson.figures
+    return {known[name].label: known[name].path(charts.shown(name)) for name in figures}
+
+
+def _shuffled(moment: Moment, charts: LessonCharts) -> Any:
+    return shuffled_fit(moment.run).advance(progress=False)

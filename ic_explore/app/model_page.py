@@ -1,51 +1,52 @@
 """The skeleton of the model pages: settings at the side, then the transport bar, headline numbers and tabs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
 from ic_explore.app import shelf, show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import most_iterations, settings_of
-from ic_explore.app.frame import PAGE_MODELS
+from ic_explore.app.frame import PAGE_MODELS, explained
 from ic_explore.app.player import Player
 from ic_explore.app.session import held
 from ic_explore.app.sidebar import burn_in_control, check_groups, choose_model, choose_settings, offer_upload
 from ic_explore.app.tabs import bardet_biedl, graph, groups, network, regression, shared
 from ic_explore.app.tabs.compare import compare_tab
 from ic_explore.app.tabs.export import export_tab
-from ic_explore.app.tabs.view import View, references
-from ic_explore.app.transport import PACE, linked_player, stage
+from ic_explore.app.tabs.view import View
+from ic_explore.app.transport import PACE, STEP, linked_player, stage, where_it_stands
 from ic_explore.models.stand_in import lacks_own_step
+from ic_explore.runs.table import TableRun
 from ic_explore.sources.downloads import DataUnavailableError
 from ic_explore.studies.kinds import KINDS, kind_of
-from ic_explore.studies.kinds.graph import Q
-from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.scoring import accuracy
-from ic_explore.studies.settings import Setting
+from ic_explore.studies.recipe import Recipe, defaults
+from ic_explore.studies.settings import OWN, Setting
 
 
 class Tab(NamedTuple):
     code: str  # in the link
     label: str
     draw: Callable[[View], None]
+    moves: bool = False  # it is quick enough to be drawn while the chain plays
 
 
 # A model names its own among these, in its file of studies/kinds.
 TABS = {
-    "live": Tab("live", "Live", shared.live_tab),
+    "live": Tab("live", "Live", shared.live_tab, moves=True),
     "network": Tab("network", "Network", network.network_tab),
     "accuracy": Tab("accuracy", "Accuracy", graph.accuracy_tab),
     "accuracy of tables": Tab("accuracy", "Accuracy", partial(graph.accuracy_tab, by_table=True)),
     "intervals": Tab("estimates", "Estimates", regression.estimates_tab),
-    "penalty": Tab("penalty", "Penalty path", regression.penalty_tab),
+    "penalty": Tab("penalty", "Penalty path", regression.penalty_tab, moves=True),
     "selection": Tab("estimates", "Estimates", groups.selection_tab),
     "fixed effects": Tab("estimates", "Estimates", groups.estimates_tab),
-    "mixing": Tab("mixing", "Mixing", groups.mixing_tab),
+    "mixing": Tab("mixing", "Mixing", groups.mixing_tab, moves=True),
     "effects": Tab("effects", "Customers and items", groups.effects_tab),
-    "imputations": Tab("imputations", "Imputations", shared.imputation_tab),
+    "imputations": Tab("imputations", "Imputations", shared.imputation_tab, moves=True),
     "compare": Tab("compare", "Compare", compare_tab),
     "checks": Tab("checks", "Checks", shared.checks_tab),
     "export": Tab("export", "Export", export_tab),
@@ -67,44 +68,65 @@ def model_page(name: str) -> None:
     shelf.require_table(address)
     try:
         with st.sidebar:
-            recipe = None if saved else choose_settings(address, choose_model(address, PAGE_MODELS[name]))
-            player = _saved_player(address, saved) if saved else None
+            if saved:
+                recipe = _saved_recipe(address, saved)
+            else:
+                recipe = choose_settings(address, choose_model(address, PAGE_MODELS[name]))
             pace = address.control("pace", PACE)
             if name == "Variable selection" and not saved:
-                st.button(
-                    "Run the Bardet-Biedl analysis",
-                    help=bardet_biedl.ABOUT,
-                    on_click=_bardet_biedl,
-                    args=(address,),
-                )
+                about = bardet_biedl.ABOUT
+                st.button("Run the Bardet-Biedl analysis", help=about, on_click=_bardet_biedl, args=(address,))
     except DataUnavailableError as error:
         offer_upload(address, error)
         return
     finally:
         address.write()
-    if recipe is not None:
+    if saved:
+        player = _saved_player(address, recipe)
+    else:
         check_groups(address, recipe)
-        player = linked_player(address, _recipes(recipe), partial(_first_numbers, address.get("q", Q)))
-    assert player is not None
+        player = linked_player(address, _recipes(recipe), partial(_first_numbers, address, recipe))
     kind = kind_of(player.run)
     tabs = [TABS[tab] for tab in ("live", *kind.tabs, "checks", "export")]
 
-    settles = recipe is not None and recipe.values["data"] in kind.settling_data
-
     def draw() -> None:
-        view = View(address, player, recipe)
-        show.headlines(HEADLINES[kind.headlines](view))
-        contents = {tab.code: (tab.label, partial(tab.draw, view)) for tab in tabs}
+        # A control inside a tab changes the link without a run of the whole page.
+        shown = replace(where_it_stands(recipe, player).but(**_reading(address, recipe.model)), selected=address.given)
+        _name_the_shift(address, shown)
+        view = View(address, player, shown)
+        with explained():
+            show.headlines(HEADLINES[kind.headlines](view))
+        contents = {
+            tab.code: (tab.label, partial(tab.draw if view.paused or tab.moves else _wait, view)) for tab in tabs
+        }
         show.tabs(address, contents, on_change=lambda: player.pause() if player.mode == "playing" else None)
 
-    stage(address, player, draw, pace, most_iterations(player.run, recipe), settles)
+    most = most_iterations(player.run, None if saved else recipe)
+    stage(address, player, draw, pace, recipe, most, recipe.values["data"] in kind.settling_data)
 
 
-def _first_numbers(q: float, player: Player) -> None:
+def _reading(address: Address, model: str) -> dict[str, Any]:
+    return {name: address.get(name, own) for name, own in settings_of(model).items() if own.goes_to == "reading"}
+
+
+def _name_the_shift(address: Address, recipe: Recipe) -> None:
+    if shift := recipe.values.get("shift"):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.container().info(f"Every imputed value is shifted by {shift:+g} standard deviations, on all tabs.")
+            st.button("Remove the shift", on_click=address.forget, args=("shift",))
+
+
+def _wait(view: View) -> None:
+    """In place of a tab that is too slow to draw for every half-step."""
+    st.caption("This tab is drawn when the chain pauses or ends. Meanwhile, here is the chain.")
+    shared.live_charts(view)
+
+
+def _first_numbers(address: Address, recipe: Recipe, player: Player) -> None:
     """On a large table they take longer than the start itself, so they are worked out behind the same Cancel."""
-    if len(getattr(player.run.model, "labels", ())) > 300:
-        accuracy(player.run, q)
-        references(player, q)
+    if isinstance(player.run, TableRun) and len(player.run.model.table.labels) > 300:
+        view = View(address, player, where_it_stands(recipe, player))
+        view.work_out_headlines()
 
 
 def _recipes(recipe: Recipe) -> dict[str, Recipe]:
@@ -113,17 +135,23 @@ def _recipes(recipe: Recipe) -> dict[str, Recipe]:
 
 
 def _bardet_biedl(address: Address) -> None:
-    address.given.clear()
+    address.start_afresh()
     address.given.update(data="bardet-biedl", tab="estimates", step="end", settle="1")
     address.arrive()
 
 
-def _saved_player(address: Address, run: object) -> Player:
-    """A saved run has its own data and settings. It can be read, and it can go on."""
+def _saved_player(address: Address, recipe: Recipe) -> Player:
     player = held().get(f"player/{address.page}")
-    if player is None or player.key is not run:
-        player = Player(address.page, run, lambda: {"run": run}).hold()
-    saved = player.key
+    if player is None or player.key is not recipe.saved:
+        player = Player(address.page, recipe.saved, lambda: {"run": recipe.begin()}).hold()
+    player.replan(recipe.values["iterations"], recipe.values["burn_in"])
+    if address.take_arrival() and "step" in address.given:
+        player.seek(player.end if address.given["step"] == "end" else address.get("step", STEP))
+    return player
+
+
+def _saved_recipe(address: Address, saved: Any) -> Recipe:
+    """A saved run has its own data and settings. It can be read, and it can go on."""
     st.text(f"Saved run: {saved.data.name}")
     known = settings_of(saved.kind)["iterations"]
     length = Setting(
@@ -140,11 +168,11 @@ def _saved_player(address: Address, run: object) -> Player:
     else:
         iterations = address.control("iterations", length)
     burn_in = burn_in_control(address, iterations, min(saved.burn_in, iterations - 1))
-    player.replan(iterations, burn_in)
 
     def close() -> None:
         st.session_state[f"saved/{address.page}"] = None
         address.given.clear()
 
     st.button("Close the saved run", on_click=close)
-    return player
+    values = defaults(saved.kind, OWN) | {"iterations": iterations, "burn_in": burn_in} | _reading(address, saved.kind)
+    return Recipe(saved.kind, values, saved=saved)

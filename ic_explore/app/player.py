@@ -13,32 +13,36 @@ from ic_explore.app import turns
 from ic_explore.app.session import held
 
 _LOOK_AHEAD_SECONDS, _WHOLE_WAY_SECONDS = 0.3, 1.0  # a chain that is this quick is run to its end
-_MOST_RESULTS, _MOST_SHARED, _MOST_PLANS = 15, 300, 2
+_MOST_RESULTS, _MOST_SHARED, _MOST_PLANS = 4, 120, 2
 SECONDS_A_STRETCH = 0.6
 _FRAMES_TO_FINISH = 120
 
 
-class Common:
+class SharedRunCache:
     """What all visitors with the same settings and seed share, so that a class works out each thing once."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.tracks: dict[str, Track] = {}  # as they stand at the start
         self.players: weakref.WeakSet[Player] = weakref.WeakSet()
+        self._locks: dict[str, threading.RLock] = {}
         self._results: dict[str, dict[Any, Any]] = {}
 
-    def once(self, kind: str, key: Any, compute: Callable[[], Any]) -> Any:
+    def once(self, kind: str, key: Any, compute: Callable[[], Any], moving: bool = False) -> Any:
         """The latest few of each kind are kept; more, where another visitor may come to the same half-step."""
+        kind += " while playing" * moving
         if (found := self._results.get(kind, {}).get(key)) is not None:
             return found
-        with self.lock:
+        with self._locks.setdefault(kind, threading.RLock()):  # one slow result holds up no other kind
             if (found := self._results.get(kind, {}).get(key)) is None:
-                found, most = compute(), _MOST_SHARED if kind == "now" and len(self.players) > 1 else _MOST_RESULTS
+                found, most = compute(), _MOST_SHARED if moving and len(self.players) > 1 else _MOST_RESULTS
                 self._results[kind] = dict(list(self._results.get(kind, {}).items())[-most:]) | {key: found}
             return found
 
 
-_IN_USE: weakref.WeakValueDictionary[str, Common] = weakref.WeakValueDictionary()  # each goes with its last visitor
+_IN_USE: weakref.WeakValueDictionary[str, SharedRunCache] = (
+    weakref.WeakValueDictionary()
+)  # each goes with its last visitor
 _joining = threading.Lock()
 
 
@@ -117,11 +121,12 @@ class Player:
         self.mode = "paused"  # or "playing", or "seeking" towards `target`
         self.target = 0
         self.slow = False  # whether the way to the target takes long enough for a progress bar
+        self.failure: Exception | None = None  # why it stopped, until a page has said so
         self._join()
 
     def _join(self) -> None:
         with _joining:
-            self._common = Common() if self._name is None else _IN_USE.setdefault(self._name, Common())
+            self._common = SharedRunCache() if self._name is None else _IN_USE.setdefault(self._name, SharedRunCache())
             self._common.players.add(self)
         with self._common.lock:
             self._common.tracks = self._common.tracks or {name: Track(run) for name, run in self._begin().items()}
@@ -138,7 +143,7 @@ class Player:
             self._left_at = self.run.schedule, self.position
             with _joining:
                 self._common.players.discard(self)
-            self._tracks, self._common = {}, Common()
+            self._tracks, self._common = {}, SharedRunCache()
 
     @property
     def tracks(self) -> dict[str, Track]:
@@ -169,15 +174,10 @@ class Player:
     def plots(self) -> Any:
         return type(self.run.plot)(self.run, self.lead.ahead)
 
-    def once(self, key: Any, compute: Callable[[], Any], any_plan: bool = False) -> Any:
-        """What does not change as the chain moves, such as the references. Other visitors may be given it too."""
-        plan = _plan(self.run)  # first, as that joins the others again if the player was released
-        return self._common.once("once", (key, None if any_plan else plan), compute)
-
-    def now(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """The same for something small that is of this half-step, such as a figure."""
-        moment = self.position, _plan(self.run), self.lead.ahead.iteration
-        return self._common.once("now", (key, moment), compute)
+    @property
+    def shared(self) -> SharedRunCache:
+        assert self.tracks  # which joins the others again, if the player was released
+        return self._common
 
     def replan(self, iterations: int, burn_in: int | None) -> None:
         for track in self.tracks.values():
@@ -209,7 +209,10 @@ class Player:
             stride = 2 * round(self.end / _FRAMES_TO_FINISH / 2) if self.position >= 10 and self.end > 200 else 1
             self.target = min(self.position + frames * stride, self.end)
         if self.mode != "paused":
-            self._go(self.target, time.perf_counter() + SECONDS_A_STRETCH)
+            try:
+                self._go(self.target, time.perf_counter() + SECONDS_A_STRETCH)
+            except Exception as error:  # this may be a button's callback, which has no place to say so
+                self.mode, self.failure = "paused", error
         if self.position == (self.end if self.mode == "playing" else self.target):
             self.pause()
 

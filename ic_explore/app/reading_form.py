@@ -1,10 +1,12 @@
 """The controls that override the reader's guesses."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import streamlit as st
 
+from ic_explore._common.checks import InputError
 from ic_explore.sources.reading.options import SEPARATORS
 
 _CONTROLS = {
@@ -32,59 +34,64 @@ def kept(name: str, identity: str) -> dict[str, Any]:
     return {"key": f"reading/{identity}/{name}", "persist_state": "session"}
 
 
+class _Option(NamedTuple):
+    label: str
+    help: str
+    takes: Mapping[Any, str] | type  # the choices, or the type of what is typed
+
+
+_OPTIONS = {
+    "separator": _Option("Separator", "Spaces means any run of blanks.", {n: n.capitalize() for n in SEPARATORS}),
+    "decimal": _Option("Decimal mark", "The other one may group thousands.", {".": "Point", ",": "Comma"}),
+    "header": _Option("Header line", "The line with the column names, from 1; 0 if there is none.", int),
+    "footer": _Option("Footer lines", "How many lines at the end are not data.", int),
+    "row_names": _Option("Row names", "Ids are not a variable.", {True: "In the first column", False: "None"}),
+    "missing": _Option("Also missing", "Such as -999. Separate several by ;", list),
+    "text_columns": _Option("Text columns", "Names to keep out of the variables, separated by ;", list),
+    "sheet": _Option("Sheet", "The name of a workbook's sheet, or of an object in an R file.", str),
+    "encoding": _Option("Encoding", "Such as utf-8, cp1250 or shift_jis.", str),
+    "pivot": _Option(
+        "Long table",
+        "A long table has a row for each sample and variable.",
+        {True: "Make it wide", False: "Keep it as it is"},
+    ),
+    "sample_column": _Option("Sample column", "Of a long table: the column that names the sample.", str),
+    "variable_column": _Option("Variable column", "The column that names the variable.", str),
+    "value_column": _Option("Value column", "The column of values.", str),
+}
+
+
 def reading_options(identity: str) -> dict[str, Any]:
-    def choice(label: str, name: str, labels: dict[Any, str], about: str) -> Any:
-        known = {None: "Guess", **labels}
-        return list(known)[
-            st.selectbox(
-                label,
-                range(len(known)),
-                format_func=lambda k: list(known.values())[k],
-                help=about,
-                **kept(name, identity),
-            )
-        ]
-
-    def text(label: str, name: str, about: str) -> str:
-        return st.text_input(label, help=about, **kept(name, identity)).strip()
-
-    def words(label: str, name: str, about: str) -> list[str]:
-        return [word.strip() for word in text(label, name, about).split(";") if word.strip()]
-
-    def line(label: str, name: str, about: str) -> int | None:
-        return st.number_input(label, 0, value=None, placeholder="Guess", help=about, **kept(name, identity))
-
     with st.expander("Override a guess"):
-        options = {
-            "separator": choice(
-                "Separator",
-                "separator",
-                {name: name.capitalize() for name in SEPARATORS},
-                "Spaces means any run of blanks.",
-            ),
-            "decimal": choice(
-                "Decimal mark", "decimal", {".": "Point", ",": "Comma"}, "The other one may group thousands."
-            ),
-            "header": line("Header line", "header", "The line with the column names, from 1; 0 if there is none."),
-            "footer": line("Footer lines", "footer", "How many lines at the end are not data."),
-            "row_names": choice(
-                "Row names", "row_names", {True: "In the first column", False: "None"}, "Ids are not a variable."
-            ),
-            "missing": words("Also missing", "missing", "Such as -999. Separate several by ;"),
-            "text_columns": words("Text columns", "text", "Names to keep out of the variables, separated by ;"),
-            "sheet": text("Sheet", "sheet", "The name of a workbook's sheet, or of an object in an R file."),
-            "encoding": text("Encoding", "encoding", "Such as utf-8, cp1250 or shift_jis."),
-            "pivot": choice(
-                "Long table",
-                "pivot",
-                {True: "Make it wide", False: "Keep it as it is"},
-                "A long table has a row for each sample and variable.",
-            ),
-            "sample_column": text(
-                "Sample column", "sample_column", "Of a long table: the column that names the sample."
-            ),
-            "variable_column": text("Variable column", "variable_column", "The column that names the variable."),
-            "value_column": text("Value column", "value_column", "The column of values."),
-            "zero_as_missing": False if st.toggle("Keep zero intensities", **kept("zeros", identity)) else None,
-        }
+        options = {name: _control(option, kept(name, identity)) for name, option in _OPTIONS.items()}
+        options["zero_as_missing"] = False if st.toggle("Keep zero intensities", **kept("zeros", identity)) else None
     return {name: value for name, value in options.items() if value not in (None, "", [])}
+
+
+def _control(option: _Option, state: dict[str, Any]) -> Any:
+    if isinstance(option.takes, Mapping):
+        labels = ["Guess", *option.takes.values()]
+        place = st.selectbox(
+            option.label, range(len(labels)), format_func=labels.__getitem__, help=option.help, **state
+        )
+        return [None, *option.takes][place]
+    if option.takes is int:
+        return st.number_input(option.label, 0, value=None, placeholder="Guess", help=option.help, **state)
+    text = st.text_input(option.label, help=option.help, **state).strip()
+    return text if option.takes is str else [word.strip() for word in text.split(";") if word.strip()]
+
+
+def control_values(options: Mapping[str, Any]) -> dict[str, Any]:
+    """By control, what gives those options."""
+    values: dict[str, Any] = {"zeros": options.get("zero_as_missing") is False}
+    for name, value in options.items():
+        takes = _OPTIONS[name].takes if name in _OPTIONS else None
+        if isinstance(takes, Mapping) and value in list(takes):
+            values[name] = 1 + list(takes).index(value)
+        elif takes is list and isinstance(value, list):
+            values[name] = "; ".join(map(str, value))
+        elif takes is type(value):
+            values[name] = value
+        elif (name, value) != ("zero_as_missing", False) and name != "transpose":
+            raise InputError(f"The app has no control for {name} = {value!r}. Run this study with ic-explore sweep.")
+    return values

@@ -5,18 +5,20 @@ from typing import Any
 import streamlit as st
 
 from ic_explore._common import notes
+from ic_explore.app.corrections import declared_for
 from ic_explore.app.frame import explained, plain
 from ic_explore.app.reading_form import kept
 from ic_explore.app.sidebar import column_choices, column_names
 from ic_explore.data.rows import IN_ORDER, ROLES, design_of, rows_in_words
 from ic_explore.findings.related_rows import Suggestion, suggestion_for
 from ic_explore.sources.dataset import Dataset
-from ic_explore.studies.settings import ROWS
+from ic_explore.studies.settings import OWN, ROWS
 
 
-def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, list[str]]:
-    """And the Python that does the same. `made_by` tells one table from the next."""
+def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, dict[str, Any]]:
+    """And what was declared. `made_by` tells one table from the next."""
     names, place, chosen = column_names(data)[-3000:], st.container(), dict[str, Any]()
+    _take_from_the_model_pages(identity, names)
     for column, role in zip(st.columns(len(ROLES)), ROLES):
         choices, setting = column_choices(ROWS[role], names), ROWS[role]
         if name := column.selectbox(
@@ -28,16 +30,26 @@ def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Datase
             declared = data.with_rows(**chosen)
             remarks = design_of(declared.facts.rows, chosen.get("time") == IN_ORDER).notes
             place.markdown(plain(" ".join([declared.notes[-1], *remarks])))
-            return declared, [f"data = data.with_rows({', '.join(f'{k}={v!r}' for k, v in chosen.items())})"]
-        return data, []
+            return declared, chosen
+        return data, {}
     if data.facts.rows_from:
         place.markdown(plain(f"The rows are {rows_in_words(data.facts.rows_from)}."))
-        return data, []
+        return data, {}
     if st.session_state.get("rows proposed", (None,))[0] != (identity, made_by):
         st.session_state["rows proposed"] = (identity, made_by), suggestion_for(data)
     with place:
         _propose(data, st.session_state["rows proposed"][1], identity)
-    return data, []
+    return data, {}
+
+
+def _take_from_the_model_pages(identity: str, names: list[str]) -> None:
+    """What was declared there becomes part of the table."""
+    declared = declared_for(OWN) if identity != "example" else {}
+    roles = {role: declared[role] for role in ROLES if declared.get(role) in column_choices(ROWS[role], names)}
+    if roles and declared.get("rows") != "independent":
+        for role in ROLES:
+            declared.pop(role, None)
+            st.session_state[kept(role, identity)["key"]] = roles.get(role, "")
 
 
 def _propose(data: Dataset, found: Suggestion | None, identity: str) -> None:

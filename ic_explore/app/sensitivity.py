@@ -8,7 +8,7 @@ import streamlit as st
 
 from ic_explore._common.checks import InputError, count
 from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.app import shelf, show
+from ic_explore.app import corrections, shelf, show
 from ic_explore.app.address import Address, as_text
 from ic_explore.app.capacity import check_recipe
 from ic_explore.app.frame import PAGES, explained, page_of, plain
@@ -16,13 +16,16 @@ from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
+from ic_explore.app.your_data import take_preparation
 from ic_explore.charts.figure import PICK
+from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.sources.downloads import DataUnavailableError
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import outcomes, quick_outcomes
 from ic_explore.studies.scoring import METRICS, findings
-from ic_explore.studies.study import Study, parse_study
+from ic_explore.studies.settings import OWN
+from ic_explore.studies.study import Study, files_of, parse_study
 from ic_explore.studies.sweep import Sweep
 from ic_explore.studies.tipping import SHIFTS, TippingPoints
 from ic_explore.studies.workers import local_pool, slow_lane
@@ -61,6 +64,7 @@ def sensitivity() -> None:
     finally:
         address.write()
     st.session_state["study recipe"] = recipe
+    _warn_of_related_rows(address, recipe)
     cells, key = study.cells(recipe.own), (study, recipe.own)
 
     if st.session_state.get("estimate", (None,))[0] != key:
@@ -103,6 +107,16 @@ def sensitivity() -> None:
     address.write()
 
 
+def _warn_of_related_rows(address: Address, recipe: Recipe) -> None:
+    if recipe.simulated or "batch" not in recipe.values:
+        return
+    if st.session_state.get("rows checked", (None,))[0] != (key := (recipe.chain_key(), recipe.own)):
+        check_recipe(recipe)
+        with st.spinner("Looking at the rows"):
+            st.session_state["rows checked"] = key, undeclared_rows(recipe.begin().history)
+    corrections.warnings(address, recipe, st.session_state["rows checked"][1])
+
+
 def _ask(address: Address, question: Study) -> None:
     recipe = st.session_state.get("study recipe")
     adopt(address, question if recipe is None else asked_of(question, recipe))
@@ -111,7 +125,11 @@ def _ask(address: Address, question: Study) -> None:
 def _load(address: Address) -> None:
     if (file := st.session_state["study file"]) is not None:
         try:
-            adopt(address, parse_study(file.getvalue()))
+            study = parse_study(file.getvalue())
+            if (files := files_of(study)) is not None:
+                take_preparation(files)
+            corrections.declared_for(OWN if study.file else study.settings.get("data", "")).clear()  # the file says all
+            adopt(address, study)
         except InputError as error:
             st.session_state["study problem"] = str(error)
 
@@ -198,7 +216,7 @@ def _tipping(recipe: Recipe) -> None:
     if "shift" not in recipe.values:
         st.info("This needs a model whose missing data are cells: one table's network, or missing covariates.")
         return
-    key = (dict(recipe.values), recipe.own)
+    key = (recipe.but(shift=0.0).key(), recipe.own)
     if (job := job_for("tipping", key)) is None or job.cancelled:
         if job is None or st.button("Start again"):
             check_recipe(recipe)
@@ -229,4 +247,4 @@ def _shifts(recipe: Recipe, tick: Callable[..., None]) -> Iterator[tuple[float, 
     for _ in run.steps():
         tick()
     for shift in sorted(SHIFTS, key=abs):
-        yield shift, findings(run.shifted(shift), recipe.values.get("q", 0.05))
+        yield shift, findings(run.shifted(shift), recipe.q, recipe.adjusted)

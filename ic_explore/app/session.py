@@ -12,15 +12,27 @@ import streamlit as st
 
 from ic_explore._common.checks import InputError
 from ic_explore.sources.dataset import Dataset
+from ic_explore.studies.own_files import OwnFiles
 
 
 class OwnTable(NamedTuple):
     data: Dataset
-    code: str  # the Python that reads it in the same way
+    files: OwnFiles | None = None  # how it was read and prepared
 
 
 def own_table() -> OwnTable | None:
     return st.session_state.get("own table")
+
+
+UNFORESEEN = "Something went wrong that we did not foresee"
+
+
+def in_words(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    return (
+        f"{UNFORESEEN} ({type(error).__name__}: {str(error)[:200]}). Your data are kept, and other settings may work."
+    )
 
 
 class _CancelledError(Exception):
@@ -47,7 +59,7 @@ class Job:
 
     release = cancel
 
-    def wait(self, seconds: float) -> None:
+    def wait(self, seconds: float | None) -> None:
         self._thread.join(seconds)
 
     def _tick(self, doing: str = "", share: float = 0.0) -> None:
@@ -63,7 +75,7 @@ class Job:
         except _CancelledError:
             pass
         except Exception as error:  # a thread has no other way to tell the page
-            self.failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            self.failure = in_words(error)
 
 
 def start_job(name: str, key: Any, work: Callable[[Callable[..., None]], Iterator[Any]]) -> Job:

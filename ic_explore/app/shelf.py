@@ -1,4 +1,4 @@
-"""A reload starts a new session. On the user's own machine their uploads outlive it; a shared app keeps none."""
+"""A reload starts a new session. The browser that sent an upload gets it back; a shared app keeps none."""
 
 import secrets
 from typing import Any, NoReturn
@@ -7,22 +7,27 @@ import streamlit as st
 
 from ic_explore.app.address import Address
 from ic_explore.app.frame import PAGES
-from ic_explore.app.sharing import is_shared
+from ic_explore.app.sharing import browser_secret, is_shared
 
 _MOST_KEPT = 4
-_OF_A_TABLE = ("file", "own table", "own made by", "table token", "further files")
+_OF_A_TABLE = ("file", "own table", "table token", "further files")
 
 
 @st.cache_resource(show_spinner=False)
-def _shelf() -> dict[str, dict[str, Any]]:
-    """Parts of sessions, by the token that their links carry."""
+def _shelf() -> dict[tuple[str, str], dict[str, Any]]:
+    """Parts of sessions, by their browser and the token that their links carry."""
     return {}
+
+
+def _ours() -> dict[str, dict[str, Any]]:
+    shelf = {} if is_shared() else _shelf().copy()
+    return {token: things for (browser, token), things in shelf.items() if browser == browser_secret()}
 
 
 def _keep(token: str, things: dict[str, Any]) -> None:
     if not is_shared():
-        _shelf().pop(token, None)
-        _shelf()[token] = things
+        _shelf().pop((browser_secret(), token), None)
+        _shelf()[browser_secret(), token] = things
         for old in list(_shelf())[:-_MOST_KEPT]:
             _shelf().pop(old, None)
 
@@ -42,7 +47,7 @@ def restore_table(token: str | None) -> None:
     """The table that a link names, or else the latest."""
     if is_shared() or ("own table" in st.session_state and token in (None, st.session_state.get("table token"))):
         return
-    tables = {key: things for key, things in _shelf().copy().items() if "own table" in things}
+    tables = {key: things for key, things in _ours().items() if "own table" in things}
     st.session_state.update(tables.get(token or next(reversed(tables), ""), {}))
 
 
@@ -52,7 +57,7 @@ def keep_run(run: Any) -> str:
 
 
 def saved_run(address: Address) -> Any:
-    run = None if is_shared() else _shelf().get(address.given["saved"], {}).get("run")
+    run = _ours().get(address.given["saved"], {}).get("run")
     st.session_state[f"saved/{address.page}"] = run
     return run
 
@@ -60,7 +65,11 @@ def saved_run(address: Address) -> Any:
 def ask_again(address: Address, what: str) -> NoReturn:
     """In place of the page, which has nothing of its own to show."""
     address.write()
-    why = "A shared app keeps no upload past a reload" if is_shared() else "The app no longer holds it"
+    why = (
+        "A shared app keeps no upload past a reload"
+        if is_shared()
+        else "The app no longer holds it, or it came from another browser"
+    )
     st.info(f"This page was showing {what} that was uploaded. {why}, so please load it again.")
     st.page_link(PAGES["Your data"], label="Load it on the Your data page", icon=":material/upload:")
     st.button("Use simulated data instead", on_click=address.given.clear)
@@ -73,7 +82,7 @@ def require_table(address: Address) -> None:
     if address.given.get("data") != "own":
         address.forget("table")
         return
-    token = st.session_state.get("table token", "further files")
+    token = st.session_state.get("table token", "none")
     if "own table" not in st.session_state or address.given.get("table", token) != token:
         ask_again(address, "a table")
     address.put("table", token)

@@ -127,7 +127,12 @@ def download(label: str, file_name: str, make: Callable[[], bytes | str], about:
     st.download_button(label, make, file_name, help=about, icon=":material/download:", on_click="ignore")
 
 
-def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[], None]) -> None:
+def follow(
+    job: Job,
+    progress: Callable[[], tuple[float, str]],
+    draw: Callable[[], None],
+    again: Callable[[], object] | None = None,
+) -> None:
     """Redraw a job's results as they come, under a progress bar and a way to cancel."""
     timer = FrameTimer(0.8, moving=True) if job.running else None
 
@@ -147,7 +152,10 @@ def follow(job: Job, progress: Callable[[], tuple[float, str]], draw: Callable[[
             elif job.failure:
                 st.error(plain(job.failure))
             elif job.cancelled:
-                st.info("Cancelled. What had finished is shown.")
+                st.info("Cancelled." + " What had finished is shown." * bool(job.results))
+            if again and not timer and (job.failure or job.cancelled) and st.button("Start again", f"again/{id(job)}"):
+                again()
+                st.rerun()
         if job.results:
             with explained():
                 draw()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,25 +12,28 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, listing
-from ic_explore.app.address import Address
+from ic_explore.app.address import GROWN_TO, OPENED, Address
 from ic_explore.app.capacity import settings_of
+from ic_explore.app.corrections import declared_for, share_corrections
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
+from ic_explore.app.pooled_model import PICKERS
 from ic_explore.app.session import own_table
-from ic_explore.app.tabs.analysis import PICKERS
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
-from ic_explore.data.rows import rows_in_words
+from ic_explore.data.rows import ROLES, rows_in_words
 from ic_explore.data.table import variables_of
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import DataUnavailableError, accept
 from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
+from ic_explore.studies.kinds.integration import BY
 from ic_explore.studies.recipe import Recipe, defaults
-from ic_explore.studies.settings import OF_ROWS, OWN, SECTIONS, Setting
+from ic_explore.studies.settings import CORRECTIONS, OF_ROWS, OWN, SECTIONS, Setting
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
-_FOLLOW_THE_DATA = (*_COLUMN_ROLES, "rows", "rate", "variables", "variable", "around", "hole", *PICKERS)
+_FOLLOW_THE_DATA = (*_COLUMN_ROLES, *CORRECTIONS, *OPENED, *PICKERS, "rate", "variables", "variable", "hole", "shift")
 _CALLED_A_STUDY = re.compile(r"(?i)study|source|cohort|lab|site|cent(re|er)|project|batch")
+_CALLED_A_GROUP = re.compile(r"(?i)group|gender|sex|genotype|condition|treatment|arm|status|case")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -49,7 +53,7 @@ def choose_model(address: Address, models: Sequence[str]) -> str:
         kept = ["model", "seed"]
         if (source := address.given.get("data")) in (known["data"].choices or {}) and source in (OWN, *LOADERS):
             kept += ["data", *({"response"} & known.keys())]
-        address.forget(*(name for name in list(address.given) if name not in kept))
+        address.start_afresh(*kept)
 
     return address.control("model", setting, then=start_afresh)
 
@@ -62,14 +66,24 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
         choices[OWN] = f"Your data: {own.data.name}"
     else:
         choices.pop(OWN, None)
-    source = address.control(
-        "data", replace(known["data"], choices=choices), then=lambda: address.forget(*_FOLLOW_THE_DATA)
-    )
+    source = address.control("data", replace(known["data"], choices=choices), then=partial(_leave_the_data, address))
     data = own.data if own and source == OWN else catalogue_data(source) if source in LOADERS else None
-    values = defaults(model, source, address.given) | (_guessed_roles(data, known) if data and source == OWN else {})
+    taken = [*declared_for(source).values(), *(address.given.get(role, "") for role in ROLES)]
+    guessed = _guessed_roles(data, known, taken) if data and (source == OWN or "by" in known) else {}
+    if "by" in known and not address.given.keys() & {"by", "batch"}:  # a batch alone would stand for the groups
+        address.put("by", guessed.get("by"))
+    if (
+        data is not None
+        and model in ("graph", "integration")
+        and source in (SETTINGS["integration"]["data"].choices or {})
+    ):
+        _compare_groups(address, data, model)
+    if data is not None:
+        share_corrections(address, source, known)
+    values = defaults(model, source, address.given) | {role: name for role, name in guessed.items() if role != "by"}
     usual = dict(values)
     values |= {name: address.get(name, setting, usual[name]) for name, setting in known.items() if name != "data"}
-    recipe = Recipe(model, values, own.data if own and source == OWN else None)
+    recipe = Recipe(model, values, own.data, own.files or None) if own and source == OWN else Recipe(model, values)
 
     def controls(names: Sequence[str]) -> None:
         for name in names:
@@ -96,6 +110,37 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
                     st.caption(plain(f"Declared: {rows_in_words(data.facts.rows_from)}. A column below replaces that."))
                 controls(names)
     return recipe
+
+
+def _compare_groups(address: Address, data: Dataset, model: str) -> None:
+    """Naming a column turns one table's network into that of several groups, and naming none turns it back."""
+    chosen = address.given.get("by", "") if model == "integration" else ""
+    known = [chosen] * (chosen in column_names(data))
+    columns = list(dict.fromkeys(["", *_few_labels(data), *known]))
+
+    def store(column: str) -> None:
+        address.start_afresh("data", "table", "seed", "q", "adjusted", "iterations", "variables", "rate")
+        address.given.update({"model": "integration", "by": column, "tab": "network", "step": "end"} if column else {})
+
+    bound = address.bound("by", chosen if chosen in columns else "", store)
+    st.selectbox(BY.label, columns, format_func=lambda column: column or "None", help=BY.help, **bound)
+
+
+def _few_labels(data: Dataset) -> list[str]:
+    """The columns that could name groups."""
+    whole = data.with_extra()
+    whole = whole.loc[:, ~whole.columns.duplicated()].iloc[:, :200]
+    few = whole.nunique().loc[lambda labels: (labels > 1) & (labels <= min(len(whole) / FEWEST_SAMPLES, 30))].index
+    names = [str(name) for name in few if _could_be_ids(whole[name].dropna())]
+    return sorted(names, key=lambda name: not (_CALLED_A_STUDY.search(name) or _CALLED_A_GROUP.search(name)))
+
+
+def _leave_the_data(address: Address) -> None:
+    """What was chosen for one data set does not follow the visitor to the next."""
+    grown = address.given.pop(GROWN_TO, None)
+    address.forget(
+        *_FOLLOW_THE_DATA, *(("iterations", "burn_in") if grown == address.given.get("iterations", "") else ())
+    )
 
 
 def burn_in_control(address: Address, iterations: int, usual: int) -> int:
@@ -131,13 +176,13 @@ def _columns(name: str, data: Dataset | None, values: dict[str, Any]) -> list[st
     return names if name == "response" else [column for column in names if column != values.get("response")]
 
 
-def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
+def _guessed_roles(data: Dataset, known: dict[str, Setting], taken: Sequence[str] = ()) -> dict[str, Any]:
     """Likely columns in the user's table, so that the page opens on a fit."""
     whole = data.with_extra()
     whole = whole.loc[:, ~whole.columns.duplicated()].iloc[:, :200]
     numeric = column_names(data, True)
     hints = ("y", "response", "outcome", "target", "rating", "score")
-    varied = [name for name in numeric if name in whole and whole[name].nunique() > 1] or numeric
+    varied = [name for name in numeric if name in whole and name not in taken and whole[name].nunique() > 1] or numeric
     response = next((name for name in varied if name.lower() in hints), next(iter(varied), ""))
     measured = [name for name in numeric if name in whole and not _could_be_ids(whole[name])]
     levels = whole.drop(columns=[response, *measured], errors="ignore").nunique()
@@ -149,17 +194,18 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting]) -> dict[str, Any]:
         **dict(zip(("customer", "item"), groups)),
         **dict(zip(("group",), groups)),
     }
-    if "batch" in known and "rows" not in known:  # there it names the studies
+    if "by" in known:
         few = whole.nunique().loc[lambda labels: (labels > 1) & (labels <= len(whole) / FEWEST_SAMPLES)].index
         studies = [name for name in few if name not in measured and whole[name].notna().all()]
         studies.sort(
             key=lambda name: (
                 name != data.facts.rows_from.get("batch"),
                 not _CALLED_A_STUDY.search(str(name)),
+                not _CALLED_A_GROUP.search(str(name)),
                 name in numeric,
             )
         )
-        roles |= dict(zip(("batch",), map(str, studies)))
+        roles |= dict(zip(("by",), map(str, studies)))
     return {role: name for role, name in roles.items() if role in known}
 
 
@@ -168,9 +214,9 @@ def check_groups(address: Address, recipe: Recipe) -> None:
     if recipe.own is not None:
         known = settings_of(recipe.model)
         settled = {*address.given, *_guessed_roles(recipe.own, known)}
-        if recipe.model == "integration" and "batch" not in settled:
+        if "by" in known and not settled & {"by", "batch"}:
             raise InputError(
-                "This model needs several studies, and no column of the table looks like a study's name. Choose one at "
+                "This model needs several groups or studies, and no column looks like their names. Choose one at "
                 "the side, or add further tables on the Your data page."
             )
         if lacking := [role for role in ("customer", "item", "group") if role in known and role not in settled]:
@@ -198,7 +244,7 @@ def offer_upload(address: Address, error: DataUnavailableError) -> None:
     bundled = KINDS[model if (model := address.given.get("model", "")) in models else models[0]].bundled_data
 
     def use_bundled() -> None:
-        address.forget(*_FOLLOW_THE_DATA)
+        _leave_the_data(address)
         address.put("data", bundled)
 
     st.button(f"Meanwhile, use the bundled {bundled} data", on_click=use_bundled, type="primary")

@@ -13,8 +13,9 @@ from ic_explore.app.sidebar import choose_model, choose_settings
 from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN, Setting, is_simulated
-from ic_explore.studies.study import Study
+from ic_explore.studies.study import Study, on_files
 
+_REPEATS = "repeats"  # in a link, where "replicates" names a column; a number there is the older spelling of this
 _REPLICATES = Setting("Replicates", "Fresh data and holes for each, shared by all methods.", 5, low=1, high=50)
 _USUAL_VALUES: dict[str, tuple[Any, ...]] = {
     "rate": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5),
@@ -43,10 +44,10 @@ _USUAL_VALUES: dict[str, tuple[Any, ...]] = {
 
 
 def adopt(address: Address, study: Study) -> None:
-    """Put a study into the link. A file that it names is never opened: the visitor's uploaded table stands in."""
-    address.given.clear()
+    """Put a study into the link. A file that it names is never opened: the visitor's upload stands in."""
+    address.start_afresh()
     address.put("model", study.model, "graph")
-    address.put("replicates", study.replicates, _REPLICATES.default)
+    address.put(_REPEATS, study.replicates, _REPLICATES.default)
     address.given.update(
         {name: as_text(value) for name, value in study.settings.items() if value != -1 or name != "burn_in"}
     )
@@ -57,6 +58,8 @@ def adopt(address: Address, study: Study) -> None:
 
 def study_form(address: Address) -> tuple[Study, Recipe]:
     """The study, and the run at its fixed settings. Call it inside the sidebar."""
+    if address.given.get("replicates", "").isdigit() and _REPEATS not in address.given:
+        address.put(_REPEATS, address.given.pop("replicates"))
     first = st.container()
     st.caption("Held fixed")
     model = choose_model(address, list(MODELS))
@@ -83,11 +86,12 @@ def study_form(address: Address) -> tuple[Study, Recipe]:
                 address.forget(f"vary{ending}", *([f"values{ending}"] if f"vary{ending}" in address.given else []))
             if name := address.control(f"vary{ending}", setting, then=partial(address.forget, f"values{ending}")):
                 vary[name] = _values(address, f"values{ending}", name, known[name])
-        replicates = address.control("replicates", _REPLICATES)
+        replicates = address.control(_REPEATS, _REPLICATES)
     settings = {name: value for name, value in recipe.changed().items() if name not in vary}
     study = Study(
         model=model, vary={name: parse() for name, parse in vary.items()}, settings=settings, replicates=replicates
     )
+    study = on_files(study, recipe.files)
     if study.size > MOST_STUDY_CELLS:
         raise InputError(
             f"The study has {study.size:,} cells, and the app runs up to {MOST_STUDY_CELLS}. Use ic-explore sweep."

@@ -1,13 +1,15 @@
 """The transport bar, and the part of a page that is redrawn while the chain plays."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import streamlit as st
 
 from ic_explore.app import show, turns
-from ic_explore.app.address import Address
+from ic_explore.app.address import GROWN_TO, Address
 from ic_explore.app.capacity import FrameTimer
+from ic_explore.app.compute import Moment, compute
 from ic_explore.app.frame import explained, on_projector, rerun_for_a_timer, shortcuts
 from ic_explore.app.player import Player
 from ic_explore.app.starting import Prepare, lift_curtain, player_for
@@ -27,7 +29,7 @@ _HALF_STEPS = {
     "I-step": "Draw what is missing, given the current fit. The arrow keys step too, and the space bar plays.",
     "C-step": "Fit the model to the completed data.",
 }
-_STEP = Setting("Step", "Half-steps from the start.", 0, high=10**9)
+STEP = Setting("Step", "Half-steps from the start.", 0, high=10**9)
 
 
 def linked_player(address: Address, recipes: Mapping[str, Recipe], prepare: Prepare = None) -> Player:
@@ -37,8 +39,12 @@ def linked_player(address: Address, recipes: Mapping[str, Recipe], prepare: Prep
     key = f"settings/{address.page}"
     changed, st.session_state[key] = st.session_state.get(key, player.key) != player.key, player.key
     if address.take_arrival() or (finished and changed) or (new and (finished or not changed)):
-        player.seek(player.end if finished else address.get("step", _STEP))
+        player.seek(player.end if finished else address.get("step", STEP))
     return player
+
+
+def where_it_stands(recipe: Recipe, player: Player) -> Recipe:
+    return replace(recipe, position=None if player.position == player.end else player.position)
 
 
 def stage(
@@ -46,10 +52,11 @@ def stage(
     player: Player,
     draw: Callable[[], None],
     pace: str = "normal",
+    chain: Recipe | None = None,
     most: int = 0,
     settles: bool = False,
 ) -> None:
-    """The bar, then whatever `draw` shows of the chain. Until it has settled it may go on, to `most` iterations.
+    """The bar, then whatever `draw` shows of the chain. Until it has settled the `chain` may go on, to `most`.
 
     With `settles` it does so unasked, unless the visitor has chosen a length.
     """
@@ -65,11 +72,14 @@ def stage(
         playing, at_the_end = player.mode == "playing", player.position == player.end
         if timed and not (playing and at_the_end):
             player.tick(min(int(timer.seconds / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
-        plan = (
-            player.now(("plan", most), lambda: [next_plan(player.run, most)])[0]
-            if player.position == player.end
-            else None
-        )
+        plan = None
+        with explained():
+            failure, player.failure = player.failure, None
+            if failure is not None:
+                address.forget(_SETTLE)
+                raise failure
+            if player.position == player.end and chain and most:
+                plan = compute(_next_plan, player, Moment(player, where_it_stands(chain, player)), most=most)
         if (
             plan and playing and (open_ended or _SETTLE in address.given)
         ):  # its end is shown for a frame, and it plays on
@@ -102,6 +112,10 @@ def stage(
     lift_curtain(player)
 
 
+def _next_plan(moment: Moment, most: int) -> tuple[int, int] | None:
+    return next_plan(moment.unshifted, most)
+
+
 def _progress(address: Address, player: Player) -> None:
     """In place of results that would only slow the chain down."""
 
@@ -120,6 +134,7 @@ def _progress(address: Address, player: Player) -> None:
 def _go_on(address: Address, player: Player, plan: tuple[int, int]) -> None:
     """The longer plan goes into the address, so that the side, the link and the printed code all have it."""
     address.given.update({_SETTLE: "1", "step": "end", "iterations": str(plan[0]), "burn_in": str(plan[1])})
+    address.put(GROWN_TO, plan[0])
     address.write()
     player.replan(*plan)
     if player.mode != "playing":
@@ -148,13 +163,9 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
     def through(i_step: bool) -> None:
         move(2 if player.run.halfway == i_step else 1)
 
-    def play() -> None:
-        address.forget("tab")
-        player.play()
-
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="bar"):
         width = 118 if on_projector() else 92
-        play_or_pause(moving, play, player.pause, width)
+        play_or_pause(moving, player.play, player.pause, width)
         for name, about in _HALF_STEPS.items():
             due = not moving and not finished and run.halfway == (name == "C-step")
             label = f":primary[**{name}**]" if due else name
@@ -165,7 +176,7 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
         else:
             st.button("Finish", "finish", icon=":material/skip_next:", on_click=lambda: player.seek(player.end))
         st.button("Reset", "reset", icon=":material/replay:", on_click=player.seek, args=(0,))
-        toggle = {"pause": player.pause} if moving else {"play": play}
+        toggle = {"pause": player.pause} if moving else {"play": player.play}
         shortcuts(forward=lambda: move(1), back=lambda: move(-1), **toggle)
         with st.container(key="time"):
             bound: dict[str, Any] = {"key": "moving time"}

@@ -1,24 +1,25 @@
 """Was my file read correctly, and what is missing in it?"""
 
+import copy
 import io
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import pandas as pd
 import streamlit as st
 
-from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_cells, listing
+from ic_explore._common.checks import FEWEST_SAMPLES, InputError, listing
 from ic_explore._common.notes import ROWS, as_note, with_severity
 from ic_explore.app import shelf, show
 from ic_explore.app.capacity import most_bytes, most_upload_bytes
 from ic_explore.app.columns_form import columns_editor, with_chosen_kinds, with_chosen_rules
+from ic_explore.app.corrections import declared_for
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
-from ic_explore.app.reading_form import by_control, kept, reading_options
+from ic_explore.app.reading_form import by_control, control_values, kept, reading_options
 from ic_explore.app.rows_form import with_chosen_rows
-from ic_explore.app.session import OwnTable
+from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
-from ic_explore.data.columns import unique_names
-from ic_explore.data.parts import TOO_FEW_SHARED
+from ic_explore.runs.archive import saved_view
 from ic_explore.runs.saved import open_run
 from ic_explore.sources import limits
 from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
@@ -26,6 +27,8 @@ from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import CATALOGUE, locate
 from ic_explore.sources.reading.options import FLIPPED
 from ic_explore.sources.reading.table import read_table
+from ic_explore.studies.own_files import OwnFiles, content_hash, prepared
+from ic_explore.studies.settings import OWN
 
 _FORMATS = (
     "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata or SAS data; the tables of GEO, MaxQuant, "
@@ -43,6 +46,11 @@ class Upload(NamedTuple):
     name: str
     content: bytes
     identity: str  # widgets carry it in their keys, so that a new file starts with fresh guesses
+    sha256: str = ""
+
+    @classmethod
+    def of(cls, file: Any) -> "Upload":
+        return cls(file.name, file.getvalue(), file.file_id, content_hash(file.getvalue()))
 
 
 def your_data() -> None:
@@ -61,57 +69,93 @@ def your_data() -> None:
             help="Samples must be in rows, and variables in columns.",
             **kept("flip", upload.identity),
         )
-    data = _read(upload, options)
+        uploads = [upload, *_further_studies(upload.identity)]
+    data = _read(uploads, options)
     if flip:
-        options["transpose"] = not any(as_note(note).topic == FLIPPED for note in data.notes)
-        data = _read(upload, options)
-    arguments = "".join(f", {name}={value!r}" for name, value in options.items())
-    code = f"data = ic.read_table({upload.name!r}{arguments})"
+        options["transpose"] = not _was_flipped(data)
+        data = _read(uploads, options)
     with transforms:
-        if further := _further_studies(upload.identity):
-            data, code = _stacked(data, [upload, *further], options, arguments)
         data, steps = _transformed(data, upload)
-    data, kinds = with_chosen_kinds(data, upload.identity)
-    code = "\n".join([code, *steps, *kinds])
+    data, steps["kinds"] = with_chosen_kinds(data, upload.identity)
     top = st.container()
     with st.container(border=True):
         st.markdown("**What are the rows?**")
-        data, rows = with_chosen_rows(data, upload.identity, code)
-    data, rules = with_chosen_rules(data, upload.identity)
-    code = "\n".join([code, *rows, *rules])
-    made_by = upload.identity, code, [other.identity for other in further]
-    own = st.session_state.get("own table")
-    if upload.identity != "example" and (own is None or st.session_state.get("own made by") != made_by):
-        st.session_state.update({"own table": OwnTable(data, code), "own made by": made_by})
-        shelf.keep_table(upload.identity)
+        data, steps["rows"] = with_chosen_rows(data, upload.identity, repr(_described(uploads, options, steps)))
+    data, steps["rules"] = with_chosen_rules(data, upload.identity)
+    if upload.identity != "example":
+        _use(data, _described(uploads, options, steps), upload.identity)
     with top:
-        _headline(data, upload.identity, bool(further))
+        _headline(data, upload.identity, len(uploads) > 1)
     _describe(data, upload.identity)
 
 
 def _take_upload() -> None:
     if (file := st.session_state["upload"]) is not None:
-        st.session_state["file"] = Upload(file.name, file.getvalue(), file.file_id)
+        st.session_state["file"] = Upload.of(file)
         st.session_state["table token"] = shelf.new_token()
         for page in PAGES:  # their links were of the table before
             st.session_state.get(f"address/{page}", {}).get("given", {}).pop("table", None)
 
 
-def _read(upload: Upload, options: dict[str, Any]) -> Dataset:
-    """The last readings are remembered: the guess and its flip, and those of further studies."""
-    key, readings = (upload.identity, repr(options)), st.session_state.setdefault("readings", {})
-    if key not in readings:
-        with st.spinner("Reading"), limits.at_most(most_upload_bytes() if is_shared() else None):
-            file = io.BytesIO(upload.content)
+def _was_flipped(data: Dataset) -> bool:
+    return any(as_note(note).topic == FLIPPED for note in data.notes)
+
+
+def _described(uploads: list[Upload], options: Mapping[str, Any], steps: Mapping[str, Any]) -> OwnFiles:
+    names, hashes = tuple(upload.name for upload in uploads), tuple(upload.sha256 for upload in uploads)
+    return OwnFiles(names, hashes, dict(options), copy.deepcopy({name: step for name, step in steps.items() if step}))
+
+
+def _use(data: Dataset, files: OwnFiles, identity: str) -> None:
+    if (own := own_table()) is None or own.files != files:
+        st.session_state["own table"] = OwnTable(data, files)
+    shelf.keep_table(identity)
+
+
+def take_preparation(files: OwnFiles) -> None:
+    """Read and prepare the visitor's upload as a study file says, and set this page's controls to match."""
+    if (upload := st.session_state.get("file")) is None:
+        raise InputError(
+            f"The study is of {listing(files.names)}. Load that on the Your data page, and then the study."
+        )
+    of, further = st.session_state.get(_FURTHER, ("", []))
+    uploads = [upload, *(further if of == upload.identity else [])]
+    if files.sha256 and files.sha256 != tuple(own.sha256 for own in uploads):
+        raise InputError(
+            f"The study was saved with other content in {listing(files.names)} than you have loaded. Load that on the "
+            "Your data page, or delete the study's line sha256 to run it on yours."
+        )
+    if not (files.sha256 or files.read or files.prepare):
+        return  # it says nothing of the table, so the visitor's stands in as it is
+    values, steps = control_values(files.read), files.prepare
+    data = prepared(_read(uploads, files.read), steps)
+    guessed = _was_flipped(_read(uploads, {name: own for name, own in files.read.items() if name != "transpose"}))
+    values |= {"flip": files.read.get("transpose", guessed) != guessed, "keep": steps.get("most_variable")}
+    values |= dict.fromkeys(steps.get("transforms", ()), True) | dict(steps.get("rows", {}))
+    values |= {f"rule/{column}/{not on}": on for column, on in steps.get("rules", {}).items()}
+    upload = st.session_state["file"] = upload._replace(identity=shelf.new_token())  # fresh controls
+    st.session_state.update({kept(name, upload.identity)["key"]: value for name, value in values.items()})
+    st.session_state.update(
+        {f"kinds/{upload.identity}": dict(steps.get("kinds", {})), _FURTHER: (upload.identity, uploads[1:])}
+    )
+    declared_for(OWN).clear()
+    _use(data, _described(uploads, files.read, steps), upload.identity)
+
+
+def _read(uploads: list[Upload], options: Mapping[str, Any]) -> Dataset:
+    """The last two readings are remembered: the guess and its flip."""
+    key = tuple((upload.name, upload.sha256) for upload in uploads), repr(options)
+    if key not in (readings := st.session_state.setdefault("readings", {})):
+        files = [io.BytesIO(upload.content) for upload in uploads]
+        for file, upload in zip(files, uploads):
             file.name = upload.name
+        with st.spinner("Reading"), limits.at_most(most_upload_bytes() if is_shared() else None):
             try:
-                data = read_table(file, **options)
+                data = read_table(files, **options)
             except InputError as error:
                 raise InputError(by_control(str(error))) from error
         data = replace(data, notes=[as_note(note).reworded(by_control(note)) for note in data.notes])
-        readings = st.session_state["readings"] = dict(
-            list(readings.items())[-1 - 2 * len(st.session_state.get(_FURTHER, ((), ()))[1]) :]
-        ) | {key: data}
+        readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
     return readings[key]
 
 
@@ -120,7 +164,7 @@ def _further_studies(identity: str) -> list[Upload]:
 
     def take() -> None:
         files = st.session_state[f"further/{identity}"][:_MOST_FURTHER]
-        st.session_state[_FURTHER] = identity, [Upload(file.name, file.getvalue(), file.file_id) for file in files]
+        st.session_state[_FURTHER] = identity, [Upload.of(file) for file in files]
 
     if identity == "example":
         return []
@@ -141,35 +185,13 @@ def _further_studies(identity: str) -> list[Upload]:
     return further
 
 
-def _stacked(first: Dataset, uploads: list[Upload], options: dict[str, Any], arguments: str) -> tuple[Dataset, str]:
-    """On the columns of numbers that all have, with each file as a batch; and the Python that does the same."""
-    names = [str(name) for name in unique_names(upload.name for upload in uploads)]
-    tables = [first.table, *(_read(upload, options).table for upload in uploads[1:])]
-    if repeated := [name for name, table in zip(names, tables) if table.columns.has_duplicates or "study" in table]:
-        raise InputError(f"In {listing(repeated)}, a column is called study, or two have one name. Rename those.")
-    table = pd.concat(tables, keys=names, names=["study", None], join="inner")
-    if table.shape[1] < 2:
-        raise InputError(TOO_FEW_SHARED)
-    check_cells(*table.shape)
-    notes = [
-        *first.notes,
-        f"{listing(names)} are set one under another, on the {table.shape[1]:,} variables that all have.",
-    ]
-    code = (
-        f"import pandas as pd\nfiles = {names!r}\ntables = [ic.read_table(file{arguments}).table for file in files]\n"
-        'data = ic.Dataset(pd.concat(tables, keys=files, names=["study", None], join="inner").reset_index("study"))\n'
-        'data = data.with_rows(batch="study")'
-    )
-    return Dataset(table.reset_index("study"), notes=notes, name=f"{len(names)} tables").with_rows(batch="study"), code
-
-
-def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
-    steps = []
+def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, dict[str, Any]]:
+    steps: dict[str, Any] = {"transforms": []}
     for name, (label, about) in _TRANSFORMS.items():
         if st.toggle(label, help=about, **kept(name, upload.identity)):
             with explained():
                 data = getattr(data, name)()
-                steps.append(f"data = data.{name}()")
+                steps["transforms"].append(name)
     about = f"By variance, after the transforms. A network is quick up to about {COMFORTABLE_VARIABLES:,}."
     if keep := st.number_input(
         "Most variable columns to keep",
@@ -181,7 +203,7 @@ def _transformed(data: Dataset, upload: Upload) -> tuple[Dataset, list[str]]:
         **kept("keep", upload.identity),
     ):
         data = data.most_variable(keep)
-        steps.append(f"data = data.most_variable({keep})")
+        steps["most_variable"] = keep
     return data, steps
 
 
@@ -241,4 +263,5 @@ def _open_saved_run() -> None:
         st.error(plain(str(error)))
         return
     st.session_state[f"saved/{page_of(run.kind)}"] = run
-    st.switch_page(PAGES[page_of(run.kind)], query_params={"saved": shelf.keep_run(run)})
+    link = saved_view(io.BytesIO(file.getvalue())) | {"saved": shelf.keep_run(run)}
+    st.switch_page(PAGES[page_of(run.kind)], query_params=link)

@@ -100,6 +100,8 @@ def _edges(scenes: Scenes, stability: pd.DataFrame | None) -> list[dict[str, Any
     listed = edges[["kind", "colour", "dashed", "width", "opacity"]].assign(
         **{"from": edges["first"], "to": edges["second"]},
         r=edges["partial_correlation"].round(3),
+        lower=edges["lower"].round(3),
+        upper=edges["upper"].round(3),
         q=[float(f"{value:.2g}") for value in edges["q_value"]],
     )
     if stability is not None:

@@ -165,7 +165,9 @@ class Scenes:
         """Between modules, with the number of edges that each stands for."""
         modules = self.nodes["module"].to_numpy()
         ends = pd.DataFrame(np.sort(modules[self.edges[["first", "second"]]], axis=1), columns=["first", "second"])
-        links = ends[ends["first"] != ends["second"]].value_counts().rename("edges").reset_index()
+        links = (
+            ends[(ends["first"] != ends["second"]) & (ends["first"] > 0)].value_counts().rename("edges").reset_index()
+        )
         share = links["edges"] / max(links["edges"].max(), 5)
         return links.assign(width=(0.5 + 7 * share).round(1), opacity=(0.1 + 0.4 * share).round(2), colour=GREY)
 

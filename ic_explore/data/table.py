@@ -1,7 +1,8 @@
 """A table together with what is known about it. `Dataset` is the face that users hold."""
 
+import hashlib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.constants import constant_rules
 from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
+from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
 from ic_explore.data.rule_search import find_rules
 from ic_explore.data.rules import CONSTANT, GATE, Rule
@@ -32,6 +34,7 @@ class Facts:
     rows_from: Mapping[str, str] = field(default_factory=dict)  # where each role's labels came from
     rules: tuple[Rule, ...] | None = None  # None until a run or a switch fixes them
     sources: tuple["Table", ...] = ()  # the tables that were stacked into this one, as they were given
+    origin: Origin | None = None  # the files that it was read from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -248,7 +251,8 @@ def on_rows(data: AnyTable, rows: Array) -> AnyTable:
         limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
     extra = data.extra.iloc[rows] if data.extra.shape[1] else data.extra
     measured, declared = (None if own is None else own.iloc[rows] for own in (data.facts.measured, data.facts.rows))
-    facts = replace(data.facts, limits=limits, measured=measured, rows=declared)
+    origin = data.facts.origin and data.facts.origin._replace(rows=data.facts.origin.rows[rows])
+    facts = replace(data.facts, limits=limits, measured=measured, rows=declared, origin=origin)
     return replace(data, table=data.table.iloc[rows], extra=extra, complete=None, truth={}, facts=facts)
 
 
@@ -270,3 +274,27 @@ def row_labels(data: Table, rows: Array) -> list[str]:
     names, conditions = data.table.index.to_flat_index()[rows], conditions_of(data)
     plain = [name if isinstance(name, str) else f"row {name}" for name in names]
     return plain if conditions is None else [f"{name} ({kind})" for name, kind in zip(plain, conditions.iloc[rows])]
+
+
+def fingerprint(data: Table) -> str:
+    """It differs between tables that could give different results, whatever facts are added later."""
+    digest = hashlib.sha256()
+
+    def take(value: Any) -> None:
+        if isinstance(value, Table | Facts):
+            for own in fields(value):
+                take(None if own.name in ("notes", "name", "origin") else getattr(value, own.name))
+        elif isinstance(value, pd.DataFrame | pd.Series):
+            frame = pd.DataFrame(value)
+            digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes() if frame.size else b"")
+            levels = [list(kind.categories) for kind in frame.dtypes if isinstance(kind, pd.CategoricalDtype)]
+            digest.update(repr((list(frame.columns), levels)).encode())
+        elif isinstance(value, Mapping | tuple):
+            for part in value.items() if isinstance(value, Mapping) else value:
+                take(part)
+            digest.update(b";")
+        else:
+            digest.update(f"{value!r},".encode())
+
+    take(data)
+    return digest.hexdigest()

@@ -79,7 +79,7 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
     elif options.tests_edges:
         found, rates = discoveries(mean_scores(history), q, options.chosen_null)
     else:
-        found = _frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
+        found = edge_frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
         rates = np.full(len(found), np.nan)
     ends = pair_ends(found, len(history.model.table.labels))
     tests = [
@@ -94,23 +94,7 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
 
 
 @remembered
-def edge_table(history: History[GraphState], q: float, adjusted: bool) -> pd.DataFrame:
-    model, (found, rates) = history.model, edge_positions(history, q, adjusted)
-    (first, second), names = pair_ends(found, len(model.table.labels)), model.table.screened.index
-    score = partial = mean_scores(history)[found]
-    if model.options.tests_edges:
-        n, sizes = model.sample_size(history.latest), history.values("separator_sizes")
-        roots = sum(np.sqrt(n - 3 - (np.minimum(size[first], size[second]) - 1).clip(min=0)) for size in sizes)
-        partial = np.tanh(score * len(sizes) / roots)
-    frequency = _frequencies(history).reindex(found, fill_value=0.0).to_numpy()
-    ends = {"source": names[first], "target": names[second]}
-    return pd.DataFrame(
-        {**ends, "score": score, "partial_correlation": partial, "q_value": rates, "frequency": frequency}
-    )
-
-
-@remembered
-def _frequencies(history: History[GraphState]) -> pd.Series:
+def edge_frequencies(history: History[GraphState]) -> pd.Series:
     found, times = np.unique(np.concatenate([state.edges for state in history.states]), return_counts=True)
     return pd.Series(times / len(history.states), index=found)
 

@@ -10,17 +10,15 @@ from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.chain.history import History, remembered
+from ic_explore.chain.history import History
 from ic_explore.data.table import Table
 from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.estimators.graphs import GraphOptions
-from ic_explore.estimators.pairs import neighbour_lists, pair_ends, standardised
+from ic_explore.estimators.pairs import neighbour_lists
 from ic_explore.findings.edge_test import FELL_BACK, EdgeTest
-from ic_explore.findings.edges import edge_positions, edge_table, mean_scores, tested_pairs
-from ic_explore.findings.modules import find_modules
+from ic_explore.findings.edges import edge_positions, mean_scores, tested_pairs
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.findings.settings import EDGES
-from ic_explore.imputation.fills import chain_fill
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.prepared import GraphState
 
@@ -34,25 +32,6 @@ def threshold(options: GraphOptions, q: float, adjusted: bool) -> str:
     chosen = "penalty and cut-off" if options.cuts_edges else "penalty"
     tuning = f"{chosen} chosen by extended BIC" if penalty is None else f"penalty {penalty:g}"
     return f"{rule} ({tuning})"
-
-
-@remembered
-def module_numbers(history: History[GraphState], q: float, adjusted: bool) -> Array:
-    ends = pair_ends(edge_positions(history, q, adjusted)[0], p := len(history.model.table.labels))
-    columns = standardised(history.model.table.holes.filled(chain_fill(history)))[0].T
-    together = np.array([columns[j] @ columns[k] for j, k in zip(*ends)]) / columns.shape[1]
-    direct = edge_table(history, q, adjusted)["partial_correlation"].to_numpy()
-    return find_modules(p, *ends, np.abs(direct * together))
-
-
-def module_profiles(history: History[GraphState], modules: Array) -> dict[int, Array]:
-    """Each module's mean standardised value by sample. A member that runs against the rest is turned over first."""
-    table, profiles = history.model.table.holes.filled(chain_fill(history)), {}
-    for number in range(1, modules.max(initial=0) + 1):
-        members = table[:, modules == number]
-        signs = np.sign(np.linalg.svd(members, full_matrices=False)[2][0])
-        profiles[number] = (members * signs).mean(axis=1) * (np.sign(signs.sum()) or 1)
-    return profiles
 
 
 def neighbour_table(data: Table, name: Hashable, edges: pd.DataFrame, modules: pd.Series) -> pd.DataFrame:

@@ -46,3 +46,11 @@ def stability_table(reported: Sequence[Hashable], resampled: Sequence[Sequence[H
     return table.assign(reported=np.arange(len(table)) < len(reported)).sort_values(
         "share", ascending=False, kind="stable"
     )
+
+
+def rank_correlation(reported: pd.Series, resampled: Sequence[pd.Series]) -> float:
+    """The median of Spearman's. A subset that ranks nothing counts as 0, and NaN means that nothing was ranked."""
+    if reported.nunique() < 2:
+        return math.nan
+    aligned = (own.reindex(reported.index, fill_value=0.0) for own in resampled)
+    return float(np.median([reported.rank().corr(own.rank()) if own.nunique() > 1 else 0.0 for own in aligned]))

@@ -36,7 +36,12 @@ class Archive(NamedTuple):
 
 
 def write_archive(
-    path: str | os.PathLike[str] | IO[bytes], kind: str, options: Any, schedule: Schedule, history: History[Any]
+    path: str | os.PathLike[str] | IO[bytes],
+    kind: str,
+    options: Any,
+    schedule: Schedule,
+    history: History[Any],
+    view: Mapping[str, str],
 ) -> None:
     data, results = history.data, dict(history.of_data) if own_steps(options) else {}
     results |= {} if history.shift is None else {"shift": np.array(history.shift)}
@@ -50,6 +55,7 @@ def write_archive(
             "kind": kind,
             "options": {name: as_json(value) for name, value in vars(options).items()},
             "schedule": {name: as_json(value) for name, value in asdict(schedule).items()},
+            "view": dict(view),
             "data": writer.dataset(data),
             "chains": [writer.history(chain.history) for chain in history.chains],
             "results": {name: writer.array(array) for name, array in results.items()},
@@ -83,6 +89,13 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
         raise InputError(f"Cannot open {source}: {error.strerror}. Give the path of a saved run.") from error
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, *DAMAGE) as error:
         raise damaged() from error
+
+
+def saved_view(source: IO[bytes]) -> dict[str, str]:
+    """How a page was reading a run that `read_archive` has accepted, as its link would say it."""
+    with zipfile.ZipFile(source) as archive:
+        view = json.loads(archive.read("run.json")).get("view")
+    return {name: str(text)[:500] for name, text in list(view.items())[:50]} if isinstance(view, dict) else {}
 
 
 DAMAGE = (StopIteration, LookupError, ValueError, TypeError, AttributeError, RuntimeError, MemoryError)

@@ -18,14 +18,16 @@ from ic_explore.estimators.own import Estimator
 from ic_explore.estimators.pairs import pair_ends, to_matrix
 from ic_explore.findings.edges import (
     edge_positions,
-    edge_table,
     graph_diagnostics,
     mean_scores,
     summed_scores,
     tested_pairs,
 )
-from ic_explore.findings.modules import enrichment
-from ic_explore.findings.network import module_numbers, neighbour_table, network_notes, precision_matrix, threshold
+from ic_explore.findings.enrichment import enrichment
+from ic_explore.findings.modules import module_profiles, modules_of
+from ic_explore.findings.network import neighbour_table, network_notes, precision_matrix, threshold
+from ic_explore.findings.nodes import node_table, strengths
+from ic_explore.findings.weights import edge_table
 from ic_explore.imputation.fills import size_in_words
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.prepared import GraphState
@@ -95,8 +97,9 @@ class GraphRun(TableRun[GraphState]):
                 C-step have no such test: their plain edges are those of half the kept iterations.
 
         Returns:
-            A row for each: `source` and `target`, the averaged `score`, the `partial_correlation`, the `q_value`, and
-            the `frequency` with which the kept iterations had it.
+            A row for each: `source` and `target`, the averaged `score`, the `partial_correlation` given the other
+            variables, the `q_value`, the `frequency` with which the kept iterations had it, and the `lower` and `upper`
+            ends of the partial correlation's 95% interval.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
         >>> run.edges().head(2)[["source", "target"]]
@@ -107,7 +110,10 @@ class GraphRun(TableRun[GraphState]):
         return edge_table(self.history, _rate(q), adjusted).copy()
 
     def graph(self, q: float = 0.05, *, adjusted: bool = True) -> "nx.Graph":
-        """The same edges as a networkx graph, with a node for every modelled variable."""
+        """The same edges as a networkx graph, with a node for every modelled variable.
+
+        An edge's `weight` is its partial correlation, which may be negative.
+        """
         import networkx as nx  # slow to import
 
         graph, names = nx.Graph(), self.model.table.screened.names
@@ -116,7 +122,7 @@ class GraphRun(TableRun[GraphState]):
         for edge in self.edges(q, adjusted=adjusted).to_dict("records"):
             if np.isnan(edge["q_value"]):
                 del edge["q_value"]
-            graph.add_edge(edge.pop("source"), edge.pop("target"), **edge)
+            graph.add_edge(edge.pop("source"), edge.pop("target"), weight=edge["partial_correlation"], **edge)
         return graph
 
     def precision(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
@@ -132,28 +138,62 @@ class GraphRun(TableRun[GraphState]):
             warnings.warn(note, stacklevel=2)
         return table
 
-    def stability(self, q: float = 0.05, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
+    def stability(
+        self, q: float = 0.05, *, adjusted: bool = True, resamples: int = 20, progress: Progress = None
+    ) -> pd.DataFrame:
         """Which edges last? Refit on random 80% subsets of the rows, and count. Fewer rows find less, so shares run
         low.
 
         Returns:
             A row for each edge that this run or any subset has, most stable first: `source`, `target`, the `share` of
-            subsets that find it, and whether it is `reported` here.
+            subsets that find it, and whether it is `reported` here. `attrs["strength_correlation"]` says how well the
+            order of the variables' strengths lasts: its median rank correlation with the subsets'.
         """
 
         def named_edges(run: GraphRun) -> list[Hashable]:
-            return list(zip(*(run.names()[end] for end in pair_ends(run.edge_positions(q)[0], len(run.names())))))
+            return list(
+                zip(*(run.names()[end] for end in pair_ends(run.edge_positions(q, adjusted)[0], len(run.names()))))
+            )
 
-        table = resampled(self, named_edges, ("edges", _rate(q)), resamples, progress)
+        def by_strength(run: GraphRun) -> pd.Series:
+            return pd.Series(strengths(run.history, q, adjusted), run.names())
+
+        table = resampled(self, named_edges, ("edges", _rate(q), adjusted), resamples, progress, by_strength)
         ends = {end: [pair[k] for pair in table.index] for k, end in enumerate(("source", "target"))}
-        return pd.concat([pd.DataFrame(ends, dtype=object), table.reset_index(drop=True)], axis=1)
+        listed = pd.concat([pd.DataFrame(ends, dtype=object), table.reset_index(drop=True)], axis=1)
+        listed.attrs["strength_correlation"] = table.attrs["rank_correlation"]
+        return listed
 
     def modules(self, q: float = 0.05, *, adjusted: bool = True) -> pd.Series:
-        """Each variable's module: a group that strong edges hold together. 1 is the largest, and 0 means no edge.
+        """Each variable's module: a group that moves together. 1 is the largest, and 0 means none.
 
-        An edge counts by its partial correlation times its plain one: a module is linked, and also moves together.
+        Its members correlate, with either sign, and stay together when the rows are resampled.
         """
-        return pd.Series(module_numbers(self.history, _rate(q), adjusted), self.names(), name="module", copy=True)
+        return pd.Series(modules_of(self.history, _rate(q), adjusted).numbers, self.names(), name="module", copy=True)
+
+    def nodes(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
+        """How central each variable is.
+
+        Returns:
+            A row for each: its `degree`, the number of its edges; its `strength`, the sum of their absolute partial
+            correlations; its `predictability`, the share of its variance that its neighbours explain; its `module`;
+            and its `membership`, the share of the module's other members that stay with it when the rows are resampled.
+
+        >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
+        >>> int(run.nodes().loc["v5", "degree"])
+        4
+        """
+        return node_table(self.history, _rate(q), adjusted).copy()
+
+    def module_scores(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
+        """Each module's level in each row: the mean of its standardised members, with their signs aligned.
+
+        Returns:
+            A row for each of the table's, and a column for each module. A row that was not fitted is empty.
+        """
+        profiles = module_profiles(self.history, self.modules(q, adjusted=adjusted).to_numpy())
+        scores = pd.DataFrame(profiles, self.model.table.screened.rows).reindex(range(len(self.data.table)))
+        return scores.set_axis(self.data.table.index).rename_axis(columns="module")
 
     def neighbours(
         self, variable: Hashable, q: float = 0.05, *, adjusted: bool = True, stability: bool = False
@@ -165,8 +205,8 @@ class GraphRun(TableRun[GraphState]):
             stability: Add the column `stability`, which takes a while.
 
         Returns:
-            A row for each: its `label`, the edge's `partial_correlation`, `q_value` and `frequency`, its `module` and
-            its `description`.
+            A row for each: its `label`, the edge's `partial_correlation` with its `lower` and `upper` ends, `q_value`
+            and `frequency`, its `module` and its `description`.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
         >>> sorted(run.neighbours("v5").index)
@@ -175,7 +215,7 @@ class GraphRun(TableRun[GraphState]):
         name = self.names()[variable_number(self.data, self.model.table.screened.names, variable)]
         edges = self.edges(q, adjusted=adjusted)
         if stability:
-            shares = self.stability(q).set_index(["source", "target"])["share"].to_dict()
+            shares = self.stability(q, adjusted=adjusted).set_index(["source", "target"])["share"].to_dict()
             edges["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]
         return neighbour_table(self.data, name, edges, self.modules(q, adjusted=adjusted))
 

@@ -13,7 +13,7 @@ from ic_explore._common.notes import Note
 from ic_explore.chain.history import planned
 from ic_explore.data.parts import of_tables, part_of
 from ic_explore.findings.corrections import hidden_causes, table_notes, weights_by_row
-from ic_explore.findings.integration import disagreement_notes, disagreements
+from ic_explore.findings.differences import disagreement_notes, disagreements, overall_test
 from ic_explore.imputation.dense_fill import Blend
 from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells, shift_warning
@@ -22,7 +22,8 @@ from ic_explore.imputation.several_tables import pooled_blend, table_histories
 from ic_explore.models.graph.integration import IntegrationModel, IntegrationOptions, IntegrationState
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.plots.integration import IntegrationPlots
-from ic_explore.sources.dataset import Data, Dataset
+from ic_explore.runs.run import Overview
+from ic_explore.sources.dataset import Data
 from ic_explore.sources.stacking import stack_sources
 
 
@@ -86,7 +87,7 @@ class IntegrationRun(GraphRun):
         raise InputError("Each table has means and units of its own, so a new row must name its table. Use fit_graph.")
 
     def disagreements(self, q: float = 0.05) -> pd.DataFrame:
-        """The pairs whose link differs between the tables. Combining can cancel those.
+        """The pairs whose partial correlation differs between the groups or tables. Combining can cancel those.
 
         Args:
             q: The false discovery rate of the differences.
@@ -94,6 +95,9 @@ class IntegrationRun(GraphRun):
         Returns:
             A row for each: `source`, `target`, each table's own score (`score_1`, `score_2` and so on), the `q_value`
             of the difference, whether the tables give `opposite_signs`, and whether it is `reported` among the edges.
+            Then each table's partial correlation (`weight_1`, `weight_2` and so on), and their `difference` with the
+            `lower` and `upper` ends of its 95% interval: the first less the second, or of more tables the highest less
+            the lowest. `attrs["p_value"]` tests that nothing differs, and `attrs["groups"]` names the tables in order.
         """
         return disagreements(self.history, q)
 
@@ -102,14 +106,19 @@ class IntegrationRun(GraphRun):
         own = of_tables([table_notes(history) for history in table_histories(self.history)])
         return [*super().notes, *own, *disagreement_notes(self.history)]
 
+    def overview(self) -> Overview:
+        sentences, table = super().overview()
+        return Overview([*sentences, overall_test(self.history)], table)
+
     def _notes_on_the_table(self) -> list[Note]:
         return [] if self.history.shift is None else [shift_warning(self.history.shift)]
 
 
 def fit_integrated_graph(
-    tables: Sequence[Data] | Dataset,
+    tables: Sequence[Data] | Data,
     estimator: str = "stepwise",
     *,
+    by: Any = None,
     iterations: int | None = None,
     burn_in: int | None = None,
     chains: int = 1,
@@ -126,8 +135,9 @@ def fit_integrated_graph(
     Each table keeps its own kinds of column, limits, rules and row design, and is imputed as `fit_graph` would.
 
     Args:
-        tables: Two or more, in which the same variable has the same name. Or one Dataset, whose batches are the
-            studies.
+        tables: Two or more, in which the same variable has the same name. Or one table, which is split `by` a
+            column, or else by its declared batches.
+        by: The column that says which group each row is in, or a label for each row.
         estimator: "stepwise" or "psi".
         null: For the plain test: "theoretical" or "empirical". The second is usual for "psi".
         level: The false discovery rate of each iteration's working graph.
@@ -140,7 +150,7 @@ def fit_integrated_graph(
     """
     options = IntegrationOptions(estimator, null, level, dropout=dropout, hidden=hidden, row_scales=row_scales)
     schedule = planned(IntegrationRun.lengths, iterations, burn_in, chains, "median", seed)
-    return IntegrationRun(stack_sources(tables), options, schedule).advance(progress=progress)
+    return IntegrationRun(stack_sources(tables, by), options, schedule).advance(progress=progress)
 
 
 def source_fits(run: Any) -> dict[str, Any]:

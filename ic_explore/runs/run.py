@@ -5,7 +5,7 @@ import math
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import IO, Any, ClassVar, Generic, NamedTuple, Self
 
@@ -245,9 +245,7 @@ class ModelRun(Run[State]):
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data, the settings and the whole history to one file that `load_run` opens."""
-        if own_steps(self.options):
-            self.summary()  # it asks for all that takes the user's own C-step to work out, which the file then holds
-        write_archive(path, self.kind, self.options, self.schedule, self.history)
+        save_with_view(self, path, {})
 
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
         """Completed tables for multiple imputation, spread evenly over the kept iterations.
@@ -295,6 +293,12 @@ class ModelRun(Run[State]):
     @property
     def notes(self) -> list[Note]:
         return [*map(as_note, (*self.data.notes, *self.model.notes)), *super().notes]
+
+
+def save_with_view(run: ModelRun[Any], path: str | os.PathLike[str] | IO[bytes], view: Mapping[str, str]) -> None:
+    if own_steps(run.options):
+        run.summary()  # it asks for all that takes the user's own C-step to work out, which the file then holds
+    write_archive(path, run.kind, run.options, run.schedule, run.history, view)
 
 
 def next_plan(run: Run[Any], most: int) -> tuple[int, int] | None:

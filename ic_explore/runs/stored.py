@@ -12,6 +12,7 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, as_note
+from ic_explore.data.origin import File, Origin
 from ic_explore.data.rows import ROLES
 from ic_explore.data.rules import Rule
 from ic_explore.data.table import Facts, Table
@@ -97,9 +98,17 @@ class ZipWriter:
             "rows_from": dict(data.facts.rows_from),
             "rules": as_json(data.facts.rules),
             "sources": [self.dataset(source) for source in data.facts.sources],
+            "origin": data.facts.origin and self.origin(data.facts.origin),
             "truth": {name: self.frame(known) for name, known in data.truth.items()},
             **{name: self.frame(getattr(data, name)) for name in _FRAMES},
         }
+
+    def origin(self, origin: Origin) -> dict[str, Any]:
+        files = [
+            [name, self.array(np.frombuffer(content, np.uint8)), as_json(dict(options)), samples]
+            for name, content, options, samples in origin.files
+        ]
+        return {"files": files, "rows": self.array(origin.rows)}
 
     def history(self, states: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """For each entry, its values over all iterations end to end, and each iteration's shape."""
@@ -163,10 +172,18 @@ class ZipReader:
                 {role: str(source) for role, source in stored["rows_from"].items() if role in ROLES},
                 None if stored["rules"] is None else tuple(Rule(*rule) for rule in from_json(stored["rules"])),
                 tuple(map(self.dataset, stored["sources"])),
+                self.origin(stored["origin"]) if stored.get("origin") else None,
             ),
             truth={name: self.frame(known) for name, known in stored["truth"].items()},
             **{name: self.frame(stored[name]) for name in _FRAMES},
         )
+
+    def origin(self, stored: dict[str, Any]) -> Origin:
+        files = (
+            File(str(name), self.array(content).tobytes(), from_json(options), int(samples))
+            for name, content, options, samples in stored["files"]
+        )
+        return Origin(tuple(files), self.array(stored["rows"]))
 
     def history(self, entries: dict[str, Any]) -> tuple[Mapping[str, Any], ...]:
         states: list[dict[str, Any]] = [{} for _ in next(iter(entries.values()))["shapes"]]

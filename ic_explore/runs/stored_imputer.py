@@ -10,7 +10,7 @@ import pandas as pd
 
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import TOTAL
-from ic_explore.data.table import Facts
+from ic_explore.data.table import Facts, with_facts
 from ic_explore.imputation.new_rows import RowFiller, RowImputer
 from ic_explore.runs.stored import ZipReader, ZipWriter
 from ic_explore.sources.dataset import Dataset
@@ -21,7 +21,7 @@ Fit = tuple[Dataset, RowImputer | None]
 def imputer_bytes(data: Dataset, rows: RowImputer | None) -> bytes:
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         writer = ZipWriter(archive)
-        header: dict[str, Any] = {"data": writer.dataset(data)}
+        header: dict[str, Any] = {"data": writer.dataset(with_facts(data, origin=None))}
         if rows is not None:
             arrays = rows.filler.means, rows.filler.columns, rows.batch_means, rows.loadings, rows.noise
             header |= {

@@ -2,19 +2,24 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, listing
+from ic_explore._common.checks import InputError, check_cells, count, listing
+from ic_explore._common.notes import GROUP, ROWS, Note, as_note, warning
 from ic_explore.data.columns import numeric_values, unique_names
-from ic_explore.data.kinds import CATEGORY, NORMAL, ORDERED, TEXT, TWO_VALUED
-from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, of_tables
+from ic_explore.data.kinds import CATEGORY, NORMAL, ORDERED, TEXT, TWO_VALUED, levels_of
+from ic_explore.data.origin import joined_origins
+from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, coded_alike, of_tables, source_numbers
+from ic_explore.data.rows import GIVEN_LABELS
 from ic_explore.data.screening import name_notes
 from ic_explore.data.table import (
     Facts,
     as_measured,
     on_rows,
+    row_labels,
     rules_of,
     variables_of,
     with_constants_found,
@@ -23,16 +28,24 @@ from ic_explore.data.table import (
 )
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
 
+STUDY = "study"
 _MOST_STUDIES, _MOST_NAMED = 30, 40
 
 
-def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
-    """On the variables that they all have, with an extra column "source". One Dataset is split by its batches."""
-    tables = _split_by_batch(tables) if isinstance(tables, Dataset) else tables
+def stack_sources(tables: Sequence[Data] | Data, by: Any = None) -> Dataset:
+    """On the variables that they all have, with an extra column "source". One table is split `by` or by batch."""
+    if isinstance(tables, Dataset) and tables.facts.sources and by is None:
+        return tables
+    if by is not None:
+        if isinstance(tables, list | tuple):
+            raise InputError("by= splits one table into groups. Give one table, or a list of tables without by=.")
+        tables = _split_by_column(as_dataset(tables), by)
+    elif isinstance(tables, Dataset):
+        tables = _split_by_batch(tables)
     if not isinstance(tables, list | tuple) or len(tables) < 2:
         raise InputError(
-            "Give a list of at least two tables, or one table that declares each row's study as its batch. For a "
-            "single study, use fit_graph."
+            "Give a list of at least two tables, or one table and by=, the column of each row's group. For a single "
+            "group, use fit_graph."
         )
     sources = [with_kinds_fixed(as_dataset(table)) for table in tables]
     frames = [_named_once(variables_of(source)) for source in sources]
@@ -50,7 +63,8 @@ def stack_sources(tables: Sequence[Data] | Dataset) -> Dataset:
         stacked(map(as_measured, sources)) if any(s.facts.measured is not None for s in sources) else None,
         _declared_rows(sources), {role: name for s in sources for role, name in s.facts.rows_from.items()},
         tuple(rule for rule in rules_of(first) if rule.is_a_gate and all(rule in rules_of(s) for s in sources)),
-        tuple(sources),
+        tuple(with_facts(source, origin=None) for source in sources),
+        joined_origins([source.facts.origin for source in sources]),
     )  # fmt: skip
     notes = [*of_tables([[*source.notes, *_repeats(source)] for source in sources]), *notes]
     extra = _extra(sources, table)
@@ -65,16 +79,46 @@ def _split_by_batch(data: Dataset) -> list[Dataset]:
     return split_by(with_constants_found(within), data.facts.rows["batch"], data.facts.rows_from["batch"])
 
 
-def split_by(data: Dataset, labels: pd.Series, column: Hashable) -> list[Dataset]:
-    """A table for each label, named after it."""
+def _split_by_column(data: Dataset, by: Any) -> list[Dataset]:
+    """The column stops being a variable. Groups are in the order of their labels."""
+    labelled, declared = data.with_rows(batch=by), data.facts  # this finds the column, and sets it aside
+    assert labelled.facts.rows is not None
+    column, labels = labelled.facts.rows_from["batch"], labelled.facts.rows["batch"]
+    others = {
+        role: name
+        for role, name in declared.rows_from.items()
+        if (role, name) != ("batch", column) or name == GIVEN_LABELS
+    }
+    rows = declared.rows[list(others)] if others and declared.rows is not None else None
+    labelled = with_kinds_fixed(labelled)  # a column is of one kind in every group, or its weights would differ by that
+    notes = [note for note in data.notes if as_note(note).topic != ROWS or len(others) == len(declared.rows_from)]
+    within = with_constants_found(with_facts(replace(labelled, notes=notes), rows=rows, rows_from=others))
+    named = isinstance(by, Hashable) and by in (whole := labelled.with_extra()) and list(whole.columns).count(by) == 1
+    labels = whole[by] if named else labels
+    if len(lacking := np.flatnonzero(labels.isna())):
+        text = f"{count(len(lacking), 'row')} without a label in {column} cannot be put in a group, and "
+        left_out = warning(
+            f"{text}{'is' if len(lacking) == 1 else 'are'} left out: {listing(row_labels(data, lacking))}."
+        )
+        within = replace(within, notes=[*within.notes, left_out])
+    if len(levels := levels_of(labels)) < 2:
+        raise InputError(f"{column} has {count(len(levels), 'label')}, and a comparison needs at least two groups.")
+    return split_by(within, labels, column, levels)
+
+
+def split_by(data: Dataset, labels: pd.Series, column: Hashable, levels: Sequence[Hashable] = ()) -> list[Dataset]:
+    """A table for each label, named after it. With `levels`, for those alone."""
     study, names = pd.factorize(labels, use_na_sentinel=False)
+    if levels:
+        study, names = pd.Index(levels, dtype=object).get_indexer(labels.astype(object)), pd.Index(levels, dtype=object)
+    names = [int(name) if isinstance(name, float) and name.is_integer() else name for name in names]
     if len(names) > _MOST_STUDIES:
-        raise InputError(f"{column} has {len(names):,} labels: too many to be studies. Use fit_graph.")
+        raise InputError(f"{column} has {len(names):,} labels: too many to be groups or studies.")
     parts, data = [], with_facts(data, rules=tuple(rules_of(data)))  # all rows together show the rules best
     for k, name in enumerate(names):
         rows = np.flatnonzero(study == k)
         complete = None if data.complete is None else data.complete.iloc[rows]
-        notes = [f"{column} is {name}.", *data.notes]
+        notes = [Note(f"{column} is {name}.", topic=GROUP), *data.notes]
         parts.append(replace(on_rows(data, rows), name=str(name), notes=notes, complete=complete, truth=data.truth))
     return parts
 
@@ -97,12 +141,12 @@ def _shared_variables(frames: list[pd.DataFrame]) -> tuple[list[Hashable], list[
     everywhere, notes = dict.fromkeys(name for frame in frames for name in frame.columns), list[str]()
     for k, frame in enumerate(frames, 1):
         if lacking := [name for name in everywhere if name not in frame]:
-            notes.append(f"Left out of the network, because table {k} lacks it: {listing(lacking, _MOST_NAMED)}.")
+            notes.append(f"Left out, because table {k} lacks it: {listing(lacking, _MOST_NAMED)}.")
     shared = [name for name in everywhere if all(name in frame for frame in frames)]
     words = np.array([numeric_values(frame[shared])[1] for frame in frames])
     numbers = ~words & np.array([frame[shared].notna().any() for frame in frames], bool)
     if mixed := [name for name, clash in zip(shared, words.any(axis=0) & numbers.any(axis=0)) if clash]:
-        text = "Left out of the network, because it is labels in one table and numbers in another"
+        text = "Left out, because it is labels in one table and numbers in another"
         notes.append(f"{text}: {listing(mixed, _MOST_NAMED)}.")
     if len(shared := [name for name in shared if name not in mixed]) < 2:
         raise InputError(TOO_FEW_SHARED)
@@ -162,3 +206,22 @@ def _extra(sources: list[Dataset], table: pd.DataFrame) -> pd.DataFrame:
     numbers = pd.DataFrame({SOURCE: table.index.get_level_values(0)})
     others = [pd.concat([frame[common] for frame in frames], ignore_index=True)] * bool(common)
     return pd.concat([numbers, *others], axis=1).set_axis(table.index)
+
+
+def as_one_table(tables: Sequence[Dataset]) -> Dataset:
+    """Files of the same variables as one table, whose column "study" names each row's file and is its batch."""
+    names = [str(name) for name in unique_names(table.name for table in tables)]
+    stack = stack_sources(tables)
+    if STUDY in stack.with_extra():
+        raise InputError(f"A column of the files is called {STUDY}, and that name is needed for the files. Rename it.")
+    check_cells(*stack.table.shape)
+    labelled = {name: kind for name, kind in stack.facts.kinds.items() if name in coded_alike(stack)}
+    studies = pd.DataFrame({STUDY: np.array(names, object)[source_numbers(stack) - 1]}, stack.table.index)
+    table, extra, measured = (
+        own if own is None else own.droplevel(0)
+        for own in (stack.table, pd.concat([studies, stack.extra.iloc[:, 1:]], axis=1), stack.facts.measured)
+    )
+    facts = Facts(labelled, limits=stack.facts.limits, measured=measured, origin=stack.facts.origin)
+    note = f"{listing(names)} are set one under another, on the {stack.table.shape[1]:,} variables that all have."
+    whole = replace(stack, table=table, extra=extra, facts=facts, notes=[*stack.notes, note])
+    return whole.with_rows(batch=STUDY)

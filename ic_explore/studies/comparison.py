@@ -12,7 +12,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.display import card
 from ic_explore.baselines.rivals import RIVALS, rival_fill
 from ic_explore.findings.stability import units_of
-from ic_explore.runs.references import METHOD_LABELS, complete_fit
+from ic_explore.runs.references import METHOD_LABELS, complete_fit, median_fit
 from ic_explore.runs.table import TableRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import delete_cells
@@ -83,7 +83,7 @@ def _with_cells_hidden(data: Dataset, unit: Array, seed: int) -> Dataset:
 
 
 def contestants(
-    run: TableRun, rivals: Iterable[str], q: float, tick: Callable[[str, float], None]
+    run: TableRun, rivals: Iterable[str], q: float, adjusted: bool, tick: Callable[[str, float], None]
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Each method's figures as it finishes. `tick` is told who is at work and how far on, and may raise to cancel."""
     data, seed, kind = run.data, run.schedule.seed, kind_of(run)
@@ -91,12 +91,13 @@ def contestants(
     if data.complete is None:
         data = replace(data, response=getattr(run.options, "response", None))
         data = _with_cells_hidden(data, units_of(run.history), seed)
-    start = time.perf_counter()
+    start, iterations, shift = time.perf_counter(), run.iteration, run.history.shift
     run = type(run)(data, run.options, run.schedule)  # afresh, to time it
-    for _ in run.steps():
-        tick(_LABELS["chain"], run.iteration / run.schedule.iterations)
+    for _ in run.steps(iterations):
+        tick(_LABELS["chain"], run.iteration / iterations)
+    unshifted, run = run, run.shifted(shift) if shift else run
     seconds, complete = time.perf_counter() - start, complete_fit(run)
-    yield "chain", kind.compared(run, complete, q) | {"seconds": seconds}
+    yield "chain", kind.compared(run, complete, q, adjusted) | {"seconds": seconds}
     tick(_LABELS["blend"], 0.0)
     start = time.perf_counter()
     error = hidden_cell_error(run, run.fill_values("blend"))
@@ -106,14 +107,19 @@ def contestants(
         tick(RIVALS[name], 0.0)
         start = time.perf_counter()
         filled, own = rival_fill(name, holes.values, seed, lambda share, name=name: tick(RIVALS[name], share))  # type: ignore[misc]
-        scores = kind.rival_scores(run, filled, own, complete, q)
+        if name == "median" and (reference := median_fit(unshifted)) is not None:  # the one beside a page's headlines
+            scores = kind.compared(reference, complete, q, adjusted)
+        else:
+            scores = kind.rival_scores(run, filled, own, complete, q, adjusted)
         error = hidden_cell_error(run, filled[holes.rows, holes.columns])
-        yield name, scores | {"fill_error": error, "seconds": time.perf_counter() - start}
+        yield name, scores | {"fill_error": scores.get("fill_error", error), "seconds": time.perf_counter() - start}
     if complete is not None and data.truth:
-        yield "complete", kind.compared(complete, complete, q)
+        yield "complete", kind.compared(complete, complete, q, adjusted)
 
 
-def compare(run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *, q: float = 0.05) -> Comparison:
+def compare(
+    run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *, q: float = 0.05, adjusted: bool = True
+) -> Comparison:
     """Accuracy and time of a graph or regression run beside its rivals, on the same holes.
 
     Where no hole's true value is known, 5% of the observed cells are hidden first, from every method alike.
@@ -135,4 +141,4 @@ def compare(run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *,
     names = [rivals] if isinstance(rivals, str) else list(rivals)
     for name in names:
         check_choice("A rival", name, RIVALS)
-    return Comparison.of(contestants(run, names, q, lambda name, share: None))
+    return Comparison.of(contestants(run, names, q, adjusted, lambda name, share: None))

@@ -2,18 +2,20 @@
 
 import io
 import json
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ic_explore._common.spreadsheet import csv_bytes
-from ic_explore.data.units import imputed_mask, in_own_units
-from ic_explore.runs.run import ModelRun
+from ic_explore._common.spreadsheet import csv_bytes, excel_bytes
+from ic_explore.charts.figure import RED
+from ic_explore.runs.run import ModelRun, save_with_view
+from ic_explore.sources.filled_file import filled_file
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.kind import Download
 
-_OWN_UNITS = "It is in your own units, and holds every value that was measured, hidden ones too."
+EXCEL = "imputed.xlsx"
+_OWN_UNITS = "Every value that was measured is as you wrote it, hidden ones too."
 
 
 def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
@@ -22,29 +24,28 @@ def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFra
 
 
 def imputed_csv(run: Any) -> bytes:
-    """In the user's own units, with the text columns back in front."""
-    return _with_row_names(run.data.with_extra(in_own_units(run.imputed(), run.data)))
+    """The user's own file, with its missing values filled."""
+    file = filled_file(run.imputed(), run.data)
+    return csv_bytes(file.cells, separator=file.separator)
+
+
+def imputed_excel(run: Any) -> bytes:
+    file = filled_file(run.imputed(), run.data)
+    return excel_bytes(file.cells, file.imputed, RED)
 
 
 def mask_csv(run: Any) -> bytes:
     """The same rows and columns, with 1 for each imputed cell."""
-    mask = imputed_mask(run.imputed(), run.data)
-    whole = run.data.with_extra(mask)
-    others = whole.shape[1] - mask.shape[1]
-    return _with_row_names(pd.DataFrame(np.pad(mask.to_numpy(), ((0, 0), (others, 0))), whole.index, whole.columns))
+    file = filled_file(run.imputed(), run.data)
+    for j in file.names:
+        file.imputed.isetitem(j, file.cells.iloc[:, j])
+    return csv_bytes(file.imputed, separator=file.separator)
 
 
-def _with_row_names(table: pd.DataFrame) -> bytes:
-    """Unless they are only a count."""
-    if "source" in table.index.names:
-        table = table.droplevel("source")
-    counted = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
-    return csv_bytes(table, index=not counted)
-
-
-def run_bytes(run: ModelRun) -> bytes:
+def run_bytes(run: ModelRun, view: Mapping[str, str] | None = None) -> bytes:
+    """`view` is how a page was reading the run, as its link would say it."""
     file = io.BytesIO()
-    run.save(file)
+    save_with_view(run, file, view or {})
     return file.getvalue()
 
 
@@ -55,6 +56,9 @@ def result_files(run: Any, q: float, adjusted: bool) -> list[Download]:
     return [
         Download(f"{name} (CSV)", f"{name.lower()}.csv", lambda: csv_bytes(result_table(run, q, adjusted))),
         Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), f"{kind.fill_help} {_OWN_UNITS}"),
+        Download(
+            "Imputed table (Excel)", EXCEL, lambda: imputed_excel(run), "Imputed cells are red.", on_command_line=False
+        ),
         Download(
             "Mask (CSV)", "imputed-mask.csv", lambda: mask_csv(run), "1 for each imputed cell.", on_command_line=False
         ),

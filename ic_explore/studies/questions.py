@@ -6,6 +6,7 @@ from dataclasses import replace
 from ic_explore.runs.run import Run
 from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.settings import CORRECTIONS
 from ic_explore.studies.study import Cell, Study
 
 QUESTIONS = {
@@ -30,7 +31,7 @@ def asked_of(question: Study, recipe: Recipe) -> Study:
     known, vary = SETTINGS[model], dict(question.vary)
     if recipe.values["data"] not in (known["data"].choices or {}):
         return question
-    kept = ("data", "response", "variables")
+    kept = ("data", "response", "variables", "family", "always", "q", "adjusted", *CORRECTIONS)
     settings = {name: value for name, value in recipe.changed().items() if name in kept and name in known}
     if not recipe.simulated:  # hidden cells are all that can be scored
         settings |= {} if "rate" in vary else {"rate": 0.05}

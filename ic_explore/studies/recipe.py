@@ -1,8 +1,8 @@
-"""From settings to a run, and to the Python that gives the same run."""
+"""The one description of an analysis. Links, study files, exported Python and cache keys are functions of it."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 from ic_explore._common.checks import InputError, check_choice, nearest
 from ic_explore.chain.history import Schedule
@@ -11,6 +11,7 @@ from ic_explore.sources.catalogue import load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds import KINDS, SETTINGS
+from ic_explore.studies.own_files import OwnFiles
 from ic_explore.studies.settings import OWN, is_simulated
 
 
@@ -22,6 +23,15 @@ def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any
     return values | dict(KINDS[model].data_defaults.get(data, {}))
 
 
+class Analyses(NamedTuple):
+    """What was asked of a run, beyond its findings."""
+
+    formula: str = ""  # of a pooled model
+    pool_options: Mapping[str, Any] = {}
+    rivals: tuple[str, ...] | None = None
+    stability: bool = False
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A model with a value for each of its settings. `own` is the user's table, where the data are "own"."""
@@ -29,6 +39,11 @@ class Recipe:
     model: str
     values: Mapping[str, Any]
     own: Dataset | None = None
+    files: OwnFiles | None = None  # how `own` was read and prepared
+    saved: Any = None  # a run from a file, which has its own data and settings
+    position: int | None = None  # in half-steps from the start; None is the end
+    selected: Mapping[str, str] = field(default_factory=dict)  # what is only displayed, such as the open module
+    analyses: Analyses = field(default_factory=Analyses)
 
     @classmethod
     def of(cls, model: str, given: Mapping[str, Any], own: Dataset | None = None) -> Self:
@@ -48,6 +63,14 @@ class Recipe:
     def simulated(self) -> bool:
         return is_simulated(self.values["data"])
 
+    @property
+    def q(self) -> float:
+        return self.values.get("q", 0.05)
+
+    @property
+    def adjusted(self) -> bool:
+        return self.values.get("adjusted", True)
+
     def matters(self, name: str) -> bool:
         """Whether a setting has any effect, given the others."""
         setting = SETTINGS[self.model].get(name)
@@ -57,6 +80,10 @@ class Recipe:
         """Equal for recipes that give the same chain, however long it runs and however it is read."""
         read = ("iterations", "burn_in", *self._going_to("reading"))
         return self.model, tuple((k, v) for k, v in self.values.items() if k not in read and self.matters(k))
+
+    def key(self) -> tuple[Any, ...]:
+        """With `own` and `saved`, it is equal for recipes that give the same numbers."""
+        return self.chain_key(), self.position, tuple((self.schedule() | self._going_to("reading")).items())
 
     def changed(self) -> dict[str, Any]:
         """The settings that a link must carry."""
@@ -72,11 +99,17 @@ class Recipe:
         return KINDS[self.model].as_dataset(data)
 
     def begin(self) -> Any:
-        """The run at iteration 0."""
+        """The run at iteration 0, or as it was saved."""
+        if self.saved is not None:
+            return self.saved
         return KINDS[self.model].begin(self.dataset(), self._arguments(), Schedule(**self.schedule()))
 
     def code(self, own_code: str = "") -> str:
-        """`own_code` is the Python that reads the user's table into `data`."""
+        """`own_code` is the Python that reads the user's table into `data`, if the recipe lacks its files."""
+        if self.saved is not None:
+            plan = f"{self.values['iterations']}, {self.values['burn_in']}"
+            return f'import ic_explore as ic\n\nrun = ic.load_run("run.icx").replanned({plan}).advance()'
+        own_code = self.files.code() if self.files else own_code
         own = self.values["data"] == OWN
         lines = [call.code(k == 0 and not own) for k, call in enumerate(self._calls())]
         return "\n".join(["import ic_explore as ic\n", *([own_code] if own else []), *lines, self.fit_code("run")])

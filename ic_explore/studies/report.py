@@ -1,6 +1,7 @@
 """One self-contained HTML page about a run."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from html import escape
 from typing import Any
@@ -31,7 +32,10 @@ def _table(table: pd.DataFrame, **options: Any) -> str:
     return table.to_html(escape=True, border=0, float_format="{:.4g}".format, na_rep="", **options)
 
 
-def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
+def report_html(
+    run: ModelRun, q: float = 0.05, adjusted: bool = True, analyses: Mapping[str, pd.DataFrame] | None = None
+) -> str:
+    """`analyses` are further tables, by title."""
     if not isinstance(run, ModelRun):
         raise InputError("A report needs the result of one of the fit functions, or of load_run.")
     labels = {name: setting.label for name, setting in SETTINGS[run.kind].items()}
@@ -51,7 +55,8 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
         results = results[results["coefficient"] != 0]
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
     figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
-    further = {name: _table(t.head(_MOST_ROWS), index=False) for name, t in kind_of(run).further_tables(run, q).items()}
+    tables = {**kind_of(run).further_tables(run, q, adjusted), **(analyses or {})}
+    further = {name: _table(table.head(_MOST_ROWS), index=False) for name, table in tables.items()}
     warnings = "".join(f'<p class="warning">{escape(note)}</p>' for note in with_severity(run.notes, "warning"))
     sections = {
         "Results": more + _table(results.head(_MOST_ROWS), index=False),
@@ -63,7 +68,7 @@ def report_html(run: ModelRun, q: float = 0.05, adjusted: bool = True) -> str:
         "Methods": f"<p>{escape(methods)}</p><ul>{''.join(f'<li>{escape(entry)}</li>' for entry in references)}</ul>",
     }
     title = escape(f"{run.title}: {run.data.name}")
-    body = "".join(f"<h2>{name}</h2>{content}" for name, content in sections.items())
+    body = "".join(f"<h2>{escape(name)}</h2>{content}" for name, content in sections.items())
     return (
         f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
         f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{warnings}{body}</body></html>"

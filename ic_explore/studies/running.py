@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import inspect
 import itertools
 import json
 import os
@@ -12,20 +11,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from tqdm.auto import tqdm
 
-from ic_explore._common.checks import InputError, check_choice
+from ic_explore._common.checks import InputError
 from ic_explore._common.files import code_fingerprint, write_file
+from ic_explore.data.table import fingerprint
 from ic_explore.estimators.own import OwnStep
 from ic_explore.runs.run import wants_progress
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
-from ic_explore.sources.reading.table import read_table
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import all_scores, findings
-from ic_explore.studies.study import Cell, Study
-from ic_explore.studies.sweep import Outcome, Sweep
+from ic_explore.studies.study import Cell, Study, files_of
+from ic_explore.studies.sweep import CELLS, Outcome, Pending, Sweep, save_sweep
 from ic_explore.studies.workers import Pool, as_finished, open_pool
 
 
@@ -33,10 +31,10 @@ def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str]]:
     start = time.perf_counter()
     run = recipe.begin().advance(progress=False)
     seconds = time.perf_counter() - start
-    run, q = recipe.read(run), recipe.values.get("q", 0.05)
-    scores = all_scores(run, q)
+    run = recipe.read(run)
+    scores = all_scores(run, recipe.q, recipe.adjusted)
     scores["chain"]["seconds"] = seconds
-    return scores, findings(run, q)
+    return scores, findings(run, recipe.q, recipe.adjusted)
 
 
 def outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
@@ -78,45 +76,40 @@ def _outcome(cell: Cell, *results: Any) -> Outcome:
     return Outcome(cell.point, cell.replicate, cell.recipe.values["seed"], *results)
 
 
+def _has_own_step(cell: Cell) -> bool:
+    return any(isinstance(value, OwnStep) for value in cell.recipe.values.values())
+
+
 class _Store:
     """A file for each finished cell, named by all that its result depends on: settings, data and code."""
 
     def __init__(self, folder: Path, own: Dataset | None) -> None:
-        self.folder, self.context = folder / "cells", hashlib.sha256(code_fingerprint().encode())
-        if own is not None:
-            whole = [own.with_extra(), *([] if own.complete is None else [own.complete]), *own.truth.values()]
-            whole += [] if own.facts.limits is None else [own.facts.limits]
-            for frame in whole:
-                self.context.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
-            self.context.update(
-                repr((list(whole[0].columns), own.response, own.facts.kinds, own.facts.guessing)).encode()
-            )
+        self.folder, self.context = folder / CELLS, hashlib.sha256(code_fingerprint().encode())
+        self.context.update(b"" if own is None else fingerprint(own).encode())
 
-    def _path(self, cell: Cell) -> Path:
+    def path(self, cell: Cell) -> Path:
         key = self.context.copy()
         key.update(repr((cell.recipe.model, sorted(cell.recipe.values.items()))).encode())
         return self.folder / f"{key.hexdigest()[:32]}.json"
 
     def read(self, cell: Cell) -> Outcome | None:
-        if any(isinstance(value, OwnStep) for value in cell.recipe.values.values()):
+        if _has_own_step(cell):
             return None  # the name says nothing of whether the user's code has changed
         try:
-            stored = json.loads(self._path(cell).read_bytes())
+            stored = json.loads(self.path(cell).read_bytes())
             return _outcome(cell, stored["scores"], stored["findings"], "")
         except (OSError, ValueError, LookupError, TypeError):  # not there, or spoilt: it is run again
             return None
 
     def write(self, cell: Cell, outcome: Outcome) -> None:
         if not outcome.failure:
-            write_file(self._path(cell), json.dumps({"scores": outcome.scores, "findings": outcome.findings}))
+            write_file(self.path(cell), json.dumps({"scores": outcome.scores, "findings": outcome.findings}))
 
 
 def _own_table(study: Study, data: Data | None) -> Dataset | None:
     if data is not None:
         return as_dataset(data)
-    for option in study.read:
-        check_choice("An option under read", option, list(inspect.signature(read_table).parameters)[1:])
-    return read_table(study.file, **study.read) if study.file else None
+    return None if (files := files_of(study)) is None else files.dataset()
 
 
 def run_study(
@@ -162,14 +155,19 @@ def run_study(
     store = None if out is None else _Store(Path(out).expanduser(), own)
     done = {k: outcome for k, cell in cells.items() if store and (outcome := store.read(cell))}
 
-    def so_far() -> Sweep:
+    def so_far(running: bool = False) -> Sweep:
         sweep = Sweep(study, tuple(done[k] for k in sorted(done)))
-        if out is not None:
-            sweep.save(out)
+        if out is not None and store is not None:
+            pending = [
+                Pending(cell.point, cell.replicate, cell.recipe.values["seed"], store.path(cell).name)
+                for k, cell in cells.items()
+                if running and k not in done and not _has_own_step(cell)
+            ]
+            save_sweep(sweep, out, pending)
         return sweep
 
     with open_pool(workers, scheduler) as pool:
-        so_far()  # at once, so that the folder never shows an earlier study's results
+        so_far(running=True)  # at once, so that the folder never shows an earlier study's results
         bar = tqdm(desc="Cells", total=len(cells), initial=len(done), leave=False, disable=not wants_progress(progress))
         try:
             with closing(bar):

@@ -21,9 +21,9 @@ METRICS = {
 HIGHER_IS_BETTER = ("area", "coverage")
 
 
-def findings(run: Any, q: float = 0.05) -> list[str]:
+def findings(run: Any, q: float = 0.05, adjusted: bool = True) -> list[str]:
     """What a run would be reported to have found: edges, covariates, or effects whose interval excludes zero."""
-    return kind_of(run).findings(run, q)
+    return kind_of(run).findings(run, q, adjusted)
 
 
 def accuracy(run: Any, q: float = 0.05, adjusted: bool = True) -> dict[str, float]:
@@ -31,9 +31,12 @@ def accuracy(run: Any, q: float = 0.05, adjusted: bool = True) -> dict[str, floa
     return kind_of(run).accuracy(run, q, adjusted)
 
 
-def all_scores(run: Any, q: float) -> dict[str, dict[str, float]]:
+def all_scores(run: Any, q: float, adjusted: bool = True) -> dict[str, dict[str, float]]:
     kind = kind_of(run)
-    scores = {"chain": accuracy(run, q) | kind.coverage(run), **kind.references(run, q, coverage=True)}
+    scores = {
+        "chain": accuracy(run, q, adjusted) | kind.coverage(run),
+        **kind.references(run, q, adjusted, coverage=True),
+    }
     return {method: {k: float(v) for k, v in row.items() if np.isfinite(v)} for method, row in scores.items()}
 
 

@@ -232,3 +232,5 @@ ROWS = {
     ),
     "row_scales": _table_option("row_scales", section=OF_ROWS),
 }  # fmt: skip
+# What a user declares of a table's rows and of its missing values. It holds for every model of that table.
+CORRECTIONS = (*ROWS, "dropout")

@@ -17,14 +17,16 @@ from ic_explore.data.columns import unique_names
 from ic_explore.estimators.own import OwnStep
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.kinds import MODELS, SETTINGS
+from ic_explore.studies.own_files import OwnFiles, preparation
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN, RELATED_ROWS
 
-VERSION = 3  # a study is written in the oldest format that can hold it
+VERSION = 4  # a study is written in the oldest format that can hold it
 _NEW_IN_2 = {"dropout", "family", "always", "prior", "pivot", "sample_column", "variable_column", "value_column"}
 _NEW_IN_3 = {*ROWS, *RELATED_ROWS}
+_NEW_IN_4 = {"adjusted", "by"}
 MOST_CELLS = 100_000
-_KEYS = ("version", "title", "model", "replicates", "file", "read", "settings", "vary")
+_KEYS = ("version", "title", "model", "replicates", "file", "sha256", "read", "prepare", "settings", "vary")
 
 
 class Cell(NamedTuple):
@@ -46,8 +48,11 @@ class Study:
         settings: The fixed ones that differ from the defaults.
         replicates: How many data sets at each point.
         title: For your own use.
-        file: A table to use as the data.
+        file: A table to use as the data, or a list of several studies' tables.
+        sha256: The hash of each file's content. If it is given, a file that has changed is refused.
         read: The options of `read_table` for that file.
+        prepare: What is then done to the table, in this order: a list of `transforms`, `most_variable`, and the
+            arguments of `with_kinds`, `with_rows` and `with_rules` as `kinds`, `rows` and `rules`.
 
     >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
     >>> study.size
@@ -59,15 +64,28 @@ class Study:
     settings: Mapping[str, Any] = field(default_factory=dict)
     replicates: int = 5
     title: str = ""
-    file: str = ""
+    file: str | Sequence[str] = ""
+    sha256: Sequence[str] = ()
     read: Mapping[str, Any] = field(default_factory=dict)
+    prepare: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
         check_integer("replicates", self.replicates, 1, MOST_CELLS)
-        for name, kind in (("vary", Mapping), ("settings", Mapping), ("read", Mapping), ("title", str), ("file", str)):
+        for name, kind in (
+            ("vary", Mapping),
+            ("settings", Mapping),
+            ("read", Mapping),
+            ("prepare", Mapping),
+            ("title", str),
+        ):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be {'text' if kind is str else 'a table of names and values'}.")
+        for name in ("file", "sha256"):
+            if not isinstance(texts := getattr(self, name), Sequence) or not all(isinstance(t, str) for t in texts):
+                raise InputError(f"{name} must be text, or a list of texts.")
+        object.__setattr__(self, "sha256", (self.sha256,) if isinstance(self.sha256, str) else tuple(self.sha256))
+        preparation(self.prepare)
         if not 1 <= len(self.vary) <= 2:
             raise InputError(f"A study varies one or two settings, not {len(self.vary)}. List them under vary.")
         object.__setattr__(self, "vary", {name: self._values(name, values) for name, values in self.vary.items()})
@@ -94,6 +112,9 @@ class Study:
             {*self.settings, *self.vary, *self.read},
             itertools.chain(self.settings.values(), *self.vary.values()),
         )
+        of_integration = self.model == "integration" and named & {*ROWS, "dropout"} - {"batch"}
+        if self.sha256 or self.prepare or not isinstance(self.file, str) or named & _NEW_IN_4 or of_integration:
+            return 4
         return 3 if named & _NEW_IN_3 else 2 if named & _NEW_IN_2 or any(isinstance(v, OwnStep) for v in values) else 1
 
     @property
@@ -129,6 +150,18 @@ class Study:
         write_file(path, self.to_toml())
 
 
+def files_of(study: Study) -> OwnFiles | None:
+    names = (study.file,) if isinstance(study.file, str) else tuple(study.file)
+    return OwnFiles(names, tuple(study.sha256), study.read, study.prepare) if study.file else None
+
+
+def on_files(study: Study, files: OwnFiles | None) -> Study:
+    if files is None:
+        return study
+    names = files.names[0] if len(files.names) == 1 else list(files.names)
+    return replace(study, file=names, sha256=files.sha256, read=files.read, prepare=files.prepare)
+
+
 def study_from_table(entries: dict[str, Any]) -> Study:
     version = entries.get("version")
     if type(version) is int and version > VERSION:
@@ -161,8 +194,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         study = parse_study(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Give the path of a study file.") from error
-    return (
-        replace(study, file=str(Path(path).expanduser().resolve().parent / Path(study.file).expanduser()))
-        if study.file
-        else study
-    )
+    if (files := files_of(study)) is None:
+        return study
+    beside = (str(Path(path).expanduser().resolve().parent / Path(name).expanduser()) for name in files.names)
+    return on_files(study, replace(files, names=tuple(beside)))

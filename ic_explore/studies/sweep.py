@@ -22,8 +22,8 @@ from ic_explore.studies.plots import SweepPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
 from ic_explore.studies.study import Study, study_from_table
 
-FORMAT, VERSION = "ic-explore sweep", 1
-CHART = "chart.svg"
+FORMAT, VERSION = "ic-explore sweep", 4  # one that is not running is written in format 1
+CHART, CELLS = "chart.svg", "cells"
 
 
 class Outcome(NamedTuple):
@@ -33,6 +33,15 @@ class Outcome(NamedTuple):
     scores: dict[str, dict[str, float]]  # by method and metric
     findings: list[str]
     failure: str
+
+
+class Pending(NamedTuple):
+    """A cell that is yet to run, and the file that it will leave. It is found there if the study is killed."""
+
+    point: dict[str, Any]
+    replicate: int
+    seed: int
+    file: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,16 +173,7 @@ class Sweep:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables. Times go in a file of their own, so that results.csv is the same however it was run."""
-        path, table = Path(folder).expanduser(), self.table
-        stored = {"format": FORMAT, "version": VERSION, "study": self.study.as_table()}
-        record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in self.outcomes]}).encode()
-        with suppress(OSError):  # a new folder; any other trouble is named by write_file
-            if (path / "sweep.json").read_bytes() != record:
-                (path / CHART).unlink()  # it shows the results that are being replaced
-        write_file(path / "sweep.json", record)
-        write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
-        write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(self.metrics) - {"seconds"}, "failure"])))
-        write_file(path / "stability.csv", csv_bytes(self.stability().reset_index()))
+        save_sweep(self, folder, [])
 
     def _finished(self) -> int:
         return sum(not cell.failure for cell in self.outcomes)
@@ -195,6 +195,20 @@ class Sweep:
         return card(self.study.title or "Sensitivity study", self.summary().splitlines(), means)
 
 
+def save_sweep(sweep: Sweep, folder: str | os.PathLike[str], pending: list[Pending]) -> None:
+    path, table = Path(folder).expanduser(), sweep.table
+    stored: dict[str, Any] = {"format": FORMAT, "version": VERSION if pending else 1, "study": sweep.study.as_table()}
+    stored |= {"pending": pending} if pending else {}
+    record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in sweep.outcomes]}).encode()
+    with suppress(OSError):  # a new folder; any other trouble is named by write_file
+        if (path / "sweep.json").read_bytes() != record:
+            (path / CHART).unlink()  # it shows the results that are being replaced
+    write_file(path / "sweep.json", record)
+    write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
+    write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(sweep.metrics) - {"seconds"}, "failure"])))
+    write_file(path / "stability.csv", csv_bytes(sweep.stability().reset_index()))
+
+
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     """Open the folder that a study was run into."""
     path = Path(folder).expanduser() / "sweep.json"
@@ -202,7 +216,14 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
         stored = json.loads(path.read_bytes())
         if stored["version"] > VERSION:
             raise InputError(f"{path} is in format {stored['version']}, from a newer IC Explore. Upgrade to open it.")
-        return Sweep(study_from_table(stored["study"]), tuple(Outcome(**cell) for cell in stored["outcomes"]))
+        study, outcomes = study_from_table(stored["study"]), [Outcome(**cell) for cell in stored["outcomes"]]
+        for point, replicate, seed, file in stored.get("pending", ()):
+            with suppress(OSError, ValueError):  # it never finished
+                cell = json.loads((path.parent / CELLS / Path(file).name).read_bytes())
+                outcomes.append(Outcome(point, replicate, seed, cell["scores"], cell["findings"], ""))
+        if "pending" in stored:
+            outcomes.sort(key=lambda cell: (cell.replicate, study.points().index(cell.point)))
+        return Sweep(study, tuple(outcomes))
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError) as error:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import streamlit as st
 from streamlit.testing.v1 import AppTest
+from visiting import checked, labelled, moment, numbers, opened
 
 import ic_explore as ic
 from ic_explore._common.files import SITE
@@ -32,37 +33,6 @@ TABS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def whole_way_at_once(monkeypatch):
-    monkeypatch.setattr(player, "SECONDS_A_STRETCH", 1e9)  # there is no timer here to carry on with
-    st.cache_resource.clear()
-
-
-def opened(page, state=(), **link):
-    app = AppTest.from_file(str(SITE / "streamlit_app.py"), default_timeout=200).switch_page(PAGES[page])
-    app.query_params.update({name: str(value) for name, value in link.items()})
-    for key, value in dict(state).items():
-        app.session_state[key] = value
-    return checked(app.run())
-
-
-def checked(app):
-    assert not app.exception, app.exception[0].stack_trace
-    return app
-
-
-def labelled(widgets, label):
-    return next(widget for widget in widgets if widget.label == label)
-
-
-def numbers(app):
-    return {metric.label.replace("\\", ""): metric.value.replace("\\", "") for metric in app.metric}
-
-
-def moment(app):
-    return next(text.value for text in app.markdown if ":gray[" in text.value)
-
-
 @pytest.mark.parametrize("step", ["0", "end"])
 @pytest.mark.parametrize("model", TABS)
 def test_every_tab_draws(model, step):
@@ -75,7 +45,7 @@ def test_the_pooled_analysis_prints_a_line_that_repeats_it_for_any_names():
     table = ic.delete_cells(ic.simulate_graph(n=80, p=5), 0.1).table.set_axis(
         ["y | 1", "I", "a'b", "__import__('os')", "e"], axis=1
     )
-    own = {"own table": OwnTable(ic.Dataset(table), ""), "table token": "t"}
+    own = {"own table": OwnTable(ic.Dataset(table)), "table token": "t"}
     app = opened(
         "Gene network",
         own,
@@ -96,7 +66,7 @@ def test_the_pooled_analysis_prints_a_line_that_repeats_it_for_any_names():
 
 
 def test_a_warning_carries_its_cure():
-    own = {"own table": OwnTable(ic.read_table(INPUTS / "noise_in_time.csv"), ""), "table token": "t"}
+    own = {"own table": OwnTable(ic.read_table(INPUTS / "noise_in_time.csv")), "table token": "t"}
     app = opened("Gene network", own, data="own", iterations=8, step="end")
     assert int(numbers(app)["Edges"]) > 20
     labelled(app.button, "They are a time course by minute").click().run()
@@ -106,7 +76,7 @@ def test_a_warning_carries_its_cure():
 def test_the_studies_of_ones_own_table_are_integrated():
     tables = [data.table for data in ic.simulate_sources(p=10)]
     stacked = pd.concat([table.assign(lab=name) for name, table in zip("abc", tables)], ignore_index=True)
-    own = {"own table": OwnTable(ic.Dataset(stacked), ""), "table token": "t"}
+    own = {"own table": OwnTable(ic.Dataset(stacked)), "table token": "t"}
     app = opened("Gene network", own, model="integration", data="own", iterations=10, step="end")
     assert numbers(app)["Edges"] == str(len(ic.fit_integrated_graph(tables, iterations=10).edges()))
 
@@ -222,7 +192,7 @@ def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
 @pytest.mark.parametrize("model", [model for model in TABS if model != "integration"])
 def test_the_users_table_works_on_every_page(model):
     carrots = ic.load_dataset("carrots").with_extra().drop(columns="Income").rename(columns={"sens1": "<b>*x*"})
-    own = OwnTable(ic.read_table(carrots.to_csv(index=False).encode()), "data = ...")
+    own = OwnTable(ic.read_table(carrots.to_csv(index=False).encode()))
     for tab in ("live", TABS[model].split()[1], "export"):
         app = opened(
             page_of(model),
@@ -297,7 +267,7 @@ def test_the_exported_notebook_gives_the_numbers_on_screen(link, monkeypatch, ex
 
 def own_regression():
     table = ic.delete_cells(ic.simulate_regression(n=60, p=8), 0.02).table
-    return {"own table": OwnTable(ic.Dataset(table), "")}
+    return {"own table": OwnTable(ic.Dataset(table))}
 
 
 def test_another_model_keeps_the_visitors_table():

@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from ic_explore.app.session import UNFORESEEN
+
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -48,6 +50,7 @@ def page(browser):
     page.set_default_timeout(90_000)
     yield page
     trouble += page.get_by_test_id("stException").all_inner_texts()
+    trouble += page.get_by_text(UNFORESEEN).all_inner_texts()
     context.close()
     assert not trouble
 

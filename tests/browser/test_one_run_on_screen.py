@@ -50,3 +50,23 @@ def test_from_the_map_to_a_module_to_a_card(page, app, expect):
     lone = body.evaluate("() => allNodes.find(node => !node.edges && node.names.length > 1)")
     body.get_by_label("Find a name").fill(lone["names"][0].lower())
     expect(body.get_by_text(f"{lone['label']} has no edges")).to_be_visible()
+
+
+def test_the_link_holds_the_open_card_and_play_keeps_the_tab(app, page, expect):
+    page.goto(f"{app}/Gene_network?p=20&iterations=8&step=end&tab=network")
+    frame = page.frame_locator("iframe")
+    frame.locator("#find").click()
+    page.keyboard.type("v12")
+    expect(page).to_have_url(re.compile("around=v12"))
+    frame.locator("tr[tabindex] td:nth-child(2)").last.click()
+    expect(page).to_have_url(re.compile("partner=v"))
+    chosen = frame.locator("tbody.chosen button").inner_text()
+    page.reload()
+    expect(frame.locator("h1")).to_contain_text("v12")
+    expect(frame.locator("tbody.chosen button")).to_have_text(chosen)
+    frame.locator("#views").select_option("1")
+    expect(page).to_have_url(re.compile("module=1"))
+    button(page, "Play").click()
+    expect(page.get_by_text("This tab is drawn when the chain pauses")).to_be_visible()
+    expect(drawn(page)).to_have_attribute("data-view", "module")
+    assert "tab=network" in page.url and "around" not in page.url

@@ -40,14 +40,18 @@ def test_imputed_covariates_do_not_explain_noise(fit):
 
 
 def test_each_table_keeps_its_own_batches():
-    tables = []
-    for k, data in enumerate(ic.simulate_sources(sizes=(120, 120), p=20)):
-        batch = np.arange(120) % 4
-        shifted = data.table + 2 * np.random.default_rng(k).standard_normal((4, 20))[batch]
-        tables.append(ic.Dataset(shifted, truth=data.truth).with_rows(batch=batch))
-    declared, ignored = (
-        graph_metrics(ic.fit_integrated_graph(t, iterations=10)) for t in (tables, [t.with_rows() for t in tables])
-    )
+    declared, ignored, batch = [], [], np.arange(120) % 4
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        tables = [
+            ic.Dataset(data.table + 2 * rng.standard_normal((4, 20))[batch], truth=data.truth)
+            for data in ic.simulate_sources(sizes=(120, 120), p=20, seed=seed)
+        ]
+        ignored.append(graph_metrics(ic.fit_integrated_graph(tables, iterations=5)))
+        declared.append(
+            graph_metrics(ic.fit_integrated_graph([t.with_rows(batch=batch) for t in tables], iterations=5))
+        )
+    declared, ignored = pd.DataFrame(declared).mean(), pd.DataFrame(ignored).mean()
     assert declared["false_rate"] < 0.1 < ignored["false_rate"] and declared["missed_rate"] < 0.4
 
 
@@ -58,7 +62,7 @@ def test_labels_are_coded_alike_though_a_table_lacks_a_level_and_every_table_is_
     )
     second = second.assign(job=["b", "c", None] * 30, own=1.0 * np.arange(90))
     run = ic.fit_integrated_graph([first, ic.Dataset(second, notes=["Read with care."])], iterations=5)
-    assert "job[c]" in run.names() and set(run.imputed().loc[2, "job"]) == {"b", "c"}
+    assert "job[b]" in run.names() and set(run.imputed().loc[2, "job"]) == {"b", "c"}
     assert "Table 2: Read with care." in run.notes and "table 1 lacks it: own" in run.summary()
 
 

@@ -1,13 +1,13 @@
 """The story of the Bardet-Biedl analysis: one copy's pick is only one of several."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import streamlit as st
 
 from ic_explore._common.checks import listing
 from ic_explore.app import show
+from ic_explore.app.compute import Moment, Tick
 from ic_explore.app.frame import plain
-from ic_explore.app.session import job_for, start_job
 from ic_explore.app.tabs.view import View
 from ic_explore.charts.stability import lasting_figure
 from ic_explore.studies.lasting import COPIES, SUBSETS, Lasting, lasting
@@ -17,20 +17,20 @@ ABOUT = "As in the paper: delete 5% of the cells and run. Then see which probes 
 
 
 def has_story(view: View) -> bool:
-    values = view.recipe.values if view.recipe else {}
-    return (values.get("data"), values.get("response")) == ("bardet-biedl", "TRIM32") and not values["shift"]
+    values = view.recipe.values
+    return (values["data"], values.get("response")) == ("bardet-biedl", "TRIM32") and not values["shift"]
+
+
+def _lasting(moment: Moment, tick: Tick) -> Iterator[Lasting]:
+    yield lasting(moment.run, lambda seed: moment.recipe.but(seed=seed).dataset(), lambda share: tick("", share))
 
 
 def story(view: View) -> None:
-    run, recipe, player = view.run, view.recipe, view.player
-    if recipe is None or player.position < player.end or player.mode != "paused":
+    run, player = view.run, view.player
+    if view.recipe.position is not None or not view.paused:
         return
-
-    def work(tick: Callable[..., None]) -> Iterator[Lasting]:
-        yield lasting(run, lambda seed: recipe.but(seed=seed).dataset(), lambda share: tick("", share))
-
-    if (job := job_for("story", player.key)) is None or (job.cancelled and st.button("Refit again")):
-        job = start_job("story", player.key, work)
+    task = view.task("story", _lasting)
+    job = task.job or task.start()
 
     def draw() -> None:
         table, sentences = job.results[0]
@@ -46,6 +46,6 @@ def story(view: View) -> None:
 
     seconds = (COPIES * 90 + SUBSETS * 40) * player.lead.seconds_each
     doing = f"Refitting {COPIES} deleted copies and {SUBSETS} subsets of the rats, {show.duration(seconds)}"
-    show.follow(job, lambda: (job.share, doing), draw)
+    show.follow(job, lambda: (job.share, doing), draw, task.start)
     st.subheader("This one copy", anchor=False)
     st.caption("Its p-values are far too small, since they take no account of the search among 200 probes.")

@@ -1,10 +1,13 @@
 """The Compare tab: chosen rivals on the same holes, in the background."""
 
+from collections.abc import Iterator
+
 import streamlit as st
 
 from ic_explore.app import show
+from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.frame import plain
-from ic_explore.app.session import job_for, start_job
+from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
 from ic_explore.baselines.rivals import RIVALS, expected_seconds
 from ic_explore.studies.comparison import HIDDEN_SHARE, Comparison, contestants
@@ -19,21 +22,30 @@ _CHOSEN = Setting(
 _STARTS_BY_ITSELF = 4  # seconds
 
 
+def _rival_seconds(moment: Moment) -> dict[str, float]:
+    return {name: expected_seconds(name, *moment.run.model.table.holes.values.shape) for name in RIVALS}
+
+
+def contest(moment: Moment, tick: Tick, rivals: tuple[str, ...]) -> Iterator[tuple[str, dict[str, float]]]:
+    return contestants(moment.run, rivals, moment.q, moment.adjusted, tick)
+
+
+def chosen_rivals(view: View) -> tuple[str, ...]:
+    return tuple(name for name in dict.fromkeys(view.address.get("rivals", _CHOSEN)) if name in RIVALS)
+
+
+def compare_task(view: View) -> Task:
+    return view.task("compared", contest, rivals=chosen_rivals(view))
+
+
 def compare_tab(view: View) -> None:
-    run, address, q = view.player.run, view.address, view.q
-    seconds = view.player.once(
-        "rival times", lambda: {name: expected_seconds(name, *run.model.table.holes.values.shape) for name in RIVALS}
-    )
-    chosen = [name for name in address.get("rivals", _CHOSEN) if name in RIVALS]
-    total = sum(seconds[name] for name in chosen) + (run.schedule.iterations + 100) * view.player.lead.seconds_each + 1
-    key, name = (view.player.key, run.schedule, q), f"compare/{address.page}"
-
-    def start() -> None:
-        start_job(name, key, lambda tick: contestants(run, sorted(chosen, key=seconds.get), q, tick))
-
-    if job_for(name, key) is None and total < _STARTS_BY_ITSELF:
-        start()
-    job = job_for(name, key)
+    run, address, chosen, task = view.run, view.address, list(chosen_rivals(view)), compare_task(view)
+    not_run_yet(view)
+    seconds = view.compute_at_start(_rival_seconds)
+    total = sum(seconds[name] for name in chosen) + (run.iteration + 100) * view.player.lead.seconds_each + 1
+    if not view.has_asked(task) and total < _STARTS_BY_ITSELF:
+        address.put(task.name, task.stamp)
+    job = view.job_if_asked(task)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         bound = address.bound("rivals", chosen, lambda new: address.put("rivals", tuple(new), _CHOSEN.default))
         st.multiselect(
@@ -45,11 +57,17 @@ def compare_tab(view: View) -> None:
             help=_CHOSEN.help,
             **bound,
         )
-        st.button(f"Compare ({show.duration(total)})", on_click=start, disabled=bool(job and job.running))
+        st.button(
+            f"Compare ({show.duration(total)})",
+            key="compare",
+            on_click=view.ask,
+            args=(task,),
+            disabled=bool(job and job.running),
+        )
     if run.data.complete is None:
         st.caption(
             f"No hole's true value is known, so {HIDDEN_SHARE:.0%} of the observed cells are hidden from every "
-            "method and used to score it."
+            "method and used to score it. That is why the counts here differ from those above."
         )
     if job is None:
         return

@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore.app import show
+from ic_explore.app.compute import Moment
 from ic_explore.app.show import Headline
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.view import View
@@ -29,6 +30,10 @@ def headlines(view: View) -> list[Headline]:
     ]
 
 
+def _tables_alone(moment: Moment) -> dict[str, dict[str, float]]:
+    return {name: accuracy(fit, moment.q, moment.adjusted) for name, fit in source_fits(moment.run).items()}
+
+
 def accuracy_tab(view: View, by_table: bool = False) -> None:
     if "area" not in view.scores:
         st.info(
@@ -40,8 +45,6 @@ def accuracy_tab(view: View, by_table: bool = False) -> None:
     show.charts([view.plots.precision_recall])
     rows = {METHOD_LABELS[name]: scores for name, scores in {"chain": view.scores, **view.references}.items()}
     if by_table:
-        rows |= view.player.once(
-            ("sources", view.q), lambda: {name: accuracy(fit, view.q) for name, fit in source_fits(view.run).items()}
-        )
+        rows |= view.compute_at_start(_tables_alone, any_plan=False)
     table = pd.DataFrame.from_dict(rows, orient="index")[["area", "false_rate", "missed_rate", "findings"]]
     show.table(table.rename_axis("Method"), METRICS | {"findings": "Edges"})

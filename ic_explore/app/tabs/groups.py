@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from ic_explore.app import show
+from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.regression import INTERVAL_COLUMNS
@@ -23,10 +24,14 @@ def _seconds(view: View) -> dict[str, float]:
     return {t.shown.options.method: max(t.seconds_each * len(t.shown.kept), 1e-9) for t in view.player.tracks.values()}
 
 
+def _without_groups(moment: Moment) -> pd.Series:
+    return without_groups(moment.run)
+
+
 def headlines(view: View) -> list[Headline]:
     run, quantity = view.run, view.plots.main_quantity()
     term, row = run.model.fixed.terms[:2][-1], run.inference().iloc[:2].iloc[-1]
-    plain_fit = view.player.once("ungrouped", lambda: without_groups(run))[term]
+    plain_fit = view.compute_at_start(_without_groups)[term]
     truth = run.data.truth.get("coefficients", pd.Series(dtype=float))
     beside = f"Without groups {plain_fit:.4g}" + (f" \u00b7 truth {truth[term]:g}" if term in truth else "")
     draws = {other.options.method: other.kept_traces()[quantity] for other in (run, view.beside) if other is not None}

@@ -1,10 +1,13 @@
 """Headline numbers and tabs of variable selection."""
 
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import listing
 from ic_explore.app import show
+from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.bardet_biedl import has_story, story
@@ -31,8 +34,8 @@ INTERVAL_COLUMNS = {
 _INTERVALS = {"refit": "Selected covariates, refitted", "desparsified": "Every covariate (de-sparsified lasso)"}
 
 
-def _fits(view: View) -> tuple:
-    return view.player.once("fits", lambda: (median_fit(view.player.run), complete_fit(view.player.run)))
+def _fits(moment: Moment) -> tuple[Any, Any]:
+    return median_fit(moment.run), complete_fit(moment.run)
 
 
 def _selection_headlines(view: View) -> list[Headline]:
@@ -60,7 +63,7 @@ def headlines(view: View) -> list[Headline]:
     usual = [*_selection_headlines(view), view.fill_headline()]
     if "error" in view.scores:
         return usual
-    median, complete = _fits(view)
+    median, complete = view.compute_at_start(_fits)
     if complete is None:
         return [*usual, view.settled_headline()]
     chain, once = (((fit.coefficients - complete.coefficients) ** 2).sum() for fit in (view.run, median))

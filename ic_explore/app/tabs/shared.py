@@ -1,27 +1,25 @@
 """The tabs that several models share."""
 
-import json
-import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import streamlit as st
 
-from ic_explore._common.notes import CURE, with_severity
-from ic_explore.app import show
+from ic_explore.app import corrections, show
+from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain, show_notes
 from ic_explore.app.tabs.analysis import analysis_section
 from ic_explore.app.tabs.view import View
-from ic_explore.data.rows import IN_ORDER, rows_in_words
 from ic_explore.data.table import row_labels
 from ic_explore.findings.related_rows import row_labels_of, undeclared_rows
+from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.runs.table import TableRun
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.settings import SHIFT
 
 _MOST_CHOICES = 3000
-_CURES = {"hidden": "Take hidden causes out", "dropout": "Assume that low values vanish"}
 _DIAGNOSTICS = {
     "mean": "Mean",
     "variance": "Variance across iterations",
@@ -33,44 +31,39 @@ _DIAGNOSTICS = {
 }
 
 
+def _live_charts(moment: Moment) -> Any:
+    return moment.plots.live(*([moment.beside, moment.ahead["beside"]] if moment.beside else []))
+
+
+def live_charts(view: View) -> None:
+    show.charts(view.compute(_live_charts))
+
+
 def live_tab(view: View) -> None:
-    other = view.player.tracks.get("beside")
     start = view.player.lead.ahead
     related = undeclared_rows(start.history) if isinstance(start, TableRun) else []
     urgent = [note for note in related if "hidden" not in note.topic]  # a shared cause may be what is studied
     warnings(view, urgent)
-    show.charts(view.now("live", lambda: view.plots.live(*([other.shown, other.ahead] if other else []))))
+    live_charts(view)
     warnings(view, [*start.model.notes, *(note for note in related if note not in urgent)])
 
 
 def warnings(view: View, notes: Sequence[str]) -> None:
-    """What may make a result wrong stands beside it, with a button if it has a cure."""
-    for note in with_severity(notes, "warning"):
-        cure = json.loads(note.topic.removeprefix(CURE)) if note.topic.startswith(CURE) else {}
-        if not cure or view.recipe is None or not cure.keys() <= view.recipe.values.keys():
-            st.warning(plain(note))
-            continue
-        cure = {name: IN_ORDER if (name, given) == ("time", True) else given for name, given in cure.items()}
-        label = _CURES.get(next(iter(cure))) or f"They are {rows_in_words(cure)}"
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.container().warning(plain(re.sub(r" Try data\.with_rows.*| hidden=\"auto\" takes.*?better\.", "", note)))
-            if st.button(plain(label), note.topic, type="primary"):
-                view.address.forget("rows")
-                for name, given in cure.items() if not view.recipe.simulated or cure.keys() & _CURES else ():
-                    view.address.put(name, given)
-                st.rerun()
+    corrections.warnings(view.address, view.recipe, notes)
 
 
 def _causes(view: View) -> None:
     st.subheader("What the hidden causes are", anchor=False)
     causes = {str(k + 1): f"Cause {k + 1}" for k in range(view.run.hidden.shape[1])}
     labels = {str(name): name for name in (*row_labels_of(view.run.data), *view.run.data.extra.columns[:100])}
+    if "by" in view.address.given and "by" not in view.recipe.values:  # its name in released links
+        view.address.put("colour", view.address.given.pop("by"))
     left, right = st.columns(2, gap="medium")
     with left:
         cause = view.address.choose("cause", "Hidden cause", "The strongest comes first.", causes)
     with right:
         choices = {"": "The label that fits best"} | {name: name for name in labels}
-        by = view.address.choose("by", "Colour the rows by", "A cause often turns out to be a label.", choices)
+        by = view.address.choose("colour", "Colour the rows by", "A cause often turns out to be a label.", choices)
     show.charts(view.plots.hidden(int(cause), labels.get(by)))
 
 
@@ -113,7 +106,9 @@ def imputation_tab(view: View) -> None:
     variable = run.names()[j]
     further = kind_of(run).hole_charts(plots, variable, hole)
     show.charts([plots.variable(variable), plots.cell(variable, hole), *further, plots.against_truth, plots.holes])
-    if view.recipe is not None and "shift" in view.recipe.values:
+    if not view.paused:
+        return
+    if "shift" in view.recipe.values and view.unshifted.history.shift is None and not lacks_own_step(run.options):
         with st.expander("What if the data are not missing at random?", expanded=bool(view.recipe.values["shift"])):
             if address.control("shift", SHIFT) != view.recipe.values["shift"]:
                 st.rerun()

@@ -1,12 +1,13 @@
 """Under a result: which findings last when the rows are resampled? It runs in the background."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+import pandas as pd
 import streamlit as st
 
 from ic_explore.app import show
-from ic_explore.app.session import Job, job_for, start_job
+from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.tabs.view import View
 from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.studies.kinds import kind_of
@@ -15,39 +16,32 @@ _COLUMNS = {"source": "From", "target": "To", "share": "Share of subsets", "repo
 _ITERATIONS_WORTH = 20 * 45  # twenty short chains, each with its test
 
 
-def stability_job(view: View) -> Job | None:
-    return job_for(f"stability/{view.address.page}", _key(view))
+class Refits(NamedTuple):
+    table: pd.DataFrame
+    figure: Any
+    run: Any  # it remembers them
 
 
-def _key(view: View) -> Any:
-    return view.player.key, view.run.iteration, view.run.burn_in, view.q
+def refits(moment: Moment, tick: Tick) -> Iterator[Refits]:
+    run = moment.run
+    yield Refits(*kind_of(run).stability(run, moment.q, moment.adjusted, lambda share: tick("", share)), run)
+
+
+def stability_task(view: View) -> Task | None:
+    run = view.run
+    possible = kind_of(run).finding and run.iteration and run.history.shift is None and not lacks_own_step(run.options)
+    return view.task("refit", refits) if possible and view.paused else None
 
 
 def stability_section(view: View) -> None:
-    run, kind, q = view.run, kind_of(view.run), view.q
-    if (
-        not kind.finding
-        or not run.iteration
-        or run.history.shift is not None
-        or lacks_own_step(run.options)
-        or view.player.mode != "paused"
-    ):
+    if (task := stability_task(view)) is None:
         return
-
-    def work(tick: Callable[..., None]) -> Iterator[Any]:
-        yield *kind.stability(run, q, lambda share: tick("", share)), run
-
-    def start() -> None:
-        start_job(f"stability/{view.address.page}", _key(view), work)
-
-    about = "Another seed redraws only the holes. This asks what other rows would have given."
-    st.subheader(f"Which {kind.finding}s last?", anchor=False, help=about)
-    job = stability_job(view)
+    about = "Another seed redraws only the missing values. This asks what other rows would have given."
+    st.subheader(f"Which {kind_of(view.run).finding}s last?", anchor=False, help=about)
+    job = view.job_if_asked(task)
     if job is None or not (job.running or job.results):
-        st.button(
-            f"Refit on 20 subsets of the rows ({show.duration(_ITERATIONS_WORTH * view.player.lead.seconds_each)})",
-            on_click=start,
-        )
+        seconds = show.duration(_ITERATIONS_WORTH * view.player.lead.seconds_each)
+        st.button(f"Refit on 20 subsets of the rows ({seconds})", "refit", on_click=view.ask, args=(task,))
     if job is None:
         return
 

@@ -1,79 +1,96 @@
 """What a tab needs to know: the chain as it is shown, and how it is being read."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from ic_explore.app.address import Address
+from ic_explore.app.compute import Moment, Result, Task, compute
 from ic_explore.app.player import Player
+from ic_explore.app.session import Job
 from ic_explore.app.show import Headline, number
+from ic_explore.chain.diagnostics import Diagnostics
+from ic_explore.data.table import missing_cells
 from ic_explore.findings.accuracy import has_mixed_units
-from ic_explore.imputation.fills import real_holes
 from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.kinds.graph import Q
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import accuracy
-from ic_explore.studies.settings import Setting
 
-ADJUSTED = Setting(
-    "Allow for imputation",
-    "Imputing from a network strengthens its own false edges. So each pair is tested on the rows that observed it, "
-    "against what the same search finds in shuffled tables. Off gives the paper's plain test.",
-    True,
-)
 _BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete": "complete"}
+_ANY_SETTINGS = "1"  # in place of a task's stamp: it is asked of whatever the link shows
 
 
-def references(player: Player, q: float) -> dict[str, dict[str, float]]:
-    return player.once(("references", q), lambda: kind_of(player.run).references(player.run, q, False), any_plan=True)
+def _scores(moment: Moment) -> dict[str, float]:
+    return accuracy(moment.run, moment.q, moment.adjusted)
 
 
-@dataclass
-class View:
-    address: Address
-    player: Player
-    recipe: Recipe | None  # None for a saved run
+def _references(moment: Moment) -> dict[str, dict[str, float]]:
+    return kind_of(moment.run).references(moment.run, moment.q, moment.adjusted, False)
+
+
+def _diagnostics(moment: Moment) -> Diagnostics:
+    return moment.run.diagnostics()
+
+
+def _missing(moment: Moment) -> tuple[int, int]:
+    cells = missing_cells(moment.run.data)
+    return int(cells.sum()), cells.size
+
+
+class View(Moment):
+    def __init__(self, address: Address, player: Player, recipe: Recipe) -> None:
+        super().__init__(player, recipe)
+        self.address, self.player = address, player
+
+    @property
+    def paused(self) -> bool:
+        return self.player.mode == "paused"
 
     @cached_property
-    def run(self) -> Any:
-        shift = self.recipe.values.get("shift", 0) if self.recipe else 0
-        return self.player.run.shifted(shift) if shift else self.player.run
+    def _moment(self) -> Moment:
+        """Without the address, and without what is only displayed."""
+        moment = Moment(self.player, replace(self.recipe, selected={}))
+        moment.run = self.run
+        return moment
 
-    @cached_property
-    def plots(self) -> Any:
-        return type(self.run.plot)(self.run, self.player.lead.ahead)
+    def compute(self, function: Callable[..., Result], **arguments: Any) -> Result:
+        return compute(function, self.player, self._moment, **arguments)
 
-    @property
-    def beside(self) -> Any:
-        return self.player.tracks["beside"].shown if "beside" in self.player.tracks else None
+    def compute_at_start(self, function: Callable[..., Result], any_plan: bool = True, **arguments: Any) -> Result:
+        """For what does not change as the chain moves, such as the references."""
+        recipe = replace(self.recipe.but(shift=0.0), position=0, selected={})
+        moment = Moment(self.player, recipe.but(iterations=1, burn_in=0) if any_plan else recipe)
+        moment.unshifted = moment.unshifted.replanned(1, 0) if any_plan and self.player.position else moment.unshifted
+        return compute(function, self.player, moment, **arguments)
 
-    @property
-    def q(self) -> float:
-        return self.address.get("q", Q)
+    def task(self, name: str, function: Callable[..., Iterator[Any]], **arguments: Any) -> Task:
+        return Task(name, function, self._moment, **arguments)
 
-    @property
-    def adjusted(self) -> bool:
-        return self.address.get("adjusted", ADJUSTED)
+    def has_asked(self, task: Task) -> bool:
+        if self.address.given.get(task.name) == _ANY_SETTINGS and self.paused:
+            self.address.put(task.name, task.stamp)
+        return self.address.given.get(task.name) == task.stamp
+
+    def ask(self, task: Task) -> None:
+        self.address.put(task.name, task.stamp)
+        task.start()
+
+    def job_if_asked(self, task: Task) -> Job | None:
+        """It starts by itself when a link or a saved run has asked for it."""
+        return task.job or task.start() if self.has_asked(task) else None
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        return self.now(("scores", self.q, self.adjusted), lambda: accuracy(self.run, self.q, self.adjusted))
-
-    def now(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Worked out once for this half-step, for everyone who has these settings."""
-        return self.player.now((key, self.recipe and self.recipe.values.get("shift")), compute)
+        return self.compute(_scores)
 
     @property
     def references(self) -> dict[str, dict[str, float]]:
-        return references(self.player, self.q)
+        return self.compute_at_start(_references)
 
-    def latest(self, key: Any, make: Callable[[], str]) -> str:
-        """A page that is slow to make is kept until the run moves or another is asked for."""
-        known, page = self.run.history.results.get("latest page", (None, ""))
-        if known != key:
-            self.run.history.results["latest page"] = key, (page := make())
-        return page
+    def work_out_headlines(self) -> None:
+        self.compute(_scores)
+        self.compute_at_start(_references)
 
     def headline(self, label: str, metric: str, form: str, about: str) -> Headline:
         """One figure of the chain, beside the same figure of each reference."""
@@ -86,9 +103,9 @@ class View:
 
     def fill_headline(self) -> Headline:
         if "fill_error" not in self.scores:
-            holes, size = real_holes(self.run.model).sum(), self.run.model.table.holes.values.size
+            holes, size = self.compute_at_start(_missing)
             about = "Their true values are unknown. Hide further cells to score the imputation."
-            return Headline("Missing cells", f"{holes:,}", f"{holes / size:.1%} of the modelled cells", about)
+            return Headline("Missing cells", f"{holes:,}", f"{holes / size:.1%} of the cells", about)
         unit = "in standard deviations" if has_mixed_units(self.run.history) else "in the data's units"
         about = (
             f"Root mean squared error of the chain's own fill on the cells that were deleted, {unit}. Lower is better."
@@ -96,7 +113,7 @@ class View:
         return self.headline("Error on hidden cells", "fill_error", ".3g", about)
 
     def settled_headline(self) -> Headline:
-        diagnostics = self.run.diagnostics()
+        diagnostics = self.compute(_diagnostics)
         word = "Too short to tell" if diagnostics.too_short else "Yes" if diagnostics.settled else "Not yet"
         return Headline(
             "Has the chain settled?", word, "See Checks", "Whether another seed would give the same answer."

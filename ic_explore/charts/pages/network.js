@@ -40,7 +40,7 @@ function bubbleLook(bubble) {
 }
 
 function edgeLook(edge, id) {
-  const title = edge.edges ? `Edges between them: ${edge.edges}` : edge.kind === "Missed" ? "A true edge that was missed" : `Partial correlation ${signed(edge.r)}, q-value ${small(edge.q)}`;
+  const title = edge.edges ? `Edges between them: ${edge.edges}` : edge.kind === "Missed" ? "A true edge that was missed" : `Partial correlation ${signed(edge.r)} (${interval(edge)}), q-value ${small(edge.q)}`;
   return { id, from: edge.from, to: edge.to, title, width: edge.width, dashes: Boolean(edge.dashed), color: { color: edge.colour, highlight: edge.colour, hover: edge.colour, opacity: edge.opacity } };
 }
 
@@ -64,7 +64,7 @@ function draw(scene, lines) {
 }
 
 const HINTS = {
-  map: "A module is a group that strong edges hold together. Click one to open it.",
+  map: "A module is a group of variables that move together. Click one to open it.",
   whole: `${given.legend.length > 2 ? "Thick orange edges are false" : "Thicker edges are stronger, and a colour is a module"}. Click a node for its card; scroll to zoom.`,
   module: "Click a name for its card and its edges; scroll to zoom.",
   card: "Click an edge or a row to see the pair, or a name to go on.",
@@ -87,15 +87,23 @@ function show(...wanted) {
   for (const entry of document.querySelectorAll(".legend")) entry.hidden = kind === "map";
   if (kind === "card") draw(cardScene(id, own), own);
   else draw(kind === "module" ? given.modules[id].scene : given[kind], kind === "map" ? given.links : allEdges);
-  // Module numbers change with q, so a module is remembered by a member.
-  const member = kind === "module" ? given.modules[id].scene.members[0] : id;
-  attempt(() => sessionStorage.setItem("network view", JSON.stringify([identity, kind, member])));
 }
 
-function remembered() {
-  const [whose, kind, member] = attempt(() => JSON.parse(sessionStorage.getItem("network view"))) || [];
-  if (!host || whose !== identity || (kind === "map" && !given.map)) return given.opening;
-  return kind !== "module" ? [kind, member] : allNodes[member].module ? [kind, allNodes[member].module] : overview;
+// In the app, what is open stands in the page's address.
+function go(...wanted) {
+  show(...wanted);
+  const [kind, id, partner] = view, name = number => allNodes[number].name;
+  const detail = kind === "card" ? { around: name(id), ...(partner === undefined ? {} : { partner: name(partner) }) } : kind === overview[0] ? {} : { module: id ?? kind };
+  clearTimeout(go.later);  // a name that is being typed passes through several views
+  if (host) go.later = setTimeout(() => parent.dispatchEvent(new parent.CustomEvent("network opened", { detail })), 300);
+}
+
+function linked() {
+  if (!host) return given.opening;
+  const link = new URLSearchParams(parent.location.search), module = link.get("module");
+  const number = key => (allNodes.find(node => node.name === link.get(key)) ?? allNodes.find(node => node.label === link.get(key)))?.id;
+  if (number("around") !== undefined) return ["card", number("around"), number("partner")];
+  return module === "whole" ? ["whole"] : Object.hasOwn(given.modules, module) ? ["module", Number(module)] : overview;
 }
 
 function find(text, finished) {
@@ -105,8 +113,8 @@ function find(text, finished) {
   const [found] = exact.length || !finished ? exact : [...fits(name => name.startsWith(wanted)), ...fits(name => name.includes(wanted))];
   const near = allNodes.flatMap(node => node.names.filter(name => name.toLowerCase().includes(wanted)).slice(0, 1).map(name => new Option(name === node.label ? "" : node.label, name)));
   element("#names").replaceChildren(...near.slice(0, 30));
-  if (!wanted) show(...overview);
-  else if (found) show("card", found.id);
+  if (!wanted) go(...overview);
+  else if (found) go("card", found.id);
   else if (finished) element("#hint").textContent = `No variable of this network is called ${text}.`;
 }
 
@@ -132,28 +140,34 @@ async function asPng() {
   return canvas.toDataURL();
 }
 
-const identity = JSON.stringify([given.opening, allNodes.length, allNodes.map(node => node.label).join().slice(0, 500)]);
 element("#views").append(
   ...(given.map ? [new Option("Map of modules", "map")] : []), new Option("Whole network", "whole"),
   ...Object.entries(given.modules).map(([id, module]) => new Option(`${id}. ${module.name} (${module.size})`, id)),
   tag("option", { value: "card", hidden: "" }, "One variable"));
 element("footer").append(...given.legend.map(([name, colour, dashed]) =>
   tag("span", { class: "legend" }, tag("i", { style: `border-top: 3px ${dashed ? "dashed" : "solid"} ${colour}` }), name)));
-element("#views").onchange = event => (event.target.value in given.modules ? show("module", Number(event.target.value)) : show(event.target.value));
-element("#back").onclick = () => show(...overview);
+element("#views").onchange = event => (event.target.value in given.modules ? go("module", Number(event.target.value)) : go(event.target.value));
+element("#back").onclick = () => go(...overview);
 element("#find").oninput = event => find(event.target.value, false);
-element("#find").onkeydown = event => event.key === "Enter" && find(event.target.value, true);
+element("#find").onkeydown = event => {
+  if (event.key === "Enter") find(event.target.value, true);
+};
 element("#svg").onclick = () => tag("a", { href: asSvg(), download: "network.svg" }).click();
 element("#png").onclick = async () => tag("a", { href: await asPng(), download: "network.png" }).click();
 network.on("hoverNode", () => (element("#network").style.cursor = "pointer"));
 network.on("blurNode", () => (element("#network").style.cursor = ""));
 network.on("click", click => {
   const edge = edges.get(click.edges[0] ?? -1);
-  if (click.nodes.length) show(view[0] === "map" ? "module" : "card", click.nodes[0]);
+  if (click.nodes.length) go(view[0] === "map" ? "module" : "card", click.nodes[0]);
   else if (edge && view[0] !== "map") {
     const centre = view[0] === "card" ? view[1] : edge.from;
-    show("card", centre, otherEnd(edge, centre));
+    go("card", centre, otherEnd(edge, centre));
   }
 });
 addEventListener("resize", () => show(...view));
-show(...remembered());
+if (host) {
+  const back = () => show(...linked());
+  parent.addEventListener("popstate", back);
+  addEventListener("pagehide", () => parent.removeEventListener("popstate", back));
+}
+show(...linked());

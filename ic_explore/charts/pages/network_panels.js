@@ -13,6 +13,7 @@ function tag(name, attributes, ...children) {
 const short = (text, most) => (text.length > most ? text.slice(0, most - 1) + "\u2026" : text);
 const signed = value => (value === undefined ? "\u2013" : (value > 0 ? "+" : "") + value.toFixed(2));
 const small = value => (value === undefined ? "\u2013" : value < 1e-99 ? "<1e-99" : value < 0.001 ? value.toExponential(0) : value.toPrecision(2));
+const interval = edge => (edge.lower === undefined ? "\u2013" : `${edge.lower.toFixed(2)}\u00a0to\u00a0${edge.upper.toFixed(2)}`);
 const percent = value => (value === undefined ? "\u2013" : Math.round(100 * value) + "%");
 const headings = names => tag("tr", {}, Object.entries(names).map(([name, about]) => tag("th", { title: about }, name)));
 const cells = (...values) => values.map(value => tag("td", {}, value));
@@ -70,19 +71,19 @@ function cardPanel(node, own, chosen) {
   const about = [
     others.length ? tag("p", {}, "Also called " + others.slice(0, 8).join(", ") + ".") : null,
     node.description ? tag("p", { title: node.description }, short(node.description, 170)) : null,
-    node.module ? tag("p", {}, "In ", tag("button", { class: "name", click: () => show("module", node.module) }, `module ${node.module}: ${given.modules[node.module].name}`)) : null,
+    node.module ? tag("p", {}, "In ", tag("button", { class: "name", click: () => go("module", node.module) }, `module ${node.module}: ${given.modules[node.module].name}`)) : null,
   ];
   if (!own.length) {
     return [...about, tag("p", {}, tag("b", {}, `${node.label} has no edges ${given.threshold}.`), " It may still be correlated with others, but no direct link stands out from chance.")];
   }
   const rows = own.map(edge => {
-    const other = allNodes[otherEnd(edge, node.id)], choose = () => show("card", node.id, other.id);
-    const name = tag("button", { class: "name", click: event => (event.stopPropagation(), show("card", other.id)) }, short(other.label, 24));
+    const other = allNodes[otherEnd(edge, node.id)], choose = () => go("card", node.id, other.id);
+    const name = tag("button", { class: "name", click: event => (event.stopPropagation(), go("card", other.id)) }, short(other.label, 24));
     return tag("tbody", { class: other.id === chosen ? "chosen" : "", click: choose, keydown: event => event.key === "Enter" && event.target.matches("tr") && choose() },
-      tag("tr", { tabindex: 0 }, cells(name, edge.kind === "Missed" ? "missed" : signed(edge.r), small(edge.q), percent(edge.stability))),
-      other.description ? tag("tr", {}, tag("td", { colspan: 4, title: other.description }, other.description)) : null);
+      tag("tr", { tabindex: 0 }, cells(name, edge.kind === "Missed" ? "missed" : signed(edge.r), interval(edge), small(edge.q), percent(edge.stability))),
+      other.description ? tag("tr", {}, tag("td", { colspan: 5, title: other.description }, other.description)) : null);
   });
-  const names = { Neighbour: "", Strength: "The partial correlation", "q-value": "The false discovery rate at which it is found", Stability: "The share of subsets of the rows that find it" };
+  const names = { Neighbour: "", Weight: "The partial correlation", "95% interval": "Of the weight", "q-value": "The false discovery rate at which it is found", Stability: "The share of subsets of the rows that find it" };
   const lacking = given.resampled ? null : tag("p", {}, tag("small", {}, "Stability appears once the network has been refitted on subsets of the rows."));
   return [...about, tag("div", { class: "pair" }, tag("div", {}, tag("table", {}, headings(names), rows), lacking), scatter(node.id, chosen))];
 }

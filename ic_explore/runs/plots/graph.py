@@ -16,10 +16,11 @@ from ic_explore.charts.modules import Samples, degrees_figure, hubs_figure, prof
 from ic_explore.charts.network import NetworkPage, network_page
 from ic_explore.charts.scenes import MOST_IN_ONE_VIEW, Network, Scenes
 from ic_explore.charts.stability import stability_figure
+from ic_explore.charts.weights import centrality_figures, weights_figure
 from ic_explore.data.table import conditions_of, row_labels
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.accuracy import precision_recall, true_pairs
-from ic_explore.findings.network import module_profiles
+from ic_explore.findings.modules import module_profiles
 from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.runs.plots.chain import chosen_quantity, early_state, plan_of
 from ic_explore.runs.plots.table import TablePlots, column_now, with_dropout
@@ -55,7 +56,16 @@ class GraphPlots(TablePlots):
         run = self.run
         scenes = Scenes(_network(run, q, adjusted, annotations), against_truth)
         j = None if around is None else self._number(around)
-        return network_page(scenes, j, module, run.stability(q) if stability else None)
+        return network_page(scenes, j, module, run.stability(q, adjusted=adjusted) if stability else None)
+
+    def weights(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
+        """The edges' partial correlations in order, with their 95% intervals."""
+        edges = self.run.edges(q, adjusted=adjusted)
+        return weights_figure(edges.assign(name=pair_names(self.run, edges)))
+
+    def centrality(self, q: float = 0.05, *, adjusted: bool = True) -> Panels:
+        """The variables' strength and predictability, side by side."""
+        return centrality_figures(self.run.nodes(q, adjusted=adjusted).assign(label=self.run.model.table.labels))
 
     def hubs(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
         """The variables with the most edges."""
@@ -140,18 +150,28 @@ class GraphPlots(TablePlots):
             "median": median_fit(self.run),
             "complete": complete_fit(self.run),
         }
+        # Each fit has its own pairs: the complete table keeps a column that is too empty for the others.
+        truths = {name: own for name, fit in fits.items() if fit and (own := true_pairs(fit.history)) is not None}
         return curves_figure(
-            {METHOD_LABELS[name]: precision_recall(fit.pair_scores(), truth) for name, fit in fits.items() if fit}
+            {METHOD_LABELS[name]: precision_recall(fits[name].pair_scores(), truths[name]) for name in truths}
         )
 
-    def stability(self, q: float = 0.05, *, resamples: int = 20) -> Figure:
+    def stability(self, q: float = 0.05, *, adjusted: bool = True, resamples: int = 20) -> Figure:
         """How often each edge is found again in subsets of the rows."""
-        table = self.run.stability(q, resamples=resamples)
-        ends = (self.run.data.labels(list(table[end])) for end in ("source", "target"))
-        return stability_figure(table, [f"{source} \u2013 {target}" for source, target in zip(*ends)], "edge")
+        table = self.run.stability(q, adjusted=adjusted, resamples=resamples)
+        drawn = stability_figure(table, pair_names(self.run, table), "edge")
+        if np.isnan(order := table.attrs["strength_correlation"]):
+            return drawn
+        lasts = f"The order of the variables' strengths correlates {order:.2f} with that in a typical subset."
+        return replace(drawn, description=f"{drawn.description} {lasts}")
 
     def live(self) -> Panels:
         return with_dropout(self, [self.current_network(), self.current_cells(), self.trace(), self.turnover()])
+
+
+def pair_names(run: Any, pairs: pd.DataFrame) -> list[str]:
+    ends = (run.data.labels(list(pairs[end])) for end in ("source", "target"))
+    return [f"{source} \u2013 {target}" for source, target in zip(*ends)]
 
 
 def _node_table(run: Any, q: float, adjusted: bool) -> pd.DataFrame:
@@ -185,7 +205,7 @@ def _network(run: Any, q: float, adjusted: bool, annotations: Annotations | None
     # A small network is placed by a more generous graph than is drawn, so that moving q does not move its nodes.
     generous = q if len(nodes) > MOST_IN_ONE_VIEW or truth is not None else max(q, 0.2)
     return Network(
-        nodes.reset_index(drop=True),
+        nodes.assign(name=list(map(str, nodes.index))).reset_index(drop=True),
         all_names(run.data, run.model.table.screened.names),
         edges(q),
         (edges(generous), run.modules(generous, adjusted=adjusted).to_numpy()),

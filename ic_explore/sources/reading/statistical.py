@@ -30,7 +30,7 @@ def statistical_format(content: bytes) -> tuple[str, str] | None:
     return next((found for start, found in _FORMATS.items() if re.match(start, content)), None)
 
 
-def read_statistical(content: bytes, function: str, reading: Reading) -> Dataset:
+def statistical_frame(content: bytes, function: str, reading: Reading) -> pd.DataFrame:
     import pyreadstat
 
     read = getattr(pyreadstat, function)
@@ -53,11 +53,17 @@ def read_statistical(content: bytes, function: str, reading: Reading) -> Dataset
         labelled += [name] * isinstance(frame[name].dtype, pd.CategoricalDtype)
     if labelled:
         reading.notes.append(f"Codes are replaced by the file's labels in {listing(labelled)}.")
+    frame.attrs["descriptions"] = about.column_names_to_labels
+    return frame
+
+
+def from_statistical(frame: pd.DataFrame, reading: Reading) -> Dataset:
+    descriptions = frame.attrs.pop("descriptions")
     data = with_labels_in_table(from_frame(frame, reading))
     if not set(data.table.columns) <= set(frame.columns):  # it was flipped or pivoted
         return data
     table = data.table[[name for name in frame.columns if name in data.table.columns]]
-    described = pd.Series(about.column_names_to_labels, dtype=object).reindex(table.columns)
+    described = pd.Series(descriptions, dtype=object).reindex(table.columns)
     annotations = pd.DataFrame({"label": table.columns, "description": described}) if described.notna().any() else None
     return replace(data, table=table, annotations=annotations)
 

@@ -1,11 +1,16 @@
 """`read_table`: one reader for Python, the command line and the app."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
+import pandas as pd
 
 from ic_explore._common.checks import InputError, check_cells
+from ic_explore.data.origin import File, Origin
+from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.assembly import from_layout
 from ic_explore.sources.reading.delimited import split_rows
@@ -15,14 +20,16 @@ from ic_explore.sources.reading.layout import find_layout
 from ic_explore.sources.reading.omics import read_omics
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.source import Source, decoded, file_content, unpacked
-from ic_explore.sources.reading.statistical import read_statistical, statistical_format
+from ic_explore.sources.reading.statistical import from_statistical, statistical_format, statistical_frame
 from ic_explore.sources.reading.workbooks import sheet_rows
+from ic_explore.sources.stacking import as_one_table
 
 Result = TypeVar("Result")
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     encoding: str | None = None,
     separator: str | None = None,
@@ -45,7 +52,8 @@ def read_table(
     The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
 
     Args:
-        source: A path, an open binary file, or a file's bytes.
+        source: A path, an open binary file, or a file's bytes. A list of those is read as several studies of the same
+            variables, one under another, with a column "study" that is declared as their batch.
         encoding: Such as "cp1252".
         separator: One character, or "tab", "comma", "semicolon", "bar", or "spaces" for any run of blanks.
         decimal: "." or ",".
@@ -87,10 +95,56 @@ def read_table(
         variable_column=variable_column,
         value_column=value_column,
     )
+    if not isinstance(source, list | tuple):
+        return _read_file(cast(Source, source), reading)
+    if not source:
+        raise InputError("The list of files is empty. Give at least one.")
+    tables = [_read_file(own, replace(reading, notes=[])) for own in source]
+    return as_one_table(tables) if len(tables) > 1 else tables[0]
+
+
+def _read_file(source: Source, reading: Reading) -> Dataset:
     content, name = file_content(source)
     data = replace(_read(unpacked(content), name, reading), name=name, notes=reading.notes)
     check_cells(*data.table.shape)
-    return data.zero_as_missing() if zero_as_missing else data
+    options = {option: value for option, value in vars(reading).items() if option != "notes"}
+    data = with_facts(data, origin=Origin((File(name, content, options, len(data.table)),), np.arange(len(data.table))))
+    return data.zero_as_missing() if reading.zero_as_missing else data
+
+
+def written_cells(file: File) -> tuple[pd.DataFrame, str | None]:
+    """The table in a file before any cell is understood, and the separator of its fields if it is text."""
+    content, reading = unpacked(file.content), Reading(**file.options)
+    if (typed := _typed_frame(content, reading)) is not None:
+        frame = typed.frame()
+        counted = isinstance(frame.index, pd.RangeIndex)
+        names = [] if counted else [pd.Series(frame.index.to_flat_index(), name=frame.index.name or "")]
+        return pd.concat([*names, frame.reset_index(drop=True)], axis=1).rename(columns=str).astype(object), None
+    exact, separator = None, None
+    if content.startswith(_WORKBOOKS):
+        rows, exact = sheet_rows(content, reading)
+    else:
+        rows, separator = split_rows(decoded(content, reading), reading)
+    layout = find_layout(rows, replace(reading, separator=separator), exact)
+    return pd.DataFrame(layout.body.text, columns=layout.names, dtype=object), separator
+
+
+class _TypedFormat(NamedTuple):
+    """One whose columns have types."""
+
+    name: str
+    frame: Callable[[], pd.DataFrame]
+    assembled: Callable[[pd.DataFrame, Reading], Dataset] = from_frame
+
+
+def _typed_frame(content: bytes, reading: Reading) -> _TypedFormat | None:
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content):
+        return _TypedFormat("Parquet", lambda: parquet_frame(content))
+    if re.match(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", content):
+        return _TypedFormat("R", lambda: r_frame(content, reading))
+    if (found := statistical_format(content)) is not None:
+        return _TypedFormat(found[0], lambda: statistical_frame(content, found[1], reading), from_statistical)
+    return None
 
 
 def _words(given: object) -> tuple[str, ...]:
@@ -98,14 +152,10 @@ def _words(given: object) -> tuple[str, ...]:
 
 
 def _read(content: bytes, name: str, reading: Reading) -> Dataset:
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content):
-        return _by_library("Parquet", lambda: from_frame(parquet_frame(content), reading))
-    if re.match(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", content):
-        return _by_library("R", lambda: from_frame(r_frame(content, reading), reading))
-    if (found := statistical_format(content)) is not None:
-        return _by_library(found[0], lambda: read_statistical(content, found[1], reading))
+    if (typed := _typed_frame(content, reading)) is not None:
+        return _by_library(typed.name, lambda: typed.assembled(typed.frame(), reading))
     exact = None
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if content.startswith(_WORKBOOKS):
         rows, exact = _by_library("Excel", lambda: sheet_rows(content, reading))
     else:
         text = decoded(content, reading)

@@ -15,6 +15,7 @@ from ic_explore.charts.drawing import converted
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
 from ic_explore.findings.accuracy import pair_metrics, true_pairs
 from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.plots.graph import pair_names
 from ic_explore.sources.simulate import GRAPHS, simulate_graph
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
@@ -72,12 +73,25 @@ Q = Setting(
     "False discovery rate (q)", "The share of reported edges that you accept to be false.", 0.05,
     low=1e-6, step=0.01, goes_to="reading", section=None,
 )  # fmt: skip
+ADJUSTED = Setting(
+    "Allow for imputation",
+    "Imputing from a network strengthens its own false edges. So each pair is tested on the rows that observed it, "
+    "against what the same search finds in shuffled tables. Off gives the paper's plain test.",
+    True, goes_to="reading", section=None,
+)  # fmt: skip
 _FOR_A_PAPER = "The overview, for a paper. The Network tab saves a module or a card."
 PAIR_BYTES = 36  # for each cell of a p by p matrix
 
 
 def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(**{end: run.data.labels(list(pairs[end])) for end in ("source", "target")})
+
+
+def _labelled_nodes(run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
+    nodes = run.nodes(q, adjusted=adjusted).rename_axis("variable").reset_index()
+    if run.model.table.labels != [str(name) for name in run.names()]:
+        nodes.insert(1, "label", run.model.table.labels)
+    return nodes
 
 
 def _has_true_edges(run: GraphRun) -> bool:
@@ -107,6 +121,7 @@ class GraphKind(TableKind[GraphRun]):
         **SCHEDULE,
         "start": START,
         "q": Q,
+        "adjusted": ADJUSTED,
         "shift": SHIFT,
     }  # fmt: skip
     data_defaults: ClassVar[Mapping[str, Values]] = {
@@ -124,32 +139,38 @@ class GraphKind(TableKind[GraphRun]):
         held, each = super().memory(values, n, p, missing)
         return held + PAIR_BYTES * p * p, each
 
-    def findings(self, run: GraphRun, q: float) -> list[str]:
-        edges = run.edges(q)
-        ends = (run.data.labels(list(edges[end])) for end in ("source", "target"))
-        return [f"{source} \u2013 {target}" for source, target in zip(*ends)]
+    def findings(self, run: GraphRun, q: float, adjusted: bool) -> list[str]:
+        return pair_names(run, run.edges(q, adjusted=adjusted))
 
     def accuracy(self, run: GraphRun, q: float, adjusted: bool) -> Scores:
         return metrics.graph_metrics(run, q, adjusted) | super().accuracy(run, q, adjusted)
 
     def rival_scores(
-        self, run: GraphRun, filled: Array, graph: Array | None, complete: GraphRun | None, q: float
+        self, run: GraphRun, filled: Array, graph: Array | None, complete: GraphRun | None, q: float, adjusted: bool
     ) -> Scores:
         if graph is None:
-            return super().rival_scores(run, filled, graph, complete, q)
+            return super().rival_scores(run, filled, graph, complete, q, adjusted)
         return pair_metrics(graph, np.flatnonzero(graph), true_pairs(run.history))
 
-    def stability(self, run: GraphRun, q: float, progress: Callable[[float], None]) -> tuple[pd.DataFrame, Any]:
-        return labelled_ends(run, run.stability(q, progress=progress)), run.plot.stability(q)
+    def stability(
+        self, run: GraphRun, q: float, adjusted: bool, progress: Callable[[float], None]
+    ) -> tuple[pd.DataFrame, Any]:
+        return labelled_ends(run, run.stability(q, adjusted=adjusted, progress=progress)), run.plot.stability(
+            q, adjusted=adjusted
+        )
 
     def result_table(self, run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
         edges = run.edges(q, adjusted=adjusted)
         labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
         return edges.assign(**labels) if run.model.table.labels != [str(name) for name in run.names()] else edges
 
-    def further_tables(self, run: GraphRun, q: float) -> dict[str, pd.DataFrame]:
-        enriched = run.enrichment(None, q).groupby("module").head(3).drop(columns=["members", "p_value"])
-        return {"What the modules are enriched for": enriched} if len(enriched) else {}
+    def further_tables(self, run: GraphRun, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
+        enriched = (
+            run.enrichment(None, q, adjusted=adjusted).groupby("module").head(3).drop(columns=["members", "p_value"])
+        )
+        central = _labelled_nodes(run, q, adjusted).query("degree > 0").sort_values("strength", ascending=False)
+        tables = {"Variables, strongest first": central, "What the modules are enriched for": enriched}
+        return {title: table for title, table in tables.items() if len(table)}
 
     def downloads(self, run: GraphRun, q: float, adjusted: bool) -> list[Download]:
         def picture() -> Any:
@@ -180,15 +201,40 @@ class GraphKind(TableKind[GraphRun]):
                 on_command_line=False,
             ),
             Download("Modules (CSV)", "modules.csv", modules, on_command_line=False),
+            Download(
+                "Variables (CSV)",
+                "nodes.csv",
+                lambda: csv_bytes(_labelled_nodes(run, q, adjusted)),
+                "Degree, strength, predictability and module.",
+            ),
+            Download(
+                "Module scores (CSV)",
+                "module-scores.csv",
+                lambda: csv_bytes(run.module_scores(q, adjusted=adjusted).add_prefix("module "), index=True),
+                "Each module's level in each row.",
+            ),
         ]
 
     def report_figures(self, run: GraphRun, q: float, adjusted: bool) -> list[Any]:
         curves = [run.plot.precision_recall()] if _has_true_edges(run) and len(run.edges(q)) else []
         linked = len(run.edges(q, adjusted=adjusted))
-        hubs = [draw(q, adjusted=adjusted) for draw in (run.plot.hubs, run.plot.degrees)] if linked else []
+        hubs = [draw(q, adjusted=adjusted) for draw in (run.plot.weights, run.plot.degrees)] if linked else []
+        hubs += run.plot.centrality(q, adjusted=adjusted) if linked else []
         return [run.plot.network(q, adjusted=adjusted), *hubs, *curves, *super().report_figures(run, q, adjusted)]
 
     def methods(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
+        return cite(
+            "{} An edge's weight is its partial correlation given the neighbours of both ends {}, or given all other "
+            "variables where the rows allow it. It was averaged over the completed tables, and its 95% interval allows "
+            "for the missing information {}. Modules are the consensus of Louvain partitions {} of each variable's "
+            "strongest correlations, over resamples of the rows.",
+            self._of_the_test(run, q, adjusted),
+            citations.BOTH_NEIGHBOURHOODS,
+            citations.MISSING_INFORMATION,
+            citations.LOUVAIN,
+        )
+
+    def _of_the_test(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
         learned = cite(
             "The network was learned by {}. Edges are the pairs " + run.threshold(q, adjusted),
             run.options.c_step.method,
@@ -209,10 +255,18 @@ class GraphKind(TableKind[GraphRun]):
         }[run.options.chosen_null]
         return cite("{}, under {}, from averaged scores that take the imputed cells for data.", learned, null)
 
+    def test_arguments(self, q: float, adjusted: bool) -> str:
+        return f"q={q!r}, adjusted={adjusted!r}"
+
     def script(self, run: GraphRun, shown: Shown) -> list[str]:
         test, chosen = f"{shown.q!r}, adjusted={shown.adjusted!r}", shown.chosen
         names, known = {str(name): name for name in run.names()}, _has_true_edges(run)
+        modules = set(map(str, run.modules(shown.q, adjusted=shown.adjusted))) - {"0"} if "module" in chosen else ()
         around = f", around={names[chosen['around']]!r}" if chosen.get("around") in names else ""
+        around = around or (f", module={int(chosen['module'])}" if chosen.get("module") in modules else "")
         truth = ", against_truth=True" if known and chosen.get("truth") == "1" else ""
         cells = [f"run.edges({test})", "run.plot.live()", f"run.plot.network({test}{around}{truth})"]
+        cells += [f"run.nodes({test})", f"run.plot.weights({test})"] * bool(
+            len(run.edge_positions(shown.q, shown.adjusted)[0])
+        )
         return [*cells, *(["run.plot.precision_recall()"] if known else []), *super().script(run, shown)]

@@ -29,11 +29,11 @@ class GroupKind(Kind[Result]):
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
         return {
-            "findings": len(self.findings(run, q)),
+            "findings": len(self.findings(run, q, adjusted)),
             **({} if truth is None else self.errors(run.coefficients, truth)),
         }
 
-    def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
+    def references(self, run: Result, q: float, adjusted: bool, coverage: bool) -> dict[str, Scores]:
         if (truth := run.data.truth.get("coefficients")) is None or lacks_own_step(run.options):
             return {}
         fits = {"no-groups": self.without_groups(run), "complete": self.with_true_groups(run)}

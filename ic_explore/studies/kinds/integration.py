@@ -6,14 +6,20 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ic_explore._common.citations import Cited, cite
+from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.chain.history import Schedule
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
+from ic_explore.findings.differences import group_titles, overall_test
+from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate import FAMILIES
 from ic_explore.sources.simulate_groups import simulate_sources
 from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.graph import ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
+from ic_explore.studies.kinds.graph import ADJUSTED, ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
+from ic_explore.studies.kinds.kind import Download, Shown
 from ic_explore.studies.settings import (
     DROPOUT,
     HOLES,
@@ -29,14 +35,33 @@ from ic_explore.studies.settings import (
     on_real_data,
 )
 
+BY = Setting(
+    "Compare groups by",
+    "The column that says which group or study each row is from. Their networks are combined, and compared.",
+    "", matters=on_real_data, unset="", optional=True, section=None,
+)  # fmt: skip
+
+
+DIFFERENCES = "Where the groups differ"
+
+
+def differences_by_name(run: Any, q: float) -> pd.DataFrame:
+    """For readers: each weight under its group's name."""
+    table = run.disagreements(q)
+    weights = {
+        f"weight_{k}": f"weight where {title}" if " is " in title else f"weight in {title}"
+        for k, title in enumerate(group_titles(run.data), 1)
+    }
+    return labelled_ends(run, table)[["source", "target", *weights, "difference", "lower", "upper", "q_value"]].rename(
+        columns=weights
+    )
+
 
 class IntegrationKind(GraphKind):
-    run_type, label = IntegrationRun, "Several tables, one network"
+    run_type, label = IntegrationRun, "Several groups or studies"
     settings: ClassVar[Mapping[str, Setting]] = {
-        "data": data_setting(FAMILIES),
-        "batch": Setting(
-            "Study", "The column that says which study each row is from.", "", goes_to="table", matters=on_real_data
-        ),
+        "data": data_setting(FAMILIES, "bfi", "pbc", "boys"),
+        "by": BY,
         "n": replace(
             N, label="Samples a table (n)", help="Three tables have 75%, 100% and 125% of this.", default=80, low=20
         ),
@@ -44,12 +69,12 @@ class IntegrationKind(GraphKind):
         "variables": HOLES["variables"],
         "rate": HOLES["rate"],
         "dropout": DROPOUT,
-        "hidden": ROWS["hidden"],
-        "row_scales": ROWS["row_scales"],
+        **ROWS,
         "estimator": replace(ESTIMATOR, choices=Estimators(GRAPH_ESTIMATORS, lambda e: e.tests), takes_own=False),
         **TESTS,
         **SCHEDULE,
         "q": Q,
+        "adjusted": ADJUSTED,
     }
     tabs = ("network", "accuracy of tables", "imputations")
     assumption = (
@@ -67,12 +92,41 @@ class IntegrationKind(GraphKind):
             [] if is_simulated(values["data"]) else super().deletion({**values, "mechanism": "mcar"})
         )  # a simulator makes its own
 
-    def as_dataset(self, made: Any) -> Dataset:
-        return stack_sources(made)
+    def begin(self, data: Any, arguments: dict[str, Any], schedule: Schedule) -> GraphRun:
+        options = {name: value for name, value in arguments.items() if name != "by"}
+        return super().begin(stack_sources(data, arguments.get("by")), options, schedule)
 
-    def further_tables(self, run: Any, q: float) -> dict[str, pd.DataFrame]:
-        differing = labelled_ends(run, run.disagreements(q))
-        return super().further_tables(run, q) | ({"Where the tables disagree": differing} if len(differing) else {})
+    def as_dataset(self, made: Any) -> Dataset:
+        return made if isinstance(made, Dataset) else stack_sources(made)
+
+    def further_tables(self, run: Any, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
+        differing = {DIFFERENCES: table} if len(table := differences_by_name(run, q)) else {}
+        return differing | super().further_tables(run, q, adjusted)
+
+    def downloads(self, run: GraphRun, q: float, adjusted: bool) -> list[Download]:
+        own = Download("Differences (CSV)", "differences.csv", lambda: csv_bytes(differences_by_name(run, q)))
+        return [own, *super().downloads(run, q, adjusted)]
+
+    def report_figures(self, run: Any, q: float, adjusted: bool) -> list[Any]:
+        differing = [run.plot.differences(q)] if len(run.disagreements(q)) else []
+        networks = run.plot.groups(q, adjusted=adjusted) if differing or len(run.edges(q, adjusted=adjusted)) else []
+        return [*networks, *differing, *super().report_figures(run, q, adjusted)]
+
+    def methods(self, run: GraphRun, q: float, adjusted: bool) -> Cited:
+        return cite(
+            "{} The groups' weights were compared on Fisher's z scale by Cochran's Q, with the same variables held "
+            "fixed in all, at a false discovery rate of {} with weights that favour the edges of the combined network. "
+            "The overall test is Simes's. {}",
+            super().methods(run, q, adjusted),
+            Cited(f"{q:g}"),
+            Cited(overall_test(run.history)),
+        )
+
+    def script(self, run: Any, shown: Shown) -> list[str]:
+        drawn = [f"run.plot.groups({shown.q!r}, adjusted={shown.adjusted!r})"] * bool(
+            len(run.edges(shown.q, adjusted=shown.adjusted))
+        )
+        return [f"run.disagreements({shown.q!r})", *drawn, *super().script(run, shown)]
 
     def simulated_shape(self, values: Values) -> tuple[int, int]:
         return 3 * values["n"], values["p"]

@@ -85,7 +85,7 @@ class Kind(Generic[Result]):
 
     # From a run to results
 
-    def findings(self, run: Result, q: float) -> list[str]:
+    def findings(self, run: Result, q: float, adjusted: bool) -> list[str]:
         """What it would be reported to have found."""
         raise NotImplementedError
 
@@ -97,11 +97,13 @@ class Kind(Generic[Result]):
         """Of its 95% intervals, where the truth is known."""
         return {}
 
-    def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
+    def references(self, run: Result, q: float, adjusted: bool, coverage: bool) -> dict[str, Scores]:
         """The same figures of simpler fits and of better informed ones, by method."""
         return {}
 
-    def stability(self, run: Result, q: float, progress: Callable[[float], None]) -> tuple[pd.DataFrame, Any]:
+    def stability(
+        self, run: Result, q: float, adjusted: bool, progress: Callable[[float], None]
+    ) -> tuple[pd.DataFrame, Any]:
         """A table with labels for names, and its chart."""
         fit: Any = run
         table = fit.stability(progress=progress)
@@ -110,7 +112,7 @@ class Kind(Generic[Result]):
     def result_table(self, run: Result, q: float, adjusted: bool) -> pd.DataFrame:
         raise NotImplementedError
 
-    def further_tables(self, run: Result, q: float) -> dict[str, pd.DataFrame]:
+    def further_tables(self, run: Result, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
         """By title, what a report and a page must show beside the results."""
         return {}
 
@@ -127,6 +129,10 @@ class Kind(Generic[Result]):
 
     def methods(self, run: Result, q: float, adjusted: bool) -> Cited:
         raise NotImplementedError
+
+    def test_arguments(self, q: float, adjusted: bool) -> str:
+        """What its methods are told of the test, as Python."""
+        return ""
 
     def script(self, run: Result, shown: Shown) -> list[str]:
         """The notebook cells that show its results."""

@@ -51,7 +51,7 @@ class MixedKind(GroupKind[MixedRun]):
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixed_regression, (), sizes)
 
-    def findings(self, run: MixedRun, q: float) -> list[str]:
+    def findings(self, run: MixedRun, q: float, adjusted: bool) -> list[str]:
         return run.data.labels(run.selected)
 
     def with_true_groups(self, run: MixedRun) -> pd.Series:

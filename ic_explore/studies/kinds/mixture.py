@@ -51,7 +51,7 @@ class MixtureKind(GroupKind[MixtureRun]):
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixture, (), sizes)
 
-    def findings(self, run: MixtureRun, q: float) -> list[str]:
+    def findings(self, run: MixtureRun, q: float, adjusted: bool) -> list[str]:
         return [f"{name} in group {group}" for group, names in run.selected.items() for name in names]
 
     def with_true_groups(self, run: MixtureRun) -> pd.DataFrame:

@@ -136,7 +136,7 @@ class RatingKind(GroupKind[RatingRun]):
         each = 24 * values["customers"] + 2000 if on_simulated_data(values) else n
         return super().memory(values, n, p, missing)[0], 2 * each  # the run beside it counts too
 
-    def findings(self, run: RatingRun, q: float) -> list[str]:
+    def findings(self, run: RatingRun, q: float, adjusted: bool) -> list[str]:
         """The effects whose interval excludes zero."""
         return [str(term) for term in run.inference().query("p_value < 0.05").index if term != "intercept"]
 

@@ -114,7 +114,7 @@ class RegressionKind(TableKind[RegressionRun]):
         held, each = super().memory(values, n, p, missing)
         return held + PAIR_BYTES * p * p * (values["covariates"] == "graph"), each
 
-    def findings(self, run: RegressionRun, q: float) -> list[str]:
+    def findings(self, run: RegressionRun, q: float, adjusted: bool) -> list[str]:
         return run.data.labels(run.selected)
 
     def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
@@ -127,17 +127,17 @@ class RegressionKind(TableKind[RegressionRun]):
             return super().coverage(run)
         return {} if is_saturated(run.history) else {"coverage": accuracy.coverage(run.inference(), truth)}
 
-    def references(self, run: RegressionRun, q: float, coverage: bool) -> dict[str, Scores]:
-        scores = super().references(run, q, coverage)
+    def references(self, run: RegressionRun, q: float, adjusted: bool, coverage: bool) -> dict[str, Scores]:
+        scores = super().references(run, q, adjusted, coverage)
         if coverage and "coefficients" in run.data.truth:
             # Whoever fills with medians goes on as if those were data, and so must their intervals.
             fits = {"median": fitted_to(run, median_fill(run.model.table.holes.values)), "complete": complete_fit(run)}
             scores = {name: figures | self.coverage(fits[name]) for name, figures in scores.items()}
         return scores
 
-    def compared(self, fit: RegressionRun, complete: RegressionRun | None, q: float) -> Scores:
+    def compared(self, fit: RegressionRun, complete: RegressionRun | None, q: float, adjusted: bool) -> Scores:
         """Where the true coefficients are unknown, those of the complete table stand for them."""
-        scores = super().compared(fit, complete, q)
+        scores = super().compared(fit, complete, q, adjusted)
         if "error" in scores or complete is None:
             return scores
         return scores | selection_metrics(fit.coefficients, complete.coefficients)

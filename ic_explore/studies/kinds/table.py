@@ -40,23 +40,23 @@ class TableKind(Kind[Result]):
         cells = metrics.cell_metrics(run) if run.iteration else {}
         return {"coverage": cells["cell_coverage"]} if cells else {}
 
-    def references(self, run: Result, q: float, coverage: bool) -> dict[str, Scores]:
+    def references(self, run: Result, q: float, adjusted: bool, coverage: bool) -> dict[str, Scores]:
         scores = {}
         for name, fit in (("median", median_fit), ("complete", complete_fit)):
             start = time.perf_counter()
             if (reference := fit(run)) is not None:
-                scores[name] = self.accuracy(reference, q, True) | {"seconds": time.perf_counter() - start}
+                scores[name] = self.accuracy(reference, q, adjusted) | {"seconds": time.perf_counter() - start}
         return scores
 
-    def compared(self, fit: Result, complete: Result | None, q: float) -> Scores:
+    def compared(self, fit: Result, complete: Result | None, q: float, adjusted: bool) -> Scores:
         """A fit's figures in a comparison of methods."""
-        return self.accuracy(fit, q, True)
+        return self.accuracy(fit, q, adjusted)
 
     def rival_scores(
-        self, run: Result, filled: Array, graph: Array | None, complete: Result | None, q: float
+        self, run: Result, filled: Array, graph: Array | None, complete: Result | None, q: float, adjusted: bool
     ) -> Scores:
         """Those of a rival that completed the table, and perhaps learned a graph of its own."""
-        return self.compared(fitted_to(run, filled), complete, q)
+        return self.compared(fitted_to(run, filled), complete, q, adjusted)
 
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
         causes = [*run.plot.hidden()] if hidden_count(run.history.latest) else []

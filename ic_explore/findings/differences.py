@@ -1,0 +1,139 @@
+"""Where the networks of several groups differ."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ic_explore._common.checks import check_number, count, listing
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import GROUP, Note, as_note, warning
+from ic_explore.chain.history import History, remembered
+from ic_explore.data.columns import unique_names
+from ic_explore.data.table import Table
+from ic_explore.estimators.discovery import q_values
+from ic_explore.estimators.pairs import pair_ends
+from ic_explore.findings.edges import edge_positions, tested_pairs
+from ic_explore.findings.integration import scores_by_table
+from ic_explore.findings.weights import REACH, groups_of, weights_by_group
+from ic_explore.models.table.prepared import GraphState
+
+_POOLED_RATE = 0.2  # at which a pair of the combined network is one of the likely places for a difference
+_SHARE_OF_LIKELY = 0.85  # of the error rate; all other pairs share the rest
+
+
+class Differences(NamedTuple):
+    pairs: Array
+    z: Array  # groups by pairs
+    variance: Array
+    sizes: Array  # of the evidence
+    q_values: Array
+
+    @property
+    def p_value(self) -> float:
+        """Of no difference anywhere, by Simes's test."""
+        return float(self.q_values.min(initial=1.0))
+
+
+@remembered
+def differences(history: History[GraphState]) -> Differences:
+    """Cochran's Q for each pair, and Benjamini and Hochberg's procedure with weights.
+
+    Where nothing differs, the combined score says nothing of the difference, so it may pick the likely pairs. A pair
+    that is picked for its score in one group is not so innocent, and is judged as one among all pairs.
+    """
+    test, p = tested_pairs(history), len(history.model.table.labels)
+    likely = np.union1d(test.pairs[test.q_values <= _POOLED_RATE], edge_positions(history, 0.05, True)[0])
+    pairs = np.unique(np.concatenate([likely, *(group.lasting_edges() for group in groups_of(history))]))
+    pairs = np.setdiff1d(pairs, _silent_pairs(history, pairs))
+    z, variance = np.array(weights_by_group(history, pairs)).transpose(1, 0, 2)
+    common = (z / variance).sum(axis=0) / (1 / variance).sum(axis=0)
+    p_values = special.chdtrc(len(z) - 1, ((z - common) ** 2 / variance).sum(axis=0))
+    rest = (1 - _SHARE_OF_LIKELY * bool(len(likely))) / (p * (p - 1) / 2)
+    sizes = -np.log(
+        (p_values / (rest + np.isin(pairs, likely) * _SHARE_OF_LIKELY / max(len(likely), 1))).clip(min=1e-300)
+    )
+    return Differences(pairs, z, variance, sizes, q_values(sizes, lambda size: np.exp(-size)))
+
+
+def _silent_pairs(history: History[GraphState], pairs: Array) -> Array:
+    """Those that some group never observed together, and so has no weight for."""
+    silent = [np.isin(source.own_pairs(pairs), source.model.table.unseen) for source in history.model.sources]
+    return pairs[np.any(silent, axis=0)]
+
+
+def group_names(data: Table) -> list[str]:
+    names = (f"Table {k}" if own.name == Table.name else own.name for k, own in enumerate(data.facts.sources, 1))
+    return list(map(str, unique_names(names)))
+
+
+def group_titles(data: Table) -> list[str]:
+    """A group is named with its column, as a label such as 1 says little by itself."""
+    said = (
+        (note.removesuffix(".") for note in own.notes if as_note(note).topic == GROUP) for own in data.facts.sources
+    )
+    return [next(own, name) for own, name in zip(said, group_names(data))]
+
+
+def disagreements(history: History[GraphState], q: float) -> pd.DataFrame:
+    check_number("q", q, 0, 1, above=True)
+    tested, names = differences(history), history.model.table.screened.index
+    found = np.flatnonzero(tested.q_values <= q)
+    found = found[np.argsort(-tested.sizes[found], kind="stable")]
+    pairs, z, errors = tested.pairs[found], tested.z[:, found], np.sqrt(tested.variance[:, found])
+    (first, second), states = pair_ends(pairs, len(names)), history.states[:: max(len(history.states) // 8, 1)]
+    scores = np.zeros(z.shape)
+    if len(pairs):
+        scores = np.mean([scores_by_table(history.model, state, pairs) for state in states], axis=0)
+    table = pd.DataFrame(
+        {
+            "source": names[first],
+            "target": names[second],
+            **{f"score_{k}": own for k, own in enumerate(scores, 1)},
+            "q_value": tested.q_values[found],
+            "opposite_signs": ((z / errors).max(axis=0) > 2) & ((z / errors).min(axis=0) < -2),
+            "reported": np.isin(pairs, edge_positions(history, q, True)[0]),
+            **{f"weight_{k}": np.tanh(own) for k, own in enumerate(z, 1)},
+            **_difference(z, errors),
+        }
+    )
+    table.attrs = {"p_value": tested.p_value, "groups": group_names(history.data)}
+    return table
+
+
+def _difference(z: Array, errors: Array) -> dict[str, Array]:
+    """The first group less the second; of more, the highest less the lowest. Its interval is Zou's (2007)."""
+    groups, own = len(z), np.arange(z.shape[1])
+    a, b = (0, 1) if groups == 2 else (z.argmax(axis=0), z.argmin(axis=0))
+    reach = REACH if groups == 2 else -special.ndtri(0.05 / (groups * (groups - 1)))  # it holds for any two at once
+    weight = np.tanh(z)
+    below, above = weight - np.tanh(z - reach * errors), np.tanh(z + reach * errors) - weight
+    gap = weight[a, own] - weight[b, own]
+    return {
+        "difference": gap,
+        "lower": gap - np.hypot(below[a, own], above[b, own]),
+        "upper": gap + np.hypot(above[a, own], below[b, own]),
+    }
+
+
+def overall_test(history: History[GraphState]) -> str:
+    tested, groups = differences(history), listing((f"\u201c{name}\u201d" for name in group_titles(history.data)), 6)
+    p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 1e-4 else "p < 0.0001"
+    if found := int((tested.q_values <= 0.05).sum()):
+        return (
+            f"The networks of {groups} differ ({p_value}), in {count(found, 'pair')} at a false discovery rate of 0.05."
+        )
+    return f"No difference between the networks of {groups} stands out from chance ({p_value})."
+
+
+def disagreement_notes(history: History[GraphState]) -> list[Note]:
+    if (differing := disagreements(history, 0.05)).empty:
+        return []
+    ends = (history.data.labels(list(differing[end])) for end in ("source", "target"))
+    text = (
+        f"the tables disagree about {count(len(differing), 'pair')}, {differing['opposite_signs'].sum()} of them "
+        f"with opposite signs, which cancel when combined: {listing(f'{a} with {b}' for a, b in zip(*ends))}. "
+        "disagreements() has each table's weight."
+    )
+    return [warning(text)]
