@@ -7,9 +7,10 @@ import itertools
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def selection() -> Iterator[Figure]:
     for family, n in itertools.product(("ar2", "hub", "random"), (50, 100, 200)):
         tables = (ic.simulate_graph(family, n=n, p=60, seed=seed) for seed in range(8))
         runs = (ic.fit_graph(ic.delete_cells(data, 0.1, seed=k), seed=k) for k, data in enumerate(tables))
-        yield from judged(f"{family}, {n} rows", runs: Iterable[Any], bounded=False)
+        yield from judged(f"{family}, {n} rows", runs, bounded=False)
 
 
 def _given_a_neighbour(data: ic.Dataset, rng: np.random.Generator) -> ic.Dataset:
@@ -149,7 +150,11 @@ def shuffled_labels() -> Iterator[Figure]:
     }
     if (path := Path(os.environ.get("IC_EXPLORE_DATA", ".")).parent / "files" / "Data_Cortex_Nuclear.xls").exists():
         mice = ic.read_table(path).with_rows(replicates="(sample names)")
-        cases["mice by genotype"] = mice, mice.extra["Genotype"], pd.factorize(mice.table.index.str.rpartition("_").get_level_values(0))[0]
+        cases["mice by genotype"] = (
+            mice,
+            mice.extra["Genotype"],
+            pd.factorize(mice.table.index.str.rpartition("_").get_level_values(0))[0],
+        )
     for name, (data, labels, sample) in cases.items():
         own = labels.groupby(sample).first().to_numpy()
         shuffles = (
