@@ -1,7 +1,7 @@
 """A pair's partial correlation in several completed tables, and its variance given only what was observed."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,16 @@ class Weights(NamedTuple):
 
     z: Array
     variance: Array
+
+
+class RowScores(NamedTuple):
+    """A row's score for a partial correlation r is (product - r * square) / (1 - r**2), of the pair's two residuals."""
+
+    r: Array
+    product: Array  # pairs by rows, averaged over the completed tables
+    square: Array
+    lost: Array  # the variance of a row's score from table to table
+    freedom: Array
 
 
 class Draws(NamedTuple):
@@ -50,33 +60,55 @@ def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[
     return HeldFixed(np.cumsum([0, *map(len, sets)]), members)
 
 
-def pooled_weights(draws: Draws, pairs: Array, held: HeldFixed | None) -> Weights:
+def pooled_weights(draws: Draws, pairs: Array, held: HeldFixed | None) -> tuple[Weights, RowScores]:
     """Without `held`, all other variables are held fixed. docs/methods.md derives the variance.
 
     A row's score for the pair changes from draw to draw by as much as its information is missing (Louis 1982). Draws
     from a graph that lacks the pair pull it towards zero by that share, which is undone.
     """
-    estimates, total, squares = [], np.zeros((len(pairs), 1)), np.zeros(len(pairs))
+    estimates, total, squares, parts = [], np.zeros((len(pairs), 1)), np.zeros(len(pairs)), np.zeros((2, 1, 1))
     for table in draws.tables:
         x = standardised(table, ROUNDING)[0]
         step = -(-len(x) // max(_MOST_SCORES // max(len(pairs), 1), _FEWEST_ROWS))
         ends = pair_ends(pairs, x.shape[1])
-        r, scores, left = _given_all(x, *ends, step) if held is None else _given(x.T.copy(), *ends, *held, step)
+        r, own, left = _given_all(x, *ends, step) if held is None else _given(x.T.copy(), *ends, *held, step)
+        scores, parts = (own[0] - r[:, None] * own[1]) / (1 - r[:, None] ** 2).clip(min=1e-12), parts + own
         estimates.append(np.arctanh(r.clip(-1 + 1e-9, 1 - 1e-9)))
         total, squares = total + scores, squares + (scores**2).mean(axis=1)
     m, z, complete = len(estimates), np.array(estimates), squares / len(estimates) + 1e-12
-    freedom = np.maximum(draws.rows - (x.shape[1] - 2 if held is None else np.diff(held.starts)) - 3, 1)
+    spent = np.full(len(pairs), x.shape[1] - 2) if held is None else np.diff(held.starts)
+    freedom = np.maximum(draws.rows - spent - 3, 1)
     sampling = np.maximum(complete, 1) / freedom  # scores have mean square 1 in normal rows, and more in heavy tails
+    by_row = RowScores(np.tanh(z).mean(axis=0), parts[0] / m, parts[1] / m, np.zeros(len(pairs)), freedom + 2)
     if m == 1:
-        return Weights(z[0], sampling / (1 if draws.observed is None else draws.observed.clip(0.05, 1)))
+        seen = 1 if draws.observed is None else draws.observed.clip(0.05, 1)
+        return Weights(z[0], sampling / seen), by_row._replace(freedom=by_row.freedom * seen)
     lasting = ((total**2).mean(axis=1) - squares) / (m * (m - 1))  # the mean product of a row's scores in two draws
     known = (lasting / complete).clip(0.05, 1)
-    sparse = 1 - draws.modelled * (
-        1 - _variance_in_the_graph(x[::step], pairs, draws.graph, left * draws.rows / freedom)
-    )
+    in_the_graph = _variance_in_the_graph(x[::step], pairs, draws.graph, left * draws.rows / freedom)
+    sparse = 1 - draws.modelled * (1 - in_the_graph)
     wandering = z.var(axis=0, ddof=1) / m * (2 - known) / known  # of the mean of a chain
     undone = (1 - (1 - known) * draws.modelled) / known
-    return Weights(z.mean(axis=0) * undone, sampling * (known + (1 - known**2) * sparse / known) + wandering)
+    variance = sampling * (known + (1 - known**2) * sparse / known) + wandering
+    return Weights(z.mean(axis=0) * undone, variance), by_row._replace(lost=(complete - lasting).clip(min=0))
+
+
+def score_statistics(groups: Sequence[RowScores], in_graphs: Array) -> Array:
+    """Rao's test of one partial correlation in all groups, with the variance that the rows' own scores show.
+
+    That is the variance under a permutation of the rows, so heavy tails and a wrong imputation model do not shrink it.
+    Draws echo the graph that they came from, whose partial correlations are `in_graphs`, and the echo is taken out.
+    """
+    sizes = np.array([group.freedom for group in groups])
+
+    def common(values: Any) -> Array:
+        return np.average(values, axis=0, weights=sizes)
+
+    r = common([group.r for group in groups])
+    means = np.array([g.r - r - g.lost * (own - common(in_graphs)) for g, own in zip(groups, in_graphs)])
+    between = (means - common(means)) ** 2
+    within = [(group.product - r[:, None] * group.square).var(axis=1) for group in groups]
+    return (sizes * between).sum(axis=0) / common(within + between).clip(min=1e-300)
 
 
 def _variance_in_the_graph(x: Array, pairs: Array, graph: Array, left: Array) -> Array:
@@ -99,16 +131,16 @@ def _given_all(x: Array, first: Array, second: Array, step: int) -> tuple[Array,
     # What is left of each end given all but the pair, from what is left of it given all.
     u, v = (left[a] + r[:, None] * left[b] for a, b in ((first, second), (second, first)))
     room = (1 - r[:, None] ** 2).clip(min=1e-12)
-    return r, (u * v - r[:, None] * (u**2 + v**2) / 2) / room**2, 1 / size[[first, second]] ** 2 / room.T
+    return r, np.array([u * v, (u**2 + v**2) / 2]) / room, 1 / size[[first, second]] ** 2 / room.T
 
 
 @kernel
 def _given(
     columns: Array, first: Array, second: Array, starts: Array, members: Array, step: int
 ) -> tuple[Array, Array, Array]:
-    """Each pair's partial correlation, its score in every `step`th row, and the variance that each end has left."""
+    """Each pair's partial correlation, its scores' parts in every `step`th row, and each end's residual variance."""
     n = columns.shape[1]
-    found, scores = np.zeros(len(first)), np.zeros((len(first), -(-n // step)))
+    found, scores = np.zeros(len(first)), np.zeros((2, len(first), -(-n // step)))
     variances = np.zeros((2, len(first)))
     for pair in range(len(first)):
         size = starts[pair + 1] - starts[pair]
@@ -129,7 +161,7 @@ def _given(
             if a >= size:
                 variances[a - size, pair] = square / n
             own *= 1 / np.sqrt(square / n) if square > _TINY_RIDGE * n else 0.0
-        r = found[pair] = np.sum(left[size] * left[size + 1]) / n
+        found[pair] = np.sum(left[size] * left[size + 1]) / n
         u, v = left[size, ::step], left[size + 1, ::step]
-        scores[pair] = (u * v - r * (u * u + v * v) / 2) / max(1 - r * r, 1e-12)
+        scores[0, pair], scores[1, pair] = u * v, (u * u + v * v) / 2
     return found, scores, variances

@@ -14,6 +14,7 @@ from ic_explore.data.columns import unique_names
 from ic_explore.data.table import Table
 from ic_explore.estimators.discovery import q_values
 from ic_explore.estimators.pairs import pair_ends
+from ic_explore.estimators.partial_correlation import score_statistics
 from ic_explore.findings.edges import edge_positions, tested_pairs
 from ic_explore.findings.integration import scores_by_table
 from ic_explore.findings.weights import REACH, groups_of, weights_by_group
@@ -21,6 +22,7 @@ from ic_explore.models.table.prepared import GraphState
 
 _POOLED_RATE = 0.2  # at which a pair of the combined network is one of the likely places for a difference
 _SHARE_OF_LIKELY = 0.85  # of the error rate; all other pairs share the rest
+_AGREEING, _PRIOR_PAIRS = 0.01, 10  # a pair's p-value; and pairs' worth of belief that the variances are right
 
 
 class Differences(NamedTuple):
@@ -29,32 +31,38 @@ class Differences(NamedTuple):
     variance: Array
     sizes: Array  # of the evidence
     q_values: Array
-
-    @property
-    def p_value(self) -> float:
-        """Of no difference anywhere, by Simes's test."""
-        return float(self.q_values.min(initial=1.0))
+    p_value: float  # of no difference anywhere
 
 
 @remembered
 def differences(history: History[GraphState]) -> Differences:
-    """Cochran's Q for each pair, and Benjamini and Hochberg's procedure with weights.
+    """Cochran's Q for each pair, and Benjamini and Hochberg's procedure with weights, behind one overall test.
 
     Where nothing differs, the combined score says nothing of the difference, so it may pick the likely pairs. A pair
-    that is picked for its score in one group is not so innocent, and is judged as one among all pairs.
+    that is picked for its score in one group is not so innocent, and is judged as one among all pairs. The overall
+    test is Simes's on score tests, which have less power than Q but hold their level whatever the distribution.
     """
-    test, p = tested_pairs(history), len(history.model.table.labels)
+    test, p, groups = tested_pairs(history), len(history.model.table.labels), groups_of(history)
     likely = np.union1d(test.pairs[test.q_values <= _POOLED_RATE], edge_positions(history, 0.05, True)[0])
-    pairs = np.unique(np.concatenate([likely, *(group.lasting_edges() for group in groups_of(history))]))
+    pairs = np.unique(np.concatenate([likely, *(group.lasting_edges() for group in groups)]))
     pairs = np.setdiff1d(pairs, _silent_pairs(history, pairs))
-    z, variance = np.array(weights_by_group(history, pairs)).transpose(1, 0, 2)
-    common = (z / variance).sum(axis=0) / (1 / variance).sum(axis=0)
-    p_values = special.chdtrc(len(z) - 1, ((z - common) ** 2 / variance).sum(axis=0))
+    weights, by_row = zip(*weights_by_group(history, pairs))
+    (z, variance), is_likely = np.array(weights).transpose(1, 0, 2), np.isin(pairs, likely)
+    cochran = ((z - np.average(z, axis=0, weights=1 / variance)) ** 2 / variance).sum(axis=0)
+    scores = score_statistics(by_row, np.array([group.in_graphs(pairs) for group in groups]))
+    # Where the groups agree, the two statistics should be as large. If Q is larger, its variances are too small.
+    agreeing = is_likely & (special.chdtrc(len(z) - 1, (cochran + scores) / 2) > _AGREEING)
+    inflation = max((cochran[agreeing].sum() + _PRIOR_PAIRS) / (scores[agreeing].sum() + _PRIOR_PAIRS), 1)
     rest = (1 - _SHARE_OF_LIKELY * bool(len(likely))) / (p * (p - 1) / 2)
-    sizes = -np.log(
-        (p_values / (rest + np.isin(pairs, likely) * _SHARE_OF_LIKELY / max(len(likely), 1))).clip(min=1e-300)
-    )
-    return Differences(pairs, z, variance, sizes, q_values(sizes, lambda size: np.exp(-size)))
+    shares = rest + is_likely * _SHARE_OF_LIKELY / max(len(likely), 1)
+
+    def judged(statistics: Array) -> tuple[Array, Array]:
+        sizes = -np.log((special.chdtrc(len(z) - 1, statistics) / shares).clip(min=1e-300))
+        return sizes, q_values(sizes, lambda size: np.exp(-size))
+
+    (sizes, rates), overall = judged(cochran / inflation), float(judged(scores)[1].min(initial=1.0))
+    overall = max(overall, float(rates.min(initial=1.0)))
+    return Differences(pairs, z, variance * inflation, sizes, rates.clip(min=overall), overall)
 
 
 def _silent_pairs(history: History[GraphState], pairs: Array) -> Array:

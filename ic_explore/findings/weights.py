@@ -12,7 +12,7 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore.chain.history import History, remembered
 from ic_explore.data.rules import WHOLE
 from ic_explore.estimators.pairs import pair_ends, pair_positions
-from ic_explore.estimators.partial_correlation import Draws, Weights, neighbours_of, pooled_weights
+from ic_explore.estimators.partial_correlation import Draws, RowScores, Weights, neighbours_of, pooled_weights
 from ic_explore.findings.edges import edge_frequencies, edge_positions, mean_scores, tested_pairs
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.models.graph.model import GraphModel
@@ -51,6 +51,16 @@ class Group(NamedTuple):
         for state in self.states:
             share += np.isin(wanted, np.repeat(np.arange(p), np.diff(state.starts)) * p + state.partners)
         return share.reshape(2, -1).mean(axis=0) / len(self.states)
+
+    def in_graphs(self, pairs: Array) -> Array:
+        """Each pair's mean partial correlation in those graphs."""
+        first, second = (self.columns[end] for end in pair_ends(pairs, len(self.columns)))
+        p, found = len(self.table.labels), np.zeros(2 * len(pairs))
+        for state in self.states:
+            ends, spread = np.repeat(np.arange(p), np.diff(state.starts)), np.sqrt(state.variances)
+            own = pd.Series(state.weights * spread[state.partners] / spread[ends], ends * p + state.partners)
+            found += own.reindex(np.r_[first * p + second, second * p + first], fill_value=0).to_numpy().clip(-1, 1)
+        return found.reshape(2, -1).mean(axis=0) / len(self.states)
 
     def _share_observed(self, pairs: Array) -> Array:
         seen = np.isfinite(self.table.holes.known[:: 1 + len(self.table.holes.known) // 2000, self.columns]).T
@@ -94,7 +104,7 @@ def _generous_graph(history: History[GraphState]) -> Array:
 
 
 @one_thread()
-def weights_by_group(history: History[GraphState], pairs: Array) -> list[Weights]:
+def weights_by_group(history: History[GraphState], pairs: Array) -> list[tuple[Weights, RowScores]]:
     """The same variables are held fixed in every group, so that the weights can be compared."""
     groups, p = groups_of(history), len(history.model.table.labels)
     fewest = min(group.rows for group in groups)
@@ -108,7 +118,8 @@ def weights_by_group(history: History[GraphState], pairs: Array) -> list[Weights
 @remembered
 def edge_weights(history: History[GraphState], q: float, adjusted: bool) -> Weights:
     """Several groups' weights are averaged by their precision."""
-    z, variance = np.array(weights_by_group(history, edge_positions(history, q, adjusted)[0])).transpose(1, 0, 2)
+    found = weights_by_group(history, edge_positions(history, q, adjusted)[0])
+    z, variance = np.array([weights for weights, _ in found]).transpose(1, 0, 2)
     return Weights((z / variance).sum(axis=0) / (1 / variance).sum(axis=0), 1 / (1 / variance).sum(axis=0))
 
 
