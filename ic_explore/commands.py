@@ -14,11 +14,13 @@ from tqdm import tqdm
 import ic_explore as ic
 from ic_explore._common.checks import InputError, check_choice, check_number, count, listing, nearest
 from ic_explore._common.files import check_writable, write_file
+from ic_explore._common.notes import with_severity
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.chain.history import planned
 from ic_explore.charts.drawing import can_draw
 from ic_explore.charts.graph import curves_figure
 from ic_explore.data.kinds import COLUMN_KINDS
+from ic_explore.data.missingness import CAVEAT, pattern_sentence
 from ic_explore.data.rows import IN_ORDER
 from ic_explore.data.rules import rule_notes
 from ic_explore.data.table import rules_of, variables_of
@@ -156,20 +158,17 @@ def inspect(data: ic.Dataset) -> None:
     advice += [f"Suggested: --dropout. {reason}" for reason in [dropout_advice(data)] if reason]
     kinds = [f"{kind}: {listing(names.index, 12)}" for kind, names in data.kinds.groupby(data.kinds.array, sort=False)]
     corner = variables_of(data).iloc[:5, :6].to_string(float_format="{:.4g}".format, max_colwidth=20)
-    typer.echo(
-        "\n".join(
-            [
-                f"{data.name}: {data.summary()}",
-                "",
-                corner,
-                "",
-                "Kinds (--kind changes one)",
-                *(f"  {line}" for line in kinds),
-                "",
-                *(f"- {line}" for line in [*data.notes, *rule_notes(rules_of(data)), *advice]),
-            ]
-        )
-    )
+    found = data.missingness()
+    missing = [pattern_sentence(data), found.head(12).to_string(float_format="{:.2g}".format), CAVEAT]
+    parts: list[list[str]] = [
+        [f"{data.name}: {data.summary()}"],
+        list(with_severity(data.notes, "warning")),
+        [corner],
+        ["Kinds (--kind changes one)", *(f"  {line}" for line in kinds)],
+        missing[: 3 if len(found) else 1],
+        [f"- {line}" for line in [*with_severity(data.notes, "info"), *rule_notes(rules_of(data)), *advice]],
+    ]
+    typer.echo("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
 @_reads_a_table

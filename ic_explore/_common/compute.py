@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from ic_explore._common.checks import check_integer
 
 Array: TypeAlias = NDArray[Any]
+SMALLEST_P_VALUE = 1e-300  # a smaller one would be rounded to 0, which no p-value is
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import streamlit as st
 
+from ic_explore._common.shift import shift_in_words
 from ic_explore.app import shelf, show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import most_iterations, settings_of
-from ic_explore.app.frame import PAGE_MODELS, explained
+from ic_explore.app.frame import PAGE_MODELS, explained, plain
 from ic_explore.app.player import Player
 from ic_explore.app.session import held
 from ic_explore.app.sidebar import burn_in_control, check_groups, choose_model, choose_settings, offer_upload
@@ -110,9 +111,9 @@ def _reading(address: Address, model: str) -> dict[str, Any]:
 
 
 def _name_the_shift(address: Address, recipe: Recipe) -> None:
-    if shift := recipe.values.get("shift"):
+    if shift := recipe.shift:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.container().info(f"Every imputed value is shifted by {shift:+g} standard deviations, on all tabs.")
+            st.container().info(plain(f"On all tabs, {shift_in_words(shift)}."))
             st.button("Remove the shift", on_click=address.forget, args=("shift",))
 
 

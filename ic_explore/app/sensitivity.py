@@ -1,9 +1,9 @@
 """Does my conclusion survive other settings?"""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import InputError, count
@@ -11,11 +11,12 @@ from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.app import corrections, shelf, show
 from ic_explore.app.address import Address, as_text
 from ic_explore.app.capacity import check_recipe
-from ic_explore.app.frame import PAGES, explained, page_of, plain
+from ic_explore.app.frame import PAGES, page_of, plain
 from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
+from ic_explore.app.tipping_tab import tipping_tab
 from ic_explore.app.your_data import take_preparation
 from ic_explore.charts.figure import PICK
 from ic_explore.findings.related_rows import undeclared_rows
@@ -23,11 +24,10 @@ from ic_explore.sources.downloads import DataUnavailableError
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import outcomes, quick_outcomes
-from ic_explore.studies.scoring import METRICS, findings
+from ic_explore.studies.scoring import METRICS
 from ic_explore.studies.settings import OWN
 from ic_explore.studies.study import Study, files_of, parse_study
 from ic_explore.studies.sweep import Sweep
-from ic_explore.studies.tipping import SHIFTS, TippingPoints
 from ic_explore.studies.workers import local_pool, slow_lane
 
 _STARTS_BY_ITSELF, _HEAVY_CELL, _START_UP = 30, 3, 3  # seconds
@@ -103,7 +103,7 @@ def sensitivity() -> None:
         "table": ("Table", _table),
     }
     contents = {code: (label, partial(_when_run, address, job, draw)) for code, (label, draw) in tabs.items()}
-    show.tabs(address, {**contents, "tipping": ("Tipping point", partial(_tipping, recipe))})
+    show.tabs(address, {**contents, "tipping": ("Tipping point", partial(tipping_tab, address, recipe))})
     address.write()
 
 
@@ -198,53 +198,17 @@ def _stability(address: Address, sweep: Sweep) -> None:
     with picture:
         show.chart(sweep.plot.stability())
     with side:
-        show.table(table.rename_axis("Finding"), {"share": "Share of all runs", "worst": "At its worst setting"})
+        sizes = sweep.sizes().groupby("finding")["size"].agg(["min", "max"])
+        table = pd.concat([table.iloc[:, :2].join(sizes), table.iloc[:, 2:]], axis=1)
+        labels = {"share": "Share of all runs", "worst": "At its worst setting"}
+        show.table(table.rename_axis("Finding"), labels | {"min": "Lowest size", "max": "Highest size"})
+        st.caption("A size is the finding's coefficient or partial correlation, in the runs that made it.")
 
 
 def _table(address: Address, sweep: Sweep) -> None:
     with st.container(horizontal=True):
         show.download("Results (CSV)", "results.csv", lambda: csv_bytes(sweep.table))
         show.download("Stable findings (CSV)", "stability.csv", lambda: csv_bytes(sweep.stability().reset_index()))
+        about = "Each finding's coefficient or partial correlation, in every run that made it."
+        show.download("Sizes of the findings (CSV)", "sizes.csv", lambda: csv_bytes(sweep.sizes()), about)
     show.table(sweep.table, {name: name.replace("_", " ").capitalize() for name in sweep.table} | METRICS)
-
-
-def _tipping(recipe: Recipe) -> None:
-    st.markdown(
-        "If the lost values were really lower or higher than the model thinks, would the findings stand? Every imputed "
-        "value of the run at the fixed settings is shifted, and the kept iterations are fitted again."
-    )
-    if "shift" not in recipe.values:
-        st.info("This needs a model whose missing data are cells: one table's network, or missing covariates.")
-        return
-    key = (recipe.but(shift=0.0).key(), recipe.own)
-    if (job := job_for("tipping", key)) is None or job.cancelled:
-        if job is None or st.button("Start again"):
-            check_recipe(recipe)
-            start_job("tipping", key, partial(_shifts, recipe))
-        job = job_for("tipping", key)
-    assert job is not None
-
-    def draw() -> None:
-        result = TippingPoints.of(dict(job.results))
-        st.markdown(f"**{result.verdict}**")
-        picture, side = st.columns(2, gap="medium")
-        with picture, explained(quietly=True):
-            show.chart(result.plot.findings())
-        with side:
-            show.table(
-                result.table.rename_axis("Finding"),
-                {"lost_below": "Lost at a shift down of", "lost_above": "Lost at a shift up of"},
-            )
-            st.caption("In standard deviations. A blank means that the finding survived every shift that way.")
-
-    show.follow(job, lambda: (len(job.results) / len(SHIFTS), "Shifting and refitting"), draw)
-
-
-def _shifts(recipe: Recipe, tick: Callable[..., None]) -> Iterator[tuple[float, Any]]:
-    run = recipe.begin()
-    if not len(run.model.table.holes):
-        raise InputError("No cell is missing, so there is nothing to shift. Vary another setting, and hide some cells.")
-    for _ in run.steps():
-        tick()
-    for shift in sorted(SHIFTS, key=abs):
-        yield shift, findings(run.shifted(shift), recipe.q, recipe.adjusted)

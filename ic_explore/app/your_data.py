@@ -19,6 +19,8 @@ from ic_explore.app.reading_form import by_control, control_values, kept, readin
 from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
+from ic_explore.data.missingness import CAVEAT
+from ic_explore.data.table import fingerprint
 from ic_explore.runs.archive import saved_view
 from ic_explore.runs.saved import open_run
 from ic_explore.sources import limits
@@ -250,8 +252,26 @@ def _describe(data: Dataset, identity: str) -> None:
     with read:
         st.subheader("How it was read", anchor=False)
         show_notes(with_severity(data.notes, "info"))
+    _first_look(data)
     one_assay = data.table.shape[1] >= 20 and data.table.isna().to_numpy().any()
     show.charts([*[data.plot.abundance] * bool(one_assay), data.plot.missing_by_variable, data.plot.missing_by_sample])
+
+
+def _first_look(data: Dataset) -> None:
+    if st.session_state.get("first look", (None,))[0] != (key := fingerprint(data)):
+        st.session_state["first look"] = key, data.missingness(), data.plot.patterns()
+    _, table, figure = st.session_state["first look"]
+    if table.empty:
+        return
+    picture, listed = st.columns(2, gap="medium")
+    with picture:
+        show.chart(figure)
+    with listed:
+        st.markdown("**What goes with being missing?**")
+        named = table.assign(share=(100 * table["share"]).round(1)).rename_axis("Variable")
+        labels = {"missing": "Missing", "share": "%", "depends_on": "Best predictor", "q_value": "q-value"}
+        show.table(named, labels, height=270)
+        st.caption(CAVEAT)
 
 
 def _open_saved_run() -> None:

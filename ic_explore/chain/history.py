@@ -11,6 +11,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, check_integer
 from ic_explore._common.compute import Array
+from ic_explore._common.shift import Shift
 from ic_explore.chain.loop import Chain, State
 
 STARTS = {"median": "Medians", "random": "Random observed values", "complete": "A fit to the complete rows"}
@@ -76,10 +77,16 @@ class History(Generic[State]):
     kept: range
     seed: int
     data: Any = None  # the table, for a built-in model
-    shift: float | None = None  # of the imputed values, in a copy that is for reading only
+    shift: Shift | None = None  # of the imputed values, in a copy that is for reading only
     results: dict[Any, Any] = field(default_factory=dict)  # see `remembered`
     running: dict[str, Any] = field(default_factory=dict)  # sums that a finding carries on as the chain moves
     of_data: dict[str, Array] = field(default_factory=dict)  # see `fact`
+    before_shift: "History[State] | None" = None
+
+    @property
+    def unshifted(self) -> "History[State]":
+        """Draws start from it, so that every shift uses the same random numbers. A saved copy has only itself."""
+        return self.before_shift or self
 
     @classmethod
     def of_new_chain(cls, model: Any, iterations: int, burn_in: int, seed: int = 0) -> "History[Any]":

@@ -1,15 +1,55 @@
-"""Where a table's holes are."""
+"""Where a table's values are missing."""
+
+import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array
-from ic_explore.charts.figure import BLUE, RED, Figure, figure, mark, thinned, tips, x, y
+from ic_explore.charts.drawing import safe
+from ic_explore.charts.figure import BLUE, RED, Channel, Figure, by, figure, mark, rows, thinned, tips, unique, x, y
 
-_MOST_BLOCKS = 200
+_MOST_BLOCKS, _MOST_NAMES, _MOST_PATTERNS = 200, 32, 10
 
 
-def holes_figure(missing: Array) -> Figure:
+def _named_columns(names: list[str]) -> Channel:
+    """Column j lies from j to j + 1, with its name under the middle."""
+    labels = f"{json.dumps([safe(name) for name in names])}[floor(datum.value)]"
+    ticks: dict[str, Any] = {"values": [j + 0.5 for j in range(len(names))], "labelExpr": labels, "labelOverlap": False}
+    return x("left", "Variable", [0, len(names)], grid=False, labelAngle=-60, labelLimit=80, labelFlush=False, **ticks)
+
+
+def patterns_figure(lacks: Array, rows_with: Array, names: list[str], finding: str) -> Figure:
+    """`lacks` has a row for each pattern, commonest first, and a column for each of `names`."""
+    columns = np.argsort(-(rows_with @ lacks), kind="stable")[:_MOST_NAMES]
+    shown, counts = (
+        lacks[:_MOST_PATTERNS, columns] if len(names) else np.zeros((1, 1), bool),
+        rows_with[:_MOST_PATTERNS],
+    )
+    labels = unique(f"{size:,} row{'s' * (size != 1)}" for size in counts)
+    variables = unique(names[j] for j in columns) or ["Every variable"]
+    cells = {"pattern": np.repeat(labels, len(variables)), "variable": np.tile(variables, len(labels))}
+    cells["state"] = np.where(shown.ravel(), "Missing", "Observed")
+    across = rows("variable", "Variable", variables)
+    part = f" These are the commonest {len(counts)} of {len(lacks):,} patterns." * (len(lacks) > len(counts))
+    part += f" The {len(columns)} variables that lack most are drawn." * (len(names) > len(columns))
+    return figure(
+        "What is missing together",
+        f"Each line is a pattern that some rows share. {finding}{part}",
+        mark("point", cells, filled=True, size=110).encode(
+            x=across | {"axis": across["axis"] | {"labelAngle": -60, "labelLimit": 80}},
+            y=rows("pattern", "Pattern", labels),
+            color=by("state", {"Observed": BLUE, "Missing": RED}),
+            shape=by("state", {"Observed": "circle", "Missing": "square"}),
+            opacity=by("state", {"Observed": 0.35, "Missing": 1}, None),
+            tooltip=tips(variable="Variable", pattern="Pattern of", state="Value"),
+        ),
+        height=130 + 17 * max(len(labels), 6),
+    )
+
+
+def holes_figure(missing: Array, names: list[str]) -> Figure:
     n, p = missing.shape
     down, across = (np.linspace(0, size, min(size, _MOST_BLOCKS) + 1).round().astype(int) for size in (n, p))
     counts = np.add.reduceat(np.add.reduceat(missing, down[:-1], dtype=int), across[:-1], axis=1)
@@ -23,12 +63,14 @@ def holes_figure(missing: Array) -> Figure:
     )
     place = {"x": x("left", "Variable (column number)", [0, p], grid=False), "x2": "right", "y2": "bottom"}
     place["y"] = y("top", "Sample (row number)", [n, 0], grid=False)
+    if p <= _MOST_NAMES:
+        place["x"] = _named_columns(names)
     whole = {"left": [0], "right": [p], "top": [0], "bottom": [n]}
     scale = {"domain": [0, share.max(initial=0.01)], "range": [0.1, 1]}
     strength = {"field": "share", "type": "quantitative", "legend": None, "scale": scale}
-    blocked = "" if len(down) > n and len(across) > p else " The table is drawn in blocks: darker means more holes."
+    blocked = "" if len(down) > n and len(across) > p else " The table is drawn in blocks: darker means more missing."
     return figure(
-        "Where the holes are",
+        "Where values are missing",
         f"Red marks are missing cells on a pale blue ground; stripes show a bad sample or variable.{blocked}",
         mark("rect", whole, color=BLUE, opacity=0.15).encode(**place),
         mark("rect", blocks, color=RED, aria=False).encode(**place, opacity=strength),

@@ -176,6 +176,12 @@ def rows(field: str, title: str, names: Iterable[str]) -> Channel:
     }
 
 
+def unique(names: Iterable[str]) -> list[str]:
+    """An axis would merge equal names, so repeats get blanks after them."""
+    listed = list(names)
+    return [name + " " * listed[:k].count(name) for k, name in enumerate(listed)]
+
+
 def by(field: str, looks: Mapping[str, Any], legend: Mapping[str, Any] | None = LEGEND) -> dict[str, Any]:
     """A colour, a shape or a dash for each value of a field."""
     scale = {"domain": list(looks), "range": list(looks.values())}

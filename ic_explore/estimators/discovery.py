@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ic_explore._common.compute import Array, kernel
+from ic_explore._common.compute import SMALLEST_P_VALUE, Array, kernel
 
 NULLS = ("theoretical", "empirical")
 FEWEST_FOR_EMPIRICAL = 1000  # with fewer scores the mixture fits noise
@@ -52,7 +52,7 @@ def q_values(sizes: Array, expected_above: Callable[[Array], Array]) -> Array:
     order = np.argsort(-sizes, kind="stable")
     rates = expected_above(sizes[order]) / np.arange(1, len(order) + 1)
     found = np.empty(len(order))
-    found[order] = np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)
+    found[order] = np.minimum.accumulate(rates[::-1])[::-1].clip(SMALLEST_P_VALUE, 1)
     return found
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import SMALLEST_P_VALUE, Array
 
 
 def interval_table(
@@ -12,7 +12,8 @@ def interval_table(
 ) -> pd.DataFrame:
     reach = special.stdtrit(freedom, (1 + level) / 2) * error
     columns = {"estimate": estimate, "std_error": error, "lower": estimate - reach, "upper": estimate + reach}
-    return pd.DataFrame({**columns, "p_value": 2 * special.stdtr(freedom, -np.abs(estimate / error))}, index=terms)
+    p_values = np.maximum(2 * special.stdtr(freedom, -np.abs(estimate / error)), SMALLEST_P_VALUE)
+    return pd.DataFrame({**columns, "p_value": p_values}, index=terms)
 
 
 def pool(estimates: Array, variances: Array, freedom: Array | float, level: float, terms: pd.Index) -> pd.DataFrame:

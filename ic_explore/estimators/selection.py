@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from ic_explore._common.compute import Array
-from ic_explore.estimators.glasso import nodewise_lasso
-from ic_explore.estimators.pairs import correlations, separator_cap, standardised
+from ic_explore.estimators.pairs import separator_cap, standardised
 from ic_explore.estimators.penalised import Path, penalised_path
 
 TUNINGS = {"ebic": "Extended BIC", "cv": "Cross-validation"}
@@ -91,13 +90,3 @@ def _screened(x: Array, y: Array, options: Tuning, kind: str) -> Array:
         gain[kept] = np.inf
         candidates = np.sort(np.argsort(-gain, kind="stable")[:room])
     return candidates
-
-
-def desparsified(x: Array, residual: Array, slopes: Array, noise: float) -> tuple[Array, Array]:
-    """A sparse fit with its bias removed, and the variance of each estimate (van de Geer et al. 2014)."""
-    n, p = x.shape
-    standard, _, spreads = standardised(x)
-    penalty = np.sqrt(np.log(max(p, 2)) / n)
-    own = standard - standard @ nodewise_lasso(correlations(standard), n, penalty, 0).T
-    lever = np.einsum("ij,ij->j", own, standard).clip(min=1e-12) * spreads
-    return slopes + residual @ own / lever, noise * np.einsum("ij,ij->j", own, own) / lever**2

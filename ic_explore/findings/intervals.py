@@ -9,9 +9,10 @@ from scipy import special
 from ic_explore._common.checks import InputError, check_graph_size
 from ic_explore._common.compute import Array, stream
 from ic_explore.chain.history import History, remembered
+from ic_explore.estimators.desparsified import desparsified
 from ic_explore.estimators.logistic import logistic_fit, with_odds_ratios
 from ic_explore.estimators.rubin import interval_table, pool
-from ic_explore.estimators.selection import desparsified, noise_variance
+from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.structured import refit
 from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, is_saturated, sparse_terms
 from ic_explore.models.regression.model import RegressionModel
@@ -49,7 +50,7 @@ def desparsified_intervals(history: History[RegressionState], level: float, draw
         history.model.table.screened.index.rename("term"),
     )
     n, p = model.sample_size(history.latest), len(model.table.labels)
-    check_graph_size(p, " The de-sparsified intervals regress every covariate on all the others.")
+    check_graph_size(p, " The de-sparsified intervals compare every covariate with all the others.")
     if is_saturated(history):
         raise InputError(f"There are no intervals, because {SATURATED}")
     rows = n * min(model.y.mean(), 1 - model.y.mean()) if model.response.logistic else n
@@ -68,11 +69,13 @@ def _proper_tables(
 ) -> Iterator[Independent]:
     """Those columns, completed, drawn under a regression on `terms` whose parameters are drawn too."""
     holes, states, rows = history.model.table.holes, history.states, history.model.rows
-    if len(holes) and history.shift is None:
-        proper = ProperImputation(history.model, terms, history.latest)
+    if len(holes):
+        proper = ProperImputation(history.model, terms, history.unshifted.latest)
         seed = int(stream(history.seed, "intervals").integers(2**32))
         burn_in = 5 + 10 * (len(terms) > len(sparse_terms(history).chosen))
         states = History.of_new_chain(proper, draws + burn_in, burn_in, seed).states
+    if len(holes) and history.shift is not None:
+        states = [state.updated(history.model.shifted(state, history.shift)) for state in states]
     return (rows.independent(holes.filled(s.cells)[:, columns], s) for s in states[0 if len(holes) else -1 :])
 
 
@@ -116,20 +119,21 @@ def _rescaled(model: RegressionModel, table: pd.DataFrame, scales: Array) -> pd.
 
 def _debiased_once(rows: Independent, chosen: Array, is_logistic: bool) -> tuple[Array, Array]:
     x, y, p = np.column_stack([rows.x, rows.adjusters]), rows.y, rows.x.shape[1]
-    fit = refit(x, y, np.isin(np.arange(x.shape[1]), chosen) | (np.arange(x.shape[1]) >= p), is_logistic)
+    used = np.isin(np.arange(x.shape[1]), chosen) | (np.arange(x.shape[1]) >= p)
+    fit = refit(x, y, used, is_logistic)
     predicted = fit.intercept + x @ fit.slopes
     if not is_logistic:
-        return desparsified(x, y - predicted, fit.slopes, noise_variance(y - predicted, len(chosen)))
+        return desparsified(x, y, used, noise_variance(y - predicted, len(chosen)))
     chances = special.expit(predicted.clip(-8, 8))
     weights = chances * (1 - chances)
     weighted = np.sqrt(weights)[:, None] * (x - weights @ x / weights.sum())
-    return desparsified(weighted, (y - chances) / np.sqrt(weights), fit.slopes, 1.0)
+    return desparsified(weighted, weighted @ fit.slopes + (y - chances) / np.sqrt(weights), used, 1.0)
 
 
 def debiased(
     tables: Iterator[Independent], chosen: Array, is_logistic: bool, level: float, terms: pd.Index
 ) -> pd.DataFrame:
-    """The de-sparsified lasso of every column, from a refit of the `chosen` ones."""
+    """The de-sparsified estimate of every column, given that the `chosen` ones were selected."""
     fits = [_debiased_once(last := rows, chosen, is_logistic) for rows in tables]
     estimates, variances = np.moveaxis(np.array(fits), 1, 0)[:, :, : len(terms)]
     freedom = max(len(last.y) - len(chosen) - 1, 1)

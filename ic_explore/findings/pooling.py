@@ -20,13 +20,13 @@ from ic_explore.imputation.analysis import Analysis, Fit
 from ic_explore.imputation.analysis_block import STRONG_EVIDENCE
 from ic_explore.imputation.draws import derived_columns, proper_draws
 from ic_explore.imputation.fills import chain_fill, completed_table
+from ic_explore.imputation.shifted_draw import Draw, Drawn
 
-Drawn = tuple[pd.DataFrame, Array | None]  # a completed table, and perhaps its response on the formula's scale
 _FEWEST_TO_COMPARE = 30  # complete cases
 FEWEST_DRAWS, MOST_DRAWS = 20, 100  # at the most, the Monte Carlo error is a tenth of the standard error for any term
 
 
-def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFrame) -> Iterator[Drawn]:
+def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFrame) -> Iterator[Draw]:
     """`first` is any completed table."""
     data, derived = history.data, derived_columns(analysis)
     curved = not analysis.is_plain or any(rule.form == PRODUCT for rule in derived.values())
@@ -39,8 +39,7 @@ def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFr
         obstacle = f"{listing(apart)} is left out of the model, and filled afterwards"
     if obstacle and curved:
         unserved(analysis, obstacle)
-    for table, y in proper_draws(history, analysis, as_block and not obstacle):
-        yield data.with_extra(table), y
+    yield from proper_draws(history, analysis, as_block and not obstacle)
 
 
 def _plain_draws_misfit(analysis: Analysis) -> bool:
@@ -103,13 +102,13 @@ def pooled(
         tell(len(fits), max(wanted, len(fits)))
         if len(fits) >= wanted:
             break
-    exact = analysis.family != "linear" and len(fits) == 1
+    exact = analysis.family != "linear" and len(fits) == 1 and analysis.course is None
     table = pool(estimates, variances, np.array(1e9) if exact else freedom.min(axis=0), level, analysis.names)
     if analysis.family != "linear" and not (table["std_error"] * analysis.spreads < 50).all():
         ratio = "odds" if analysis.family == "logistic" else "hazard"
         analysis.cautions.append(f"Some term separates the two outcomes, so its {ratio} ratio cannot be estimated.")
     table = table if analysis.family == "linear" else with_odds_ratios(table)
-    table.attrs["draws"] = len(fits)
+    table.attrs |= {"draws": len(fits)} | ({"note": analysis.course.note} if analysis.course else {})
     return table.rename(columns=lambda name: name.replace("odds", "hazard")) if analysis.family == "cox" else table
 
 
@@ -129,7 +128,7 @@ def check_support(analysis: Analysis, first: pd.DataFrame) -> None:
 
 def first_table(history: History[Any]) -> pd.DataFrame:
     """The one that fixes a formula's knots and centres."""
-    return history.data.with_extra(completed_table(history, history.latest.cells))
+    return history.data.with_extra(completed_table(history.unshifted, history.unshifted.latest.cells))
 
 
 def beside_shortcuts(history: History[Any], analysis: Analysis, found: pd.DataFrame) -> dict[str, pd.DataFrame]:

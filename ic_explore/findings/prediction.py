@@ -14,6 +14,7 @@ from ic_explore.chain.history import History, remembered
 from ic_explore.data.columns import unique_names
 from ic_explore.data.rules import moved_by
 from ic_explore.data.table import Table, declared_design, variables_of
+from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.findings.selection import sparse_terms
 from ic_explore.imputation.fills import chain_fill, restored, row_imputer
 from ic_explore.imputation.new_rows import completed_rows
@@ -78,12 +79,43 @@ def linear_predictor(history: History[RegressionState], new: NewRows, x: Array) 
     return linear + row_imputer(history).scores(new.values, new.batch) @ found.of_causes
 
 
-def predictions(history: History[RegressionState], data: Table, by_position: bool) -> tuple[pd.Series, list[str]]:
-    """And what must be said about them."""
-    response, new = history.model.response, rows_to_predict(history, data, by_position)
-    linear = linear_predictor(history, new, expected_covariates(history, new))
-    values = special.expit(linear) if response.logistic else response.centre + response.scale * linear
-    return pd.Series(values, index=data.table.index, name=response.name), new.cautions
+class Forecast(NamedTuple):
+    """Of some new rows, on the scale of the standardised linear predictor."""
+
+    linear: Array
+    of_imputing: Array  # the variance that comes from the row's own missing covariates,
+    of_fitting: Array  # and that from the coefficients, and from a batch that the fit never saw
+
+
+def forecast(history: History[RegressionState], new: NewRows) -> Forecast:
+    terms, x = sparse_terms(history), expected_covariates(history, new)
+    design = np.column_stack([np.ones(len(x)), x[:, terms.chosen]])
+    of_fitting = ((design @ _covariance(history)) * design).sum(axis=1)
+    if len(known := offsets(history).by_batch[:-1]) > 1:
+        of_fitting += (new.batch < 0) * known.var(ddof=1) * (1 + 1 / len(known))
+    of_imputing = row_imputer(history).filler.error_variances(new.values, terms.slopes)
+    return Forecast(linear_predictor(history, new, x), of_imputing, of_fitting)
+
+
+@remembered
+def _covariance(history: History[RegressionState]) -> Array:
+    """Of the intercept and the selected slopes. Rows count as far as they observed those covariates."""
+    model, state, chosen = history.model, history.latest, sparse_terms(history).chosen
+    x, y, adjusters = model.rows.independent(model.table.holes.filled(state.cells)[:, chosen], state)
+    design, own = np.column_stack([np.ones(len(x)), x, adjusters]), slice(len(chosen) + 1)
+    seen = 1 - np.isnan(model.table.holes.values[:, chosen]).sum() / max(len(model.y) * len(chosen), 1)
+    if model.response.logistic:
+        return logistic_fit(design, y).covariance[own, own] / seen
+    return noise_of(history) * np.linalg.pinv(design.T @ design)[own, own] / seen
+
+
+def noise_of(history: History[RegressionState]) -> float:
+    return float(history.values("noise_variance").mean())
+
+
+def as_response(history: History[RegressionState], linear: Array) -> Array:
+    response = history.model.response
+    return special.expit(linear) if response.logistic else response.centre + response.scale * linear
 
 
 def rows_to_predict(history: History[RegressionState], data: Table, by_position: bool) -> NewRows:
@@ -115,7 +147,7 @@ def _with_response(model: RegressionModel, history: History[Any], cells: Array, 
         y = linear_predictor(history, new, x) + _from_related_rows(history)
         if model.response.logistic:
             return special.expit(y) if rng is None else 1.0 * (rng.random(len(y)) < special.expit(y))
-        return y if rng is None else rng.normal(y, np.sqrt(history.values("noise_variance").mean()))
+        return y if rng is None else rng.normal(y, np.sqrt(noise_of(history)))
 
     return with_response_predicted(history, cells, predict, rng)
 

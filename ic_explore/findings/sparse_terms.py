@@ -11,11 +11,20 @@ from ic_explore._common.notes import Note, warning
 from ic_explore.chain.diagnostics import Findings, chance_above, error_of_mean
 from ic_explore.data.response import Response
 from ic_explore.data.screening import Screened
+from ic_explore.data.table import Table
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.regression.state import SparseFit
 
 _AGREEMENT = 0.95
 _ROWS_FOR_A_TERM = 10  # the usual rule of thumb
+
+
+def term_labels(data: Table, screened: Screened, terms: Sequence[Hashable]) -> list[str]:
+    """For showing. The coefficient of a column of two words belongs to its second word, which is named."""
+    coded = ((screened.all_names[screened.coding.starts[j]], own) for j, own in screened.coding.columns.items())
+    levels = {name: own.levels[1] for name, own in coded if own.worded and own.width == 1 and len(own.levels) == 2}
+    named = zip(terms, data.labels(list(terms)))
+    return [f"{label} = {levels[term]}" if term in levels and " = " not in label else label for term, label in named]
 
 
 class SparseTerms:
@@ -69,6 +78,12 @@ class SparseTerms:
     def names(self) -> list[Hashable]:
         """Of the selected terms. A category has one for each level after its first."""
         return [self.screened.all_names[j] for j in self.screened.columns[self.chosen]]
+
+    @property
+    def sizes(self) -> list[float]:
+        """The coefficient of each selected covariate; of a category, its largest."""
+        slopes = pd.Series((self.response.scale * self.slopes / self.screened.scale)[self.chosen])
+        return [float(max(own, key=abs)) for _, own in slopes.groupby(self.screened.owners[self.chosen], sort=False)]
 
     @property
     def frequencies(self) -> pd.Series:

@@ -11,19 +11,23 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice, count, listing, nearest
 from ic_explore._common.compute import Array
+from ic_explore.data.aliases import variable_number
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TEXT, levels_of
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import numbered
-from ic_explore.data.table import Table, as_measured, not_applicable, variables_of
+from ic_explore.data.table import Table, as_measured, declared_design, not_applicable, variables_of
 from ic_explore.estimators.laplace import Survival, posterior_mode
 from ic_explore.imputation.formula import columns_in, idle_powers, parsed, quoted
+from ic_explore.imputation.time_course import TimeCourse
 
 ANALYSES = {"linear": "Linear", "logistic": "Logistic", "cox": "Survival (Cox)"}
 ANALYSIS_OPTIONS = ("family", "event", "groups", "weights")
 _NO_VALUE = "The formula gives infinite values or none, as the log of 0 or of a negative number does. Change that term."
 _HAPPENED = re.compile(r"(?i)dead|died|death|deceased|event|fail(ed|ure)?|relapsed?|yes|y|true")
 _CENSORED = re.compile(r"(?i)alive|living|censored|no([ _-]event)?|n|false")
+_CALLED_CENSORED = re.compile(r"(?i)cens|cnsr|alive|surviv(ed|or)")
+_NOT_CONVERGED = "The random intercept model did not converge, so its results may be wrong. Try fewer terms."
 
 
 class Fit(NamedTuple):
@@ -39,7 +43,7 @@ class Analysis:
         if family is not None:
             check_choice("family", family, ANALYSES)
         self.data, self.whole, self.cautions = data, data.with_extra(), list[str]()
-        self.response, self.terms = parsed(formula, self.whole)
+        self.response, self.terms = parsed(formula, self.whole, self._column_called)
         for power in idle_powers(formula, self.terms):
             self.cautions.append(f"In a formula, {power} is the column itself. Write I({power}) for its power.")
         if (family == "cox") != (event is not None):
@@ -49,7 +53,8 @@ class Analysis:
         self.event = None if event is None else parsed(f"{_as_event(event, self.whole)} ~ 1", self.whole)[0]
         self.outcomes = self.response.columns + (self.event.columns if self.event else [])
         self.columns = list(dict.fromkeys(self.outcomes + self.terms.columns))
-        self.groups, self.weights = _groups(data, groups), _weights(data, weights)
+        self.course = _time_course(data) if groups is None else None
+        self.groups, self.weights = None if self.course else _groups(data, groups), _weights(data, weights)
         self.rows = self._rows()
         self.answered = self.whole[self.outcomes].notna().to_numpy().all(axis=1)  # the rows that have the response
         if (self.rows & self.answered).sum() < 3:
@@ -60,6 +65,13 @@ class Analysis:
         self.family = family or ("logistic" if y.shape[1] == 2 else "linear")
         self._check(y[:, -1], groups is None)
         self._top, self._last, self._fitted = y[:, -1].max(), None, False
+
+    def _column_called(self, name: Hashable) -> Hashable:
+        """A gene goes by any of its names."""
+        try:
+            return self.data.table.columns[variable_number(self.data, list(self.data.table.columns), name)]
+        except InputError:
+            return name
 
     def _rows(self) -> Array:
         """Those that are analysed."""
@@ -88,15 +100,26 @@ class Analysis:
             raise InputError(f"A logistic model needs a response with two values, and it has {len(np.unique(y))}.")
         if self.family == "cox" and (y.min() < 0 or not self.events(self.whole[self.answered]).any()):
             raise InputError("A Cox model needs times that are not negative, and at least one event.")
+        if self.family == "cox" and len(np.unique(y)) <= 2:
+            raise InputError(
+                f"A Cox model's response is a time, and {listing(self.response.columns)} takes two values at most. Put "
+                "the time before the ~, and give the yes or no as event=."
+            )
+        if self.family == "cox" and (named := [n for n in self.outcomes[1:] if _CALLED_CENSORED.search(str(n))]):
+            share = self.events(self.whole[self.answered]).mean()
+            self.cautions.append(
+                f"{listing(named)} sounds as if it marked the censored rows. {share:.0%} of the rows are taken to "
+                f'have had the event. If those are the censored ones, reverse it, as in event="{named[0]} == 0".'
+            )
         if self.family == "cox" and not self.terms.columns:
             raise InputError("A Cox model needs a covariate.")
         if self.family == "cox" and self.weights is not None:
             raise InputError('weights= cannot be combined with family="cox".')
         if self.groups is None:
             declared = set(self.data.facts.rows_from.values()) - set(map(str, self.terms.columns))
-            if groups_declared and declared & {self.data.facts.rows_from.get(role) for role in ("batch", "time")}:
-                text = "The draws follow the declared rows, but the analysis takes rows as independent."
-                self.cautions.append(f"{text} Put the batch in the formula, or name a series or batch as groups=.")
+            if groups_declared and self.data.facts.rows_from.get("batch") in declared:
+                text = "The draws follow the declared batches, but the analysis takes their rows as independent."
+                self.cautions.append(f"{text} Put the batch in the formula, or name it as groups=.")
             return
         way_out = "Leave one out" + "; groups=False ignores the replicates that the rows declare" * groups_declared
         if self.family != "linear" or self.weights is not None:
@@ -142,7 +165,7 @@ class Analysis:
     @property
     def names(self) -> pd.Index:
         """Of the reported terms. A Cox model's baseline takes the place of the intercept."""
-        names = self.terms.design.column_names
+        names = self.terms.names
         return pd.Index([name for name in names if name != "Intercept" or self.family != "cox"], name="term")
 
     def fitted(self, table: pd.DataFrame, drawn: Array | None = None) -> Fit:
@@ -182,12 +205,15 @@ class Analysis:
             x, events = (x - x.mean(axis=0)) / (spread := x.std(axis=0)), self.events(table)
             start = posterior_mode(Survival(y, events).slopes(x), np.full(p, 1e4))[0]  # its own steps are slow
             fit = sm.PHReg(y, x, events, ties="efron").fit(start_params=start, tol=1e-8 if first else 1e-2)
-            return fit.params / spread, fit.bse / spread, max(events.sum() - p, 1)
+            errors, freedom = self.course.cox_errors(fit, rows) if self.course else (fit.bse, max(events.sum() - p, 1))
+            return fit.params / spread, errors / spread, freedom
         if self.groups is not None:
             groups = self.groups[rows]
-            fit = sm.MixedLM(y / (spread := y.std()), x, groups).fit(
-                self._last, method=["bfgs", "powell"], gtol=1e-6 if first else 1e-3
-            )
+            model = sm.MixedLM(y / (spread := y.std()), x, groups)
+            if not (fit := model.fit(self._last, method="bfgs", gtol=1e-6 if first else 1e-3)).converged:
+                fit = model.fit(method="powell")
+            if not fit.converged and _NOT_CONVERGED not in self.cautions:
+                self.cautions.append(_NOT_CONVERGED)
             self._last = fit.params_object if fit.cov_re[0, 0] > 0.01 * fit.scale else None
             between = (pd.DataFrame(x).groupby(groups).nunique().max() == 1).to_numpy()  # such a term has a row a group
             freedom = np.where(between, len(np.unique(groups)) - between.sum(), n - p).clip(min=1)
@@ -198,7 +224,11 @@ class Analysis:
             )
         else:
             fit = sm.OLS(y, x).fit() if weights is None else sm.WLS(y, x, weights).fit(cov_type="HC1")
-        return fit.params, fit.bse, n - p
+        if self.course is None:
+            return fit.params, fit.bse, n - p
+        weights, fitted = np.ones(n) if weights is None else weights, fit.fittedvalues
+        information = weights * (fitted * (1 - fitted) if self.family == "logistic" else 1)
+        return fit.params, *self.course.errors(x, weights * (y - fitted), information, rows)
 
     def unsupported(self, first: pd.DataFrame) -> list[str]:
         """The levels and terms about which the observed cells say nothing."""
@@ -210,7 +240,7 @@ class Analysis:
             rows = (self.answered & seen[list(dict.fromkeys(columns_in(term)))].to_numpy().all(axis=1))[whole_rows]
             own = self.terms.design.slice(term)
             flat = np.ptp(x[rows, own], axis=0) == 0 if rows.any() else np.ones(own.stop - own.start, bool)
-            names += list(np.array(self.terms.design.column_names)[own][flat]) if term.factors else []
+            names += list(np.array(self.terms.names)[own][flat]) if term.factors else []
         return names
 
 
@@ -241,6 +271,11 @@ def _as_event(event: Hashable, whole: pd.DataFrame) -> str:
         )
     happened = worded[0] if not numbers else levels[-1] if len(levels) == 2 else 1
     return f"I(({quoted(event)} == {happened!r}) * 1)"
+
+
+def _time_course(data: Table) -> TimeCourse | None:
+    design = declared_design(data, np.arange(len(data.table)))
+    return None if design is None or design.times is None else TimeCourse.of(design)
 
 
 def _groups(data: Table, name: Hashable) -> Array | None:

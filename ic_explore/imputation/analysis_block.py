@@ -6,6 +6,7 @@ penalised terms, so that they help as they do in plain draws.
 """
 
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,25 @@ def open_tails(analysis: Analysis) -> dict[Hashable, float]:
         if len(values) >= _FEWEST_FOR_A_TAIL and thin and (kinds[name] != ORDERED or counts_up):
             ceilings[name] = next((top for top in (1, 100) if top / 2 < values[-1] <= top), np.inf)  # shares, percents
     return ceilings
+
+
+class DrawnResponse(NamedTuple):
+    analysis: Analysis
+    latent: Array  # on the formula's scale, or for a yes or no the normal score behind it; NaN where it is not missing
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return self.analysis.response.columns
+
+    @property
+    def values(self) -> Array:
+        return np.heaviside(self.latent, 0) if self.analysis.family == "logistic" else self.latent
+
+    def shifted(self, before: pd.DataFrame, after: pd.DataFrame, shift: float) -> Array:
+        """As far as the response's columns moved between two tables, which is by `shift` standard deviations."""
+        if self.analysis.family == "logistic":
+            return np.heaviside(self.latent + shift, 0)
+        return self.latent + np.nan_to_num(self.analysis.y(after) - self.analysis.y(before))
 
 
 class AnalysisBlock:
@@ -217,12 +237,11 @@ class AnalysisBlock:
             terms.matrix({k: changed[k] if k in changed else self.values[k][rows] for k in needed}, len(rows), design),
         )
 
-    def drawn_response(self, rng: Generator) -> Array:
-        """For every row of the table: on the formula's scale where it is missing, and elsewhere NaN."""
+    def drawn_response(self, rng: Generator) -> DrawnResponse:
         if self.analysis.family == "logistic":
-            y = 1.0 * (rng.random(len(self.y)) < special.expit(self.predicted))
+            y = special.ndtri(special.expit(self.predicted.clip(-30, 30))) - special.ndtri(rng.random(len(self.y)))
         else:
             y = self.centre + self.scale * (self.predicted + self.noise * rng.standard_normal(len(self.y)))
         whole = np.full(len(self.analysis.rows), np.nan)
         whole[self.screened.rows] = np.where(self.used, np.nan, y)
-        return whole
+        return DrawnResponse(self.analysis, whole)

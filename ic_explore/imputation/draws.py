@@ -4,6 +4,7 @@ Each column in turn is drawn from a Bayesian ridge regression on all the others;
 not penalised. An analysis with products or curves joins as a block of its own.
 """
 
+import copy
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial, singledispatch
@@ -28,6 +29,7 @@ from ic_explore.imputation.analysis_block import AnalysisBlock, open_tails
 from ic_explore.imputation.fills import completed_table, dropout_slope, row_filler
 from ic_explore.imputation.predictors import Predictors
 from ic_explore.imputation.random_intercepts import RandomIntercepts
+from ic_explore.imputation.shifted_draw import Draw
 from ic_explore.models.table.dropout import fit_curve
 from ic_explore.models.table.holes import TableState
 from ic_explore.models.table.margins.holes import LatentHoles
@@ -49,16 +51,11 @@ def kept_together(model: TableModel, history: History[Any]) -> list[Sequence[Has
     return []
 
 
-def proper_draws(
-    history: History[Any], analysis: Analysis | None = None, as_block: bool = False
-) -> Iterator[tuple[pd.DataFrame, Array | None]]:
-    """Tables without end. With the analysis `as_block`, each comes with that block's draws of a missing response."""
-    model, data, rng, names = (
-        history.model,
-        history.data,
-        stream(history.seed, "draws"),
-        history.model.table.screened.names,
-    )
+def proper_draws(history: History[Any], analysis: Analysis | None = None, as_block: bool = False) -> Iterator[Draw]:
+    """Draws without end, under missing at random whatever the history's shift."""
+    history = history.unshifted
+    model, data, rng = history.model, history.data, stream(history.seed, "draws")
+    names = model.table.screened.names
     neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(row_filler(history).neighbours)}
     ceilings = open_tails(analysis) if analysis and as_block else {}
     counts = {name: COUNT for name in ceilings if data.kinds[name] == ORDERED}
@@ -81,11 +78,13 @@ def proper_draws(
     )
     if analysis and as_block:
         imputation.join(AnalysisBlock(analysis, screened, data.with_extra(first), derived), ceilings)
-    for table in imputation.tables(dropout_slope(history) is not None):
-        table, block = apply_rules(table, data), imputation.block
+    for values, latent in imputation.tables(dropout_slope(history) is not None):
+        block, restoring = imputation.block, copy.deepcopy(rng)
+        table = apply_rules(screened.restore(values, rng), data)
         if block and block.limited.any():
             block.response_moved(data.with_extra(table))
-        yield table, block.drawn_response(rng) if block else None
+        response = block.drawn_response(rng) if block else None
+        yield Draw(data, screened, imputation.holes, values, latent, restoring, table, response)
 
 
 def derived_columns(analysis: Analysis) -> dict[Hashable, Rule]:
@@ -146,7 +145,8 @@ class MultipleImputation:
         helpers[:, block.followers] = self.sweep.table[:, self.helpers[block.followers]]  # on the response's scale
         block.update(helpers, self.rng)
 
-    def tables(self, dropout: bool) -> Iterator[pd.DataFrame]:
+    def tables(self, dropout: bool) -> Iterator[tuple[Array, Array]]:
+        """Each completed table, standardised, and the normal scores of its missing cells."""
         holes, sweep, vanishing = self.holes, self.sweep, self.holes.layout.may_vanish
         burn_in, gap = (10, 2 + 3 * dropout) if self.small else (3, 1)
         for sweeps in itertools.chain([burn_in + gap], itertools.repeat(gap)):
@@ -164,7 +164,7 @@ class MultipleImputation:
                         self._sweep(holes.columns[np.isin(holes.columns, self.judged)])
                 if self.block:
                     self._update(self.block)
-            yield self.screened.restore(sweep.table, self.rng)
+            yield sweep.table.copy(), sweep.latent[holes.rows, holes.columns]
 
     def _sweep(self, wanted: Array) -> None:
         holes, sweep, block, predictors = self.holes, self.sweep, self.block, self.predictors

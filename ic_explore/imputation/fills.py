@@ -1,5 +1,6 @@
 """What goes into the holes of a table: the best single fill, its interval, or one iteration's draws."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import singledispatch
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from ic_explore._common.checks import InputError, check_number
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.notes import ASSUMPTION, CURE, Note, warning
+from ic_explore._common.shift import Shift, by_column, shift_in_words
 from ic_explore.chain.history import History, remembered
 from ic_explore.chain.loop import Chain
 from ic_explore.data.abundance import scarce_where_low
+from ic_explore.data.aliases import variable_number
 from ic_explore.data.apply_rules import apply_rules
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY
@@ -47,10 +51,9 @@ def blended_fill(history: History[Any]) -> Array:
 
 @remembered
 def _way_to_dense_fill(history: History[Any], penalty: float) -> Array:
-    holes, unshifted = (
-        history.model.table.holes,
-        chain_fill(history) - (history.shift or 0),
-    )  # a ridge fill undoes a shift
+    holes, unshifted = history.model.table.holes, chain_fill(history.unshifted)  # a ridge fill undoes a shift
+    if history.before_shift is None:
+        unshifted = unshifted - by_column(history.shift, history.model.table.screened.names)[holes.columns]
     return ridge_fill(holes.filled(unshifted), np.isnan(holes.values), penalty)[holes.rows, holes.columns] - unshifted
 
 
@@ -158,7 +161,30 @@ def listed_cells(history: History[Any]) -> pd.DataFrame:
     return as_possible_values(ruled_cells(history, cell_numbers(history)), table.holes, table.screened)
 
 
-def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[Any]:
+def checked_shift(history: History[Any], shift: Any) -> Shift:
+    """With each column under the model's own name for it."""
+    if not isinstance(shift, Mapping | pd.Series):
+        check_number("shift", shift, -10, 10)
+        return shift
+    table, data, found = history.model.table, history.data, {}
+    screened = table.screened
+    for name, size in shift.items():
+        check_number(f"The shift of {name}", size, -10, 10)
+        if name in screened.variables(np.flatnonzero(screened.kinds == CATEGORY)):
+            raise InputError(f"{name} is a category, whose levels have no higher and lower, so it cannot be shifted.")
+        if name not in screened.names and name in list(data.with_extra().columns):
+            raise InputError(
+                f"{name} cannot be shifted, because the chain does not impute it: it is the response, or is computed "
+                "from other columns, or takes no part. A response can be shifted in a run of fit_graph."
+            )
+        j = variable_number(data, screened.names, name)
+        if size and not np.isnan(table.holes.values[:, j]).any():
+            raise InputError(f"No value of {name} is missing, so there is nothing to shift.")
+        found[screened.names[j]] = float(size)
+    return {name: size for name, size in found.items() if size}
+
+
+def refitted_after_shift(chain: Chain[Any], kept: range, shift: Shift) -> Chain[Any]:
     model: Any = chain.model
     history = chain.history
     for t in kept:
@@ -169,13 +195,13 @@ def refitted_after_shift(chain: Chain[Any], kept: range, shift: float) -> Chain[
 
 def size_in_words(history: History[Any]) -> str:
     n, p = history.model.table.holes.values.shape
-    shifted = f", imputed values shifted by {history.shift:+g} standard deviations" if history.shift is not None else ""
+    shifted = f"; {shift_in_words(history.shift)}" if history.shift is not None else ""
     return f"{n:,} samples by {p:,} variables, {real_holes(history.model).sum() / (n * p):.1%} missing{shifted}"
 
 
-def shift_warning(shift: float) -> Note:
+def shift_warning(shift: Shift) -> Note:
     text = (
-        f"every imputed value was shifted by {shift:+g} standard deviations, and the model refitted. "
+        f"{shift_in_words(shift)}, and the model refitted. "
         "These results say what would follow if the lost values were that far from what the model expects."
     )
     return Note(warning(text), "warning", ASSUMPTION)

@@ -3,12 +3,13 @@
 import ast
 import keyword
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.builtins
 
 from ic_explore._common.checks import InputError, nearest
 from ic_explore._common.compute import Array
@@ -16,6 +17,8 @@ from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import levels_of
 
 Columns = Mapping[Hashable, Array]  # numbers, or for a column of labels the number of each cell's level
+Naming = Callable[[Hashable], Hashable]
+_PATSYS_OWN = patsy.builtins.__all__
 _KEEP_NAN = patsy.NAAction(NA_types=[])
 _HABITS_FROM_R = {
     r"\(\s*1\s*\|": "Ask for a random intercept with groups=.",
@@ -44,8 +47,8 @@ _FUNCTIONS = {"np": np, "log": np.log, "sqrt": np.sqrt, "exp": np.exp, "bs": pat
 class _Factor(patsy.EvalFactor):
     """It calls each column by its number, so that a column may have any name, even C or I."""
 
-    def __init__(self, text: str, known: list[Hashable]) -> None:
-        self.text, self.known, self.columns = text, known, list[Hashable]()
+    def __init__(self, text: str, known: list[Hashable], called: Naming) -> None:
+        self.text, self.known, self.called, self.columns = text, known, called, list[Hashable]()
         tree = self._numbered(ast.parse(text.strip(), mode="eval").body)
         self.is_bare = isinstance(tree, ast.Name)
         super().__init__(ast.unparse(tree))
@@ -58,6 +61,7 @@ class _Factor(patsy.EvalFactor):
         quoted = isinstance(node, ast.Call) and ast.unparse(node.func) == "Q" and len(node.args) == 1
         if quoted or isinstance(node, ast.Name):
             name = ast.literal_eval(node.args[0]) if quoted else node.id
+            name = name if name in self.known or name in _PATSYS_OWN else self.called(name)
             if self.known.count(name) > 1:
                 raise InputError(
                     f"Several columns are called {name!r}, so the formula is ambiguous. Rename all but one."
@@ -79,9 +83,11 @@ class _Factor(patsy.EvalFactor):
 class Side:
     """Some terms. Their levels and knots are fixed by the first table that they are asked about."""
 
-    def __init__(self, terms: Sequence[Any], whole: pd.DataFrame) -> None:
+    def __init__(self, terms: Sequence[Any], whole: pd.DataFrame, called: Naming) -> None:
         self.known = list(whole.columns)
-        self.terms = [patsy.Term([_Factor(factor.code, self.known) for factor in term.factors]) for term in terms]
+        self.terms = [
+            patsy.Term([_Factor(factor.code, self.known, called) for factor in term.factors]) for term in terms
+        ]
         self.columns = list(dict.fromkeys(name for term in self.terms for name in columns_in(term)))
         words = [name for name in self.columns if numeric_column(whole[name])[1] and whole[name].dtype.kind not in "Mm"]
         self.levels = {name: levels_of(whole[name]) for name in words}
@@ -90,6 +96,12 @@ class Side:
         self.as_series = any(factor.calls_a_method for term in self.terms for factor in term.factors)
         self.design: Any = None
         self._parts: dict[frozenset[Hashable], tuple[Any, Array]] = {}
+
+    @property
+    def names(self) -> list[str]:
+        """patsy writes a level by its repr, as in np.float64(2.0)."""
+        names = (re.sub(r"(?<=[\[.])np\.\w+\(([^()]*)\)(?=\])", r"\1", name) for name in self.design.column_names)
+        return [re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", name) for name in names]
 
     def read(self, table: pd.DataFrame) -> dict[Hashable, Array]:
         return {name: self.coded(name, table[name]) for name in self.columns}
@@ -146,15 +158,15 @@ def columns_in(term: Any) -> list[Hashable]:
     return [name for factor in term.factors for name in factor.columns]
 
 
-def parsed(formula: str, whole: pd.DataFrame) -> tuple[Side, Side]:
-    """The response and the terms."""
+def parsed(formula: str, whole: pd.DataFrame, called: Naming = lambda name: name) -> tuple[Side, Side]:
+    """The response and the terms. `called` gives the column that another name stands for."""
     try:
         found = patsy.ModelDesc.from_formula(formula) if isinstance(formula, str) and "~" in formula else None
         if found is None or len(found.lhs_termlist) != 1 or not found.rhs_termlist:
             raise InputError(
                 f'The formula must be text with one response and one ~, as in "y ~ age + sex", not {formula!r}.'
             )
-        return Side(found.lhs_termlist, whole), Side(found.rhs_termlist, whole)
+        return Side(found.lhs_termlist, whole, called), Side(found.rhs_termlist, whole, called)
     except InputError:
         raise
     except (patsy.PatsyError, SyntaxError, ValueError) as error:
@@ -186,4 +198,5 @@ def readable(term: str) -> str:
         r"""Q\(('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\d+)\)""", lambda found: str(ast.literal_eval(found[1])), term
     )
     term = re.sub(r"^bs\((.*), df=\d\)\[(\d)\]$", lambda found: f"{found[1]}, curve {int(found[2]) + 1}", term)
+    term = re.sub(r"\bC\(([^()]*)\)(?=\[)", r"\1", term)
     return re.sub(r"^I\((.*) \*\* 2\)$", r"\1 squared", re.sub(r"\[T\.(.*?)\]", r" = \1", term))

@@ -73,6 +73,17 @@ class RowFiller:
                     missing.remove(j)  # later cells see this draw, or this all but measured value
         return filled + self.means
 
+    def error_variances(self, rows: Array, slopes: Array) -> Array:
+        """What imputing each standardised row's missing cells adds to the squared error of `row @ slopes`."""
+        found, patterns = {}, [tuple(np.flatnonzero(np.isnan(row)).tolist()) for row in rows]
+        for pattern in set(patterns):
+            errors = np.zeros(self.columns.shape[1])
+            for j in (j for j in pattern if slopes[j]):
+                known = self._nearest_known(j, set(pattern))
+                errors += slopes[j] * (self.columns[j] - self._regression(j, known)[0] @ self.columns[known])
+            found[pattern] = errors @ errors
+        return np.array([found[pattern] for pattern in patterns])
+
     def _nearest_known(self, j: int, missing: set[int]) -> list[int]:
         known: list[int] = []
         queue, met = [j], {j}

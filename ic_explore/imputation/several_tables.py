@@ -1,5 +1,6 @@
 """The imputed values of an integrated network. Each table is imputed from its own chain, as if it stood alone."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def table_histories(history: History[Any]) -> list[History[GraphState]]:
         chains = tuple(Chain.resume(source.model, seed, c, [own[k] for own in chain]) for c, chain in enumerate(states))
         data = source.model.table.data
         histories.append(History(source.model, chains, history.kept, seed, data, history.shift, of_data=source.facts))
+    if history.before_shift is not None:
+        return [replace(own, before_shift=was) for own, was in zip(histories, table_histories(history.before_shift))]
     return histories
 
 

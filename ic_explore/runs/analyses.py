@@ -1,45 +1,64 @@
 """A pooled analysis of a run."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ic_explore.findings.pooling import Drawn, check_support, compatible_draws, first_table, pooled, unserved
+from ic_explore._common.shift import Shift, added
+from ic_explore.findings.pooling import check_support, compatible_draws, first_table, pooled, unserved
 from ic_explore.imputation.analysis import Analysis
+from ic_explore.imputation.draws import proper_draws
+from ic_explore.imputation.several_tables import table_histories
+from ic_explore.imputation.shifted_draw import Draw, Drawn
 from ic_explore.models.graph.integration import IntegrationModel
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun, wants_progress
 
-_DRAWS_FROM_A_CHAIN = 30
+
+def _draws(run: ModelRun[Any], analysis: Analysis) -> Iterator[Callable[[Shift | None], Drawn]]:
+    check_support(analysis, first := first_table(run.history))
+    if not isinstance(run.model, IntegrationModel):
+        return (draw.__call__ for draw in compatible_draws(run.history, analysis, first))
+    if not analysis.is_plain:  # each table follows a law of its own, which one regression on the whole would lose
+        unserved(analysis, "the run is of several tables")
+    return (partial(_of_all_tables, draws) for draws in zip(*map(proper_draws, table_histories(run.history))))
 
 
-def draws_from_its_chain(run: ModelRun[Any]) -> bool:
-    """Shifted values, and each of several tables, follow laws that one regression on the whole would lose."""
-    return run.history.shift is not None or isinstance(run.model, IntegrationModel)
+def _of_all_tables(draws: Sequence[Draw], shift: Shift | None) -> Drawn:
+    return pd.concat([draw(shift)[0] for draw in draws]), None
+
+
+def pooled_at_shifts(
+    run: ModelRun[Any], analysis: Analysis, shifts: Sequence[Shift], count: int | None, level: float, progress: Progress
+) -> Iterator[pd.DataFrame]:
+    """Every shift moves the same draws, and adds to the run's own. The first decides how many draws there are."""
+    whole, names = analysis.whole, run.model.table.screened.names
+    if whole[analysis.columns][analysis.rows].notna().all(axis=None):
+        yield from [pooled(analysis, [(whole, None)], 1, level, lambda done, wanted: None)] * len(shifts)
+        return
+    hidden = callable(progress) or not wants_progress(progress)
+    with tqdm(desc="Draws", total=1000, leave=False, disable=hidden, delay=0 if progress else 1) as bar:
+
+        def tell(finished: int, done: int, wanted: int) -> None:
+            share = (finished + done / wanted) / len(shifts)
+            bar.update(int(1000 * share) - bar.n)
+            if callable(progress):
+                progress(share)
+
+        for k, (shift, draws) in enumerate(zip(shifts, itertools.tee(_draws(run, analysis), len(shifts)))):
+            drawn = (draw(added(run.history.shift, shift, names)) for draw in draws)
+            tables = ((run.data.with_extra(table), y) for table, y in drawn)
+            found = pooled(analysis, tables, count, level, partial(tell, k))
+            count = found.attrs["draws"]
+            yield found
 
 
 def pooled_analysis(
     run: ModelRun[Any], analysis: Analysis, count: int | None, level: float, progress: Progress
 ) -> pd.DataFrame:
-    history, whole = run.history, analysis.whole
-    if whole[analysis.columns][analysis.rows].notna().all(axis=None):
-        return pooled(analysis, [(whole, None)], 1, level, lambda done, wanted: None)
-    check_support(analysis, first := first_table(history))
-    draws: Iterable[Drawn] = compatible_draws(history, analysis, first)
-    if draws_from_its_chain(run):
-        if not analysis.is_plain:
-            unserved(analysis, "the run is shifted, or of several tables")
-        count = count or _DRAWS_FROM_A_CHAIN
-        draws = ((run.data.with_extra(table), None) for table in run.draws(count))
-    hidden = callable(progress) or not wants_progress(progress)
-    with tqdm(desc="Draws", leave=False, disable=hidden, delay=0 if progress else 1) as bar:
-
-        def tell(done: int, wanted: int) -> None:
-            bar.total = wanted
-            bar.update()
-            if callable(progress):
-                progress(done / wanted)
-
-        return pooled(analysis, draws, count, level, tell)
+    (found,) = pooled_at_shifts(run, analysis, [0.0], count, level, progress)
+    return found

@@ -16,6 +16,7 @@ import numpy as np
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore._common.files import replacing
+from ic_explore._common.shift import by_column
 from ic_explore._common.version import __version__
 from ic_explore.chain.history import History, Schedule
 from ic_explore.models.stand_in import own_steps
@@ -44,7 +45,9 @@ def write_archive(
     view: Mapping[str, str],
 ) -> None:
     data, results = history.data, dict(history.of_data) if own_steps(options) else {}
-    results |= {} if history.shift is None else {"shift": np.array(history.shift)}
+    if (shift := history.shift) is not None:
+        each = isinstance(shift, Mapping)
+        results["shift"] = by_column(shift, history.model.table.screened.names) if each else np.array(shift)
     place = replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path)
     with place as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         writer = ZipWriter(archive)

@@ -12,6 +12,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, as_note
 from ic_explore.chain.diagnostics import Diagnostics
 from ic_explore.chain.history import Schedule, planned
+from ic_explore.data.aliases import variable_number
 from ic_explore.data.table import with_kinds_fixed
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.own import Estimator
@@ -36,7 +37,7 @@ from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
 from ic_explore.runs.table import TableRun
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
-from ic_explore.sources.gene_sets import Annotations, memberships, variable_number
+from ic_explore.sources.gene_sets import Annotations, memberships
 
 if TYPE_CHECKING:
     import networkx as nx

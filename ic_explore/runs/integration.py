@@ -61,10 +61,8 @@ class IntegrationRun(GraphRun):
             count: How many.
         """
         check_integer("count", count, 1)
-        if self.history.shift is not None:
-            return super().draws(count)
-        together = zip(*map(proper_draws, table_histories(self.history)))
-        return [pd.concat([table for table, _ in parts]) for parts in itertools.islice(together, count)]
+        together = itertools.islice(zip(*map(proper_draws, table_histories(self.history))), count)
+        return [pd.concat([draw(self.history.shift)[0] for draw in draws]) for draws in together]
 
     def cells(self) -> pd.DataFrame:
         """The missing cells that the model drew, table by table.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
 from ic_explore.findings.intervals import desparsified_intervals, refitted_intervals
-from ic_explore.findings.prediction import predictions
+from ic_explore.findings.prediction import as_response, expected_covariates, forecast, linear_predictor, rows_to_predict
 from ic_explore.findings.selection import (
     coefficient_paths,
     noise_variance_of,
@@ -25,6 +25,7 @@ from ic_explore.findings.selection import (
     selection_notes,
     sparse_terms,
 )
+from ic_explore.findings.validation import FOLDS, interval_table, validation_table
 from ic_explore.imputation.fills import size_in_words
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
 from ic_explore.models.regression.state import RegressionState
@@ -32,6 +33,7 @@ from ic_explore.runs.plots.regression import RegressionPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
 from ic_explore.runs.table import TableRun
+from ic_explore.runs.validation import left_out_rows
 from ic_explore.sources.dataset import Data, Dataset, as_dataset, joined_by
 
 
@@ -108,7 +110,28 @@ class RegressionRun(TableRun[RegressionState]):
         """
         return resampled(self, lambda run: run.selected, "selected", resamples, progress).rename_axis("term")
 
-    def predict(self, data: Data) -> pd.Series:
+    def cross_validate(self, folds: int = FOLDS, *, progress: Progress = None) -> pd.DataFrame:
+        """How well are new rows predicted? The whole fit, imputation and selection included, is repeated in each fold.
+
+        Related rows are left out together; `attrs["note"]` says how.
+
+        Args:
+            folds: How many.
+
+        Returns:
+            The rows "chain", "ridge" (on all covariates) and "mean". Its columns: the root mean squared error `rmse`;
+            `r2`, the share of the mean's squared error that is saved; and the `coverage` of 95% prediction
+            intervals. A logistic model has `log_loss` and `auc` instead.
+        """
+        return validation_table(left_out_rows(self, folds, progress), self.model.response.logistic)
+
+    @overload
+    def predict(self, data: Data, level: None = None) -> pd.Series: ...
+
+    @overload
+    def predict(self, data: Data, level: float, *, progress: Progress = None) -> pd.DataFrame: ...
+
+    def predict(self, data: Data, level: float | None = None, *, progress: Progress = None) -> Any:
         """The predicted response for new rows; if logistic, the chance of its second value.
 
         Missing covariates are imputed first, within any limit. A row's batch and hidden causes are added. Python warns
@@ -116,11 +139,24 @@ class RegressionRun(TableRun[RegressionState]):
 
         Args:
             data: New rows, with the same column names.
+            level: Ask for intervals too, such as 0.95. A linear model's hold a new response, and are calibrated by
+                `cross_validate`, which runs once. A logistic model's hold the probability, given the selection.
+
+        Returns:
+            A Series; or with `level`, the `prediction` and its interval from `lower` to `upper`.
         """
-        predicted, cautions = predictions(self.history, as_dataset(data), isinstance(data, np.ndarray | list | tuple))
-        for caution in cautions:
+        history, table = self.history, as_dataset(data)
+        if level is not None:
+            check_number("level", level, 0, 1 - 1e-9, above=True)
+        new = rows_to_predict(history, table, isinstance(data, np.ndarray | list | tuple))
+        for caution in new.cautions:
             warnings.warn(caution, stacklevel=2)
-        return predicted
+        if level is None:
+            linear = linear_predictor(history, new, expected_covariates(history, new))
+            return pd.Series(as_response(history, linear), table.table.index, name=self.model.response.name)
+        folds = min(FOLDS, len(self.model.rows.design.sizes))
+        held = None if self.model.response.logistic else left_out_rows(self, folds, progress)
+        return interval_table(history, forecast(history, new), held, level).set_axis(table.table.index)
 
     def coefficient_paths(self) -> pd.DataFrame:
         """The first chain's coefficients by iteration, for every covariate that it ever selected.

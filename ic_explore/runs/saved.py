@@ -65,7 +65,9 @@ def open_run(
     try:
         run = run_type(archive.data, options, archive.schedule, archive.histories)
         run.check_history()
-        shift = float(archive.results["shift"]) if "shift" in archive.results else None
+        shift = archive.results["shift"].tolist() if "shift" in archive.results else None
+        if isinstance(shift, list):
+            shift = {name: size for name, size in zip(run.model.table.screened.names, shift, strict=True) if size}
         run.history = replace(run.history, shift=shift, of_data=archive.results)
     except DAMAGE as error:
         raise damaged() from error

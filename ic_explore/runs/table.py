@@ -11,6 +11,7 @@ import pandas as pd
 from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import ASSUMPTION, CURE, ROWS, Note
+from ic_explore._common.shift import Shift, added
 from ic_explore.chain.loop import State
 from ic_explore.findings.corrections import hidden_causes, table_notes, weights_by_row
 from ic_explore.imputation.analysis import Analysis
@@ -19,6 +20,7 @@ from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import (
     blended_fill,
     chain_fill,
+    checked_shift,
     chosen_blend,
     completed_table,
     dropout_slope,
@@ -70,9 +72,7 @@ class TableRun(ModelRun[State]):
             count: How many.
         """
         check_integer("count", count, 1)
-        if self.history.shift is not None:
-            return super().draws(count)
-        return [table for table, _ in itertools.islice(proper_draws(self.history), count)]
+        return [draw(self.history.shift)[0] for draw in itertools.islice(proper_draws(self.history), count)]
 
     def pool(
         self,
@@ -97,7 +97,8 @@ class TableRun(ModelRun[State]):
             event: For "cox", where the response is the time: the column that says whether that ended in the event,
                 or a condition such as "status == 2".
             groups: The column whose groups of rows share a random intercept, in a linear model. By default the
-                replicates that the rows declare; False for none.
+                replicates that the rows declare, and a declared time course gets errors that allow for it. False
+                takes the rows as independent.
             weights: The column of survey weights. The standard errors are then robust ones.
             draws: How many tables. By default 20, and then more until the Monte Carlo error is a tenth of each
                 standard error; `attrs["draws"]` says how many.
@@ -171,21 +172,23 @@ class TableRun(ModelRun[State]):
         """How much of a dense ridge fill `imputed()` mixes into the chain's, and how that did on hidden cells."""
         return chosen_blend(self.history)
 
-    def shifted(self, shift: float) -> Self:
+    def shifted(self, shift: Shift) -> Self:
         """The results if every imputed value were higher by `shift` standard deviations of its variable.
 
         The kept iterations are refitted on the shifted values. It asks what data not missing at random would do.
-        The copy is for reading: it cannot go on.
+        A column that is not normal is shifted on its normal scores, so its values stay possible. The copy is for
+        reading: it cannot go on.
 
         Args:
-            shift: In standard deviations.
+            shift: In standard deviations: one number for all columns, or by column, as in {"copper": -0.5}.
         """
-        check_number("shift", shift, -10, 10)
-        other = self.at(self.iteration)
+        shift, other = checked_shift(self.history, shift), self.at(self.iteration)
         if shift:
             chains = tuple(refitted_after_shift(chain, self.kept, shift) for chain in other.chains)
-            total = (other.history.shift or 0) + shift
-            other.history = replace(other.history, chains=chains, shift=total, results={}, running={})
+            total, before = added(other.history.shift, shift, list(self.names())), self.history.unshifted
+            other.history = replace(
+                other.history, chains=chains, shift=total, results={}, running={}, before_shift=before
+            )
         return other
 
     @property

@@ -16,6 +16,7 @@ from ic_explore._common.notes import ROWS, Note, as_note
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
+from ic_explore.data.missingness import missing_patterns, missingness
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import GIVEN_LABELS, IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
 from ic_explore.data.rules import WHOLE, rule_notes
@@ -25,9 +26,11 @@ from ic_explore.data.table import (
     as_measured,
     copied_as,
     missing_cells,
+    on_rows,
     rules_of,
     with_constants_found,
     with_facts,
+    with_kinds_fixed,
 )
 from ic_explore.sources.plots import DataPlots
 
@@ -163,6 +166,42 @@ class Dataset(Table):
         """
         return replace(self, response=name)
 
+    def subset(self, rows: Any) -> Self:
+        """Some of the rows, in the table's order. Kinds, limits, rules and the design of the rows stay as they are.
+
+        Args:
+            rows: True or False for each row, or the labels of those to keep.
+
+        >>> data = ic.load_dataset("pbc")
+        >>> data.subset(data.table["trt"].notna()).table.shape[0]
+        312
+        """
+        kept, fixed = _row_numbers(self.table.index, rows), with_kinds_fixed(self)
+        note = f"Kept {len(kept):,} of {count(len(self.table), 'row')}."
+        complete = None if self.complete is None else self.complete.iloc[kept]
+        return replace(on_rows(fixed, kept), complete=complete, notes=[*self.notes, note])
+
+    def missing_patterns(self) -> pd.DataFrame:
+        """Which variables are missing together.
+
+        Returns:
+            A row for each pattern, commonest first. Each variable with missing values has a column, which is True where
+            the pattern lacks it, and `rows` counts the rows with that pattern.
+        """
+        return missing_patterns(self)
+
+    def missingness(self) -> pd.DataFrame:
+        """What goes with a value being missing.
+
+        A small q-value refutes "missing completely at random". No test can prove "missing at random".
+
+        Returns:
+            A row for each variable with missing values: how many are `missing`, and their `share`. `depends_on` is the
+            observed column that best predicts where. Its `q_value` allows for that search, for testing many variables,
+            and for declared replicates, batches and time courses.
+        """
+        return missingness(self)
+
     def most_variable(self, count: int) -> Self:
         """Keep the columns with the largest variance, in their present order. A response is always kept.
 
@@ -266,6 +305,25 @@ def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
     idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)]
     guesses = guess_kinds(whole[idle]) if idle else []
     return data.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
+
+
+def _row_numbers(index: pd.Index, rows: Any) -> Array:
+    if not pd.api.types.is_list_like(rows) or isinstance(rows, pd.DataFrame) or getattr(rows, "ndim", 1) != 1:
+        raise InputError("Give True or False for each row, or a list of the rows' labels.")
+    given = rows if isinstance(rows, pd.Series) else pd.Series(list(rows), dtype=object)
+    if pd.api.types.infer_dtype(given) == "boolean":
+        if len(given) != len(index):
+            raise InputError(f"The mask has {count(len(given), 'value')}, and the table {count(len(index), 'row')}.")
+        if given is rows and index.is_unique and index.isin(given.index).all():
+            given = given.loc[index]
+        kept = given.astype("boolean").to_numpy(bool, na_value=False)
+    elif len(unknown := given[~given.isin(index)]):
+        raise InputError(f"The table has no row {listing(unknown)}.{nearest(unknown.iloc[0], index)}")
+    else:
+        kept = index.isin(given)
+    if not kept.any():
+        raise InputError("The subset has no row.")
+    return np.flatnonzero(kept)
 
 
 def _set_aside(data: AnyTable, names: list[Hashable]) -> AnyTable:

@@ -179,6 +179,6 @@ def _as_read(own: pd.DataFrame, mask: pd.DataFrame, data: Table) -> FilledFile:
     counted = whole.index.name is None and whole.index.equals(pd.RangeIndex(len(whole)))
     if not counted:
         whole = whole.rename_axis([name or "" for name in whole.index.names])
-        whole = pd.concat([whole.index.to_frame(False, allow_duplicates=True), whole.reset_index(drop=True)], axis=1)
+        whole = pd.concat([whole[[]].reset_index(allow_duplicates=True), whole.reset_index(drop=True)], axis=1)
     imputed = np.pad(mask.to_numpy(), ((0, 0), (whole.shape[1] - mask.shape[1], 0)))
     return FilledFile(whole.reset_index(drop=True), pd.DataFrame(imputed, columns=whole.columns), [0] * (not counted))

@@ -3,13 +3,13 @@
 import csv
 import io
 import os
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import IO, TypeAlias
 
 import pandas as pd
 
-from ic_explore._common.checks import InputError, nearest
+from ic_explore._common.checks import InputError
+from ic_explore.data.aliases import numbers_by_name
 from ic_explore.sources import yeast
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.options import Reading
@@ -18,23 +18,6 @@ from ic_explore.sources.reading.source import decoded, file_content, unpacked
 Annotations: TypeAlias = (
     str | os.PathLike[str] | IO[bytes] | bytes | pd.DataFrame | pd.Series | Mapping[str, Iterable[Hashable]]
 )
-
-
-def all_names(data: Dataset, names: Sequence[Hashable]) -> list[list[str]]:
-    """For each variable: its name and label, then the parts of those, then any other names that it has."""
-    listed = data.annotations is not None and "aliases" in data.annotations
-    aliases = data.labels(list(names), "aliases") if listed else [""] * len(names)
-    whole = zip(map(str, names), data.labels(list(names)), aliases)
-    parts = ([name, label, *re.split(r"\s*[;|,()]\s*", f"{name};{label};{more}")] for name, label, more in whole)
-    return [[part for part in dict.fromkeys(own) if part not in ("", "sp", "tr")] for own in parts]
-
-
-def numbers_by_name(data: Dataset, names: Sequence[Hashable]) -> dict[str, int]:
-    """In lower case. Where two variables share a name, it goes to the one that has it first among its own."""
-    ranked = sorted(
-        (rank, j, name.casefold()) for j, own in enumerate(all_names(data, names)) for rank, name in enumerate(own)
-    )
-    return {name: j for _, j, name in reversed(ranked)}
 
 
 def memberships(data: Dataset, names: Sequence[Hashable], given: Annotations | None) -> pd.DataFrame:
@@ -93,13 +76,3 @@ def _rows_of_file(content: bytes, file_name: str) -> list[list[str]]:
     if ".gmt" in file_name.lower() or any(len(line) > 2 for line in lines):
         return [[name, line[0]] for line in lines for name in line[2:] if name]
     return [line for line in lines if all(line)]
-
-
-def variable_number(data: Dataset, names: list[Hashable], variable: Hashable) -> int:
-    """Its place among `names`, given any of its names."""
-
-    if variable in names:
-        return names.index(variable)
-    if (text := str(variable).strip().casefold()) not in (known := numbers_by_name(data, names)):
-        raise InputError(f"The network has no variable {variable!r}.{nearest(variable, [*names, *data.labels(names)])}")
-    return known[text]

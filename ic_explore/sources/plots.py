@@ -1,9 +1,10 @@
 """`data.plot`."""
 
-from ic_explore.charts.data import abundance_figure, holes_figure, rates_figure
+from ic_explore.charts.data import abundance_figure, holes_figure, patterns_figure, rates_figure
 from ic_explore.charts.figure import Figure
 from ic_explore.data.abundance import abundance, scarce_where_low
 from ic_explore.data.columns import numeric_values
+from ic_explore.data.missingness import missing_patterns, pattern_sentence
 from ic_explore.data.table import Table, missing_cells, variables_of
 
 
@@ -15,7 +16,15 @@ class DataPlots:
 
     def holes(self) -> Figure:
         """The pattern of missing cells. A large table is drawn in blocks."""
-        return holes_figure(self.missing)
+        return holes_figure(self.missing, self.data.labels(list(variables_of(self.data).columns)))
+
+    def patterns(self) -> Figure:
+        """Which variables are missing together, and in how many rows."""
+        table = missing_patterns(self.data)
+        names = self.data.labels(list(table.columns[:-1]))
+        return patterns_figure(
+            table.iloc[:, :-1].to_numpy(bool), table["rows"].to_numpy(), names, pattern_sentence(self.data)
+        )
 
     def missing_by_variable(self) -> Figure:
         """Each variable's share of holes."""

@@ -4,21 +4,23 @@ from typing import Any
 
 from ic_explore._common import citations
 from ic_explore._common.checks import count
-from ic_explore._common.citations import cite
+from ic_explore._common.citations import Cited, cite
+from ic_explore._common.shift import shift_in_words
 from ic_explore._common.version import __version__
 from ic_explore.studies.kinds import kind_of
 
 
 def methods_paragraph(run: Any, q: float, adjusted: bool) -> tuple[str, list[str]]:
-    kind, shift = kind_of(run), run.history.shift or 0
-    shifted = f"Every imputed value was then shifted by {shift:+g} standard deviations, and the model refitted. "
+    kind, shift = kind_of(run), run.history.shift
+    shifted = Cited(f"Then {shift_in_words(shift)}, and the model refitted. " if shift else "")
     paragraph = cite(
         f"The data were analysed with IC Explore {__version__} by the imputation-consistency algorithm {{}}. "
         f"{{}} It ran {count(len(run.chains), 'chain')} of {count(run.iteration, 'iteration')} with "
         f"seed {run.schedule.seed}, and averaged iterations {run.kept.start} to {run.kept[-1]}. "
-        f"{shifted if shift else ''}{{}}",
+        "{}{}",
         citations.IC,
         kind.assumptions(run),
+        shifted,
         kind.methods(run, q, adjusted),
     )
     return paragraph.text, [work.reference for work in paragraph.works]

@@ -9,6 +9,7 @@ from ic_explore._common.checks import InputError, check_choice
 from ic_explore.baselines.rivals import RIVALS
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, Figure, Panels
 from ic_explore.charts.pair import eigenvalues_figure, errors_figure
+from ic_explore.charts.pooled import shift_curve_figure
 from ic_explore.charts.studies import (
     Varied,
     bars_figure,
@@ -17,6 +18,7 @@ from ic_explore.charts.studies import (
     survival_figure,
     tipping_figure,
 )
+from ic_explore.imputation.formula import readable
 from ic_explore.runs.references import METHOD_LABELS
 from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
@@ -123,7 +125,18 @@ class ComparisonPlots:
 
 class TippingPlots:
     def __init__(self, result: Any) -> None:
-        self.present = result.present
+        self.result, self.present = result, result.present
+
+    def estimates(self) -> Panels:
+        """Of a pooled analysis: each term's estimate and interval against the shift."""
+        if self.result.estimates is None:
+            raise InputError("There are no estimates to draw. Give tipping_points a formula.")
+        curves, table = self.result.estimates.groupby("term", sort=False), self.result.table
+        shown = [(term, curve) for term, curve in curves if term != "Intercept" or len(curves) == 1]
+        tips = table[["lost_below", "lost_above"]]
+        return Panels(
+            shift_curve_figure(readable(term), curve, tips.loc[term].dropna().tolist()) for term, curve in shown
+        )
 
     def findings(self) -> Figure:
         """At which shifts each finding is still made."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from ic_explore._common.checks import InputError, check_choice, nearest
+from ic_explore._common.shift import Shift, of_columns
 from ic_explore.chain.history import Schedule
 from ic_explore.data.rows import ROLES
 from ic_explore.sources.catalogue import load_dataset
@@ -71,6 +72,10 @@ class Recipe:
     def adjusted(self) -> bool:
         return self.values.get("adjusted", True)
 
+    @property
+    def shift(self) -> Shift:
+        return self.values.get("shift", 0.0) and of_columns(self.values["shift"], self.values["shifted"])
+
     def matters(self, name: str) -> bool:
         """Whether a setting has any effect, given the others."""
         setting = SETTINGS[self.model].get(name)
@@ -120,7 +125,7 @@ class Recipe:
 
     def read(self, run: Any) -> Any:
         """The run as the shift asks for it."""
-        return run.shifted(self.values["shift"]) if self.values.get("shift") else run
+        return run.shifted(self.shift) if self.shift else run
 
     def schedule(self) -> dict[str, Any]:
         return self._going_to("schedule")

@@ -12,6 +12,7 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
 from ic_explore._common.notes import Note, with_severity
 from ic_explore.charts.figure import Figure
+from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.run import ModelRun
 from ic_explore.studies.exports import result_table
 from ic_explore.studies.kinds import SETTINGS, kind_of
@@ -53,10 +54,15 @@ def report_html(
     results, (methods, references) = result_table(run, q, adjusted), methods_paragraph(run, q, adjusted)
     if "coefficient" in results:
         results = results[results["coefficient"] != 0]
+    if "term" in results:
+        results = results.assign(term=term_labels(run.data, run.model.table.screened, list(results["term"])))
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
     figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
     tables = {**kind_of(run).further_tables(run, q, adjusted), **(analyses or {})}
-    further = {name: _table(table.head(_MOST_ROWS), index=False) for name, table in tables.items()}
+    further = {
+        name: _table(table.head(_MOST_ROWS), index=False) + f"<p>{escape(table.attrs.get('note', ''))}</p>"
+        for name, table in tables.items()
+    }
     warnings = "".join(f'<p class="warning">{escape(note)}</p>' for note in with_severity(run.notes, "warning"))
     sections = {
         "Results": more + _table(results.head(_MOST_ROWS), index=False),

@@ -20,21 +20,23 @@ from ic_explore.estimators.own import OwnStep
 from ic_explore.runs.run import wants_progress
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.recipe import Recipe
-from ic_explore.studies.scoring import all_scores, findings
+from ic_explore.studies.scoring import all_scores
 from ic_explore.studies.study import Cell, Study, files_of
 from ic_explore.studies.sweep import CELLS, Outcome, Pending, Sweep, save_sweep
 from ic_explore.studies.workers import Pool, as_finished, open_pool
 
 
-def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str]]:
+def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str], list[float]]:
     start = time.perf_counter()
     run = recipe.begin().advance(progress=False)
     seconds = time.perf_counter() - start
     run = recipe.read(run)
     scores = all_scores(run, recipe.q, recipe.adjusted)
     scores["chain"]["seconds"] = seconds
-    return scores, findings(run, recipe.q, recipe.adjusted)
+    found = kind_of(run).sizes(run, recipe.q, recipe.adjusted)
+    return scores, [name for name, _ in found], [size for _, size in found]
 
 
 def outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
@@ -54,26 +56,26 @@ def quick_outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Ou
         k: [] if c.recipe.own else _remembered(c.recipe.model, tuple(c.recipe.values.items())) for k, c in cells.items()
     }
     known = [k for k in cells if places[k]]
-    yield from ((k, _outcome(cells[k], *places[k][0], "")) for k in known)
+    yield from ((k, _outcome(cells[k], *places[k][0])) for k in known)
     first, *rest = [k for k in cells if k not in known] or [-1]
     if rest:
         pool.executor.submit(int)
     here = [(first, _attempt(cells[first], lambda: run_cell(cells[first].recipe)))] if first >= 0 else []
     for k, outcome in itertools.chain(here, outcomes({k: cells[k] for k in rest}, pool)):
-        places[k][:] = [] if outcome.failure else [(outcome.scores, outcome.findings)]
+        places[k][:] = [] if outcome.failure else [(outcome.scores, outcome.findings, outcome.sizes)]
         yield k, outcome
 
 
 def _attempt(cell: Cell, result: Callable[[], Any]) -> Outcome:
     try:
-        return _outcome(cell, *result(), "")
+        return _outcome(cell, *result())
     except Exception as error:  # one cell's trouble must not stop the rest
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return _outcome(cell, {}, [], " ".join(reason.split()))
+        return _outcome(cell, {}, [], [], " ".join(reason.split()))
 
 
-def _outcome(cell: Cell, *results: Any) -> Outcome:
-    return Outcome(cell.point, cell.replicate, cell.recipe.values["seed"], *results)
+def _outcome(cell: Cell, scores: Any, findings: list[str], sizes: list[float], failure: str = "") -> Outcome:
+    return Outcome(cell.point, cell.replicate, cell.recipe.values["seed"], scores, findings, failure, sizes)
 
 
 def _has_own_step(cell: Cell) -> bool:
@@ -97,13 +99,16 @@ class _Store:
             return None  # the name says nothing of whether the user's code has changed
         try:
             stored = json.loads(self.path(cell).read_bytes())
-            return _outcome(cell, stored["scores"], stored["findings"], "")
+            return _outcome(cell, stored["scores"], stored["findings"], stored["sizes"])
         except (OSError, ValueError, LookupError, TypeError):  # not there, or spoilt: it is run again
             return None
 
     def write(self, cell: Cell, outcome: Outcome) -> None:
         if not outcome.failure:
-            write_file(self.path(cell), json.dumps({"scores": outcome.scores, "findings": outcome.findings}))
+            write_file(
+                self.path(cell),
+                json.dumps({"scores": outcome.scores, "findings": outcome.findings, "sizes": outcome.sizes}),
+            )
 
 
 def _own_table(study: Study, data: Data | None) -> Dataset | None:

@@ -13,8 +13,8 @@ def script(recipe: Recipe, run: Any) -> list[str]:
     if recipe.position is not None:
         iteration, halfway = divmod(recipe.position, 2)
         lines.append(f"run = run.at({iteration}){'.step()' * halfway}  # where the slider stands")
-    if recipe.values.get("shift"):
-        lines.append(f"run = run.shifted({recipe.values['shift']!r})")
+    if recipe.shift:
+        lines.append(f"run = run.shifted({recipe.shift!r})")
     beside = kind.beside(recipe.values) if recipe.saved is None else None
     shown = Shown(recipe.q, recipe.adjusted, recipe.selected, recipe.but(**beside).fit_code("beside") if beside else "")
     asked, test = recipe.analyses, kind.test_arguments(recipe.q, recipe.adjusted)

@@ -1,8 +1,10 @@
 """What a study found: tidy figures, where the chain stops winning, and which findings survive."""
 
+import itertools
 import json
 import os
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +24,7 @@ from ic_explore.studies.plots import SweepPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
 from ic_explore.studies.study import Study, study_from_table
 
-FORMAT, VERSION = "ic-explore sweep", 4  # one that is not running is written in format 1
+FORMAT, VERSION = "ic-explore sweep", 4
 CHART, CELLS = "chart.svg", "cells"
 
 
@@ -33,6 +35,7 @@ class Outcome(NamedTuple):
     scores: dict[str, dict[str, float]]  # by method and metric
     findings: list[str]
     failure: str
+    sizes: Sequence[float] = ()  # of the findings; format 1 has none
 
 
 class Pending(NamedTuple):
@@ -171,6 +174,19 @@ class Sweep:
         overall = pd.DataFrame({"share": times.sum(axis=1) / max(runs.total(), 1), "worst": shares.min(axis=1)})
         return pd.concat([overall, shares], axis=1).sort_values("share", ascending=False, kind="stable")
 
+    def sizes(self) -> pd.DataFrame:
+        """How large each finding is: a coefficient, or an edge's partial correlation.
+
+        Returns:
+            A row for each finding of each run: the varied settings, the `replicate`, the `finding` and its `size`.
+        """
+        rows = [
+            (*cell.point.values(), cell.replicate, name, size)
+            for cell in self.outcomes
+            for name, size in itertools.zip_longest(cell.findings, cell.sizes, fillvalue=np.nan)
+        ]
+        return pd.DataFrame(rows, columns=[*self.columns, "replicate", "finding", "size"])
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables. Times go in a file of their own, so that results.csv is the same however it was run."""
         save_sweep(self, folder, [])
@@ -197,7 +213,7 @@ class Sweep:
 
 def save_sweep(sweep: Sweep, folder: str | os.PathLike[str], pending: list[Pending]) -> None:
     path, table = Path(folder).expanduser(), sweep.table
-    stored: dict[str, Any] = {"format": FORMAT, "version": VERSION if pending else 1, "study": sweep.study.as_table()}
+    stored: dict[str, Any] = {"format": FORMAT, "version": VERSION, "study": sweep.study.as_table()}
     stored |= {"pending": pending} if pending else {}
     record = json.dumps(stored | {"outcomes": [cell._asdict() for cell in sweep.outcomes]}).encode()
     with suppress(OSError):  # a new folder; any other trouble is named by write_file
@@ -207,6 +223,7 @@ def save_sweep(sweep: Sweep, folder: str | os.PathLike[str], pending: list[Pendi
     write_file(path / "results.csv", csv_bytes(table.drop(columns="seconds", errors="ignore")))
     write_file(path / "times.csv", csv_bytes(table.drop(columns=[*set(sweep.metrics) - {"seconds"}, "failure"])))
     write_file(path / "stability.csv", csv_bytes(sweep.stability().reset_index()))
+    write_file(path / "sizes.csv", csv_bytes(sweep.sizes()))
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
@@ -220,7 +237,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
         for point, replicate, seed, file in stored.get("pending", ()):
             with suppress(OSError, ValueError):  # it never finished
                 cell = json.loads((path.parent / CELLS / Path(file).name).read_bytes())
-                outcomes.append(Outcome(point, replicate, seed, cell["scores"], cell["findings"], ""))
+                outcomes.append(Outcome(point, replicate, seed, cell["scores"], cell["findings"], "", cell["sizes"]))
         if "pending" in stored:
             outcomes.sort(key=lambda cell: (cell.replicate, study.points().index(cell.point)))
         return Sweep(study, tuple(outcomes))

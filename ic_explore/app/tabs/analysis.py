@@ -3,22 +3,24 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.app import show
-from ic_explore.app.address import Address
+from ic_explore.app.address import Address, as_text
 from ic_explore.app.compute import Moment, Task, Tick
-from ic_explore.app.frame import plain
-from ic_explore.app.pooled_model import MOST_TERMS, PooledModel, pooled_model
+from ic_explore.app.frame import PAGES, plain
+from ic_explore.app.pooled_model import MOST_TERMS, PICKERS, PooledModel, pooled_model
 from ic_explore.app.tabs.view import View
+from ic_explore.data.kinds import CATEGORY
 from ic_explore.findings.pooling import beside_shortcuts
 from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
 from ic_explore.imputation.formula import readable
 from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import forest_of
-from ic_explore.studies.recipe import Analyses
+from ic_explore.studies.recipe import Analyses, Recipe
 from ic_explore.studies.script import pool_code
 
 _COLUMNS = {"estimate": "Estimate", "std_error": "Standard error", "lower": "Lower", "upper": "Upper"}
@@ -49,7 +51,7 @@ def analysis_section(view: View) -> None:
     )
     st.subheader("Your own analysis, pooled over the draws", anchor=False, help=about)
     model = pooled_model(view.address.given, view.run.data)
-    _pickers(view.address, model)
+    pickers(view.address, view.recipe, model)
     if not model.formula:
         st.caption("Pick some covariates, to see what the missing values do to a regression of your own.")
         return
@@ -64,16 +66,47 @@ def analysis_section(view: View) -> None:
         show.table(table.loc[:, table.columns.isin(_COLUMNS)], _COLUMNS)
         st.caption(
             "The pooled result, in the columns' own units. Missing information is the share of a term's variance that "
-            "is due to the missing values."
+            f"is due to the missing values. {table.attrs.get('note', '')}"
         )
         show.download("Pooled model (CSV)", "pooled.csv", lambda: csv_bytes(table.rename_axis("term"), index=True))
 
     job.wait(0.3)
     show.follow(job, lambda: (job.share, "Drawing and analysing completed tables"), draw, task.start)
     st.code(pool_code(asked), wrap_lines=True)
+    _link_to_tipping_point(view)
 
 
-def _pickers(address: Address, model: PooledModel) -> None:
+def _link_to_tipping_point(view: View) -> None:
+    recipe, picked = view.recipe, last_picked(view.recipe)
+    if "shift" in recipe.values and recipe.saved is None:
+        link = {name: as_text(value) for name, value in recipe.but(shift=0.0).changed().items()} | picked
+        link |= {"model": recipe.model, "vary": "seed", "values": str(recipe.values["seed"]), "repeats": "1"}
+        label = "How far does this rest on missing at random?"
+        st.page_link(
+            PAGES["Sensitivity"], label=label, icon=":material/arrow_forward:", query_params=link | {"tab": "tipping"}
+        )
+
+
+def shiftable(run: Any) -> list[str]:
+    screened, counts = run.model.table.screened, np.diff(run.model.table.holes.starts)
+    order = [j for j in np.argsort(-counts, kind="stable")[:3000] if counts[j] and screened.kinds[j] != CATEGORY]
+    return [str(screened.names[j]) for j in order]
+
+
+def last_picked(recipe: Recipe) -> dict[str, str]:
+    """The model that was chosen for these data, on whichever page."""
+    table = (
+        recipe.values["data"],
+        recipe.files and recipe.files.sha256,
+        recipe.values.get("variables"),
+        recipe.values.get("p"),
+    )
+    return st.session_state.setdefault(f"pooled model/{table}", {})
+
+
+def pickers(address: Address, recipe: Recipe, model: PooledModel) -> None:
+    last_picked(recipe).clear()
+    last_picked(recipe).update({name: address.given[name] for name in PICKERS if name in address.given})
     rows = (st.columns(widths) for widths in ([2, 4, 2], [4, 2, 2]))
     for (name, picker), place in zip(model.pickers.items(), (column for row in rows for column in row)):
         with place:

@@ -63,9 +63,9 @@ def _asked(view: View) -> tuple[Analyses, list[Task]]:
 def _reading(view: View, tasks: list[Task]) -> dict[str, str]:
     """The part of the link that a saved run does not hold by itself."""
     held = {name for name, setting in SETTINGS[view.recipe.model].items() if setting.goes_to != "reading"}
-    dropped = {*held, *_OF_THIS_VISIT, "tab", "refit", "compared"}
+    dropped = {*held, *_OF_THIS_VISIT, "tab", "refit", "compared", "validated"}
     link = {name: text for name, text in view.address.given.items() if name not in dropped}
-    return link | {task.name: "1" for task in tasks if task.name in view.address.given}
+    return link | {name: "1" for name in (*(task.name for task in tasks), "validated") if name in view.address.given}
 
 
 def _title(task: Task, analyses: Analyses) -> str:

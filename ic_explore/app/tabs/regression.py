@@ -11,10 +11,12 @@ from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain
 from ic_explore.app.show import Headline, number
 from ic_explore.app.tabs.bardet_biedl import has_story, story
+from ic_explore.app.tabs.prediction import prediction_section
 from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.findings.selection import INTERVAL_CAVEAT
+from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.references import complete_fit, median_fit
 
 INTERVAL_COLUMNS = {
@@ -31,7 +33,7 @@ INTERVAL_COLUMNS = {
     "chain_mean": "Chain's mean",
     "chain_spread": "Chain's spread",
 }
-_INTERVALS = {"refit": "Selected covariates, refitted", "desparsified": "Every covariate (de-sparsified lasso)"}
+_INTERVALS = {"refit": "Selected covariates, refitted", "desparsified": "Every covariate (de-sparsified)"}
 
 
 def _fits(moment: Moment) -> tuple[Any, Any]:
@@ -102,8 +104,12 @@ def estimates_tab(view: View) -> None:
         warnings(view, run.notes)
     table = table.assign(frequency=run.frequencies)
     table = table.sort_values("p_value") if method == "desparsified" else table
-    show.table(table.set_axis(pd.Index(run.data.labels(list(table.index)), name="Term")), INTERVAL_COLUMNS)
+    show.table(
+        table.set_axis(pd.Index(term_labels(run.data, run.model.table.screened, table.index), name="Term")),
+        INTERVAL_COLUMNS,
+    )
     st.caption("Missing information is the share of an estimate's variance that is due to the holes.")
+    prediction_section(view)
     if not told:
         stability_section(view)
 

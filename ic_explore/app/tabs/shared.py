@@ -9,7 +9,7 @@ import streamlit as st
 from ic_explore.app import corrections, show
 from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain, show_notes
-from ic_explore.app.tabs.analysis import analysis_section
+from ic_explore.app.tabs.analysis import analysis_section, shiftable
 from ic_explore.app.tabs.view import View
 from ic_explore.data.table import row_labels
 from ic_explore.findings.related_rows import row_labels_of, undeclared_rows
@@ -17,7 +17,7 @@ from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.runs.table import TableRun
 from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.settings import SHIFT
+from ic_explore.studies.settings import SHIFT, SHIFTED
 
 _MOST_CHOICES = 3000
 _DIAGNOSTICS = {
@@ -110,7 +110,13 @@ def imputation_tab(view: View) -> None:
         return
     if "shift" in view.recipe.values and view.unshifted.history.shift is None and not lacks_own_step(run.options):
         with st.expander("What if the data are not missing at random?", expanded=bool(view.recipe.values["shift"])):
-            if address.control("shift", SHIFT) != view.recipe.values["shift"]:
+            (which, size), values = st.columns(2, gap="medium"), view.recipe.values
+            with which:
+                columns = address.control("shifted", SHIFTED, columns=shiftable(run))
+            with size:
+                shift = address.control("shift", SHIFT)
+            if shift != values["shift"] or (shift and columns != values["shifted"]):
+                address.put("shifted", columns, ())
                 st.rerun()
     analysis_section(view)
 

@@ -59,7 +59,7 @@ class View(Moment):
 
     def compute_at_start(self, function: Callable[..., Result], any_plan: bool = True, **arguments: Any) -> Result:
         """For what does not change as the chain moves, such as the references."""
-        recipe = replace(self.recipe.but(shift=0.0), position=0, selected={})
+        recipe = replace(self.recipe.but(shift=0.0, shifted=()), position=0, selected={})
         moment = Moment(self.player, recipe.but(iterations=1, burn_in=0) if any_plan else recipe)
         moment.unshifted = moment.unshifted.replanned(1, 0) if any_plan and self.player.position else moment.unshifted
         return compute(function, self.player, moment, **arguments)

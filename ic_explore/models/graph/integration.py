@@ -11,6 +11,7 @@ from numpy.random import Generator
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_choice, check_graph_size, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
+from ic_explore._common.shift import Shift
 from ic_explore.chain.loop import Step
 from ic_explore.data.parts import TOO_FEW_SHARED, coded_alike, of_tables, part_of, source_numbers, table_name
 from ic_explore.data.rows import Design
@@ -111,7 +112,7 @@ class IntegrationModel(GraphModel):
     def impute(self, state: GraphState, rng: Generator) -> DrawnCells:
         return self._with_stacked_cells([source.model.impute(own, rng) for source, own in self.each(state)])
 
-    def shifted(self, state: Any, shift: float) -> Record:
+    def shifted(self, state: Any, shift: Shift) -> Record:
         return self._with_stacked_cells([source.model.shifted(own, shift) for source, own in self.each(state)])
 
     @property

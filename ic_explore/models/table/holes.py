@@ -74,7 +74,8 @@ class Holes:
         """The completed table that a pair is tested in; then any other version of it to hold fixed."""
         return [self.filled(state.cells)]
 
-    def shifted(self, state: DrawnCells, shift: float) -> DrawnCells:
+    def shifted(self, state: DrawnCells, shift: Array) -> DrawnCells:
+        """`shift` has a number for each missing cell."""
         return DrawnCells(cells=state.cells + shift, cell_means=state.cell_means + shift)
 
     def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:

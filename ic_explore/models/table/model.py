@@ -9,6 +9,7 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record
+from ic_explore._common.shift import Shift, by_column
 from ic_explore.models.table.prepared import PreparedTable
 
 
@@ -39,9 +40,9 @@ class TableModel:
         """If not, every iteration is the same fit."""
         return self.table.moves(state)
 
-    def shifted(self, state: Any, shift: float) -> Record:
+    def shifted(self, state: Any, shift: Shift) -> Record:
         """The state's imputed values, higher by `shift` standard deviations."""
-        return self.table.holes.shifted(state, shift)
+        return self.table.holes.shifted(state, by_column(shift, self.table.screened.names)[self.table.holes.columns])
 
     def sample_size(self, state: Any) -> int:
         """How many independent rows the data are worth."""

@@ -17,6 +17,7 @@ from ic_explore.charts.network import NetworkPage, network_page
 from ic_explore.charts.scenes import MOST_IN_ONE_VIEW, Network, Scenes
 from ic_explore.charts.stability import stability_figure
 from ic_explore.charts.weights import centrality_figures, weights_figure
+from ic_explore.data.aliases import all_names, variable_number
 from ic_explore.data.table import conditions_of, row_labels
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.accuracy import precision_recall, true_pairs
@@ -25,7 +26,7 @@ from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.runs.plots.chain import chosen_quantity, early_state, plan_of
 from ic_explore.runs.plots.table import TablePlots, column_now, with_dropout
 from ic_explore.runs.references import METHOD_LABELS, complete_fit, last_fit, median_fit
-from ic_explore.sources.gene_sets import Annotations, all_names, variable_number
+from ic_explore.sources.gene_sets import Annotations
 
 
 class GraphPlots(TablePlots):

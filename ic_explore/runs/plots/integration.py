@@ -27,7 +27,7 @@ class IntegrationPlots(GraphPlots):
         pairs = pd.unique(np.r_[differing, self.run.edge_positions(q, adjusted)[0][:_MOST_DRAWN]])
         first, second = pair_ends(pairs, len(labels := self.run.model.table.labels))
         table = pd.DataFrame({"first": first, "second": second, "differs": np.isin(pairs, differing)})
-        weights = np.tanh([own.z for own in weights_by_group(history, pairs)])
+        weights = np.tanh([own.z for own, _ in weights_by_group(history, pairs)])
         return group_networks(labels, table, weights, group_titles(self.run.data))
 
     def differences(self, q: float = 0.05) -> Figure:

@@ -10,9 +10,12 @@ from ic_explore._common.checks import InputError
 from ic_explore.baselines.fills import median_fill
 from ic_explore.charts.figure import Figure, Panels, span
 from ic_explore.charts.imputation import bells_figure, cell_scatter
+from ic_explore.charts.prediction import calibration_figure, predicted_figure
 from ic_explore.charts.regression import TERM_COLOURS, forest_figure, paths_figure, penalty_figure, selection_figure
 from ic_explore.charts.stability import stability_figure
 from ic_explore.data.columns import unique_names
+from ic_explore.findings.sparse_terms import term_labels
+from ic_explore.findings.validation import FOLDS, PREDICTORS, result_key
 from ic_explore.runs.plots.chain import early_state, plan_of
 from ic_explore.runs.plots.table import TablePlots, column_in_units, column_now, find_hole, is_normal, with_dropout
 from ic_explore.runs.references import METHOD_LABELS, complete_fit, fitted_to
@@ -56,7 +59,7 @@ class RegressionPlots(TablePlots):
         Args:
             method: As in `inference`.
         """
-        run, holes = self.run, self.run.model.table.holes
+        run, holes, screened = self.run, self.run.model.table.holes, self.run.model.table.screened
         fits = {
             "chain": run,
             "median": len(holes) and fitted_to(run, median_fill(holes.values)),
@@ -70,13 +73,13 @@ class RegressionPlots(TablePlots):
         if method == "desparsified":
             strongest = next(iter(tables.values()))["p_value"].nsmallest(12).index
             tables = {name: table.reindex(strongest) for name, table in tables.items()}
-        truth, label = run.data.truth.get("coefficients"), lambda name: run.data.labels([name])[0]
+        truth = run.data.truth.get("coefficients")
         which = (
             "A method has no point where it did not select the covariate."
             if method == "refit"
             else "The twelve clearest are drawn."
         )
-        tables = {name: table.rename(index=label) for name, table in tables.items()}
+        tables = {name: table.set_axis(term_labels(run.data, screened, table.index)) for name, table in tables.items()}
         return forest_figure(
             tables,
             None if truth is None else truth.iloc[1:],
@@ -88,6 +91,17 @@ class RegressionPlots(TablePlots):
     def stability(self, *, resamples: int = 20) -> Figure:
         """How often each covariate is selected again in subsets of the rows."""
         return covariate_stability(self.run, resamples)
+
+    def cross_validation(self, folds: int = FOLDS) -> Figure:
+        """Predicted against observed, for rows that each fit lacked.
+
+        Args:
+            folds: As in `cross_validate`.
+        """
+        self.run.cross_validate(folds)
+        held, response = self.run.history.results[result_key(folds)], self.run.model.response
+        points = held[["observed", "chain", "ridge"]].rename(columns=PREDICTORS)
+        return (calibration_figure if response.logistic else predicted_figure)(points, str(response.name))
 
     def strongest(self) -> int:
         """The column with holes that matters most to the response."""

@@ -31,6 +31,7 @@ from ic_explore.studies.settings import (
     ROWS,
     SCHEDULE,
     SHIFT,
+    SHIFTED,
     START,
     Estimators,
     N,
@@ -123,6 +124,7 @@ class GraphKind(TableKind[GraphRun]):
         "q": Q,
         "adjusted": ADJUSTED,
         "shift": SHIFT,
+        "shifted": SHIFTED,
     }  # fmt: skip
     data_defaults: ClassVar[Mapping[str, Values]] = {
         "yeast": {"iterations": 30, "variables": 1000},
@@ -139,8 +141,9 @@ class GraphKind(TableKind[GraphRun]):
         held, each = super().memory(values, n, p, missing)
         return held + PAIR_BYTES * p * p, each
 
-    def findings(self, run: GraphRun, q: float, adjusted: bool) -> list[str]:
-        return pair_names(run, run.edges(q, adjusted=adjusted))
+    def sizes(self, run: GraphRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        edges = run.edges(q, adjusted=adjusted)
+        return list(zip(pair_names(run, edges), edges["partial_correlation"].tolist()))
 
     def accuracy(self, run: GraphRun, q: float, adjusted: bool) -> Scores:
         return metrics.graph_metrics(run, q, adjusted) | super().accuracy(run, q, adjusted)

@@ -87,6 +87,10 @@ class Kind(Generic[Result]):
 
     def findings(self, run: Result, q: float, adjusted: bool) -> list[str]:
         """What it would be reported to have found."""
+        return [name for name, _ in self.sizes(run, q, adjusted)]
+
+    def sizes(self, run: Result, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        """Each finding, with its coefficient or partial correlation."""
         raise NotImplementedError
 
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:

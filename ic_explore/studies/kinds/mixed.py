@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ic_explore.findings import accuracy
+from ic_explore.findings.mixed import mixed_terms
 from ic_explore.findings.ungrouped import plain_selection
 from ic_explore.runs.mixed import MixedRun
 from ic_explore.sources.simulate_groups import simulate_mixed_regression
@@ -51,8 +52,8 @@ class MixedKind(GroupKind[MixedRun]):
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixed_regression, (), sizes)
 
-    def findings(self, run: MixedRun, q: float, adjusted: bool) -> list[str]:
-        return run.data.labels(run.selected)
+    def sizes(self, run: MixedRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        return list(zip(run.data.labels(run.selected), mixed_terms(run.history).sizes))
 
     def with_true_groups(self, run: MixedRun) -> pd.Series:
         table, response = run.data.table.copy(), run.options.response

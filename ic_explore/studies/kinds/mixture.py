@@ -8,6 +8,7 @@ import pandas as pd
 import scipy
 
 from ic_explore.findings.accuracy import selection_metrics
+from ic_explore.findings.mixture import terms_by_group
 from ic_explore.findings.ungrouped import plain_selection
 from ic_explore.runs.mixture import MixtureRun
 from ic_explore.sources.simulate_groups import simulate_mixture
@@ -51,8 +52,11 @@ class MixtureKind(GroupKind[MixtureRun]):
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:
         return Call(simulate_mixture, (), sizes)
 
-    def findings(self, run: MixtureRun, q: float, adjusted: bool) -> list[str]:
-        return [f"{name} in group {group}" for group, names in run.selected.items() for name in names]
+    def sizes(self, run: MixtureRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        groups = enumerate(terms_by_group(run.history), 1)
+        return [
+            (f"{name} in group {k}", size) for k, terms in groups for name, size in zip(terms.selected, terms.sizes)
+        ]
 
     def with_true_groups(self, run: MixtureRun) -> pd.DataFrame:
         groups = run.data.table.groupby(run.data.truth["group"])

@@ -136,9 +136,10 @@ class RatingKind(GroupKind[RatingRun]):
         each = 24 * values["customers"] + 2000 if on_simulated_data(values) else n
         return super().memory(values, n, p, missing)[0], 2 * each  # the run beside it counts too
 
-    def findings(self, run: RatingRun, q: float, adjusted: bool) -> list[str]:
+    def sizes(self, run: RatingRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
         """The effects whose interval excludes zero."""
-        return [str(term) for term in run.inference().query("p_value < 0.05").index if term != "intercept"]
+        found = run.inference().query("p_value < 0.05")["estimate"]
+        return [(str(term), float(size)) for term, size in found.items() if term != "intercept"]
 
     def coverage(self, run: RatingRun) -> Scores:
         truth = run.data.truth.get("coefficients")

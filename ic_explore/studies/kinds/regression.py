@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ic_explore._common import citations
-from ic_explore._common.checks import listing
+from ic_explore._common.checks import InputError, listing
 from ic_explore._common.citations import Cited, cite
 from ic_explore.baselines.fills import median_fill
 from ic_explore.estimators.graphs import graph_estimator
@@ -16,7 +16,8 @@ from ic_explore.estimators.selection import TUNINGS
 from ic_explore.estimators.selectors import SelectorOptions
 from ic_explore.findings import accuracy
 from ic_explore.findings.accuracy import selection_metrics
-from ic_explore.findings.selection import is_saturated
+from ic_explore.findings.selection import is_saturated, sparse_terms
+from ic_explore.findings.validation import FOLDS, PREDICTORS
 from ic_explore.models.regression.model import COVARIATES as LINKS
 from ic_explore.runs.plots.table import column_with_holes, is_normal
 from ic_explore.runs.references import complete_fit, fitted_to
@@ -38,6 +39,7 @@ from ic_explore.studies.settings import (
     SCHEDULE,
     SELECTION,
     SHIFT,
+    SHIFTED,
     SIGNAL,
     START,
     N,
@@ -48,6 +50,8 @@ from ic_explore.studies.settings import (
     selector_reads,
 )
 
+_MOST_CELLS_TO_VALIDATE = 200_000
+
 
 def selection_sentence(options: SelectorOptions) -> Cited:
     tuning = {"cv": "ten-fold cross-validation", "ebic": f"extended BIC with weight {options.bic_weight:g}"}
@@ -57,6 +61,16 @@ def selection_sentence(options: SelectorOptions) -> Cited:
         "them.",
         options.c_step.method,
     )
+
+
+def _validation_for_a_report(run: RegressionRun) -> pd.DataFrame | None:
+    """Of a large table, only if it has been worked out."""
+    if run.data.table.size > _MOST_CELLS_TO_VALIDATE and ("cross-validation", FOLDS) not in run.history.results:
+        return None
+    try:
+        return run.cross_validate(progress=False)
+    except InputError:  # too few rows, a shifted run, or a C-step that a file did not hold
+        return None
 
 
 class RegressionKind(TableKind[RegressionRun]):
@@ -95,6 +109,7 @@ class RegressionKind(TableKind[RegressionRun]):
         "iterations": replace(ITERATIONS, default=30),
         "start": START,
         "shift": SHIFT,
+        "shifted": SHIFTED,
     }  # fmt: skip
     data_defaults: ClassVar[Mapping[str, Values]] = {
         "bardet-biedl": {"response": "TRIM32", "rate": 0.05},
@@ -114,8 +129,8 @@ class RegressionKind(TableKind[RegressionRun]):
         held, each = super().memory(values, n, p, missing)
         return held + PAIR_BYTES * p * p * (values["covariates"] == "graph"), each
 
-    def findings(self, run: RegressionRun, q: float, adjusted: bool) -> list[str]:
-        return run.data.labels(run.selected)
+    def sizes(self, run: RegressionRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        return list(zip(run.data.labels(run.selected), sparse_terms(run.history).sizes))
 
     def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
@@ -146,12 +161,17 @@ class RegressionKind(TableKind[RegressionRun]):
         intervals = [] if is_saturated(run.history) else [run.inference()]
         return pd.concat([run.coefficients, run.frequencies, *intervals], axis=1).rename_axis("term").reset_index()
 
+    def further_tables(self, run: RegressionRun, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
+        table = _validation_for_a_report(run)
+        return {} if table is None else {"Prediction, by cross-validation": table.rename(PREDICTORS).reset_index()}
+
     def report_figures(self, run: RegressionRun, q: float, adjusted: bool) -> list[Any]:
         own = [
             *([] if is_saturated(run.history) else [run.plot.forest()]),
             run.plot.coefficient_paths(),
             run.plot.selection_map(),
         ]
+        own += [run.plot.cross_validation()] if _validation_for_a_report(run) is not None else []
         return own + super().report_figures(run, q, adjusted)
 
     def methods(self, run: RegressionRun, q: float, adjusted: bool) -> Cited:
@@ -177,6 +197,7 @@ class RegressionKind(TableKind[RegressionRun]):
         method = repr("desparsified" if shown.chosen.get("intervals") == "desparsified" else "refit")
         path = ["run.plot.penalty_path()"] if "tuning" in run.options.c_step.settings else []
         cells = [f"run.inference({method})", "run.plot.live()", f"run.plot.forest({method})", *path]
+        cells += ["run.cross_validate()", "run.plot.cross_validation()"] * ("validated" in shown.chosen)
         return cells + super().script(run, shown)
 
     def leading_variable(self, plots: Any) -> Hashable | None:

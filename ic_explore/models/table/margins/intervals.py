@@ -110,10 +110,19 @@ class BoundedHoles(Holes):
         scores[self.rows[unknown], self.columns[unknown]] = self.scores_of(state.cells)[unknown]
         return [scores, self.normal_table(state)] if self.ties or self.limited.any() else [scores]
 
-    def shifted(self, state: DrawnCells, shift: float) -> DrawnCells:
-        moves = shift * ~(self.in_category | self.limited)  # levels have no higher and lower, and limits are known
-        names = ("cells", "cell_means", "latent_cells", "latent_means")
-        return DrawnCells.of({name: state[name] + moves for name in names})
+    def shifted(self, state: DrawnCells, shift: Array) -> DrawnCells:
+        moves = self.movable(shift)
+        moved: dict[str, Array] = {}
+        for own, behind in (("cells", "latent_cells"), ("cell_means", "latent_means")):
+            moved |= {own: state[own] + self.steps(state[behind], moves), behind: state[behind] + moves}
+        return DrawnCells.of(moved)
+
+    def movable(self, shift: Array) -> Array:
+        return shift * ~(self.in_category | self.limited)  # levels have no higher and lower, and limits are known
+
+    def steps(self, latent: Array, moves: Array) -> Array:
+        """What the values gain when their normal scores move. So a shifted value is still a possible one."""
+        return self.values_of(latent + moves) - self.values_of(latent)
 
     def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:
         scores = np.column_stack([values, offered])

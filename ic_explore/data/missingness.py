@@ -1,0 +1,176 @@
+"""What is missing together, and what goes with being missing."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from ic_explore._common.checks import count, listing
+from ic_explore._common.compute import Array
+from ic_explore.data.columns import numeric_column, numeric_values, unique_names
+from ic_explore.data.rows import Design, observed_means
+from ic_explore.data.table import Table, declared_design, missing_cells, not_applicable, variables_of
+
+CAVEAT = (
+    'A small q-value refutes "missing completely at random". No test can prove "missing at random", since whether a '
+    "value is missing may depend on the value itself."
+)
+_MOST_LEVELS, _CLOSEST, _BLOCK, _FEWEST_CLUSTERS = 30, 8, 250, 20
+
+
+def missing_patterns(data: Table) -> pd.DataFrame:
+    missing, names = (
+        missing_cells(data),
+        pd.Index(unique_names(variables_of(data).columns, ["rows"]), tupleize_cols=False),
+    )
+    holed = missing.any(axis=0)
+    pattern = pd.factorize(np.array([row.tobytes() for row in np.packbits(missing[:, holed], axis=1)], object))[0]
+    _, first, rows = np.unique(pattern, return_index=True, return_counts=True)
+    order = np.lexsort((missing[first].sum(axis=1), -rows))
+    table = pd.DataFrame(missing[np.ix_(first[order], holed)], columns=names[holed])
+    return table.assign(rows=rows[order]).rename_axis("pattern")
+
+
+def pattern_sentence(data: Table) -> str:
+    table = missing_patterns(data)
+    lacks, rows = table.iloc[:, :-1].to_numpy(bool), table["rows"].to_numpy()
+    if not lacks.any():
+        return "No value is missing."
+    text = f"{rows[~lacks.any(axis=1)].sum():,} of {count(rows.sum(), 'row')} are complete."
+    # The block of cells that is missing together: some variables, and every row that lacks them all.
+    common = np.flatnonzero(lacks.sum(axis=1) > 1)[:50]
+    sharing = np.array([rows[lacks[:, lacks[k]].all(axis=1)].sum() for k in common])
+    if len(common) and sharing.max() >= 5:
+        best = np.argmax((sharing >= 5) * sharing * (lacks[common].sum(axis=1) - 1))
+        names = data.labels(list(table.columns[:-1][lacks[common[best]]]))
+        text += f" {sharing[best]:,} rows lack the same {len(names):,} variables: {listing(names, 9)}."
+    return text + _whole_samples(data)
+
+
+def _whole_samples(data: Table) -> str:
+    design, missing = declared_design(data, np.arange(len(data.table))), missing_cells(data)
+    if design is None or not design.has_replicates:
+        return ""
+    share = (observed_means(missing.astype(float), design.unit)[0][design.unit][missing] == 1).mean()
+    return f" For {share:.0%} of the missing values, no replicate of the sample has the value either."
+
+
+def missingness(data: Table) -> pd.DataFrame:
+    """A score test of each column's missingness against each other column's ranks, or against each of its levels."""
+    missing, applies = missing_cells(data), ~not_applicable(data)
+    holed, design = np.flatnonzero(missing.any(axis=0)), declared_design(data, np.arange(len(missing)))
+    names, owners, x, is_label = _predictors(data, design)
+    search, found = _Search(x, is_label, _clusters(design)), [np.empty((2, 0))]
+    for first in range(0, len(holed), _BLOCK):
+        own = holed[first : first + _BLOCK]
+        found.append(search.best(missing[:, own], applies[:, own], owners == own[:, None]))
+    best, p_values = np.hstack(found)
+    tested, q_values = best >= 0, np.full(len(holed), np.nan)
+    q_values[tested] = stats.false_discovery_control(p_values[tested].clip(1e-300, 1))
+    table = pd.DataFrame(
+        {
+            "missing": missing.sum(axis=0)[holed],
+            "share": missing.sum(axis=0)[holed] / applies.sum(axis=0)[holed],
+            "depends_on": pd.array([names[owners[int(k)]] if k >= 0 else None for k in best], object),
+            "q_value": q_values,
+        },
+        pd.Index([names[j] for j in holed], tupleize_cols=False, name="variable"),
+    ).sort_values("missing", ascending=False, kind="stable")
+    table.attrs["note"] = CAVEAT
+    return table
+
+
+def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Array, Array, Array]:
+    """The columns' names; and for each predictor its column's number, its values, and whether they are 0 or 1."""
+    variables = variables_of(data)
+    others = {name: own for name, own in data.extra.items() if name not in variables}
+    for role, own in ({} if data.facts.rows is None else data.facts.rows).items():
+        others |= (
+            {}
+            if role not in ("batch", "time")
+            else {data.facts.rows_from[role]: own.astype(object if role == "batch" else float)}
+        )
+    values, words = numeric_values(variables)
+    words = words | (data.kinds == "category").to_numpy()
+    owners, columns, names = [np.flatnonzero(~words)], [values[:, ~words]], [*variables.columns, *others]
+    labelled = [(j, variables.iloc[:, j]) for j in np.flatnonzero(words)] + list(enumerate(others.values(), len(words)))
+    for j, column in labelled:
+        for coded in _coded(column, bool(j < len(words) or column.dtype == object)):
+            owners, columns = [*owners, np.array([j])], [*columns, coded[:, None]]
+    x, owner = np.hstack(columns), np.concatenate(owners)
+    low, high = np.fmin.reduce(x, axis=0, initial=np.nan), np.fmax.reduce(x, axis=0, initial=np.nan)
+    is_label = ((x == low) | (x == high) | np.isnan(x)).all(axis=0)
+    x = np.where(is_label, np.where(np.isnan(x), np.nan, x == high), pd.DataFrame(x).rank(pct=True))
+    if design is not None and design.batch is not None:  # a batch may move both the values and what is missing
+        within = owner != names.index(data.facts.rows_from["batch"])
+        x[:, within] -= observed_means(x[:, within], design.batch)[0][design.batch]
+        is_label &= ~within
+    return names, owner, x, is_label
+
+
+def _coded(column: pd.Series, as_labels: bool) -> Iterator[Array]:
+    numbers, words = numeric_column(column)
+    if not (as_labels or words):
+        yield numbers[:, 0]
+    elif column.dtype.kind in "mM":
+        yield column.rank().to_numpy(float)
+    elif column.nunique() <= _MOST_LEVELS:
+        levels = column.dropna().unique()
+        for level in levels[:1] if len(levels) == 2 else levels:
+            yield np.where(column.isna(), np.nan, column.isin([level]))
+
+
+def _clusters(design: Design | None) -> list[Array] | None:
+    """The rows of each set that counts as one independent observation."""
+    if design is None or (design.times is None and not design.has_replicates):
+        return None
+    cluster = np.arange(len(design.sizes))
+    if design.times is not None:
+        series = np.cumsum(np.isinf(design.gaps))
+        cluster = series if series.max() >= _FEWEST_CLUSTERS else cluster // int(np.sqrt(len(cluster)))
+    return list(pd.Series(cluster[design.unit]).groupby(cluster[design.unit]).indices.values())
+
+
+class _Search:
+    def __init__(self, x: Array, is_label: Array, clusters: list[Array] | None) -> None:
+        self.x, self.is_label, self.clusters = x, is_label, clusters
+        seen = ~np.isnan(x)
+        centred = np.where(seen, x - np.nansum(x, axis=0) / seen.sum(axis=0).clip(min=1), 0)
+        self.seen, self.centred = seen.astype(np.float32), centred.astype(np.float32)
+
+    def best(self, missing: Array, applies: Array, is_own: Array) -> Array:
+        """For each column: its best predictor's number, and a p-value that allows for the search, by Bonferroni."""
+        lost, x = missing.T.astype(np.float32), self.centred
+        rows = np.ones((1, len(x)), np.float32) if applies.all() else applies.T.astype(np.float32)
+        n, sums = (rows @ self.seen).clip(min=1), rows @ x
+        share = lost @ self.seen / n
+        variance = share * (1 - share) * (rows @ x**2 - sums**2 / n)
+        tried = (variance > 1e-6) & ~is_own
+        sizes = np.where(tried, (lost @ x - share * sums) ** 2 / variance.clip(min=1e-6), -1)
+        if not sizes.shape[1]:
+            return np.array([[-1.0], [1.0]]).repeat(len(lost), axis=1)
+        closest = np.argpartition(-sizes, min(_CLOSEST, sizes.shape[1]) - 1, axis=1)[:, :_CLOSEST]
+        p_values = np.column_stack([self._p_values(missing, applies, k) for k in closest.T])
+        p_values[~np.take_along_axis(tried, closest, axis=1)] = np.inf
+        best = np.where(tried.any(axis=1), closest[np.arange(len(lost)), p_values.argmin(axis=1)], -1)
+        return np.array([best, p_values.min(axis=1).clip(max=1) * tried.sum(axis=1)])
+
+    def _p_values(self, missing: Array, applies: Array, chosen: Array) -> Array:
+        """Of each column against its chosen predictor. Few missing values make a skewed null, which is allowed for."""
+        x = self.x[:, chosen]
+        used = applies & ~np.isnan(x)
+        n, x, lost = used.sum(axis=0).clip(min=2), np.where(used, x, 0), missing & used
+        a, b = (used * (own - own.sum(axis=0) / n) for own in (lost, x))
+        products, squares = a * b, ((a**2).sum(axis=0) * (b**2).sum(axis=0)).clip(min=1e-12)
+        z = products.sum(axis=0) / np.sqrt(squares / (n - 1))
+        skew = np.sign(z) * (a**3).sum(axis=0) * (b**3).sum(axis=0) / squares**1.5 * np.sqrt(n)
+        p_values = 2 * stats.pearson3.sf(np.abs(z), skew.clip(min=0))
+        if (exact := self.is_label[chosen]).any():
+            law = stats.hypergeom(n[exact], x.sum(axis=0)[exact].round(), lost.sum(axis=0)[exact])
+            both = (x * lost).sum(axis=0)[exact].round()
+            p_values[exact] = 2 * np.minimum(law.sf(both - 1), law.cdf(both))
+        if self.clusters is not None:
+            spread = np.sqrt(sum(products[rows].sum(axis=0) ** 2 for rows in self.clusters)).clip(min=1e-12)
+            p_values = np.maximum(p_values, 2 * special.ndtr(-np.abs(products.sum(axis=0)) / spread))
+        return p_values
