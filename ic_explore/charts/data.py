@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import count
 from ic_explore._common.compute import Array
 from ic_explore.charts.drawing import safe
 from ic_explore.charts.figure import BLUE, RED, Channel, Figure, by, figure, mark, rows, thinned, tips, unique, x, y
@@ -27,7 +28,7 @@ def patterns_figure(lacks: Array, rows_with: Array, names: list[str], finding: s
         lacks[:_MOST_PATTERNS, columns] if len(names) else np.zeros((1, 1), bool),
         rows_with[:_MOST_PATTERNS],
     )
-    labels = unique(f"{size:,} row{'s' * (size != 1)}" for size in counts)
+    labels = unique(count(int(size), "row") for size in counts)
     variables = unique(names[j] for j in columns) or ["Every variable"]
     cells = {"pattern": np.repeat(labels, len(variables)), "variable": np.tile(variables, len(labels))}
     cells["state"] = np.where(shown.ravel(), "Missing", "Observed")
