@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ def prediction() -> Iterator[Figure]:
             old, new = table.iloc[: len(table) * 2 // 3], table.iloc[len(table) * 2 // 3 :]
             old = old.mask((np.random.default_rng(seed).random(old.shape) < 0.1) & (old.columns != "y"))
             run = ic.fit_regression(old, "y", iterations=15, seed=seed)
-            lacking = new.assign(**dict.fromkeys(run.selected[:1], np.nan))
+            lacking = new.assign(**dict.fromkeys(map(str, run.selected[:1]), np.nan))
             for (which, rows), level in itertools.product({"complete": new, "lacking": lacking}.items(), (0.8, 0.95)):
                 found = run.predict(rows.drop(columns="y"), level)
                 covered.setdefault((which, level), []).extend(new["y"].between(found["lower"], found["upper"]))
@@ -88,7 +89,7 @@ def cross_validation() -> Iterator[Figure]:
 
 def sensitivity() -> Iterator[Figure]:
     run = ic.fit_graph(ic.load_dataset("pbc"))
-    model = {"formula": "time ~ age + log(bili) + log(copper)", "family": "cox", "event": "status == 2"}
+    model: dict[str, Any] = {"formula": "time ~ age + log(bili) + log(copper)", "family": "cox", "event": "status == 2"}
     run.pool(**model, draws=2)
     once, curve = (
         seconds(lambda: run.pool(**model)),

@@ -60,7 +60,9 @@ def _table(
     header: Annotated[int | None, typer.Option(help="The line with the names, from 1; 0 for none.")] = None,
     footer: Annotated[int | None, typer.Option(help="Lines at the end that are not data.")] = None,
     row_names: Annotated[bool | None, typer.Option(help="Whether the first column holds row names.")] = None,
-    missing: Annotated[list[str] | None, typer.Option(help="Another spelling of missing; may be repeated.")] = None,
+    missing: Annotated[
+        list[str] | None, typer.Option(help="A spelling of missing, or COLUMN=SPELLING; may be repeated.")
+    ] = None,
     text_columns: Annotated[list[str] | None, typer.Option(help="A column to keep as text; may be repeated.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or an R file's object.")] = None,
     transpose: Annotated[bool | None, typer.Option(help="Whether the file's rows are the variables.")] = None,

@@ -4,10 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import streamlit as st
 
 from ic_explore._common.checks import InputError
-from ic_explore.sources.reading.options import SEPARATORS
+from ic_explore._common.notes import Note
+from ic_explore.app.frame import plain
+from ic_explore.sources.reading.options import SEPARATORS, answers_to
 
 _CONTROLS = {
     "transpose": "Flip rows and columns",
@@ -15,7 +18,7 @@ _CONTROLS = {
     "header": "Header line",
     "footer": "Footer lines",
     "missing": "Also missing",
-    "zero_as_missing": "Keep zero intensities",
+    "zero_as_missing": "Zeros",
     "pivot": "Long table",
 }
 
@@ -46,10 +49,12 @@ _OPTIONS = {
     "header": _Option("Header line", "The line with the column names, from 1; 0 if there is none.", int),
     "footer": _Option("Footer lines", "How many lines at the end are not data.", int),
     "row_names": _Option("Row names", "Ids are not a variable.", {True: "In the first column", False: "None"}),
-    "missing": _Option("Also missing", "Such as -999. Separate several by ;", list),
+    "missing": _Option("Also missing", "Such as -999, or bmi=0 for one column. Separate several by ;", list),
     "text_columns": _Option("Text columns", "Names to keep out of the variables, separated by ;", list),
     "sheet": _Option("Sheet", "The name of a workbook's sheet, or of an object in an R file.", str),
     "encoding": _Option("Encoding", "Such as utf-8, cp1250 or shift_jis.", str),
+    "transpose": _Option("Rows are", "What one row of the file is.", {False: "Samples", True: "Variables"}),
+    "zero_as_missing": _Option("Zeros", "What a 0 means, in every column.", {True: "Not measured", False: "Values"}),
     "pivot": _Option(
         "Long table",
         "A long table has a row for each sample and variable.",
@@ -64,7 +69,6 @@ _OPTIONS = {
 def reading_options(identity: str) -> dict[str, Any]:
     with st.expander("Override a guess"):
         options = {name: _control(option, kept(name, identity)) for name, option in _OPTIONS.items()}
-        options["zero_as_missing"] = False if st.toggle("Keep zero intensities", **kept("zeros", identity)) else None
     return {name: value for name, value in options.items() if value not in (None, "", [])}
 
 
@@ -83,7 +87,7 @@ def _control(option: _Option, state: dict[str, Any]) -> Any:
 
 def control_values(options: Mapping[str, Any]) -> dict[str, Any]:
     """By control, what gives those options."""
-    values: dict[str, Any] = {"zeros": options.get("zero_as_missing") is False}
+    values: dict[str, Any] = {}
     for name, value in options.items():
         takes = _OPTIONS[name].takes if name in _OPTIONS else None
         if isinstance(takes, Mapping) and value in list(takes):
@@ -92,6 +96,33 @@ def control_values(options: Mapping[str, Any]) -> dict[str, Any]:
             values[name] = "; ".join(map(str, value))
         elif takes is type(value):
             values[name] = value
-        elif (name, value) != ("zero_as_missing", False) and name != "transpose":
+        elif name == "missing" and isinstance(value, Mapping):
+            values[name] = "; ".join(f"{column}={word}" for column, own in value.items() for word in np.ravel(own))
+        else:
             raise InputError(f"The app has no control for {name} = {value!r}. Run this study with ic-explore sweep.")
     return values
+
+
+def accepted(identity: str) -> set[str]:
+    """The warnings whose guess the visitor has confirmed."""
+    return st.session_state.setdefault(f"accepted/{identity}", set())
+
+
+def show_warnings(notes: list[Note], identity: str) -> None:
+    """Each with the buttons that answer it."""
+
+    def answer(options: Mapping[str, Any]) -> None:
+        for name, value in control_values(options).items():
+            key = kept(name, identity)["key"]
+            before = st.session_state.get(key) if name == "missing" else None
+            st.session_state[key] = f"{before}; {value}" if before else value
+        if "transpose" in options:
+            st.session_state[kept("flip", identity)["key"]] = False
+
+    for k, note in enumerate(notes):
+        st.warning(plain(note))
+        with st.container(horizontal=True):
+            for label, options in answers_to(note).items():
+                st.button(plain(label), key=f"answer/{k}/{label}", on_click=answer, args=(options,))
+            if len(answers_to(note)) < 2:
+                st.button("It is right as read", key=f"accept/{k}", on_click=accepted(identity).add, args=(note,))

@@ -15,7 +15,7 @@ from ic_explore.app.capacity import most_bytes, most_upload_bytes
 from ic_explore.app.columns_form import columns_editor, with_chosen_kinds, with_chosen_rules
 from ic_explore.app.corrections import declared_for
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
-from ic_explore.app.reading_form import by_control, control_values, kept, reading_options
+from ic_explore.app.reading_form import accepted, by_control, control_values, kept, reading_options, show_warnings
 from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
@@ -33,8 +33,9 @@ from ic_explore.studies.own_files import OwnFiles, content_hash, prepared
 from ic_explore.studies.settings import OWN
 
 _FORMATS = (
-    "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata or SAS data; the tables of GEO, MaxQuant, "
-    "FragPipe, DIA-NN, featureCounts and others. It stays on the computer that runs this app."
+    "CSV, TSV or other text, gzipped or not; Excel; Parquet; R, SPSS, Stata, SAS or AnnData files; the tables of GEO, "
+    "MaxQuant, FragPipe, DIA-NN, MS-DIAL, featureCounts and others. "
+    "It stays on the computer that runs this app."
 )
 _FURTHER, _MOST_FURTHER = "further files", 9
 _TRANSFORMS = {
@@ -74,8 +75,9 @@ def your_data() -> None:
         uploads = [upload, *_further_studies(upload.identity)]
     data = _read(uploads, options)
     if flip:
-        options["transpose"] = not _was_flipped(data)
+        options["transpose"] = not options.get("transpose", _was_flipped(data))
         data = _read(uploads, options)
+    data = replace(data, notes=[note for note in data.notes if note not in accepted(upload.identity)])
     with transforms:
         data, steps = _transformed(data, upload)
     data, steps["kinds"] = with_chosen_kinds(data, upload.identity)
@@ -109,7 +111,7 @@ def _described(uploads: list[Upload], options: Mapping[str, Any], steps: Mapping
 
 
 def _use(data: Dataset, files: OwnFiles, identity: str) -> None:
-    if (own := own_table()) is None or own.files != files:
+    if (own := own_table()) is None or own.files != files or own.data.notes != data.notes:
         st.session_state["own table"] = OwnTable(data, files)
     shelf.keep_table(identity)
 
@@ -131,8 +133,7 @@ def take_preparation(files: OwnFiles) -> None:
         return  # it says nothing of the table, so the visitor's stands in as it is
     values, steps = control_values(files.read), files.prepare
     data = prepared(_read(uploads, files.read), steps)
-    guessed = _was_flipped(_read(uploads, {name: own for name, own in files.read.items() if name != "transpose"}))
-    values |= {"flip": files.read.get("transpose", guessed) != guessed, "keep": steps.get("most_variable")}
+    values |= {"keep": steps.get("most_variable")}
     values |= dict.fromkeys(steps.get("transforms", ()), True) | dict(steps.get("rows", {}))
     values |= {f"rule/{column}/{not on}": on for column, on in steps.get("rules", {}).items()}
     upload = st.session_state["file"] = upload._replace(identity=shelf.new_token())  # fresh controls
@@ -213,6 +214,7 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
     if example := identity == "example":
         st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
+    show_warnings([note for note in with_severity(data.notes, "warning") if note.topic != ROWS], identity)
     labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
         "most_variable": "Most variable columns to keep"
     }
@@ -222,7 +224,6 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
         st.info(f"**Suggested at the side: {labels[name]}.** {plain(reason)}")
     if vanishing := dropout_advice(data):
         st.info(f"**Suggested on the model pages: Low values vanish (dropout).** {plain(vanishing)}")
-    show_notes([note for note in with_severity(data.notes, "warning") if note.topic != ROWS])  # those have their form
     if not example and not too_few:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"Use {plain(data.name)} in:", width="content")

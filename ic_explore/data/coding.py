@@ -19,7 +19,9 @@ from ic_explore.data.kinds import (
     TWO_VALUED,
     levels_of,
 )
-from ic_explore.data.rules import Rule, rule_notes
+from ic_explore.data.rules import DUMMIES, Rule, rule_notes
+
+_NEW_VALUES = 0.15
 
 
 class Column:
@@ -41,6 +43,9 @@ class Column:
         self.codes = np.array(counted if self.worded or self.kind == CATEGORY else self.levels, float)
         self.width = max(len(self.levels) - 1, 1) if self.kind == CATEGORY else 1
         self.range = COLUMN_KINDS[kind].possible_range(known) if len(known) else (-np.inf, np.inf)
+        values, times = np.unique(known if self.is_whole and not open_ended else [], return_counts=True)
+        # Good and Turing: the share of values seen once is the chance that the next is new. If small, gaps are real.
+        self.occurring = values if (times == 1).sum() < _NEW_VALUES * times.sum() else None
         if open_ended:  # its holes may lie beyond all that was seen
             self.range = (0 if self.range[0] >= 0 else -np.inf), np.inf
 
@@ -66,6 +71,8 @@ class Column:
         """The possible values nearest to these rows of numbers: labels, if the column has them."""
         if not self.levels:
             inside = numbers[:, 0].clip(*self.range)
+            if self.occurring is not None and np.isfinite(self.range).all():
+                return self.occurring[np.searchsorted((self.occurring[1:] + self.occurring[:-1]) / 2, inside)]
             return inside.round() if self.is_whole else inside
         if self.kind == CATEGORY:
             places = np.column_stack([1 - numbers.sum(axis=1), numbers]).argmax(axis=1).clip(max=len(self.levels) - 1)
@@ -92,6 +99,12 @@ class Column:
         return filled.astype(given.dtype) if truths or (keeps_type and given.dtype.kind != "f") else filled
 
 
+def likeliest_dummies(chances: Array) -> Array:
+    """1 for each row's likeliest level, unless that is the one without a column."""
+    best = np.column_stack([1 - np.nansum(chances, axis=1), np.nan_to_num(chances)]).argmax(axis=1)
+    return np.where(np.isnan(chances), np.nan, best[:, None] == np.arange(1, chances.shape[1] + 1))
+
+
 def strictly_within(values: Array, low: Array, high: Array, whole: bool) -> Array:
     if whole:
         return values.clip(np.where(low == 0, 0, np.floor(low) + 1), np.ceil(high) - 1)
@@ -111,10 +124,12 @@ class Coding:
         void: Array | None = None,
         constants: Mapping[Hashable, Array] | None = None,
         levels: Mapping[Hashable, list[Hashable]] | None = None,
+        implied: Mapping[Hashable, tuple[Array, Array]] | None = None,
     ) -> None:
         """`void` marks the cells that do not apply. `constants` holds each row's group, for the columns that are
-        constant within groups. `levels` are those of some columns, where other tables have more."""
-        places = {name: j for j, name in enumerate(unique_names(table.columns))} if constants else {}
+        constant within groups. `levels` are those of some columns, where other tables have more. `implied` are the
+        bounds that the rules set on missing values."""
+        places = {name: j for j, name in enumerate(unique_names(table.columns))} if constants or rules else {}
         self.constants = {places[name]: group for name, group in (constants or {}).items() if name in places}
         self.rules, self.void = rules, np.zeros(table.shape, bool) if void is None else void
         self.table, self.bounds, self.dropout = table, {} if limits is None else bounds_of(limits, table), dropout
@@ -129,10 +144,19 @@ class Coding:
         widths = [self.columns[j].width if j in self.columns else 1 for j in range(table.shape[1])]
         self.owners = np.repeat(np.arange(table.shape[1]), widths)  # of each coded column
         self.starts = np.cumsum([0, *widths])
+        numeric = {name: j for name, j in places.items() if self.kinds[j] not in (TEXT, CATEGORY)}
+        self.implied = {numeric[name]: own for name, own in (implied or {}).items() if name in numeric}
+        sets = ([places[part] for part in r.parts if part in places] for r in rules if r.on and r.form == DUMMIES)
+        self.dummies = [
+            own for own in ([j for j in own if self.kinds[j] == TWO_VALUED] for own in sets) if len(own) > 1
+        ]
+        self.families = np.arange(table.shape[1])  # a set of dummies is one category
+        for own in self.dummies:
+            self.families[own] = own[0]
 
     def coded_kinds(self) -> Array:
         kinds = [self.columns[j].kind if j in self.columns else kind for j, kind in enumerate(self.kinds)]
-        return np.array(kinds, object)[self.owners]
+        return np.where(np.bincount(self.families)[self.families] > 1, CATEGORY, np.array(kinds, object))[self.owners]
 
     def numbers(self, table: pd.DataFrame, new_as_missing: bool = False) -> pd.DataFrame:
         """Any rows with the same columns."""
@@ -155,6 +179,8 @@ class Coding:
             return coded
         bounds, given = (self.bounds, self.table) if given is None else ({}, given)
         table, values = coded.iloc[:, self.starts[:-1]].copy(), numeric_values(coded)[0]
+        for own in self.dummies:
+            values[:, self.starts[own]] = likeliest_dummies(values[:, self.starts[own]])
         for j, column in self.columns.items():
             numbers = values[:, self.starts[j] : self.starts[j + 1]]
             table.isetitem(j, column.filled(given.iloc[:, j], numbers, bounds.get(j)).array)

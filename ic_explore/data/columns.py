@@ -7,6 +7,9 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 
+# The scales that a transform can have been a straight line on, and the way back from each.
+_SCALES = ((np.positive, np.positive), (np.log, np.exp), (np.log1p, np.expm1))
+
 
 def numeric_values(table: pd.DataFrame) -> tuple[Array, Array]:
     """The table as floats, and which columns are text (all NaN in the array)."""
@@ -85,3 +88,33 @@ def interpolated(table: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame)
         if (known := np.isfinite(old[:, j]) & np.isfinite(new[:, j])).any():
             values[:, j] = np.interp(values[:, j], np.sort(old[known, j]), np.sort(new[known, j]))
     return pd.DataFrame(values, table.index, table.columns)
+
+
+def rounding_step(values: Array) -> float:
+    known = values[~np.isnan(values)][:5000]
+    return next(
+        (10.0**-digits for digits in range(7) if np.abs(known - known.round(digits)).max(initial=0) < 1e-10), 0.0
+    )
+
+
+def rescaled(values: Array, transformed: Array, measured: Array, forwards: bool = False) -> Array:
+    """From a column's transformed scale to its measured one, or `forwards`.
+
+    It is exact after a logarithm or a standardising, and after ranks it interpolates.
+    """
+    both = np.flatnonzero(np.isfinite(transformed) & np.isfinite(measured))
+    order = both[np.argsort(transformed[both])]
+    transformed, measured = transformed[order], measured[order]
+    known, others = (measured, transformed) if forwards else (transformed, measured)
+    interpolated = np.interp(values, known, others)
+    for there, back in _SCALES if transformed[0] < transformed[-1] else ():
+        with np.errstate(all="ignore"):
+            scale = there(measured)
+            slope = (scale[-1] - scale[0]) / (transformed[-1] - transformed[0])
+            if np.allclose(scale[0] + slope * (transformed - transformed[0]), scale, 1e-9, 1e-9 * np.ptp(scale)):
+                if forwards:
+                    exact = transformed[0] + (there(values) - scale[0]) / slope
+                else:
+                    exact = back(scale[0] + slope * (values - transformed[0])).clip(0 if there is np.log1p else -np.inf)
+                return np.where(np.isin(values, known) | np.isinf(exact), interpolated, exact)
+    return interpolated

@@ -27,7 +27,8 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
     kinds = {name: kind for name, kind in own.kinds.items() if name in stack.table}
     alike = coded_alike(stack)
     # Labels must be coded alike in every table.
-    kinds |= {name: kind for name, kind in stack.facts.kinds.items() if name in alike}
+    labelled = {name: kind for name, kind in stack.facts.kinds.items() if name in alike}
+    kinds |= {name: kind for name, kind in labelled.items() if kinds.get(name) != TOTAL}
     facts = replace(
         part.facts, kinds=kinds, guessing=False, rules=own.rules or (), rows_from=own.rows_from, sources=(),
         rows=part.facts.rows[roles] if roles and part.facts.rows is not None else None,
@@ -36,7 +37,8 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
     complete = None if stack.complete is None else stack.complete.iloc[rows]
     part = replace(part, name=source.name, notes=[], complete=complete, truth=stack.truth, facts=facts)
     computed = {rule.column for rule in rules_of(part) if rule.computes}  # a total whose parts are not shared is data
-    return with_facts(part, kinds={name: kind for name, kind in kinds.items() if kind != TOTAL or name in computed})
+    kinds = {name: kind for name, kind in kinds.items() if kind != TOTAL or name in computed}
+    return with_facts(part, kinds=labelled | kinds)
 
 
 def coded_alike(stack: Table) -> dict[Hashable, list[Hashable]]:

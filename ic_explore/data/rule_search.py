@@ -3,22 +3,27 @@ rounding."""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array, one_thread
-from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
+from ic_explore.data.columns import numeric_values, rounding_step, standardise_observed, unique_names
+from ic_explore.data.constraint_search import find_dummies, find_orders
+from ic_explore.data.function_search import find_functions
 from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
 from ic_explore.data.rules import CALLED_AN_AGE, PRODUCT, SUM, WHOLE, ZERO, Rule
+from ic_explore.data.weighted_sums import MOST_TERMS, weighted_sum
 
 _CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
 _CALLED_A_DIFFERENCE = re.compile(r"(?i)diff|delta|change|gap|gain|loss|pulse.?press|(\b|_)net(\b|_)|minus|profit")
-_CALLED_DERIVED = re.compile(r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot")
+_CALLED_DERIVED = re.compile(
+    r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot|ldl|calc|(\b|_)map\b|score"
+)
+_MOST_COMPARED = 150  # columns at either end of a table, for the rules about pairs
 _MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
 _MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS = 600, 12, 60, 4
-_MOST_FOR_ALL_PAIRS = 2000
 _FEWEST_ROWS, _FEWEST_FOR_A_WHOLE = 12, 5
 _SLIPS = 0.02  # the share of rows in which a typing error may break a product or a constant sum
 _ASSAY = 30  # with this many columns of measurements, a column that a group lacks was not detected there
@@ -32,23 +37,33 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
     names, values = unique_names(table.columns), numeric_values(table.iloc[:: -(-len(table) // _MOST_ROWS)])[0]
     values[~np.isfinite(values)] = np.nan
     search = _Search(values, [str(name) for name in names])
+    ends = np.flatnonzero(np.abs(np.arange(len(names)) - len(names) / 2) >= len(names) / 2 - _MOST_COMPARED)
+    dummies = [] if only_totals else list(find_dummies(table, values, ends))
+    search.free[[k for rule in dummies for k in (rule.column, *rule.parts)]] = False
     found = search.sums(totals, only_totals)
     if not only_totals:
         found += search.wholes()
         found = _users_first(found + search.products(found))
+        found = _users_first([*found, *search.weighted_sums(found), *dummies])
         computed, tied = [r.column for r in found if r.computes], [k for r in found for k in (r.column, *r.parts)]
         found += [
             gate for gate in _gates(table, values) if gate.column not in (tied if gate.form == ZERO else computed)
+        ]
+        linked = {(rule.column, part) for rule in found for part in rule.parts if len(rule.parts) == 1}
+        taken = {rule.column for rule in found} | {k for rule in found if rule.binds_values for k in rule.parts}
+        found = _users_first(found + find_functions(table, values, ends, linked, taken))
+        apart = [k for rule in found if rule.binds_values for k in ((rule.column,) if rule.computes else rule.parts)]
+        found += [
+            r for r in find_orders(table, values, np.setdiff1d(ends, apart)) if (r.column, *r.parts) not in linked
         ]
     return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
 
 
 def _users_first(rules: list[Rule]) -> list[Rule]:
-    ordered: list[Rule] = []
-    for rule in rules:
-        used = (k for k, other in enumerate(ordered) if other.computes and other.column in rule.parts)
-        ordered.insert(next(used, len(ordered)), rule)
-    return ordered
+    def depth(rule: Rule) -> int:
+        return max((1 + depth(other) for other in rules if other.computes and other.column in rule.parts), default=0)
+
+    return sorted(rules, key=depth, reverse=True)
 
 
 class _Search:
@@ -59,9 +74,13 @@ class _Search:
         standard, _, self.scales = standardise_observed(values)
         self.standard, self.free, self.shares = np.nan_to_num(standard), self.scales > 0, list[Array]()
 
+    @cached_property
+    def near(self) -> dict[int, Array]:
+        return _suspects(self.standard, self.free)
+
     def sums(self, declared: Sequence[int], only: bool) -> list[Rule]:
         named = [j for j, name in enumerate(self.names) if _CALLED_A_TOTAL.search(name)]
-        near, found = _suspects(self.standard, self.free), list[Rule]()
+        near, found = self.near, list[Rule]()
         suspects = dict.fromkeys([*declared, *(() if only else (*named[: 3 * _MOST_SUSPECTS], *near))])
         while True:
             rules = [self._sum_for(j, named, near.get(j)) for j in suspects if self.free[j]]
@@ -151,6 +170,22 @@ class _Search:
             usable[found[-1].column] = False
             involved = {k for rule in rules for k in (rule.column, *rule.parts)}
             suspects = {j: near for j, near in suspects.items() if usable[j] and j in involved}
+
+    def weighted_sums(self, others: list[Rule]) -> list[Rule]:
+        """`others` have been found. A sum may use a computed column, but not one that comes from it."""
+        usable, found = self.scales > 0, list[Rule]()
+        usable[[k for rule in others for k in ((rule.column,) if rule.computes else rule.parts)]] = False
+        suspects = [j for j in self.near if usable[j] and self.free[j]]
+        while True:
+            rules = list[Rule]()
+            for j in suspects:
+                near, rows = self.near[j][usable[self.near[j]] & (self.near[j] != j)], ~np.isnan(self.values[:, j])
+                chosen = near[_forward(self.standard[rows][:, near], self.standard[rows, j], MOST_TERMS)[0]]
+                rules += filter(None, [weighted_sum(self.values, j, chosen)])
+            if not rules:
+                return found
+            found.append(max(rules, key=self._looks_derived))
+            usable[found[-1].column], suspects = False, [r.column for r in rules if r.column != found[-1].column]
 
     def _from_measured_parts(self, rule: Rule, found: list[Rule], logs: Array) -> Rule:
         """A body's surface follows from its height and its BMI too, but the BMI is computed itself."""
@@ -294,13 +329,6 @@ def _checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule 
     return None
 
 
-def rounding_step(values: Array) -> float:
-    known = values[~np.isnan(values)][:5000]
-    return next(
-        (10.0**-digits for digits in range(7) if np.abs(known - known.round(digits)).max(initial=0) < 1e-10), 0.0
-    )
-
-
 def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:
     """Only a column with few values, an age or a count with zeros can decide whether another applies."""
     p = table.shape[1]
@@ -313,49 +341,3 @@ def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:
     found = list(find_gates(table, gates, holed, is_an_assay)) if len(gates) and len(holed) else []
     amounts = np.setdiff1d(ends[zeros & (steps >= 4) & (holes[ends] > 0)], [rule.column for rule in found])
     return found + (list(find_zero_gates(table, gates, amounts)) if len(amounts) and not is_an_assay else [])
-
-
-class Copy(NamedTuple):
-    """column = offset + slope * original"""
-
-    column: int
-    original: int
-    offset: float
-    slope: float
-
-
-def find_copies(values: Array) -> list[Copy]:
-    """Among standardised columns, each one that is a straight-line function of an earlier one."""
-    pairs = _agreeing_pairs(values) if values.shape[1] <= _MOST_FOR_ALL_PAIRS else _identical_pairs(values)
-    copies: dict[int, Copy] = {}
-    for original, column in pairs:
-        if column not in copies and original not in copies:
-            x, y = values[:, [original, column]][~np.isnan(values[:, [original, column]]).any(axis=1)].T
-            slope = (x - x.mean()) @ (y - y.mean()) / (x.var() * len(x))
-            copies[column] = Copy(column, original, y.mean() - slope * x.mean(), slope)
-    return list(copies.values())
-
-
-def _agreeing_pairs(values: Array) -> list[tuple[int, int]]:
-    """Pairs with a correlation of 1 or -1 on the rows they share, when those are most of their rows."""
-    seen, x = (~np.isnan(values)).astype(float), np.nan_to_num(values)
-    shared = np.maximum(seen.T @ seen, 1)
-    sums = x.T @ seen
-    squares = (x * x).T @ seen - sums * sums / shared
-    products = x.T @ x - sums * sums.T / shared
-    # A column that barely varies on the shared rows, as a rare 0/1 trait does, could agree by chance.
-    telling = (squares > 0.25 * shared) & (shared >= np.maximum(8, seen.sum(axis=0) / 2))
-    perfect = products * products >= (1 - 1e-11) * squares * squares.T
-    return [(int(a), int(b)) for a, b in np.argwhere(np.triu(perfect & telling & telling.T, 1))]
-
-
-def _identical_pairs(values: Array) -> list[tuple[int, int]]:
-    """For wide tables, without a matrix of pairs: copies that also have the same holes."""
-    first_with: dict[bytes, int] = {}
-    pairs, signs = [], np.sign(values[np.argmax(np.abs(values) > 0.1, axis=0), np.arange(values.shape[1])])
-    signed = np.where(np.isnan(values), 1e9, values * signs).round(8) + 0.0
-    for column, x in enumerate(np.ascontiguousarray(signed.T)):
-        original = first_with.setdefault(x.tobytes(), column)
-        if original != column:
-            pairs.append((original, column))
-    return pairs

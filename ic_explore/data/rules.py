@@ -12,8 +12,10 @@ import pandas as pd
 
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
+from ic_explore.data.monotone import curve_in_words, curve_value
 
 SUM, PRODUCT, WHOLE, GATE, ZERO, CONSTANT = "sum", "product", "whole", "gate", "zero", "constant"
+CURVE, BANDS, RECODING, ORDER, DUMMIES = "curve", "bands", "recoding", "order", "dummies"
 CALLED_AN_AGE = re.compile(r"(?i)(.*[ _.])?age([ _.(].*)?")
 
 
@@ -22,6 +24,11 @@ class Rule(NamedTuple):
 
     sum      column = constant + the sum of weight * part
     product  column = constant * the product of part ** weight
+    curve    column is a smooth monotone function of its one part; see monotone.py for `weights` and `constant`
+    bands    `weights` holds the rising cut-offs of its one part, and the column's value in each band
+    recoding `weights` holds the labels of its one part, commonest first, and the column's value for each
+    order    column + constant is at most its one part
+    dummies  at most one of the parts is 1, and `column` is the first of them
     whole    constant = the sum of the parts, of which `column` is the first
     gate     column does not apply where its one part has a value among `weights`
     zero     the same, but the table writes 0 there
@@ -39,7 +46,23 @@ class Rule(NamedTuple):
     @property
     def computes(self) -> bool:
         """Then the column is left out of a fit, where it would link all its parts."""
-        return self.form in (SUM, PRODUCT)
+        return self.form in (SUM, PRODUCT) or self.is_a_function
+
+    @property
+    def is_a_function(self) -> bool:
+        """Of one other column."""
+        return self.form in (CURVE, BANDS, RECODING)
+
+    @property
+    def binds_values(self) -> bool:
+        """It ties the values of one row to each other."""
+        return not self.is_a_gate and self.form != CONSTANT
+
+    @property
+    def gives_numbers(self) -> bool:
+        """From numbers, by `value`."""
+        worded = self.form == BANDS and any(isinstance(value, str) for value in self.weights[1])
+        return self.computes and self.form != RECODING and not worded
 
     @property
     def is_arithmetic(self) -> bool:
@@ -50,7 +73,11 @@ class Rule(NamedTuple):
         return self.form in (GATE, ZERO)
 
     def value(self, parts: Array) -> Array:
-        """Of a sum or a product, with a part for each entry of the last axis."""
+        """With a part for each entry of the last axis."""
+        if self.form == CURVE:
+            return curve_value(self.weights, self.constant, parts[..., 0])
+        if self.form == BANDS:
+            return np.array(self.weights[1], float)[np.searchsorted(self.weights[0], parts[..., 0], "right")]
         weights = np.array(self.weights)
         if self.form != PRODUCT:
             return self.constant + parts @ weights
@@ -62,6 +89,16 @@ class Rule(NamedTuple):
 
     @property
     def statement(self) -> str:
+        if self.form == CURVE:
+            return f"{self.column} {curve_in_words(self.weights, self.constant, self.parts[0])}"
+        if self.form == BANDS:
+            return f"{self.column} follows from {self.parts[0]}, cut at {listing(f'{c:g}' for c in self.weights[0])}"
+        if self.form == RECODING:
+            return f"{self.column} follows from {self.parts[0]}"
+        if self.form == ORDER:
+            return f"{self.column} is never above {self.parts[0]}"
+        if self.form == DUMMIES:
+            return f"At most one of {listing(self.parts)} is 1"
         if self.form == WHOLE:
             return f"{listing(self.parts)} add up to {self.constant:,.10g}"
         if self.form == CONSTANT:
@@ -73,6 +110,14 @@ class Rule(NamedTuple):
             return f"{self.column} is {'empty' if self.form == GATE else 0} wherever {self.parts[0]} is {where}"
         if self.form == SUM and sorted(self.weights) == [-1, 1] and not self.constant:
             return f"{self.column} is {self.parts[self.weights.index(1)]} minus {self.parts[self.weights.index(-1)]}"
+        sizes = {abs(weight) for weight in self.weights}
+        if self.form == SUM and (
+            sizes not in ({1}, {1 / len(self.parts)}) or max(self.weights) < 0 or len(self.parts) < 2
+        ):
+            summed = (
+                f" {'+-'[w < 0]} {f'{abs(w):.4g} * ' * (abs(w) != 1)}{p}" for p, w in zip(self.parts, self.weights)
+            )
+            return f"{self.column} = {self.constant:.6g}{''.join(summed)}".replace("= 0 + ", "= ")
         if self.form == SUM:
             how = "sum" if abs(self.weights[0]) == 1 else "mean"
             taken = [part for part, weight in zip(self.parts, self.weights) if weight < 0]
@@ -86,22 +131,26 @@ class Rule(NamedTuple):
     def meaning(self) -> str:
         if self.form == GATE:
             void = "Those cells are taken not to apply: they stay empty, and do not count as missing"
-            return void if self.on else "Those cells are taken as real holes, and filled by analogy with the other rows"
+            return void if self.on else "Those cells are taken as missing, and imputed like any others"
         if not self.on:
             return "That rule is switched off"
         if self.form == CONSTANT:
             return "A missing value is copied from another of those rows, or else imputed once for them all"
         if self.form == ZERO:
-            return "Its holes in those rows are filled with 0"
+            return "Its missing values in those rows are imputed as 0"
+        if self.form == ORDER:
+            return "Imputed values keep that order. It ties the two together by itself, so they get no edge"
+        if self.form == DUMMIES:
+            return "They are imputed as one category, and get no edges among themselves"
         if self.form == WHOLE:
             links = "two get an edge only if their ratios to other parts show it"
             links = links if len(self.parts) > 3 else "no link among only three can be judged"
-            return f"Fills keep that sum. It ties the parts together by itself, so {links}"
-        return "It is left out of the model and computed from its parts, whose fills agree with it"
+            return f"Imputed values keep that sum. It ties the parts together by itself, so {links}"
+        return "It is left out of the model and computed afterwards, and imputed values agree with it"
 
     @property
     def note(self) -> str:
-        other = ("to fill them", "if they do not apply") if self.form == GATE else ("to switch it off", "to use it")
+        other = ("to impute them", "if they do not apply") if self.form == GATE else ("to switch it off", "to use it")
         switch = f"data.with_rules({{{self.column!r}: {not self.on}}})"
         return f"{self.statement}. {self.meaning} ({switch} {other[not self.on]})."
 
@@ -113,6 +162,7 @@ def rule_notes(rules: Sequence[Rule], most: int = 8) -> list[str]:
 
 
 def moved_by(rules: Sequence[Rule]) -> set[Any]:
-    """The columns whose fills a rule can change."""
-    moved = (rule.parts if rule.is_arithmetic else (rule.column,) for rule in rules if rule.on and rule.form != GATE)
-    return {name for names in moved for name in names}
+    """The columns whose imputed values a rule can change."""
+    active = [rule for rule in rules if rule.on and rule.form != GATE]
+    parts = {part for rule in active if rule.binds_values for part in rule.parts}
+    return parts | {rule.column for rule in active if not rule.computes}

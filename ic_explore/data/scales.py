@@ -1,7 +1,10 @@
 """The order of a column's labels, where their words tell it."""
 
+import itertools
+import math
 import re
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 # Each scale runs from low to high. Words between two bars take the same place.
 _SCALES = (
@@ -17,7 +20,8 @@ _SCALES = (
     "very_often | almost_always | always",
     "never | yearly | monthly | weekly | daily",
     "not_at_all | several_days | more_than_half_the_days | nearly_every_day",
-    "not_at_all | a_little slightly | somewhat | moderately | quite_a_bit very | a_lot very_much extremely",
+    "not_at_all none | a_little slightly | somewhat some | moderately | quite_a_bit very | a_lot very_much extremely",
+    "- 0 neg negative nil | +- +/- \u00b1 trace | + 1+ | ++ 2+ | +++ 3+ | ++++ 4+",
     "very_poor very_bad | poor bad | fair average | good | very_good | excellent",
     "none absent no | minimal | mild | moderate | severe | very_severe",
     "none | very_low | low small | medium mid middle moderate intermediate normal | high large | very_high",
@@ -27,16 +31,51 @@ _PLACES = [
     {word.replace("_", " "): k for k, words in enumerate(scale.split("|")) for word in words.split()}
     for scale in _SCALES
 ]
+_END, _UNIT = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|-?inf)", r"\s*(?:[^\W\d_]|[%/ .])*?"
+_RANGE = re.compile(
+    rf"(?:between |from |aged? )?[\[(]?{_END}{_UNIT}\s*(?:[-\u2013\u2014, ]|to|and|through)\s*<?\s*{_END}[\])]?{_UNIT}"
+)
+_UP_TO = re.compile(
+    rf"(?:<=?|\u2264|under|below|(?:less|fewer|younger)(?: than)?|up to|at most)\s*{_END}{_UNIT}"
+    rf"|{_END}{_UNIT}(?:or|and) (?:less|fewer|under|below|younger)"
+)
+_FROM = re.compile(
+    rf"(?:>=?|\u2265|over|above|(?:more|greater|older)(?: than)?|at least)\s*{_END}{_UNIT}"
+    rf"|{_END}{_UNIT}(?:\+|plus|(?:or|and) (?:more|over|above|older|up|higher|greater)){_UNIT}"
+)
+_SINGLE = re.compile(_END)
 _NUMBERED = re.compile(r"(\d+)(\s*[-=:.)(\u2013]\s*[^\d\s].*|\s+[^\W\d].*)?")
 
 
 def known_order(labels: Sequence[Hashable]) -> list[Hashable] | None:
-    """From low to high, if the labels are of a worded scale or are numbered, as in "1 - Never"."""
+    """From low to high, if the labels are of a worded scale, are bands, or are numbered, as in "1 - Never"."""
     words = [re.sub(r"^(stage|grade) ", "", " ".join(str(label).lower().replace("_", " ").split())) for label in labels]
     numbered = {word: int(found[1]) for word in words if (found := _NUMBERED.fullmatch(word))}
-    for places in (*_PLACES, numbered):
+    for places in (*_PLACES, _band_places(words), numbered):
         if all(word in places for word in words) and len({places[word] for word in words}) == len(words):
             return [label for _, label in sorted(zip(words, labels), key=lambda pair: places[pair[0]])]
+    return None
+
+
+def _band_places(words: list[str]) -> dict[str, Any]:
+    """Of labels such as "under 18", "18-24" and "65+", if no two overlap by more than an end."""
+    bands = {word: ends for word in words if (ends := band_of(word))}
+    bands |= dict.fromkeys({"none", "never"} & set(words), (0.0, 0.0))
+    rising = sorted(bands.values())
+    return bands if all(a[1] <= b[0] for a, b in itertools.pairwise(rising)) else {}
+
+
+def band_of(label: str) -> tuple[float, float] | None:
+    """The ends of a band of numbers. A single number is a band too."""
+    text = re.sub(r"(?<=\d),(?=\d{3}\b)|[$\u20ac\u00a3]", "", label.lower().replace("_", " ")).strip()
+    text = re.sub(r"(?<=\d)k\b", "e3", text)
+    if found := _RANGE.fullmatch(text):
+        low, high = (float(own.replace("inf", "1e999")) for own in found.groups())
+        return (low, high) if low < high else None
+    for pattern, side in ((_UP_TO, -1), (_FROM, 1), (_SINGLE, 0)):
+        if found := pattern.fullmatch(text):
+            end = float(next(filter(None, found.groups())))
+            return (-math.inf if side < 0 else end), (math.inf if side > 0 else end)
     return None
 
 

@@ -16,8 +16,8 @@ from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
 from ic_explore.data.constants import leaders
+from ic_explore.data.copies import Copy, find_copies
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
-from ic_explore.data.rule_search import Copy, find_copies
 
 HEAVY_MISSING = 0.3
 STRONG_SKEW = 2.0
@@ -52,6 +52,11 @@ class Screened:
     def owners(self) -> Array:
         """For each fitted column, the number of the user's column that it codes. A category's levels share one."""
         return self.coding.owners[self.columns]
+
+    @property
+    def families(self) -> Array:
+        """As `owners`, but the columns of a set of dummies share a number too."""
+        return self.coding.families[self.owners]
 
     @property
     def constants(self) -> dict[int, Array]:
@@ -156,6 +161,8 @@ def screen(
     refuse_a_matrix(given[:, ~text])
     for j in np.flatnonzero(np.isin(coding.owners, list(coding.constants))):  # another row of the group has the value
         given[:, j] = given[leaders(np.isfinite(given[:, j]), coding.constants[coding.owners[j]]), j]
+    for owner, (low, high) in coding.implied.items():  # as when its logarithm was written down
+        given[low == high, coding.starts[owner]] = low[low == high]
     names = unique_names(table.columns, taken)
     notes = [*name_notes(list(table.columns)), *coding.notes()]
 
@@ -164,7 +171,9 @@ def screen(
             notes.append(f"{what}: {listing(names[j] for j in np.flatnonzero(which))}.")
 
     note(np.isinf(given).sum(axis=0) > 0, "Infinite values are treated as missing in")
-    note(text & ~unwanted, "Left out of the model and kept as it is, because it is text")
+    note(
+        text & ~unwanted & ~coding.totals[coding.owners], "Left out of the model and kept as it is, because it is text"
+    )
     totals = coding.totals[coding.owners]
     computed = {rule.column for rule in coding.rules if rule.on and rule.computes}
     note(

@@ -13,8 +13,10 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import limits_note, with_limits_read
 from ic_explore.data.coding import Coding
-from ic_explore.data.columns import numeric_values, unique_names
+from ic_explore.data.columns import numeric_values, rescaled, unique_names
 from ic_explore.data.constants import constant_rules
+from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
+from ic_explore.data.implied import implied_bounds
 from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
 from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
@@ -35,6 +37,9 @@ class Facts:
     rules: tuple[Rule, ...] | None = None  # None until a run or a switch fixes them
     sources: tuple["Table", ...] = ()  # the tables that were stacked into this one, as they were given
     origin: Origin | None = None  # the files that it was read from
+    guessed: tuple[
+        Hashable, ...
+    ] = ()  # the columns whose entry in `kinds` is the reader's guess, which a rule outranks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,13 +54,20 @@ class Table:
     annotations: pd.DataFrame | None = None
     facts: Facts = field(default_factory=Facts)
 
+    def __post_init__(self) -> None:
+        if is_annotated_matrix(self.table):
+            for name, part in zip(("table", "extra", "annotations"), annotated_matrix_parts(self.table)):
+                object.__setattr__(self, name, part)
+        for name in ("table", "extra", "complete"):
+            object.__setattr__(self, name, as_pandas(getattr(self, name)))
+
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
         """The extra columns, followed by this table or by another with the same rows.
 
         Args:
             table: Another table with the same rows, such as an imputed one.
         """
-        table = self.table if table is None else table
+        table = self.table if table is None else as_pandas(table)
         if self.extra.shape[1] == 0:
             return table
         others = self.extra.iloc[:, ~(joining(self) & self.extra.columns.isin(table.columns))]
@@ -76,7 +88,7 @@ class Table:
         for j, name in enumerate(unique_names(variables.columns)):
             if name in limited and kinds[j] != NORMAL:  # a limit hides values that the rest need not show
                 kinds[j] = SKEWED
-            kinds[j] = self.facts.kinds.get(name, computed.get(name, kinds[j]))
+            kinds[j] = computed.get(name, self.facts.kinds.get(name, kinds[j]))
         return pd.Series(kinds, variables.columns, name="kind", dtype=object)
 
     @property
@@ -109,7 +121,10 @@ def copied_as(kind: type[AnyTable], data: Any) -> AnyTable:
     """A private copy of a Dataset, a DataFrame or an array, so that later edits on either side stay apart."""
     if isinstance(data, kind):
         return replace(data, table=data.table.copy(), extra=data.extra.copy(), notes=list(data.notes))
-    if isinstance(data, pd.DataFrame):
+    if is_annotated_matrix(data):
+        table, extra, annotations = annotated_matrix_parts(data)
+        return kind(table, extra, annotations=annotations)
+    if isinstance(data := as_pandas(data), pd.DataFrame):
         if all(dtype.kind in "fiub" for dtype in data.dtypes):
             return kind(data.copy())
         table, limits = with_limits_read(data.copy())
@@ -122,8 +137,8 @@ def copied_as(kind: type[AnyTable], data: Any) -> AnyTable:
             raise InputError("The rows have different lengths. Give a table, with NaN for missing.") from error
         raise InputError(f"The data must have two dimensions, samples by variables, not {np.ndim(data)}.")
     raise InputError(
-        f"The data must be a Dataset, a DataFrame or an array, not {type(data).__name__}. "
-        "For a file use read_table, and for a catalogue name load_dataset."
+        f"The data must be a Dataset, a DataFrame, an Arrow table, an AnnData or an array, not "
+        f"{type(data).__name__}. For a file use read_table, and for a catalogue name load_dataset."
     )
 
 
@@ -149,12 +164,50 @@ def variables_of(data: Table, table: pd.DataFrame | None = None) -> pd.DataFrame
 def rules_of(data: Table) -> list[Rule]:
     """Those whose columns the table still has. Giving a computed column another kind switches its rule off."""
     rules = data._found_rules if data.facts.rules is None else data.facts.rules
-    names, kinds = set(unique_names(variables_of(data).columns) if rules else ()), data.facts.kinds
+    names = set(unique_names(variables_of(data).columns) if rules else ())
+    kinds = {name: kind for name, kind in data.facts.kinds.items() if name not in data.facts.guessed} if rules else {}
     return [
         rule._replace(on=kinds[rule.column] == TOTAL) if rule.computes and rule.column in kinds else rule
         for rule in rules
         if names >= {rule.column, *rule.parts}
     ]
+
+
+def rules_in_fitted_units(data: Table) -> list[Rule]:
+    """Those that are on, and whose columns no transform has changed."""
+    rules = [rule for rule in rules_of(data) if rule.on]
+    changed = _transformed(data, {name for rule in rules for name in (rule.column, *rule.parts)})
+    return [rule for rule in rules if not {rule.column, *rule.parts} & changed.keys()]
+
+
+def _transformed(data: Table, names: set[Hashable]) -> dict[Hashable, tuple[Array, Array]]:
+    """Of those columns, the ones that a transform has changed: their present values and their measured ones."""
+    if data.facts.measured is None:
+        return {}
+    wanted = {name: j for j, name in enumerate(unique_names(data.table.columns)) if name in names}
+    now, before = (
+        numeric_values(table.iloc[:, list(wanted.values())])[0].T for table in (data.table, as_measured(data))
+    )
+    return {name: (x, own) for name, x, own in zip(wanted, now, before) if (x != own)[np.isfinite(x + own)].any()}
+
+
+def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
+    """By column, what the rest of each row implies for a missing value, in the table's present units."""
+    if not (rules := [rule for rule in rules_of(data) if rule.on and rule.binds_values and not rule.is_arithmetic]):
+        return {}
+    variables = variables_of(data)
+    names, given = unique_names(variables.columns), variables.copy()
+    changed = _transformed(data, {name for rule in rules for name in (rule.column, *rule.parts)})
+    for name, (now, measured) in changed.items():
+        given.isetitem(names.index(name), np.where(np.isnan(now), np.nan, measured))
+    bounds = {names[j]: own for j, own in implied_bounds(given, rules).items()}
+    for name in bounds.keys() & changed.keys():
+        low, high = (
+            np.where(np.isfinite(end), rescaled(np.nan_to_num(end, posinf=0, neginf=0), *changed[name], True), end)
+            for end in bounds[name]
+        )
+        bounds[name] = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    return bounds
 
 
 def _constants(data: Table, rules: Sequence[Rule], group_columns: Sequence[Hashable]) -> list[Rule]:
@@ -184,7 +237,28 @@ def with_constants_found(data: AnyTable, group_columns: Sequence[Hashable] = ())
         return data  # they are looked for with the other rules
     roles = data.facts.rows_from.items()
     kept = [rule for rule in rules_of(data) if rule.form != CONSTANT or rule.weights in roles or not rule.weights[0]]
+    # What follows from a row's group is a covariate of the groups, and must stay in their model.
+    of_groups = {rule.column: False for rule in kept if rule.is_a_function and rule.parts[0] in group_columns}
+    data = (
+        with_switches(data, [rule._replace(on=of_groups.get(rule.column, rule.on)) for rule in rules_of(data)])
+        if of_groups
+        else data
+    )
+    kept = [rule for rule in kept if rule.column not in of_groups]
     return with_facts(data, rules=(*kept, *_constants(data, kept, group_columns)))
+
+
+def with_switches(data: AnyTable, rules: Sequence[Rule]) -> AnyTable:
+    """`rules` are the table's own, some of them switched. A computed column changes its kind with its rule."""
+    changed = {new.column: new.on for old, new in zip(rules_of(data), rules) if new.computes and old.on != new.on}
+    kinds, variables = (
+        {name: kind for name, kind in data.facts.kinds.items() if name not in changed},
+        variables_of(data),
+    )
+    for j, name in enumerate(unique_names(variables.columns)):
+        if name in changed and (j >= data.table.shape[1] or not data.facts.guessing):
+            kinds[name] = TOTAL if changed[name] else guess_kinds(variables.iloc[:, [j]])[0]
+    return with_facts(data, rules=tuple(rules), kinds=kinds)
 
 
 def constant_groups(data: Table) -> dict[Hashable, Array]:
@@ -217,7 +291,7 @@ def with_kinds_fixed(data: AnyTable) -> AnyTable:
     kinds = data.kinds
     named = zip(unique_names(kinds.index), kinds)  # an extra column takes part only if it keeps its kind, even normal
     declared = {name: kind for name, kind in named if kind != NORMAL or name in data.facts.kinds}
-    return with_facts(data, kinds=declared, guessing=False, rules=tuple(rules_of(data)))
+    return with_facts(data, kinds=declared, guessing=False, rules=tuple(rules_of(data)), guessed=())
 
 
 def declared_design(data: Table, rows: Array) -> Design | None:
@@ -241,6 +315,7 @@ def coding_of(
         not_applicable(data)[:, kept],
         constant_groups(data),
         levels,
+        bounds_by_rules(data),
     )
 
 

@@ -134,7 +134,7 @@ def rows_to_predict(history: History[RegressionState], data: Table, by_position:
 def expected_covariates(history: History[RegressionState], new: NewRows) -> Array:
     """At their conditional means; but where a total pins a missing part, at that value."""
     x, screened = row_imputer(history).expected(new), history.model.table.screened
-    ruled = moved_by([rule for rule in screened.coding.rules if rule.is_arithmetic])
+    ruled = moved_by([rule for rule in screened.coding.rules if rule.binds_values])
     if (parts := screened.index.isin(ruled)).any() and np.isnan(new.values[:, parts]).any():
         completed = completed_rows(history.data, screened, new, x)
         x[:, parts] = screened.standardise(screened.coding.numbers(completed))[:, parts]

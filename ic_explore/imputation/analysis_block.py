@@ -105,7 +105,10 @@ class AnalysisBlock:
         self.y = (self.y - self.centre) / self.scale
 
     def coded_columns(self, names: list[Hashable]) -> Array:
-        return np.flatnonzero([self.names[owner] in names for owner in self.screened.owners])
+        families = self.screened.families
+        return np.flatnonzero(
+            np.isin(families, families[[self.names[owner] in names for owner in self.screened.owners]])
+        )
 
     def choose_followers(self, helpers: Array, covariates: Array) -> Array:
         """The helpers that follow the formula's products and curves, as a second outcome does.
@@ -200,8 +203,8 @@ class AnalysisBlock:
     def moved(self, j: int, rows: Array, cells: Array) -> None:
         """Those rows of that variable were drawn anew."""
         changed, places, x = self._terms_with(j, rows, cells)
-        for name, values in changed.items():
-            self.values[name][rows] = values
+        for name in changed.keys() & self.values.keys():  # a set of dummies may be only partly in the formula
+            self.values[name][rows] = changed[name]
         at = np.ix_(rows, places)
         self.predicted[rows] += np.nan_to_num(((x - self.x[at]) * self.slopes[at]).sum(axis=1), posinf=0, neginf=0)
         self.left[rows] -= np.nan_to_num(x - self.x[at], posinf=0, neginf=0) @ self.pulls[places]
@@ -212,19 +215,24 @@ class AnalysisBlock:
 
     def _terms_with(self, j: int, rows: Array, cells: Array) -> tuple[dict[Hashable, Array], Array, Array]:
         """The columns that change with these standardised cells; and the places and values of the terms that do."""
-        screened, terms, owner = self.screened, self.analysis.terms, self.screened.owners[j]
-        own, column, name = (
-            screened.columns[screened.owners == owner],
-            screened.coding.columns.get(owner),
-            self.names[owner],
-        )
-        numbers = np.zeros((len(rows), column.width if column else 1))
-        numbers[:, own - screened.coding.starts[owner]] = cells * screened.all_scales[own] + screened.all_centres[own]
-        changed = {name: terms.coded(name, column.nearest(numbers) if column else numbers[:, 0])}
+        screened, terms, changed = self.screened, self.analysis.terms, {}
+        family = screened.families == screened.families[j]
+        for owner in np.unique(screened.owners[family]):
+            own, column = screened.columns[screened.owners == owner], screened.coding.columns.get(owner)
+            numbers, standard = (
+                np.zeros((len(rows), column.width if column else 1)),
+                cells[:, screened.owners[family] == owner],
+            )
+            numbers[:, own - screened.coding.starts[owner]] = (
+                standard * screened.all_scales[own] + screened.all_centres[own]
+            )
+            changed[self.names[owner]] = terms.coded(
+                self.names[owner], column.nearest(numbers) if column else numbers[:, 0]
+            )
         for computed, rule in self.derived.items():
-            if name in rule.parts:
+            if changed.keys() & set(rule.parts):
                 parts = np.column_stack(
-                    [changed[part] if part == name else self.values[part][rows] for part in rule.parts]
+                    [changed[part] if part in changed else self.values[part][rows] for part in rule.parts]
                 )
                 changed[computed] = np.where(
                     np.isnan(self.given[computed][rows]), rule.value(parts), self.given[computed][rows]

@@ -22,7 +22,7 @@ from ic_explore.data.kinds import COUNT, ORDERED
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.rules import Rule
 from ic_explore.data.screening import Screened, screen
-from ic_explore.data.table import coding_of, declared_design, rules_of, with_facts
+from ic_explore.data.table import coding_of, declared_design, rules_in_fitted_units, with_facts
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
 from ic_explore.imputation.analysis import Analysis
 from ic_explore.imputation.analysis_block import AnalysisBlock, open_tails
@@ -89,8 +89,11 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
 
 def derived_columns(analysis: Analysis) -> dict[Hashable, Rule]:
     """The formula's terms that have holes and are computed from other columns, in the units of the fit."""
+    computed = {rule.column for rule in rules_in_fitted_units(analysis.data) if rule.computes}
     rules = [
-        rule for rule in rules_of(analysis.data) if rule.on and rule.computes and analysis.data.facts.measured is None
+        r
+        for r in rules_in_fitted_units(analysis.data)
+        if r.gives_numbers and (r.is_arithmetic or r.parts[0] not in computed)
     ]
     return {r.column: r for r in rules if r.column in analysis.terms.columns and analysis.whole[r.column].isna().any()}
 
@@ -233,7 +236,7 @@ class MultipleImputation:
     def _draw(self, j: int, rows: Array, mean: Array, spread: float, predictors: int) -> None:
         holes, sweep, margin = self.holes, self.sweep, self.holes.layout.margins.get(j)
         own, every = holes.of_column(j)
-        if sweep.analysis_term or holes.limited[own].any() or j in holes.layout.may_vanish:
+        if sweep.analysis_term or holes.confined[own].any() or j in holes.layout.may_vanish:
             sweep.draw_column(
                 j,
                 mean,

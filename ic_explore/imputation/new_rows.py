@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.random import Generator
 
 from ic_explore._common.compute import Array
-from ic_explore.data.apply_rules import with_sums_kept
-from ic_explore.data.coding import strictly_within
+from ic_explore.data.apply_rules import with_values_bound
+from ic_explore.data.coding import likeliest_dummies, strictly_within
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import NORMAL
 from ic_explore.data.rows import observed_means
 from ic_explore.data.screening import Screened
-from ic_explore.data.table import Table, rules_of
+from ic_explore.data.table import Table, rules_in_fitted_units
 from ic_explore.estimators.pairs import RIDGE, separator_cap
 from ic_explore.estimators.truncated import truncated_quantile
 from ic_explore.models.table.holes import Holes, TableState
@@ -150,6 +150,8 @@ def completed_rows(fitted: Table, screened: Screened, new: NewRows, expected: Ar
     for twin in screened.copies:
         coded[:, twin.column] = twin.offset + twin.slope * coded[:, twin.original]
     coded = coded * screened.all_scales + screened.all_centres
+    for dummies in (coding.starts[own] for own in coding.dummies):
+        coded[:, dummies] = likeliest_dummies(coded[:, dummies])
     for j in np.flatnonzero(new.table.isna().any().to_numpy()).tolist():
         column, numbers = new.table.iloc[:, j], coded[:, coding.starts[j] : coding.starts[j + 1]]
         if np.isnan(numbers).all():
@@ -168,7 +170,8 @@ def completed_rows(fitted: Table, screened: Screened, new: NewRows, expected: Ar
                 values.astype(float), *new.bounds[j], j in coding.columns and coding.columns[j].is_whole
             )
         completed.isetitem(j, _filled(column, values, coding.table.iloc[:, j]))
-    return with_sums_kept(completed, new.table, [r for r in rules_of(fitted) if r.is_arithmetic], like=coding.table)
+    rules = [r for r in rules_in_fitted_units(fitted) if {r.column, *r.parts} <= set(new.table.columns)]
+    return with_values_bound(completed, new.table, rules, like=coding.table)
 
 
 def typical_value(column: pd.Series, kind: str) -> Any:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ic_explore._common.checks import InputError, TooLittleData, listing
 from ic_explore.chain.history import Schedule
 from ic_explore.data.columns import numeric_values
+from ic_explore.data.foreign import as_pandas, is_annotated_matrix
 from ic_explore.data.screening import Screened, screen, unfitted
 from ic_explore.data.table import coding_of, rules_of, variables_of, with_kinds_fixed
 from ic_explore.estimators.graphs import GraphOptions
@@ -63,6 +64,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             X: The table, with NaN for missing. A Dataset brings its kinds, limits, rules and row design.
             y: Not used.
         """
+        X = _native(X)
         self.labelled_ = isinstance(X, Dataset) or (isinstance(X, pd.DataFrame) and bool(numeric_values(X)[1].any()))
         data = self._dataset(X, reset=True)
         data = data.with_rules(
@@ -95,7 +97,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             X: Rows with the same columns.
         """
         check_is_fitted(self, msg=_REFIT if "_outdated" in vars(self) else None)
-        given, fitted = self._dataset(X, reset=False), self._fitted
+        given, fitted = self._dataset(_native(X), reset=False), self._fitted
         screened = self.screened_ or unfitted(coding_of(fitted))
         new = new_rows(fitted, screened, given, unseen_as_missing=True)
         for caution in new.cautions:
@@ -150,3 +152,7 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _native(table: Any) -> Any:
+    return as_dataset(table) if is_annotated_matrix(table) else as_pandas(table)

@@ -12,14 +12,14 @@ from scipy import special
 from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card
-from ic_explore._common.notes import ROWS, Note, as_note
+from ic_explore._common.notes import REREAD, ROWS, Note, as_note
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.missingness import missing_patterns, missingness
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import GIVEN_LABELS, IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
-from ic_explore.data.rules import WHOLE, rule_notes
+from ic_explore.data.rules import DUMMIES, WHOLE, rule_notes
 from ic_explore.data.table import (
     AnyTable,
     Table,
@@ -31,6 +31,7 @@ from ic_explore.data.table import (
     with_constants_found,
     with_facts,
     with_kinds_fixed,
+    with_switches,
 )
 from ic_explore.sources.plots import DataPlots
 
@@ -85,7 +86,8 @@ class Dataset(Table):
                 frames[side], kind = frames[side].copy(), ORDERED
                 frames[side].isetitem(j, pd.Categorical(column, kinds[name], ordered=True))
             declared[name] = checked_kind(name, kind, column)
-        return replace(self, table=frames["table"], extra=frames["extra"], facts=replace(self.facts, kinds=declared))
+        facts = replace(self.facts, kinds=declared, guessed=tuple(n for n in self.facts.guessed if n not in kinds))
+        return replace(self, table=frames["table"], extra=frames["extra"], facts=facts)
 
     def with_rows(self, *, batch: Any = None, replicates: Any = None, time: Any = None, series: Any = None) -> Self:
         """Say how the rows are related, so that a graph or a regression allows for it. It replaces what was said.
@@ -131,7 +133,8 @@ class Dataset(Table):
     def with_rules(self, switches: Mapping[Hashable, bool] | bool) -> Self:
         """Switch the rules that were found among the columns on or off. A run's notes state each.
 
-        A rule is a constant sum, a column that is computed from others, or one that applies only in some rows.
+        A rule is a constant sum, a column that is computed from others, a set of dummies, an order between two
+        columns, or a column that applies only in some rows.
 
         Args:
             switches: By the column that the rule is about, or any part of a constant sum. False switches all off.
@@ -141,7 +144,7 @@ class Dataset(Table):
         ('total', 'skewed')
         """
         rules = rules_of(self)
-        about = {name: [k] for k, rule in enumerate(rules) if rule.form == WHOLE for name in rule.parts}
+        about = {name: [k] for k, rule in enumerate(rules) if rule.form in (WHOLE, DUMMIES) for name in rule.parts}
         about |= {own.column: [k for k, rule in enumerate(rules) if rule.column == own.column] for own in rules}
         if not isinstance(switches, Mapping | bool):
             raise InputError('Give the switches by column, as in with_rules({"bmi": False}), or False for all.')
@@ -154,9 +157,7 @@ class Dataset(Table):
                 raise InputError(f"No rule was found for {name!r}. {known}")
             for k in about[name]:
                 rules[k] = rules[k]._replace(on=bool(on))
-        changed = {new.column for old, new in zip(rules_of(self), rules) if new.computes and old.on != new.on}
-        kinds = {name: kind for name, kind in self.facts.kinds.items() if name not in changed}
-        return with_facts(self, rules=tuple(rules), kinds=kinds)
+        return with_switches(self, rules)
 
     def with_response(self, name: str) -> Self:
         """Name the response, so that filtering keeps it and deleting cells spares it.
@@ -237,6 +238,7 @@ class Dataset(Table):
         """Take every 0 for a value that was not measured."""
         zeros = int((self._numbers() == 0).to_numpy().sum())
         changed = self._transformed(lambda table: table.mask(table == 0), f"Took {count(zeros, 'zero')} as missing.")
+        changed = replace(changed, notes=[note for note in changed.notes if not _is_about_zeros(note)])
         return with_facts(changed, measured=as_measured(self).mask((self._numbers() == 0).to_numpy()))
 
     def log2(self) -> Self:
@@ -305,6 +307,10 @@ def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
     idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)]
     guesses = guess_kinds(whole[idle]) if idle else []
     return data.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
+
+
+def _is_about_zeros(note: str) -> bool:
+    return as_note(note).topic.startswith(REREAD) and "zero_as_missing" in as_note(note).topic
 
 
 def _row_numbers(index: pd.Index, rows: Any) -> Array:

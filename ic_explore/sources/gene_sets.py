@@ -10,6 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore.data.aliases import numbers_by_name
+from ic_explore.data.foreign import as_pandas
 from ic_explore.sources import yeast
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.options import Reading
@@ -50,7 +51,7 @@ def _known_pairs(data: Dataset, names: Sequence[Hashable]) -> pd.DataFrame:
 
 
 def _given_pairs(given: Annotations) -> pd.DataFrame:
-    if isinstance(given, pd.DataFrame):
+    if isinstance(given := as_pandas(given), pd.DataFrame):
         if given.shape[1] != 2:
             raise InputError(f"A table of annotations needs two columns, a name and a term, not {given.shape[1]}.")
         rows = given.to_numpy(object).tolist()

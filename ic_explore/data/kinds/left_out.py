@@ -8,7 +8,10 @@ TOTAL, TEXT = "total", "text"
 
 
 class Total(ColumnKind):
-    name, about = TOTAL, "a sum, mean, product or ratio of other columns: left out, and computed from them"
+    name, about = (
+        TOTAL,
+        "computed from other columns, as a sum, a ratio, a logarithm or a band is: left out of the models",
+    )
     describes_shape = False
 
 

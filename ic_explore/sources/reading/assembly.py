@@ -17,7 +17,7 @@ from ic_explore.sources.reading.names import GENE_COLUMN, ID_COLUMN
 from ic_explore.sources.reading.numerals import Cells
 from ic_explore.sources.reading.options import COULD_BE_IDS, FLIPPED, ROW_NAMES, Reading
 from ic_explore.sources.reading.samples_in_rows import upright
-from ic_explore.sources.reading.sheet import Sheet, check_columns, text_frame
+from ic_explore.sources.reading.sheet import Sheet, check_columns, text_frame, without_missing_words
 
 
 def from_layout(layout: Layout, reading: Reading) -> Dataset:
@@ -95,19 +95,20 @@ def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> Dat
     )
     if not sheet.numbers.notna().to_numpy().any():
         return _of_labels_alone(sheet, reading)
+    as_written, sheet = sheet, sheet._replace(text=without_missing_words(sheet.text))
     if not known_format and (data := features_in_rows.of_one_measure(sheet, reading)) is not None:
         return data
     if not known_format and (data := pivoted(sheet, reading)) is not None:
         warn_of_codes(data.table, reading)
         return data
-    warn_of_codes(sheet.numbers, reading)
+    warn_of_codes(sheet.numbers, replace(reading, zero_as_missing=False) if known_format else reading)
     features = (
         sheet if known_format else None if reading.transpose is False else features_in_rows.named_by_features(sheet)
     )
     if reading.transpose is None:
         _say_which_way(sheet, features is not None, reading)
     if not (features is not None if reading.transpose is None else reading.transpose):
-        return upright(sheet, reading)
+        return upright(as_written, reading)
     if not known_format and features is not None:
         features = features_in_rows.without_annotations(features, reading)
     return features_in_rows.flipped(sheet if features is None else features, reading)
@@ -117,8 +118,13 @@ def _say_which_way(sheet: Sheet, flipped: bool, reading: Reading) -> None:
     if flipped:
         reading.guessed("The file's rows are taken as variables and its columns as samples", "transpose", FLIPPED)
     elif features_in_rows.might_have_features_in_rows(sheet):
-        doubt = "the file's rows are taken as samples, but they may be genes, proteins or other variables"
-        reading.doubted(f"{doubt}. If so, flip the table", "transpose")
+        n, p = sheet.numbers.shape
+        reading.doubted(
+            f"the file's rows are taken as samples, which gives {n:,} samples by {p:,} variables. But they may be "
+            f"genes, proteins or other variables: flipped, with transpose=True, it is {p:,} by {n:,}",
+            "transpose",
+            {f"Flip it: {p:,} by {n:,}": {"transpose": True}, "The rows are samples": {"transpose": False}},
+        )
     else:
         reading.guessed("The file's rows are taken as samples and its columns as variables", "transpose")
 

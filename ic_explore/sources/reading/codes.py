@@ -5,6 +5,7 @@ import pandas as pd
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
+from ic_explore.data.columns import rounding_step
 from ic_explore.sources.reading.options import Reading
 
 _CODES = np.array(
@@ -19,13 +20,42 @@ def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
     for j in np.flatnonzero(suspects).tolist():
         for code in codes_in(values[:, j]):
             where.setdefault(code, []).append(j)
-    for code, columns in where.items():
+    for j in np.flatnonzero(np.fmin.reduce(values) == 0).tolist() if reading.zero_as_missing is None else ():
+        where.setdefault(0.0, []).extend([j] * _zeros_stand_apart(values[:, j]))
+    for code, columns in ((code, columns) for code, columns in where.items() if columns):
         cells = count(int((values[:, columns] == code).sum()), "cell")
+        names = numbers.columns[columns]
+        answers: dict[str, dict[str, object]] = {
+            f"{code:g} is missing there": {"missing": [f"{name}={code:g}" for name in names]}
+        }
+        answers |= {} if code else {"The zeros are values": {"zero_as_missing": False}}
         reading.doubted(
-            f"{code:g} stands apart from the other values in {listing(numbers.columns[columns], 12)} ({cells}), and "
-            "looks like a code for missing. It is kept as a number until you say so",
+            f"{code:g} stands apart from the other values in {listing(names, 12)} ({cells}), and "
+            f"looks like a code for missing. It is kept as a number until you say so, as with '{names[0]}={code:g}'",
             "missing",
+            answers,
         )
+
+
+def _zeros_stand_apart(column: Array) -> bool:
+    """No blood pressure is 0. A count, or an amount that is often nothing, has small values beside its zeros."""
+    rest = column[column > 0]
+    if (column == 0).sum() < 2 or len(rest) < 15 or len(np.unique(rest[:2000])) < 10:
+        return False
+    low, middle = np.quantile(rest, [0.02, 0.5])
+    return bool(low > 0.45 * (middle - low) and low > 2 * rounding_step(rest))
+
+
+def without_zeros(intensities: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Unless the user has said what a 0 means."""
+    if reading.zero_as_missing is not None or not (zeros := int((intensities == 0).to_numpy().sum())):
+        return intensities
+    reading.doubted(
+        f"an intensity of 0 is taken to mean not measured, and is read as missing ({count(zeros, 'cell')})",
+        "zero_as_missing",
+        {"They are missing": {"zero_as_missing": True}, "Keep the zeros": {"zero_as_missing": False}},
+    )
+    return intensities.mask(intensities == 0)
 
 
 def codes_in(column: Array) -> list[float]:

@@ -8,20 +8,22 @@ import pandas as pd
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
+from ic_explore.data.foreign import annotations_of
 from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.codes import without_zeros
 from ic_explore.sources.reading.measures import measures_in, zero_is_missing
 from ic_explore.sources.reading.names import (
     ANNOTATION_COLUMN,
     GENE_COLUMN,
     SAMPLE_COLUMN,
     are_features,
+    are_samples,
     could_be_features,
 )
 from ic_explore.sources.reading.options import FLIPPED, Reading
 from ic_explore.sources.reading.sheet import Sheet
 
 _COUNTER = re.compile(r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_[a-z][a-zA-Z]+")
-_GENE_NAMES = re.compile(r"(?i)genes?|(gene|hgnc|external.gene).?(names?|symbols?)|symbol")
 
 
 def named_by_features(sheet: Sheet) -> Sheet | None:
@@ -64,9 +66,7 @@ def of_one_measure(sheet: Sheet, reading: Reading) -> Dataset | None:
     measures.name_the_others(list(runs), reading)
     sheet = sheet if features is None else features
     numbers = sheet.numbers.iloc[:, list(runs)].set_axis(list(runs.values()), axis=1)
-    if zero_is_missing(measure) and reading.zero_as_missing is None and (numbers == 0).any(axis=None):
-        reading.guessed("An intensity of 0 means not measured, and is read as missing", "zero_as_missing")
-        numbers = numbers.mask(numbers == 0)
+    numbers = without_zeros(numbers, reading) if zero_is_missing(measure) else numbers
     return flipped(Sheet(numbers, sheet.text, sheet.sides[:, list(runs)]), reading)
 
 
@@ -76,13 +76,15 @@ def _names_features(names: pd.Index, distinct: float) -> bool:
 
 
 def might_have_features_in_rows(sheet: Sheet) -> bool:
-    """Names like those of genes; or named rows, and columns as alike as samples of one assay."""
+    """Names like those of genes; or columns that are named like samples, or as alike as samples of one assay."""
     index, (n, p) = sheet.numbers.index, sheet.numbers.shape
     if p < 3 or SAMPLE_COLUMN.fullmatch(str(index.name)) or are_features(list(sheet.numbers.columns)):
         return False
     if could_be_features(index) or GENE_COLUMN.fullmatch(str(index.name)):
         return True
-    if index.dtype.kind in "iu" or n < max(20, 2 * p):
+    if n >= 2 * p and are_samples(list(sheet.numbers.columns)):
+        return True
+    if n < 15 or (index.dtype.kind in "iu" and p < 6):
         return False
     return bool(np.nanmedian(np.append(_likeness(sheet.numbers.iloc[:1000, :200]), 0)) > 0.85 and _share_units(sheet))
 
@@ -141,17 +143,3 @@ def flipped(sheet: Sheet, reading: Reading) -> Dataset:
         return turned.dataset(reading)
     reading.notes.append(f"Kept as descriptions of the variables: {listing(sheet.text.columns)}.")
     return replace(turned.dataset(reading), annotations=annotations_of(sheet.text.set_axis(names)))
-
-
-def annotations_of(text: pd.DataFrame) -> pd.DataFrame:
-    """A variable's first gene name is its label, and the rest of its text its description."""
-    text = text[~text.index.duplicated()].astype(object)
-    about = [" ".join(" ".join(str(cell).split()) for cell in row if pd.notna(cell)) for row in text.to_numpy(object)]
-    labels, aliases = pd.Series(text.index, text.index, object), {}
-    for j in [j for j, name in enumerate(text.columns) if _GENE_NAMES.fullmatch(str(name))][:1]:
-        genes = text.iloc[:, j].map(lambda cell: re.split("[;,]", str(cell))[0].strip(), na_action="ignore")
-        genes = genes.mask(genes.duplicated(keep=False), genes.astype(str) + " (" + labels.astype(str) + ")").where(
-            genes.notna()
-        )
-        labels, aliases = genes.where(genes.notna(), labels), {"aliases": text.iloc[:, j]}
-    return pd.DataFrame({"label": labels, "description": about, **aliases}, index=text.index)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, check_choice, listing
+from ic_explore._common.checks import InputError, check_cells, check_choice, listing
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.assembly import assembled
 from ic_explore.sources.reading.names import ID_COLUMN
-from ic_explore.sources.reading.numerals import Cells
+from ic_explore.sources.reading.numerals import Cells, is_a_code
 from ic_explore.sources.reading.options import ROW_NAMES, Reading
-from ic_explore.sources.reading.sheet import Sheet, check_columns
+from ic_explore.sources.reading.sheet import Sheet, check_columns, say_which_table
 from ic_explore.sources.reading.source import check_unpacked
 
 
@@ -27,6 +27,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
     check_room(file.metadata.num_rows, file.metadata.num_columns)
+    check_cells(file.metadata.num_rows, sum(column.physical_type in ("FLOAT", "DOUBLE") for column in file.schema))
     check_unpacked(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
     # A repeated value is stored once, so the declared size says little. Texts are measured before they are expanded.
     size = 8 * file.metadata.num_rows * file.metadata.num_columns
@@ -76,7 +77,11 @@ def r_frame(content: bytes, reading: Reading) -> pd.DataFrame:
     name = reading.sheet or max(tables, key=lambda name: tables[name].size)
     check_choice("sheet", name, tables)
     if reading.sheet is None and len(tables) > 1:
-        reading.guessed(f"Read {name!r}, the largest of the tables {listing(tables, 12)}", "sheet")
+        say_which_table(
+            {own: table.size for own, table in tables.items()},
+            {own: table.shape for own, table in tables.items()},
+            reading,
+        )
     check_room(*tables[name].shape)
     frame = _matrix_frame(tables[name])
     beside = {key: v for key, v in objects.items() if getattr(v, "shape", ()) == (len(frame),) and key not in frame}
@@ -120,10 +125,13 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
     wanted = ~frame.columns.isin(reading.text_columns)
     numeric = wanted & np.array([kind.kind in "fiu" for kind in frame.dtypes], dtype=bool)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
-    codes = pd.to_numeric(pd.Series(reading.missing, dtype=object), errors="coerce")
-    values[np.isin(values, codes.to_numpy(float)) | np.isnan(values)] = np.nan  # R's NA is a NaN that signals
-    # Numbers stored as text or as decimals go through the same reading as those of a text file.
-    loose = np.flatnonzero(wanted & np.array([kind.kind in "OU" and kind != "category" for kind in frame.dtypes], bool))
+    values[np.isnan(values)] = np.nan  # R's NA is a NaN that signals
+    for j in np.flatnonzero(numeric) if reading.missing else ():
+        values[is_a_code(values[:, j], reading.missing_in(frame.columns[j])), j] = np.nan
+    # Text, decimals and labels go through the same reading as the cells of a text file.
+    loose = np.flatnonzero(
+        wanted & np.array([kind.kind in "OU" and not _is_coded(kind) for kind in frame.dtypes], bool)
+    )
     if len(loose):
         text = frame.iloc[:, loose].astype(object).map(lambda cell: "" if pd.isna(cell) is True else str(cell).strip())
         cells = Cells.parse(text.to_numpy(object), reading).with_words_read(list(frame.columns[loose]), reading)
@@ -132,6 +140,13 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
         numeric[loose[found]], sides[:, loose[found]] = True, cells.side[:, found]
     table = pd.DataFrame(values[:, numeric], frame.index, frame.columns[numeric])
     return assembled(Sheet(table, frame.iloc[:, ~numeric], sides[:, numeric]), reading)
+
+
+def _is_coded(kind: Any) -> bool:
+    """A factor whose levels are all plain numbers was made one on purpose."""
+    return isinstance(kind, pd.CategoricalDtype) and bool(
+        pd.to_numeric(kind.categories.astype(str), errors="coerce").notna().all()
+    )
 
 
 def _starts_with_labels(frame: pd.DataFrame) -> bool:

@@ -25,12 +25,21 @@ def find_header(grid: Grid, comments: Array, reading: Reading) -> tuple[int | No
     rows = top.heading_rows(comments)
     best = max(rows, key=top.likeness)
     if top.has_names(best) or numbers_are_names(grid.cells[best:], grid.lengths[best]):
-        if top.number[best].any():
+        if top.number[best].all():
+            answers = {"It is data": {"header": 0}, "It is the header": {"header": int(grid.lines[best])}}
+            text = f"line {grid.lines[best]} holds only numbers, but is taken as the header. As data, it would make"
+            reading.doubted(f"{text} {len(grid.rows) - best:,} rows of {grid.width:,} columns", "header", answers)
+        elif top.number[best].any():
             reading.guessed(f"Line {grid.lines[best]} is the header, although it holds numbers", "header")
         return best, rows[-1] + 1
     if top.has_only_words(best):
         return best, best + 1
-    reading.doubted("no line looks like a header, so the columns are numbered", "header")
+    line, size = int(grid.lines[best]), f"{len(grid.rows) - best - 1:,} rows of {grid.width:,} columns"
+    reading.doubted(
+        f"no line looks like a header, so the columns are numbered. With line {line} as the header there are {size}",
+        "header",
+        {f"Line {line} is the header": {"header": line}, "There is no header": {"header": 0}},
+    )
     return None, top.first_row_of_numbers(best)
 
 

@@ -17,6 +17,11 @@ _MEASURES = re.compile(
     r"|bases|reads|copies|bytes|length|volume|amount|revenue|price|cost|income|budget|population|intensit|abundance"
     r"|(\b|_)(bp|usd|eur|gbp|gdp|area)(\b|_)).*"
 )
+_CALLED_A_DATE = re.compile(
+    r"(?i:(^|[^a-z])(date|(birth|visit|start|end|death|exam)date|dob|dod|dt|datum|fecha|birthday|datetime|timestamp)([^a-z]|$))"
+    r"|[a-z]Date|^[Dd]ate[A-Z]|[A-Z]{2}DT$"
+)
+_CALLED_A_SPAN = re.compile(r"(?i)days|since|until|elapsed|to.date")
 _NO_DATE = (0, 99999999, 88888888, -99, -9, -1)
 _CALLED_A_WEIGHT = re.compile(
     r"(?i)((survey|svy|sampling|design|final|person|household|hh|raking|raked|calibrated|post.?strat\w*|probability"
@@ -126,3 +131,17 @@ def compact_dates(numbers: pd.DataFrame) -> dict[int, pd.Series]:
                 column.dropna().map("{:.10g}".format) if column.index.is_unique else np.nan
             )
     return found if len(found) < numbers.shape[1] else {}
+
+
+def serial_dates(numbers: pd.DataFrame) -> dict[int, pd.Series]:
+    """Under a date's name, Excel's day numbers and Unix's seconds, as ISO text."""
+    found = {}
+    for j, name in enumerate(map(str, numbers.columns)):
+        if _CALLED_A_DATE.search(name) and not _CALLED_A_SPAN.search(name):
+            column = numbers.iloc[:, j].mask(numbers.iloc[:, j].isin(_NO_DATE))
+            for unit, origin, least, most in (("D", "1899-12-30", 3000, 80_000), ("s", "1970-01-01", 3e8, 5e9)):
+                if column.median() >= least and column.abs().max() <= most:
+                    found[j] = (
+                        pd.to_datetime(column, unit=unit, origin=origin).dt.round("s").astype(str).where(column.notna())
+                    )
+    return found

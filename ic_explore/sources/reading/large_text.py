@@ -5,6 +5,7 @@ are converted in bulk, and only the others are read cell by cell. For anything e
 """
 
 import csv
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -13,21 +14,37 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ic_explore._common.checks import InputError, count, listing
+from ic_explore._common.checks import MOST_CELLS, InputError, check_cells
 from ic_explore._common.compute import Array, mapped
 from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.delimited import split_rows
 from ic_explore.sources.reading.layout import Layout, find_layout
+from ic_explore.sources.reading.missing_words import PERHAPS_A_RESULT, say_missing
 from ic_explore.sources.reading.numerals import PLAIN_NUMBER, Cells, missing_codes, spellings_of_missing
 from ic_explore.sources.reading.omics import is_omics
 from ic_explore.sources.reading.options import Reading
 
 LARGE = 2**20  # characters
 _FEWEST_LINES, _CELLS_AT_ONCE = 24, 2**17
+_NUMBER = re.compile(rb'"?[-+]?[\d.,]+([eE][-+]?\d+)?"?')
 
 
 class _IrregularError(Exception):
     pass
+
+
+def check_size_of_text(content: bytes) -> None:
+    """Judge from a few lines how many numbers the file holds, before any of it is decoded."""
+    if (
+        len(content) < MOST_CELLS
+        or len(some := content[(half := len(content) // 2) : half + 2**22].split(b"\n")[1:-1][:200]) < 2
+    ):
+        return
+    mark = max((b"\t", b";", b",", b"|", b" "), key=lambda mark: min(own.count(mark) for own in some) > 0)
+    rows = [line.rstrip(b"\r").split(mark) for line in some]
+    numeric = [own for own in zip(*rows) if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in own) > len(own)]
+    has_ids = bool(numeric) and all(map(bytes.isdigit, numeric[0])) and len(set(numeric[0])) == len(rows)
+    check_cells(content.count(b"\n") - 1, len(numeric) - has_ids)
 
 
 def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, Reading] | None:
@@ -38,7 +55,7 @@ def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, R
     if len(lines) < 2 * _FEWEST_LINES:
         return None
     top = int(np.clip(len(lines) * 2**17 // len(text), _FEWEST_LINES // 3, 400))
-    trial = replace(reading, notes=[])
+    trial = Reading(**reading.options)
     try:
         rows, separator = split_rows("\n".join(lines[:top].to_pylist() + lines[-3:].to_pylist()), trial)
         if separator in ("spaces", " ") or is_omics(rows, file_name, trial):
@@ -57,6 +74,7 @@ def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, R
     except (_IrregularError, InputError, csv.Error):  # the careful reader will say what is wrong
         return None
     reading.notes.extend(trial.notes)
+    reading.spelled.update(trial.spelled)
     return layout, replace(reading, separator=separator)
 
 
@@ -64,7 +82,8 @@ def _in_bulk(lines: Any, above: Any, ends: Layout, reading: Reading) -> Layout:
     separator, body = str(reading.separator), ends.body
     if pc.any(pc.or_(pc.is_in(lines, above), pc.starts_with(lines, "#"))).as_py():
         raise _IrregularError
-    plain = ~body.word.any(axis=0) & ~np.isin(ends.names, [*reading.text_columns, str(reading.row_names)])
+    coded = [word.rpartition("=")[0] for word in reading.missing if "=" in word]
+    plain = ~body.word.any(axis=0) & ~np.isin(ends.names, [*reading.text_columns, str(reading.row_names), *coded])
     plain &= ~(np.isnan(body.point) & body.number).any(axis=0)
     if (np.isnan(body.point) & ~np.isnan(body.comma)).any() or (separator == ";" and (body.point != body.comma).any()):
         raise _IrregularError  # decimal commas
@@ -82,15 +101,13 @@ def _in_bulk(lines: Any, above: Any, ends: Layout, reading: Reading) -> Layout:
         np.isnan(cells.point) > np.isnan(cells.comma)
     ).any():
         raise _IrregularError
-    if spelled:
-        found = f"{listing(map(repr, spelled), 4)} ({count(sum(spelled.values()), 'cell')})"
-        reading.guessed(f"Read as missing: {found}", "text_columns")
+    if any(word.lower() in PERHAPS_A_RESULT for word in spelled.keys() - set(reading.missing)):
+        raise _IrregularError  # the warning must name their columns
+    say_missing({"": spelled}, reading)
     return Layout(ends.names, cells, plain, values)
 
 
-def _converted(
-    lines: Any, separator: str, plain: Array, reading: Reading
-) -> tuple[Array, Array, Array, dict[str, int]]:
+def _converted(lines: Any, separator: str, plain: Array, reading: Reading) -> tuple[Array, Array, Array, Counter[str]]:
     """The plain columns' values, the others' text, the columns that proved not plain, and how missing was spelled."""
     n, width = len(lines), len(plain)
     values, text = np.empty((n, plain.sum())), np.empty((n, width - plain.sum()), object)

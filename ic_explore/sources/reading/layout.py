@@ -28,7 +28,13 @@ def find_layout(rows: list[Row], reading: Reading, exact: Array | None = None) -
     header, data = _header_and_data(grid, reading)
     if skipped := [grid.rows[k] for k in np.flatnonzero(~data) if k != header]:
         quoted = (f"line {row.line} ({' '.join(filter(None, row.fields))[:40]!r})" for row in skipped)
-        reading.guessed(f"Skipped as titles, comments, units or totals: {listing(quoted, 4)}", "header, footer")
+        text = f"kipped as titles, comments, units or totals: {listing(quoted, 4)}"
+        below = np.arange(len(data)) > np.flatnonzero(data)[-1]
+        if reading.footer is None and (lost := int(grid.cells[below].number.sum())) > 1:
+            answers = {"They are not data": {"footer": int(below.sum())}, "Read them too": {"footer": 0}}
+            reading.doubted(f"s{text} ({count(lost, 'number')})", "header, footer", answers)
+        else:
+            reading.guessed(f"S{text}", "header, footer")
     check_lengths([grid.rows[k] for k in np.flatnonzero(data)], grid.width, reading)
     names = [""] * grid.width if header is None else list(grid.cells.text[header])
     names[0] = re.sub(r"^#\s+", "", names[0])
@@ -53,7 +59,22 @@ def _header_and_data(grid: Grid, reading: Reading) -> tuple[int | None, Array]:
     if reading.footer is not None:
         data &= number < len(number) - reading.footer
     else:
+        data &= number < _end_of_block(grid, data, reading)
         data &= ~not_data.closing_totals(grid, int((~not_data.closing_remarks(grid, data)).sum()))
     if not data.any():
         raise InputError("The file holds no data rows under its header. If it has no header, say so (option: header).")
     return header, data
+
+
+def _end_of_block(grid: Grid, data: Array, reading: Reading) -> int:
+    """Where one table stands under another, the first is read."""
+    starts = np.flatnonzero(not_data.further_headers(grid, data))
+    if not len(starts):
+        return len(data)
+    start, end = int(starts[0]), int([*starts, len(data)][1])
+    line, shape = int(grid.lines[start]), f"{end - start - 1:,} by {grid.filled[start].sum():,}"
+    text = f"line {line} seems to begin another table ({shape}), which is left out"
+    reading.doubted(text, "header, footer", {f"Read the table at line {line}": {"header": line}})
+    while start > 1 and not grid.cells[start - 1].number.any():  # its title
+        start -= 1
+    return start

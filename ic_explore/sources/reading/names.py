@@ -38,6 +38,11 @@ _KNOWN_SYMBOL = re.compile(
     r"|TP53|ACTB|GAPDH|EGFR|MYC|KRAS|PTEN|TNF|VEGFA|ESR1|ERBB2|ALB|APOE|B2M|A1BG|A2M|AAAS|AACS|TSPAN6|DPM1|XIST|HLA-\w+",
     re.I,
 )
+_SAMPLE_NAME = re.compile(
+    r"(?i)(GSM|[SED]R[RXS]|TCGA-)\d.*"
+    r"|(.*[ _.-])?(sample|rep(licate)?|run|ctrl|control|patient|mouse|qc|wt|ko)[ _.-]?\d+"
+    r"|.+\.(cel|bam|raw|mzml|mzxml|fastq)(\.gz)?"
+)
 _SAMPLED = 500
 
 
@@ -66,6 +71,10 @@ def are_features(cells: Sequence[Any]) -> bool:
         return True
     known = _share(_KNOWN_SYMBOL, some)
     return _symbol_shaped(some) and known >= 0.03 and known * len(some) >= 2
+
+
+def are_samples(cells: Sequence[Any]) -> bool:
+    return _share(_SAMPLE_NAME, _some(cells)) >= 0.45
 
 
 def could_be_features(cells: Sequence[Any]) -> bool:

@@ -31,6 +31,18 @@ def blank_units(grid: Grid, header: int) -> Array:
     return found
 
 
+def further_headers(grid: Grid, data: Array) -> Array:
+    """Rows that begin another table: different words, where the rows above and below have numbers."""
+    cells, found = grid.cells, np.zeros(len(grid.rows), bool)
+    number, word = cells.number, cells.word
+    for k in np.flatnonzero(data & ~number.any(axis=1) & (word.sum(axis=1) > 1))[:20]:
+        above, below = number[:k][data[:k]], number[k + 1 : k + 4]
+        if len(above) >= 2 and len(below) >= 2:
+            names = cells.text[k, word[k] & (above.mean(axis=0) > 0.5) & below.any(axis=0)]
+            found[k] = len(set(names)) == len(names) >= 2
+    return found
+
+
 def closing_remarks(grid: Grid, data: Array) -> Array:
     """From the first line of words after the last number that stands apart from the table."""
     cells, (end, width), lead = grid.cells, grid.cells.text.shape, _first_used_column(grid)

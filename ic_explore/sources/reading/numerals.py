@@ -1,6 +1,7 @@
 """Which cells are numbers, which are missing, and which are words."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,17 +14,11 @@ from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.censoring import without_signal
+from ic_explore.data.scales import band_of, known_order
+from ic_explore.sources.reading.missing_words import MISSING_AMONG_NUMBERS, NO_ANSWER, say_discarded, say_missing
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.with_units import split_units
 
-# The first are missing in any column. The second could be meant as text, so they are missing only among numbers.
-ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
-_MISSING = [
-    *ALWAYS_MISSING,
-    *[".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "*", "\\n", "-nan", "nat"],
-    *["n.a.", "n.a", "nd", "n.d.", "n/d", "none", "nil", "missing", "unknown", "filtered"],
-    *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
-]
 _UNIT = "^[$\u20ac\u00a3]\\s?|\\s?[%\u20ac]$"
 PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _BELOW, _ABOVE = "^(<=?|\u2264)\\s*", "^(>=?|\u2265)\\s*"
@@ -49,12 +44,12 @@ def _array(column: Any) -> Array:
 
 
 def spellings_of_missing(reading: Reading) -> list[str]:
-    return [*_MISSING, *(word.strip().lower() for word in reading.missing)]
+    return [*MISSING_AMONG_NUMBERS, *(word.lower() for word in reading.missing_in(None))]
 
 
 def missing_codes(reading: Reading) -> Array:
     """As numbers, so that -999 also means -999.0."""
-    return _as_numbers(pa.array(spellings_of_missing(reading)[len(_MISSING) :], pa.large_string()), ".")
+    return _as_numbers(pa.array(spellings_of_missing(reading)[len(MISSING_AMONG_NUMBERS) :], pa.large_string()), ".")
 
 
 def _parsed(text: Any, reading: Reading) -> tuple[Array, ...]:
@@ -126,13 +121,20 @@ class Cells:
             stand_ins |= found if numeric[j] else set()
         for j, found in words.items():
             numeric[j] |= found <= stand_ins
+        for j in [j for j in words if numeric[j]]:  # as 0, 1 and "2-3", or as "-" beside "+"
+            labels = set(self.text[:, j][~self.missing[:, j] | (self.text[:, j] == "-")])
+            numeric[j] = not (len(labels) <= _MOST_POINTS and _is_a_scale(labels - {"-"}, words[j]))
         bands = (numbers == 0) & (self.side < 0).any(axis=0) & (self.side > 0).any(axis=0)  # as "<50" and ">=50"
         return numeric & ~bands
 
     def with_words_read(self, names: Sequence[str], reading: Reading) -> Self:
         """Words that stand for a number: on a scale, with a unit, or for a qPCR well without signal."""
         wanted = ~np.isin(np.array(names, object), reading.text_columns)
-        cells = self._with_labelled_numbers(names, wanted, reading)
+        cells = (
+            self.with_own_missing(names, reading)
+            ._with_open_ends(names, wanted, reading)
+            ._with_labelled_numbers(names, wanted, reading)
+        )
         word, side, missing = cells.word, cells.side.copy(), cells.missing.copy()
         for j in np.flatnonzero(word.any(axis=0) & wanted).tolist():
             numbers, units = split_units(self.text[word[:, j], j])
@@ -150,16 +152,51 @@ class Cells:
                 reading.guessed(f"{names[j]} is read as numbers, in {units[0]}", "text_columns")
         for j in np.flatnonzero((word | (missing & (self.text != ""))).any(axis=0) & wanted).tolist():
             silent = without_signal(names[j], self.text[:, j], np.fmin(cells.point[:, j], cells.comma[:, j]))
-            silent &= ~np.isin(self.text[:, j], reading.missing)
+            silent &= ~np.isin(self.text[:, j], reading.missing_in(names[j]))
             side[silent, j], missing[silent, j] = 1, False
         return replace(cells, side=side, missing=missing)
+
+    def with_own_missing(self, names: Sequence[str], reading: Reading) -> Self:
+        """With the spellings of missing that the user gave for single columns."""
+        if not any("=" in word for word in reading.missing):
+            return self
+        missing = self.missing.copy()
+        for j, name in enumerate(names):
+            own = reading.missing_in(name)
+            coded = is_a_code(np.fmin(self.point[:, j], self.comma[:, j]), own) & (self.side[:, j] == 0)
+            missing[:, j] |= coded | np.isin(self.text[:, j], own)
+        point, comma = (np.where(missing, np.nan, values) for values in (self.point, self.comma))
+        return replace(self, point=point, comma=comma, missing=missing, side=self.side * ~missing)
+
+    def _with_open_ends(self, names: Sequence[str], wanted: Array, reading: Reading) -> Self:
+        """An end such as "5+" is the last point of a short scale. Among many values, as "90+", it is a limit."""
+        word, point, comma, side = self.word, self.point.copy(), self.comma.copy(), self.side.copy()
+        for j in np.flatnonzero(word.any(axis=0) & wanted & (self.number.sum(axis=0) > 1)).tolist():
+            values, words = np.unique(point[np.isfinite(point[:, j]), j]), set(self.text[word[:, j], j])
+            ends = {text: band for text in words if len(words) <= _MOST_POINTS and (band := band_of(text))}
+            if len(values) < 2 or len(set(ends.values())) > 2 or any(np.isfinite(band).all() for band in ends.values()):
+                continue
+            for text, (low, high) in ends.items():
+                if low >= values[-1] or high <= values[0]:
+                    rows, sign = self.text[:, j] == text, 1 if np.isinf(high) else -1
+                    # "More than 5" is not 5, so it is a limit even on a scale.
+                    is_a_limit = len(values) >= _MOST_POINTS or not re.match(r"\d|at ", text.lower())
+                    point[rows, j] = comma[rows, j] = low if sign > 0 else high
+                    side[rows, j] = sign * is_a_limit
+                    if not is_a_limit:
+                        reading.guessed(f"{text!r} in {names[j]} is read as {point[rows, j][0]:g}", "text_columns")
+        return replace(self, point=point, comma=comma, side=side)
 
     def _with_labelled_numbers(self, names: Sequence[str], wanted: Array, reading: Reading) -> Self:
         """On a scale whose other points are bare numbers, "1 - Never" is 1."""
         word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), dict[str, str]()
         for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0) & wanted).tolist():
             labels = {text: _LABELLED.fullmatch(text) for text in dict.fromkeys(self.text[word[:, j], j])}
-            parts = {text: (found[1] or found[4], found[2] or found[3]) for text, found in labels.items() if found}
+            parts = {
+                text: (found[1] or found[4], found[2] or found[3])
+                for text, found in labels.items()
+                if found and not NO_ANSWER.fullmatch(text)
+            }
             own_words = len({label for _, label in parts.values()}) == len(parts)  # unlike "5 mg" and "10 mg"
             if parts and own_words and len(set(self.text[~self.missing[:, j], j])) <= _MOST_POINTS:
                 for text, (number, _) in parts.items():
@@ -193,10 +230,10 @@ class Cells:
             values = np.where(stray, other, values)
         else:
             note(stray, f"not numbers with the decimal mark {reading.decimal!r}, so missing", "decimal")
-        note(self.missing & (self.text != ""), "Read as missing", "text_columns", reading.guessed)
+        say_missing(_counted(self.text, self.missing & (self.text != ""), names), reading)
         silent = (self.side > 0) & np.isnan(values)
         note(silent, "No signal is taken as a cycle above the largest", "missing", reading.guessed)
-        note(self.word, "words among numbers are read as missing", "text_columns")
+        say_discarded("words among numbers are read as missing", _counted(self.text, self.word, names), reading)
         note(self.unit & self.number, "The percent or currency sign is dropped", "text_columns", reading.guessed)
         return values
 
@@ -223,6 +260,19 @@ class Cells:
         if grouped.any():
             reading.guessed(f"Digits are grouped in thousands, as in {self.text[grouped][0]}", "decimal")
         return commas
+
+
+def is_a_code(values: Array, spellings: Sequence[str]) -> Array:
+    return np.isin(values, _as_numbers(pa.array(spellings, pa.large_string()), "."))
+
+
+def _counted(text: Array, which: Array, names: Sequence[str]) -> dict[str, Counter[str]]:
+    return {names[j]: Counter(text[which[:, j], j]) for j in np.flatnonzero(which.any(axis=0)).tolist()}
+
+
+def _is_a_scale(labels: set[str], words: set[str]) -> bool:
+    answers = [label for label in labels if not NO_ANSWER.fullmatch(label)]
+    return any(re.search(r"[\d+]", word) for word in words & set(answers)) and bool(known_order(answers))
 
 
 def _is_list_of_codes(cells: set[str]) -> bool:

@@ -1,27 +1,33 @@
-"""The formats that have variables in rows: Stanford PCL and CDT, GCT, GEO series matrices, and programs' tables."""
+"""The formats that have variables in rows: PCL and CDT, GCT, GEO series matrices, mwTab, and programs' tables."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.assembly import assembled
+from ic_explore.sources.reading.codes import without_zeros
 from ic_explore.sources.reading.delimited import Row
 from ic_explore.sources.reading.grid import check_lengths, grid
 from ic_explore.sources.reading.measures import measures_in, zero_is_missing
 from ic_explore.sources.reading.numerals import Cells
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.programs import Columns, columns_of, program_of
-from ic_explore.sources.reading.sheet import Sheet, text_frame
+from ic_explore.sources.reading.sheet import Sheet, text_frame, without_missing_words
 
 _STANFORD_ROWS = ("AID", "EWEIGHT", "EORDER")
-_ABOUT_SAMPLES = re.compile(r"(?i)(sample.?)?(label|class|group|condition|treatment|genotype|phenotype|batch|type)s?")
+_WORKBENCH_DATA = re.compile(r"(MS|NMR)_(METABOLITE|BINNED)_DATA_START")
+_ABOUT_SAMPLES = re.compile(
+    r"(?i)(sample.?)?(label|class|group|condition|treatment|genotype|phenotype|batch|type|factor)s?"
+)
 
 
 def read_omics(rows: list[Row], file_name: str, reading: Reading) -> Dataset | None:
@@ -45,6 +51,10 @@ def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], D
         return partial(_series_matrix, rows, firsts, reading)
     if firsts[0] in ("#1.2", "#1.3"):
         return partial(_gct, rows, reading)
+    if firsts[0].startswith("#METABOLOMICS WORKBENCH") or any(map(_WORKBENCH_DATA.fullmatch, firsts[:5000])):
+        return partial(_workbench, rows, firsts, reading)
+    if "ALIGNMENT ID" in firsts[1:12] and not firsts[0]:
+        return partial(_alignment, rows[: (k := firsts.index("ALIGNMENT ID"))], rows[k:], reading)
     for k, row in enumerate(rows[:10]):
         header = [field.upper() for field in row.fields]
         words = [field for field in row.fields if field[:1].isalpha() or field[:1] == "["]
@@ -86,14 +96,20 @@ def _matrix(
         [Row(row.line, [row.fields[j] if j < len(row.fields) else "" for j in wanted]) for row in rows], len(wanted)
     )
     index, names = pd.Index(list(text[:, 0]), name=header[ids] or None), [header[j] for j in columns]
-    cells, words = Cells.parse(text[:, 1 + len(about) :], reading), text[:, 1 : 1 + len(about)]
+    cells, words = (
+        Cells.parse(text[:, 1 + len(about) :], reading).with_own_missing(names, reading),
+        text[:, 1 : 1 + len(about)],
+    )
     numbers = pd.DataFrame(cells.values(names, reading), index, names)
     sheet = Sheet(numbers, text_frame(words, index, [header[j] for j in about]), cells.side)
     data = assembled(sheet, reading, known_format=True)
     if reading.transpose is False or not samples:
         return data
     described = grid(samples, len(header))
-    return replace(data, extra=text_frame(described[:, columns].T, data.table.index, list(described[:, 0])))
+    extra = without_missing_words(text_frame(described[:, columns].T, data.table.index, list(described[:, 0])))
+    for j in [j for j, name in enumerate(extra.columns) if name.lower().endswith(" order")]:
+        extra.isetitem(j, pd.to_numeric(extra.iloc[:, j], errors="coerce"))
+    return replace(data, extra=extra)
 
 
 def _stanford(rows: list[Row], header: list[str], firsts: list[str], reading: Reading) -> Dataset:
@@ -147,9 +163,9 @@ def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> D
         f"Kept as annotations of the samples: the line {listing(row.fields[0] for row in classes)}", "header"
     )
     header = rows[0].fields
-    return _matrix(
-        header, rows[1 + len(classes) :], 0, [], [j for j in range(1, len(header)) if header[j]], classes, reading
-    )
+    about = [j for j, name in enumerate(header) if j and re.fullmatch(r"(?i)refmet.?name", name)]
+    columns = [j for j in range(1, len(header)) if header[j] and j not in about]
+    return _matrix(header, rows[1 + len(classes) :], 0, about, columns, classes, reading)
 
 
 def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Dataset:
@@ -170,7 +186,50 @@ def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Datas
         "header",
     )
     data = _matrix(header, kept, columns.ids, columns.about, list(columns.samples), [], reading)
-    if reading.zero_as_missing is not None or not columns.zero_is_missing:
-        return data
-    reading.guessed("An intensity of 0 means not measured, and is read as missing", "zero_as_missing")
-    return replace(data, table=data.table.mask(data.table == 0))
+    return replace(data, table=without_zeros(data.table, reading)) if columns.zero_is_missing else data
+
+
+def _workbench(rows: list[Row], firsts: list[str], reading: Reading) -> Dataset:
+    """Metabolomics Workbench's mwTab."""
+    starts = [k for k, first in enumerate(firsts) if _WORKBENCH_DATA.fullmatch(first)]
+    if not starts:
+        raise InputError("The mwTab file holds no measurements. Download the study's results file.")
+    if (end := firsts[starts[0]].replace("_START", "_END")) not in firsts[starts[0] :]:
+        raise InputError(f"The mwTab file is cut off: it lacks the line {end}. Download it again.")
+    header, *body = rows[starts[0] + 1 : firsts.index(end, starts[0])] or [Row(0, [])]
+    factors = {
+        row.fields[2]: row.fields[3]
+        for row in rows
+        if row.fields[0] == "SUBJECT_SAMPLE_FACTORS" and len(row.fields) > 3
+    }
+    if body and body[0].fields[0].lower() == "factors":
+        factors |= dict(zip(header.fields[1:], body.pop(0).fields[1:]))
+    pairs = [[part.partition(":") for part in factors.get(name, "").split("|")] for name in header.fields]
+    by_sample = [{key.strip(): value.strip() for key, _, value in own if value} for own in pairs]
+    keys = dict.fromkeys(key for own in by_sample for key in own)
+    samples = [Row(0, [key, *(own.get(key, "") for own in by_sample[1:])]) for key in keys]
+    reading.guessed("Read as Metabolomics Workbench's mwTab", "header")
+    columns = [j for j in range(1, len(header.fields)) if header.fields[j]]
+    return _matrix(["", *header.fields[1:]], body, 0, [], columns, samples, reading)
+
+
+def _alignment(above: list[Row], rows: list[Row], reading: Reading) -> Dataset:
+    """MS-DIAL's export. The lines above the header describe the samples, and are named in the column before those."""
+    header, label = rows[0].fields, next(j for j, field in enumerate(above[0].fields) if field)
+    lines = [Row(row.line, [row.fields[label], *row.fields[1:]]) for row in above if any(row.fields[label : label + 1])]
+    described = grid(lines, len(header))
+    is_a_summary: Any = np.isin(described, ("Average", "Stdev")).any(axis=0) | np.isin(described[1:], ("NA", "")).all(
+        axis=0
+    ) & (len(lines) > 1)
+    columns = [j for j in range(label + 1, len(header)) if header[j] and not is_a_summary[j]]
+    about = [j for j in range(label) if re.fullmatch(r"(?i)average (rt|mz|ri).*|adduct.*|formula|ontology", header[j])]
+    ids = header.index("Metabolite name") if "Metabolite name" in header else 0
+    text = grid(rows[1:], len(header))
+    repeated = pd.Series(text[:, ids]).duplicated(keep=False).to_numpy() | np.isin(text[:, ids], ("", "Unknown"))
+    text[:, ids] = np.where(repeated, text[:, ids] + " (" + text[:, 0] + ")", text[:, ids])
+    reading.guessed(
+        "Read as MS-DIAL's alignment export; its columns of annotations and summaries are set aside", "header"
+    )
+    body = [Row(row.line, list(fields)) for row, fields in zip(rows[1:], text)]
+    data = _matrix(header, body, ids, about, columns, lines, reading)
+    return replace(data, table=without_zeros(data.table, reading))

@@ -1,14 +1,19 @@
 """What a user can say about a file in place of each guess."""
 
+import json
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer
-from ic_explore._common.notes import Note, warning
+from ic_explore._common.notes import REREAD, Note, as_note, warning
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces": "spaces", "space": " "}
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
 ROW_NAMES = "row names"  # of the note that says which column holds them
 COULD_BE_IDS = "could be ids"  # of the note that says that the first column is kept all the same
+_OF_SHAPE = {"transpose", "header", "sheet"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,7 @@ class Reading:
     variable_column: str | None = None
     value_column: str | None = None
     notes: list[str] = field(default_factory=list)
+    spelled: Counter[str] = field(default_factory=Counter)  # how the columns of numbers wrote a missing value
 
     def __post_init__(self) -> None:
         if self.separator is not None and (len(str(self.separator)) != 1 or self.separator in '"\r\n'):
@@ -50,6 +56,31 @@ class Reading:
         """Note a guess, with the option that overrides it."""
         self.notes.append(Note(f"{what} (option: {option}).", topic=topic))
 
-    def doubted(self, what: str, option: str) -> None:
-        """Note a guess that may well be wrong."""
-        self.notes.append(warning(f"{what} (option: {option})."))
+    def doubted(self, what: str, option: str, answers: Mapping[str, Mapping[str, object]] | None = None) -> None:
+        """Warn of a guess that may well be wrong, or that changes cells. `answers` holds options by their label."""
+        topic = REREAD + json.dumps(answers) if answers else ""
+        self.notes.append(Note(warning(f"{what} (option: {option})."), "warning", topic))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("notes", "spelled")}
+
+    def missing_in(self, column: object) -> list[str]:
+        """The user's spellings of missing for every column, and those given for this one as "name=spelling"."""
+        own = f"{column}="
+        return [word.removeprefix(own).strip() for word in self.missing if word.startswith(own) or "=" not in word]
+
+
+def answers_to(note: str) -> dict[str, dict[str, Any]]:
+    topic = as_note(note).topic
+    return json.loads(topic.removeprefix(REREAD)) if topic.startswith(REREAD) else {}
+
+
+def in_order_of_concern(notes: list[str]) -> list[str]:
+    """A doubt about the table's shape comes first, then the other warnings."""
+
+    def rank(note: str) -> int:
+        of_shape = any(_OF_SHAPE & options.keys() for options in answers_to(note).values())
+        return 0 if of_shape else 1 if as_note(note).severity == "warning" else 2
+
+    return sorted(notes, key=rank)

@@ -11,30 +11,38 @@ from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
 from ic_explore._common.notes import ROWS, Note, as_note, warning
 from ic_explore.data.kinds import MOST_LEVELS, TEXT, guess_kinds
 from ic_explore.data.rows import NAMES
-from ic_explore.data.scales import known_order
 from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.identifiers import CALLED_AN_ID, compact_dates, identifier_columns, survey_weights
+from ic_explore.sources.reading.identifiers import (
+    CALLED_AN_ID,
+    compact_dates,
+    identifier_columns,
+    serial_dates,
+    survey_weights,
+)
+from ic_explore.sources.reading.labels import with_labels_read
 from ic_explore.sources.reading.options import COULD_BE_IDS, Reading
 from ic_explore.sources.reading.sheet import Sheet
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
-_NO_ANSWER = re.compile(
-    r"(?i)[.?*-]+|unknown|missing|n\.?[ad]\.?|(do not|don.?t) know|not (sure|applicable)|refused|no answer"
-    r"|prefer not to (say|answer)"
-)
 _ASSAY = 50  # with this many columns of measurements, labels are taken for annotations of the samples
 
 
 def upright(sheet: Sheet, reading: Reading) -> Dataset:
+    sheet = sheet._replace(text=with_labels_read(sheet.text, reading))
     names, dates = sheet.numbers.columns, compact_dates(sheet.numbers)
+    serial = serial_dates(sheet.numbers)
+    written, dates = names[list(dates)], (dates | serial if len(dates | serial) < len(names) else dates)
     dated, weights = np.isin(np.arange(len(names)), list(dates)), survey_weights(sheet.numbers)
     ids = identifier_columns(sheet.numbers, reading.row_names is False) & ~dated & ~weights
     weights &= not (ids | dated | weights).all()
     if (ids | dated)[:1].any():
         reading.notes[:] = [note for note in reading.notes if as_note(note).topic != COULD_BE_IDS]
-    if dated.any():
-        reading.notes.append(f"Read as dates, written YYYYMMDD: {listing(names[dated])}.")
+    for which, how in (
+        (written, "written YYYYMMDD"),
+        (names[dated].difference(written), "counted as Excel or Unix does"),
+    ):
+        reading.notes.extend([f"Read as dates, {how}: {listing(which)}."] * bool(len(which)))
     if ids.any():
         reading.notes.append(f"Set aside as identifiers: {listing(names[ids])}. Give one a kind to use it.")
     for name in names[weights]:
@@ -68,13 +76,13 @@ def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> 
 
 
 def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:
-    extra, kinds = data.extra.copy(), {}
+    extra, kinds = data.extra, {}
     annotations = _is_an_assay(data.table)
     for j, name in enumerate(extra.columns[: extra.shape[1] - identifiers]):
         unwanted = name in reading.text_columns or CALLED_AN_ID.fullmatch(str(name)) or name in data.table.columns
         if annotations or unwanted or list(extra.columns).count(name) > 1 or extra.iloc[:1000, j].nunique() > 60:
             continue
-        column, changes = tidy_labels(extra.iloc[:, j])
+        column = extra.iloc[:, j]
         kind = guess_kinds(column.to_frame())[0]
         if (
             kind != TEXT
@@ -82,8 +90,6 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
             and not all(_DATE.fullmatch(str(x)) for x in column.dropna().unique())
         ):
             kinds[name] = kind
-            extra.isetitem(j, column)
-            reading.notes.extend([f"In {name}, {listing(changes)} (option: text_columns)."] if changes else [])
     if kinds:
         reading.guessed(f"These columns of labels take part as variables: {listing(kinds, 12)}", "text_columns")
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
@@ -91,7 +97,7 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
         few = [name for name, own in columns.items() if 1 < own.nunique() <= min(MOST_LEVELS, own.count() / 2)]
         advice = f" To use {listing(few, 3)}, give {'it' if len(few) == 1 else 'one'} the kind category." * bool(few)
         reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}.{advice}")
-    return with_facts(replace(data, extra=extra), kinds=kinds)
+    return with_facts(data, kinds=kinds, guessed=tuple(kinds))
 
 
 def _is_an_assay(table: pd.DataFrame) -> bool:
@@ -100,22 +106,3 @@ def _is_an_assay(table: pd.DataFrame) -> bool:
     head = np.sort(table.iloc[:200, :2000].to_numpy(float), axis=0)
     distinct = 1 + (head[1:] > head[:-1]).sum(axis=0)
     return bool((distinct > min(12, len(head) / 2)).sum() >= _ASSAY)
-
-
-def tidy_labels(column: pd.Series) -> tuple[pd.Series, list[str]]:
-    """One spelling for Yes and yes; and on a scale or beside two labels, "don't know" as missing."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or not all(isinstance(x, str) for x in column.dropna().unique()):
-        return column, []
-    spellings: dict[str, str] = {}
-    changes: dict[str, str | float] = {}
-    for label in column.value_counts().index:
-        # AA and aa may be two genotypes, so only words are merged.
-        if len(label) > 2 or known_order([label]):
-            usual = spellings.setdefault(label.casefold(), label)
-            changes |= {label: usual} if usual != label else {}
-    labels = [label for label in column.dropna().unique() if label not in changes]
-    answers = [label for label in labels if not _NO_ANSWER.fullmatch(label)]
-    if len(answers) == 2 or (len(answers) > 2 and known_order(answers)):
-        changes |= {label: np.nan for label in column.dropna().unique() if _NO_ANSWER.fullmatch(label)}
-    said = [f"{old!r} is read as {repr(new) if isinstance(new, str) else 'missing'}" for old, new in changes.items()]
-    return column.map(lambda label: changes.get(label, label)) if changes else column, said

@@ -11,7 +11,7 @@ from ic_explore._common.compute import Array
 from ic_explore.data.censoring import limits_note
 from ic_explore.data.table import Facts
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.numerals import ALWAYS_MISSING
+from ic_explore.sources.reading.missing_words import ALWAYS_MISSING
 from ic_explore.sources.reading.options import Reading
 
 
@@ -47,13 +47,23 @@ class Sheet(NamedTuple):
 
 
 def text_frame(text: Array, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:
-    frame = pd.DataFrame(text, index, list(names), dtype=object)
-    for j in range(frame.shape[1]):
-        column = frame.iloc[:, j]
-        spellings = [cell for cell in column.unique() if len(cell) < 5 and cell.lower() in ALWAYS_MISSING]
-        if spellings:
-            frame.isetitem(j, column.mask(column.isin(spellings)))
-    return frame.infer_objects()
+    """Empty cells are missing. What other words mean is left to `labels.py`, or to `without_missing_words`."""
+    return pd.DataFrame(np.where(text == "", np.nan, text), index, list(names), dtype=object).infer_objects()
+
+
+def without_missing_words(text: pd.DataFrame) -> pd.DataFrame:
+    """For descriptions and the keys of a long table."""
+    text = text.copy()
+    for j in range(text.shape[1]):
+        column = text.iloc[:, j]
+        short = (
+            (cell for cell in column.dropna().unique() if isinstance(cell, str) and len(cell) < 5)
+            if column.dtype != object or pd.api.types.is_string_dtype(column.dropna())
+            else ()
+        )
+        if spellings := [cell for cell in short if cell.lower() in ALWAYS_MISSING]:
+            text.isetitem(j, column.mask(column.isin(spellings)))
+    return text
 
 
 def check_columns(wanted: Sequence[str], names: Sequence[Hashable], option: str) -> None:
@@ -61,3 +71,14 @@ def check_columns(wanted: Sequence[str], names: Sequence[Hashable], option: str)
         if name not in names:
             hint = nearest(name, names) or f" The columns are {listing(names)}."
             raise InputError(f"{option} names {name!r}, which is not a column of the file.{hint}")
+
+
+def say_which_table(sizes: dict[str, int], shapes: dict[str, tuple[int, ...]], reading: Reading) -> None:
+    """Of a file with several, of which the largest is read."""
+    best, second, *_ = names = sorted(sizes, key=lambda name: -sizes[name])
+    if 2 * sizes[second] < sizes[best] or not sizes[second]:
+        others = listing(map(repr, names[1:]), 12)
+        return reading.guessed(f"Read {best!r}, which has the most numbers; the others are {others}", "sheet")
+    own, other = ("{:,} by {:,}".format(*shapes[name]) for name in (best, second))
+    answers = {f"Read {second}": {"sheet": second}, f"Keep {best}": {"sheet": best}}
+    reading.doubted(f"{best!r} is read ({own}), but {second!r} ({other}) could be the table too", "sheet", answers)

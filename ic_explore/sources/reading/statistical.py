@@ -14,6 +14,7 @@ from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.limits import check_room, most_unpacked_bytes
 from ic_explore.sources.reading.assembly import with_labels_in_table
 from ic_explore.sources.reading.frames import from_frame
+from ic_explore.sources.reading.missing_words import NO_ANSWER
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.source import check_unpacked
 
@@ -48,7 +49,7 @@ def statistical_frame(content: bytes, function: str, reading: Reading) -> pd.Dat
     reading.notes.append("Values that the file declares as missing are read as missing.")
     labelled = []
     for name in frame.columns:
-        column = frame[name].mask(frame[name].isin(["", *reading.missing, *_as_numbers(reading.missing)]))
+        column = frame[name].mask(frame[name].isin(["", *(own := reading.missing_in(name)), *_as_numbers(own)]))
         frame[name] = _labelled(column, about.variable_value_labels.get(name, {}), about.variable_measure.get(name))
         labelled += [name] * isinstance(frame[name].dtype, pd.CategoricalDtype)
     if labelled:
@@ -68,15 +69,16 @@ def from_statistical(frame: pd.DataFrame, reading: Reading) -> Dataset:
     return replace(data, table=table, annotations=annotations)
 
 
-def _as_numbers(words: tuple[str, ...]) -> list[float]:
+def _as_numbers(words: list[str]) -> list[float]:
     return pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna().tolist()
 
 
 def _labelled(column: pd.Series, labels: dict[Any, str], measure: str | None) -> pd.Series:
-    """A scale with labels only at its ends keeps its numbers."""
+    """A scale with labels only at its ends keeps its numbers, but a code for "don't know" becomes that word."""
     codes = np.sort(column.dropna().unique()).tolist()
     if not codes or not all(code in labels for code in codes):
-        return column
+        refusals = {code: labels[code] for code in codes if NO_ANSWER.fullmatch(str(labels.get(code, "")))}
+        return column.astype(object).mask(column.isin(list(refusals)), column.map(refusals)) if refusals else column
     levels = unique_names(labels[code] for code in codes)
     ordered = measure in ("ordinal", "scale") and len(codes) > 2
     return column.map(dict(zip(codes, levels))).astype(pd.CategoricalDtype(levels, ordered))

@@ -1,9 +1,9 @@
 """`read_table`: one reader for Python, the command line and the app."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,12 @@ from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.assembly import from_layout
 from ic_explore.sources.reading.delimited import split_rows
 from ic_explore.sources.reading.frames import from_frame, parquet_frame, r_frame
-from ic_explore.sources.reading.large_text import large_layout
+from ic_explore.sources.reading.h5ad import HDF5, read_h5ad
+from ic_explore.sources.reading.large_text import check_size_of_text, large_layout
 from ic_explore.sources.reading.layout import find_layout
 from ic_explore.sources.reading.omics import read_omics
-from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.options import Reading, in_order_of_concern
+from ic_explore.sources.reading.sheet import check_columns
 from ic_explore.sources.reading.source import Source, decoded, file_content, unpacked
 from ic_explore.sources.reading.statistical import from_statistical, statistical_format, statistical_frame
 from ic_explore.sources.reading.workbooks import sheet_rows
@@ -37,7 +39,7 @@ def read_table(
     header: int | None = None,
     footer: int | None = None,
     row_names: bool | str | None = None,
-    missing: Iterable[str | float] = (),
+    missing: Iterable[str | float] | Mapping[str, Any] = (),
     text_columns: Iterable[str] = (),
     sheet: str | None = None,
     transpose: bool | None = None,
@@ -47,7 +49,7 @@ def read_table(
     variable_column: str | None = None,
     value_column: str | None = None,
 ) -> Dataset:
-    r"""Read text, Excel, Parquet, R, SPSS, Stata or SAS data, or the tables of omics programs.
+    r"""Read text, Excel, Parquet, R, SPSS, Stata, SAS or AnnData files, or the tables of omics programs.
 
     The format is told from the content. Whatever is left at None is guessed, and `.notes` lists the guesses.
 
@@ -60,7 +62,7 @@ def read_table(
         header: The line that holds the column names, counting from 1; 0 if there is none.
         footer: How many lines at the end are not data.
         row_names: Whether the first column holds them, or the name of the column that does.
-        missing: Further spellings of missing, such as -999.
+        missing: Further spellings of missing, such as -999. For one column alone, {"bmi": 0} or "bmi=0".
         text_columns: Columns to keep in `.extra`, whatever they hold.
         sheet: The sheet of a workbook, or the object in an R file.
         transpose: True if the file's rows are the variables, False if they are the samples.
@@ -85,7 +87,7 @@ def read_table(
         header=header,
         footer=footer,
         row_names=row_names,
-        missing=_words(missing),
+        missing=_spellings(missing),
         text_columns=_words(text_columns),
         sheet=sheet,
         transpose=transpose,
@@ -99,16 +101,19 @@ def read_table(
         return _read_file(cast(Source, source), reading)
     if not source:
         raise InputError("The list of files is empty. Give at least one.")
-    tables = [_read_file(own, replace(reading, notes=[])) for own in source]
+    tables = [_read_file(own, Reading(**reading.options)) for own in source]
     return as_one_table(tables) if len(tables) > 1 else tables[0]
 
 
 def _read_file(source: Source, reading: Reading) -> Dataset:
     content, name = file_content(source)
-    data = replace(_read(unpacked(content), name, reading), name=name, notes=reading.notes)
+    data = replace(_read(unpacked(content), name, reading), name=name, notes=in_order_of_concern(reading.notes))
     check_cells(*data.table.shape)
-    options = {option: value for option, value in vars(reading).items() if option != "notes"}
-    data = with_facts(data, origin=Origin((File(name, content, options, len(data.table)),), np.arange(len(data.table))))
+    named = [word.partition("=")[0] for word in reading.missing if "=" in word]
+    known = [*map(str, data.with_extra().columns), *map(str, data.table.index)] if named else []
+    check_columns([name for name in named if not any(own.startswith(f"{name}=") for own in known)], known, "missing")
+    file = File(name, content, reading.options, len(data.table))
+    data = with_facts(data, origin=Origin((file,), np.arange(len(data.table))))
     return data.zero_as_missing() if reading.zero_as_missing else data
 
 
@@ -147,6 +152,12 @@ def _typed_frame(content: bytes, reading: Reading) -> _TypedFormat | None:
     return None
 
 
+def _spellings(missing: object) -> tuple[str, ...]:
+    if isinstance(missing, Mapping):
+        return tuple(f"{name}={word}" for name, words in missing.items() for word in _words(words))
+    return _words(missing)
+
+
 def _words(given: object) -> tuple[str, ...]:
     return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
 
@@ -154,10 +165,13 @@ def _words(given: object) -> tuple[str, ...]:
 def _read(content: bytes, name: str, reading: Reading) -> Dataset:
     if (typed := _typed_frame(content, reading)) is not None:
         return _by_library(typed.name, lambda: typed.assembled(typed.frame(), reading))
+    if content.startswith(HDF5):
+        return _by_library("AnnData", lambda: read_h5ad(content, reading))
     exact = None
     if content.startswith(_WORKBOOKS):
         rows, exact = _by_library("Excel", lambda: sheet_rows(content, reading))
     else:
+        check_size_of_text(content)
         text = decoded(content, reading)
         if (large := large_layout(text, name, reading)) is not None:
             return from_layout(*large)

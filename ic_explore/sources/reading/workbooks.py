@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ic_explore._common.checks import InputError, check_choice, listing
+from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.delimited import Row
 from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.sheet import say_which_table
 from ic_explore.sources.reading.source import check_unpacked
 
 _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
@@ -28,15 +29,15 @@ def sheet_rows(content: bytes, reading: Reading) -> tuple[list[Row], Array]:
         sheets = dict(_xlsx(content, reading) if content.startswith(b"PK") else _xls(content))
         if reading.sheet is not None:
             check_choice("sheet", reading.sheet, sheets)
-        best, name, most = [], "", (-1, -1)
+        best, most, sizes, shapes = [], (-1, -1), {}, dict[str, tuple[int, ...]]()
         for candidate in sheets if reading.sheet is None else [reading.sheet]:
             cells = _trimmed(sheets[candidate])
             size = (sum(_looks_numeric(cell) for row in cells for cell in row), len(cells))
+            sizes[candidate], shapes[candidate] = size[0], (len(cells), max(map(len, cells), default=0))
             if size > most:
-                best, name, most = cells, candidate, size
+                best, most = cells, size
     if reading.sheet is None and len(sheets) > 1:
-        others = listing((repr(other) for other in sheets if other != name), 12)
-        reading.guessed(f"Read the sheet {name!r}, which has the most numbers; the others are {others}", "sheet")
+        say_which_table(dict(sorted(sizes.items(), key=lambda own: -shapes[own[0]][0])), shapes, reading)
     width = max(map(len, best), default=0)
     check_room(len(best), width)
     check_unpacked(sum(len(cell) for row in best for cell in row if isinstance(cell, str)))  # a text is stored once

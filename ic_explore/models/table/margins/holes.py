@@ -15,7 +15,9 @@ class LatentHoles(BoundedHoles):
     """It takes the place of the plain I-step, and adds `Latent` to the state."""
 
     def on(self, values: Array) -> "LatentHoles":
-        return LatentHoles(values, self.layout if len(values) == len(self.values) else self.layout._replace(bounds={}))
+        return LatentHoles(
+            values, self.layout if len(values) == len(self.values) else self.layout._replace(bounds={}, implied={})
+        )
 
     def draw(self, state: TableState, rng: Generator, response: tuple[Array, Array, float] | None = None) -> DrawnCells:
         return self.draw_given(state, rng, response and Outcome(response[0], 0.0, *response[1:]))

@@ -49,16 +49,22 @@ class BoundedHoles(Holes):
             if (wide := (times >= max(_WIDE * len(rows), 3)) | (len(margin.values) <= 3)).any():
                 self.ties[j] = Intervals(rows[wide], margin.cuts[places[wide]], margin.cuts[places[wide] + 1])
         self.low, self.high = np.full((2, len(self)), [[-np.inf], [np.inf]])  # of each hole's latent value
-        for j, (low, high) in layout.bounds.items():
-            own, rows = self.of_column(j)
-            limits = low[rows], high[rows]
-            self.low[own], self.high[own] = layout.margins[j].latent_bounds(*limits) if j in layout.margins else limits
-        self.limited = np.isfinite(self.low) | np.isfinite(self.high)
+        self.limited = self._confine(layout.bounds)
+        self.confined = self._confine(layout.implied)  # by a limit or by a rule
         at = self.rows[self.limited], self.columns[self.limited]  # such a cell was measured, and counts in a test
         self.known[at] = truncated_quantile(np.array(0.5), np.zeros(1), 1.0, self.low, self.high)[self.limited]
         self.tied = np.concatenate([np.empty(0, int), *(t.rows * values.shape[1] + j for j, t in self.ties.items())])
         self.in_category = np.isin(self.columns, [j for columns in layout.categories for j in columns])
         self.levels = [self._levels(columns) for columns in layout.categories]
+
+    def _confine(self, bounds: dict[int, tuple[Array, Array]]) -> Array:
+        """Bound the missing cells that are still free, and say which have bounds now."""
+        for j, (low, high) in bounds.items():
+            (own, rows), margin = self.of_column(j), self.layout.margins.get(j)
+            limits = (low[rows], high[rows]) if margin is None else margin.latent_bounds(low[rows], high[rows])
+            free = np.isinf(self.low[own]) & np.isinf(self.high[own])
+            self.low[own], self.high[own] = np.where(free, limits, (self.low[own], self.high[own]))
+        return np.isfinite(self.low) | np.isfinite(self.high)
 
     def _levels(self, columns: Array) -> tuple[Array, Array]:
         """How each level is coded, and each row's level: -1 for a hole."""
@@ -147,7 +153,9 @@ class BoundedHoles(Holes):
 
     def first_fill(self, how: str, rng: Generator) -> DrawnCells:
         cells = super().first_fill(how, rng).cells
-        latent = np.where(self.limited, self.known[self.rows, self.columns], self.scores_of(cells))
+        latent = np.where(
+            self.limited, self.known[self.rows, self.columns], self.scores_of(cells).clip(self.low, self.high)
+        )
         table = self.filled(self.values_of(latent))
         for columns, (patterns, level) in zip(self.layout.categories, self.levels):
             known, holes = level[level >= 0], np.flatnonzero(level < 0)

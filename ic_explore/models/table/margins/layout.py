@@ -19,10 +19,11 @@ class Layout(NamedTuple):
     categories: list[Array]  # the columns that code each
     bounds: dict[int, tuple[Array, Array]]  # every row's, in the columns with cells beyond a limit
     may_vanish: Array  # the columns that a dropout curve applies to
+    implied: dict[int, tuple[Array, Array]]  # every row's bounds by a rule; unlike a limit, they are no measurement
 
     @property
     def is_plain(self) -> bool:
-        return not (self.margins or self.categories or self.bounds or len(self.may_vanish))
+        return not (self.margins or self.categories or self.bounds or self.implied or len(self.may_vanish))
 
 
 def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
@@ -42,6 +43,10 @@ def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
                 sample = with_room_for_limits(sample, low[beyond], high[beyond], -centre / scale, rng)
         if (margin := COLUMN_KINDS[kinds[j]].margin(sample, centre, scale, coding.dropout)) is not None:
             margins[j] = margin
-    categories = [np.flatnonzero(owners == owner) for owner in np.unique(owners[kinds == CATEGORY])]
+    families, implied = screened.families, {}
+    categories = [np.flatnonzero(families == family) for family in np.unique(families[kinds == CATEGORY])]
+    for j in np.flatnonzero(np.isin(owners, list(coding.implied)) & (kinds != CATEGORY) & holed).tolist():
+        low, high = ((end[screened.rows] - screened.centre[j]) / screened.scale[j] for end in coding.implied[owners[j]])
+        implied[j] = low - 1e-9, high + 1e-9
     may_vanish = np.flatnonzero(coding.dropout & holed & ~have_levels(kinds))
-    return Layout(margins, categories, bounds, may_vanish)
+    return Layout(margins, categories, bounds, may_vanish, implied)

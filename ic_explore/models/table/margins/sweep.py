@@ -37,7 +37,7 @@ class Sweep:
         """`mean` and `spread` are of every row's latent value, given the other cells. `among` marks those to draw."""
         own, rows = self.holes.of_column(j)
         places = np.arange(own.start, own.stop)[slice(None) if among is None else among[rows]]
-        rows, plain = self.holes.rows[places], self.curve.dropout_gains is None and not self.holes.limited[own].any()
+        rows, plain = self.holes.rows[places], self.curve.dropout_gains is None and not self.holes.confined[own].any()
         if len(rows) and self.analysis_term and plain:
             self._pick_from_strata(j, rows, mean[rows, None], _of_rows(spread, rows[:, None]), self.analysis_term)
         elif len(rows):
@@ -87,7 +87,7 @@ class Sweep:
             curve = self.curve.dropout_offsets[j], self.curve.dropout_gains[j]
             tilted = given_that_it_vanished(mean, spread, *curve, size, self.rng)
             mean, spread = np.where(limited, mean, tilted[0]), np.where(limited, spread, tilted[1])
-        if limited.any():
+        if holes.confined[own].any():
             latent = truncated_quantile(
                 self.rng.random(size), mean, spread, holes.low[own, None], holes.high[own, None]
             )
@@ -139,7 +139,7 @@ class Sweep:
         self.latent[rows[taken], j], self.table[rows[taken], j] = latent[taken], values[taken]
         if effect:
             self.predicted[rows] += changes * taken
-        free = not (vanishes or effect or holes.limited[places].any())
+        free = not (vanishes or effect or holes.confined[places].any())
         return noise[sample] * free, spread[sample] * free
 
     def widen(self, noise: Array, spreads: Array) -> None:
@@ -167,6 +167,7 @@ class Sweep:
                 np.abs(self.table[:, None, columns] - patterns).sum(axis=2).argmin(axis=1),
             )
         log_chances = level_log_chances(x[seen], level[seen], weights[seen], x[rows], len(patterns))
+        log_chances -= 1e3 * (np.abs(holes.values[rows][:, None, columns] - patterns) > 1e-6).sum(axis=2)  # dummies
         if self.analysis_term:
             log_chances += self.analysis_term(rows, np.broadcast_to(patterns, (len(rows), *patterns.shape)))
         picked, given_graph = pick(log_chances, self.rng)
