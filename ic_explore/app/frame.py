@@ -112,10 +112,10 @@ def rerun_for_a_timer() -> NoReturn:
 
 
 def shortcuts(**actions: Callable[[], None]) -> None:
-    """For `forward`, `back`, and `play` or `pause`. The arrows, and a presenter's Page Down and Page Up, step."""
+    """For `forward`, `back`, and `play` or `pause`. Page Down and Page Up step only on a projector."""
     with st.container(key="shortcuts"):
         for name, action in actions.items():
-            for key in _KEYS[name]:
+            for key in _KEYS[name][: None if on_projector() else 1]:
                 st.button(key, f"key {key} {name}", on_click=action, shortcut=key)
 
 

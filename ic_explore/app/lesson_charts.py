@@ -1,15 +1,17 @@
 """From a lesson's entry for a chart to the chart: one of those below, or else a method of the run's `.plot`."""
 
+import hashlib
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app.address import Address
 from ic_explore.app.compute import Moment, Result, compute
 from ic_explore.app.player import Player
 from ic_explore.app.transport import where_it_stands
@@ -17,9 +19,12 @@ from ic_explore.charts.figure import Figure
 from ic_explore.charts.lessons import courses_figure, lost_values_figure, race_figure, ring_figure, tried_figure
 from ic_explore.runs.plots.chain import plan_of
 from ic_explore.studies.kinds import SETTINGS
-from ic_explore.studies.lesson import Lesson
+from ic_explore.studies.lesson import OWN_CHARTS
 from ic_explore.studies.lesson_measures import shuffled_fit, standard_truth
+from ic_explore.studies.lesson_plan import Lesson
 from ic_explore.studies.recipe import Recipe
+
+_POINT, _MOST_TRIED = re.compile(r"-?\d{1,9}\.\d{3}(_-?\d{1,9}\.\d{3})+"), 30
 
 
 @dataclass
@@ -28,6 +33,7 @@ class LessonCharts:
     player: Player = field(repr=False)  # the rest is part of every key
     recipes: Mapping[str, Recipe]  # of the run, of the one beside it, and of each figure
     tracks: Mapping[str, str]  # the player's track for each of those
+    address: Address = field(repr=False)
 
     def shown(self, figure: str) -> Any:
         return self.player.tracks[self.tracks[f"figure/{figure}"]].shown
@@ -47,16 +53,8 @@ class LessonCharts:
 
     def figure(self, chart: Mapping[str, Any]) -> Figure:
         arguments = dict(chart)
-        name, reading = str(arguments.pop("name", "")).lstrip("_"), arguments.pop("reading", None)
-        own = {
-            "race": self.race,
-            "tried": self.tried,
-            "lost_values": self.lost_values,
-            "ring": self.ring,
-            "courses": self.courses,
-        }
-        if not callable(method := own.get(name) or getattr(self.player.plots(), name, None)):
-            raise InputError(f"The lesson asks for a chart that this model lacks: {chart.get('name')!r}.")
+        name, reading = arguments.pop("name"), arguments.pop("reading", None)
+        method = getattr(self if name in OWN_CHARTS else self.player.plots(), name)
         if self.lesson.beside:
             track = self.player.tracks[self.tracks["beside"]]
             offered = {"beside": track.shown, "beside_ahead": track.ahead}
@@ -80,10 +78,16 @@ class LessonCharts:
     def tried(self, setting: str, figures: Sequence[str], given: Sequence[str], axis: str) -> Figure:
         """`given` names the same figures at another value of the setting, to start from."""
         recipe, known = self.recipes["run"], SETTINGS[self.lesson.model][setting]
-        tried = st.session_state.setdefault(f"tried/{self.lesson!r}/{recipe.but(**{setting: None}).chain_key()}", {})
+        # They are kept in the address, so that a reload keeps them. Its first entry says whose they are.
+        owner = hashlib.sha256(f"{self.lesson!r}{recipe.but(**{setting: None}).chain_key()}".encode()).hexdigest()[:6]
+        kept_for, *points = self.address.given.get("tried", "").split("~")[: _MOST_TRIED + 1]
+        rows = ([float(own) for own in point.split("_")] for point in points if _POINT.fullmatch(point))
+        tried = {at: rest for at, *rest in rows if kept_for == owner and len(rest) == len(figures)}
         if self.player.position == self.player.end:
             for names in (given, figures):
                 tried[self.recipes[f"figure/{names[0]}"].values[setting]] = [self.values()[name] for name in names]
+            written = ("_".join(f"{own:.3f}" for own in (at, *rest)) for at, rest in list(tried.items())[-_MOST_TRIED:])
+            self.address.put("tried", "~".join([owner, *written]))
         labels = [self.lesson.figures[name].label for name in figures]
         table = pd.DataFrame(list(tried.values()), list(tried), labels, dtype=float)
         return tried_figure(table, known.label, (known.low, known.high), axis)
@@ -99,8 +103,13 @@ class LessonCharts:
         likeness = np.triu(table.corr().to_numpy(), 1)
         return courses_figure(table.iloc[:, list(np.unravel_index(likeness.argmax(), likeness.shape))])
 
-    def ring(self, title: str, shuffled: bool = False, tested: bool = False) -> Figure:
-        run = self.player.run
+    def ring(
+        self, title: str, shuffled: bool = False, tested: bool = False, finished: bool = False, before: str = ""
+    ) -> Figure:
+        """`finished` draws the whole chain's network throughout. `before` titles that of the run beside, until Play."""
+        run = self._compute(_finished, position=0, track="run") if finished else self.player.run
+        if before and not self.player.position:
+            run, title = self._compute(_finished, position=0, track="beside"), before
         if shuffled:
             whole = self._compute(_shuffled, position=0)
             run = whole.at(run.iteration)
@@ -122,3 +131,7 @@ def _paths(moment: Moment, charts: LessonCharts, figures: Sequence[str]) -> dict
 
 def _shuffled(moment: Moment, charts: LessonCharts) -> Any:
     return shuffled_fit(moment.run).advance(progress=False)
+
+
+def _finished(moment: Moment, charts: LessonCharts, track: str) -> Any:
+    return charts.player.tracks[charts.tracks[track]].ahead.at().advance(progress=False)

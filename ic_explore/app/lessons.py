@@ -9,11 +9,12 @@ import streamlit as st
 from ic_explore.app import show
 from ic_explore.app.address import Address
 from ic_explore.app.capacity import settings_of
-from ic_explore.app.frame import explained, plain
+from ic_explore.app.frame import explained, on_projector, plain
 from ic_explore.app.lesson_charts import LessonCharts
 from ic_explore.app.starting import lift_curtain
 from ic_explore.app.transport import PACE, linked_player, stage
-from ic_explore.studies.lesson import TERMS, Lesson, all_lessons
+from ic_explore.studies.lesson import all_lessons
+from ic_explore.studies.lesson_plan import TERMS, Lesson, Verdict
 from ic_explore.studies.settings import Setting
 
 _STAGE = Setting("Stage", "", "guess", {name: name for name in ("guess", "run", "reveal", "cure")})
@@ -40,6 +41,8 @@ def lessons_page() -> None:
             for code, heading in headings.items():
                 label = f"**{plain(heading)}**" if code == name else plain(heading)
                 listed.button(label, f"open/{code}", type="tertiary", on_click=open_lesson, args=(code,))
+    for problem in problems:
+        st.warning(plain(problem))
     with st.container(horizontal=True, vertical_alignment="center", key="intro"):
         words = st.container()
         changes, pace = _controls(address, lesson, at != "guess")
@@ -52,9 +55,7 @@ def lessons_page() -> None:
         own = f"Your guess: **{plain(lesson.guesses[guess - 1])}**" if guess else "Press Play, and watch."
         words.markdown(own if at != "cure" else "Now the model is told. Press Play.")
         onward = partial(open_lesson, following) if following else None
-        stage(address, charts.player, partial(_run, address, charts, at, guess, onward), pace)
-    for problem in problems:
-        st.warning(plain(problem))
+        stage(address, charts.player, partial(_run, address, charts, changes, at, guess, onward), pace)
     address.write()
 
 
@@ -80,7 +81,7 @@ def _charts(address: Address, lesson: Lesson, changes: dict[str, Any]) -> Lesson
         for key, recipe in recipes.items()
     }
     player = linked_player(address, {key: recipes[key] for key in dict.fromkeys(tracks.values())})
-    return LessonCharts(lesson, player, recipes, tracks)
+    return LessonCharts(lesson, player, recipes, tracks, address)
 
 
 def _question(address: Address, lesson: Lesson, charts: LessonCharts) -> None:
@@ -109,39 +110,66 @@ def _terms(lesson: Lesson) -> None:
         st.markdown(" ".join(TERMS[term] for term in lesson.terms))
 
 
-def _run(address: Address, charts: LessonCharts, at: str, guess: int, onward: Callable[[], None] | None) -> None:
+def _run(
+    address: Address,
+    charts: LessonCharts,
+    changes: dict[str, Any],
+    at: str,
+    guess: int,
+    onward: Callable[[], None] | None,
+) -> None:
     lesson, player = charts.lesson, charts.player
     address.put("stage", at)
-    show.charts([partial(charts.shared_figure, chart) for chart in lesson.charts])
+    revealed, above = player.position == player.end and at != "run", st.container(key="answer")
+    height = 150 if revealed and on_projector() else 280  # the answer and the charts must share one screen
+    show.charts([lambda chart=chart: charts.shared_figure(chart).sized(height=height) for chart in lesson.charts])
     if player.position < player.end:
         _terms(lesson)
-    elif at == "run":
+    elif not revealed:
         if st.button("Reveal the answer", type="primary", icon=":material/visibility:"):
             address.put("stage", "reveal")
             st.rerun()
     else:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            with st.container():
-                _verdict(lesson, charts.values(), guess, at == "cure")
-            if lesson.cure and st.button(plain(lesson.cure.get("button", "Try the cure")), type="primary"):
-                address.put("stage", "cure")
-                address.forget("step")
-                address.arrive()
-                st.rerun()
-            if not lesson.cure and onward and st.button("Next lesson", type="primary", icon=":material/arrow_forward:"):
-                onward()
-                st.rerun()
         values = charts.values()
-        show.headlines([show.Headline(f.label, show.number(values[k]), help=f.help) for k, f in lesson.figures.items()])
+        with above if on_projector() else st.container():
+            _verdict(lesson, lesson.verdict(values, changes), guess, at == "cure")
+            with st.container(horizontal=True, vertical_alignment="center", key="figures"):
+                for name, own in lesson.figures.items():
+                    st.metric(
+                        plain(own.label), plain(show.number(values[name])), help=own.help or None, width="content"
+                    )
+                _way_on(address, lesson, onward)
 
 
-def _verdict(lesson: Lesson, values: dict[str, float], guess: int, cure: bool) -> None:
-    """It is of the run on screen, whatever its settings."""
-    if failures := lesson.failures(values):
-        found = " ".join(lesson.in_words(failure, values) for failure in failures)
-        st.info(f"**Not in this run.** {plain(found)} {plain(lesson.otherwise or 'Why might that be?')}")
-        return
-    opening = "" if not guess else "Your guess was right. " if guess == lesson.answer else "Not quite. "
-    answer = "" if cure else f"{opening}The answer: \u201c{plain(lesson.guesses[lesson.answer - 1])}\u201d. "
-    box = st.warning if guess not in (0, lesson.answer) and not cure else st.success
-    box(f"**{answer}{plain(lesson.claim)}.** {plain(lesson.explanation)}")
+def _way_on(address: Address, lesson: Lesson, onward: Callable[[], None] | None) -> None:
+    if lesson.cure and st.button(plain(lesson.cure.get("button", "Try the correction")), "onward", type="primary"):
+        address.put("stage", "cure")
+        address.forget("step")
+        address.arrive()
+        st.rerun()
+    if (
+        not lesson.cure
+        and onward
+        and st.button("Next lesson", "onward", type="primary", icon=":material/arrow_forward:")
+    ):
+        onward()
+        st.rerun()
+
+
+def _verdict(lesson: Lesson, verdict: Verdict, guess: int, cure: bool) -> None:
+    """A guess is marked only against an answer that the run on screen bears out."""
+    answer, judged = "", bool(verdict.answer and not cure)
+    if judged:
+        mark = "" if not guess else "Your guess was right. " if guess == verdict.answer else "Not quite. "
+        which = "The answer" if verdict.claim_holds else "At these settings"
+        mark *= verdict.claim_holds or guess == verdict.answer  # the question was asked of other settings
+        answer = f"{mark}{which}: \u201c{plain(lesson.guesses[verdict.answer - 1])}\u201d. "
+    box = (
+        st.info
+        if not verdict.claim_holds
+        else st.warning
+        if judged and guess not in (0, verdict.answer)
+        else st.success
+    )
+    heading = f"{answer}{plain(verdict.heading)}." if verdict.claim_holds else f"{plain(verdict.heading)}. {answer}"
+    box(f"**{heading.strip()}** {plain(verdict.text)}")

@@ -122,6 +122,7 @@ class Player:
         self.target = 0
         self.slow = False  # whether the way to the target takes long enough for a progress bar
         self.failure: Exception | None = None  # why it stopped, until a page has said so
+        self._moving = threading.RLock()  # where a host sets fastReruns, a click does not wait for the last frame
         self._join()
 
     def _join(self) -> None:
@@ -180,14 +181,16 @@ class Player:
         return self._common
 
     def replan(self, iterations: int, burn_in: int | None) -> None:
-        for track in self.tracks.values():
-            track.replan(iterations, burn_in)
+        with self._moving:
+            for track in self.tracks.values():
+                track.replan(iterations, burn_in)
 
     def seek(self, half_steps: int) -> None:
         """A long way is gone in stretches, so that it shows progress and can be paused."""
-        self.head_for(half_steps)
-        if not self.slow:
-            self.tick()
+        with self._moving:
+            self.head_for(half_steps)
+            if not self.slow:
+                self.tick()
 
     def head_for(self, half_steps: int) -> None:
         self.mode, self.target = "seeking", min(half_steps, self.end)
@@ -197,14 +200,19 @@ class Player:
         return sum(track.seconds_to(self.target // 2) for track in self.tracks.values())
 
     def play(self) -> None:
-        if self.position >= self.end:
-            self._go(0)
-        self.mode = "playing"
+        with self._moving:
+            if self.position >= self.end:
+                self._go(0)
+            self.mode = "playing"
 
     def pause(self) -> None:
         self.mode = "paused"
 
     def tick(self, frames: int = 1) -> None:
+        with self._moving:
+            self._tick(frames)
+
+    def _tick(self, frames: int) -> None:
         if self.mode == "playing":  # a long chain shows its first half-steps one by one, and then strides
             stride = 2 * round(self.end / _FRAMES_TO_FINISH / 2) if self.position >= 10 and self.end > 200 else 1
             self.target = min(self.position + frames * stride, self.end)

@@ -47,7 +47,7 @@ def lift_curtain(player: Player) -> None:
 def _earlier(page: str, key: Any) -> Player | None:
     """A few chains are kept, so that going back to an earlier choice finds its chain."""
     names = [f"player/{page}", *(f"earlier/{page}/{k}" for k in range(1 if is_shared() else 3))]
-    players = [held().pop(name) for name in names if name in held()]
+    players = [player for name in names if (player := held().pop(name, None))]
     found = next((player for player in players if player.key == key), None)
     for name, player in zip(names[1:], (player for player in players if player is not found)):
         held()[name] = player
@@ -83,7 +83,7 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
         slot.empty()
         return job.results[0]
     st.session_state[f"drawn/{page}"] = None
-    st.session_state.pop("curtain").empty()
+    st.session_state.pop("curtain", slot).empty()
     if job.cancelled:
         st.info("Cancelled. Choose other settings at the side: an earlier choice finds its chain again.")
         st.button("Start again", on_click=forget_job, args=(f"start/{page}",))

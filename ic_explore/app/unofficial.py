@@ -26,7 +26,8 @@ STYLES = """
 }
 """
 PROJECTOR_STYLES = """
-[data-testid=stMainBlockContainer] { padding: 0.5rem 1.2rem 2rem; max-width: none; }
+[data-testid=stMainBlockContainer] { padding: 0.5rem 1.2rem 2rem; max-width: none; position: relative; }
+[data-testid=stAlertContainer] { padding: 0.4rem 0.7rem; }
 [data-testid=stMain] [data-testid=stVerticalBlock] { row-gap: 0.4rem; }
 [data-testid=stMain] h1 { font-size: 1.45rem; padding: 0 9rem 0.9rem 0; }
 [data-testid=stCaptionContainer] { opacity: 1; }

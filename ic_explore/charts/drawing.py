@@ -1,5 +1,6 @@
 """From a Vega-Lite chart to a picture file. All text passes through `safe` on its way to any renderer."""
 
+import base64
 import functools
 import importlib.util
 import os
@@ -78,10 +79,14 @@ def templates() -> Environment:
     return environment
 
 
-def framed(page: str, height: int, title: str) -> str:
-    """A page inside a notebook or a report, which it cannot touch."""
-    look = f'style="width:100%;height:{height}px;border:0" title="{title}"'
-    return f'<div><iframe sandbox="allow-scripts allow-downloads" srcdoc="{escape(page)}" {look}></iframe></div>'
+def framed(page: str, height: int, title: str, still: Drawing | None = None) -> str:
+    """A page inside a notebook or a report, which it cannot touch. Where no script runs, the `still` stays in view."""
+    look, swap, picture = f"width:100%;height:{height}px;border:0", "", ""
+    if still is not None and can_draw():
+        look, picture = f"{look};position:absolute;visibility:hidden", as_image(still, title)
+        swap = ' onload="this.style.position=this.style.visibility=null;this.nextSibling?.remove()"'
+    frame = f'sandbox="allow-scripts allow-downloads" srcdoc="{escape(page)}" style="{look}" title="{title}"{swap}'
+    return f'<div style="position:relative"><iframe {frame}></iframe>{picture}</div>'
 
 
 def converted(drawing: Drawing, form: str, **options: Any) -> Any:
@@ -90,3 +95,9 @@ def converted(drawing: Drawing, form: str, **options: Any) -> Any:
     import vl_convert
 
     return getattr(vl_convert, f"vegalite_to_{form}")(drawing.to_dict(), allowed_base_urls=[], **options)
+
+
+def as_image(drawing: Drawing, title: str) -> str:
+    """HTML that even an untrusted notebook shows, unlike SVG."""
+    data = base64.b64encode(converted(drawing, "png", scale=1.3)).decode()
+    return f'<img src="data:image/png;base64,{data}" alt="{escape(title)}" style="max-width:100%">'

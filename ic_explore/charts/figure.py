@@ -7,6 +7,7 @@ import json
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from scipy import optimize
 
 from ic_explore._common.compute import Array
-from ic_explore.charts.drawing import Drawing, can_draw, safe, safe_frame
+from ic_explore.charts.drawing import Drawing, as_image, can_draw, safe, safe_frame
 
 # Told apart with any kind of colour vision, and legible on white and on near black.
 BLUE, RED, GREEN, ORANGE = "#2580C8", "#DD3F2C", "#009E73", "#E69F00"
@@ -139,7 +140,7 @@ class Panels(list[Figure], Drawing):
         return {"$schema": _SCHEMA, "concat": charts, "columns": 2, "datasets": datasets, "resolve": apart}
 
     def _repr_html_(self) -> str:
-        return "".join(figure.sized(width=330).html() for figure in self)
+        return as_image(self, "; ".join(figure.title for figure in self)) if self and can_draw() else escape(repr(self))
 
     def _repr_svg_(self) -> str | None:
         return self.svg() if can_draw() else None

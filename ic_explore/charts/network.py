@@ -51,7 +51,7 @@ class NetworkPage:
         return "<The network>"
 
     def _repr_html_(self) -> str:
-        return framed(self.html, 560, "The network")
+        return framed(self.html, 560, "The network", self.picture and self.picture())
 
     def _repr_svg_(self) -> str | None:
         """For viewers that run no scripts."""

@@ -39,4 +39,4 @@ def player_bundle(frames: Sequence[Frame], pause: float) -> dict[str, Any]:
     listed = [{"moment": words, "pictures": list(map(picture, figures))} for words, figures in frames]
     page = templates().get_template("player.html")
     html = page.render(library=_library(), frames=safe(listed), parts=list(parts), pause=pause)
-    return {"text/html": framed(html, 470, "The chain"), "image/svg+xml": last.svg(), "text/plain": repr(last)}
+    return {"text/html": framed(html, 470, "The chain", last), "image/svg+xml": last.svg(), "text/plain": repr(last)}

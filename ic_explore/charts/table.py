@@ -8,6 +8,8 @@ from ic_explore.charts.figure import CELL_COLOURS, Figure, by, figure, mark, row
 
 INK = "#15202B"
 
+_FRAME = "#F0A500"  # amber stands out on a light page and on a dark one
+
 
 def table_figure(values: pd.DataFrame, imputed: Array, fresh: bool, title: str, chosen: Array | None = None) -> Figure:
     """`fresh` says that the holes have just been drawn. `chosen` marks cells to be framed."""
@@ -41,6 +43,6 @@ def table_figure(values: pd.DataFrame, imputed: Array, fresh: bool, title: str, 
         ),
         None
         if chosen is None
-        else mark("rect", cells[chosen.ravel()], filled=False, color=INK, strokeWidth=3).encode(**place),
+        else mark("rect", cells[chosen.ravel()], filled=False, color=_FRAME, strokeWidth=5).encode(**place),
         height=300,
     )

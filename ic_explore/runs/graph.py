@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 class GraphRun(TableRun[GraphState]):
     """The result of `fit_graph`."""
 
-    title, kind, function = "Gene network", "graph", "fit_graph"
+    title, kind, function = "Network", "graph", "fit_graph"
     model_type: ClassVar[Any] = GraphModel
     options_type: ClassVar[Any] = GraphOptions
     state_type = GraphState

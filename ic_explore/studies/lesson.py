@@ -1,160 +1,199 @@
-"""Lessons are TOML files: a claim, a live run, and the figures that bear it out. docs/extending.md has the keys."""
+"""Reading lessons. A teacher's file is checked whole, and each complaint names the file, the key and the choices."""
 
+import functools
+import inspect
 import os
-import re
-import textwrap
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
-import numpy as np
-import pandas as pd
-
-from ic_explore._common.checks import InputError, check_choice, check_integer
-from ic_explore.studies.kinds import SETTINGS
+from ic_explore._common.checks import InputError, check_choice, check_integer, listing
+from ic_explore.charts.figure import Figure
+from ic_explore.studies.kinds import KINDS, SETTINGS
+from ic_explore.studies.lesson_claims import Comparison
 from ic_explore.studies.lesson_measures import FITS, MEASURES
+from ic_explore.studies.lesson_plan import TERMS, VERSION, Case, Evidence, Lesson
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import METRICS, accuracy
 
-VERSION = 3
-_COMPARISON = re.compile(r"\s*(\S+)\s+([<>])\s+(\S+)\s*")
-
-
-# What a student must be told where they first meet the word.
-TERMS = {
-    "edge": "An **edge** is a line between two variables that stay linked when all the others are held fixed.",
-    "area": "The **area** scores a ranking of edges: 1 if every true one comes before every false one, near 0 by luck.",
-    "burn-in": "The **burn-in** is the first few iterations, which are left out of the average.",
-    "Gelman-Rubin": "**Gelman-Rubin** compares how far chains lie apart with how far each wanders: near 1, they agree.",
-    "Gibbs": "The **Gibbs sampler** draws each block of parameters, where ICC takes its **mode**: its likeliest value.",
+OURS = Path(__file__).parent / "lessons"
+# The charts that only lessons have: the arguments that each needs, those that it may take, and what a run must offer.
+OWN_CHARTS = {
+    "race": (("figures", "axis"), (), "iteration"),
+    "tried": (("setting", "figures", "given", "axis"), (), "iteration"),
+    "lost_values": ((), ("truth",), "fill_values"),
+    "courses": ((), (), "fill_values"),
+    "ring": (("title",), ("shuffled", "tested", "finished", "before"), "edge_positions"),
 }
+_TYPES = {str: "text in quotes", int: "a whole number", list: "a list in [ ]", Mapping: "a table, as { key = value }"}
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """One number: a measure of the run, of a reference beside it, or of a run with other settings."""
+@contextmanager
+def _under(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Under {key}: {error}") from error
 
-    label: str
-    measure: str
-    help: str = ""
-    of: str = "chain"
-    settings: Mapping[str, Any] = field(default_factory=dict)
 
-    def value(self, run: Any) -> float:
-        fit = FITS[self.of](run)
-        if fit is None:
-            return np.nan
-        return float(
-            MEASURES[self.measure](fit) if self.measure in MEASURES else accuracy(fit).get(self.measure, np.nan)
+def _checked(entries: Any, kind: Any, whole: bool = True) -> dict[str, Any]:
+    """The keys and types of a TOML table, against the fields of a dataclass."""
+    known = {own.name: own for own in fields(kind)}
+    if not isinstance(entries, Mapping):
+        raise InputError(f"It must be {_TYPES[Mapping]}, with the keys {listing(known, 20)}.")
+    for name, value in entries.items():
+        check_choice("A key", name, known)
+        wanted: Any = get_origin(known[name].type) or known[name].type
+        if name not in ("charts", "opening") and not isinstance(value, wanted):
+            raise InputError(f"{name} must be {_TYPES[wanted]}, not {value!r}.")
+        if get_args(known[name].type) == (str,) and not all(isinstance(own, str) for own in value):
+            raise InputError(f"{name} must be a list of texts in quotes, not {value!r}.")
+    needed = [name for name, own in known.items() if own.default is MISSING and own.default_factory is MISSING]
+    if whole and (absent := [name for name in needed if name not in entries]):
+        raise InputError(f"It lacks {listing(absent, 20)}. The keys that it needs are {listing(needed, 20)}.")
+    return dict(entries)
+
+
+def _parts(entries: Mapping[str, Any], whole: bool) -> dict[str, Any]:
+    parts = _checked(entries, Lesson, whole)
+    for name, given in parts.get("figures", {}).items():
+        with _under(f"figures.{name}"):
+            parts["figures"] = parts["figures"] | {name: Evidence(**_checked(given, Evidence))}
+    with _under("cases"):
+        return parts | ({"cases": [Case(**_checked(own, Case)) for own in parts["cases"]]} if "cases" in parts else {})
+
+
+@functools.cache
+def _specimen(model: str) -> Any:
+    """A short run on simulated data, to ask what the model can measure and draw."""
+    return Recipe.of(model, {}).begin().replanned(8, 0).advance(progress=False)
+
+
+def _can_measure(model: str, measure: str, of: str = "chain") -> bool:
+    try:
+        fit = FITS[of](_specimen(model))
+        return float(MEASURES[measure](fit)) is not None if measure in MEASURES else measure in accuracy(fit)
+    except (InputError, AttributeError, LookupError, TypeError, ValueError):
+        return False
+
+
+def _charts_of(model: str) -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:
+    """By name, the arguments that each needs and those that it may take."""
+    run = _specimen(model)
+    charts = {name: (needed, optional) for name, (needed, optional, uses) in OWN_CHARTS.items() if hasattr(run, uses)}
+    for name, method in inspect.getmembers(run.plot, inspect.ismethod):
+        if (signature := inspect.signature(method)).return_annotation is Figure and not name.startswith("_"):
+            needed = tuple(key for key, own in signature.parameters.items() if own.default is own.empty)
+            charts[name] = needed, tuple(key for key in signature.parameters if key not in needed)
+    return charts
+
+
+def _check_chart(chart: Any, lesson: Lesson) -> None:
+    charts = _charts_of(lesson.model)
+    if not isinstance(chart, Mapping) or "name" not in chart:
+        raise InputError(
+            f'A chart is a table such as {{ name = "trace" }}, not {chart!r}. The names are {listing(charts, 99)}.'
+        )
+    check_choice("A chart's name", chart["name"], charts)
+    needed, optional = charts[chart["name"]]
+    for key in chart:
+        check_choice(f"A key of the chart {chart['name']}", key, ("name", "reading", *needed, *optional))
+    if absent := [key for key in needed if key not in chart]:
+        raise InputError(f"The chart {chart['name']} lacks {listing(absent)}. It needs {listing(needed)}.")
+    for key in {"figures", "given"} & chart.keys():
+        if not isinstance(chart[key], list) or not chart[key] or len(chart[key]) != len(chart["figures"]):
+            raise InputError(f"{key} must list, one for each line, some of {listing(lesson.figures, 20)}.")
+        for name in chart[key]:
+            check_choice(f"A name in {key}", name, lesson.figures)
+    if "setting" in chart:
+        check_choice(
+            "setting", chart["setting"], [n for n in lesson.controls if SETTINGS[lesson.model][n].choices is None]
         )
 
-    def path(self, run: Any) -> pd.Series:
-        """Its value by iteration, over the whole planned chain."""
-        last, walker = run.schedule.iterations, run.at(0)
-        if self.of in ("median", "complete"):
-            return pd.Series(self.value(walker), range(last + 1))
-        values, stride = {0: self.value(walker)}, max(1, last // 50)
-        for step in walker.steps(last):
-            if not step.halfway and (step.iteration % stride == 0 or step.iteration == last):
-                values[step.iteration] = self.value(step)
-        return pd.Series(values)
+
+def _check(lesson: Lesson, against_a_run: bool) -> None:
+    check_choice("model", lesson.model, KINDS)
+    if len(lesson.guesses) < 2 or not lesson.figures:
+        needs = "figures needs at least one entry" if lesson.guesses[1:] else "guesses needs at least two texts"
+        example = 'A figure is such as one = { label = "Edges", measure = "findings" }'
+        raise InputError(f"{needs}. {example}; the measures are {listing({**METRICS, **MEASURES}, 99)}.")
+    check_integer("answer", lesson.answer, 1, len(lesson.guesses))
+    check_integer("order", lesson.order, 0)
+    variants = {"settings": {}, "beside": lesson.beside} | {
+        f"figures.{n}": f.settings for n, f in lesson.figures.items()
+    }
+    for key, changes in variants.items():
+        with _under(key):
+            lesson.recipe(changes)
+    for name in lesson.controls:  # every lesson has a control for the seed
+        check_choice("A name in controls", name, [own for own in SETTINGS[lesson.model] if own != "seed"])
+    if len(set(lesson.controls)) < len(lesson.controls):
+        raise InputError("controls names a setting twice.")
+    for term in lesson.terms:
+        check_choice("A name in terms", term, TERMS)
+    names = [*lesson.figures, *(n for n, own in lesson.recipe({}).values.items() if isinstance(own, int | float))]
+    for key, texts in (("holds", lesson.holds), ("cases", [text for case in lesson.cases for text in case.when])):
+        with _under(key):
+            for side in (side for own in map(Comparison.of, texts) for side in (own.left, own.right)):
+                check_choice("A name", side.word, [*names, *[side.word] * side.is_a_number])
+    for case in lesson.cases:
+        check_integer("answer in cases", case.answer, 0, len(lesson.guesses))
+    if against_a_run:
+        _check_against_a_run(lesson)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Lesson:
-    claim: str
-    question: str
-    guesses: list[str]
-    answer: int  # counting from 1
-    explanation: str
-    model: str
-    charts: list[Mapping[str, Any]]  # each has the name of a plot method, and its arguments
-    figures: Mapping[str, Evidence]
-    holds: list[str]  # such as "average > last": what must be true of the figures for the claim to stand
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    controls: list[str] = field(default_factory=list)
-    beside: Mapping[str, Any] = field(default_factory=dict)  # settings of a second run for the charts
-    order: int = 100
-    title: str = ""  # shown before the guess, so it must not give the answer away
-    opening: Mapping[str, Any] = field(default_factory=dict)  # the chart beside the question
-    terms: list[str] = field(default_factory=list)
-    otherwise: str = ""  # said when the run on screen does not bear the claim out
-    cure: Mapping[str, Any] = field(default_factory=dict)  # a second act: its button, and the keys that it changes
-
-    def __post_init__(self) -> None:
-        check_integer("answer", self.answer, 1, len(self.guesses))
-        check_integer("order", self.order, 0)
-        for changes in (self.beside, *(evidence.settings for evidence in self.figures.values())):
-            self.recipe(changes)
-        for name in self.controls:
-            check_choice("A control", name, SETTINGS[self.model])
-        for evidence in self.figures.values():
-            check_choice("measure", evidence.measure, [*METRICS, *MEASURES])
-            check_choice("of", evidence.of, FITS)
-        for term in self.terms:
-            check_choice("A term", term, TERMS)
-        self.failures(dict.fromkeys(self.figures, 0.0))
-        if self.cure:
-            self.cured()
-
-    @property
-    def heading(self) -> str:
-        return self.title or textwrap.shorten(self.question, 60, placeholder=" ...")
-
-    def cured(self) -> "Lesson":
-        changes = {name: value for name, value in self.cure.items() if name != "button"}
-        changes |= {"settings": {**self.settings, **changes.get("settings", {})}, "cure": {}}
-        return replace(self, **changes)
-
-    def in_words(self, comparison: str, values: Mapping[str, float]) -> str:
-        """One that has failed."""
-
-        def side(word: str) -> str:
-            return f'"{self.figures[word].label}" ({values[word]:.3g})' if word in self.figures else word
-
-        left, sign, right = comparison.split()
-        return f"{side(left)} is not {'above' if sign == '>' else 'below'} {side(right)}."
-
-    def recipe(self, changes: Mapping[str, Any]) -> Recipe:
-        return Recipe.of(self.model, {**self.settings, **changes})
-
-    def failures(self, values: Mapping[str, float]) -> list[str]:
-        """The comparisons in `holds` that these figures do not bear out."""
-        failed = []
-        for comparison in self.holds:
-            if not (found := _COMPARISON.fullmatch(comparison)):
-                raise InputError(f'{comparison!r} under holds must have the form "one > other".')
-            left, right = (values[word] if word in values else float(word) for word in (found[1], found[3]))
-            if not (left > right if found[2] == ">" else left < right):
-                failed.append(comparison)
-        return failed
-
-    def evidence(self, seed: int) -> dict[str, float]:
-        recipes = {name: self.recipe({**figure.settings, "seed": seed}) for name, figure in self.figures.items()}
-        runs = {recipe.chain_key(): recipe for recipe in recipes.values()}
-        finished = {key: recipe.begin().advance(progress=False) for key, recipe in runs.items()}
-        return {name: figure.value(finished[recipes[name].chain_key()]) for name, figure in self.figures.items()}
+def _check_against_a_run(lesson: Lesson) -> None:
+    for name, own in lesson.figures.items():
+        with _under(f"figures.{name}"):
+            check_choice("of", own.of, FITS)
+            if not _can_measure(lesson.model, own.measure, own.of):
+                check_choice(
+                    "measure", own.measure, [m for m in {**METRICS, **MEASURES} if _can_measure(lesson.model, m)]
+                )
+                check_choice("of", own.of, [of for of in FITS if _can_measure(lesson.model, own.measure, of)])
+    with _under("charts"):
+        for chart in lesson.charts if isinstance(lesson.charts, list) and lesson.charts else [[lesson.charts]]:
+            _check_chart(chart, lesson)
+    with _under("opening"):
+        if lesson.opening != {}:
+            _check_chart(lesson.opening, lesson)
 
 
-def read_lesson(path: Path) -> Lesson:
+def read_lesson(path: Path, against_a_run: bool = True) -> Lesson:
     try:
         entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         check_integer("version", entries.pop("version", None), 1, VERSION)
-        entries["figures"] = {name: Evidence(**given) for name, given in entries["figures"].items()}
-        return Lesson(**entries)
-    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"The lesson {path.name} cannot be read: {error}") from error
+        parts = _parts(entries, True)
+        with _under("cure"):
+            if cure := dict(parts.get("cure", {})):
+                button = {"button": str(cure.pop("button"))} if "button" in cure else {}
+                parts["cure"] = _parts(cure, False) | button
+        _check(lesson := Lesson(**parts), against_a_run)
+        with _under("cure"):
+            if lesson.cure:
+                _check(lesson.cured(), against_a_run)
+        return lesson
+    except (OSError, ValueError) as error:
+        raise InputError(f"The lesson {path.name} cannot be read. {error}") from error
+
+
+@functools.lru_cache(200)
+def _lesson_or_problem(path: Path, changed_at: int) -> Lesson | str:
+    try:
+        return read_lesson(path, path.parent != OURS)  # the tests have run ours
+    except InputError as error:
+        return str(error)
 
 
 def all_lessons() -> tuple[dict[str, Lesson], list[str]]:
     """Ours and those in the folder IC_EXPLORE_LESSONS, by file name; and what is wrong with any that are left out."""
-    folders = [Path(__file__).parent / "lessons", *map(Path, filter(None, [os.environ.get("IC_EXPLORE_LESSONS")]))]
-    lessons, problems = {}, []
-    for path in (path for folder in folders for path in sorted(folder.glob("*.toml"))):
-        try:
-            lessons[path.stem] = read_lesson(path)
-        except InputError as error:
-            problems.append(str(error))
-    return dict(sorted(lessons.items(), key=lambda entry: entry[1].order)), problems
+    folders = [OURS, *map(Path, filter(None, [os.environ.get("IC_EXPLORE_LESSONS")]))]
+    paths = [path for folder in folders for path in sorted(folder.glob("*.toml")) if path.exists()]
+    read = [(path.stem, _lesson_or_problem(path, path.stat().st_mtime_ns)) for path in paths]
+    lessons = {name: own for name, own in read if isinstance(own, Lesson)}
+    return dict(sorted(lessons.items(), key=lambda entry: entry[1].order)), [
+        own for _, own in read if isinstance(own, str)
+    ]

@@ -11,7 +11,7 @@ import pandas as pd
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
 from ic_explore._common.notes import Note, with_severity
-from ic_explore.charts.figure import Figure
+from ic_explore.charts.figure import Figure, Panels
 from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.run import ModelRun
 from ic_explore.studies.exports import result_table
@@ -67,7 +67,7 @@ def report_html(
     sections = {
         "Results": more + _table(results.head(_MOST_ROWS), index=False),
         **further,
-        "Figures": "".join(f.html() if isinstance(f, Figure) else f._repr_html_() for f in figures),
+        "Figures": "".join(map(_drawn, figures)),
         "Has the chain settled?": f"<p>{escape(run.diagnostics().verdict)}</p>{_table(run.diagnostics().table)}",
         "Settings": _table(pd.DataFrame(rows), header=False, index=False),
         "Notes": "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in run.notes or [Note("None.")]) + "</ul>",
@@ -84,3 +84,9 @@ def report_html(
 def write_report(run: ModelRun, path: str | os.PathLike[str], *, q: float = 0.05, adjusted: bool = True) -> None:
     """Write one HTML file with a run's results, figures, settings, notes and a methods paragraph."""
     write_file(path, report_html(run, q, adjusted))
+
+
+def _drawn(figure: Any) -> str:
+    if isinstance(figure, Panels):
+        return "".join(own.sized(width=330).html() for own in figure)
+    return figure.html() if isinstance(figure, Figure) else figure._repr_html_()

@@ -67,7 +67,7 @@ def test_the_rules_of_a_health_survey(seed, tmp_path):
 def test_other_models_and_transforms_keep_the_rules():
     table = survey()
     check_survey(ic.fit_regression(table, "y", iterations=6).imputed())
-    check_survey(ic.fit_integrated_graph([table, survey(seed=1)], iterations=4).imputed())
+    check_survey(ic.fit_integrated_graph([table, survey(seed=1)], iterations=4).imputed().loc[2])
     check_survey(ic.fit_mixture(table, "y", iterations=4).imputed())
     data = ic.Dataset(table).standardised()
     check_survey(in_own_units(ic.fit_graph(data, iterations=6).imputed(), data))

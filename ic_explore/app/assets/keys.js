@@ -1,19 +1,42 @@
-// The keys are shortcuts of hidden buttons. This only keeps them from a control that needs them, and minds the focus.
+// The keys are shortcuts of hidden buttons. This keeps them from a control that needs them, and minds the focus.
 if (!window.chainKeys) {
   window.chainKeys = [" ", "ArrowRight", "ArrowLeft", "PageDown", "PageUp"];
   const [playOrPause, finishOrGoOn] = [":is(.st-key-play, .st-key-pause)", ":is(.st-key-finish, .st-key-settle)"];
   const needsTheKey = "input, textarea, [role=tab], [role=slider], [role=radio], [role=option], canvas";
+  const shortcut = key => document.querySelector(`.st-key-shortcuts [class*="st-key-key-${key}"] button`);
+  const sameControl = (one, other) => one?.closest("[class*=st-key-]") === other.closest("[class*=st-key-]");
+  let entered, focused;  // the control on which Enter was the last key; the place of the button that has the focus
+
+  // Space has nothing to do on a closed list, a slider, a chosen option, or a control that Enter has just worked.
+  const isIdle = target => target.matches(
+    "[role=combobox]:not([aria-expanded=true]), [role=slider], [type=range], [type=radio]:checked, [role=radio][aria-checked=true], [role=tab][aria-selected=true]",
+  ) || (target.matches("button, a") && sameControl(entered, target));
+
+  document.addEventListener("keydown", event => {
+    if (event.key === " " && isIdle(event.target) && shortcut("Space")) {
+      event.preventDefault();
+      event.stopPropagation();
+      document.addEventListener("keyup", up => { up.preventDefault(); up.stopPropagation(); }, { capture: true, once: true });
+      return shortcut("Space").click();
+    }
+    entered = event.key === "Enter" ? event.target : undefined;
+    if (event.key === "Tab") focused = undefined;
+    // Streamlit scrolls an inner box, which the keys reach only from inside.
+    if (event.key.startsWith("Page") && !shortcut(event.key) && event.target === document.body) {
+      document.querySelector("[data-testid=stMain]")?.scrollBy(0, (event.key === "PageDown" ? 0.85 : -0.85) * innerHeight);
+    }
+  }, true);
   document.body.addEventListener("keydown", event => {
     const pressable = event.key === " " && event.target.closest("button, a, summary");
     if (window.chainKeys.includes(event.key) && (pressable || event.target.closest(needsTheKey))) event.stopPropagation();
   });
-  // A control that was used with the mouse gives the keys back to the chain.
+  // A control that was used with the mouse gives the keys back to the chain, and so does the Projector button.
   document.addEventListener("pointerup", () => setTimeout(() => {
     const used = document.activeElement, slider = used.matches("[role=slider], [type=range]") && !used.closest("section[aria-expanded]");
-    if (slider || used.closest(".st-key-room, .st-key-stops, .st-key-forward")) used.blur();
+    if (slider || used.closest(".st-key-stops, .st-key-forward")) used.blur();
   }, 150), true);
+  document.addEventListener("click", event => event.target.closest(".st-key-room button")?.blur());
   // A button that takes the place of another takes its focus too.
-  let focused;
   for (const type of ["focusin", "pointerdown"]) {
     document.addEventListener(type, event => {
       focused = [playOrPause, finishOrGoOn].find(place => event.target.closest(place));

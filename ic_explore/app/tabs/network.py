@@ -10,7 +10,7 @@ from ic_explore._common.notes import with_severity
 from ic_explore.app import show
 from ic_explore.app.address import OPENED, Address
 from ic_explore.app.compute import Moment
-from ic_explore.app.frame import explained, plain
+from ic_explore.app.frame import explained, on_projector, plain
 from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_section, stability_task
 from ic_explore.app.tabs.view import View
@@ -54,7 +54,8 @@ def network_tab(view: View) -> None:
         if edges.empty:
             st.info(f"The network is empty: no edges {run.threshold(q, adjusted)}. No link stands out from chance.")
         if len(edges) or truth:
-            st.iframe(_page(view, truth, annotations), height="content", alt="The averaged network")
+            page = _page(view, truth, annotations) + "<!-- on a projector -->" * on_projector()  # so that it is redrawn
+            st.iframe(page, height="content", alt="The averaged network")
             _follow_the_drawing(view.address)
     warnings(view, run.notes)
     if edges.empty:

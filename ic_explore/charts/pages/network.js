@@ -5,7 +5,8 @@ const attempt = action => { try { return action(); } catch { return undefined; }
 
 const host = attempt(() => parent !== window && parent.getComputedStyle(parent.document.querySelector(".stApp")));
 const ink = host ? host.color : "#262730", ground = host ? host.backgroundColor : "#fff";
-document.documentElement.style.cssText = `--ink: ${ink}; --ground: ${ground}; height: ${host ? "auto" : "100%"}`;
+const zoom = host ? Math.max(1, parseFloat(parent.getComputedStyle(parent.document.documentElement).fontSize) / 15) : 1;  // on a projector
+document.documentElement.style.cssText = `--zoom: ${zoom}; --ink: ${ink}; --ground: ${ground}; height: ${host ? "auto" : "100%"}`;
 
 const nodes = new vis.DataSet(), edges = new vis.DataSet();
 const network = new vis.Network(element("#network"), { nodes, edges }, options);
@@ -28,15 +29,15 @@ function nodeLook(node, scene, bar) {
   const look = { id: node.id, title: title.filter(Boolean).join("\n"), color: node.colour, label: short(node.label, 22) };
   if (scene.boxed) {
     const central = view[0] === "card" && node.id === view[1];
-    return { ...look, shape: "box", margin: central ? 9 : 4, font: { color: "#15202B", size: central ? 17 : 12 } };
+    return { ...look, shape: "box", margin: central ? 9 : 4, font: { color: "#15202B", size: zoom * (central ? 17 : 12) } };
   }
   const crowded = scene.members.length > 200, named = !crowded || node.edges > bar;
-  return { ...look, shape: node.shape, size: node.size / (crowded ? 2.5 : 1), font: { color: ink, size: named ? 12 : 4, strokeWidth: named ? 3 : 0, strokeColor: ground } };
+  return { ...look, shape: node.shape, size: node.size / (crowded ? 2.5 : 1), font: { color: ink, size: named ? 12 * zoom : 4, strokeWidth: named ? 3 : 0, strokeColor: ground } };
 }
 
 function bubbleLook(bubble) {
   const module = given.modules[bubble.id];
-  return { id: bubble.id, label: bubble.label, shape: "dot", size: bubble.size, color: bubble.colour, title: `${module.scene.title}\nLed by ${module.leading}`, font: { color: ink, size: 13, strokeWidth: 4, strokeColor: ground } };
+  return { id: bubble.id, label: bubble.label, shape: "dot", size: bubble.size, color: bubble.colour, title: `${module.scene.title}\nLed by ${module.leading}`, font: { color: ink, size: 13 * zoom, strokeWidth: 4, strokeColor: ground } };
 }
 
 function edgeLook(edge, id) {
@@ -78,7 +79,7 @@ function show(...wanted) {
   if (element(".vis-tooltip")) element(".vis-tooltip").style.visibility = "hidden";
   // In the app the frame follows the page's height, so a large module can have the room that its names need.
   const needed = kind === "module" ? given.modules[id].scene.room : [0, 0], narrow = innerWidth < 640;
-  if (host) frameElement.style.height = document.body.style.height = `${Math.min(900, Math.max(narrow ? 680 : kind === "card" ? 480 : 410, 0.9 * needed[1] + 140))}px`;
+  if (host) frameElement.style.height = document.body.style.height = `${Math.min(900, zoom * Math.max(narrow ? 680 : kind === "card" ? 480 : 410, 0.9 * needed[1] + 140))}px`;
   panel.replaceChildren(...content.filter(Boolean));
   if (partner === undefined) panel.scrollTop = 0;
   element("#back").hidden = kind === overview[0];

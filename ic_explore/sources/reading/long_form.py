@@ -32,6 +32,8 @@ def pivoted(sheet: Sheet, reading: Reading) -> Dataset | None:
     asked = bool(reading.pivot or any(named))
     if reading.pivot is False or not (asked or (reading.transpose is None and sheet.numbers.shape[1] <= 60)):
         return None
+    if not asked and not sheet.text.shape[1] and sheet.numbers.index.is_unique:
+        return None  # no column of names repeats
     index, sides = sheet.numbers.index, [side.reset_index(drop=True) for side in (sheet.text, sheet.numbers)]
     whole = pd.concat(
         ([] if isinstance(index, pd.RangeIndex) else [index.to_frame(False, index.name or "row")]) + sides, axis=1

@@ -150,7 +150,8 @@ class Cells:
                     bare.missing,
                 )
                 reading.guessed(f"{names[j]} is read as numbers, in {units[0]}", "text_columns")
-        for j in np.flatnonzero((word | (missing & (self.text != ""))).any(axis=0) & wanted).tolist():
+        mixed = (word | (missing & (self.text != ""))).any(axis=0) & cells.number.any(axis=0)
+        for j in np.flatnonzero(mixed & wanted).tolist():
             silent = without_signal(names[j], self.text[:, j], np.fmin(cells.point[:, j], cells.comma[:, j]))
             silent &= ~np.isin(self.text[:, j], reading.missing_in(names[j]))
             side[silent, j], missing[silent, j] = 1, False

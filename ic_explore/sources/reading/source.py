@@ -108,7 +108,7 @@ def decoded(content: bytes, reading: Reading) -> str:
         raise InputError(f"The file is not {encoding} text. Name its encoding (option: encoding).") from error
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     marks = [chr(code) for code in range(7) if chr(code) != reading.separator]
-    if stray := sum(text.count(mark) for mark in marks):
+    if stray := sum(text.count(mark) for mark in marks if mark in text):
         if stray > 3 + len(text) // 1000:  # among any bytes, one in 37 is such a character
             raise InputError("The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV.")
         line = 1 + text.count("\n", 0, min(text.index(mark) for mark in marks if mark in text))

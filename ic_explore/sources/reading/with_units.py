@@ -19,9 +19,9 @@ _FEWEST_VALUES = 5  # for a word that is no known unit to pass for one
 
 def split_units(words: Array) -> tuple[dict[str, str], list[str]]:
     """For the words of one column: each one's number, and the units among them. Nothing, unless nearly all have one."""
-    distinct = list(dict.fromkeys(words))
-    if not any(_WITH_A_UNIT.fullmatch(word) for word in distinct[:5]):
+    if not any(_WITH_A_UNIT.fullmatch(word) for word in list(dict.fromkeys(words[:1000]))[:5]):
         return {}, []
+    distinct = list(dict.fromkeys(words))
     found = {word: match for word in distinct if (match := _WITH_A_UNIT.fullmatch(word))}
     # Milli and mega differ only by case, so a short unit keeps its own.
     units = list({_spelling(match[3]): match[3] for match in found.values()}.values())

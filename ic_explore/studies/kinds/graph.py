@@ -131,7 +131,7 @@ class GraphKind(TableKind[GraphRun]):
         "cell-cycle": {"iterations": 30},
     }
     page, headlines, findings_name = "Gene network", "graph", "Edges"
-    finding, bundled_data, settling_data = "edge", "cell-cycle", ("yeast",)
+    finding, bundled_data, settling_data = "edge", "cell-cycle", ("yeast", "cell-cycle", "pbc", "boys", "bfi")
     tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
 
     def simulation(self, values: Values, sizes: dict[str, Any]) -> Call:

@@ -75,6 +75,7 @@ def _validation_for_a_report(run: RegressionRun) -> pd.DataFrame | None:
 
 class RegressionKind(TableKind[RegressionRun]):
     run_type, label = RegressionRun, "Missing covariates"
+    settling_data = ("pbc", "boys", "bfi")
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting(
             {name: label.removesuffix(" covariates") for name, label in DESIGNS.items()},
