@@ -16,6 +16,7 @@ from server import Server, serving
 from visitor import Visitor, visiting
 
 import ic_explore as ic
+from ic_explore.studies.lesson import all_lessons
 
 STUDENTS = 30
 _HEAVY = "p=300&estimator=glasso&vary=rate&values=0.1,0.2,0.3&replicates=20"
@@ -95,7 +96,7 @@ async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
         Figure("a heavy study was running all the while (1 is yes)", busy, 1),
         Figure("the teacher's page answers when alone, s", alone),
         Figure("during the lesson: median, s", np.median(waits), most=5 * alone),
-        Figure("during the lesson: slowest, s", max(waits)),
+        Figure("during the lesson: slowest, s", max(waits), most=3),
         Figure("memory before, MB", before),
         Figure("at its peak, workers included, MB", peak, most=1900),
         Figure("share of the rise that is given back", (peak - after) / (peak - before), 0.75),
@@ -117,5 +118,35 @@ def all_on_yeast() -> Iterator[Figure]:
     yield from _on_a_shared_app([plays_yeast] * STUDENTS)
 
 
+async def follows_the_lessons(student: Visitor, first: int) -> None:
+    names = list(all_lessons()[0])
+    for name in (names * 2)[first % len(names) :][:3]:
+        await student.open("Lessons", f"lesson={name}&stage=run&seed={first % 3}")
+        await student.press("Play")
+        await student.until(lambda: any(element.button.label == "Reveal the answer" for element in student.shown))
+        await student.press("Reveal the answer")
+        await student.until(lambda: any(element.metric.label for element in student.shown))
+
+
+async def _class_on_the_lessons(server: Server) -> list[Figure]:
+    async with AsyncExitStack() as stack:
+        students, memory = [await stack.enter_async_context(visiting(server.address)) for _ in range(STUDENTS)], []
+        work = asyncio.gather(*(follows_the_lessons(student, k) for k, student in enumerate(students)))
+        while not work.done():
+            memory.append(server.megabytes())
+            await asyncio.sleep(0.5)
+        await work
+    return [
+        Figure("errors on any page", sum(len(student.troubles) for student in students), most=0),
+        Figure("memory at its peak, MB", max(memory), most=1024),
+    ]
+
+
+def lessons() -> Iterator[Figure]:
+    """Each student plays three lessons, with one of three seeds, on a server set up as Community Cloud's is."""
+    with serving(IC_EXPLORE_SHARED="1", STREAMLIT_RUNNER_FAST_RERUNS="true") as server:
+        yield from asyncio.run(_class_on_the_lessons(server))
+
+
 if __name__ == "__main__":
-    sys.exit(report(__doc__, mixed, all_on_yeast))
+    sys.exit(report(__doc__, mixed, all_on_yeast, lessons))

@@ -52,7 +52,9 @@ def lessons_page() -> None:
         _question(address, lesson, charts)
     else:
         guess = address.get("guess", Setting("Guess", "", 0, high=len(lesson.guesses)))
-        own = f"Your guess: **{plain(lesson.guesses[guess - 1])}**" if guess else "Press Play, and watch."
+        own = (
+            f"Your guess: **{plain(lesson.guesses[guess - 1])}**" if guess else "Press Play, and watch." * (at == "run")
+        )
         words.markdown(own if at != "cure" else "Now the model is told. Press Play.")
         onward = partial(open_lesson, following) if following else None
         stage(address, charts.player, partial(_run, address, charts, changes, at, guess, onward), pace)
@@ -121,7 +123,7 @@ def _run(
     lesson, player = charts.lesson, charts.player
     address.put("stage", at)
     revealed, above = player.position == player.end and at != "run", st.container(key="answer")
-    height = 150 if revealed and on_projector() else 280  # the answer and the charts must share one screen
+    height = 205 if revealed and on_projector() else 280  # the answer and the charts must share one screen
     show.charts([lambda chart=chart: charts.shared_figure(chart).sized(height=height) for chart in lesson.charts])
     if player.position < player.end:
         _terms(lesson)

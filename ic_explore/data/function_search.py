@@ -135,7 +135,8 @@ def _function(source: pd.Series, column: pd.Series) -> Rule | None:
     kept = order[_longest_rise(np.sign(correlation) * y[order])]
     if (slips := len(x) - len(kept)) > _SLIPS * len(x):
         return None
-    convincing = not is_running and _evidence(y, slips) >= _EVIDENCE
+    is_near_copy = not worded and abs(correlation) > 0.9999  # two good measurements of one thing also rise together
+    convincing = not (is_running or is_near_copy) and _evidence(y, slips) >= _EVIDENCE
     if len(set(y)) > _MOST_BANDS:
         return _closed_form(x[kept], y[kept]) or (_tabulated(x[kept], y[kept]) if convincing and len(x) >= 30 else None)
     smooth = None if worded or len(set(y)) < 8 else _closed_form(x[kept], y[kept], exact=True)

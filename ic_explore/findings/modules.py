@@ -19,7 +19,7 @@ from ic_explore.models.table.prepared import GraphState
 
 _NEAREST, _RESAMPLES, _MOST_ROWS = 10, 100, 2000
 _CHANCE = 0.05  # that any pair of unrelated variables counts as correlated
-_RESOLUTION = 1.5  # at 1, Louvain's method merges groups that are well apart, such as two of bfi's traits
+_RESOLUTION = 1.2  # at 1, Louvain's method merges two of bfi's traits; at 1.4 it splits one
 
 
 class Modules(NamedTuple):

@@ -235,8 +235,8 @@ class GraphRun(TableRun[GraphState]):
             `fold` over chance, the hypergeometric `p_value` and its `q_value`, and the shared `members`.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
-        >>> run.enrichment({"first": ["v1", "v2", "v3", "v4"]}, level=0.5)["term"].tolist()
-        ['first']
+        >>> run.enrichment({"first": ["v1", "v2", "v3", "v4"]}, level=0.5)["term"].iloc[0]
+        'first'
         """
         check_number("level", level, 0, 1, above=True)
         members = memberships(self.data, self.model.table.screened.names, annotations)

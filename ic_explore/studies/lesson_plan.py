@@ -123,7 +123,7 @@ class Lesson:
         known = self._with_settings(values, changes)
         labels = {name: own.label for name, own in SETTINGS[self.model].items()}
         labels |= {name: own.label for name, own in self.figures.items()}
-        measured = " ".join(dict.fromkeys(Comparison.of(text).denied(known, labels) for text in failed))
+        measured = Comparison.of(failed[0]).denied(known, labels)
         fitting = (case for case in self.cases if all(Comparison.of(text).holds(known) for text in case.when))
         case = next(fitting, Case([], self.otherwise))
         return Verdict(False, case.answer, "Not in this run", f"{measured} {case.say}".strip())

@@ -54,7 +54,7 @@ def report_html(
     results, (methods, references) = result_table(run, q, adjusted), methods_paragraph(run, q, adjusted)
     if "coefficient" in results:
         results = results[results["coefficient"] != 0]
-    if "term" in results:
+    if "term" in results and hasattr(run.model, "table"):  # the random coefficient model names its own levels
         results = results.assign(term=term_labels(run.data, run.model.table.screened, list(results["term"])))
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
     figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]

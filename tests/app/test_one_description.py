@@ -133,7 +133,7 @@ def test_a_refit_lapses_with_a_shift_and_a_shift_with_its_data():
     page = app.get("iframe")[0].proto.srcdoc
     drawn = json.loads(re.search(r"allEdges = (\[.*?\]), given", page)[1])
     assert len([edge for edge in drawn if edge["kind"] != "Missed"]) == int(numbers(app)["Edges"])
-    assert any("shifted by +2" in box.value for box in app.info)
+    assert any("shifted by +2" in box.value.replace("\\", "") for box in app.info)
     labelled(app.selectbox, "Data").select("random").run()
     assert "shift" not in link_of(app)
 

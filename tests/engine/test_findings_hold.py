@@ -178,4 +178,4 @@ def test_an_edge_of_opposite_signs_in_two_tables_is_reported():
     tables = [table.assign(x1=table["x1"] + sign * table["x0"]) for table, sign in zip(tables, (1, -1))]
     run = ic.fit_integrated_graph(tables, iterations=1)
     assert run.disagreements()[["source", "target", "opposite_signs"]].to_numpy().tolist() == [["x0", "x1", True]]
-    assert "Where the tables disagree" in report_html(run)
+    assert "Where the groups differ" in report_html(run)

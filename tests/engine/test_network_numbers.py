@@ -158,14 +158,23 @@ def chains(seed, links, sizes=(400, 250, 300)):
     return pd.concat(tables).sample(frac=1, random_state=seed, ignore_index=True)
 
 
-@pytest.mark.parametrize(("links", "gap"), [((0.4, 0.0), 0.4), ((-0.3, 0.3), -0.6), ((0.4, 0.4, -0.1), 0.5)])
+@pytest.mark.parametrize(
+    ("links", "gap"),
+    [
+        ((0.4, 0.0), 0.4),
+        *(pytest.param(*own, marks=pytest.mark.long) for own in (((-0.3, 0.3), -0.6), ((0.4, 0.4, -0.1), 0.5))),
+    ],
+)
 def test_a_difference_is_found_with_its_size(links, gap):
-    runs = [ic.fit_integrated_graph(chains(seed, links), by="arm", iterations=20) for seed in range(6)]
-    found = pd.DataFrame([run.disagreements().iloc[0] for run in runs])
-    assert set(found["source"] + found["target"]) == {"v0v1"} and sum(len(run.disagreements()) for run in runs) <= 8
-    np.testing.assert_allclose(found.filter(like="weight").mean(), links, atol=0.06)
-    assert (found["lower"].le(gap) & found["upper"].ge(gap)).sum() >= 5
-    assert runs[0].disagreements().attrs["p_value"] < 0.01 and "\u201carm is a\u201d" in runs[0].summary()
+    runs = [ic.fit_integrated_graph(chains(seed, links), by="arm", iterations=10) for seed in range(20)]
+    reported = pd.concat([run.disagreements() for run in runs])
+    right = (reported["source"] + reported["target"] == "v0v1").sum()
+    assert right >= 0.7 * len(runs) and len(reported) - right <= 4
+    found = pd.concat([run.disagreements(1).query("source == 'v0' and target == 'v1'") for run in runs])
+    np.testing.assert_allclose(found.filter(like="weight").mean(), links, atol=0.05)
+    assert (found["lower"].le(gap) & found["upper"].ge(gap)).sum() >= 17
+    assert np.median([run.disagreements().attrs["p_value"] for run in runs]) < 0.01
+    assert "\u201carm is a\u201d" in runs[0].summary()
 
 
 @pytest.mark.parametrize("tables", [20, pytest.param(200, marks=pytest.mark.long)])

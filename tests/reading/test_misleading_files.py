@@ -9,6 +9,7 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.data.table import variables_of
+from ic_explore.sources.reading.options import answers_to
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 RNG = np.random.default_rng(0)
@@ -148,7 +149,9 @@ def other_choice(option, note, data):
 def test_advice_works_when_it_is_followed(path):
     data = ic.read_table(path)
     for note in data.notes:
-        for options in re.findall(r"\(options?: ([a-z_, ]+)\)", note):
+        for options in answers_to(note).values():
+            assert note not in ic.read_table(path, **options).notes
+        for options in () if answers_to(note) else re.findall(r"\(options?: ([a-z_, ]+)\)", note):
             for option in options.split(", "):
                 assert option in ic.read_table.__kwdefaults__
                 if (choice := other_choice(option, note, data)) is not None:

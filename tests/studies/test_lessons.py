@@ -1,8 +1,12 @@
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
+import tomli_w
 
+import ic_explore as ic
+from ic_explore.app.capacity import settings_of
 from ic_explore.studies import lesson as lessons
 from ic_explore.studies.consistency import estimates
 
@@ -39,7 +43,7 @@ def test_only_the_consistent_c_step_closes_on_the_truth():
 
 
 def test_a_false_claim_would_be_caught():
-    assert LESSONS["averaging"].failures({"average": 0.8, "last": 0.9}) == ["average > last"]
+    assert LESSONS["averaging"].failures({"average": 0.8, "last": 0.9}) == ["average > last + 0.003"]
 
 
 def test_a_teacher_can_add_one_and_a_broken_one_spoils_nothing(tmp_path, monkeypatch):
@@ -49,3 +53,76 @@ def test_a_teacher_can_add_one_and_a_broken_one_spoils_nothing(tmp_path, monkeyp
     found, problems = lessons.all_lessons()
     assert set(found) == {*LESSONS, "mine"}
     assert "slip.toml" in problems[0] and "Did you mean 'rate'" in problems[0]
+
+
+def ends_of_the_controls():
+    for name, lesson in LESSONS.items():
+        for control in lesson.controls:
+            setting = settings_of(lesson.model)[control]
+            within = [*([0.02, 0.4] if control == "rate" else []), min(setting.high, 300)]
+            for value in setting.choices or [setting.low, *within]:
+                yield name, control, type(setting.default)(value)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "control", "value"), list(ends_of_the_controls()))
+def test_every_setting_gets_a_verdict_that_was_measured(name, control, value):
+    for lesson in [LESSONS[name], *([LESSONS[name].cured()] if LESSONS[name].cure else [])]:
+        figures = lesson.evidence(0, **{control: value})
+        verdict = lesson.verdict(figures, {control: value})
+        assert "nan" not in verdict.text.split() and "(nan)" not in verdict.text
+        assert verdict.claim_holds or any(case.say in verdict.text for case in lesson.cases), (figures, verdict)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "answer", "said"),
+    [
+        ("too-much", {"rate": 0.9}, 0, "neither method finds"),
+        ("too-much", {"rate": 0.1}, 0, "Raise it"),
+        ("filling-once", {"correlation": -0.8}, 2, "dilute the pattern"),
+        ("filling-once", {"rate": 0.02}, 1, "about as it was"),
+        ("not-at-random", {"rate": 0.0}, 0, "Nothing is missing"),
+        ("not-at-random", {"mechanism": "mcar"}, 0, "about right"),
+    ],
+)
+def test_verdicts_away_from_the_lessons_own_settings(name, changes, answer, said):
+    verdict = LESSONS[name].verdict(LESSONS[name].evidence(0, **changes), changes)
+    assert verdict.answer == answer and said in verdict.text
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_our_own_files_pass_the_whole_check(name):
+    assert lessons.read_lesson(lessons.OURS / f"{name}.toml") == LESSONS[name]
+
+
+@pytest.mark.parametrize(
+    ("change", "key", "choice"),
+    [
+        ({"charts": ["step"]}, "charts", "trace"),
+        ({"charts": []}, "charts", "trace"),
+        ({"charts": [{"name": "watch"}]}, "charts", "trace"),
+        ({"charts": [{"name": "trace", "quantitty": "x"}]}, "charts", "quantity"),
+        ({"charts": [{"name": "race", "axis": "r", "figures": ["chian"]}]}, "charts", "chain"),
+        ({"charts": [{"name": "ring", "title": "r"}]}, "charts", "step"),
+        ({"opening": "table"}, "opening", "step"),
+        ({"controls": ["seed"]}, "controls", "rate"),
+        ({"controls": "rate"}, "controls", "a list"),
+        (
+            {"figures": {"one": {"label": "A", "measure": "turnover"}}, "holds": [], "cases": []},
+            "figures.one",
+            "correlation",
+        ),
+        ({"figures": {"one": {"label": "A", "mesure": "area"}}}, "figures.one", "measure"),
+        ({"figures": {}}, "figures", "correlation"),
+        ({"holds": ["filed < chain"]}, "holds", "filled"),
+        ({"qestion": "Why?"}, "qestion", "question"),
+        ({"model": "pairs"}, "model", "graph"),
+        ({"cure": {"setings": {}}}, "cure", "settings"),
+    ],
+)
+def test_a_slip_is_named_with_its_file_its_key_and_the_choices(change, key, choice, tmp_path):
+    entries = tomllib.loads((lessons.OURS / "filling-once.toml").read_text(encoding="utf-8"))
+    (tmp_path / "mine.toml").write_text(tomli_w.dumps(entries | change), encoding="utf-8")
+    with pytest.raises(ic.InputError) as refused:
+        lessons.read_lesson(tmp_path / "mine.toml")
+    assert all(word in str(refused.value) for word in ("mine.toml", key, choice)), refused.value

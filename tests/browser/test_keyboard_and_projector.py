@@ -1,0 +1,81 @@
+"""A class by keyboard on a projector, on a phone, and on a host that reruns pages at once."""
+
+import os
+
+import pytest
+from driving import button
+
+pytestmark = pytest.mark.long
+
+
+def focus_is_in(page, selector):
+    return page.evaluate("selector => Boolean(document.activeElement.closest(selector))", selector)
+
+
+def test_tab_passes_keep_going(app, page, expect):
+    page.goto(f"{app}/Gene_network?p=20&iterations=4&step=end")
+    button(page, "Keep going").focus()
+    for _ in range(2):
+        page.wait_for_timeout(700)  # its tooltip opens
+        page.keyboard.press("Tab")
+    page.wait_for_timeout(500)
+    assert not focus_is_in(page, ".st-key-settle")
+
+
+def test_space_plays_after_the_projector_button_and_after_a_choice(app, page, expect):
+    page.goto(f"{app}/Lessons?lesson=not-at-random&stage=run&pace=slow")
+    expect(button(page, "Play")).to_be_visible()
+    button(page, "Projector").focus()
+    page.keyboard.press("Enter")
+    expect(button(page, "Leave")).to_be_visible()
+    page.wait_for_timeout(1000)
+    page.keyboard.press("Space")
+    expect(button(page, "Pause")).to_be_visible()
+    page.keyboard.press("Space")
+    expect(button(page, "Play")).to_be_visible()
+    page.get_by_role("combobox").first.focus()
+    for key in ("ArrowDown", "ArrowUp", "Enter"):
+        page.keyboard.press(key)
+        page.wait_for_timeout(400)
+    page.wait_for_url("**mechanism=*")
+    expect(page.get_by_text("Start: a first guess")).to_be_visible()
+    page.keyboard.press("Space")
+    expect(button(page, "Pause")).to_be_visible()
+    expect(button(page, "Leave")).to_be_visible()
+
+
+def test_page_down_scrolls_and_steps_only_on_a_projector(app, page, expect):
+    page.goto(f"{app}/Gene_network?p=20")
+    expect(page.locator(".vega-embed").nth(2)).to_be_attached()
+    page.keyboard.press("PageDown")
+    page.wait_for_function("document.querySelector('[data-testid=stMain]').scrollTop > 50")
+    expect(page.get_by_text("Start: a first guess")).to_be_attached()
+    page.goto(f"{app}/Gene_network?p=20&projector=1")
+    expect(page.locator(".vega-embed").first).to_be_visible()
+    page.keyboard.press("PageDown")
+    expect(page.get_by_text("Iteration 1, I-step")).to_be_visible()
+
+
+def test_the_answer_fits_a_projector_and_a_phone_and_a_reload_keeps_the_points(app, page, expect):
+    page.goto(f"{app}/Lessons?lesson=too-much&step=end&rate=0.3&projector=1")
+    box = page.get_by_test_id("stMetricValue").last.bounding_box()
+    assert box["y"] + box["height"] < 720
+    page.wait_for_url("**tried=*0.300*")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(page.url.replace("rate=0.3", "rate=0.4").replace("projector=1", "projector=0"))
+    page.wait_for_url("**tried=*0.300*0.400*")
+    assert page.get_by_test_id("stAlert").bounding_box()["width"] > 340
+
+
+def test_keys_in_quick_succession_where_the_host_sets_fast_reruns(serve, page, expect, tmp_path):
+    with serve("ic_explore", "--headless", env=os.environ | {"STREAMLIT_RUNNER_FAST_RERUNS": "true"}) as address:
+        page.goto(f"{address}/Lessons?lesson=averaging&step=end")
+        calm = page.get_by_test_id("stMetricValue").first.inner_text()
+        page.goto(f"{address}/Lessons?lesson=averaging&stage=run")
+        expect(button(page, "Play")).to_be_visible()
+        for key in ["Space", "ArrowRight", "Space", "ArrowLeft", "ArrowRight", "Space"] * 5:
+            page.keyboard.press(key)
+            page.wait_for_timeout(90)
+        button(page, "Finish").click()
+        button(page, "Reveal the answer").click()
+        expect(page.get_by_test_id("stMetricValue").first).to_have_text(calm)
