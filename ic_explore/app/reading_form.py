@@ -37,6 +37,10 @@ def kept(name: str, identity: str) -> dict[str, Any]:
     return {"key": f"reading/{identity}/{name}", "persist_state": "session"}
 
 
+def _control_name(option: str) -> str:
+    return "zeros" if option == "zero_as_missing" else option  # a transform's switch has that name
+
+
 class _Option(NamedTuple):
     label: str
     help: str
@@ -68,7 +72,7 @@ _OPTIONS = {
 
 def reading_options(identity: str) -> dict[str, Any]:
     with st.expander("Override a guess"):
-        options = {name: _control(option, kept(name, identity)) for name, option in _OPTIONS.items()}
+        options = {name: _control(option, kept(_control_name(name), identity)) for name, option in _OPTIONS.items()}
     return {name: value for name, value in options.items() if value not in (None, "", [])}
 
 
@@ -91,7 +95,7 @@ def control_values(options: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         takes = _OPTIONS[name].takes if name in _OPTIONS else None
         if isinstance(takes, Mapping) and value in list(takes):
-            values[name] = 1 + list(takes).index(value)
+            values[_control_name(name)] = 1 + list(takes).index(value)
         elif takes is list and isinstance(value, list):
             values[name] = "; ".join(map(str, value))
         elif takes is type(value):
