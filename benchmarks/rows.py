@@ -19,7 +19,7 @@ from numpy.random import Generator
 from sklearn.metrics import average_precision_score
 
 import ic_explore as ic
-from ic_explore._common.notes import CURE
+from ic_explore._common.notes import CORRECTION
 from ic_explore.estimators.pairs import to_pairs
 from ic_explore.findings.accuracy import coverage, fill_error, selection_metrics
 from ic_explore.sources.simulate import FAMILIES, GRAPHS
@@ -93,14 +93,15 @@ def ignored() -> Iterator[Figure]:
         means = pd.DataFrame(map(graph_metrics, runs)).mean()
         yield Figure(f"{name}, recall {1 - means.missed_rate:.2f}, false share", means.false_rate)
         yield Figure(
-            f"{name}, tables with the note", np.mean([any(n.topic.startswith(CURE) for n in run.notes) for run in runs])
+            f"{name}, tables with the note",
+            np.mean([any(n.topic.startswith(CORRECTION) for n in run.notes) for run in runs]),
         )
 
 
 def clean() -> Iterator[Figure]:
     for n, p in ((12, 40), (40, 200), (200, 8), (200, 20), (200, 100), (1500, 30)):
         tables = (ic.delete_cells(ic.simulate_graph(f, n=n, p=p, seed=s), 0.1) for f in GRAPHS for s in range(10))
-        noted = [any(note.topic.startswith(CURE) for note in ic.fit_graph(t, iterations=2).notes) for t in tables]
+        noted = [any(note.topic.startswith(CORRECTION) for note in ic.fit_graph(t, iterations=2).notes) for t in tables]
         yield Figure(f"n = {n}, p = {p}, tables with the note", np.mean(noted), most=0.05)
 
 

@@ -23,7 +23,7 @@ def averaged_scores(array: np.ndarray, iterations: int = 30, seed: int = 0) -> n
 
 
 def first_fill(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The standardised table with each hole at its column's median, and where the holes are."""
+    """The standardised table with each missing value at its column's median, and where the missing values are."""
     table = np.array(array, dtype=float)
     if table.ndim != 2 or len(table) < 10 or table.shape[1] < 2 or np.isinf(table).any():
         raise ValueError("The array needs at least 10 rows and 2 columns of finite numbers, with NaN for missing.")
@@ -35,7 +35,8 @@ def first_fill(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def i_step(table: np.ndarray, missing: np.ndarray, graph: np.ndarray, rng: Generator) -> np.ndarray:
-    """Draw each hole given its neighbours in the graph: a regression's prediction, plus noise of the right size."""
+    """Draw each missing value given its neighbours in the graph: a regression's prediction, plus noise of the right
+    size."""
     drawn, n = table.copy(), len(table)
     for j in np.flatnonzero(missing.any(axis=0)):
         neighbours = np.flatnonzero(graph[j])[: most_held_fixed(n)]

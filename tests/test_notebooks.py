@@ -14,6 +14,8 @@ CLAIMS = {
     "6_from_scratch": "assert agreement > 0.98",
     "7_your_own_file": "assert pooled.loc[['age', 'bili'], 'odds_lower'].min() > 1",
     "8_gene_network": "assert cured.dropout < -0.5 and len(enriched)",
+    "11_results_section": "assert nodes.groupby('module').size().tolist() == [5] * 5 and groups.disagreements().attrs",
+    "3_bardet_biedl": "assert scores['r2'].idxmax() == 'ridge'",
     "10_related_rows": "assert len(naive.edges()) > 3 * len(told.edges())",
     "9_random_coefficients": "assert round(run.coefficients['Days'], 1) == 10.5",
 }
@@ -24,14 +26,15 @@ def sources(path, kind):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_it_uses_only_public_names_and_stores_pictures_unless_its_data_are_downloaded(path):
+def test_it_uses_only_public_names_and_stores_pictures_without_their_data(path):
     code, stored = "\n".join(sources(path, "code")), path.read_text(encoding="utf-8")
     assert set(re.findall(r"\bic\.(\w+)", code)) <= {*ic.__all__, "__version__"}
     assert not re.search(r"ic_explore\.(?!textbook)|\._[a-z]", code)
-    assert '"output_type"' not in stored if path.stem in NEEDS else '"image/png"' in stored
+    assert '"image/png"' in stored and "vegalite" not in stored and "<iframe" not in stored
     assert len(stored) < 500_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_with_its_solutions(path, downloaded, execute):
     if path.stem in NEEDS:

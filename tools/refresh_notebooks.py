@@ -1,6 +1,6 @@
 """Run the notebooks and store their outputs, with small still pictures: python run.py refresh [NAME ...]
 
-Those that need a download are stored without outputs, and the others run as if nothing had been downloaded.
+Those that need a download run with it. The others run as if nothing had been downloaded.
 """
 
 import base64
@@ -37,12 +37,17 @@ def refresh(path: Path, scratch: str) -> None:
     notebook = nbformat.read(path, 4)
     for cell in notebook.cells:
         cell.update({"outputs": [], "execution_count": None} if cell.cell_type == "code" else {})
-    if not needs_download(notebook):
-        nbclient.NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": scratch}}).execute()
+    bare = (
+        {}
+        if needs_download(notebook)
+        else {"IC_EXPLORE_DATA": scratch, "IC_EXPLORE_CACHE": scratch, "IC_EXPLORE_OFFLINE": "1"}
+    )
+    client = nbclient.NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": scratch}})
+    client.execute(env=os.environ | bare)
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]  # progress bars
         for output in cell.outputs:
-            if "image/svg+xml" in output.get("data", {}):
+            if "image/svg+xml" in output.get("data", {}):  # the interactive forms hold the data, and must not be stored
                 output.data = {
                     "image/png": still(output.data["image/svg+xml"]),
                     "text/plain": output.data["text/plain"],
@@ -53,7 +58,6 @@ def refresh(path: Path, scratch: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as empty:
-        os.environ.update(IC_EXPLORE_DATA=empty, IC_EXPLORE_CACHE=empty, IC_EXPLORE_OFFLINE="1")
         for found in sorted(FOLDER.glob("*.ipynb")):
             if not sys.argv[1:] or found.stem in sys.argv[1:]:
                 print(found.name, flush=True)

@@ -96,6 +96,6 @@ def mapped(work: Callable[[Any], Result], items: Sequence[Any], worth_threads: b
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:
-    """A generator for one purpose, so that data, holes and chain are independent under the same seed."""
+    """A generator for one purpose, so that data, missing values and chain are independent under the same seed."""
     check_integer("seed", seed, 0)
     return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(zlib.crc32(purpose.encode()),)))

@@ -35,7 +35,7 @@ def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
 
 
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces
-CURE = "cure:"  # begins the topic of a warning that has one; the settings that apply it follow, as JSON
+CORRECTION = "cure:"  # begins the topic of a warning that has one; the settings that apply it follow, as JSON
 REREAD = "reread:"  # the same for a reader's warning: a button's label, and the reading options that it sets
 ASSUMPTION = "assumption"  # the topic of a note on why values are missing, which comes before all others
 

@@ -48,7 +48,7 @@ def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, dict[Hasha
             rule, *_ = own = [rule for rule in rules if rule.column == column]
             stated = plain("; ".join(one.statement for one in own))
             on = st.toggle(stated, rule.on, **kept(f"rule/{rule.column}/{rule.on}", identity))
-            other = " Switch it off to fill them." if on else " Switch it on if they do not apply."
+            other = " Switch it off to impute them." if on else " Switch it on if they do not apply."
             st.caption(plain(f"{rule._replace(on=on).meaning}.{other * (rule.form == GATE)}"))
             switched |= {rule.column: on} if on != rule.on else {}
     return data.with_rules(switched), switched
@@ -90,7 +90,7 @@ def columns_editor(data: Dataset, identity: str) -> None:
     more = f" The first {_MOST_LISTED:,} are listed." if len(data.kinds) > _MOST_LISTED else ""
     if unused := listed["Column"][~listed["Use"]].tolist():
         more += f" Left out of every fit: {plain(listing(unused))}."
-    st.caption(f"A column's kind says which values its holes may take. Double-click one to change it.{more}")
+    st.caption(f"A column's kind says which values its missing values may take. Double-click one to change it.{more}")
     _order_of_levels(whole, names, kinds, identity)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from ic_explore._common.notes import CURE, with_severity
+from ic_explore._common.notes import CORRECTION, with_severity
 from ic_explore.app.address import Address
 from ic_explore.app.frame import plain
 from ic_explore.data.rows import IN_ORDER, ROLES, rows_in_words
@@ -47,7 +47,9 @@ def share_corrections(address: Address, source: str, known: Container[str]) -> N
 def warnings(address: Address, recipe: Recipe, notes: Sequence[str]) -> None:
     """What may make a result wrong stands beside it, with a button if it has a correction."""
     for note in with_severity(notes, "warning"):
-        wanted: Mapping[str, Any] = json.loads(note.topic.removeprefix(CURE)) if note.topic.startswith(CURE) else {}
+        wanted: Mapping[str, Any] = (
+            json.loads(note.topic.removeprefix(CORRECTION)) if note.topic.startswith(CORRECTION) else {}
+        )
         if not wanted or recipe.saved is not None or not wanted.keys() <= recipe.values.keys():
             st.warning(plain(note))
             continue

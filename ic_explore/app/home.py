@@ -11,10 +11,13 @@ from ic_explore.app.transport import linked_player, stage
 from ic_explore.studies.recipe import Recipe
 
 _WAYS_IN = {
-    "New to missing data?": ("How it works", "Seven short stops, from one hole to a whole network."),
+    "New to missing data?": ("How it works", "Seven short stops, from one missing value to a whole network."),
     "Teaching on Tuesday?": ("Lessons", "Short lessons, each with a guess for the class and a live run."),
     "Which genes are directly linked?": ("Gene network", "Simulated graphs, and 1000 yeast genes under stress."),
-    "Which covariates matter?": ("Variable selection", "More covariates than samples, and holes in all of them."),
+    "Which covariates matter?": (
+        "Variable selection",
+        "More covariates than samples, and missing values in all of them.",
+    ),
     "Have a table of your own?": ("Your data", "See how it was read and what is missing, then fit any model."),
     "Would other settings change it?": ("Sensitivity", "Vary the missing rate, the estimator or the mechanism."),
 }
@@ -39,7 +42,7 @@ def home() -> None:
 
     def draw() -> None:
         plots = player.plots()
-        table = replace(plots.table(), title="I-step: fill the holes (10 of the 120 rows)")
+        table = replace(plots.table(), title="I-step: impute (10 of the 120 rows)")
         show.charts(
             [table.sized(height=330), replace(plots.current_network(), title="C-step: learn the network", height=330)]
         )

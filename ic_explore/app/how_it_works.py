@@ -19,7 +19,7 @@ class Stop(NamedTuple):
 
 
 STOPS = {
-    "hole": Stop("One hole", "What do the I-step and the C-step do?", two_variables.one_hole),
+    "hole": Stop("One missing value", "What do the I-step and the C-step do?", two_variables.one_hole),
     "methods": Stop("Six methods", "Why draw, and why go round again?", two_variables.six_methods),
     "mechanisms": Stop("Why missing", "In which three ways do cells go missing?", two_variables.mechanisms),
     "network": Stop("Networks", "Does correlated mean linked?", ideas.correlated_or_linked),

@@ -53,7 +53,9 @@ def _take_from_the_model_pages(identity: str, names: list[str]) -> None:
 
 
 def _propose(data: Dataset, found: Suggestion | None, identity: str) -> None:
-    roles = {role: IN_ORDER if name is True else str(name) for role, name in (found.cure if found else {}).items()}
+    roles = {
+        role: IN_ORDER if name is True else str(name) for role, name in (found.correction if found else {}).items()
+    }
     if found is None or "hidden" in roles:
         st.markdown("The rows are taken as independent. If they come in batches, replicates or a time course, say so.")
         for note in notes.with_severity(data.notes, "warning"):

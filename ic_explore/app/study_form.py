@@ -16,7 +16,7 @@ from ic_explore.studies.settings import OWN, Setting, is_simulated
 from ic_explore.studies.study import Study, on_files
 
 _REPEATS = "repeats"  # in a link, where "replicates" names a column; a number there is the older spelling of this
-_REPLICATES = Setting("Replicates", "Fresh data and holes for each, shared by all methods.", 5, low=1, high=50)
+_REPLICATES = Setting("Replicates", "Fresh data and missing values for each, shared by all methods.", 5, low=1, high=50)
 _USUAL_VALUES: dict[str, tuple[Any, ...]] = {
     "rate": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5),
     "n": (50, 100, 200, 400),

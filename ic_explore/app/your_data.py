@@ -41,7 +41,7 @@ _FURTHER, _MOST_FURTHER = "further files", 9
 _TRANSFORMS = {
     "zero_as_missing": ("Zero means missing", "For instruments that write 0 where they measured nothing."),
     "log2": ("Take log2", "Evens out a long right tail, as in intensities or counts."),
-    "rank_normal": ("Rank-normal transform", "Gives every column a normal shape. Holes stay holes."),
+    "rank_normal": ("Rank-normal transform", "Gives every column a normal shape. Missing values stay missing."),
 }
 
 

@@ -1,4 +1,4 @@
-"""The E-step for a normal table with holes, which BPCA and misgLasso share."""
+"""The E-step for a normal table with missing values, which BPCA and misgLasso share."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -16,7 +16,7 @@ def unwatched(share: float) -> None:
 
 
 def expectations(values: Array, mean: Array, precision: Array) -> tuple[Array, Array]:
-    """The table with holes at their conditional means, and the rows' average conditional covariance."""
+    """The table with missing values at their conditional means, and the rows' average conditional covariance."""
     centred = np.ascontiguousarray(np.nan_to_num(values - mean))
     spread = _condition(
         centred, np.ascontiguousarray(np.isnan(values)), centred @ precision, np.ascontiguousarray(precision)

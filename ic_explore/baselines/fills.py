@@ -1,4 +1,4 @@
-"""Fills that need no model of our own: medians, regression trees, and scikit-learn's two imputers."""
+"""Imputed values that need no model of our own: medians, regression trees, and scikit-learn's two imputers."""
 
 import warnings
 
@@ -16,7 +16,8 @@ def median_fill(values: Array) -> Array:
 
 
 def tree_fill(values: Array, rng: Generator, tick: Tick = unwatched) -> Array:
-    """Chained equations with trees (van Buuren 2018): a hole takes the value of a random donor from its leaf."""
+    """Chained equations with trees (van Buuren 2018): a missing value takes the value of a random donor from its
+    leaf."""
     from sklearn.tree import DecisionTreeRegressor  # slow to import
 
     holes, filled = np.isnan(values), values.copy()

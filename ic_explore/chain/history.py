@@ -90,7 +90,7 @@ class History(Generic[State]):
 
     @classmethod
     def of_new_chain(cls, model: Any, iterations: int, burn_in: int, seed: int = 0) -> "History[Any]":
-        """For side work, such as choosing the fill."""
+        """For side work, such as choosing the imputation."""
         chain = Chain.begin(model, "median", seed)
         while chain.iteration < iterations:
             chain = chain.step().step()

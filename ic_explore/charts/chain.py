@@ -79,7 +79,7 @@ def autocorrelation_figure(lags: Mapping[str, Array], quantity: str) -> Figure:
     lines = pd.concat(pd.DataFrame({"value": own[:31], "series": name}).reset_index() for name, own in lags.items())
     place = {"x": x("index", "Lag (iterations)", [0, 30]), "y": y("value", "Autocorrelation", [-0.6, 1])}
     return figure(
-        f"Memory of the chain: {quantity}",
+        f"Autocorrelation of the chain: {quantity}",
         "How alike two iterations are, by their distance; the sooner it reaches 0, the more each one is worth.",
         mark("line", lines, clip=True).encode(**place, **styles("series", lags, "strokeDash")),
         height=190,

@@ -29,7 +29,7 @@ METHOD_STYLES = {
     "Ignoring the groups": (ORANGE, DASHED, "square"),
     "Complete data": (GREY, DOTTED, "diamond"),
     "Pooled": (GREEN, SOLID, "circle"),
-    "A single fill": (ORANGE, DASHED, "square"),
+    "A single imputation": (ORANGE, DASHED, "square"),
     "Complete cases": (GREY, DOTTED, "diamond"),
     "ICC (modes)": (GREEN, SOLID, "circle"),
     "Gibbs sampler (draws)": (ORANGE, DASHED, "square"),

@@ -1,4 +1,4 @@
-"""What a chain puts in the holes of a table."""
+"""What a chain puts in the missing values of a table."""
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ def variable_figure(label: str, observed: Array, drawn: Array, truth: Array, low
     ticks = " Grey ticks are the deleted values." if len(truth) else ""
     return figure(
         f"Observed and imputed values of {label}",
-        f"The red outline should resemble the blue bars, unless the holes fell on unusual samples.{ticks}"
+        f"The red outline should resemble the blue bars, unless the missing values fell on unusual samples.{ticks}"
         if not low_values_vanish
         else f"Where low values vanish, the red outline should lie to the left of the blue bars.{ticks}",
         mark("rect", histogram(observed, edges, kind="Observed"), opacity=0.45).encode(
@@ -124,7 +124,7 @@ def against_truth_figure(cells: pd.DataFrame, inside: pd.Series, unit: str) -> F
     place = {"x": x("truth", f"True value{unit}", domain), "y": y("fill", f"Imputed value{unit}", domain)}
     return figure(
         f"Imputed against true: 95% intervals cover {inside.mean():.0%}",
-        "A perfect fill would lie on the line. The best guess leans toward the middle, so the cloud is flatter.",
+        "A perfect imputation would lie on the line. The best guess leans toward the middle, so the cloud is flatter.",
         mark("line", {"truth": domain, "fill": domain}, color=GREY, strokeDash=DASHED).encode(**place),
         mark("point", points, filled=True, size=22, opacity=0.6, aria=False).encode(
             **place,

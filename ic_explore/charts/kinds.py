@@ -28,7 +28,7 @@ def level_bars(name: str, names: list[str], found: dict[str, Array], where: str 
     bars = pd.concat(pd.DataFrame({"level": names, "share": share, "kind": kind}) for kind, share in found.items())
     return figure(
         f"Observed and imputed values of {name}" if where is None else f"One cell: {name}{where}",
-        "The red bars should resemble the blue ones, unless the holes fell on unusual samples."
+        "The red bars should resemble the blue ones, unless the missing values fell on unusual samples."
         if where is None
         else "Red is how often this cell drew each value. Where it differs from blue, its row tells something.",
         mark("bar", bars).encode(
@@ -76,7 +76,8 @@ def dropout_figure(slope: float, levels: Array, z: Array, missing: Array) -> Fig
     }
     return figure(
         f"The dropout curve: slope {slope:.2f}",
-        "The line is the assumed curve as fitted. Diamonds are the share of holes at each value, as now drawn.",
+        "The line is the assumed curve as fitted. Diamonds are the share of missing values at each value, as "
+        "now drawn.",
         mark("line", curve, color=GREY, strokeWidth=3).encode(**place),
         mark("point", cells.groupby("z").mean().reset_index(), color=RED, shape="diamond", filled=True, size=80).encode(
             **place

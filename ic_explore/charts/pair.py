@@ -53,7 +53,7 @@ CELL_LOOKS = {"Observed": (BLUE, "circle"), "Imputed": (RED, "diamond")}
 
 
 class Bell(NamedTuple):
-    """The distribution that one hole is drawn from."""
+    """The distribution that one missing value is drawn from."""
 
     row: int
     column: int

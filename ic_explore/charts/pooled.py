@@ -21,11 +21,12 @@ def pooled_figure(tables: Mapping[str, pd.DataFrame], spreads: pd.Series, family
         for method, table in tables.items()
     }
     reading = (
-        "Lines are 95% intervals. Complete cases drop every row with a hole, and a single fill takes its guesses for "
+        "Lines are 95% intervals. Complete cases drop every row with a missing value, and a single imputation "
+        "takes its guesses for "
         "data. After each term stands its share of missing information."
     )
     unit = f"{_UNITS[family]} for one standard deviation of the term"
-    forest = forest_figure(scaled, None, "Complete cases, a single fill, and the pooled result", reading, unit)
+    forest = forest_figure(scaled, None, "Complete cases, a single imputation, and the pooled result", reading, unit)
     return forest.sized(height=int(np.clip(90 + 48 * len(names), 220, 900)))
 
 

@@ -1,4 +1,4 @@
-"""A few rows of a table, with its holes as they are filled just now."""
+"""A few rows of a table, with its missing values as they are filled just now."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _FRAME = "#F0A500"  # amber stands out on a light page and on a dark one
 
 
 def table_figure(values: pd.DataFrame, imputed: Array, fresh: bool, title: str, chosen: Array | None = None) -> Figure:
-    """`fresh` says that the holes have just been drawn. `chosen` marks cells to be framed."""
+    """`fresh` says that the missing values have just been drawn. `chosen` marks cells to be framed."""
     numbers, holes = values.to_numpy().ravel(), imputed.ravel()
     form = "{:.0f}" if np.abs(numbers).max() >= 100 else "{:.1f}" if values.shape[1] > 4 else "{:.2f}"
     cells = pd.DataFrame(
@@ -32,7 +32,7 @@ def table_figure(values: pd.DataFrame, imputed: Array, fresh: bool, title: str, 
     strength = {"field": "strength", "type": "quantitative", "scale": None}
     return figure(
         title,
-        "Blue cells were measured, and never change. Red ones, in bold, are holes: every I-step draws them again.",
+        "Blue cells were measured, and never change. Red ones, in bold, are missing: every I-step draws them again.",
         mark("rect", cells, color="white", aria=False, tooltip=None).encode(**place),
         mark("rect", cells, stroke="white", strokeWidth=2, tooltip=None).encode(
             **place, fill=by("kind", CELL_COLOURS), fillOpacity=strength

@@ -1,4 +1,4 @@
-"""Are the variables with the lowest values also those with the most holes?"""
+"""Are the variables with the lowest values also those with the most missing values?"""
 
 import numpy as np
 import pandas as pd

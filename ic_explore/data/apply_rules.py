@@ -38,7 +38,7 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     def closed(rule: Rule, g: int) -> Array:
         return completed.iloc[:, g].isin(given.iloc[:, g][rule.shuts(measured.iloc[:, g])].dropna()).to_numpy()
 
-    # An answer shows that the question applied, so a hole in the gate beside it cannot be a no.
+    # An answer shows that the question applied, so a missing value in the gate beside it cannot be a no.
     for rule, j, g in gates:
         gate, shut = completed.iloc[:, g].copy(), closed(rule, g)
         if (wrong := shut & answered[j]).any() and len(usual := gate[answered[j] & ~shut].mode()):

@@ -74,7 +74,8 @@ def _settle(values: Array, holes: Array, known: Array, rules: list[tuple[Rule, i
 
 
 def _adds_what_is_there(rule: Rule, given: Array, j: int, parts: Array) -> bool:
-    """Many programs add up or average the parts that a row has, and then the total says nothing about its holes."""
+    """Many programs add up or average the parts that a row has, and then the total says nothing about its missing
+    values."""
     lacking = np.isnan(given[:, parts])
     rows = lacking.any(axis=1) & ~lacking.all(axis=1) & ~np.isnan(given[:, j])
     if rule.form != SUM or rows.sum() < 3:
@@ -85,7 +86,7 @@ def _adds_what_is_there(rule: Rule, given: Array, j: int, parts: Array) -> bool:
 
 
 def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Array) -> Array:
-    """The rows of `parts`, with their holes moved until the rule gives what is wanted."""
+    """The rows of `parts`, with their missing values moved until the rule gives what is wanted."""
     weights, whole = np.array(rule.weights), ~(np.nan_to_num(known) % 1).any(axis=0)
     now = parts @ weights + (0 if rule.form == WHOLE else rule.constant) if rule.form != PRODUCT else rule.value(parts)
     holes = holes & (np.abs(wanted - now) > rule.step / 2 + 1e-10 * np.abs(wanted))[:, None]
@@ -116,7 +117,8 @@ def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Arra
 
 @np.errstate(all="ignore")
 def _reaching_a_product(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Array, rounding: bool) -> Array:
-    """The holes share the gap on the log scale. Whole numbers are rounded in turn, and the others make up for it."""
+    """The missing values share the gap on the log scale. Whole numbers are rounded in turn, and the others make up for
+    it."""
     weights, sizes = np.array(rule.weights), np.abs(np.where(known == 0, np.nan, known))
     parts = np.where(holes & (parts == 0) & (wanted != 0)[:, None], np.nanmin(sizes, axis=0), parts)  # 0 cannot grow
     odd = holes & (weights % 2 == 1) & (np.nanmin(known, axis=0) < 0)

@@ -1,4 +1,4 @@
-"""Cells known only to lie beyond a limit, such as "<0.5". In a table they are holes, listed with their bounds."""
+"""Cells known only to lie beyond a limit, such as "<0.5". In a table they are missing, listed with their bounds."""
 
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence

@@ -46,7 +46,7 @@ class Column:
         values, times = np.unique(known if self.is_whole and not open_ended else [], return_counts=True)
         # Good and Turing: the share of values seen once is the chance that the next is new. If small, gaps are real.
         self.occurring = values if (times == 1).sum() < _NEW_VALUES * times.sum() else None
-        if open_ended:  # its holes may lie beyond all that was seen
+        if open_ended:  # its missing values may lie beyond all that was seen
             self.range = (0 if self.range[0] >= 0 else -np.inf), np.inf
 
     @property
@@ -81,7 +81,7 @@ class Column:
         return pd.Index(self.levels, dtype=object if self.worded else float, tupleize_cols=False).to_numpy()[places]
 
     def filled(self, given: pd.Series, numbers: Array, bounds: tuple[Array, Array] | None = None) -> pd.Series:
-        """`given` with its holes at the nearest possible values, in its own type."""
+        """`given` with its missing values at the nearest possible values, in its own type."""
         holes = ~np.isfinite(self.numbers(given)[:, 0]) & np.isfinite(numbers).all(axis=1)
         if not holes.any():
             return given
@@ -174,7 +174,7 @@ class Coding:
         return coded.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
 
     def decoded(self, coded: pd.DataFrame, given: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The table, or other `given` rows, with the holes taken from a completed coded copy."""
+        """The table, or other `given` rows, with the missing values taken from a completed coded copy."""
         if not self.columns:
             return coded
         bounds, given = (self.bounds, self.table) if given is None else ({}, given)

@@ -44,7 +44,7 @@ def _agreeing_pairs(values: Array) -> list[tuple[int, int]]:
 
 
 def _identical_pairs(values: Array) -> list[tuple[int, int]]:
-    """For wide tables, without a matrix of pairs: copies that also have the same holes."""
+    """For wide tables, without a matrix of pairs: copies that also have the same missing values."""
     first_with: dict[bytes, int] = {}
     pairs, signs = [], np.sign(values[np.argmax(np.abs(values) > 0.1, axis=0), np.arange(values.shape[1])])
     signed = np.where(np.isnan(values), 1e9, values * signs).round(8) + 0.0

@@ -20,7 +20,7 @@ _SHARP, _ROWS_AFTER_A_STEP = 0.25, 30  # where a column applies, it lacks an ans
 
 
 def find_gates(table: pd.DataFrame, gates: Array, holed: Array, is_an_assay: bool) -> Iterator[Rule]:
-    """A column that is empty for some values of a gate. The rule is off if those may be real holes.
+    """A column that is empty for some values of a gate. The rule is off if those may be real missing values.
 
     A question within a skipped part has a gate of its own, which shows among the rows that the first leaves.
     """
@@ -58,7 +58,9 @@ def _closed_levels(
         if len(values) > MOST_GATE_LEVELS:
             shut = _before_a_step(counts, sizes) | _before_a_step(counts[::-1], sizes[::-1])[::-1]
         else:
-            elsewhere = 1 - (counts.sum(axis=0) - 1) / (((counts > 0) * sizes).sum(axis=0) + 1)  # the holes' share
+            elsewhere = 1 - (counts.sum(axis=0) - 1) / (
+                ((counts > 0) * sizes).sum(axis=0) + 1
+            )  # the missing values' share
             shut = (counts == 0) & (sizes >= 2) & (elsewhere.clip(max=1) ** sizes < 0.02)
         rows, rates = (shut * sizes).sum(axis=0), 1 - counts.sum(axis=0) / sizes.sum(axis=0).clip(min=1)
         surprise = -rows * np.log(rates.clip(1e-9, 1)) - np.log(len(gates) * len(columns) * max(len(values), 1))
@@ -70,7 +72,8 @@ def _closed_levels(
 
 
 def _before_a_step(counts: Array, sizes: Array) -> Array:
-    """The first ages, if none has an answer and the next rows nearly all do. Holes that thin out slowly are holes."""
+    """The first ages, if none has an answer and the next rows nearly all do. Missing values that thin out slowly are
+    missing."""
     shut = counts.cumsum(axis=0) == 0
     after = ~shut & ((sizes * ~shut).cumsum(axis=0) - sizes < _ROWS_AFTER_A_STEP)
     return shut & ((counts * after).sum(axis=0) > (1 - _SHARP) * (sizes * after).sum(axis=0))

@@ -59,7 +59,7 @@ class Response:
         return table.iloc[:, ~_named(table, self.name)]
 
     def put_back(self, covariates: pd.DataFrame, table: pd.DataFrame, predicted: Array) -> pd.DataFrame:
-        """Completed covariates, joined by the response where `table` has it. `predicted` fills its holes."""
+        """Completed covariates, joined by the response where `table` has it. `predicted` fills its missing values."""
         for j in np.flatnonzero(_named(table, self.name)):
             column, numbers = table.iloc[:, j].array, np.full(len(table), np.nan)
             numbers[~self.seen] = self.centre + self.scale * predicted
@@ -154,8 +154,8 @@ def _notes_on_shape(data: Table, name: Hashable, standard: Array, positive: bool
         notes.append(warning(f"{sample} lies {where} the mean of {name}, and may carry part of the result alone."))
         standard = standardise_observed(np.delete(standard, row, axis=0))[0]
     if abs(skew := skewness(standard)[0]) > STRONG_SKEW:
-        cure = "its log" if positive and skew > 0 else "the rank-normal transform"
-        notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try {cure}."))
+        remedy = "its log" if positive and skew > 0 else "the rank-normal transform"
+        notes.append(warning(f"strong skew in the response {name}. A few samples can drive the fit; try {remedy}."))
     return notes
 
 

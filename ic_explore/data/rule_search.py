@@ -132,7 +132,7 @@ class _Search:
         return found
 
     def _level_runs(self) -> list[Array]:
-        """Runs of columns whose sum hardly varies, in the rows with the fewest holes."""
+        """Runs of columns whose sum hardly varies, in the rows with the fewest missing values."""
         columns = np.flatnonzero(self.free)
         x = self.values[np.argsort(np.isnan(self.values).sum(axis=1), kind="stable")[:24]][:, columns]
         sums, holes, variances = (
@@ -231,7 +231,9 @@ def _suspects(standard: Array, free: Array) -> dict[int, Array]:
     inverse = np.linalg.inv(x @ x.transpose(0, 2, 1) + 1e-6 * np.eye(size))
     left = (n / (n - size) / np.diagonal(inverse, axis1=1, axis2=2)).ravel()
     best = np.argsort(left, kind="stable")[: 10 * _MOST_SUSPECTS]
-    blurred = max(0.45, 1 - 0.75 * np.mean(standard[:, columns] != 0) ** 3)  # holes, set to 0, blur an exact rule
+    blurred = max(
+        0.45, 1 - 0.75 * np.mean(standard[:, columns] != 0) ** 3
+    )  # missing values, set to 0, blur an exact rule
     best = best[(left[best] < blurred) & ((np.arange(len(best)) < _MOST_SUSPECTS) | (left[best] < 0.01))]
     return {int(stretches.flat[k]): stretches[k // size] for k in best[::-1]}
 

@@ -66,7 +66,7 @@ class Screened:
 
     @property
     def void(self) -> Array:
-        """Which cells of `values` do not apply. A model draws them like holes, but no result shows them."""
+        """Which cells of `values` do not apply. A model draws them like missing values, but no result shows them."""
         return self.coding.void[self.rows][:, self.owners]
 
     def variables(self, columns: Iterable[int]) -> list[Hashable]:
@@ -114,7 +114,7 @@ class Screened:
     def restore(
         self, filled: Array, rng: Generator | None = None, others: Array | None = None, rows: pd.DataFrame | None = None
     ) -> pd.DataFrame:
-        """The table as given, with its holes taken from `filled`, a completed copy of `values`.
+        """The table as given, with its missing values taken from `filled`, a completed copy of `values`.
 
         What the model left out gets a median, or with `rng` a randomly chosen value. `others` may complete the
         rows that were not fitted. `rows` are other rows before coding, if `table` has been replaced by theirs.
@@ -290,7 +290,8 @@ def _warnings(values: Array, names: list[Hashable], normal: Array, void: Array) 
         notes.append(
             warning(
                 f"strong skew in {listing(names[j] for j in skewed)}. Taken as normal, a few extreme samples can "
-                "drive the result and fills can fall out of range. Try the kind skewed, or a rank-normal transform."
+                "drive the result and imputed values can fall out of range. Try the kind skewed, or a "
+                "rank-normal transform."
             )
         )
     return notes

@@ -77,7 +77,7 @@ class Table:
     def kinds(self) -> pd.Series:
         """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
         variables = variables_of(self)
-        if self.facts.guessing:  # the holes that were made on purpose should not sway the guess
+        if self.facts.guessing:  # the missing values that were made on purpose should not sway the guess
             labels = None if self.facts.rows is None else self.facts.rows.get("batch")
             batch = None if labels is None else pd.factorize(labels, use_na_sentinel=False)[0]
             kinds = guess_kinds(variables_of(self, self.complete), self._simulated, batch)

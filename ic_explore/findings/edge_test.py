@@ -232,7 +232,8 @@ def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
 
 
 def _in_stretches(table: Array, gaps: Array, rng: Generator) -> Array:
-    """A time course is shuffled in stretches, so that chance has whatever memory the correction has left in it."""
+    """A time course is shuffled in stretches, so that chance has whatever autocorrelation the correction has left in
+    it."""
     (n, p), starts = table.shape, np.isinf(gaps)
     place = np.arange(n) - np.flatnonzero(starts)[np.cumsum(starts) - 1]  # within its series
     stretch = np.cumsum(place % round(np.sqrt(n) / 2) == 0) - 1
@@ -253,7 +254,8 @@ def _shuffled_sizes(history: History[GraphState]) -> Array:
 
 
 def _search_shuffled(model: GraphModel) -> list[Array]:
-    """The same search and test, on copies of the table with each column shuffled on its own, holes included."""
+    """The same search and test, on copies of the table with each column shuffled on its own, missing values
+    included."""
     p, shuffled = len(model.table.labels), shuffler(model)
 
     def one(number: int) -> Array:

@@ -141,7 +141,7 @@ def debiased(
     if len(estimates) == 1:
         return table
     # The others were drawn as if their slope were 0, which pulls their estimates to 0 by the share of the information
-    # that the holes hold. That share is the variance between the tables over the variance within (Louis 1982).
+    # that the missing values hold. That share is the variance between the tables over the variance within (Louis 1982).
     within = variances.mean(axis=0)
     lost = (estimates.var(axis=0, ddof=1) / within).clip(max=_MOST_MISSING_INFORMATION)
     error = np.sqrt(within / (1 - lost) * (1 + lost / (1 - lost) / len(estimates)))

@@ -73,7 +73,7 @@ def _obstacle(analysis: Analysis, first: pd.DataFrame) -> str:
     if both := [
         name for name in analysis.outcomes if name in analysis.terms.columns and analysis.whole[name].isna().any()
     ]:
-        return f"{listing(both)} has holes, and stands on both sides"
+        return f"{listing(both)} has missing values, and stands on both sides"
     first = first.dropna(subset=analysis.columns)
     some = np.arange(len(first))[::-2]
     if not np.allclose(analysis.x(first)[some], analysis.x(first.iloc[some]), equal_nan=True):
@@ -88,7 +88,8 @@ def pooled(
 ) -> pd.DataFrame:
     """Without a `count`, until the Monte Carlo error of each estimate is a tenth of its standard error.
 
-    That error's square is the holes' share of the variance over the number of draws. `tell` hears done and wanted.
+    That error's square is the missing values' share of the variance over the number of draws. `tell` hears done and
+    wanted.
     """
     fits, wanted = list[Fit](), count or FEWEST_DRAWS
     for table, y in itertools.islice(draws, count or MOST_DRAWS):
@@ -132,11 +133,11 @@ def first_table(history: History[Any]) -> pd.DataFrame:
 
 
 def beside_shortcuts(history: History[Any], analysis: Analysis, found: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The pooled result, after those of the complete cases and of a single fill if they can be fitted."""
+    """The pooled result, after those of the complete cases and of a single imputation if they can be fitted."""
     analysis.x(first_table(history).dropna(subset=analysis.columns))
     cautions, single = list(analysis.cautions), history.data.with_extra(completed_table(history, chain_fill(history)))
     shortcuts = {}
-    for name, table in (("Complete cases", analysis.whole), ("A single fill", single)):
+    for name, table in (("Complete cases", analysis.whole), ("A single imputation", single)):
         try:
             shortcuts[name] = pooled(analysis, [(table, None)], 1, 0.95, lambda done, wanted: None)
         except InputError:

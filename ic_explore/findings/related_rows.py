@@ -10,7 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore._common.compute import Array, one_thread
-from ic_explore._common.notes import CURE, Note, warning
+from ic_explore._common.notes import CORRECTION, Note, warning
 from ic_explore.chain.history import History
 from ic_explore.data.columns import standardise_observed
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
@@ -39,7 +39,7 @@ _CALLED_A_TIME = re.compile(
 
 class Suggestion(NamedTuple):
     seen: str
-    cure: dict[str, Any]  # the arguments of `with_rows`, or `hidden`; empty if the column cannot be told
+    correction: dict[str, Any]  # the arguments of `with_rows`, or `hidden`; empty if the column cannot be told
 
 
 def row_labels_of(data: Table) -> dict[Hashable, pd.Series]:
@@ -118,7 +118,7 @@ def _have_twins(x: Array) -> bool:
 
 @one_thread()
 def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
-    """`values` are those `rows` of the measured columns, with NaN for a hole."""
+    """`values` are those `rows` of the measured columns, with NaN for a missing value."""
     rows, step = rows[:_MOST_ROWS], -(-values.shape[1] // _MOST_COLUMNS)
     if values.shape[1] < 3 or len(rows) < FEWEST_SAMPLES:
         return None
@@ -208,15 +208,15 @@ def _time_course(
     return None if best is None else Suggestion(seen, best)
 
 
-def cure_in_python(cure: Mapping[str, Any]) -> str:
-    if "hidden" in cure:
+def correction_in_python(correction: Mapping[str, Any]) -> str:
+    if "hidden" in correction:
         return 'hidden="auto"'
-    arguments = ", ".join(f"{role}={given!r}" for role, given in cure.items())
+    arguments = ", ".join(f"{role}={given!r}" for role, given in correction.items())
     return f"data.with_rows({arguments or 'replicates=...'})"
 
 
 def undeclared_rows(history: History[Any]) -> list[Note]:
-    """One warning, with its cure."""
+    """One warning, with its correction."""
     model = history.model
     if model.table.design is not None or model.table.is_plain:
         return _shared_trend(history)
@@ -229,20 +229,23 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
 
     if (found := json.loads(str(history.fact("related rows", look)))) is None:
         return []
-    seen, cure = found
-    if model.options.hidden and not cure.keys() & {"time", "replicates"} and cure:
+    seen, correction = found
+    if model.options.hidden and not correction.keys() & {"time", "replicates"} and correction:
         return []  # batches are hidden causes too
-    text = f"the rows look related: {seen}. Taken as independent, they make false findings. Try {cure_in_python(cure)}."
-    if "hidden" in cure:
+    text = (
+        f"the rows look related: {seen}. Taken as independent, they make false findings. Try "
+        f"{correction_in_python(correction)}."
+    )
+    if "hidden" in correction:
         text = (
             f'{seen}, so that some findings may only reflect it. hidden="auto" takes it out; for batches, with_rows '
             "does better. But a shared cause may be the very thing that you study, as a questionnaire's traits are."
         )
-    return [Note(warning(text), "warning", CURE + json.dumps(cure))]
+    return [Note(warning(text), "warning", CORRECTION + json.dumps(correction))]
 
 
 def _shared_trend(history: History[Any]) -> list[Note]:
-    """Memory fades, and a trend does not: so the corrected rows of a time course still have it."""
+    """Autocorrelation fades, and a trend does not: so the corrected rows of a time course still have it."""
     model, design = history.model, history.model.table.design
     if design is None or design.times is None or model.options.hidden:
         return []
@@ -254,6 +257,9 @@ def _shared_trend(history: History[Any]) -> list[Note]:
 
     if (drifting := history.fact("columns with a trend", share)[0]) < _MANY:
         return []
-    cure, text = {"hidden": "auto"}, f"{drifting:.0%} of the columns rise or fall steadily with time"
-    text += f", and any two of those can look linked. Unless that is what you study, try {cure_in_python(cure)}."
-    return [Note(warning(text), "warning", CURE + json.dumps(cure))]
+    correction, text = {"hidden": "auto"}, f"{drifting:.0%} of the columns rise or fall steadily with time"
+    text += (
+        f", and any two of those can look linked. Unless that is what you study, try "
+        f"{correction_in_python(correction)}."
+    )
+    return [Note(warning(text), "warning", CORRECTION + json.dumps(correction))]

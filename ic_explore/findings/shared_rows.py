@@ -24,9 +24,9 @@ def shared_row_scores(
 ) -> Array:
     """Each pair's partial correlation, as a score that is standard normal where there is no edge.
 
-    What is held fixed are the neighbours of whichever variable has fewer, with their own holes as drawn. Where both
-    have as many, the score is the mean of the two tests. `corrections` are what makes a table's rows independent, at
-    the cost of `spent` degrees of freedom, and what it makes of the observed cells alone, which a pair is tested on.
+    What is held fixed are the neighbours of whichever variable has fewer, with their own missing values as drawn. Where
+    both have as many, the score is the mean of the two tests. `corrections` are what makes a table's rows independent,
+    at the cost of `spent` degrees of freedom, and what it makes of the observed cells alone, which a pair is tested on.
     """
     correct, observed = corrections or (None, holes.known)
     tables = holes.test_tables(drawn) if correct is None else map(correct, holes.test_tables(drawn))

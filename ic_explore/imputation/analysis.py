@@ -183,8 +183,8 @@ class Analysis:
         scale, checked = np.sqrt((x**2).mean(axis=0)).clip(min=1e-300), x - x.mean(axis=0) * (self.family == "cox")
         if len(x) <= x.shape[1] or np.linalg.matrix_rank(checked / scale) < x.shape[1]:
             natural = any(re.match(r"(cr|cc|te)\(", name) for name in self.names)
-            cure = 'Give the spline constraints="center"' if natural else "Leave some out"
-            raise InputError(f"Some terms of the formula determine others, or there are too many. {cure}.")
+            remedy = 'Give the spline constraints="center"' if natural else "Leave some out"
+            raise InputError(f"Some terms of the formula determine others, or there are too many. {remedy}.")
         with warnings.catch_warnings(), np.errstate(all="ignore"):  # separation is found once, after pooling
             try:
                 estimates, errors, freedom = self._by_statsmodels(x / scale, y, table, rows)

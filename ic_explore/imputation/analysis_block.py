@@ -1,7 +1,7 @@
 """The analysis as one more block of the chain (Bartlett, Seaman, White and Carpenter 2015).
 
-Values for a covariate's hole are proposed from the other covariates, and the analysis's likelihood picks among them.
-So the draws hold whatever products and curves the formula has. The table's other columns join the analysis as
+Values for a covariate's missing value are proposed from the other covariates, and the analysis's likelihood picks among
+them. So the draws hold whatever products and curves the formula has. The table's other columns join the analysis as
 penalised terms, so that they help as they do in plain draws.
 """
 

@@ -1,4 +1,4 @@
-"""A dense fill for data with broad shared factors, and how much of it to blend into the chain's fill."""
+"""A dense imputation for data with broad shared factors, and how much of it to blend into the chain's imputation."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +18,7 @@ _INTERCEPT = 30.0  # the value of a constant column, large enough to go almost u
 
 
 class Blend(NamedTuple):
-    weight: float  # of the dense fill
+    weight: float  # of the dense imputation
     penalty: float
     held: int
     chain_error: float
@@ -27,22 +27,25 @@ class Blend(NamedTuple):
     @property
     def note(self) -> str:
         if not self.held:
-            return "The fill is the chain's own: no observed cells can stand for the holes, to judge a blend by."
+            return (
+                "The imputation is the chain's own: no observed cells can stand for the missing values, to judge a "
+                "blend by."
+            )
         if self.weight == 0:
-            return "The fill is the chain's own: a blend with a dense ridge fill predicted no better."
+            return "The imputation is the chain's own: a blend with a dense ridge imputation predicted no better."
         return (
-            f"The fill is a blend of {self.weight:.0%} dense ridge fill (penalty {self.penalty:.3g}) and "
+            f"The imputation is a blend of {self.weight:.0%} dense ridge imputation (penalty {self.penalty:.3g}) and "
             f"{1 - self.weight:.0%} the chain's. On {self.held:,} hidden cells its error was "
             f"{self.blend_error:.3f} standard deviations, against {self.chain_error:.3f} for the chain alone."
         )
 
 
 def ridge_fill(table: Array, holes: Array, penalty: float, sweeps: int = _SWEEPS, tolerance: float = 1e-4) -> Array:
-    """Refill each column's holes by a ridge regression on all other columns, fitted on its observed rows.
+    """Refill each column's missing values by a ridge regression on all other columns, fitted on its observed rows.
 
     With A the inverse of ZZ' + penalty, leaving column z out adds a rank-one term to A, and the ridge predictions
-    are the hole values that zero that matrix times z on the hole rows. So one decomposition serves every column,
-    and conjugate gradients solve all the columns at once.
+    are the missing value values that zero that matrix times z on the missing value rows. So one decomposition serves
+    every column, and conjugate gradients solve all the columns at once.
     """
     with one_thread(min(table.shape) < WORTH_THREADS):
         for _ in range(sweeps):

@@ -39,7 +39,7 @@ from ic_explore.models.table.margins.sweep import Sweep
 from ic_explore.models.table.model import TableModel
 
 _SMALL = 60  # predictors; with more, sweeps are dear, so there are fewer and each column keeps its first penalty
-_MOST_TURNS = 3  # in which the holes of a time course are drawn
+_MOST_TURNS = 3  # in which the missing values of a time course are drawn
 _MOST_HELPERS = {"linear": 100, "logistic": 25, "cox": 25}
 _ROWS_TO_BEND = 5  # for each predictor; with fewer, the fit keeps to straight lines and normal noise
 _DONORS, _FEWEST_VALUES_FOR_DONORS = 10, 13
@@ -88,7 +88,7 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
 
 
 def derived_columns(analysis: Analysis) -> dict[Hashable, Rule]:
-    """The formula's terms that have holes and are computed from other columns, in the units of the fit."""
+    """The formula's terms that have missing values and are computed from other columns, in the units of the fit."""
     computed = {rule.column for rule in rules_in_fitted_units(analysis.data) if rule.computes}
     rules = [
         r

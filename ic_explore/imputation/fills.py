@@ -1,4 +1,4 @@
-"""What goes into the holes of a table: the best single fill, its interval, or one iteration's draws."""
+"""What goes into the missing values of a table: the best single imputation, its interval, or one iteration's draws."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import InputError, check_number
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.notes import ASSUMPTION, CURE, Note, warning
+from ic_explore._common.notes import ASSUMPTION, CORRECTION, Note, warning
 from ic_explore._common.shift import Shift, by_column, shift_in_words
 from ic_explore.chain.history import History, remembered
 from ic_explore.chain.loop import Chain
@@ -37,7 +37,7 @@ _ROWS_FOR_A_BLEND = 20_000  # more change neither the penalty nor the weight
 
 @remembered
 def chain_fill(history: History[Any]) -> Array:
-    """The mean of each hole's conditional means, standardised."""
+    """The mean of each missing value's conditional means, standardised."""
     return history.values("cell_means").mean(axis=0)
 
 
@@ -75,7 +75,9 @@ def chosen_blend(history: History[Any]) -> Blend:
     if design is None and len(unit) > (enough := max(_ROWS_FOR_A_BLEND, 20 * len(numeric))):
         rows = np.sort(rng.choice(len(unit), enough, replace=False))
         return choose_blend(holes.values[rows], short_chain, rng, numeric, unit[:enough])
-    if design and design.has_replicates:  # the hidden cells must be like the real holes: with a sibling, or without
+    if (
+        design and design.has_replicates
+    ):  # the hidden cells must be like the real missing values: with a sibling, or without
         lone = observed_means(holes.values, design.unit)[1][design.unit[holes.rows], holes.columns] == 0
         unit = design.unit if lone.mean() > 0.5 else unit
     return choose_blend(holes.values, short_chain, rng, numeric, unit)
@@ -129,7 +131,7 @@ def true_values(history: History[Any]) -> Array:
 
 
 def cell_numbers(history: History[Any]) -> pd.DataFrame:
-    """A row for each hole of the coded table, with its fill at its mean."""
+    """A row for each missing value of the coded table, with its imputation at its mean."""
     holes, screened = history.model.table.holes, history.model.table.screened
     lower, upper = holes.intervals(history.states)
     return pd.DataFrame(
@@ -145,8 +147,8 @@ def cell_numbers(history: History[Any]) -> pd.DataFrame:
 
 
 def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
-    """`cell_numbers`, with the fills that the rules give. Its intervals know no rule, so they only stretch to hold
-    them."""
+    """`cell_numbers`, with the imputed values that the rules give. Its intervals know no rule, so they only stretch to
+    hold them."""
     screened, holes = history.model.table.screened, history.model.table.holes
     parts = moved_by(screened.coding.rules)
     if not (ruled := cells["variable"].isin(parts).to_numpy()).any():
@@ -211,13 +213,13 @@ def dropout_note(slope: float) -> Note:
     found = "low values vanish" if slope < -0.2 else "high values vanish" if slope > 0.2 else "the value hardly matters"
     return Note(
         f"The dropout curve has slope {slope:.2f}: {found}. The curve is an assumption, which the data cannot prove: "
-        "that one smooth rule makes every hole, and that the columns would be normal without it.",
+        "that one smooth rule makes every missing value, and that the columns would be normal without it.",
         topic=ASSUMPTION,
     )
 
 
 def sign_of_dropout(screened: Screened, holes: Holes, fills: Array) -> str:
-    """A sentence, if the holes lie where the values are low."""
+    """A sentence, if the missing values lie where the values are low."""
     measured = ~screened.has_levels
     if reason := scarce_where_low(screened.values[:, measured] * screened.scale[measured] + screened.centre[measured]):
         return reason
@@ -225,7 +227,7 @@ def sign_of_dropout(screened: Screened, holes: Holes, fills: Array) -> str:
     used = measured & (counts >= 3) & (counts == np.diff(holes.starts))
     means = np.bincount(holes.columns, fills, len(measured))[used] / counts[used]
     if len(means) >= 10 and means.mean() < -max(0.08, 5 * means.std() / np.sqrt(len(means))):
-        return "the holes lie in rows where related variables are low."
+        return "the missing values lie in rows where related variables are low."
     return ""
 
 
@@ -237,5 +239,5 @@ def hole_notes(history: History[Any]) -> list[Note]:
     as_fitted = slope is None and history.shift is None
     if as_fitted and (sign := sign_of_dropout(model.table.screened, model.table.holes, chain_fill(history))):
         text = warning(f"{sign} If low values vanish, the imputed ones are too high: try dropout=True.")
-        notes.append(Note(text, "warning", CURE + '{"dropout": true}'))
+        notes.append(Note(text, "warning", CORRECTION + '{"dropout": true}'))
     return notes

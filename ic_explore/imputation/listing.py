@@ -1,4 +1,4 @@
-"""The list of a run's holes, in the table's own values."""
+"""The list of a run's missing values, in the table's own values."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ _VALUES = ["fill", "lower", "upper", "truth"]
 
 
 def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) -> pd.DataFrame:
-    """From a row for each hole of the coded table. A category's hole becomes one row, without an interval."""
+    """From a row for each missing value of the coded table. A category's missing value becomes one row, without an
+    interval."""
     coding, parts, owners = screened.coding, [], screened.owners[holes.columns]
     if not coding.columns and not coding.void.any():
         return cells

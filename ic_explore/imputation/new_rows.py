@@ -27,7 +27,8 @@ _SHARES = (np.arange(16) + 0.5) / 16
 
 
 class RowFiller:
-    """Regresses a hole on its nearest observed variables in the graph, looking through neighbours that are missing."""
+    """Regresses a missing value on its nearest observed variables in the graph, looking through neighbours that are
+    missing."""
 
     def __init__(self, holes: Holes, states: Sequence[TableState], centres: Array | float = 0.0) -> None:
         """`centres` is what batches and hidden causes add to each cell. `fill` takes and gives rows without that."""

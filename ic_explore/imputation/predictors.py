@@ -58,7 +58,7 @@ class Predictors:
             self.products += np.outer(self.x[:, j], self.x[:, j]) - np.outer(before, before)
 
     def free(self, j: int) -> Array:
-        """Those it will be analysed with, those that predict its holes, and its neighbours in the graph."""
+        """Those it will be analysed with, those that predict its missing values, and its neighbours in the graph."""
         if j not in self._free:
             missing = self.missing[:, j]
             links = np.abs(standardised(missing[:, None] * 1.0)[0][:, 0] @ self.x) / np.sqrt(self.n)

@@ -1,4 +1,5 @@
-"""Two normal variables with holes: the smallest case, where every method can be checked against the exact answer."""
+"""Two normal variables with missing values: the smallest case, where every method can be checked against the exact
+answer."""
 
 from collections.abc import Mapping
 
@@ -20,12 +21,13 @@ PAIR_METHODS = {
 }
 PARAMETERS = ("Correlation", "Mean of y", "Standard deviation of y")
 MONTE_CARLO_DRAWS = 20
-# Each chain's first guess at the holes, in standard deviations from the mean. They differ widely, to be told apart.
+# Each chain's first guess at the missing values, in standard deviations from the mean. They differ widely, to be told
+# apart.
 PAIR_STARTS = {"median": 0, "high": 3, "low": -3, "random": 1.5}
 
 
 class PairState(Record):
-    """What the holes hold, and the normal distribution that was fitted to the completed table."""
+    """What the missing values hold, and the normal distribution that was fitted to the completed table."""
 
     cells: Array = entry()
     lost: Array = entry()  # for each variable, the variance that means in place of draws leave out
@@ -43,7 +45,7 @@ def parameters(state: PairState) -> dict[str, float]:
 
 
 class PairModel:
-    """The methods differ only in what the I-step puts in a hole, and in how much of its variance they keep."""
+    """The methods differ only in what the I-step puts in a missing value, and in how much of its variance they keep."""
 
     def __init__(self, values: Array, method: str) -> None:
         self.holes, self.method = Holes(values), method
@@ -53,7 +55,7 @@ class PairModel:
         return PairState(cells=guess[self.holes.columns], lost=np.zeros(2))
 
     def law(self, state: PairState) -> tuple[Array, Array]:
-        """Each hole's mean and standard deviation, given the other variable in its row."""
+        """Each missing value's mean and standard deviation, given the other variable in its row."""
         own, mean, covariance = self.holes.columns, state.mean, state.covariance
         slope = covariance[0, 1] / covariance[1 - own, 1 - own]
         centre = mean[own] + slope * (self.holes.values[self.holes.rows, 1 - own] - mean[1 - own])

@@ -1,4 +1,4 @@
-"""A saved run lacks the user's own C-step, and side work such as choosing the fill must not need it."""
+"""A saved run lacks the user's own C-step, and side work such as choosing the imputation must not need it."""
 
 import copy
 from dataclasses import replace

@@ -300,7 +300,7 @@ def fit_graph(
         burn_in: Iterations left out of the average; by default 60% of those first planned.
         chains: Further chains start elsewhere, to check that all settle alike.
         seed: The same seed gives the same numbers.
-        start: What fills the holes at first: "median", "random", or "complete" for a fit to the complete rows.
+        start: What fills the missing values at first: "median", "random", or "complete" for a fit to the complete rows.
         null: For the plain test: "theoretical" or "empirical". The second is usual for "psi".
         level: The false discovery rate of each iteration's working graph.
         screening_level: That of the screening of "psi".

@@ -27,7 +27,7 @@ def _fitted_once(run: Any, data: Dataset) -> Any:
     fit = type(run)(data, run.options, Schedule(1, 0, seed=run.schedule.seed))
     settles = not len(fit.model.table.holes) and fit.model.moves(
         fit.history.latest
-    )  # as hidden causes do, without any hole
+    )  # as hidden causes do, without any missing value
     return fit.replanned(15, 5).advance(progress=False) if settles else fit
 
 
@@ -45,7 +45,7 @@ def median_fit(run: Any) -> Any:
 
 
 def complete_fit(run: Any) -> Any:
-    """None unless every hole's true value is known."""
+    """None unless every missing cell's true value is known."""
     if run.data.complete is None or np.isnan(run.true_values()).any():
         return None
     return _fitted_once(run, replace(run.data, table=run.data.complete, complete=None))

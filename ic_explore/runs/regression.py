@@ -88,7 +88,7 @@ class RegressionRun(TableRun[RegressionState]):
 
         Returns:
             A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
-            `missing_information` is the share of its variance that is due to the holes. A logistic model adds
+            `missing_information` is the share of its variance that is due to the missing values. A logistic model adds
             `odds_ratio`, `odds_lower` and `odds_upper`.
 
         >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import ASSUMPTION, CURE, ROWS, Note
+from ic_explore._common.notes import ASSUMPTION, CORRECTION, ROWS, Note
 from ic_explore._common.shift import Shift, added
 from ic_explore.chain.loop import State
 from ic_explore.findings.corrections import hidden_causes, table_notes, weights_by_row
@@ -57,7 +57,7 @@ class TableRun(ModelRun[State]):
 
     @property
     def row_weights(self) -> pd.Series:
-        """Each row's weight: small for one that is loud in every column, and all 1 if none is."""
+        """Each row's weight: small for one that is outlying in every column, and all 1 if none is."""
         return weights_by_row(self.history)
 
     def draws(self, count: int = 5) -> list[pd.DataFrame]:
@@ -65,8 +65,8 @@ class TableRun(ModelRun[State]):
 
         Each column is drawn from a linear model of all the others, and of related rows. So they are safe for means,
         correlations, and linear or logistic regressions with main effects only. Products, curves and Cox models come
-        out too weak on them, and so does a strong effect on a yes or no that has holes: give those to `pool`, which
-        draws with the formula.
+        out too weak on them, and so does a strong effect on a yes or no that has missing values: give those to `pool`,
+        which draws with the formula.
 
         Args:
             count: How many.
@@ -88,8 +88,8 @@ class TableRun(ModelRun[State]):
     ) -> pd.DataFrame:
         """Fit a regression to several completed tables, and pool the results by Rubin's rules.
 
-        The holes are drawn together with the regression, so that its products and curves keep their strength. Python
-        warns of whatever may make the result wrong.
+        The missing values are drawn together with the regression, so that its products and curves keep their strength.
+        Python warns of whatever may make the result wrong.
 
         Args:
             formula: As in statsmodels, such as "y ~ age * sex + log(dose) + bs(bmi, df=4)".
@@ -105,7 +105,7 @@ class TableRun(ModelRun[State]):
 
         Returns:
             A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
-            `missing_information` is the share of its variance that is due to the holes. A logistic fit adds
+            `missing_information` is the share of its variance that is due to the missing values. A logistic fit adds
             `odds_ratio`, `odds_lower` and `odds_upper`, and a Cox model the same for the hazard.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
@@ -125,10 +125,10 @@ class TableRun(ModelRun[State]):
         return table
 
     def imputed(self, fill: str = "blend") -> pd.DataFrame:
-        """The table with each missing cell at its best single fill, which is always a possible value.
+        """The table with each missing cell at its best single imputation, which is always a possible value.
 
-        It is safe for pictures and predictions. Its fills vary less than data do, so any test or interval that is
-        computed from it is too sure, and its correlations are too strong: use `pool` for those.
+        It is safe for pictures and predictions. Its imputed values vary less than data do, so any test or interval that
+        is computed from it is too sure, and its correlations are too strong: use `pool` for those.
 
         Args:
             fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as
@@ -156,15 +156,15 @@ class TableRun(ModelRun[State]):
         return listed_cells(self.history)
 
     def in_units(self, cells: Array) -> Array:
-        """Standardised values of the holes, `cells`, in the data's units."""
+        """Standardised values of the missing values, `cells`, in the data's units."""
         return in_units(self.model, cells)
 
     def true_values(self) -> Array:
-        """What each hole held before it was deleted; NaN where nobody knows."""
+        """What each missing value held before it was deleted; NaN where nobody knows."""
         return true_values(self.history)
 
     def fill_values(self, fill: str = "chain") -> Array:
-        """The best single fill of each hole, standardised. `fill` is as in `imputed`."""
+        """The best single imputation of each missing value, standardised. `fill` is as in `imputed`."""
         check_choice("fill", fill, ("blend", "chain"))
         return (chain_fill if fill == "chain" else blended_fill)(self.history).copy()
 
@@ -196,7 +196,7 @@ class TableRun(ModelRun[State]):
         own = self._notes_on_the_table()
         leading = [note for note in own if note.topic == ASSUMPTION]
         notes = [*leading, *super().notes, *(note for note in own if note not in leading)]
-        checked = any(note.topic.startswith(CURE) and "with_rows(" in note for note in notes)
+        checked = any(note.topic.startswith(CORRECTION) and "with_rows(" in note for note in notes)
         return [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely
 
     def _notes_on_the_table(self) -> list[Note]:

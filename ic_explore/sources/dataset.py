@@ -254,7 +254,7 @@ class Dataset(Table):
         return self._transformed(np.log2, "Took log2 of each value.")
 
     def rank_normal(self) -> Self:
-        """Replace each column's values by the normal scores of their ranks. Holes stay holes."""
+        """Replace each column's values by the normal scores of their ranks. Missing values stay missing."""
         numbers = self._numbers()
         scores = special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
 

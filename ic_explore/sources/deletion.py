@@ -21,7 +21,7 @@ def delete_cells(
 ) -> Dataset:
     """Delete a share of the observed cells, and remember their values in `.complete`.
 
-    Under one seed, the holes of a lower rate are among those of a higher one.
+    Under one seed, the missing values of a lower rate are among those of a higher one.
 
     Args:
         mechanism: "mcar" treats all cells alike. "mar" leaves every tenth column whole, and deletes where those are

@@ -27,17 +27,17 @@ class DataPlots:
         )
 
     def missing_by_variable(self) -> Figure:
-        """Each variable's share of holes."""
+        """Each variable's share of missing values."""
         return rates_figure(
             "variable", self.missing.mean(axis=0), self.data.labels(list(variables_of(self.data).columns))
         )
 
     def missing_by_sample(self) -> Figure:
-        """Each sample's share of holes."""
+        """Each sample's share of missing values."""
         return rates_figure("sample", self.missing.mean(axis=1), [str(name) for name in self.data.table.index])
 
     def abundance(self) -> Figure:
-        """Each variable's share of holes against its typical value: do low values vanish?"""
+        """Each variable's share of missing values against its typical value: do low values vanish?"""
         points = abundance(values := numeric_values(self.data.table)[0])
         names = self.data.labels(list(self.data.table.columns[points.index]))
         return abundance_figure(points.assign(name=names), bool(scarce_where_low(values)))

@@ -154,7 +154,7 @@ def simulate_regression(
 def simulate_pair(
     *, n: int = 60, correlation: float = 0.8, rate: float = 0.2, mechanism: str = "mcar", seed: int = 0
 ) -> Dataset:
-    """Standard normal x and y with holes. A row that loses both would say nothing, so it keeps x.
+    """Standard normal x and y with missing values. A row that loses both would say nothing, so it keeps x.
 
     Args:
         correlation: The true one.

@@ -23,7 +23,8 @@ SIZES = (5, 10, 20, 30, 40, 50, 60, 80, 100, 150)
 
 
 def plain_em(values: Array) -> tuple[Array | None, Array]:
-    """EM with an unrestricted covariance: its fill and that matrix. The fill is None once it has no inverse."""
+    """EM with an unrestricted covariance: its imputation and that matrix. The imputation is None once it has no
+    inverse."""
     mean, covariance = np.nanmean(values, axis=0), np.cov(median_fill(values), rowvar=False, ddof=0)
     for _ in range(_EM_ROUNDS):
         if linalg.eigvalsh(covariance)[0] < 1e-10:

@@ -1,4 +1,4 @@
-"""The chain against its rivals, on the same holes."""
+"""The chain against its rivals, on the same missing values."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -120,9 +120,9 @@ def contestants(
 def compare(
     run: TableRun, rivals: Iterable[str] = ("median", "bpca", "knn"), *, q: float = 0.05, adjusted: bool = True
 ) -> Comparison:
-    """Accuracy and time of a graph or regression run beside its rivals, on the same holes.
+    """Accuracy and time of a graph or regression run beside its rivals, on the same missing values.
 
-    Where no hole's true value is known, 5% of the observed cells are hidden first, from every method alike.
+    Where no missing cell's true value is known, 5% of the observed cells are hidden first, from every method alike.
     Declared replicates lose them together.
 
     Args:

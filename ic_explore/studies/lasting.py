@@ -1,4 +1,4 @@
-"""How far a selection of covariates rests on these holes, these rows, or one extreme sample."""
+"""How far a selection of covariates rests on these missing values, these rows, or one extreme sample."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace

@@ -19,7 +19,7 @@ def _largest_effect(run: Any) -> Any:
 
 
 def _coefficient_without_response(run: Any) -> float:
-    """The largest one, by least squares on tables whose holes are drawn from the other covariates alone."""
+    """The largest one, by least squares on tables whose missing values are drawn from the other covariates alone."""
     model, rng = run.model, stream(run.schedule.seed, "without the response")
     real = np.flatnonzero(run.data.truth["coefficients"].loc[run.names()])
     j, slopes = list(run.names()).index(_largest_effect(run)), []

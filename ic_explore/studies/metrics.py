@@ -22,6 +22,6 @@ def cell_metrics(run: TableRun) -> dict[str, float]:
 
 
 def hidden_cell_error(run: TableRun, cells: Array) -> float:
-    """Root mean squared error of standardised fills, in the data's units if the columns share theirs."""
+    """Root mean squared error of standardised imputed values, in the data's units if the columns share theirs."""
     unit = run.model.table.screened.scale[run.model.table.holes.columns] if has_mixed_units(run.history) else 1.0
     return fill_error(run.in_units(cells) / unit, run.true_values() / unit)

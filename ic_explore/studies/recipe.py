@@ -19,7 +19,7 @@ from ic_explore.studies.settings import OWN, is_simulated
 def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any]:
     values = {name: setting.default for name, setting in SETTINGS[model].items()} | {"data": data}
     if "rate" in values and not is_simulated(data):
-        values["rate"] = 0.0  # real data bring their own holes
+        values["rate"] = 0.0  # real data bring their own missing values
     values.update(s.implies for name, s in SETTINGS[model].items() if s.implies and name in given)
     return values | dict(KINDS[model].data_defaults.get(data, {}))
 

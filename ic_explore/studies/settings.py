@@ -142,9 +142,9 @@ HOLES = {
     ),
 }  # fmt: skip
 ITERATIONS = _chain_setting("Iterations", "How many times to draw and refit.", 50, low=1, high=10**6, step=5)
-START = _chain_setting("Start", "What fills the holes before the first fit.", "median", choices=STARTS)
+START = _chain_setting("Start", "What fills the missing values before the first fit.", "median", choices=STARTS)
 SEED = _chain_setting(
-    "Seed", "Fixes the data, the holes and the draws, so a link gives the same numbers.", 0, high=2**31
+    "Seed", "Fixes the data, the missing values and the draws, so a link gives the same numbers.", 0, high=2**31
 )
 SCHEDULE = {
     "iterations": ITERATIONS,
@@ -214,7 +214,9 @@ RELATED_ROWS = {
     "batch_strength": _relation(
         "Batch strength", "The offsets of four batches, in standard deviations.", 0.0, high=10, step=0.25
     ),
-    "memory": _relation("Memory", "The correlation of each row with the one before it.", 0.0, high=0.99, step=0.1),
+    "memory": _relation(
+        "Autocorrelation", "The correlation of each row with the one before it.", 0.0, high=0.99, step=0.1
+    ),
     "rows_per_sample": _relation("Replicates of a sample", "Rows that measure one sample.", 1, low=1, high=100),
     "hidden_causes": _relation("True hidden causes", "They move every column, and are not in the table.", 0, high=20),
 }

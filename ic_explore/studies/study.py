@@ -39,8 +39,8 @@ class Cell(NamedTuple):
 class Study:
     """A model to run at every combination of one or two varied settings.
 
-    Replicate k uses the seed plus 1000 k for its data, its holes and its chain, at every point and for every method, so
-    differences are paired.
+    Replicate k uses the seed plus 1000 k for its data, its missing values and its chain, at every point and for every
+    method, so differences are paired.
 
     Args:
         vary: The values of each varied setting.

@@ -15,7 +15,7 @@ from ic_explore.studies.settings import SEED, Setting
 
 _ITERATIONS = 12
 _TURNS = {
-    "I-step": "draws the holes, given all three blocks",
+    "I-step": "draws the missing values, given all three blocks",
     "Block 1": "fits the coefficients to the completed table",
     "Block 2": "fits the noise, given those coefficients",
     "Block 3": "fits the graph among the covariates",

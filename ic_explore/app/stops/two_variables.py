@@ -24,9 +24,11 @@ _MECHANISMS = {
     "mnar": ("Not at random", "A value goes missing because it is low."),
 }
 _METHODS = """
-- **Complete cases** drops every row with a hole. **Mean filling** puts the column's mean in each hole, once.
-  **Regression filling** puts each hole on the regression line, once.
-- **EM** is expectation-maximisation. It goes round like IC, but uses each hole's expected value and variance in place
+- **Complete cases** drops every row with a missing value. **Mean filling** puts the column's mean in each missing
+value, once.
+  **Regression filling** puts each missing value on the regression line, once.
+- **EM** is expectation-maximisation. It goes round like IC, but uses each missing value's expected value and variance
+in place
   of a draw. **Monte Carlo EM** estimates those two from twenty draws.
 - **Stochastic EM** uses one draw. With few variables, that is the IC algorithm.
 """
@@ -43,7 +45,8 @@ def _settings(address: Address, *names: str, **usual: Any) -> tuple[dict[str, An
 def one_hole(address: Address) -> None:
     with st.container(horizontal=True, key="intro", vertical_alignment="center"):
         st.container().markdown(
-            "The **I-step** (imputation) draws each hole given the rest of its row. The **C-step** (consistency) "
+            "The **I-step** (imputation) draws each missing value given the rest of its row. The **C-step** "
+            "(consistency) "
             "fits the completed table. Press them in turn."
         )
         values, pace = _settings(address, "rate", "mechanism", "correlation", "n")
@@ -59,7 +62,11 @@ def one_hole(address: Address) -> None:
             }
             usual = str(min(followed_hole(holes, None) + 1, len(choices))) if choices else None
             hole = (
-                int(address.choose("hole", "The hole to follow", "Or click a red point or cell.", choices, usual))
+                int(
+                    address.choose(
+                        "hole", "The missing value to follow", "Or click a red point or cell.", choices, usual
+                    )
+                )
                 if choices
                 else None
             )
@@ -71,7 +78,7 @@ def one_hole(address: Address) -> None:
             clickable(plots.table(hole), 1, "cells")
 
     def clickable(figure: Figure, layer: int, key: str) -> None:
-        """A click on a row with a hole follows that hole."""
+        """A click on a row with a missing value follows that missing value."""
 
         def follow() -> None:
             for picked in st.session_state[key]["selection"].get(PICK) or []:
@@ -92,7 +99,7 @@ def formula(run: Any, hole: int | None) -> None:
     mean, spread = state.mean, np.sqrt(np.diag(state.covariance))
     correlation = state.covariance[0, 1] / spread.prod()
     if not run.halfway or hole is None:
-        start = "The holes start at their column's mean. " * (run.iteration == 0)
+        start = "The missing values start at their column's mean. " * (run.iteration == 0)
         st.markdown(f"{start}The **C-step** takes the completed table's means, standard deviations and correlation:")
         st.latex(
             rf"\begin{{aligned}} \mu_x &= {mean[0]:.2f} & \mu_y &= {mean[1]:.2f} \\"

@@ -13,7 +13,10 @@ from ic_explore.charts.stability import lasting_figure
 from ic_explore.studies.lasting import COPIES, SUBSETS, Lasting, lasting
 from ic_explore.studies.published import FIVE_PROBES
 
-ABOUT = "As in the paper: delete 5% of the cells and run. Then see which probes last when the holes or the rats change."
+ABOUT = (
+    "As in the paper: delete 5% of the cells and run. Then see which probes last when the missing values or the "
+    "rats change."
+)
 
 
 def has_story(view: View) -> bool:

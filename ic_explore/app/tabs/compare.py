@@ -1,4 +1,4 @@
-"""The Compare tab: chosen rivals on the same holes, in the background."""
+"""The Compare tab: chosen rivals on the same missing values, in the background."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from ic_explore.studies.settings import Setting
 
 _CHOSEN = Setting(
     "Rivals",
-    "Each fills the same holes once. The chain's own C-step is then fitted to that table.",
+    "Each fills the same missing values once. The chain's own C-step is then fitted to that table.",
     ("median", "bpca", "knn"),
 )
 _STARTS_BY_ITSELF = 4  # seconds
@@ -66,7 +66,7 @@ def compare_tab(view: View) -> None:
         )
     if run.data.complete is None:
         st.caption(
-            f"No hole's true value is known, so {HIDDEN_SHARE:.0%} of the observed cells are hidden from every "
+            f"No missing cell's true value is known, so {HIDDEN_SHARE:.0%} of the observed cells are hidden from every "
             "method and used to score it. That is why the counts here differ from those above."
         )
     if job is None:

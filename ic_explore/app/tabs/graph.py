@@ -16,7 +16,7 @@ from ic_explore.studies.scoring import METRICS, accuracy
 def headlines(view: View) -> list[Headline]:
     about = (
         f"Pairs that are directly linked, {view.run.threshold(view.q, view.adjusted)}. More is not better: "
-        "median filling takes its fills for data, and the chain allows for their uncertainty."
+        "median filling takes its imputed values for data, and the chain allows for their uncertainty."
     )
     edges = view.headline("Edges", "findings", ",.0f", about)
     if "area" not in view.scores:

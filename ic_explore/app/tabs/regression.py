@@ -108,7 +108,7 @@ def estimates_tab(view: View) -> None:
         table.set_axis(pd.Index(term_labels(run.data, run.model.table.screened, table.index), name="Term")),
         INTERVAL_COLUMNS,
     )
-    st.caption("Missing information is the share of an estimate's variance that is due to the holes.")
+    st.caption("Missing information is the share of an estimate's variance that is due to the missing values.")
     prediction_section(view)
     if not told:
         stability_section(view)

@@ -89,7 +89,11 @@ def imputation_tab(view: View) -> None:
     with left:
         j = names[
             address.choose(
-                "variable", "Variable", "The column whose holes are drawn.", choices, first if first in names else None
+                "variable",
+                "Variable",
+                "The column whose missing values are drawn.",
+                choices,
+                first if first in names else None,
             )
         ]
     with right:

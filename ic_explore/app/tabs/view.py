@@ -108,7 +108,8 @@ class View(Moment):
             return Headline("Missing cells", f"{holes:,}", f"{holes / size:.1%} of the cells", about)
         unit = "in standard deviations" if has_mixed_units(self.run.history) else "in the data's units"
         about = (
-            f"Root mean squared error of the chain's own fill on the cells that were deleted, {unit}. Lower is better."
+            f"Root mean squared error of the chain's own imputation on the cells that were deleted, {unit}. Lower "
+            f"is better."
         )
         return self.headline("Error on hidden cells", "fill_error", ".3g", about)
 

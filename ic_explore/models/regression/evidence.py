@@ -1,7 +1,8 @@
 """What the observed cells say about a covariate.
 
-A hole is drawn from the response, so the completed table flatters the selected covariates and hides the others. Here
-each hole holds what the graph alone expects, and a row counts for less the more of its prediction rests on holes.
+A missing value is drawn from the response, so the completed table flatters the selected covariates and hides the
+others. Here each missing value holds what the graph alone expects, and a row counts for less the more of its prediction
+rests on missing values.
 """
 
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""The rows of a regression, made independent. The response's noise has a memory and a loudness of its own.
+"""The rows of a regression, made independent. The response's noise has an autocorrelation and row scales of its own.
 
 The same correction is applied to the response and to every covariate, so the slopes keep their meaning.
 """

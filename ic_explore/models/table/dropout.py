@@ -55,10 +55,10 @@ def vanishing_columns(holes: Holes) -> Array:
 
 
 def fit_curve(table: Array, missing: Array, columns: Array, previous: DropoutCurve) -> DropoutCurve:
-    """A probit regression of where these columns' holes are on their completed values."""
+    """A probit regression of where these columns' missing values are on their completed values."""
     z, means, spreads = standardised(table[:, columns])
     signs, offsets, gains = np.where(missing[:, columns], 1.0, -1.0), *np.zeros((2, table.shape[1]))
-    if previous.dropout_slope is None:  # the first fill says nothing about the slope
+    if previous.dropout_slope is None:  # the first imputation says nothing about the slope
         slope = _FIRST_SLOPE
         levels = special.ndtri((signs > 0).mean(axis=0).clip(1e-6, 1 - 1e-6)) * np.hypot(1, slope)
     else:

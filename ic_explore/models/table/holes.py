@@ -1,4 +1,5 @@
-"""The holes of a table, and the I-step that draws them one column at a time. plain.py has it in plain words."""
+"""The missing values of a table, and the I-step that draws them one column at a time. plain.py has it in plain
+words."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +17,7 @@ from ic_explore.models.table.rows import RelatedCells, Rows
 
 
 class DrawnCells(Record):
-    """What an I-step gives: one value for each hole, in the order of `Holes`, all standardised."""
+    """What an I-step gives: one value for each missing value, in the order of `Holes`, all standardised."""
 
     cells: Array = entry()  # the draws
     cell_means: Array = entry()  # the mean and the standard deviation that each was drawn with
@@ -26,7 +27,7 @@ class DrawnCells(Record):
 class WithoutResponse(Record):
     """What the I-step of a regression adds."""
 
-    graph_means: Array = entry()  # what each hole's mean would have been without the response
+    graph_means: Array = entry()  # what each missing value's mean would have been without the response
 
 
 class TableState(DrawnCells, Conditionals):
@@ -59,7 +60,7 @@ class Holes:
         return table
 
     def on(self, values: Array) -> "Holes":
-        """The same columns, with other rows or other holes."""
+        """The same columns, with other rows or other missing values."""
         return Holes(values)
 
     @property
@@ -93,7 +94,7 @@ class Holes:
         return self.rows
 
     def intervals(self, states: Sequence[DrawnCells]) -> tuple[Array, Array]:
-        """Each hole's 95% interval."""
+        """Each missing value's 95% interval."""
         return normal_interval(*(np.array([s[name] for s in states]) for name in ("cell_means", "cell_spreads")))
 
     def draw_given(self, state: TableState, rng: Generator, outcome: Outcome | None) -> DrawnCells:
@@ -121,7 +122,7 @@ class Holes:
         return rows
 
     def draw(self, state: TableState, rng: Generator, response: tuple[Array, Array, float] | None = None) -> DrawnCells:
-        """Draw every hole given its neighbours in the graph, and keep the distribution it was drawn from.
+        """Draw every missing value given its neighbours in the graph, and keep the distribution it was drawn from.
 
         `response` holds y less its intercept, the slopes and the noise variance of a regression on the table.
         """
@@ -161,7 +162,7 @@ class Holes:
         return np.empty(0, int)
 
     def monitor(self, cells: Array, labels: list[str]) -> dict[str, float]:
-        """The imputed cells overall, and in the two variables with the most holes."""
+        """The imputed cells overall, and in the two variables with the most missing values."""
         if not len(self):
             return {}
         traces = {"Mean of the imputed cells": cells.mean(), "Spread of the imputed cells": cells.std()}

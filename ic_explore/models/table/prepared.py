@@ -159,7 +159,7 @@ class PreparedTable:
         return graph_step(self.independent_rows(state), options, previous, self.unseen, self.spent(state))
 
     def first_corrections(self) -> GraphState:
-        """The corrections' state on the first fill. It depends on no seed and on no C-step."""
+        """The corrections' state on the first imputation. It depends on no seed and on no C-step."""
         state = GraphState.of(self.holes.first_fill("median", rng := stream(0, "first corrections")))
         for step in self.steps_before.values():
             state = state.updated(step(state, rng))
@@ -170,7 +170,7 @@ class PreparedTable:
         return reduce(dict.__or__, of_blocks, dict[str, float]()) | self.holes.monitor(state.cells, self.labels)
 
     def negligible_drifts(self, state: GraphState) -> dict[str, float]:
-        """With thousands of holes, Gelman-Rubin sees a drift of a hundredth of a standard deviation."""
+        """With thousands of missing values, Gelman-Rubin sees a drift of a hundredth of a standard deviation."""
         gaps = dict(zip(self.holes.monitor(state.cells, self.labels), (0.02, 0.02, 0.1, 0.1)))  # all cells, two columns
         return gaps | {
             name: gap for block in (*self.corrections, *self.after) for name, gap in block.negligible.items()

@@ -8,7 +8,8 @@ from ic_explore.estimators.graph_step import Conditionals
 from ic_explore.models.table.outcome import ResponseTerm
 from ic_explore.models.table.rows import AbsentSamples, Rows
 
-# Holes that follow each other in time pin each other, and creep. A draw that lands on the far side of its mean keeps
+# Missing values that follow each other in time pin each other, and creep. A draw that lands on the far side of its mean
+# keeps
 # the same distribution, and moves them faster (Adler 1981).
 _OVERSHOOT = 0.8
 

@@ -95,7 +95,7 @@ class GraphPlots(TablePlots):
         return working_network(self.run.model.table.labels, history[-1].edges, before, early_state(self).edges, truth)
 
     def current_cells(self) -> Figure:
-        """Two linked variables, with the values that their holes hold at this half-step."""
+        """Two linked variables, with the values that their missing values hold at this half-step."""
         holes, labels = self.run.model.table.holes, self.run.model.table.labels
         first, second = pair_ends(early_state(self).edges[:40], len(labels))
         counts = np.diff(holes.starts)

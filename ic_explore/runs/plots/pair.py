@@ -26,10 +26,11 @@ def followed_hole(holes: Holes, number: int | None) -> int:
 
 class PairPlots(RunPlots):
     def step(self, hole: int | None = None) -> Figure:
-        """Every point and the fitted ellipse at this half-step, and the distribution that one hole is drawn from.
+        """Every point and the fitted ellipse at this half-step, and the distribution that one missing value is drawn
+        from.
 
         Args:
-            hole: Which hole, from 1; by default one whose row says much about it.
+            hole: Which missing value, from 1; by default one whose row says much about it.
         """
         run, holes, state, bell = self.run, self.run.model.holes, self.run.chains[0].state, None
         if len(holes):
@@ -40,10 +41,10 @@ class PairPlots(RunPlots):
         return step_figure(names, holes.values, holes.filled(state.cells), fits, bell)
 
     def table(self, hole: int | None = None) -> Figure:
-        """The rows around one hole, with what the holes hold at this half-step.
+        """The rows around one missing value, with what the missing values hold at this half-step.
 
         Args:
-            hole: Which hole, from 1; by default one whose row says much about it.
+            hole: Which missing value, from 1; by default one whose row says much about it.
         """
         holes = self.run.model.holes
         chosen = np.zeros(holes.values.shape, bool)

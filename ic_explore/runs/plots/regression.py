@@ -104,15 +104,15 @@ class RegressionPlots(TablePlots):
         return (calibration_figure if response.logistic else predicted_figure)(points, str(response.name))
 
     def strongest(self) -> int:
-        """The column with holes that matters most to the response."""
+        """The column with missing values that matters most to the response."""
         sizes = np.abs(early_state(self).all_slopes(len(self.run.model.table.labels)))
         return int(np.argmax(sizes + (np.diff(self.run.model.table.holes.starts) > 0) * (sizes.max() + 1)))
 
     def sharpening(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """How knowing the response narrows the distribution of one hole.
+        """How knowing the response narrows the distribution of one missing value.
 
         Args:
-            number: Which of its holes, from 1.
+            number: Which of its missing values, from 1.
         """
         j, hole, where = find_hole(
             self.run, self.run.names()[self.strongest()] if variable is None else variable, number

@@ -1,4 +1,4 @@
-"""The charts of the fills of a graph or a regression."""
+"""The charts of the imputed values of a graph or a regression."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -32,11 +32,11 @@ from ic_explore.sources.plots import DataPlots
 
 class TablePlots(RunPlots):
     def holes(self) -> Figure:
-        """Where the holes are."""
+        """Where the missing values are."""
         return DataPlots(self.run.data).holes()
 
     def table(self) -> Figure:
-        """The table's top left corner, with what its holes hold at this half-step."""
+        """The table's top left corner, with what its missing values hold at this half-step."""
         holes, screened = self.run.model.table.holes, self.run.model.table.screened
         values = (holes.filled(self.run.chains[0].state.cells) * screened.scale + screened.centre)[:10, :10]
         names = [str(row + 1) for row in screened.rows[:10]]
@@ -76,7 +76,7 @@ class TablePlots(RunPlots):
         return Panels([loadings_figure(f"cause {cause}", named), scores_figure(f"cause {cause}", own, labels)])
 
     def pooled(self, formula: str, **options: Hashable) -> Figure:
-        """An analysis of the complete cases, of a single fill, and pooled.
+        """An analysis of the complete cases, of a single imputation, and pooled.
 
         Args:
             formula: As in `pool`.
@@ -97,10 +97,10 @@ class TablePlots(RunPlots):
         return variable_figure(run.model.table.labels[j], _observed(run, j), drawn, truth, run.dropout is not None)
 
     def cell(self, variable: Hashable | None = None, number: int = 1) -> Figure:
-        """The draws for one of a variable's holes, against the distribution they came from.
+        """The draws for one of a variable's missing values, against the distribution they came from.
 
         Args:
-            number: Which of its holes, from 1.
+            number: Which of its missing values, from 1.
         """
         run, (j, hole, where) = self.run, find_hole(self.run, variable, number)
         label, scale, truth = run.model.table.labels[j], run.model.table.screened.scale[j], run.true_values()[[hole]]
@@ -118,7 +118,9 @@ class TablePlots(RunPlots):
         """Imputed against true values, for the cells that were deleted on purpose."""
         run, cells = self.run, cell_numbers(self.run.history).dropna(subset="truth")
         if cells.empty:
-            raise InputError("No hole's true value is known. Hide some observed cells first, to score their fills.")
+            raise InputError(
+                "No missing cell's true value is known. Hide some observed cells first, to score their imputed values."
+            )
         inside, unit = covered(cells), ""
         if has_mixed_units(run.history):
             centre, scale = (
@@ -130,7 +132,7 @@ class TablePlots(RunPlots):
 
 
 def column_with_holes(run: Any, variable: Hashable | None) -> int:
-    """A variable with holes, by name or label; by default the one with the most."""
+    """A variable with missing values, by name or label; by default the one with the most."""
     model, names = run.model, list(run.names())
     counts = np.diff(model.table.holes.starts)
     if variable is not None and variable not in names and variable not in model.table.labels:  # perhaps a category

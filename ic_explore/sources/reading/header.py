@@ -97,7 +97,7 @@ class Top:
         return len(set(text) - {""}) + corner - 0.5 * self.number[k].any()
 
     def first_row_of_numbers(self, before: int) -> int:
-        """Without a header, a row with many holes is still data."""
+        """Without a header, a row with many missing values is still data."""
         whole = self.grid.lengths[:before] == self.grid.width
         rows = np.flatnonzero(whole & ~self.word[:before, self.numeric].any(axis=1) & self.number[:before].any(axis=1))
         return int(rows[0]) if len(rows) else before

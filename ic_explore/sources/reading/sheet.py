@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
         return Sheet(self.numbers.set_axis(index), self.text.set_axis(index), self.sides)
 
     def dataset(self, reading: Reading) -> Dataset:
-        """With the rows as samples. A cell beyond a limit becomes a hole with bounds."""
+        """With the rows as samples. A cell beyond a limit becomes a missing value with bounds."""
         if not self.sides.any():
             return Dataset(self.numbers, self.text)
         rows, columns = np.nonzero(self.sides)

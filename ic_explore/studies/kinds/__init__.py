@@ -5,14 +5,14 @@ from typing import Any
 from ic_explore._common.checks import InputError
 from ic_explore.studies.kinds.graph import GraphKind
 from ic_explore.studies.kinds.integration import IntegrationKind
-from ic_explore.studies.kinds.kind import Kind
+from ic_explore.studies.kinds.kind import ModelSpec
 from ic_explore.studies.kinds.mixed import MixedKind
 from ic_explore.studies.kinds.mixture import MixtureKind
 from ic_explore.studies.kinds.pair import PairKind
 from ic_explore.studies.kinds.ratings import RatingKind
 from ic_explore.studies.kinds.regression import RegressionKind
 
-_ALL: tuple[Kind[Any], ...] = (
+_ALL: tuple[ModelSpec[Any], ...] = (
     GraphKind(),
     IntegrationKind(),
     RegressionKind(),
@@ -26,7 +26,7 @@ SETTINGS = {name: kind.settings for name, kind in KINDS.items()}
 MODELS = {name: kind.label for name, kind in KINDS.items() if kind.page}  # those that have a page, and studies
 
 
-def kind_of(run: Any) -> Kind[Any]:
+def kind_of(run: Any) -> ModelSpec[Any]:
     if (kind := KINDS.get(getattr(run, "kind", ""))) is None:
         raise InputError("This needs the result of one of the fit functions, or of load_run.")
     return kind

@@ -32,7 +32,7 @@ class Shown(NamedTuple):
     beside_code: str = ""  # the Python that fits the run beside it, as `beside`
 
 
-class Kind(Generic[Result]):
+class ModelSpec(Generic[Result]):
     run_type: ClassVar[Any]
     label: ClassVar[str]
     settings: ClassVar[Mapping[str, Setting]]
@@ -143,9 +143,9 @@ class Kind(Generic[Result]):
         return ["run.coefficients", "run.plot.live()", "run.plot.forest()"]
 
     def leading_variable(self, plots: Any) -> Hashable | None:
-        """The variable whose holes a page shows first, if not the one with the most."""
+        """The variable whose missing values a page shows first, if not the one with the most."""
         return None
 
     def hole_charts(self, plots: Any, variable: Hashable, number: int) -> list[Callable[[], Any]]:
-        """Further charts of one hole."""
+        """Further charts of one missing value."""
         return []

@@ -10,7 +10,7 @@ from ic_explore.runs.pair import PairRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate import simulate_pair
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.kind import Kind
+from ic_explore.studies.kinds.kind import ModelSpec
 from ic_explore.studies.settings import (
     HOLES,
     ITERATIONS,
@@ -24,7 +24,7 @@ from ic_explore.studies.settings import (
 )
 
 
-class PairKind(Kind[PairRun]):
+class PairKind(ModelSpec[PairRun]):
     run_type, label = PairRun, "Two variables"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting({"simulated": "two variables"}, own=False),
@@ -34,7 +34,7 @@ class PairKind(Kind[PairRun]):
         ),
         "rate": replace(HOLES["rate"], default=0.2, high=0.45),
         "mechanism": HOLES["mechanism"],
-        "method": Setting("Method", "What goes into the holes.", "ic", PAIR_METHODS),
+        "method": Setting("Method", "What goes into the missing values.", "ic", PAIR_METHODS),
         "iterations": replace(ITERATIONS, default=20),
         "chains": SCHEDULE["chains"],
         "burn_in": SCHEDULE["burn_in"],

@@ -100,7 +100,8 @@ class RegressionKind(TableKind[RegressionRun]):
             section=MODEL, matters=selector_reads("tuning"),
         ),
         "covariates": Setting(
-            "Covariates are", "With a graph, a hole is also drawn from its neighbours.", "graph", LINKS, section=MODEL
+            "Covariates are", ("With a graph, a missing value is also drawn from its "
+            "neighbours."), "graph", LINKS, section=MODEL
         ),
         "graph_estimator": replace(
             ESTIMATOR, label="Estimator of the covariate graph",

@@ -16,14 +16,14 @@ from ic_explore.runs.table import TableRun
 from ic_explore.sources.deletion import delete_cells
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.kind import Kind, Scores, Shown
+from ic_explore.studies.kinds.kind import ModelSpec, Scores, Shown
 from ic_explore.studies.settings import Values
 
 Result = TypeVar("Result", bound=TableRun[Any])
 
 
-class TableKind(Kind[Result]):
-    fill_help = "Each hole at its best single fill."
+class TableKind(ModelSpec[Result]):
+    fill_help = "Each missing value at its best single imputation."
 
     def deletion(self, values: Values) -> list[Call]:
         if not values["rate"]:
@@ -71,7 +71,9 @@ class TableKind(Kind[Result]):
     def _of_cells(self, run: Result) -> Cited:
         coding, lost = run.model.table.screened.coding, "Missing cells were assumed to be missing at random"
         if run.dropout is not None:
-            lost = f"The chance of a hole was assumed to be a probit curve in the value (slope {run.dropout:.2f})"
+            lost = (
+                f"The chance of a missing value was assumed to be a probit curve in the value (slope {run.dropout:.2f})"
+            )
         if not coding.columns:
             return Cited(f"{lost}, and the variables jointly normal.")
         limits = " Cells beyond a detection limit were drawn within it." * bool(coding.bounds)

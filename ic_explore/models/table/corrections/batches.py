@@ -36,7 +36,8 @@ class Batches(Correction):
         return [warning(f"constant within every batch, so that nothing can be found about it: {same}.")] * bool(same)
 
     def apply(self, rows: Rows, state: Record) -> Rows:
-        """An observed cell loses its batch's mean. A hole is drawn around that mean, shrunk if the batch is small."""
+        """An observed cell loses its batch's mean. A missing value is drawn around that mean, shrunk if the batch is
+        small."""
         cells, (known, offsets) = np.where(self.missing, 0, rows.table), self._last
         if not np.array_equal(cells, known):
             self._last = _, offsets = cells, self._offsets(np.where(self.missing, np.nan, rows.table))

@@ -72,7 +72,7 @@ def _shared_noise(observed: Array, design: Design) -> Array:
 
 
 def _noise_graph(observed: Array, unit: Array, linked: bool) -> Conditionals:
-    """How one column's noise follows that of others. It serves only to draw the holes."""
+    """How one column's noise follows that of others. It serves only to draw the missing values."""
     contrasts, variances = _contrasts(observed, unit)
     if linked and len(contrasts) >= FEWEST_SAMPLES:
         graph = graph_step(contrasts, GraphOptions(), Estimate(), np.empty(0, int))

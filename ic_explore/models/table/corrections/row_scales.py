@@ -1,4 +1,5 @@
-"""Row scales: a row that is loud in every column at once makes unrelated columns look linked. It gets less weight."""
+"""Row scales: a row that is outlying in every column at once makes unrelated columns look linked. It gets less
+weight."""
 
 from typing import Self
 
@@ -27,7 +28,8 @@ class RowScales(Correction):
     name, keeps_state = "row scales", True
 
     def __init__(self, holes: Holes, measured: Array, refit: bool) -> None:
-        """Only the `measured` columns tell how loud a row is. `refit` says that an earlier block keeps moving."""
+        """Only the `measured` columns tell how large a row's variance is. `refit` says that an earlier block keeps
+        moving."""
         self.holes, self.measured, self.refit = holes, measured, refit
 
     @classmethod

@@ -1,7 +1,7 @@
 """What is known of each cell of a column that is not normal: an interval of its latent value.
 
 That is a point if the cell is a measurement, a wide interval if it is a common value such as "yes", everything under a
-limit, or the whole line for a hole.
+limit, or the whole line for a missing value.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _WIDE = 0.05  # the share of a column from which one value's interval counts as 
 class Latent(Record):
     """The draws on the latent scale."""
 
-    latent_cells: Array = entry()  # behind the holes
+    latent_cells: Array = entry()  # behind the missing values
     latent_means: Array = entry()  # the mean and the standard deviation that those were drawn with
     latent_spreads: Array = entry()
     latent_ties: Array = entry()  # behind the observed cells whose value is a wide interval; half precision will do
@@ -48,7 +48,7 @@ class BoundedHoles(Holes):
             times = np.bincount(places)[places]
             if (wide := (times >= max(_WIDE * len(rows), 3)) | (len(margin.values) <= 3)).any():
                 self.ties[j] = Intervals(rows[wide], margin.cuts[places[wide]], margin.cuts[places[wide] + 1])
-        self.low, self.high = np.full((2, len(self)), [[-np.inf], [np.inf]])  # of each hole's latent value
+        self.low, self.high = np.full((2, len(self)), [[-np.inf], [np.inf]])  # of each missing value's latent value
         self.limited = self._confine(layout.bounds)
         self.confined = self._confine(layout.implied)  # by a limit or by a rule
         at = self.rows[self.limited], self.columns[self.limited]  # such a cell was measured, and counts in a test
@@ -67,7 +67,7 @@ class BoundedHoles(Holes):
         return np.isfinite(self.low) | np.isfinite(self.high)
 
     def _levels(self, columns: Array) -> tuple[Array, Array]:
-        """How each level is coded, and each row's level: -1 for a hole."""
+        """How each level is coded, and each row's level: -1 for a missing value."""
         block, level = self.values[:, columns], np.full(len(self.values), -1)
         seen = ~np.isnan(block).any(axis=1)
         patterns, numbers = np.unique(block[seen].round(12), axis=0, return_inverse=True)
@@ -75,7 +75,7 @@ class BoundedHoles(Holes):
         return patterns, level
 
     def of_column(self, j: int) -> tuple[slice, Array]:
-        """Which of the holes are column j's, and their rows."""
+        """Which of the missing values are column j's, and their rows."""
         own = slice(self.starts[j], self.starts[j + 1])
         return own, self.rows[own]
 

@@ -1,4 +1,5 @@
-"""A category has no order, so no single latent value lies behind it. Its holes are drawn from its levels' chances."""
+"""A category has no order, so no single latent value lies behind it. Its missing values are drawn from its levels'
+chances."""
 
 import numpy as np
 from numpy.random import Generator

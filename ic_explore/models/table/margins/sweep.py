@@ -14,7 +14,8 @@ from ic_explore.models.table.margins.intervals import BoundedHoles, Latent
 from ic_explore.models.table.margins.levels import level_log_chances, pick
 from ic_explore.models.table.outcome import Outcome
 
-# Several values are proposed for each hole. Their mean is its fill, and more are needed where a response picks one.
+# Several values are proposed for each missing value. Their mean is its imputation, and more are needed where a response
+# picks one.
 _PROPOSALS, _TO_PICK_FROM = 8, 32
 _STRATA, _WIDER = 80, 1.8  # for an analysis, whose curves can want a value that is far out, and want it exactly
 _NODES = special.ndtri((np.arange(32) + 0.5) / 32)  # equally likely values of a standard normal
@@ -161,7 +162,7 @@ class Sweep:
         seen, rows = level >= 0, np.flatnonzero(level < 0)
         if not len(rows):
             return
-        if self.analysis_term:  # the response may decide where the holes are, so the drawn levels count too
+        if self.analysis_term:  # the response may decide where the missing values are, so the drawn levels count too
             seen, level = (
                 np.ones(len(level), bool),
                 np.abs(self.table[:, None, columns] - patterns).sum(axis=2).argmin(axis=1),
