@@ -1,4 +1,4 @@
-"""The whole method for a graph, in NumPy and SciPy: fill, learn the graph, draw, go round again, and average.
+"""The loop for a graph, in NumPy and SciPy: fill, learn the graph, draw, go round again, and average.
 
 `fit_graph` does the same, faster, and adds a test of the edges, other kinds of column, and checks of the input.
 A table has n rows, the samples, and p columns, the variables.

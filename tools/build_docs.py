@@ -20,11 +20,14 @@ ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
 COPIED = ["CONTRIBUTING.md", "CITATION.cff", "LICENSE", "datasets/catalogue.toml", "ic_explore/textbook.py"]
 CONTENTS = {
-    "Manual": "docs/ideas docs/choosing docs/app docs/teaching docs/python docs/data docs/command-line docs/studies "
-    "docs/troubleshooting",
+    "Manual": "docs/ideas docs/choosing docs/app docs/teaching docs/sharing docs/python docs/reading docs/data "
+    "docs/formats docs/command-line docs/studies docs/troubleshooting",
     "Notebooks": "notebooks/*",
     "Reference": "reference/functions reference/data reference/results reference/studies reference/charts gallery",
-    "In depth": "docs/methods docs/accuracy docs/results docs/upgrading docs/extending CONTRIBUTING",
+    "In depth": (
+        "docs/methods docs/methods-* docs/accuracy docs/accuracy-* docs/results docs/upgrading docs/extending "
+        "CONTRIBUTING"
+    ),
 }
 
 

@@ -61,7 +61,7 @@ def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[
 
 
 def pooled_weights(draws: Draws, pairs: Array, held: HeldFixed | None) -> tuple[Weights, RowScores]:
-    """Without `held`, all other variables are held fixed. docs/methods.md derives the variance.
+    """Without `held`, all other variables are held fixed. docs/methods-networks.md explains the variance.
 
     A row's score for the pair changes from draw to draw by as much as its information is missing (Louis 1982). Draws
     from a graph that lacks the pair pull it towards zero by that share, which is undone.

@@ -131,8 +131,8 @@ class TableRun(ModelRun[State]):
         is computed from it is too sure, and its correlations are too strong: use `pool` for those.
 
         Args:
-            fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge fill, as far as
-                that predicts hidden observed cells better; the table's ``attrs["note"]`` says how far.
+            fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge imputation, as far
+                as that predicts hidden observed cells better; the table's ``attrs["note"]`` says how far.
         """
         table = completed_table(self.history, self.fill_values(fill))
         if fill == "blend" and len(self.model.table.holes):
@@ -169,7 +169,7 @@ class TableRun(ModelRun[State]):
         return (chain_fill if fill == "chain" else blended_fill)(self.history).copy()
 
     def blend(self) -> Blend:
-        """How much of a dense ridge fill `imputed()` mixes into the chain's, and how that did on hidden cells."""
+        """How much of a dense ridge imputation `imputed()` mixes into the chain's, and how that did on hidden cells."""
         return chosen_blend(self.history)
 
     def shifted(self, shift: Shift) -> Self:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
-from ic_explore._common.notes import CURE
+from ic_explore._common.notes import CORRECTION
 from ic_explore.data.rows import within_groups
 from ic_explore.models.table.corrections.autocorrelation import fit_autocorrelation
 from ic_explore.models.table.rows import conditional
@@ -19,7 +19,7 @@ INPUTS = Path(__file__).parents[1] / "inputs"
 
 
 def cures(run):
-    return [note for note in run.notes if note.topic.startswith(CURE)]
+    return [note for note in run.notes if note.topic.startswith(CORRECTION)]
 
 
 def in_time(new, kept):

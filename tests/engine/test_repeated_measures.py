@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
-from ic_explore._common.notes import CURE
+from ic_explore._common.notes import CORRECTION
 from ic_explore.estimators.discovery import discoveries
 
 INPUTS = Path(__file__).parents[1] / "inputs"
@@ -15,7 +15,7 @@ DESIGNS = [{"replicates": "patient_id"}, {"batch": "patient_id"}, {"time": "visi
 
 
 def advice(run):
-    return " ".join(note for note in run.notes if note.topic.startswith(CURE))
+    return " ".join(note for note in run.notes if note.topic.startswith(CORRECTION))
 
 
 @pytest.mark.parametrize("rows", DESIGNS, ids=list(map(str, DESIGNS)))
