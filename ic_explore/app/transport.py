@@ -183,7 +183,7 @@ def _bar(address: Address, player: Player, could_go_on: bool) -> None:
             if moving:  # one slider for all the frames, which takes no input
                 st.session_state["moving time"] = run.iteration
             else:
-                bound = address.bound("time", run.iteration, lambda iteration: player.seek(2 * iteration))
+                bound = address.bound("position", run.iteration, lambda iteration: player.seek(2 * iteration))
             st.slider("Iteration", 0, player.end // 2, disabled=moving, label_visibility="collapsed", **bound)
     kept = run.kept
     averaged = (

@@ -1,4 +1,4 @@
-"""The saved run: a zip of JSON and NumPy arrays, never a pickle. docs/data.md describes the format."""
+"""The saved run: a zip of JSON and NumPy arrays, never a pickle. docs/formats.md describes the format."""
 
 import json
 import math

@@ -1,3 +1,5 @@
+import re
+
 from streamlit.testing.v1 import AppTest
 
 from ic_explore._common.files import SITE
@@ -16,6 +18,10 @@ def opened(page, state=(), **link):
 def checked(app):
     assert not app.exception, app.exception[0].stack_trace
     assert not [error.value for error in app.error if UNFORESEEN in error.value]
+    # Two controls under one name would renew each other in every run, and ignore the visitor.
+    controls = (*app.selectbox, *app.multiselect, *app.slider, *app.select_slider, *app.number_input, *app.toggle)
+    names = [control.key.rpartition("/")[0] for control in controls if re.search(r"/\d+$", control.key or "")]
+    assert len(names) == len(set(names)), names
     return app
 
 
