@@ -143,6 +143,19 @@ def groups() -> Iterator[Figure]:
     yield Figure("coverage of the reported differences", np.mean(covered), 0.9)
 
 
+def equal_groups() -> Iterator[Figure]:
+    for case in ("normal", "heavy tails", "yes or no", "a dozen rows"):
+        rejected = []
+        for seed in range(200):
+            rng, sizes = np.random.default_rng(seed), (12, 14) if case == "a dozen rows" else (200, 80)
+            x = ic.delete_cells(ic.simulate_graph(n=sum(sizes), p=10, seed=seed), 0.15, seed=seed).table
+            x = x.mul(np.sqrt(3 / rng.chisquare(3, len(x))), axis=0) if case == "heavy tails" else x
+            x = np.sign(x) if case == "yes or no" else x
+            run = ic.fit_integrated_graph(x, by=np.repeat(["a", "b"], sizes), iterations=12, seed=seed)
+            rejected.append(run.disagreements().attrs["p_value"] < 0.05)
+        yield Figure(f"{case}: overall test rejects", np.mean(rejected), most=0.09)
+
+
 def shuffled_labels() -> Iterator[Figure]:
     bfi = ic.load_dataset("bfi")
     cases = {
@@ -186,4 +199,4 @@ def yeast() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, weights, selection, off_design, nodes, groups, shuffled_labels, yeast))
+    sys.exit(report(__doc__, weights, selection, off_design, nodes, groups, equal_groups, shuffled_labels, yeast))

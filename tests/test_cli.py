@@ -47,7 +47,9 @@ def test_graph_writes_what_python_gives(command, table, tmp_path):
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
         "edges.csv",
         "imputed.csv",
+        "module-scores.csv",
         "network.graphml",
+        "nodes.csv",
         "report.html",
         "run.icx",
     ]
@@ -78,6 +80,7 @@ def test_bad_input_gets_one_plain_message_and_writes_nothing(command, table, tmp
     assert [path.name for path in tmp_path.iterdir()] == ["t.csv"]
 
 
+@pytest.mark.long
 def test_reproduce_prints_ours_beside_the_papers(command):
     code, out, _ = command("reproduce", "table1", "table2", "--quick", "--out", "paper")
     assert code == 0 and "0.904 (0.006)" in out
@@ -92,6 +95,7 @@ def test_reproduce_table_4(command, downloaded):
     assert code == 0 and "0.187 (0.040)" in out and "v.153 (2)" in out
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="Ctrl+C cannot be sent to one process on Windows")
 def test_an_interrupt_keeps_what_was_computed_in_any_locale(tmp_path):
     table = ic.delete_cells(ic.simulate_graph(p=10), 0.1).table.add_prefix("é").assign(ü="text")
@@ -110,6 +114,7 @@ def test_an_interrupt_keeps_what_was_computed_in_any_locale(tmp_path):
     assert ic.load_run(tmp_path / "run.icx").iteration > 0 and len(pd.read_csv(tmp_path / "edges.csv")) > 5
 
 
+@pytest.mark.long
 def test_kinds_and_a_logistic_response_on_the_command_line(command):
     arguments = "regress pbc --response hepato --family logistic --always trt --kind stage=category --iterations 3"
     assert command(*arguments.split(), "--out", "out")[0] == 0

@@ -14,6 +14,7 @@ TOUR = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="ut
 RECURRING = set(re.findall(r"`(\w+)`", TOUR.partition("## Arguments that recur")[2].partition("\n## ")[0]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ENTRIES)
 def test_its_arguments_are_described_and_its_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -25,6 +26,7 @@ def test_its_arguments_are_described_and_its_example_holds(name, tmp_path, monke
     assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed
 
 
+@pytest.mark.long
 def test_every_chart_of_the_gallery_is_drawn_and_says_how_to_read_it():
     drawn = {key: figure for _, key, _, figure in pictures()}
     figures = [one for figure in drawn.values() for one in (figure if isinstance(figure, list) else [figure])]

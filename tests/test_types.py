@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 import ic_explore as ic
 
@@ -15,6 +17,7 @@ graph.kept_states()[0].slopes
 """
 
 
+@pytest.mark.long
 def test_a_type_checker_sees_results_their_charts_and_their_states(lacking):
     if subprocess.run([sys.executable, "-c", "import mypy"], capture_output=True).returncode:
         lacking("needs the dev extra")

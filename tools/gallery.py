@@ -31,6 +31,7 @@ _SET_UP = {
     "SweepPlots.heat_map": _STUDY.format('{"rate": [0.1, 0.3], "n": [50, 100]}'),
     "ComparisonPlots": f'{_GRAPH}\ncomparison = ic.compare(run, ["median", "knn"])',
     "TippingPlots": f"{_REGRESSION}\ntipping = ic.tipping_points(run)",
+    "TippingPlots.estimates": f'{_GRAPH}\ntipping = ic.tipping_points(run, formula="v1 ~ v2", columns=["v2"], draws=5)',
 }
 _ARGUMENTS = {"GraphPlots.pair": '"v1", "v2"', "BreakdownPlots.eigenvalues": "60"}
 _ARGUMENTS |= {"TablePlots.pooled": '"v1 ~ v2 * v3"'}

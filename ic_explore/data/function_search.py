@@ -16,6 +16,7 @@ from ic_explore.data.rules import BANDS, CURVE, RECODING, Rule
 _CALLED_TRANSFORMED = re.compile(r"(?i)(^|[^a-z])(ln|log\d*|sqrt|logit|z|std|rank|pct|percentile)([^a-z]|$)|^log")
 _CALLED_AN_ID = re.compile(r"(?i)(.*[ _.])?(id|subject|patient|participant|row|index|no|nr)")
 _MOST_BANDS, _MOST_RECODED, _MOST_CANDIDATES, _MOST_ROWS, _MOST_KNOTS = 20, 12, 300, 20_000, 500
+_BESIDE_A_CUT, _SPARSER = 8, 2.5  # by chance, 15 spacings are 2.5 times their mean in about one case in 100,000
 _SLIPS = 0.01  # the share of rows that a typing error, or rounding after the cut, may put out of order
 _EVIDENCE = 20  # the logarithm of the odds against a chance ordering; correlated columns come closer than chance
 
@@ -188,17 +189,25 @@ def _tabulated(x: Array, y: Array) -> Rule:
     return Rule(CURVE, None, (), (TABULATED, tuple(knots.index.tolist()), tuple(knots.tolist())), 0.0, rounding_step(y))
 
 
+def _in_a_valley(x: Array, starts: Array) -> Array:
+    """For each cut of the rising x: whether values are much sparser around it than within the bands on both sides."""
+    bands, step = np.split(x, starts), np.diff(np.unique(x)).min()
+    within = np.array([np.ptp(np.quantile(band, [0.25, 0.75])) / (len(band) / 2) for band in bands])
+    first, last = (starts - _BESIDE_A_CUT).clip(min=0), (starts + _BESIDE_A_CUT - 1).clip(max=len(x) - 1)
+    sizes = np.array([len(band) for band in bands])
+    around = (x[last] - x[first] - step) / (last - first)
+    return (around > _SPARSER * np.maximum(within[:-1], within[1:])) & (np.minimum(sizes[:-1], sizes[1:]) >= 4)
+
+
 def _bands(x: Array, y: Array, cells: Array) -> Rule | None:
-    """x rises. Two groups that lie far apart, like two species, were not made by a cut-off."""
+    """x rises. Groups that lie apart, like two species or two plates, were not made by a cut-off."""
     starts, values = np.flatnonzero(np.diff(y)) + 1, np.unique(x)
     shared = x[starts][x[starts] == x[starts - 1]]  # rounded after it was cut
     if not len(starts) or len(set(y)) < len(set(cells)) or len(set(x[starts])) < len(starts):
         return None
     if len(shared) and (len(values) < 10 * len(starts) or np.isin(x, shared).mean() > 0.1):
         return None
-    gaps, places = np.diff(values), np.searchsorted(values, x[starts]) - 1
-    near = np.array([np.r_[gaps[max(k - 5, 0) : max(k, 0)], gaps[k + 1 : k + 6], 0].sum() / 10 for k in places])
-    if len(values) > _MOST_RECODED and np.mean(x[starts] - x[starts - 1] > 7 * near) > 0.5:
+    if len(values) > _MOST_RECODED and _in_a_valley(x, starts).mean() > 0.5:
         return None
     cuts = tuple(roundest_cut(x[k - 1], x[k]) for k in starts)
     return Rule(BANDS, None, (), (cuts, tuple(cells[np.append(0, starts)].tolist())))

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
@@ -58,6 +58,8 @@ def _whole_samples(data: Table) -> str:
 
 def missingness(data: Table) -> pd.DataFrame:
     """A score test of each column's missingness against each other column's ranks, or against each of its levels."""
+    from scipy import stats  # slow to import, and no fit needs it
+
     missing, applies = missing_cells(data), ~not_applicable(data)
     holed, design = np.flatnonzero(missing.any(axis=0)), declared_design(data, np.arange(len(missing)))
     names, owners, x, is_label = _predictors(data, design)
@@ -158,6 +160,8 @@ class _Search:
 
     def _p_values(self, missing: Array, applies: Array, chosen: Array) -> Array:
         """Of each column against its chosen predictor. Few missing values make a skewed null, which is allowed for."""
+        from scipy import stats
+
         x = self.x[:, chosen]
         used = applies & ~np.isnan(x)
         n, x, lost = used.sum(axis=0).clip(min=2), np.where(used, x, 0), missing & used

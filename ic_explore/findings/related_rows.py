@@ -95,14 +95,15 @@ def _are_replicates(name: Hashable, labels: pd.Series, share: float) -> bool:
     return many and share > _ALIKE and not _CALLED_A_BATCH.search(str(name))
 
 
-def _is_a_symptom(name: Hashable, x: Array, labels: pd.Series) -> bool:
+def _is_a_symptom(name: Hashable, observed: Array, labels: pd.Series) -> bool:
     """Whether a variable only goes with something that moves the other columns, as pain goes with illness.
 
     A batch moves its rows as one. A symptom sorts rows along a direction in which they still differ within each label.
     """
-    group = pd.factorize(labels, use_na_sentinel=False)[0]
-    means = observed_means(x, group)[0][group]
-    along = standardised(x - means)[0] @ leading_axes(means, 1)
+    # From the values as observed: row weights, or zeros for missing values, would spread a batch along its shift.
+    group, x = pd.factorize(labels, use_na_sentinel=False)[0], standardise_observed(observed)[0]
+    means = np.nan_to_num(observed_means(x, group)[0][group])
+    along = standardised(np.nan_to_num(x - means))[0] @ leading_axes(means, 1)
     return not _CALLED_A_BATCH.search(str(name)) and bool(along.var() > _STILL_SPREAD)
 
 
@@ -126,21 +127,20 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
     x = standardised(standardised_with_zeros(observed) * np.sqrt(fit_weights(observed))[:, None])[0]
     causes, left = count_causes(x, 6, _MARGIN)
     left = standardised(left)[0]  # what other columns leave
+    kinds = data.kinds
     labels = {
         name: own.iloc[rows]
         for name, own in row_labels_of(data).items()
-        if x.shape[1] >= _FEWEST_BESIDE_A_LABEL or data.kinds.get(name, TEXT) == TEXT
+        if x.shape[1] >= _FEWEST_BESIDE_A_LABEL or kinds.get(name, TEXT) == TEXT
     }
     # A variable that drives the others is in the model already, so it must also explain what they leave.
-    shares = {name: _share(left if data.kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
+    shares = {name: _share(left if kinds.get(name, TEXT) != TEXT else x, own) for name, own in labels.items()}
     if causes and not any(shares.values()):  # but if it is itself the cause, it is better taken out than held fixed
-        shares = {
-            name: _share(x, own) for name, own in labels.items() if data.kinds.get(name) in (CATEGORY, TWO_VALUED)
-        }
+        shares = {name: _share(x, own) for name, own in labels.items() if kinds.get(name) in (CATEGORY, TWO_VALUED)}
     shares = {
         name: share
         for name, share in shares.items()
-        if share and (data.kinds.get(name, TEXT) == TEXT or not _is_a_symptom(name, x, labels[name]))
+        if share and (kinds.get(name, TEXT) == TEXT or not _is_a_symptom(name, observed, labels[name]))
     }
     label = max(shares, key=shares.__getitem__, default=None)
     share = 0.0 if label is None else _observed_share(observed, labels[label])

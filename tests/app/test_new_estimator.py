@@ -50,6 +50,7 @@ def seen(monkeypatch):
     return values
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", CASES)
 def test_it_works_in_python_the_command_line_the_app_studies_and_reports(model, seen, monkeypatch, tmp_path):
     page, command, fit, simulate, setting, label = CASES[model]

@@ -109,7 +109,8 @@ def assert_saved_as_seen(app, page, downloads):
         assert {k: v for k, v in again.items() if k != TIMED} == {k: v for k, v in shown.items() if k != TIMED}
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 5))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("model", MODELS)
 def test_after_any_actions_the_screen_is_its_link_and_its_exports(model, seed, downloads):
     rng, page = random.Random(f"{model} {seed}"), page_of(model)
@@ -125,6 +126,7 @@ def test_after_any_actions_the_screen_is_its_link_and_its_exports(model, seed, d
     assert_saved_as_seen(app, page, downloads)
 
 
+@pytest.mark.long
 def test_a_refit_lapses_with_a_shift_and_a_shift_with_its_data():
     app = opened("Gene network", data="hub", p=20, rate=0.2, tab="network", **SMALL)
     settled(next(button for button in app.button if "Refit" in button.label).click().run())
@@ -138,6 +140,7 @@ def test_a_refit_lapses_with_a_shift_and_a_shift_with_its_data():
     assert "shift" not in link_of(app)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("reading", [{}, {"shift": 1.5}, {"adjusted": 0}, {"step": 4}])
 def test_compare_describes_the_run_on_screen(reading):
     app = opened("Gene network", p=25, rate=0.3, tab="compare", compared=1, rivals="median|knn", **SMALL | reading)
@@ -153,6 +156,7 @@ def _first_caption(app):
     return next(k for k, caption in enumerate(app.caption) if caption.value.startswith("Median filling"))
 
 
+@pytest.mark.long
 def test_the_exports_hold_what_was_worked_out(downloads):
     asked = {"compared": 1, "rivals": "median", "refit": 1, "outcome": 0, "terms": "1|2"}
     app = opened("Gene network", p=8, adjusted=0, tab="export", **SMALL, **asked)
@@ -214,6 +218,7 @@ def uploaded(tmp_path):
     return {"file": your_data.Upload("t.csv", content, "id", content_hash(content)), "table token": "t"}
 
 
+@pytest.mark.long
 def test_a_study_saved_from_an_upload_gives_the_apps_findings_and_loads_again(tmp_path, downloads):
     app = opened("Your data", state := uploaded(tmp_path))
     labelled(app.selectbox, "Batch").select("plate").run()

@@ -33,6 +33,7 @@ TABS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", ["0", "end"])
 @pytest.mark.parametrize("model", TABS)
 def test_every_tab_draws(model, step):
@@ -81,6 +82,7 @@ def test_the_studies_of_ones_own_table_are_integrated():
     assert numbers(app)["Edges"] == str(len(ic.fit_integrated_graph(tables, iterations=10).edges()))
 
 
+@pytest.mark.long
 def test_yeast_goes_on_until_it_has_settled(downloaded):
     downloaded("yeast")
     assert numbers(opened("Gene network", data="yeast", variables=150, step="end"))["Has the chain settled?"] == "Yes"
@@ -189,6 +191,7 @@ def test_data_that_cannot_be_had_leave_a_way_on(monkeypatch, tmp_path):
     assert numbers(checked(app))["Missing cells"] == f"{ic.load_dataset('cell-cycle').table.isna().sum().sum():,}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", [model for model in TABS if model != "integration"])
 def test_the_users_table_works_on_every_page(model):
     carrots = ic.load_dataset("carrots").with_extra().drop(columns="Income").rename(columns={"sens1": "<b>*x*"})
@@ -216,6 +219,7 @@ def test_a_saved_run_opens_and_goes_on():
     assert numbers(app)["Edges"] == str(len(run.at().advance(10).edges()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "link",
     [
@@ -336,6 +340,7 @@ def test_no_limit_on_the_columns_reads_all():
     assert (box.value, box.placeholder) == (None, "All")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stop", STOPS)
 def test_every_stop_draws(stop):
     app = opened("How it works", stop=stop, step=3)
@@ -353,6 +358,7 @@ def said(app):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", all_lessons()[0])
 def test_a_lesson_keeps_its_answer_until_it_is_revealed(name):
     lesson, app = all_lessons()[0][name], opened("Lessons", lesson=name)
@@ -372,8 +378,8 @@ def test_the_verdict_follows_the_run_on_screen():
     assert "Not in this run" in said(app) and "falls behind" not in said(app)
     checked(labelled(app.slider, "Missing rate").set_value(60.0).run())
     assert "It falls behind" in said(app)
-    tried = next(value for key, value in app.session_state.items() if key.startswith("tried/"))
-    assert sorted(tried) == [0.1, 0.2, 0.6]
+    points = "".join(app.query_params["tried"]).split("~")[1:]
+    assert sorted(float(point.split("_")[0]) for point in points) == [0.1, 0.2, 0.6]
 
 
 def test_a_lesson_file_of_the_first_release_is_staged_too(monkeypatch):

@@ -4,9 +4,12 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from driving import button, drawn, upload
 
 import ic_explore as ic
+
+pytestmark = pytest.mark.long
 
 TAG = "<img src=x onerror=alert(1)>"
 

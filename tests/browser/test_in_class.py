@@ -1,6 +1,9 @@
 import re
 
+import pytest
 from driving import button
+
+pytestmark = pytest.mark.long
 
 
 def test_the_keyboard_plays_and_steps_and_the_focus_stays(page, app, expect):
@@ -30,15 +33,15 @@ def test_the_keyboard_plays_and_steps_and_the_focus_stays(page, app, expect):
     expect(page).to_have_url(re.compile("Lessons.*projector=1"))
 
 
-def test_a_lesson_ends_with_its_cure(page, app, expect):
+def test_a_lesson_ends_with_its_correction(page, app, expect):
     page.goto(f"{app}/Lessons?lesson=not-at-random")
     for name in ("too low", "Finish", "Reveal the answer"):
         button(page, name).click()
-    expect(page.get_by_text("Not quite. The answer: \u201cNo: its fills will be too high")).to_be_visible()
-    button(page, "Now the cure").click()
+    expect(page.get_by_text("Not quite. The answer: \u201cNo: its imputed values will be too high")).to_be_visible()
+    button(page, "Now correct it").click()
     expect(page.get_by_text("Start: ")).to_be_visible()
     button(page, "Finish").click()
-    expect(page.get_by_text("Telling the model cures it")).to_be_visible()
+    expect(page.get_by_text("With a dropout curve the imputed values are about right")).to_be_visible()
 
 
 def test_on_a_phone_the_picture_is_above_the_fold(page, app, expect):

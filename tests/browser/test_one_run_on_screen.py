@@ -2,15 +2,18 @@
 
 import re
 
+import pytest
 from driving import button, drawn
+
+pytestmark = pytest.mark.long
 
 
 def test_a_slow_browser_shows_the_controls_of_the_run(page, app, expect):
     page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 6})
-    page.goto(f"{app}/Gene_network?data=cell-cycle&variables=300&step=end&tab=network&adjusted=0")
+    page.goto(f"{app}/Gene_network?data=cell-cycle&variables=300&iterations=20&step=end&tab=network&adjusted=0")
     expect(drawn(page)).to_be_attached()
     expect(page.get_by_role("combobox", name="Data")).to_have_value(re.compile("cell cycle"))
-    expect(page.get_by_role("slider", name="Iteration")).to_have_value("30")
+    expect(page.get_by_role("slider", name="Iteration")).to_have_value("20")
     expect(page.get_by_role("switch", name="Allow for imputation")).not_to_be_checked()
 
 

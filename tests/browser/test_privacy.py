@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from driving import upload
 
+pytestmark = pytest.mark.long
+
 TABLE = Path(__file__).parents[1] / "inputs" / "ids_in_later_columns.csv"
 NGINX = """daemon off; pid nginx.pid; error_log stderr; events {}
 http { access_log off; client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .;
@@ -32,7 +34,6 @@ def proxied(app, tmp_path, lacking):
         server.terminate()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("way", ["app", "proxied"])
 def test_another_browser_never_sees_an_upload(way, request, browser, page, expect):
     address = request.getfixturevalue(way)

@@ -5,6 +5,8 @@ import re
 import pytest
 from driving import button
 
+pytestmark = pytest.mark.long
+
 LATE_ANSWERS = """
 const listen = WebSocket.prototype.addEventListener;
 WebSocket.prototype.addEventListener = function (type, handle) {

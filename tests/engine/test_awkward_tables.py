@@ -59,6 +59,7 @@ def handled(kind, table, *words, response="y"):
     return filled
 
 
+@pytest.mark.long
 @every_fit
 @pytest.mark.parametrize(
     ("column", "word"),
@@ -74,6 +75,7 @@ def test_a_column_with_little_to_give(kind, table, column, word):
     handled(kind, table.assign(odd=column), "odd", word)
 
 
+@pytest.mark.long
 @every_fit
 def test_a_text_column(kind, table):
     word = "categorical" if kind == "ratings" else "category"
@@ -99,6 +101,7 @@ def test_repeated_names(kind, table):
     handled(kind, table.rename(columns={"odd": "v1"}), "Repeated", "v1")
 
 
+@pytest.mark.long
 @every_fit
 @pytest.mark.parametrize(
     ("names", "words"),
@@ -173,6 +176,7 @@ def test_strong_skew_is_modelled_or_gets_a_warning(kind, table):
     handled(kind, table.assign(y=np.exp(table["y"] / 3)), *words)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("estimator", ["stepwise", "psi", "glasso", "nodewise"])
 @pytest.mark.parametrize("shape", [(10, 40), (30, 2)])
 def test_the_smallest_and_most_collinear_tables_fit(estimator, shape):

@@ -38,6 +38,7 @@ def assert_same(first, second):
     np.testing.assert_array_equal(*results)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FITS)
 def test_the_numbers_do_not_depend_on_how_the_chain_is_driven(name):
     straight = fit(name, iterations=10, burn_in=4, chains=2, seed=3)

@@ -47,6 +47,7 @@ def test_the_kinds_are_guessed_and_can_be_changed(mixed):
         data.with_kinds({"category": "count"})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("response", ["normal", "two-valued", "ordered", "count"])
 def test_fills_are_possible_values_with_the_tables_labels_and_types(mixed, response):
     whole, table = mixed

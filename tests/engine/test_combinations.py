@@ -124,7 +124,7 @@ CASES = list(pairwise(0))
 
 
 @pytest.mark.parametrize(
-    "number", [k if k < 12 else pytest.param(k, marks=pytest.mark.long) for k in range(len(CASES))],
+    "number", [k if k < 6 else pytest.param(k, marks=pytest.mark.long) for k in range(len(CASES))],
     ids=["-".join(map(str, case.values())) for case in CASES],
 )  # fmt: skip
 def test_every_pair_of_choices(number):

@@ -53,6 +53,7 @@ def check_survey(table):
     assert ((table["smoking"] == "never") == (table["ever"] == "no")).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_the_rules_of_a_health_survey(seed, tmp_path):
     data = ic.read_table(survey(seed=seed).to_csv(index=False).encode())
@@ -68,7 +69,7 @@ def test_other_models_and_transforms_keep_the_rules():
     table = survey()
     check_survey(ic.fit_regression(table, "y", iterations=6).imputed())
     check_survey(ic.fit_integrated_graph([table, survey(seed=1)], iterations=4).imputed().loc[2])
-    check_survey(ic.fit_mixture(table, "y", iterations=4).imputed())
+    check_survey(ic.fit_mixture_regression(table, "y", iterations=4).imputed())
     data = ic.Dataset(table).standardised()
     check_survey(in_own_units(ic.fit_graph(data, iterations=6).imputed(), data))
     pooled = ic.fit_graph(table, iterations=6).pool("y ~ log10_income + obese", draws=4)
@@ -144,6 +145,7 @@ def clean_table(seed):
     return table.mask(rng.random((n, p)) < 0.1)
 
 
+@pytest.mark.long
 def test_clean_tables_get_no_rule():
     false = [(seed, rules[0].statement) for seed in range(400) if (rules := find_rules(clean_table(seed)))]
     assert len(false) <= 4, false
@@ -153,3 +155,15 @@ def test_groups_that_lie_apart_and_running_numbers_are_no_rule():
     rng, group = np.random.default_rng(0), np.repeat([0.0, 1.0], 50)
     table = pd.DataFrame({"n": np.arange(100), "arm": group, "petal": 9 * group + rng.standard_normal(100)})
     assert not find_rules(table.assign(cases=rng.poisson(5, 100).cumsum()))
+
+
+@pytest.mark.parametrize("n", [60, 200, 2000])
+def test_a_cut_off_is_a_rule_and_a_label_that_moves_a_column_is_none(n):
+    found = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        sex, level = rng.random(n) < 0.5, rng.lognormal(size=n).round(seed % 3 + 1)
+        table = {"xist": rng.standard_normal(n) + (5 + seed / 3) * sex, "sex": np.where(sex, "f", "m")}
+        kinds = ic.Dataset(pd.DataFrame(table | {"level": level, "high": level > 1.25})).kinds
+        found.append(kinds[["sex", "high"]] == "total")
+    assert np.mean(found, axis=0)[0] < 0.1 and np.mean(found, axis=0)[1] > 0.9

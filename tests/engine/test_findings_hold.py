@@ -38,6 +38,7 @@ def test_a_pairs_score_is_the_t_test_of_a_regression_on_the_rows_that_saw_it():
         assert score == pytest.approx(np.sign(fit.tvalues[1]) * stats.norm.isf(fit.pvalues[1] / 2), abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("n", "freedom"), [(12, 1000), (40, 3)])
 def test_noise_rarely_shows_an_edge_though_the_plain_test_finds_many(n, freedom):
     rng = np.random.default_rng(n)

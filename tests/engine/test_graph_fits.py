@@ -34,6 +34,7 @@ def test_the_ar2_graph_is_recovered(estimator, least):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 def test_false_edges_are_few_with_a_fifth_missing(family):
     metrics = pd.DataFrame(graph_metrics(ic.fit_graph(incomplete(family, 0.2, seed))) for seed in range(5))
@@ -115,7 +116,7 @@ def test_the_blend_wins_where_there_are_broad_factors():
     table = rng.standard_normal((80, 6)) @ rng.standard_normal((6, 120)) + 1.5 * rng.standard_normal((80, 120))
     run = ic.fit_graph(ic.delete_cells(table, 0.1), iterations=15)
     assert error_of(run, "blend") < 0.95 * error_of(run, "chain")
-    assert "The fill is a blend" in run.imputed().attrs["note"]
+    assert "The imputation is a blend" in run.imputed().attrs["note"]
 
 
 def test_yeast_fills_reach_their_targets(downloaded):

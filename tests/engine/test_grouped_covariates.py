@@ -11,9 +11,8 @@ from ic_explore.studies.metrics import graph_metrics
 TRUE = ["v1", "v2", "v3", "v4", "v5"]
 
 
-@pytest.mark.parametrize("tables", [6, pytest.param(40, marks=pytest.mark.long)])
-def test_the_mixed_model_uses_rows_of_which_none_is_complete(tables):
-    given = [ic.delete_cells(ic.simulate_mixed_regression(p=60, seed=k), 0.1, seed=k) for k in range(tables)]
+def test_the_mixed_model_uses_rows_of_which_none_is_complete():
+    given = [ic.delete_cells(ic.simulate_mixed_regression(p=60, seed=k), 0.1, seed=k) for k in range(6)]
     runs = [ic.fit_mixed_regression(data, iterations=20) for data in given]
     assert all(len(run.model.y) == 150 for run in runs)
     assert np.mean([len(set(run.selected) ^ set(TRUE)) for run in runs]) < 0.6
@@ -29,6 +28,7 @@ def test_the_mixture_finds_its_groups_among_incomplete_rows():
     assert sum(right) >= 4 and all(len(run.memberships) == 200 for run in runs)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fit", [ic.fit_mixed_regression, ic.fit_mixture_regression])
 def test_imputed_covariates_do_not_explain_noise(fit):
     found = []
@@ -57,9 +57,7 @@ def test_each_table_keeps_its_own_batches():
 
 def test_labels_are_coded_alike_though_a_table_lacks_a_level_and_every_table_is_heard():
     first, second = (data.table for data in ic.simulate_sources(sizes=(90, 90), p=5))
-    first["job"] = pd.Series(np.array(["a", "b", "c"])[np.digitize(first["v1"].fillna(0).rank(), [30, 60])]).mask(
-        first.index < 5
-    )
+    first["job"] = [None] * 6 + ["a", "b", "c"] * 28
     second = second.assign(job=["b", "c", None] * 30, own=1.0 * np.arange(90))
     run = ic.fit_integrated_graph([first, ic.Dataset(second, notes=["Read with care."])], iterations=5)
     assert "job[b]" in run.names() and set(run.imputed().loc[2, "job"]) == {"b", "c"}

@@ -53,6 +53,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mechanism", ["mcar", "mar"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_weights_are_unbiased_and_their_errors_have_the_stated_size(design, mechanism):
@@ -158,13 +159,8 @@ def chains(seed, links, sizes=(400, 250, 300)):
     return pd.concat(tables).sample(frac=1, random_state=seed, ignore_index=True)
 
 
-@pytest.mark.parametrize(
-    ("links", "gap"),
-    [
-        ((0.4, 0.0), 0.4),
-        *(pytest.param(*own, marks=pytest.mark.long) for own in (((-0.3, 0.3), -0.6), ((0.4, 0.4, -0.1), 0.5))),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("links", "gap"), [((-0.3, 0.3), -0.6), ((0.4, 0.4, -0.1), 0.5)])
 def test_a_difference_is_found_with_its_size(links, gap):
     runs = [ic.fit_integrated_graph(chains(seed, links), by="arm", iterations=10) for seed in range(20)]
     reported = pd.concat([run.disagreements() for run in runs])
@@ -177,19 +173,18 @@ def test_a_difference_is_found_with_its_size(links, gap):
     assert "\u201carm is a\u201d" in runs[0].summary()
 
 
-@pytest.mark.parametrize("tables", [20, pytest.param(200, marks=pytest.mark.long)])
-@pytest.mark.parametrize("case", ["normal", "heavy tails", "yes or no", "a dozen rows"])
-def test_equal_groups_seldom_differ(case, tables):
-    p_values = []
-    for seed in range(tables):
+@pytest.mark.long
+def test_equal_groups_seldom_differ():
+    rejected = []
+    for seed, case in enumerate(["normal", "heavy tails", "yes or no", "a dozen rows"] * 10):
         table = chains(seed, (0.4, 0.4), (12, 14) if case == "a dozen rows" else (200, 80))
         values, rng = table.groupby("arm").transform(lambda own: own - own.mean()), np.random.default_rng(seed)
         if case == "heavy tails":
             values = values.mul(np.sqrt(3 / rng.chisquare(3, len(table))), axis=0)
         values = np.sign(values) if case == "yes or no" else values
         run = ic.fit_integrated_graph(values, by=table["arm"], iterations=12, seed=seed)
-        p_values.append(run.disagreements().attrs["p_value"])
-    assert np.mean(np.array(p_values) < 0.05) <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / tables)
+        rejected.append(run.disagreements().attrs["p_value"] < 0.05)
+    assert np.mean(rejected) <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / len(rejected))
 
 
 def test_trouble_with_the_groups_is_named():

@@ -135,9 +135,11 @@ def stored(version, name="imputer"):
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")
 def test_imputers_of_format_3_load_and_earlier_ones_ask_to_be_refitted():
     rows, then = (pd.read_csv(FORMATS / "version-3" / f"imputer.{name}.csv") for name in ("rows", "imputed"))
-    pd.testing.assert_frame_equal(
-        stored(3).transform(rows), then, atol=0.02, check_dtype=False, check_column_type=False
-    )
+    now = stored(3).transform(rows)
+    # That release could impute a count that no row has. It is now the nearest one that occurs.
+    unseen = ~then["count"].isin(rows["count"])
+    assert now["count"].isin(rows["count"]).all() and (now["count"] - then["count"]).abs().max() <= 1
+    pd.testing.assert_frame_equal(now[~unseen], then[~unseen], atol=0.02, check_dtype=False, check_column_type=False)
     assert stored(3, "imputer-medians").transform([[np.nan, np.nan]]).tolist() == [[2.5, 3.0]]
     for version in (1, 2):
         with pytest.warns(UserWarning, match="needs refitting"):

@@ -65,6 +65,7 @@ def test_a_function_finds_the_truth():
     assert fitted("regression")[0].selected == TRUE
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["graph", "regression"])
 def test_it_gets_everything(model):
     run, step = fitted(model, iterations=22)
@@ -145,6 +146,7 @@ def test_a_fit_as_large_as_the_table_says_that_it_has_no_intervals():
         run.inference()
 
 
+@pytest.mark.long
 def test_a_study_sets_it_beside_the_built_in_ones_and_never_reuses_its_cells(tmp_path):
     def study(cut):
         steps = ["stepwise", lambda table: np.eye(10), lambda table: thresholded_inverse(table) * (cut or np.eye(10))]

@@ -57,6 +57,7 @@ def test_without_holes_it_is_the_fit_of_statsmodels(formula, options, theirs):
     assert ours["missing_information"].max() < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "line", "term"),
     [
@@ -193,6 +194,7 @@ def test_what_is_not_supported_is_refused(formula, options, cause):
         ic.fit_graph(whole(60), iterations=1).pool(formula, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("sites", "declared"), [(3, False), (8, False), (3, True), (60, True)])
 def test_few_groups_or_many_keep_a_slope_and_its_doubt(sites, declared):
     rng = np.random.default_rng(sites)

@@ -112,7 +112,7 @@ def test_the_patterns_of_pbc():
     patterns = data.missing_patterns()
     assert patterns["rows"].sum() == 418 and len(patterns) == len(data.table.isna().drop_duplicates())
     assert patterns.loc[patterns[["copper", "ast", "hepato"]].all(axis=1), "rows"].sum() == 106
-    assert "106 rows lack the same 9 variables" in data.plot.patterns().reading
+    assert "106 rows lack the same 9 variables" in data.plot.patterns().description
 
 
 def test_missingness_names_its_cause_and_agrees_with_fishers_test():

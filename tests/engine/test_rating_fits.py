@@ -110,6 +110,7 @@ def test_the_gibbs_standard_error_is_the_posteriors_spread():
     assert (np.abs(table["estimate"] - [4.799, 0.0108, 0.0706]) < np.array([0.0693, 0.0132, 0.0144]) / 3).all()
 
 
+@pytest.mark.long
 def test_rcdat_agrees_with_lme4(downloaded):
     slopes = {"customer_slopes": [f"z{k}" for k in range(1, 6)], "item_slopes": [f"w{k}" for k in range(1, 8)]}
     run = ic.fit_random_coefficients(downloaded("rcdat"), "y", X, **slopes, random_intercepts=False)

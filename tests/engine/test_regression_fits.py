@@ -95,6 +95,7 @@ def test_rubins_rules_on_a_worked_example():
     assert (row.lower, row.upper) == pytest.approx(stats.t.interval(0.95, freedom, 2, np.sqrt(10 / 3)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("design", "most"), [("independent", 0.08), ("ar2", 0.118)])
 def test_the_papers_designs_are_recovered(design, most):
     runs = (ic.fit_regression(incomplete(design, seed=seed)) for seed in range(10))
@@ -131,6 +132,7 @@ def test_on_a_complete_table_the_intervals_are_those_of_least_squares():
     np.testing.assert_allclose(ours["missing_information"], 0, atol=1e-9)
 
 
+@pytest.mark.long
 def test_intervals_cover_with_holes():
     runs = [ic.fit_regression(incomplete("ar2", 0.1, seed, p=15), iterations=15) for seed in range(40)]
     assert 0.9 <= np.mean([coverage(run.inference(draws=20), run.data.truth["coefficients"]) for run in runs]) < 1
@@ -192,6 +194,7 @@ def test_an_absent_response_is_refused_and_a_binary_one_gets_a_warning():
     assert "linear, not logistic" in ic.fit_regression(table.assign(y=table["y"] > 0), "y", iterations=3).summary()
 
 
+@pytest.mark.long
 def test_twenty_thousand_independent_covariates_need_no_square_matrix():
     data = incomplete(p=20_000, rate=0.02)
     tracemalloc.start()
@@ -208,6 +211,7 @@ def test_twenty_thousand_independent_covariates_need_no_square_matrix():
         ic.fit_regression(data)
 
 
+@pytest.mark.long
 def test_bardet_biedl_stays_near_the_complete_fit(downloaded):
     whole = downloaded("bardet-biedl").standardised()
     complete = ic.fit_regression(whole, iterations=1)

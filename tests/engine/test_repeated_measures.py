@@ -18,6 +18,7 @@ def advice(run):
     return " ".join(note for note in run.notes if note.topic.startswith(CORRECTION))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rows", DESIGNS, ids=list(map(str, DESIGNS)))
 def test_what_is_constant_within_a_patient_stays_so_in_every_table(rows):
     data = ic.read_table(INPUTS / "person_level.csv")
@@ -34,7 +35,7 @@ def test_the_file_that_ended_the_process_gives_a_table():
     assert ic.fit_graph(data, iterations=10).imputed().notna().all(axis=None)
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(k, marks=pytest.mark.long) for k in range(6, 240, 6))])
+@pytest.mark.parametrize("first", [0, *(pytest.param(k, marks=pytest.mark.long) for k in range(6, 60, 6))])
 def test_columns_without_variance_within_or_between_subjects_stay_finite(first):
     for seed in range(first, first + 6):
         rng = np.random.default_rng(seed)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -10,13 +11,14 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
+from ic_explore.runs.archive import saved_view
 from ic_explore.studies.exports import result_table, run_bytes
 from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.lesson import read_lesson
 from ic_explore.studies.recipe import Recipe
 
 FIRST = Path(__file__).parent / "version-1"
-SECOND, THIRD = FIRST.with_name("version-2"), FIRST.with_name("version-3")
+SECOND, THIRD, FOURTH = (FIRST.with_name(f"version-{k}") for k in (2, 3, 4))
 VARIANTS = [
     *((model, {}) for model in MODELS),
     *(("graph", {"estimator": name, "p": 20, "chains": 2}) for name in ("psi", "glasso", "nodewise")),
@@ -117,6 +119,27 @@ def test_runs_of_format_3_without_a_prepared_table_keep_their_results_and_go_on(
 def test_studies_and_lessons_of_format_3_open():
     assert ic.load_study(THIRD / "study.toml").vary == {"rows": ["declared", "independent"]}
     assert read_lesson(THIRD / "lesson.toml").cured().settings["rows"] == "declared"
+
+
+@pytest.mark.parametrize("name", ["graph", "groups", "regression", "mixed", "mixture"])
+def test_runs_of_format_4_open_whole(name):
+    run, then = ic.load_run(FOURTH / f"{name}.icx"), pd.read_csv(FOURTH / f"{name}.traces.csv")
+    np.testing.assert_allclose(run.traces(), then.iloc[:, 2:])
+    imputed = run.imputed() if name in ("mixed", "mixture") else run.imputed("chain")
+    np.testing.assert_allclose(imputed.select_dtypes("number"), pd.read_csv(FOURTH / f"{name}.imputed.csv"), atol=1e-6)
+    assert saved_view(io.BytesIO((FOURTH / f"{name}.icx").read_bytes())) == {"q": "0.1"}
+    assert run.advance(2).iteration == 6
+
+
+def test_studies_sweeps_lessons_and_imputers_of_format_4_open():
+    study, sweep = ic.load_study(FOURTH / "study.toml"), ic.load_sweep(FOURTH)
+    assert study.prepare == {"kinds": {"pain": ["none", "mild", "severe"]}, "rows": {"batch": "plate"}}
+    assert len(study.sha256) == 1 and sweep.study.prepare == study.prepare
+    pd.testing.assert_series_equal(sweep.table["findings"], pd.read_csv(FOURTH / "results.csv")["findings"])
+    assert len(read_lesson(FOURTH / "lesson.toml").cases) == 4
+    imputer, rows = pickle.loads((FOURTH / "imputer.pickle").read_bytes()), pd.read_csv(FOURTH / "table.csv")
+    then = pd.read_csv(FOURTH / "imputer.imputed.csv")
+    pd.testing.assert_frame_equal(imputer.transform(rows), then, atol=1e-6, check_dtype=False)
 
 
 def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):

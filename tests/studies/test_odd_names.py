@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = r"""
 import sys
 import ic_explore as ic
@@ -18,6 +20,7 @@ graph.plot.network(module=1, annotations={"x\x03": names[:3]}).save(sys.argv[1] 
 """
 
 
+@pytest.mark.long
 def test_no_name_ends_the_process(tmp_path):
     done = subprocess.run([sys.executable, "-c", SCRIPT, tmp_path], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]

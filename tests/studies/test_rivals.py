@@ -142,6 +142,7 @@ def test_plain_em_breaks_past_n_and_a_sparse_step_does_not():
     assert (table["IC, sparse C-step"] < 0.8 * table["Median filling"]).all()
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_the_imputer_passes_scikit_learns_checks():
     results = check_estimator(ic.ICImputer(iterations=3))

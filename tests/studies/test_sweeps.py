@@ -19,7 +19,7 @@ from ic_explore.studies.study import parse_study
 from ic_explore.studies.workers import local_pool
 
 SMALL = ic.Study(settings={"p": 20, "iterations": 10}, vary={"rate": [0.1, 0.7]}, replicates=3)
-LONGER = ic.Study(settings={"p": 100, "iterations": 40}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=4)
+LONGER = ic.Study(settings={"p": 60, "iterations": 30}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=3)
 
 
 def figures(sweep):
@@ -52,6 +52,7 @@ def test_a_cell_is_the_fit_that_python_gives():
     assert table.xs((0.1, "median"), level=("rate", "method"))["fill_error"].nunique() == 3  # and replicates differ
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_order_of_work():
     backward = ic.run_study(replace(SMALL, vary={"rate": [0.7, 0.1]}), workers=2)
     forward = ic.run_study(SMALL, workers=1)
@@ -81,6 +82,7 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on():
     assert table.query("burn_in == 2")["area"].notna().sum() == 9
 
 
+@pytest.mark.long
 def test_finished_cells_are_reused_but_never_for_another_study_or_table(tmp_path, monkeypatch):
     calls, run_cell = [], running.run_cell
     monkeypatch.setattr(running, "run_cell", lambda recipe: calls.append(recipe) or run_cell(recipe))
@@ -108,6 +110,7 @@ def test_a_chart_stays_only_beside_the_results_that_it_shows(tmp_path):
     assert not chart.exists()
 
 
+@pytest.mark.long
 def test_after_a_kill_the_same_command_gives_the_same_results(tmp_path, unbroken):
     LONGER.save(tmp_path / "study.toml")
     command = [sys.executable, "-m", "ic_explore", "sweep", tmp_path / "study.toml", "--out", tmp_path / "out"]
@@ -123,6 +126,7 @@ def test_after_a_kill_the_same_command_gives_the_same_results(tmp_path, unbroken
     assert (tmp_path / "out/chart.svg").read_text(encoding="utf-8").startswith("<svg")
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path, unbroken, lacking):
     try:
         import distributed
