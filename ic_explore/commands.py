@@ -268,7 +268,7 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool, excel: bool) -
         typer.echo(f"- {run.blend().note}")
     if (q, adjusted) != (0.05, True):
         typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q, adjusted)}.")
-    typer.echo(f"Wrote {listing([*files, 'report.html'])} in {out}.")
+    typer.echo(f"Wrote {listing([*files, 'report.html'], 99)} in {out}.")
     if unfinished:
         typer.echo(f"Interrupted after {run.iteration} iterations. To go on: load_run(...).advance()", err=True)
         raise typer.Exit(_INTERRUPTED)
@@ -311,7 +311,7 @@ def sweep(
         raise InputError(f"Every cell failed. The first reason: {result.outcomes[0].failure}")
     if can_draw():
         result.plot.main().save(out / CHART)
-    written = listing(["results.csv", "times.csv", "stability.csv", "sweep.json", *[CHART] * can_draw()])
+    written = listing(["results.csv", "times.csv", "stability.csv", "sweep.json", *[CHART] * can_draw()], 99)
     typer.echo(f"{result.summary()}\nWrote {written} in {out}.")
     if failed := sum(bool(cell.failure) for cell in result.outcomes):
         raise InputError(f"{count(failed, 'cell')} failed. The same command tries them again.")

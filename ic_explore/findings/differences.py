@@ -139,9 +139,11 @@ def disagreement_notes(history: History[GraphState]) -> list[Note]:
     if (differing := disagreements(history, 0.05)).empty:
         return []
     ends = (history.data.labels(list(differing[end])) for end in ("source", "target"))
+    opposed = int(differing["opposite_signs"].sum())
     text = (
-        f"the tables disagree about {count(len(differing), 'pair')}, {differing['opposite_signs'].sum()} of them "
-        f"with opposite signs, which cancel when combined: {listing(f'{a} with {b}' for a, b in zip(*ends))}. "
-        "disagreements() has each table's weight."
+        f"the networks disagree about {count(len(differing), 'pair')}: "
+        f"{listing(f'{a} with {b}' for a, b in zip(*ends))}. "
+        + f"The signs are opposite for {count(opposed, 'pair')}, and cancel in the combined network. " * bool(opposed)
+        + "disagreements() has the weight in each."
     )
     return [warning(text)]

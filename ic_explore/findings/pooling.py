@@ -20,9 +20,11 @@ from ic_explore.imputation.analysis import Analysis, Fit
 from ic_explore.imputation.analysis_block import STRONG_EVIDENCE
 from ic_explore.imputation.draws import derived_columns, proper_draws
 from ic_explore.imputation.fills import chain_fill, completed_table
+from ic_explore.imputation.formula import readable
 from ic_explore.imputation.shifted_draw import Draw, Drawn
 
 _FEWEST_TO_COMPARE = 30  # complete cases
+_MONTE_CARLO_REACH = special.ndtri(0.995)
 FEWEST_DRAWS, MOST_DRAWS = 20, 100  # at the most, the Monte Carlo error is a tenth of the standard error for any term
 
 
@@ -111,6 +113,19 @@ def pooled(
     table = table if analysis.family == "linear" else with_odds_ratios(table)
     table.attrs |= {"draws": len(fits)} | ({"note": analysis.course.note} if analysis.course else {})
     return table.rename(columns=lambda name: name.replace("odds", "hazard")) if analysis.family == "cox" else table
+
+
+def check_close_calls(analysis: Analysis, found: pd.DataFrame) -> None:
+    """An end of an interval moves with the estimate and with the variance between the tables. Both vary by seed."""
+    draws, share = found.attrs["draws"], found["missing_information"]
+    reach = (found["upper"] - found["lower"]) / 2
+    error = np.sqrt(found["std_error"] ** 2 * share / draws + (reach * share) ** 2 / (2 * (draws - 1)))
+    close = found[["lower", "upper"]].abs().min(axis=1) < _MONTE_CARLO_REACH * error
+    if terms := [readable(term) for term in found.index[close] if term != "Intercept"]:
+        analysis.cautions.append(
+            f"A close call for {listing(terms)}: an end of the interval is within the Monte Carlo error of 0, so "
+            f"another seed may put it on the other side. More draws than these {draws} make that error smaller."
+        )
 
 
 def check_support(analysis: Analysis, first: pd.DataFrame) -> None:

@@ -196,9 +196,13 @@ def refitted_after_shift(chain: Chain[Any], kept: range, shift: Shift) -> Chain[
 
 
 def size_in_words(history: History[Any]) -> str:
-    n, p = history.model.table.holes.values.shape
+    """A category is one variable, however many indicators code it."""
+    table = history.model.table
+    firsts = np.unique(table.screened.owners, return_index=True)[1]
+    n, p = len(table.holes.values), len(firsts)
+    missing = (real_holes(history.model) & np.isin(table.holes.columns, firsts)).sum()
     shifted = f"; {shift_in_words(history.shift)}" if history.shift is not None else ""
-    return f"{n:,} samples by {p:,} variables, {real_holes(history.model).sum() / (n * p):.1%} missing{shifted}"
+    return f"{n:,} samples by {p:,} variables, {missing / (n * p):.1%} missing{shifted}"
 
 
 def shift_warning(shift: Shift) -> Note:

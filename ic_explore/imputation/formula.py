@@ -163,8 +163,9 @@ def parsed(formula: str, whole: pd.DataFrame, called: Naming = lambda name: name
     try:
         found = patsy.ModelDesc.from_formula(formula) if isinstance(formula, str) and "~" in formula else None
         if found is None or len(found.lhs_termlist) != 1 or not found.rhs_termlist:
+            given = repr(formula) if isinstance(formula, str) else f"a {type(formula).__name__}"
             raise InputError(
-                f'The formula must be text with one response and one ~, as in "y ~ age + sex", not {formula!r}.'
+                f'The formula must be text with one response and one ~, as in "y ~ age + sex", not {given}.'
             )
         return Side(found.lhs_termlist, whole, called), Side(found.rhs_termlist, whole, called)
     except InputError:

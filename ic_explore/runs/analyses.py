@@ -9,7 +9,14 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from ic_explore._common.shift import Shift, added
-from ic_explore.findings.pooling import check_support, compatible_draws, first_table, pooled, unserved
+from ic_explore.findings.pooling import (
+    check_close_calls,
+    check_support,
+    compatible_draws,
+    first_table,
+    pooled,
+    unserved,
+)
 from ic_explore.imputation.analysis import Analysis
 from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.several_tables import table_histories
@@ -54,6 +61,8 @@ def pooled_at_shifts(
             tables = ((run.data.with_extra(table), y) for table, y in drawn)
             found = pooled(analysis, tables, count, level, partial(tell, k))
             count = found.attrs["draws"]
+            if k == 0:
+                check_close_calls(analysis, found)
             yield found
 
 

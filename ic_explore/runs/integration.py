@@ -92,7 +92,8 @@ class IntegrationRun(GraphRun):
 
         Returns:
             A row for each: `source`, `target`, each table's own score (`score_1`, `score_2` and so on), the `q_value`
-            of the difference, whether the tables give `opposite_signs`, and whether it is `reported` among the edges.
+            of the difference, whether two weights have `opposite_signs` and are each two standard errors from 0, and
+            whether the pair is `reported` as an edge of the combined network, at the same `q`.
             Then each table's partial correlation (`weight_1`, `weight_2` and so on), and their `difference` with the
             `lower` and `upper` ends of its 95% interval: the first less the second, or of more tables the highest less
             the lowest. `attrs["p_value"]` tests that nothing differs, and `attrs["groups"]` names the tables in order.

@@ -129,6 +129,7 @@ class TableRun(ModelRun[State]):
 
         It is safe for pictures and predictions. Its imputed values vary less than data do, so any test or interval that
         is computed from it is too sure, and its correlations are too strong: use `pool` for those.
+        It holds the variables alone; `run.data.with_extra(run.imputed())` puts the other columns back, such as a batch.
 
         Args:
             fill: "chain" is the mean of the cell's conditional means. "blend" mixes in a dense ridge imputation, as far

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
+from ic_explore.data.censoring import BEYOND
 from ic_explore.data.columns import numeric_column, unique_names
 from ic_explore.data.origin import File
 from ic_explore.data.parts import SOURCE, source_numbers
@@ -19,6 +20,7 @@ from ic_explore.sources.reading.table import written_cells
 from ic_explore.sources.stacking import STUDY
 
 _NUMERAL = re.compile(r"([^\d.,+-]*)([+-]?\d*(?:([.,])(\d+))?)([^\d]*)")
+_MOST_DECIMALS = 30
 _LOOKED_AT = 300  # observed cells of a column, to learn how it is written
 
 
@@ -34,7 +36,7 @@ class _Variable(NamedTuple):
     measured: pd.Series
     values: pd.Series
     imputed: Array
-    exact: bool  # a rule or a limit holds it, which rounding could break
+    exact: bool  # a rule holds it, which rounding could break
 
     def on(self, rows: Array) -> "_Variable":
         return _Variable(self.measured.iloc[rows], self.values.iloc[rows], self.imputed[rows], self.exact)
@@ -48,7 +50,6 @@ def filled_file(completed: pd.DataFrame, data: Table) -> FilledFile:
         return _as_read(own, mask, data)
     measured, sources = variables_of(data, as_measured(data)), (data, *data.facts.sources)
     exact = {n for s in sources for r in rules_of(s) if r.on and not r.is_a_gate for n in (r.column, *r.parts)}
-    exact |= set(() if data.facts.limits is None else data.facts.limits["variable"])
     variables = {
         name: _Variable(measured.iloc[:, j], own.iloc[:, j], mask.iloc[:, j].to_numpy(bool), name in exact)
         for j, name in enumerate(unique_names(own.columns))
@@ -120,10 +121,18 @@ def _written_like(cells: Array, variable: _Variable) -> Array:
     spelt = dict(zip(variable.measured[seen][::-1], cells[seen][::-1]))
     numbers, is_text = numeric_column(variable.measured)
     style = None if is_text else _style(cells[seen][:_LOOKED_AT], numbers[seen, 0], variable.exact)
-    cells = cells.copy()
+    cells, largest = cells.copy(), np.nanmax(numbers, initial=-np.inf)
     for i, value in zip(np.flatnonzero(variable.imputed), variable.values[variable.imputed]):
-        cells[i] = spelt[value] if value in spelt else value if style is None else style.write(float(value))
+        if value in spelt or style is None:
+            cells[i] = spelt.get(value, value)
+        else:
+            cells[i] = style.write(float(value), _limit(str(cells[i]), largest if value > largest else -np.inf))
     return cells
+
+
+def _limit(cell: str, largest: float) -> float:
+    """What an imputed value must not be rounded onto. A word such as "Undetermined" lies above the largest value."""
+    return float(found[2].replace(",", ".")) if (found := BEYOND.fullmatch(cell)) else largest
 
 
 class _Style(NamedTuple):
@@ -133,9 +142,11 @@ class _Style(NamedTuple):
     mark: str = "."
     after: str = ""
 
-    def write(self, value: float) -> str:
+    def write(self, value: float, limit: float) -> str:
         vanishes = self.positive and value > 0 and round(value, self.decimals) == 0
         decimals = 1 - math.floor(math.log10(value)) if vanishes else self.decimals
+        while np.sign(round(value, decimals) - limit) != np.sign(value - limit) and decimals < _MOST_DECIMALS:
+            decimals += 1
         return f"{self.before}{round(value, decimals) + 0.0:.{decimals}f}".replace(".", self.mark) + self.after
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import InputError, check_integer, check_number, count, listing
+from ic_explore._common.compute import Array
 from ic_explore._common.display import card
 from ic_explore._common.shift import of_columns
 from ic_explore.imputation.analysis import Analysis
@@ -21,6 +22,7 @@ from ic_explore.studies.plots import TippingPlots
 from ic_explore.studies.scoring import findings
 
 SHIFTS = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
+_WIDEST_STEP = np.diff(SHIFTS).max()
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,9 +62,8 @@ class TippingPoints:
     @property
     def verdict(self) -> str:
         if self.estimates is not None:
-            return _verdict_on_terms(
-                self.table.drop("Intercept", errors="ignore") if len(self.present) > 1 else self.table
-            )
+            terms = self.table.drop("Intercept", errors="ignore") if len(self.present) > 1 else self.table
+            return _verdict_on_terms(terms, self.present.columns.to_numpy(float))
         near = self.present.loc[:, np.abs(self.present.columns) <= 1].all(axis=1).sum()
         return (
             f"Of {len(self.present):,} findings, {near:,} survive every shift up to one standard deviation, and "
@@ -91,15 +92,22 @@ def _crossings(curve: pd.DataFrame) -> dict[str, float]:
     return found
 
 
-def _verdict_on_terms(table: pd.DataFrame) -> str:
+def _verdict_on_terms(table: pd.DataFrame, shifts: Array) -> str:
     ends = table[["lost_below", "lost_above"]].dropna(how="all")
-    if ends.empty:
-        return "No term's conclusion changes at any shift that was tried."
-    nearest = {term: min(row.dropna(), key=abs) for term, row in ends.iterrows()}
-    said = (
-        f"{readable(term)} at {nearest[term]:+.2f}" for term in sorted(nearest, key=lambda term: abs(nearest[term]))
-    )
-    return f"A conclusion changes for {len(ends)} of {count(len(table), 'term')}: {listing(said)} standard deviations."
+    said = ["No term's conclusion changes at any shift that was tried."]
+    if not ends.empty:
+        order = ends.abs().min(axis=1).sort_values(kind="stable").index
+        places = (
+            f"{readable(term)} at {' or '.join(map('{:+.2f}'.format, ends.loc[term].dropna()))}" for term in order
+        )
+        changed = f"{len(ends)} of {count(len(table), 'term')}"
+        said = [f"A conclusion changes for {changed}: {listing(places)} standard deviations."]
+        steps = np.diff(shifts)[(np.searchsorted(shifts, ends.stack().dropna()) - 1).clip(min=0)]
+        if steps.max() > _WIDEST_STEP:
+            said.append(f"That is interpolated between shifts {steps.max():g} apart, so try some in between.")
+    if len(unclear := table.index[_side(table) == 0]):
+        said.append(f"Without any shift, the interval already includes 0 for {listing(map(readable, unclear))}.")
+    return " ".join(said)
 
 
 def estimates_at(
@@ -135,7 +143,7 @@ def tipping_points(
     """Move the imputed values by each of `shifts` standard deviations, refit, and see which conclusions remain.
 
     Args:
-        shifts: In standard deviations.
+        shifts: In standard deviations; for a column that is not normal, in those of its normal scores.
         columns: Those whose imputed values move; by default all.
         formula: Follow this analysis, as `pool` would fit it, in place of the run's own findings.
         family: As in `pool`.

@@ -230,3 +230,12 @@ def test_the_pooled_estimate_is_near_that_of_the_whole_table(case):
     run = ic.fit_graph(holed(holed(table, "x", table["z"]), "y", table["z"], seed=1), iterations=5)
     found = run.pool(formula, draws=5, **options)
     assert (abs(found["estimate"] - wanted) < 2 * found["std_error"]).all()
+
+
+def test_a_conclusion_that_another_seed_could_change_is_warned_of():
+    run = ic.fit_graph(ic.delete_cells(whole()[["x", "w", "y"]], 0.3), iterations=5)
+    with warnings.catch_warnings(action="error"):
+        run.pool("y ~ x", draws=20)
+    at_the_edge = 1 - run.pool("y ~ x + w", draws=20).loc["w", "p_value"]
+    with pytest.warns(UserWarning, match="close call for w:"):
+        run.pool("y ~ x + w", draws=20, level=at_the_edge)

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import ic_explore as ic
+from ic_explore.studies.tipping import TippingPoints
 
 
 def linear(n=200, p=6, seed=0, rate=0.1):
@@ -133,3 +134,19 @@ def test_a_subset_keeps_what_was_declared():
         part = data.subset(rows)
         assert len(part.table) == 21 and part.kinds["pain"] == "category" and part.facts.rows is not None
         assert (ic.fit_graph(part, iterations=5).imputed().loc[["r10", "r15", "r20", "r25"], "crp"] < 0.6).all()
+
+
+def test_the_verdict_names_both_tipping_points_a_coarse_grid_and_what_never_held():
+    def at(shift):
+        estimate = pd.Series({"peaked": 2 - abs(shift), "null": 0.0}).rename_axis("term")
+        return pd.DataFrame({"estimate": estimate, "lower": estimate - 1.5, "upper": estimate + 1.5})
+
+    fine, coarse = (TippingPoints.of_estimates({s: at(s) for s in (-step, 0.0, step)}).verdict for step in (1.0, 3.0))
+    assert "peaked at -0.50 or +0.50" in fine and fine.endswith("already includes 0 for null.")
+    assert "3 apart" in coarse and "apart" not in fine
+
+
+def test_a_run_counts_a_category_as_one_variable():
+    data = ic.load_dataset("pbc")
+    assert "19 variables" in data.summary() and "(13.0%)" in data.summary()
+    assert "19 variables, 13.0% missing" in ic.fit_graph(data, iterations=2).summary()

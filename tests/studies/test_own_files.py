@@ -13,6 +13,7 @@ import pytest
 
 import ic_explore as ic
 from ic_explore._common.spreadsheet import csv_bytes
+from ic_explore.sources.filled_file import filled_file
 from ic_explore.studies import exports, running
 from ic_explore.studies.own_files import content_hash
 
@@ -160,3 +161,14 @@ def test_a_killed_sweep_loads_with_the_cells_that_it_stored(tmp_path, monkeypatc
     whole = ic.run_study(study, out=tmp_path, workers=1)
     assert [len(sweep.outcomes) for sweep in seen] == [1, 2, 3, 4] and seen[-1].table.equals(whole.table)
     assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 4
+
+
+def test_a_censored_cell_gets_the_columns_digits_unless_they_would_reach_the_limit():
+    table = holed(n=400)
+    written = table.astype(object).assign(v1=table["v1"].astype(object).mask(table["v1"] < 9.6, "<9.6"))
+    run = ic.fit_graph(ic.read_table(named(written.to_csv(index=False).encode(), "labs.csv")), iterations=4)
+    exported = pd.read_csv(io.BytesIO(exports.imputed_csv(run)), dtype=str)["v1"]
+    assert (exported[written["v1"] == "<9.6"].astype(float) < 9.6).all()
+    assert exported[table["v1"].isna() | (table["v1"] < 9.6)].str.fullmatch(r"\d+\.\d\d?").mean() > 0.95
+    near = run.imputed().assign(v1=lambda own: own["v1"].mask(table["v1"] < 9.6, 9.59996))
+    assert set(filled_file(near, run.data).cells["v1"][table["v1"] < 9.6]) == {"9.59996"}

@@ -91,7 +91,7 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
         ):
             kinds[name] = kind
     if kinds:
-        reading.guessed(f"These columns of labels take part as variables: {listing(kinds, 12)}", "text_columns")
+        reading.guessed(f"These columns of labels were read as variables: {listing(kinds, 12)}", "text_columns")
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
         columns = {name: extra.loc[:, [name]].iloc[:, 0] for name in others}
         few = [name for name, own in columns.items() if 1 < own.nunique() <= min(MOST_LEVELS, own.count() / 2)]
