@@ -48,10 +48,10 @@ def coded_alike(stack: Table) -> dict[Hashable, list[Hashable]]:
     return {name: levels_of(stack.table[name]) for name in labelled}
 
 
-def of_tables(notes: Sequence[Sequence[str]], together: str = "Every table") -> list[Note]:
-    """Each table's notes under its number; one that all have is said once."""
+def of_tables(notes: Sequence[Sequence[str]], of_one_table: bool = False) -> list[Note]:
+    """Each table's notes under its number; one that all have is said once. Groups `of_one_table` share its notes."""
     common = set(notes[0]).intersection(*notes[1:])
-    said = [as_note(note).reworded(f"{together}: {note}") for note in notes[0] if note in common]
+    said = [as_note(note).reworded("Every table: " * (not of_one_table) + note) for note in notes[0] if note in common]
     numbered_notes = ((k, note) for k, own in enumerate(notes, 1) for note in own if note not in common)
     return said + [as_note(note).reworded(f"Table {k}: {note}") for k, note in numbered_notes]
 
