@@ -125,7 +125,8 @@ class Design:
 
 
 def group_sums(table: Array, group: Array) -> Array:
-    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group))))) @ table
+    n, groups = len(group), len(np.bincount(group))  # bincount refuses a negative number, which scipy would not check
+    return sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(groups, n)) @ table
 
 
 def observed_means(table: Array, group: Array) -> tuple[Array, Array]:

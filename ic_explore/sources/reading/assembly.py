@@ -85,7 +85,7 @@ def _row_names(text: Array, name: str) -> pd.Index:
     plain = all(
         cell.isascii() and cell.isdigit() and len(cell) < 19 and (cell[0] != "0" or cell == "0") for cell in text
     )
-    return pd.Index(text.astype(np.int64) if plain else list(text), name=name or None)  # 007 stays text
+    return pd.Index(text.astype(np.int64) if plain else text, name=name or None)  # 007 stays text
 
 
 def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> Dataset:

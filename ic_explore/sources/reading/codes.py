@@ -16,11 +16,12 @@ _NEGATIVE_CODES = np.append(_CODES, [1, 2, 3])
 
 def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
     values, where = numbers.to_numpy(), dict[float, list[int]]()
-    suspects = np.isin(np.fmax.reduce(values), _CODES) | np.isin(-np.fmin.reduce(values), _NEGATIVE_CODES)
+    lowest = np.fmin.reduce(values)
+    suspects = np.isin(np.fmax.reduce(values), _CODES) | np.isin(-lowest, _NEGATIVE_CODES)
     for j in np.flatnonzero(suspects).tolist():
         for code in codes_in(values[:, j]):
             where.setdefault(code, []).append(j)
-    for j in np.flatnonzero(np.fmin.reduce(values) == 0).tolist() if reading.zero_as_missing is None else ():
+    for j in np.flatnonzero(lowest == 0).tolist() if reading.zero_as_missing is None else ():
         where.setdefault(0.0, []).extend([j] * _zeros_stand_apart(values[:, j]))
     for code, columns in ((code, columns) for code, columns in where.items() if columns):
         cells = count(int((values[:, columns] == code).sum()), "cell")

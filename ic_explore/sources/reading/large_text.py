@@ -97,7 +97,7 @@ def _in_bulk(lines: Any, above: Any, ends: Layout, reading: Reading) -> Layout:
     values, text, _, spelled = converted
     values[np.isin(values, missing_codes(reading)) if reading.missing else np.zeros((), bool)] = np.nan
     cells = Cells.parse(text, reading)
-    if (np.isnan(values).all(axis=1) & (text == "").all(axis=1)).any() or (
+    if (np.isnan(values[(text == "").all(axis=1)]).all(axis=1)).any() or (
         np.isnan(cells.point) > np.isnan(cells.comma)
     ).any():
         raise _IrregularError
@@ -135,9 +135,16 @@ def _converted(lines: Any, separator: str, plain: Array, reading: Reading) -> tu
     return values, text, odd, sum(mapped(convert, range(0, n, step), worth_threads=True), Counter[str]())
 
 
+def _bytes_of(lines: Any) -> Array:
+    """Without a copy. Arrow's own search for a character takes as long as converting the numbers."""
+    _, offsets, content = lines.buffers()
+    start, end = np.frombuffer(offsets, np.int64)[[lines.offset, lines.offset + len(lines)]]
+    return np.frombuffer(content, np.uint8)[start:end]
+
+
 def _fields(lines: Any, separator: str, width: int) -> Any:
     """All the fields of these lines, end to end."""
-    if pc.any(pc.match_substring(lines, '"')).as_py():
+    if (_bytes_of(lines) == ord('"')).any():
         mark = f"\\x{{{ord(separator):x}}}"
         field = f'("[^"{mark}]*"|[^"{mark}]*)'
         if not pc.all(pc.match_substring_regex(lines, f"^{field}({mark}{field})*$")).as_py():

@@ -60,10 +60,9 @@ def upright(sheet: Sheet, reading: Reading) -> Dataset:
 
 def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> None:
     wanted = [j for j, name in enumerate(data.extra.columns) if name in known or CALLED_AN_ID.fullmatch(str(name))]
-    for ids in [
-        data.table.index.to_series(name=data.table.index.name or NAMES),
-        *(data.extra.iloc[:, j] for j in wanted),
-    ]:
+    index = data.table.index
+    row_names = [] if index.is_unique else [index.to_series(name=index.name or NAMES)]
+    for ids in [*row_names, *(data.extra.iloc[:, j] for j in wanted)]:
         if 2 < (distinct := ids.nunique()) < ids.count():
             role = "replicates" if distinct >= FEWEST_SAMPLES and ids.count() <= 6 * distinct else "batch"
             text = (
