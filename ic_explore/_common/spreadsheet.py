@@ -1,7 +1,9 @@
 """Tables that open safely in a spreadsheet."""
 
+import datetime
 import io
 import re
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ _QUANTITY = re.compile(r"\s*[+-]\s?[\d.,]*\d[.,]?([eE][+-]?\d+)?\s?(%|[\u00b0\u2
 _PLAIN_NUMBER = re.compile(
     r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d\d?)?"
 )  # Excel keeps 15 digits, and no zero in front
+_ISO_DATE = re.compile(r"(19|2\d)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_ROWS, _MOST_COLUMNS = 2**20 - 1, 2**14
 
@@ -23,14 +26,14 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _QUANTITY.fullmatch(cell) else cell
 
 
-def csv_bytes(table: pd.DataFrame, index: bool = False) -> bytes:
+def csv_bytes(table: pd.DataFrame, index: bool = False, separator: str = ",") -> bytes:
     """UTF-8, with the mark that Excel needs only when some name is not ASCII."""
     safe = table.rename(columns=_as_text, index=_as_text).rename_axis(index=[_as_text(n) for n in table.index.names])
     for j, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(j, pd.Series(list(map(_as_text, safe.iloc[:, j])), safe.index, object))
     # With this ending, a stray \r in a name is quoted too.
-    text = safe.to_csv(index=index, lineterminator="\r\n")
+    text = safe.to_csv(sep=separator, index=index, lineterminator="\r\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -62,8 +65,12 @@ def excel_bytes(table: pd.DataFrame, marked: pd.DataFrame, colour: str) -> bytes
 
 
 def _typed(column: pd.Series) -> list[Any]:
-    """Numerals become numbers, unless some cell of their column would lose a digit by it."""
+    """Numerals become numbers, unless some cell of their column would lose a digit by it. ISO dates become dates."""
     text = ["" if pd.isna(cell) is True else str(cell) for cell in column]
+    if all(_ISO_DATE.fullmatch(cell) for cell in text if cell):
+        with suppress(ValueError):
+            kind = datetime.date if max(map(len, text), default=0) == 10 else datetime.datetime
+            return [kind.fromisoformat(cell) if cell else None for cell in text]
     numeric = all(_PLAIN_NUMBER.fullmatch(cell) for cell in text if cell.isdigit())
     return [float(cell) if numeric and _PLAIN_NUMBER.fullmatch(cell) else cell or None for cell in text]
 

@@ -8,9 +8,18 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.data.apply_sums import with_sums_kept
-from ic_explore.data.columns import numeric_values, rescaled, unique_names
+from ic_explore.data.censoring import bounds_of
+from ic_explore.data.coding import strictly_within
+from ic_explore.data.columns import numeric_values, rescaled, rounding_step, unique_names
 from ic_explore.data.constants import leaders
-from ic_explore.data.implied import with_functions_computed, with_values_set, within_bounds
+from ic_explore.data.implied import (
+    Bounds,
+    with_dummies_as_numbers,
+    with_functions_computed,
+    with_values_set,
+    within_bounds,
+    worded_dummies,
+)
 from ic_explore.data.rules import GATE, Rule
 from ic_explore.data.table import Table, as_measured, constant_groups, not_applicable, rules_of, variables_of
 
@@ -26,12 +35,14 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     settled = given.copy() if constants else given  # no sum may move one row's copy of a constant
     for j in constants:
         settled.isetitem(j, completed.iloc[:, j].array)
-    keep = partial(with_values_bound, rules=rules)
+    limits = bounds_of(data.facts.limits, given)
     bound = sorted({place[name] for rule in rules if rule.binds_values for name in (rule.column, *rule.parts)})
     changed = (
         [] if data.facts.measured is None else [j for j in bound if not given.iloc[:, j].equals(measured.iloc[:, j])]
     )
+    keep = partial(with_values_bound, rules=rules, limits={j: own for j, own in limits.items() if j not in changed})
     completed = _in_measured_units(keep, completed, settled, measured, changed).copy()
+    completed = _within_limits(completed, given, {j: own for j, own in limits.items() if j in changed})
     gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in rules if rule.is_a_gate]
     answered = {j: _has_an_answer(rule, measured.iloc[:, j]) for rule, j, _ in gates}
 
@@ -89,15 +100,48 @@ def _in_measured_units(
 
 
 def with_values_bound(
-    completed: pd.DataFrame, given: pd.DataFrame, rules: Sequence[Rule], like: pd.DataFrame | None = None
+    completed: pd.DataFrame,
+    given: pd.DataFrame,
+    rules: Sequence[Rule],
+    limits: Bounds,
+    like: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The rules within a row. New rows name the table that they are `like`, so that no row sways another."""
+    numbers, known = (with_dummies_as_numbers(table, rules) for table in (completed, given))
+    numbers = _with_numbers_bound(
+        numbers, known, rules, limits, like if like is None else with_dummies_as_numbers(like, rules)
+    )
+    for j, words in worded_dummies(given, rules).items():
+        ones = numbers.iloc[:, j].to_numpy(float) == 1
+        (numbers := numbers.copy(deep=False)).isetitem(j, completed.iloc[:, j].array)
+        with_values_set(numbers, j, given.iloc[:, j].isna().to_numpy(), np.where(ones, words[1], words[0]))
+    return _within_limits(numbers, given if like is None else like, limits) if rules else numbers
+
+
+def _within_limits(completed: pd.DataFrame, like: pd.DataFrame, limits: Bounds) -> pd.DataFrame:
+    """A detection limit was measured and a rule only inferred, so the limit has the last word."""
+    completed = completed.copy() if limits else completed
+    for j, (low, high) in limits.items():
+        values, known = (numeric_values(table.iloc[:, [j]])[0][:, 0] for table in (completed, like))
+        outside = ((values <= low) & (low != 0)) | (values < low) | (values >= high)
+        with_values_set(
+            completed,
+            j,
+            outside,
+            strictly_within(values, low, high, rounding_step(known) >= 1 and bool(np.isinf(high).all())),
+        )
+    return completed
+
+
+def _with_numbers_bound(
+    completed: pd.DataFrame, given: pd.DataFrame, rules: Sequence[Rule], limits: Bounds, like: pd.DataFrame | None
+) -> pd.DataFrame:
     completed = with_sums_kept(completed, given, rules, like)
     if all(rule.is_arithmetic or not rule.binds_values for rule in rules if rule.on):
         return completed
-    bounded, settled = within_bounds(completed, given, rules, like), given.copy()
+    bounded, settled = within_bounds(completed, given, rules, like, limits), given.copy()
     summed = {name for rule in rules if rule.on and rule.is_arithmetic for name in (rule.column, *rule.parts)}
     for j in [j for j, name in enumerate(unique_names(given.columns)) if name in summed]:
         before, after = (numeric_values(table.iloc[:, [j]])[0][:, 0] for table in (completed, bounded))
         with_values_set(settled, j, before != after, after)  # a BMI that was moved into its band moves the weight
-    return with_functions_computed(with_sums_kept(bounded, settled, rules, like), given, rules)
+    return with_functions_computed(with_sums_kept(bounded, settled, rules, like), given, rules, limits)

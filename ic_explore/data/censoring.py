@@ -40,6 +40,11 @@ def limit_cells(text: Array, names: Sequence[Hashable], where: Array) -> pd.Data
     )
 
 
+def only_open_above(cells: pd.DataFrame) -> dict[Hashable, bool]:
+    """By column with a limit. Below "<1" lie fractions, but above a count's top code lie whole numbers."""
+    return {name: bool(np.isinf(own).all()) for name, own in cells.groupby("variable", sort=False)["high"]}
+
+
 def limits_note(cells: pd.DataFrame) -> str:
     where = listing(dict.fromkeys(cells["variable"]))
     tail = " How far they go is an assumption: that the column's distribution goes on past the limit as it began."

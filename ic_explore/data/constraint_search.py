@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,24 @@ from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, rounding_step
-from ic_explore.data.rules import DUMMIES, ORDER, SUM, Rule
+from ic_explore.data.rules import DUMMIES, ORDER, SUM, Rule, as_zero_or_one
+from ic_explore.data.scales import known_order
 
 _MOST_ORDERED = 60  # columns among which to look
+_OCCASION = re.compile(r"base(line)?|follow(up)?|pre|post|before|after|week|month|visit|wave|final|initial|repeat")
+_CENTRES = np.linspace(-6, 6, 49)  # of a normal that is cut off at 0, in its standard deviations
 _ENDS = {"min": "max", "start": "end", "first": "last", "low": "high", "lower": "upper", "entry": "exit"}
 
 
 def find_dummies(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator[Rule]:
     """Runs of 0/1 columns that are never 1 together, far beyond chance. If one always is, the first is computed."""
-    own = sample[:, columns]
+    own, worded = sample[:, columns], _yes_or_no(table, columns[np.isnan(sample[:, columns]).all(axis=0)])
     binary = columns[((own == 0) | (own == 1) | np.isnan(own)).all(axis=0) & (own == 0).any(axis=0)]
-    if len(binary) < 2:
+    if len(binary := np.union1d(binary, list(worded)).astype(int)) < 2:
         return
-    values = numeric_values(table.iloc[:, binary])[0]
+    values, words = numeric_values(table.iloc[:, binary])[0], [worded.get(j, ()) for j in binary]
+    for k in (k for k in range(len(binary)) if words[k]):
+        values[:, k] = as_zero_or_one(table.iloc[:, binary[k]], words[k])
     ones, seen = (values == 1).astype(np.float32), (~np.isnan(values)).astype(np.float32)
     together, beside = ones.T @ ones, ones.T @ seen
     expected = beside * beside.T / (seen.T @ seen).clip(min=1)
@@ -31,18 +37,28 @@ def find_dummies(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator
         run = [first]
         for k in range(first + 1, len(binary)):
             is_next = stems[k] == stems[first] != "" or (k == run[-1] + 1 and not _named_alike(stems, run))
-            run += [k] * bool(is_next and not used[k] and expected[k, run].all() and not together[k, run].any())
-        # A pair's share of the chance is small only where many pairs were tried.
-        needed = 3 if _named_alike(stems, run) else np.log(2000 * len(binary))
+            is_apart = expected[k, run].all() and not together[k, run].any()
+            run += [k] * bool(is_next and is_apart and not used[k] and words[k] == words[first])
+        # Chance leaves no overlap with probability exp(-expected), in each set that could have been picked. Some
+        # rare diagnoses always avoid each other, so only a whole family of names counts as a single try.
+        family = stems.count(stems[first]) if _named_alike(stems, run) else 0
+        needed = np.log(100) if family == len(run) else np.log(2000 * len(binary)) + family * np.log(2)
         if used[first] or len(run) < 2 or np.triu(expected[np.ix_(run, run)], 1).sum() < needed:
             continue
         sums = values[:, run].sum(axis=1)
         is_full, parts = not (sums == 0).any() and (sums == 1).sum() >= 12, binary[run].tolist()
         used[run] = True
         if is_full and len(run) > 2:  # two are copies
-            yield Rule(SUM, parts[0], tuple(parts[1:]), (-1.0,) * (len(run) - 1), 1.0)
+            yield Rule(SUM, parts[0], tuple(parts[1:]), (-1.0,) * (len(run) - 1), 1.0, words=words[first])
         if len(parts := parts[int(is_full) :]) > 1:
-            yield Rule(DUMMIES, parts[0], tuple(parts), ())
+            yield Rule(DUMMIES, parts[0], tuple(parts), (), words=words[first])
+
+
+def _yes_or_no(table: pd.DataFrame, columns: Array) -> dict[int, tuple[Any, ...]]:
+    """The columns of two words in a known order, with those words."""
+    labels = {j: table.iloc[:, j].dropna().unique() for j in columns.tolist() if table.iloc[:40, j].nunique() <= 2}
+    orders = {j: known_order(list(own)) for j, own in labels.items() if len(own) == 2 and isinstance(own[0], str)}
+    return {j: tuple(order) for j, order in orders.items() if order}
 
 
 def _stem(name: object) -> str:
@@ -70,20 +86,31 @@ def find_orders(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator[
             continue
         if_unrelated = np.searchsorted(np.sort(y), x).sum() / len(x)
         differences = [y - x, *([np.log(y / x)] if x.min() > 0 else [])]
-        if_normal = min(len(x) * special.ndtr(-own.mean() / max(own.std(), 1e-300)) for own in differences)
-        named = _share_a_word(table.columns[a], table.columns[b])
+        evidence = min(_evidence_of_a_floor(own) for own in differences)
+        named = _names_suggest_an_order(table.columns[a], table.columns[b])
         # A true bound is reached. A weight in kilograms stays well clear of an age in years.
         reached = (y - x).min() <= rounding_step(y - x) * 1.01 or (y - x <= 2 * (y - x).min()).sum() <= 4
         if (
             if_unrelated >= (5 if named else 15)
-            and if_normal >= (0.5 if named else np.log(200 * len(columns)))
+            and evidence >= (0.5 if named else np.log(200 * len(columns)))
             and (named or reached)
         ):
             yield Rule(ORDER, a, (b,), (), float(f"{(y - x).min():.10g}"))
 
 
-def _share_a_word(first: object, second: object) -> bool:
-    """As age and age_at_onset do. Numbered names, such as gene_1 and gene_2, say nothing."""
+def _evidence_of_a_floor(differences: Array) -> float:
+    """The log likelihood ratio of a normal that is cut off at 0, to one that merely happened to stay above it."""
+    n, scaled = len(differences), differences / max(differences.std(), 1e-300)
+    total, squares, centres = scaled.sum(), scaled @ scaled, np.append(_CENTRES, scaled.mean())
+    precision = (centres * total + np.sqrt((centres * total) ** 2 + 4 * n * squares)) / (2 * squares)
+    misfit = precision**2 * squares - 2 * centres * precision * total + n * centres**2
+    return float((n * np.log(precision) - misfit / 2 - n * special.log_ndtr(centres)).max() + n / 2)
+
+
+def _names_suggest_an_order(first: object, second: object) -> bool:
+    """As age and age_at_onset do. Two occasions of one score, or gene_1 and gene_2, do not."""
     spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower() for name in (first, second))
     one, other = (set(re.findall(r"[^\W\d_]{3,}", name)) for name in spaced)
-    return one != other and bool(one & other or {_ENDS.get(word) for word in one} & other)
+    if {_ENDS.get(word) for word in one} & other or (one != other and one & other & {"age", "date", "year", "time"}):
+        return True
+    return bool(one and other) and (one < other or other < one) and not any(map(_OCCASION.fullmatch, one ^ other))

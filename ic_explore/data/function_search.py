@@ -16,13 +16,15 @@ from ic_explore.data.rules import BANDS, CURVE, RECODING, Rule
 _CALLED_TRANSFORMED = re.compile(r"(?i)(^|[^a-z])(ln|log\d*|sqrt|logit|z|std|rank|pct|percentile)([^a-z]|$)|^log")
 _CALLED_AN_ID = re.compile(r"(?i)(.*[ _.])?(id|subject|patient|participant|row|index|no|nr)")
 _MOST_BANDS, _MOST_RECODED, _MOST_CANDIDATES, _MOST_ROWS, _MOST_KNOTS = 20, 12, 300, 20_000, 500
+_FIRST_LOOK = 200  # rows
+_EXACT = 1e-11
 _BESIDE_A_CUT, _SPARSER = 8, 2.5  # by chance, 15 spacings are 2.5 times their mean in about one case in 100,000
 _SLIPS = 0.01  # the share of rows that a typing error, or rounding after the cut, may put out of order
 _EVIDENCE = 20  # the logarithm of the odds against a chance ordering; correlated columns come closer than chance
 
 
 def find_functions(
-    table: pd.DataFrame, sample: Array, columns: Array, barred: set[tuple[int, int]], taken: set[int]
+    table: pd.DataFrame, sample: Array, columns: Array, barred: set[tuple[int, ...]], taken: set[int]
 ) -> list[Rule]:
     """Among `columns`, by number. `sample` holds some rows as numbers; `taken` columns have a rule of their own."""
     step, found = -(-len(table) // len(sample)), dict[int, Rule]()
@@ -36,18 +38,30 @@ def find_functions(
     pairs = [(int(numeric[a]), int(numeric[b])) for a, b in _alike_in_rank(ranks)]
     pairs = [pair for pair in sorted(pairs) if _nearly_sorted(*sample[:, pair].T)]
     pairs += [(int(numeric[a]), b) for b, codes in labelled.items() for a in _split_by(ranks, codes)]
-    pairs += [(a, b) for a in labelled for b in labelled if a != b and _determines(labelled[a], labelled[b])]
-    for a, b in pairs:
+    levelled = labelled | _few_valued(sample, numeric)
+    tries = [(a, b, _function, b not in labelled) for a, b in pairs]
+    tries += [(a, b, _recoding, False) for a, b in _determined(levelled, labelled)]
+    tries += [
+        (a, b, _middle_band, False) for a, b in _in_the_middle(sample, np.setdiff1d(numeric, list(levelled)), levelled)
+    ]
+    for a, b, checked, may_turn in tries:
         if (a, b) in barred or (b, a) in barred:
             continue
         x, y = (table.iloc[:: -(-len(table) // _MOST_ROWS), j] for j in (a, b))
-        if b not in labelled and (_is_derived(x, y) or b in taken):
+        if may_turn and (_is_derived(x, y) or b in taken):
             a, b, x, y = b, a, y, x
         if b in taken or b in found or _leads_to(a, b, found) or _CALLED_AN_ID.fullmatch(str(x.name)):
             continue
-        if rule := _recoding(x, y) if a in labelled else _function(x, y):
+        # The screening sets a copy aside. But where another rule moves its original, it must follow.
+        if (rule := checked(x, y)) and (a in taken or not _is_a_copy(x, y)):
             found[b] = rule._replace(column=b, parts=(a,))
     return list(found.values())
+
+
+def _is_a_copy(source: pd.Series, column: pd.Series) -> bool:
+    both = np.column_stack([numeric_column(own)[0] for own in (source, column)])
+    both = both[np.isfinite(both).all(axis=1)]
+    return len(both) > 2 and abs(np.corrcoef((both / np.abs(both).max(axis=0)).T)[0, 1]) > 1 - _EXACT
 
 
 def _leads_to(source: int, column: int, found: dict[int, Rule]) -> bool:
@@ -87,9 +101,48 @@ def _split_by(ranks: Array, codes: Array) -> Array:
     return np.flatnonzero(explained > 0.9 * (1 - ((sizes / n) ** 3).sum(axis=0)))
 
 
-def _determines(source: Array, codes: Array) -> bool:
-    both = (source >= 0) & (codes >= 0)
-    return source.max() < _MOST_RECODED and len(np.unique(source[both] * _MOST_BANDS + codes[both])) == source.max() + 1
+def _few_valued(sample: Array, columns: Array) -> dict[int, Array]:
+    """The columns of a few numbers, as codes."""
+    ordered = np.sort(sample[:, columns], axis=0)
+    steps = (ordered[1:] > ordered[:-1]).sum(axis=0)
+    return {j: pd.factorize(sample[:, j])[0] for j in columns[(steps > 0) & (steps < _MOST_RECODED)].tolist()}
+
+
+def _determined(levelled: dict[int, Array], labelled: dict[int, Array]) -> Iterator[tuple[int, int]]:
+    """The pairs in which each level of the first goes with one level of the second. Equal numbers are copies."""
+    columns = list(levelled)
+    codes = np.array(list(levelled.values()), np.float32).reshape(len(columns), -1 if columns else 0).T
+    seen, sizes = (codes >= 0).astype(np.float32), codes.max(axis=0, initial=0)
+    parts = np.array([seen, codes * seen, codes**2 * seen])
+    for a, source in enumerate(columns):
+        if sizes[a] < _MOST_RECODED and (sizes[a] > 1 or source in labelled):
+            counts, sums, squares = (codes[:, a] == np.arange(sizes[a] + 1)[:, None]).astype(np.float32) @ parts
+            constant = (counts * squares.astype(float) == sums.astype(float) ** 2).all(axis=0) & counts.all(axis=0)
+            is_coarser = (sizes < sizes[a]) | (source in labelled)
+            yield from ((source, columns[b]) for b in np.flatnonzero(constant & is_coarser) if b != a)
+
+
+def _in_the_middle(sample: Array, measured: Array, levelled: dict[int, Array]) -> Iterator[tuple[int, int]]:
+    """A measurement and a yes or no, where one of the two answers has a stretch of the measurement to itself."""
+    x = sample[:_FIRST_LOOK, measured]
+    for b, codes in ((b, codes[:_FIRST_LOOK]) for b, codes in levelled.items() if codes.max() == 1):
+        for inside, outside in ((x[codes == code], x[codes == 1 - code]) for code in (0, 1)):
+            low, high = np.fmin.reduce(inside, initial=np.inf), np.fmax.reduce(inside, initial=-np.inf)
+            alone = ~((outside > low) & (outside < high)).any(axis=0) & (low < high)
+            between = (outside < low).any(axis=0) & (outside > high).any(axis=0)
+            yield from ((a, b) for a in measured[alone & between].tolist() if len(inside) >= 4)
+
+
+def _middle_band(source: pd.Series, column: pd.Series) -> Rule | None:
+    """As a normal weight is, or the dummy of an age group."""
+    x = numeric_column(source)[0][:, 0]
+    both = np.flatnonzero(np.isfinite(x) & column.notna().to_numpy())
+    order = both[np.argsort(x[both], kind="stable")]
+    x, cells = x[order], column.to_numpy(object)[order]
+    band = np.r_[0, np.cumsum(cells[1:] != cells[:-1])]
+    if band[-1] != 2 or _evidence(band == 1, slips=1) < _EVIDENCE or (np.diff(order) > 0).all():
+        return None
+    return _bands(x, band, cells)
 
 
 def _is_derived(x: pd.Series, y: pd.Series) -> bool:
@@ -127,8 +180,8 @@ def _function(source: pd.Series, column: pd.Series) -> Rule | None:
     if not np.ptp(x) or not np.ptp(y) or (worded and len(set(y)) < len(set(cells))):
         return None
     correlation = np.corrcoef(x / np.abs(x).max(), y / np.abs(y).max())[0, 1]
-    if not worded and abs(correlation) > 1 - 1e-11:  # a copy, which the screening sets aside
-        return None
+    if not worded and abs(correlation) > 1 - _EXACT:
+        return _closed_form(x, y)
     # Rows in the order of a running number or of time line up with anything that grows or changes once.
     named = str(source.name).lower() in str(column.name).lower() and len(str(source.name)) > 2
     is_running = not named and ((np.diff(x) >= 0).all() or (np.diff(x) <= 0).all())

@@ -28,10 +28,15 @@ TRANSFORMS = {
 
 
 @np.errstate(all="ignore")
-def curve_value(shape: tuple[Any, ...], constant: float, x: Array) -> Array:
-    """`shape` is a transform's name and its slope; or TABULATED, some rising x, and their y."""
+def curve_value(shape: tuple[Any, ...], constant: float, x: Array, beyond: Array | bool = False) -> Array:
+    """`shape` is a transform's name and its slope; or TABULATED, some rising x, and their y.
+
+    A table keeps to its last value, except in the cells that are known to lie `beyond` it.
+    """
     if shape[0] == TABULATED:
-        return np.interp(x, shape[1], shape[2])
+        (knots, values), outer = np.array(shape[1:]), 1 + len(shape[1]) // 10
+        slopes = ((values[a] - values[b]) / (knots[a] - knots[b]) for a, b in ((0, outer), (-1, -1 - outer)))
+        return np.interp(x, knots, values) + beyond * np.where(x < knots[0], *slopes) * (x - x.clip(*knots[[0, -1]]))
     return constant + shape[1] * TRANSFORMS[shape[0]].there(x)
 
 
@@ -43,9 +48,13 @@ def curve_source(shape: tuple[Any, ...], constant: float, y: Array) -> Array:
     return TRANSFORMS[shape[0]].back((y - constant) / shape[1])
 
 
+def curve_rises(shape: tuple[Any, ...]) -> bool:
+    return shape[2][-1] > shape[2][0] if shape[0] == TABULATED else shape[1] > 0
+
+
 def curve_in_words(shape: tuple[Any, ...], constant: float, source: object) -> str:
     if shape[0] == TABULATED:
-        return f"is a {'rising' if shape[2][-1] > shape[2][0] else 'falling'} function of {source}"
+        return f"is a {'rising' if curve_rises(shape) else 'falling'} function of {source}"
     terms = [f"{constant:.6g} + " * bool(constant), f"{shape[1]:.6g} * " * (shape[1] != 1)]
     return f"= {''.join(terms)}{TRANSFORMS[shape[0]].written.format(source)}".replace("+ -", "- ")
 

@@ -4,11 +4,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, as_note
 from ic_explore.data.columns import numeric_column
-from ic_explore.data.kinds import CATEGORY, TOTAL, have_levels, levels_of
+from ic_explore.data.kinds import CATEGORY, NORMAL, TOTAL, have_levels, levels_of
 from ic_explore.data.table import AnyTable, Table, on_rows, rules_of, with_facts
 
 SOURCE = "source"
@@ -25,6 +26,7 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
     rows, source = np.flatnonzero(source_numbers(stack) == number), stack.facts.sources[number - 1]
     part, own, roles = on_rows(stack, rows), source.facts, list(source.facts.rows_from)
     kinds = {name: kind for name, kind in own.kinds.items() if name in stack.table}
+    kinds |= {name: own.kinds.get(name, NORMAL) for name in tied_columns(source, stack.table) if name in stack.extra}
     alike = coded_alike(stack)
     # Labels must be coded alike in every table.
     labelled = {name: kind for name, kind in stack.facts.kinds.items() if name in alike}
@@ -39,6 +41,13 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
     computed = {rule.column for rule in rules_of(part) if rule.computes}  # a total whose parts are not shared is data
     kinds = {name: kind for name, kind in kinds.items() if kind != TOTAL or name in computed}
     return with_facts(part, kinds=labelled | kinds)
+
+
+def tied_columns(source: Table, shared: pd.DataFrame) -> list[Hashable]:
+    """Those that another table lacks, but that a rule ties to a shared one. They stay in this table's own fit."""
+    rules = [(rule.column, *rule.parts) for rule in rules_of(source) if rule.on and rule.binds_values]
+    needed = (name for names in rules if any(name in shared for name in names) for name in names)
+    return [name for name in dict.fromkeys(needed) if name not in shared]
 
 
 def coded_alike(stack: Table) -> dict[Hashable, list[Hashable]]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, rounding_step, standardise_observed, unique_names
 from ic_explore.data.constraint_search import find_dummies, find_orders
+from ic_explore.data.copies import find_copies
 from ic_explore.data.function_search import find_functions
 from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
 from ic_explore.data.rules import CALLED_AN_AGE, PRODUCT, SUM, WHOLE, ZERO, Rule
@@ -39,24 +40,42 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
     search = _Search(values, [str(name) for name in names])
     ends = np.flatnonzero(np.abs(np.arange(len(names)) - len(names) / 2) >= len(names) / 2 - _MOST_COMPARED)
     dummies = [] if only_totals else list(find_dummies(table, values, ends))
-    search.free[[k for rule in dummies for k in (rule.column, *rule.parts)]] = False
+    in_sets = {k for rule in dummies for k in (rule.column, *rule.parts)}
+    search.free[list(in_sets)] = False
     found = search.sums(totals, only_totals)
     if not only_totals:
         found += search.wholes()
-        found = _users_first(found + search.products(found))
-        found = _users_first([*found, *search.weighted_sums(found), *dummies])
+        products = search.products(found)
+        # Free powers can mimic a weighted sum, such as the mean arterial pressure, to within rounding.
+        loose = [rule for rule in products if any(6 * power % 1 > 1e-6 for power in map(abs, rule.weights))]
+        sums = search.weighted_sums(found := found + [rule for rule in products if rule not in loose])
+        tied = [k for rule in sums for k in (rule.column, *rule.parts)]
+        found = _users_first([*found, *sums, *(rule for rule in loose if rule.column not in tied), *dummies])
         computed, tied = [r.column for r in found if r.computes], [k for r in found for k in (r.column, *r.parts)]
         found += [
             gate for gate in _gates(table, values) if gate.column not in (tied if gate.form == ZERO else computed)
         ]
-        linked = {(rule.column, part) for rule in found for part in rule.parts if len(rule.parts) == 1}
+        linked: set[tuple[int, ...]] = {(rule.column, *rule.parts) for rule in found if len(rule.parts) == 1}
         taken = {rule.column for rule in found} | {k for rule in found if rule.binds_values for k in rule.parts}
-        found = _users_first(found + find_functions(table, values, ends, linked, taken))
+        functions = find_functions(table, values, ends, linked, taken - in_sets)
+        found = _users_first(_without_spelt_out_dummies(found, functions, in_sets))
         apart = [k for rule in found if rule.binds_values for k in ((rule.column,) if rule.computes else rule.parts)]
+        linked -= {(rule.column, *rule.parts) for rule in found if rule.form == ZERO}  # births, and pregnancies
         found += [
             r for r in find_orders(table, values, np.setdiff1d(ends, apart)) if (r.column, *r.parts) not in linked
         ]
     return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
+
+
+def _without_spelt_out_dummies(rules: list[Rule], functions: list[Rule], in_sets: set[int]) -> list[Rule]:
+    """Dummies that stand beside the column that they were made from follow from it, and need no rule as a set."""
+    computed = {rule.column for rule in functions if rule.parts[0] not in in_sets}
+    sets = [rule for rule in rules if rule.column in in_sets and rule.binds_values]
+    spelt_out = [rule for rule in sets if computed >= set(rule.parts)]
+    standing = {k for rule in sets if rule not in spelt_out for k in (rule.column, *rule.parts)}
+    return [rule for rule in rules if rule not in spelt_out] + [
+        rule for rule in functions if rule.column not in standing
+    ]
 
 
 def _users_first(rules: list[Rule]) -> list[Rule]:
@@ -261,6 +280,8 @@ def _checked_sum(values: Array, j: int, parts: Array, signs: Array) -> Rule | No
     both = np.column_stack([values[:, j], values[:, parts] @ signs])
     total, summed = both[~np.isnan(both).any(axis=1)].T
     if len(total) < _FEWEST_ROWS or not np.ptp(total) or not np.ptp(summed):
+        return None
+    if len(parts) == 2 and find_copies(standardise_observed(values[:, parts])[0]):  # as an age and a year of birth
         return None
     for weight in (1, 1 / len(parts)):
         if (off := total - weight * summed).std() > 0.7 * total.std():

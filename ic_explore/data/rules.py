@@ -42,6 +42,7 @@ class Rule(NamedTuple):
     constant: float = 0.0
     step: float = 0.0  # the column is rounded to multiples of this; 0 if it is not
     on: bool = True
+    words: tuple[Any, ...] = ()  # where dummies are written as no and yes, those two words
 
     @property
     def computes(self) -> bool:
@@ -62,7 +63,7 @@ class Rule(NamedTuple):
     def gives_numbers(self) -> bool:
         """From numbers, by `value`."""
         worded = self.form == BANDS and any(isinstance(value, str) for value in self.weights[1])
-        return self.computes and self.form != RECODING and not worded
+        return self.computes and self.form != RECODING and not worded and not self.words
 
     @property
     def is_arithmetic(self) -> bool:
@@ -98,7 +99,9 @@ class Rule(NamedTuple):
         if self.form == ORDER:
             return f"{self.column} is never above {self.parts[0]}"
         if self.form == DUMMIES:
-            return f"At most one of {listing(self.parts)} is 1"
+            return f"At most one of {listing(self.parts)} is {self.words[1] if self.words else 1}"
+        if self.words:
+            return f"{self.column} is {self.words[1]} where none of {listing(self.parts)} is"
         if self.form == WHOLE:
             return f"{listing(self.parts)} add up to {self.constant:,.10g}"
         if self.form == CONSTANT:
@@ -153,6 +156,10 @@ class Rule(NamedTuple):
         other = ("to impute them", "if they do not apply") if self.form == GATE else ("to switch it off", "to use it")
         switch = f"data.with_rules({{{self.column!r}: {not self.on}}})"
         return f"{self.statement}. {self.meaning} ({switch} {other[not self.on]})."
+
+
+def as_zero_or_one(column: pd.Series, words: tuple[Any, ...]) -> Array:
+    return column.astype(object).map(dict(zip(words, (0.0, 1.0)))).to_numpy(float)
 
 
 def rule_notes(rules: Sequence[Rule], most: int = 8) -> list[str]:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -25,12 +26,23 @@ _SCALES = (
     "very_poor very_bad | poor bad | fair average | good | very_good | excellent",
     "none absent no | minimal | mild | moderate | severe | very_severe",
     "none | very_low | low small | medium mid middle moderate intermediate normal | high large | very_high",
-    "0 | i | ii | iii | iv | v | vi",
+    "none | a_little | some | a_good_bit | most | all",
+)
+# Degrees of any one word, which stands here as "x". With "un" or "dis" in front, it is "unx".
+_DEGREES = (
+    "extremely_unx completely_unx | very_unx | unx | moderately_unx fairly_unx quite_unx | somewhat_unx | slightly_unx "
+    "| not_at_all_x not_x_at_all | not_x | not_very_x not_so_x not_too_x | neutral neither neither_x_nor_unx "
+    "neither_unx_nor_x | slightly_x a_little_x | somewhat_x | moderately_x fairly_x | x | quite_x | very_x highly_x "
+    "| extremely_x completely_x totally_x"
 )
 _PLACES = [
     {word.replace("_", " "): k for k, words in enumerate(scale.split("|")) for word in words.split()}
-    for scale in _SCALES
+    for scale in (*_SCALES, _DEGREES)
 ]
+_ROMAN = ("0", "i", "ii", "iii", "iv", "v", "vi")
+_STAGE = re.compile(rf"({'|'.join(_ROMAN)}|\d) ?([a-d]\d?)?")
+_DAYS_IN = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "year": 365}
+_DURATION = re.compile(rf"(\d+(?:\.\d+)?)(?=(?:\D+\d+(?:\.\d+)?)??\s*({'|'.join(_DAYS_IN)}))")
 _END, _UNIT = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|-?inf)", r"\s*(?:[^\W\d_]|[%/ .])*?"
 _RANGE = re.compile(
     rf"(?:between |from |aged? )?[\[(]?{_END}{_UNIT}\s*(?:[-\u2013\u2014, ]|to|and|through)\s*<?\s*{_END}[\])]?{_UNIT}"
@@ -49,17 +61,37 @@ _NUMBERED = re.compile(r"(\d+)(\s*[-=:.)(\u2013]\s*[^\d\s].*|\s+[^\W\d].*)?")
 
 def known_order(labels: Sequence[Hashable]) -> list[Hashable] | None:
     """From low to high, if the labels are of a worded scale, are bands, or are numbered, as in "1 - Never"."""
-    words = [re.sub(r"^(stage|grade) ", "", " ".join(str(label).lower().replace("_", " ").split())) for label in labels]
+    words = [" ".join(str(label).lower().replace("_", " ").split()) for label in labels]
+    words = [re.sub(r"^(stage|grade|class) | of the time$", "", word) for word in words]
     numbered = {word: int(found[1]) for word in words if (found := _NUMBERED.fullmatch(word))}
-    for places in (*_PLACES, _band_places(words), numbered):
+    for places in (*_PLACES, _degree_places(words), _band_places(words), numbered, _stage_places(words)):
         if all(word in places for word in words) and len({places[word] for word in words}) == len(words):
             return [label for _, label in sorted(zip(words, labels), key=lambda pair: places[pair[0]])]
     return None
 
 
+def _degree_places(words: list[str]) -> dict[str, Any]:
+    """Of labels such as "not important" and "very important"."""
+    stem = Counter(re.sub("^(un|dis)", "", word.split()[-1]) for word in words if word).most_common(1)
+    pattern = rf"\b(un|dis)?{re.escape(stem[0][0])}\b" if stem else "$^"
+    plain = {word: re.sub(pattern, lambda found: "unx" if found[1] else "x", word) for word in words}
+    return {word: _PLACES[-1][own] for word, own in plain.items() if own in _PLACES[-1]}
+
+
+def _stage_places(words: list[str]) -> dict[str, Any]:
+    """Of labels such as I, IIA and IIB."""
+    found = (own for word in words if (own := _STAGE.fullmatch(word)))
+    return {own[0]: (_ROMAN.index(own[1]) if own[1] in _ROMAN else int(own[1]), own[2] or "") for own in found}
+
+
 def _band_places(words: list[str]) -> dict[str, Any]:
     """Of labels such as "under 18", "18-24" and "65+", if no two overlap by more than an end."""
-    bands = {word: ends for word in words if (ends := band_of(word))}
+
+    def in_one_unit(word: str) -> str:
+        word = re.sub(r"(?<=[1-9])\.(?=\d{3}\b)", "", word)  # as in 1.500 euros
+        return _DURATION.sub(lambda found: f"{float(found[1]) * _DAYS_IN[found[2]]:.3f}", word)
+
+    bands = {word: ends for word in words if (ends := band_of(in_one_unit(word)))}
     bands |= dict.fromkeys({"none", "never"} & set(words), (0.0, 0.0))
     rising = sorted(bands.values())
     return bands if all(a[1] <= b[0] for a, b in itertools.pairwise(rising)) else {}

@@ -11,13 +11,13 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
-from ic_explore.data.censoring import limits_note, with_limits_read
+from ic_explore.data.censoring import bounds_of, limits_note, only_open_above, with_limits_read
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, rescaled, unique_names
 from ic_explore.data.constants import constant_rules
 from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
 from ic_explore.data.implied import implied_bounds
-from ic_explore.data.kinds import NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
+from ic_explore.data.kinds import COUNT, NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
 from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
 from ic_explore.data.rule_search import find_rules
@@ -83,11 +83,12 @@ class Table:
             kinds = guess_kinds(variables_of(self, self.complete), self._simulated, batch)
         else:
             kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
-        limited = () if self.facts.limits is None else set(self.facts.limits["variable"])
+        limited = {} if self.facts.limits is None else only_open_above(self.facts.limits)
         computed = {rule.column: TOTAL for rule in rules_of(self) if rule.on and rule.computes}
         for j, name in enumerate(unique_names(variables.columns)):
             if name in limited and kinds[j] != NORMAL:  # a limit hides values that the rest need not show
-                kinds[j] = SKEWED
+                is_whole = limited[name] and not (variables.iloc[:, j].dropna() % 1).any()
+                kinds[j] = COUNT if is_whole else SKEWED
             kinds[j] = computed.get(name, self.facts.kinds.get(name, kinds[j]))
         return pd.Series(kinds, variables.columns, name="kind", dtype=object)
 
@@ -200,7 +201,8 @@ def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
     changed = _transformed(data, {name for rule in rules for name in (rule.column, *rule.parts)})
     for name, (now, measured) in changed.items():
         given.isetitem(names.index(name), np.where(np.isnan(now), np.nan, measured))
-    bounds = {names[j]: own for j, own in implied_bounds(given, rules).items()}
+    limits = {j: own for j, own in bounds_of(data.facts.limits, variables).items() if names[j] not in changed}
+    bounds = {names[j]: own for j, own in implied_bounds(given, rules, limits=limits).items()}
     for name in bounds.keys() & changed.keys():
         low, high = (
             np.where(np.isfinite(end), rescaled(np.nan_to_num(end, posinf=0, neginf=0), *changed[name], True), end)

@@ -1,11 +1,12 @@
 """Is a column a weighted sum of a few others, as Friedewald's LDL is of cholesterol, HDL and triglycerides?"""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
 
 from ic_explore._common.compute import Array
-from ic_explore.data.columns import rounding_step
+from ic_explore.data.columns import rounding_step, standardise_observed
 from ic_explore.data.rules import SUM, Rule
 
 MOST_TERMS, _SLIPS = 8, 0.02
@@ -17,6 +18,10 @@ def weighted_sum(values: Array, j: int, parts: Array) -> Rule | None:
     both = both[~np.isnan(both).any(axis=1)]
     if len(parts) < 2 or len(both) < 15 + 3 * len(parts) or len(np.unique(both[:, 0])) < 8:
         return None
+    if np.linalg.matrix_rank(standardise_observed(both[:, 1:])[0], 1e-6) < len(
+        parts
+    ):  # as non-HDL cholesterol beside its own parts
+        return weighted_sum(values, j, np.delete(parts, parts.argmax()))
     y, x, trusted = both[:, 0], np.c_[both[:, 1:], np.ones(len(both))], np.ones(len(both), bool)
     for _ in range(2):
         weights = np.linalg.lstsq(x[trusted], y[trusted])[0]
@@ -29,12 +34,12 @@ def weighted_sum(values: Array, j: int, parts: Array) -> Rule | None:
     best = np.abs(y - x @ weights)[trusted].mean() + 1e-9 * y.std()
     simple = [np.array([float(Fraction(w).limit_denominator(most)) for w in weights[:-1]]) for most in (1, 5, 12)]
     rounded = [np.array([float(f"{w:.{digits}g}") for w in weights[:-1]]) for digits in (2, 3, 4, 8)]
-    for tried in (own for own in (*simple, *rounded) if own.all()):
+    for digits, tried in itertools.product((0, 2, 4, 8), [own for own in (*simple, *rounded) if own.all()]):
         left = y - x[:, :-1] @ tried
         slack = (steps[0] + np.abs(tried) @ steps[1:]) / 2 + 1e-7 * np.abs(y).max()
-        for constant in (0.0, *(float(f"{left[trusted].mean():.{digits}g}") for digits in (2, 4, 8))):
-            off = np.abs(left - constant)
-            if np.mean(off <= slack) >= 1 - _SLIPS and off[trusted].mean() <= 1.15 * best:
-                order = np.lexsort((parts, tried < 0))
-                return Rule(SUM, j, tuple(parts[order].tolist()), tuple(tried[order].tolist()), constant, steps[0])
+        constant = float(f"{left[trusted].mean():.{digits}g}") if digits else 0.0
+        off = np.abs(left - constant)
+        if np.mean(off <= slack) >= 1 - _SLIPS and off[trusted].mean() <= 1.15 * best:
+            order = np.lexsort((parts, tried < 0))
+            return Rule(SUM, j, tuple(parts[order].tolist()), tuple(tried[order].tolist()), constant, steps[0])
     return None

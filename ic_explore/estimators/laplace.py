@@ -10,17 +10,28 @@ from ic_explore._common.compute import Array
 
 Slopes = Callable[[Array], tuple[Array, Array]]  # of a log likelihood: its gradient, and minus its second derivative
 
+_NEAR_ENOUGH, _MOST_HALVINGS = 1e-2, 12  # the first in squared standard errors
+
 
 def posterior_mode(slopes: Slopes, variances: Array) -> tuple[Array, Array]:
     """And the information there. `variances` are those of independent normal priors around 0."""
-    mode = np.zeros(len(variances))
-    for _ in range(30):
-        gradient, information = slopes(mode)
-        information = information + np.diag(1 / variances)
-        step = np.linalg.solve(information, gradient - mode / variances)
-        mode = mode + step / max(1, np.abs(step).max())
-        if np.abs(step).max() < 1e-2:
-            break
+
+    def with_prior(at: Array) -> tuple[Array, Array]:
+        gradient, information = slopes(at)
+        return gradient - at / variances, information + np.diag(1 / variances)
+
+    gradient, information = with_prior(mode := np.zeros(len(variances)))
+    for _ in range(50):
+        step = np.linalg.solve(information, gradient)
+        if step @ gradient < _NEAR_ENOUGH:
+            return mode + step, information
+        # One far value can make Newton's step overshoot without end. It is halved until it stops near the top.
+        step /= max(1, np.abs(step).max())
+        for _ in range(_MOST_HALVINGS):
+            if (there := with_prior(mode + step))[0] @ step > -0.3 * gradient @ step:
+                break
+            step /= 2
+        mode, (gradient, information) = mode + step, there
     return mode, information
 
 
@@ -54,7 +65,7 @@ class Survival:
 
     def slopes(self, x: Array) -> Slopes:
         def slopes(coefficients: Array) -> tuple[Array, Array]:
-            risks = np.exp((x @ coefficients).clip(-15, 15))
+            risks = np.exp((x @ coefficients).clip(-100, 100))
             expected = risks * self.hazard(risks)
             means = (self.at_risk(risks[:, None] * x) / self.at_risk(risks)[:, None])[self.events == 1]
             return (self.events - expected) @ x, x.T * expected @ x - means.T @ means

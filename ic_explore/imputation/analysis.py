@@ -192,6 +192,8 @@ class Analysis:
                 raise InputError(
                     "The model cannot be fitted: some term has too few rows or events. Leave it out."
                 ) from error
+        if not np.isfinite(estimates).all():
+            raise InputError("The model does not converge: some term has too few rows or events. Leave it out.")
         self.spreads = x.std(axis=0)
         return Fit(estimates / scale, (errors / scale) ** 2, np.broadcast_to(freedom, len(scale)))
 

@@ -25,7 +25,7 @@ from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import coding_of, declared_design, rules_in_fitted_units, with_facts
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
 from ic_explore.imputation.analysis import Analysis
-from ic_explore.imputation.analysis_block import AnalysisBlock, open_tails
+from ic_explore.imputation.analysis_block import AnalysisBlock, missing_where_high, open_tails
 from ic_explore.imputation.fills import completed_table, dropout_slope, row_filler
 from ic_explore.imputation.predictors import Predictors
 from ic_explore.imputation.random_intercepts import RandomIntercepts
@@ -57,7 +57,7 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
     model, data, rng = history.model, history.data, stream(history.seed, "draws")
     names = model.table.screened.names
     neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(row_filler(history).neighbours)}
-    ceilings = open_tails(analysis) if analysis and as_block else {}
+    ceilings = open_tails(analysis, missing_where_high(history)) if analysis and as_block else {}
     counts = {name: COUNT for name in ceilings if data.kinds[name] == ORDERED}
     coding = coding_of(with_facts(data, kinds={**data.facts.kinds, **counts}), model.options.dropout)
     screened, first = screen(coding, fewest_columns=1), completed_table(history, history.latest.cells, rng)

@@ -172,7 +172,7 @@ def completed_rows(fitted: Table, screened: Screened, new: NewRows, expected: Ar
             )
         completed.isetitem(j, _filled(column, values, coding.table.iloc[:, j]))
     rules = [r for r in rules_in_fitted_units(fitted) if {r.column, *r.parts} <= set(new.table.columns)]
-    return with_values_bound(completed, new.table, rules, like=coding.table)
+    return with_values_bound(completed, new.table, rules, new.bounds, like=coding.table)
 
 
 def typical_value(column: pd.Series, kind: str) -> Any:

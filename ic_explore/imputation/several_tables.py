@@ -1,5 +1,6 @@
 """The imputed values of an integrated network. Each table is imputed from its own chain, as if it stood alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +40,12 @@ def _table_by_table(
         own_cells = np.array(chain_fill(own) if rng is None else own.latest.cells)
         own_cells[source.own_cells] = (cells[source.cells] - source.offset) / source.gain
         parts.append(completed_table(own, own_cells, rng))
-    return pd.concat(parts)
+    return stacked(parts, history)
+
+
+def stacked(parts: Sequence[pd.DataFrame], history: History[Any]) -> pd.DataFrame:
+    """On the shared variables, which come first in each table."""
+    return pd.concat([part.iloc[:, : history.data.table.shape[1]] for part in parts])
 
 
 def pooled_blend(history: History[Any]) -> Blend:

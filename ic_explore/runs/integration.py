@@ -18,7 +18,7 @@ from ic_explore.imputation.dense_fill import Blend
 from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells, shift_warning
 from ic_explore.imputation.new_rows import RowFiller
-from ic_explore.imputation.several_tables import pooled_blend, table_histories
+from ic_explore.imputation.several_tables import pooled_blend, stacked, table_histories
 from ic_explore.models.graph.integration import IntegrationModel, IntegrationOptions, IntegrationState
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.plots.integration import IntegrationPlots
@@ -62,7 +62,7 @@ class IntegrationRun(GraphRun):
         """
         check_integer("count", count, 1)
         together = itertools.islice(zip(*map(proper_draws, table_histories(self.history))), count)
-        return [pd.concat([draw(self.history.shift)[0] for draw in draws]) for draws in together]
+        return [stacked([draw(self.history.shift)[0] for draw in draws], self.history) for draws in together]
 
     def cells(self) -> pd.DataFrame:
         """The missing cells that the model drew, table by table.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -33,6 +32,7 @@ from ic_explore.data.table import (
     with_kinds_fixed,
     with_switches,
 )
+from ic_explore.sources.orientation import doubts_about_a_frame
 from ic_explore.sources.plots import DataPlots
 
 
@@ -298,7 +298,12 @@ class Dataset(Table):
 
 
 Data: TypeAlias = Dataset | pd.DataFrame | Array
-as_dataset: Callable[[Data], Dataset] = partial(copied_as, Dataset)
+
+
+def as_dataset(data: Data) -> Dataset:
+    own = copied_as(Dataset, data)
+    is_a_frame = isinstance(data, pd.DataFrame)
+    return replace(own, notes=[*doubts_about_a_frame(own.table), *own.notes]) if is_a_frame else own
 
 
 def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:

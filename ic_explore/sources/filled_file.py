@@ -28,6 +28,7 @@ class FilledFile(NamedTuple):
     cells: pd.DataFrame
     imputed: pd.DataFrame  # 1 or 0 for each cell
     names: list[int]  # the columns that say which row is which, if any is known to
+    separator: str = ","  # a file with decimal commas keeps its semicolons
 
 
 class _Variable(NamedTuple):
@@ -67,7 +68,7 @@ def filled_file(completed: pd.DataFrame, data: Table) -> FilledFile:
 
 def _filled(file: File, variables: dict[Hashable, _Variable], samples: Array, may_flip: bool) -> FilledFile | None:
     try:
-        written = written_cells(file)
+        written, separator = written_cells(file)
     except (InputError, TypeError, ValueError):
         return None
     cells, imputed = written.to_numpy(object, copy=True), np.zeros(written.shape, int)
@@ -81,7 +82,7 @@ def _filled(file: File, variables: dict[Hashable, _Variable], samples: Array, ma
     frames = (pd.DataFrame(own, columns=written.columns, dtype=own.dtype) for own in (cells, imputed))
     names = [0] if written.iloc[:, 0].map(str).is_unique and not imputed[:, 0].any() else []
     names = [j for j in names if written.columns[j] not in variables]
-    return FilledFile(next(frames), next(frames), names)
+    return FilledFile(next(frames), next(frames), names, ";" if separator == ";" else ",")
 
 
 def _upright(
@@ -141,28 +142,42 @@ class _Style(NamedTuple):
     before: str = ""
     mark: str = "."
     after: str = ""
+    shown: int | None = None  # zeros beyond so many decimals are dropped
+    thousands: str = ""
 
     def write(self, value: float, limit: float) -> str:
         vanishes = self.positive and value > 0 and round(value, self.decimals) == 0
         decimals = 1 - math.floor(math.log10(value)) if vanishes else self.decimals
         while np.sign(round(value, decimals) - limit) != np.sign(value - limit) and decimals < _MOST_DECIMALS:
             decimals += 1
-        return f"{self.before}{round(value, decimals) + 0.0:.{decimals}f}".replace(".", self.mark) + self.after
+        whole, _, fraction = f"{round(value, decimals) + 0.0:_.{decimals}f}".partition(".")
+        fraction = fraction if self.shown is None else fraction[: self.shown] + fraction[self.shown :].rstrip("0")
+        return self.before + whole.replace("_", self.thousands) + self.mark * bool(fraction) + fraction + self.after
 
 
 def _style(cells: Array, numbers: Array, exact: bool) -> _Style:
     """The column's own decimals, but enough to resolve a tenth of its spread and no more than a ten-thousandth."""
     spread = (float(np.std(numbers)) if len(numbers) else 0.0) or 1.0
     fewest = max(math.ceil(1 - math.log10(spread)), 0)
+    thousands = _thousands_mark(cells, numbers)
+    cells = np.array([str(cell).replace(thousands, "") for cell in cells], object)
     found = [match for cell in cells if (match := _NUMERAL.fullmatch(str(cell))) and match[2].strip("+-")]
     own = max((len(match[4] or "") for match in found), default=fewest + 2) if len(found) == len(cells) else fewest + 2
     decimals = max(own, fewest + 6) if exact else min(max(own, fewest), fewest + 3)
-    style = _Style(decimals, bool((numbers > 0).all()))
+    style = _Style(decimals, bool((numbers > 0).all()), shown=own if exact else None, thousands=thousands)
     plain = [float(match[2].replace(",", ".")) for match in found]
     if not found or len(found) < len(cells) or not np.allclose(plain, numbers[: len(plain)]):
         return style
     before, after = (found[0][k] if len({match[k] for match in found}) == 1 else "" for k in (1, 5))
     return style._replace(before=before, mark="," if any(match[3] == "," for match in found) else ".", after=after)
+
+
+def _thousands_mark(cells: Array, numbers: Array) -> str:
+    large = (
+        re.search(r"\d([,.' ])\d{3}(?!\d)", str(cell)) for cell, number in zip(cells, numbers) if abs(number) >= 1000
+    )
+    marks = (found[1] for found in large if found and not re.search(r"\d{4}", found.string))
+    return next(marks, "")
 
 
 def _one_under_another(parts: list[FilledFile], names: list[str]) -> FilledFile:
@@ -175,7 +190,7 @@ def _one_under_another(parts: list[FilledFile], names: list[str]) -> FilledFile:
     studies = np.repeat(np.array(unique_names(names), object), [len(part.cells) for part in parts])
     cells.insert(0, STUDY, studies, allow_duplicates=True)
     imputed.insert(0, STUDY, 0, allow_duplicates=True)
-    return FilledFile(cells, imputed, [0, *(j + 1 for j in parts[0].names)])
+    return FilledFile(cells, imputed, [0, *(j + 1 for j in parts[0].names)], parts[0].separator)
 
 
 def _as_read(own: pd.DataFrame, mask: pd.DataFrame, data: Table) -> FilledFile:

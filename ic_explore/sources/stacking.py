@@ -12,7 +12,7 @@ from ic_explore._common.notes import GROUP, ROWS, Note, as_note, warning
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, NORMAL, ORDERED, TEXT, TWO_VALUED, levels_of
 from ic_explore.data.origin import joined_origins
-from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, coded_alike, of_tables, source_numbers
+from ic_explore.data.parts import SOURCE, TOO_FEW_SHARED, coded_alike, of_tables, source_numbers, tied_columns
 from ic_explore.data.rows import GIVEN_LABELS
 from ic_explore.data.screening import name_notes
 from ic_explore.data.table import (
@@ -201,12 +201,14 @@ def _declared_rows(sources: list[Dataset]) -> pd.DataFrame | None:
 
 
 def _extra(sources: list[Dataset], table: pd.DataFrame) -> pd.DataFrame:
-    """Each row's table, and then the extra columns that all tables have."""
+    """Each row's table, the extra columns that all tables have, and what each needs to keep its own rules."""
     frames = [_named_once(source.extra).reset_index(drop=True) for source in sources]
     common = [name for name in frames[0] if all(name in frame for frame in frames) and name not in (SOURCE, *table)]
     numbers = pd.DataFrame({SOURCE: table.index.get_level_values(0)})
     others = [pd.concat([frame[common] for frame in frames], ignore_index=True)] * bool(common)
-    return pd.concat([numbers, *others], axis=1).set_axis(table.index)
+    measured = (_named_once(variables_of(source, as_measured(source))) for source in sources)
+    tied = pd.concat([own[tied_columns(source, table)] for source, own in zip(sources, measured)], ignore_index=True)
+    return pd.concat([numbers, *others, tied.drop(columns=common, errors="ignore")], axis=1).set_axis(table.index)
 
 
 def as_one_table(tables: Sequence[Dataset]) -> Dataset:

@@ -167,3 +167,84 @@ def test_a_cut_off_is_a_rule_and_a_label_that_moves_a_column_is_none(n):
         kinds = ic.Dataset(pd.DataFrame(table | {"level": level, "high": level > 1.25})).kinds
         found.append(kinds[["sex", "high"]] == "total")
     assert np.mean(found, axis=0)[0] < 0.1 and np.mean(found, axis=0)[1] > 0.9
+
+
+def with_noise_and_holes(columns, seed=0, rate=0.12):
+    rng, table = np.random.default_rng(seed), pd.DataFrame(columns)
+    table = table.assign(x=rng.standard_normal(len(table)), z=rng.standard_normal(len(table)))
+    return ic.read_table(table.mask(rng.random(table.shape) < rate).to_csv(index=False).encode())
+
+
+def test_dummies_beside_their_source_and_recodings_that_are_not_monotone(tmp_path):
+    rng, scale = np.random.default_rng(1), np.array(["Poor", "Fair", "Good", "Very good"])
+    sources = pd.DataFrame({"arm": rng.choice(["placebo", "low", "high"], 250), "edu": rng.integers(1, 5, 250)})
+    sources = sources.assign(health=rng.choice(scale, 250), bmi=rng.normal(26, 5, 250).round(1))
+    derived = {
+        "arm_low": lambda t: t["arm"] == "low",
+        "arm_high": lambda t: t["arm"] == "high",
+        **{f"edu_{k}": lambda t, k=k: t["edu"] == k for k in (2, 3, 4)},
+        "unwell": lambda t: t["health"].isin(scale[:2]),
+        "normal_weight": lambda t: (t["bmi"] >= 18.5) & (t["bmi"] < 25),
+    }
+    run, tables = tables_of(
+        with_noise_and_holes(sources.assign(**{k: 1 * f(sources) for k, f in derived.items()})), tmp_path
+    )
+    assert set(run.names()).isdisjoint(derived)
+    for table in tables:
+        assert [name for name, follows in derived.items() if (table[name] != follows(table)).any()] == []
+
+
+@pytest.mark.parametrize(("no", "yes", "jobs"), [("No", "Yes", "bcd"), ("FALSE", "TRUE", "abcd")])
+def test_dummies_written_as_words(no, yes, jobs, tmp_path):
+    job = np.random.default_rng(0).choice(list("abcd"), 200)
+    run, tables = tables_of(with_noise_and_holes({f"job_{k}": np.where(job == k, yes, no) for k in jobs}), tmp_path)
+    assert not any(all(name.startswith("job") for name in pair) for pair in linked(run))
+    for table in (table.filter(like="job") for table in tables):
+        assert table.isin([no, yes]).all(axis=None)
+        assert set((table == yes).sum(axis=1)) == ({1} if "a" in jobs else {0, 1})
+
+
+def test_a_derived_column_keeps_its_detection_limit(tmp_path):
+    creatinine = np.random.default_rng(0).lognormal(0, 0.3, 200).round(2)
+    rate = (80 * creatinine**-1.154).round()
+    data = with_noise_and_holes({"creatinine": creatinine, "egfr": np.where(rate > 90, ">90", rate.astype(str))})
+    beyond = data.facts.limits["row"].to_numpy()
+    run, tables = tables_of(data, tmp_path)
+    assert "egfr" not in run.names()
+    for table in tables:
+        assert (table["egfr"].iloc[beyond] > 90).all() and (table["creatinine"].iloc[beyond] < 0.92).all()
+    assert np.corrcoef(tables[0]["egfr"].iloc[beyond], rate[beyond])[0, 1] > 0.8
+
+
+def test_a_copy_follows_when_a_rule_moves_its_original(tmp_path):
+    age = np.random.default_rng(0).integers(20, 85, 250)
+    data = with_noise_and_holes({"age": age, "age_sq": age**2, "centred": age - 51.25, "born_in": 2020 - age}, rate=0.3)
+    for table in tables_of(data, tmp_path)[1]:
+        assert (table["age"] + table["born_in"] == 2020).all() and np.allclose(table["centred"], table["age"] - 51.25)
+
+
+def test_a_count_within_another_keeps_its_order(tmp_path):
+    pregnancies = (rng := np.random.default_rng(0)).poisson(2.5, 200)
+    data = with_noise_and_holes({"pregnancies": pregnancies, "births": rng.binomial(pregnancies, 0.75)})
+    assert all((table["births"] <= table["pregnancies"]).all() for table in tables_of(data, tmp_path)[1])
+
+
+def test_a_study_keeps_its_sum_though_another_lacks_a_part():
+    a, b = np.random.default_rng(0).poisson(6, (2, 150))
+    whole = with_noise_and_holes({"a": a, "b": b, "total": a + b})
+    run = ic.fit_integrated_graph([whole, with_noise_and_holes({"a": b, "total": a + b}, 1)], iterations=4)
+    known = whole.table["b"].notna().to_numpy()
+    for table in (run.imputed(), *run.draws(2)):
+        assert list(table) == ["a", "total", "x", "z"] and table.notna().all(axis=None)
+        assert ((table["total"] - table["a"]).loc[1][known] == b[known]).all()
+
+
+@pytest.mark.parametrize("n", [60, 200])
+def test_rare_diagnoses_and_a_score_that_falls_are_no_rule(n):
+    false = 0
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        history = pd.DataFrame(1.0 * (rng.random((n, 8)) < 0.08), columns=[f"hx_{k}" for k in "abcdefgh"])
+        before, after = (6 * (0.9 * rng.standard_normal(n) + 0.44 * rng.standard_normal((2, n))) + [[30], [22]]).round()
+        false += len(find_rules(history.assign(score_baseline=before, score_followup=after))) > 0
+    assert false <= 2

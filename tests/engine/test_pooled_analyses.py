@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import special
+from scipy import optimize, special
+from statsmodels.duration.hazard_regression import PHReg
 
 import ic_explore as ic
 from ic_explore.estimators.laplace import Survival, posterior_mode
+from ic_explore.imputation.analysis_block import missing_where_high
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 
@@ -207,6 +209,7 @@ def test_few_groups_or_many_keep_a_slope_and_its_doubt(sites, declared):
     run = ic.fit_graph(data.with_rows(batch="site") if declared else data, iterations=5)
     with warnings.catch_warnings(action="error", category=UserWarning):
         found = run.pool("y ~ x + z", groups="site").loc["x"]
+        warnings.filterwarnings("ignore", "A close call")  # rightly said of two draws
         run.pool("y ~ x + z + site", draws=2)
     assert found.lower < complete.params["x"] < found.upper and 1 < found.std_error / complete.bse["x"] < 1.5
 
@@ -239,3 +242,24 @@ def test_a_conclusion_that_another_seed_could_change_is_warned_of():
     at_the_edge = 1 - run.pool("y ~ x + w", draws=20).loc["w", "p_value"]
     with pytest.warns(UserWarning, match="close call for w:"):
         run.pool("y ~ x + w", draws=20, level=at_the_edge)
+
+
+def test_the_mode_of_a_cox_model_is_found_beside_one_far_value():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=(400, 1))
+    times = rng.exponential(np.exp(-0.4 * x[:, 0]))
+    x[np.argsort(times)[15]] = 40
+    x, events = (x - x.mean()) / x.std(), np.ones(400)
+    mode = posterior_mode(Survival(times, events).slopes(x), np.array([1e6]))[0]
+    exact = optimize.minimize_scalar(lambda slope: -PHReg(times, x, events).loglike(np.array([slope])), bounds=(-2, 2))
+    assert mode[0] == pytest.approx(exact.x, abs=0.005)
+
+
+def test_no_value_beyond_the_observed_ones_is_drawn_unless_high_values_go_missing():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.lognormal(size=300), "z": rng.standard_normal(300)})
+    table["y"] = table["x"] + table["z"] + rng.standard_normal(300)
+    for lost, suspects in ((rng.random(300) < 0.3, set()), (table["y"] > table["y"].quantile(0.7), {"x"})):
+        assert (
+            missing_where_high(ic.fit_graph(table.assign(x=table["x"].mask(lost)), iterations=10).history) == suspects
+        )

@@ -9,11 +9,12 @@ from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.table import joining, variables_of
 from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.names import GENE_COLUMN, ID_COLUMN
+from ic_explore.sources.orientation import might_have_features_in_rows
 from ic_explore.sources.reading import features_in_rows
 from ic_explore.sources.reading.codes import warn_of_codes
 from ic_explore.sources.reading.layout import Layout
 from ic_explore.sources.reading.long_form import pivoted
-from ic_explore.sources.reading.names import GENE_COLUMN, ID_COLUMN
 from ic_explore.sources.reading.numerals import Cells
 from ic_explore.sources.reading.options import COULD_BE_IDS, FLIPPED, ROW_NAMES, Reading
 from ic_explore.sources.reading.samples_in_rows import upright
@@ -117,7 +118,7 @@ def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> Dat
 def _say_which_way(sheet: Sheet, flipped: bool, reading: Reading) -> None:
     if flipped:
         reading.guessed("The file's rows are taken as variables and its columns as samples", "transpose", FLIPPED)
-    elif features_in_rows.might_have_features_in_rows(sheet):
+    elif might_have_features_in_rows(sheet.numbers):
         n, p = sheet.numbers.shape
         reading.doubted(
             f"the file's rows are taken as samples, which gives {n:,} samples by {p:,} variables. But they may be "

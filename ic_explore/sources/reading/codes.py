@@ -12,6 +12,7 @@ _CODES = np.array(
     [7, 8, 9, 66, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9997, 9998, 9999, 99999, 999999]
 )
 _NEGATIVE_CODES = np.append(_CODES, [1, 2, 3])
+_PLAIN_GAP = 0.45  # from 0 to the lowest values, over the way from there to the median
 
 
 def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
@@ -21,8 +22,9 @@ def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
     for j in np.flatnonzero(suspects).tolist():
         for code in codes_in(values[:, j]):
             where.setdefault(code, []).append(j)
-    for j in np.flatnonzero(lowest == 0).tolist() if reading.zero_as_missing is None else ():
-        where.setdefault(0.0, []).extend([j] * _zeros_stand_apart(values[:, j]))
+    gaps = {j: _gap_above_zero(values[:, j]) for j in np.flatnonzero(lowest == 0).tolist()}
+    if reading.zero_as_missing is None and max(gaps.values(), default=0) > _PLAIN_GAP:
+        where[0.0] = [j for j, gap in gaps.items() if gap > _PLAIN_GAP / 3]  # the file is known to use that code
     for code, columns in ((code, columns) for code, columns in where.items() if columns):
         cells = count(int((values[:, columns] == code).sum()), "cell")
         names = numbers.columns[columns]
@@ -38,13 +40,13 @@ def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
         )
 
 
-def _zeros_stand_apart(column: Array) -> bool:
+def _gap_above_zero(column: Array) -> float:
     """No blood pressure is 0. A count, or an amount that is often nothing, has small values beside its zeros."""
     rest = column[column > 0]
     if (column == 0).sum() < 2 or len(rest) < 15 or len(np.unique(rest[:2000])) < 10:
-        return False
+        return 0.0
     low, middle = np.quantile(rest, [0.02, 0.5])
-    return bool(low > 0.45 * (middle - low) and low > 2 * rounding_step(rest))
+    return float(low / max(middle - low, 1e-300)) * (low > 2 * rounding_step(rest))
 
 
 def without_zeros(intensities: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -90,6 +90,11 @@ def _rows_line_by_line(text: str, separator: str) -> Iterator[Row]:
         yield Row(number, [field.strip() for field in fields])
 
 
+def _divides_evenly(lines: list[str], separator: str) -> bool:
+    marks = [line.count(separator) for line in lines]
+    return marks[0] > 0 and marks.count(marks[0]) >= 0.9 * len(marks)
+
+
 def _likeliest_separator(text: str) -> str:
     """The one that gives rows of one length and fields that are numbers. Ties go to the earlier of SEPARATORS."""
     lines = [line for line in islice(io.StringIO(text[: 2**21]), 300) if line.strip()]
@@ -106,7 +111,9 @@ def _likeliest_separator(text: str) -> str:
         values = sum(bool(_VALUE.fullmatch(field)) for field in fields) / max(len(fields), 1)
         # Lines that lost their empty last fields still count for something, except where spaces separate.
         evenness = (len(regular) + 0.7 * (len(rows) - len(regular)) * (name[:5] != "space")) / max(len(lines), 1)
-        scores[name] = evenness * (values + 0.05)
+        # Decimal commas can split the numbers evenly too, but they leave the header whole.
+        is_cut_wrongly = name == "comma" and lines and "," not in lines[0] and _divides_evenly(lines, ";")
+        scores[name] = evenness * (values + 0.05) * (not is_cut_wrongly)
         if name == "tab" and evenness > 0.6 and values > 0 and not any(re.search(r"\d\.\d+ +-?\d", f) for f in fields):
             return name  # spaces would split at tabs too, and inside names besides
     return max(scores, key=lambda name: scores[name], default="comma")

@@ -10,16 +10,15 @@ from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.foreign import annotations_of
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.codes import without_zeros
-from ic_explore.sources.reading.measures import measures_in, zero_is_missing
-from ic_explore.sources.reading.names import (
+from ic_explore.sources.names import (
     ANNOTATION_COLUMN,
     GENE_COLUMN,
     SAMPLE_COLUMN,
     are_features,
-    are_samples,
-    could_be_features,
 )
+from ic_explore.sources.orientation import likeness_to_the_rest
+from ic_explore.sources.reading.codes import without_zeros
+from ic_explore.sources.reading.measures import measures_in, zero_is_missing
 from ic_explore.sources.reading.options import FLIPPED, Reading
 from ic_explore.sources.reading.sheet import Sheet
 
@@ -75,33 +74,6 @@ def _names_features(names: pd.Index, distinct: float) -> bool:
     return bool(plainly) and names.nunique() >= distinct * len(names)
 
 
-def might_have_features_in_rows(sheet: Sheet) -> bool:
-    """Names like those of genes; or columns that are named like samples, or as alike as samples of one assay."""
-    index, (n, p) = sheet.numbers.index, sheet.numbers.shape
-    if p < 3 or SAMPLE_COLUMN.fullmatch(str(index.name)) or are_features(list(sheet.numbers.columns)):
-        return False
-    if could_be_features(index) or GENE_COLUMN.fullmatch(str(index.name)):
-        return True
-    if n >= 2 * p and are_samples(list(sheet.numbers.columns)):
-        return True
-    if n < 15 or (index.dtype.kind in "iu" and p < 6):
-        return False
-    return bool(np.nanmedian(np.append(_likeness(sheet.numbers.iloc[:1000, :200]), 0)) > 0.85 and _share_units(sheet))
-
-
-def _share_units(sheet: Sheet) -> bool:
-    sizes = sheet.numbers.iloc[:1000, :200].abs().median()
-    return bool(sizes.quantile(0.9) <= 3 * sizes.quantile(0.1))
-
-
-def _likeness(numbers: pd.DataFrame) -> Array:
-    """Each column's rank correlation with the mean rank of the others."""
-    ranks = numbers.rank(pct=True)
-    others = (-ranks).add(ranks.sum(axis=1), axis=0).div((ranks.count(axis=1) - 1).clip(lower=1), axis=0)
-    own, others = ((side - side.mean()).fillna(0).to_numpy() for side in (ranks, others))
-    return (own * others).sum(axis=0) / np.sqrt((own**2).sum(axis=0) * (others**2).sum(axis=0)).clip(min=1e-12)
-
-
 def without_annotations(sheet: Sheet, reading: Reading) -> Sheet:
     """For a format that we do not know."""
     named = np.array([bool(ANNOTATION_COLUMN.fullmatch(str(name))) for name in sheet.numbers.columns], bool)
@@ -124,7 +96,7 @@ def unlike_the_rest(numbers: pd.DataFrame) -> Array:
     head = numbers.iloc[:2000].replace([np.inf, -np.inf], np.nan)
     sizes = np.log(head.abs().quantile(0.75).clip(lower=1e-300)).to_numpy()
     apart = np.abs(sizes - np.nanmedian(sizes))
-    likeness = _likeness(head)
+    likeness = likeness_to_the_rest(head)
     unrelated = (likeness < np.median(likeness) - 0.35 - 1 / np.sqrt(len(head))) & (np.median(likeness) > 0.7)
     return (apart > max(np.log(5), 8 * np.nanmedian(apart))) | unrelated
 

@@ -13,8 +13,8 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_cells, check_choice, listing
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.limits import check_room
+from ic_explore.sources.names import ID_COLUMN
 from ic_explore.sources.reading.assembly import assembled
-from ic_explore.sources.reading.names import ID_COLUMN
 from ic_explore.sources.reading.numerals import Cells, is_a_code
 from ic_explore.sources.reading.options import ROW_NAMES, Reading
 from ic_explore.sources.reading.sheet import Sheet, check_columns, say_which_table

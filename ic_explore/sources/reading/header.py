@@ -4,8 +4,8 @@ import numpy as np
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
+from ic_explore.sources.names import ID_COLUMN
 from ic_explore.sources.reading.grid import Grid
-from ic_explore.sources.reading.names import ID_COLUMN
 from ic_explore.sources.reading.numerals import Cells
 from ic_explore.sources.reading.options import Reading
 

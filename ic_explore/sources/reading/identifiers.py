@@ -8,9 +8,10 @@ from scipy import special
 
 from ic_explore._common.checks import FEWEST_SAMPLES
 from ic_explore._common.compute import Array
-from ic_explore.sources.reading.names import SAMPLE_COLUMN
+from ic_explore.sources.names import SAMPLE_COLUMN
 
 CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
+CALLED_A_CODE = re.compile(r"(?i)(.*[ _.])?(bar.?code|zip(.?code)?|post(al)?.?code|(tele)?phone|accession)")
 _COUNTS_UP_BY_NATURE = re.compile(r"(?i).*(year|month|week|day|hour|time|age|dose|rank).*|[txy]\d?")
 _MEASURES = re.compile(
     r"(?i).*(minute|second|visit|wave|score|level|grade|decile|rating|scale|size|(?<!ac)count|dur|temp|total|position"
@@ -18,10 +19,11 @@ _MEASURES = re.compile(
     r"|(\b|_)(bp|usd|eur|gbp|gdp|area)(\b|_)).*"
 )
 _CALLED_A_DATE = re.compile(
-    r"(?i:(^|[^a-z])(date|(birth|visit|start|end|death|exam)date|dob|dod|dt|datum|fecha|birthday|datetime|timestamp)([^a-z]|$))"
-    r"|[a-z]Date|^[Dd]ate[A-Z]|[A-Z]{2}DT$"
+    r"(?i:date|datum|fecha|timestamp|birthday|ed[ _](on|at)$"
+    r"|(^|[^a-z])(do[abdsv]|dt|born|died|admitted|discharged|enrolled|diagnosed|randomi[sz]ed)([^a-z]|$))"
+    r"|[A-Z]{2}(DT[CM]?|DAT)$"
 )
-_CALLED_A_SPAN = re.compile(r"(?i)days|since|until|elapsed|to.date")
+_CALLED_A_SPAN = re.compile(r"(?i)days|since|until|elapsed|to.date|(up|candi|vali|consoli|man|se|exu)date")
 _NO_DATE = (0, 99999999, 88888888, -99, -9, -1)
 _CALLED_A_WEIGHT = re.compile(
     r"(?i)((survey|svy|sampling|design|final|person|household|hh|raking|raked|calibrated|post.?strat\w*|probability"
@@ -40,7 +42,7 @@ def identifier_columns(numbers: pd.DataFrame, first_is_data: bool) -> Array:
     whole = np.flatnonzero((np.isnan(head) | (head == head.round())).all(axis=0) & ~np.isinf(head).any(axis=0)).tolist()
     running = (np.diff(values[:20], axis=0) == 1).all(axis=0) & (len(values) >= FEWEST_SAMPLES)
     for j in whole:
-        if CALLED_AN_ID.fullmatch(names[j]):
+        if CALLED_AN_ID.fullmatch(names[j]) or CALLED_A_CODE.fullmatch(names[j]):
             known = values[~np.isnan(values[:, j]), j]
             found[j] = np.isfinite(known).all() and not (known % 1).any() and len(np.unique(known)) > 2
         elif running[j] and not _COUNTS_UP_BY_NATURE.fullmatch(names[j]):
@@ -140,7 +142,7 @@ def serial_dates(numbers: pd.DataFrame) -> dict[int, pd.Series]:
         if _CALLED_A_DATE.search(name) and not _CALLED_A_SPAN.search(name):
             column = numbers.iloc[:, j].mask(numbers.iloc[:, j].isin(_NO_DATE))
             for unit, origin, least, most in (("D", "1899-12-30", 3000, 80_000), ("s", "1970-01-01", 3e8, 5e9)):
-                if column.median() >= least and column.abs().max() <= most:
+                if column.quantile(0.1) >= least and column.abs().max() <= most:
                     found[j] = (
                         pd.to_datetime(column, unit=unit, origin=origin).dt.round("s").astype(str).where(column.notna())
                     )

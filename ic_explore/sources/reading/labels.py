@@ -11,7 +11,7 @@ import pandas as pd
 
 from ic_explore._common.checks import count, listing
 from ic_explore.data.scales import known_order
-from ic_explore.sources.reading.missing_words import ALWAYS_MISSING, NO_ANSWER, say_discarded
+from ic_explore.sources.reading.missing_words import ALWAYS_MISSING, NO_ANSWER, WITHHELD, say_discarded
 from ic_explore.sources.reading.options import Reading
 
 _MARK = re.compile(r"[.?*\u2013\u2014-]+")
@@ -30,7 +30,7 @@ def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             column[column.str.len() < 5].value_counts() if is_free and not reading.missing else column.value_counts()
         )
         counts = counts[(counts > 0) & np.array([isinstance(label, str) for label in counts.index], bool)]
-        changes: dict[str, Any] = dict.fromkeys(_spelled_missing(name, counts, reading), np.nan)
+        changes: dict[str, Any] = dict.fromkeys(_spelled_missing(name, counts, column.hasnans, reading), np.nan)
         counts = counts.drop(list(changes))
         if not is_free and counts.sum() >= 2 * len(counts):
             changes |= (spellings := _usual_spellings(list(counts.index)))
@@ -54,17 +54,21 @@ def _is_ordered(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
 
 
-def _spelled_missing(name: Hashable, counts: pd.Series, reading: Reading) -> list[str]:
-    """NA among two-letter codes may be Namibia or North America. It is missing if the file's numbers write it so."""
+def _spelled_missing(name: Hashable, counts: pd.Series, has_blanks: bool, reading: Reading) -> list[str]:
+    """NA among codes may be Namibia, North America or sodium. It is missing if the file's numbers write it so."""
     own = [word.lower() for word in reading.missing_in(name)]
     found = [label for label in counts.index if label.strip().lower() in (*ALWAYS_MISSING, *own)]
     others = [label for label in counts.index if label not in found]
-    coded = len(others) > 1 and all(re.fullmatch("[A-Z]{2}", label) for label in others)
-    if "NA" not in found or "na" in own or not coded or set("".join(others)) <= set("ABCGT"):  # those are genotypes
+    codes = [label for label in others if re.fullmatch("[A-Z]{1,5}", label)]
+    coded = len(codes) > 1 and counts[codes].sum() >= 0.9 * counts[others].sum() and max(map(len, codes)) > 1
+    if "NA" not in found or "na" in own or not coded or set("".join(codes)) <= set("ABCGT"):  # those are genotypes
         return found
-    kept = name in reading.text_columns or not reading.spelled["NA"]
+    alike = all(len(code) == 2 for code in codes)
+    if reading.spelled["NA"] and not alike:
+        return found
+    kept = name in reading.text_columns or (not reading.spelled["NA"] and (alike or has_blanks))
     if name not in reading.text_columns:
-        how = "a label, like its other two-letter codes" if kept else "missing, though it could be a two-letter code"
+        how = "a label, like its other codes" if kept else "missing, though it could be a code like the others"
         answers = {f"NA is missing in {name}": {"missing": [f"{name}=NA"]}}
         reading.doubted(
             f"NA in {name} ({count(counts['NA'], 'cell')}) is read as {how}", "missing, text_columns", answers
@@ -79,29 +83,30 @@ def _nfc(label: str) -> str:
 def _plain(label: str) -> str:
     """Without case and stray punctuation. Signs stay, as in HER2+ and HER2-; AA and aa may be two genotypes."""
     text = unicodedata.normalize("NFKC", label).strip().replace("\u2013", "-").replace("\u2019", "'")
-    if (len(bare := text.strip(".,;:!'\" ")) <= 2 and not (bare.isalpha() and known_order([bare]))) or re.fullmatch(
-        r"(([A-Za-z])(?i:\2))+", text
-    ):
+    if not any(map(str.isalnum, text)) or re.fullmatch(r"(([A-Za-z])(?i:\2))+", text):
         return _nfc(label)
-    text = re.sub(r"(?<=[^\W\d_])[\s_.,'-]+(?=[^\W\d_])", "", text.casefold().rstrip(".,;:!'\" ").lstrip("'\" "))
+    text = text.casefold().rstrip(".,;:!'\" ").lstrip("'\" ")
+    text = re.sub(r"(?<=[^\W\d_])([\s_.,'-]+(?=[^\W\d_])|[\s_]+(?=\d))", "", text)
     return re.sub(r"\s*([-+<>])\s*", r"\1", " ".join(text.split()))
 
 
 def _usual_spellings(labels: list[str]) -> dict[str, str]:
-    """`labels` come commonest first."""
+    """`labels` come commonest first. If all would become one, as the alleles A and a would, they are left apart."""
     usual: dict[str, str] = {}
-    return {label: new for label in labels if (new := usual.setdefault(_plain(label), label)) != label}
+    changes = {label: new for label in labels if (new := usual.setdefault(_plain(label), label)) != label}
+    return changes if len(usual) > 1 or any(len(label) > 2 for label in labels) else {}
 
 
 def _non_answers(labels: list[str], is_ordered: bool) -> list[str]:
-    """On a scale or beside two labels. A mark such as "-" is a result where another label is one too, as "+" is."""
+    """Among categories, only outright refusals. A mark such as "-" is a result where another is one, as "+" is."""
     signed = any(re.fullmatch(r"\d?[+\u00b1/-]*[+\u00b1][/-]*", label) for label in labels)
     found = [
         own for own in labels if NO_ANSWER.fullmatch(own) or (_MARK.fullmatch(own) and not (signed and "-" in own))
     ]
     found = [label for label in found if label != "NA"]  # if it is still there, it is a code
     answers = [label for label in labels if label not in found]
-    return found if len(answers) == 2 or (len(answers) > 2 and (is_ordered or known_order(answers))) else []
+    on_a_scale = len(answers) == 2 or (len(answers) > 2 and (is_ordered or known_order(answers)))
+    return [label for label in found if on_a_scale or (len(answers) > 2 and WITHHELD.fullmatch(label))]
 
 
 def _point_out_strays(name: Hashable, counts: pd.Series, reading: Reading) -> None:

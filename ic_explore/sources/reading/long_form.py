@@ -14,7 +14,7 @@ from ic_explore._common.checks import InputError, check_cells, count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.foreign import annotations_of
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
+from ic_explore.sources.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
 from ic_explore.sources.reading.options import ROW_NAMES, Reading
 from ic_explore.sources.reading.sheet import Sheet, check_columns
 

@@ -17,13 +17,19 @@ MISSING_AMONG_NUMBERS = [
     *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
 ]
 PERHAPS_A_RESULT = ("nd", "n.d.", "n/d", "none", "nil", "*")  # as for "not detected", or for 0
-_REFUSAL = (
-    r"unknown|missing|n\.?[ad]\.?|dk|(do not|don.?t|does ?n.?t|did ?n.?t) (know|remember|recall|apply)"
-    r"|can.?t (say|choose)|not (sure|applicable|asked|answered|stated|known|ascertained|recorded)|inapplicable|unsure"
-    r"|refus(ed|al)|declined?( to (answer|say))?"
-    r"|no (answer|response|opinion)|(prefer not to|rather not) (say|answer)|skipped"
+# The first withhold an answer to any question. The second could be a category, as of a treatment's outcome.
+_WITHHELD = (
+    r"(do not|don.?t|does ?n.?t|did ?n.?t) (know|remember|recall)|can.?t (say|choose)|refused|declined? to (answer|say)"
+    r"|not (asked|answered|stated|ascertained|recorded)|no answer|(prefer not to|rather not) (say|answer)"
 )
-NO_ANSWER = re.compile(rf"(?i)(-?\d+\s*[-=:.)]?\s*)?({_REFUSAL})(\s*(/|,|or)\s*({_REFUSAL}))*\W*")
+_OFF_THE_SCALE = (
+    r"unknown|missing|n\.?[ad]\.?|dk|(do not|don.?t|does ?n.?t|did ?n.?t) apply|not (sure|applicable|known|in universe)"
+    r"|inapplicable|unsure|refusal|declined?|no (response|opinion)|skipped"
+)
+WITHHELD, NO_ANSWER = (
+    re.compile(rf"(?i)(-?\d+\s*[-=:.)]?\s*)?({words})(\s*(/|,|or)\s*({_WITHHELD}|{_OFF_THE_SCALE}))*\W*")
+    for words in (_WITHHELD, f"{_WITHHELD}|{_OFF_THE_SCALE}")
+)
 
 
 def say_missing(cells: Mapping[str, Counter[str]], reading: Reading) -> None:

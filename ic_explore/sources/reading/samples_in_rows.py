@@ -14,6 +14,7 @@ from ic_explore.data.rows import NAMES
 from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.identifiers import (
+    CALLED_A_CODE,
     CALLED_AN_ID,
     compact_dates,
     identifier_columns,
@@ -54,7 +55,7 @@ def upright(sheet: Sheet, reading: Reading) -> Dataset:
         data = replace(
             data, extra=pd.concat([side.reset_index(drop=True) for side in sides], axis=1).set_axis(data.table.index)
         )
-    _warn_of_repeats(data, list(names[ids]), reading)
+    _warn_of_repeats(data, [name for name in names[ids] if not CALLED_A_CODE.fullmatch(str(name))], reading)
     return _with_labels_joined(data, reading, int((ids | weights).sum()))
 
 
@@ -63,7 +64,8 @@ def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> 
     index = data.table.index
     row_names = [] if index.is_unique else [index.to_series(name=index.name or NAMES)]
     for ids in [*row_names, *(data.extra.iloc[:, j] for j in wanted)]:
-        if 2 < (distinct := ids.nunique()) < ids.count():
+        rounded = ids.dtype.kind == "f" and ids.abs().max() >= 2**53  # so different ids may have become equal
+        if 2 < (distinct := ids.nunique()) < ids.count() and not rounded:
             role = "replicates" if distinct >= FEWEST_SAMPLES and ids.count() <= 6 * distinct else "batch"
             text = (
                 f"rows repeat within {'the row names' if ids.name == NAMES else ids.name}: "

@@ -117,21 +117,21 @@ def _read_file(source: Source, reading: Reading) -> Dataset:
     return data.zero_as_missing() if reading.zero_as_missing else data
 
 
-def written_cells(file: File) -> pd.DataFrame:
-    """The table in a file before any cell is understood."""
+def written_cells(file: File) -> tuple[pd.DataFrame, str | None]:
+    """The table in a file before any cell is understood, and a text file's separator."""
     content, reading = unpacked(file.content), Reading(**file.options)
     if (typed := _typed_frame(content, reading)) is not None:
         frame = typed.frame()
         counted = isinstance(frame.index, pd.RangeIndex)
         names = [] if counted else [pd.Series(frame.index.to_flat_index(), name=frame.index.name or "")]
-        return pd.concat([*names, frame.reset_index(drop=True)], axis=1).rename(columns=str).astype(object)
+        return pd.concat([*names, frame.reset_index(drop=True)], axis=1).rename(columns=str).astype(object), None
     exact, separator = None, None
     if content.startswith(_WORKBOOKS):
         rows, exact = sheet_rows(content, reading)
     else:
         rows, separator = split_rows(decoded(content, reading), reading)
     layout = find_layout(rows, replace(reading, separator=separator), exact)
-    return pd.DataFrame(layout.body.text, columns=layout.names, dtype=object)
+    return pd.DataFrame(layout.body.text, columns=layout.names, dtype=object), separator
 
 
 class _TypedFormat(NamedTuple):
@@ -145,6 +145,8 @@ class _TypedFormat(NamedTuple):
 def _typed_frame(content: bytes, reading: Reading) -> _TypedFormat | None:
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content):
         return _TypedFormat("Parquet", lambda: parquet_frame(content))
+    if content.startswith(b"ARROW1\x00"):
+        raise InputError("This is a Feather file. Save the table as Parquet or CSV, or pass it in as a DataFrame.")
     if re.match(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", content):
         return _TypedFormat("R", lambda: r_frame(content, reading))
     if (found := statistical_format(content)) is not None:

@@ -81,7 +81,13 @@ def _xlsx(content: bytes, reading: Reading) -> Iterator[tuple[str, Iterable[Iter
             reading.notes.append(warning("formulas that show no value are read as missing. Save the file from Excel."))
     for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
-        yield sheet.title, sheet.iter_rows(values_only=True)
+        yield sheet.title, (map(_as_shown, row) for row in sheet.iter_rows())
+
+
+def _as_shown(cell: Any) -> Any:
+    """An id that is stored as 22556 and formatted as 0000000 has its zeros, as it would in a CSV."""
+    is_padded = type(cell.value) is int and cell.has_style and re.fullmatch("00+", cell.number_format)
+    return f"{cell.value:0{len(cell.number_format)}d}" if is_padded else cell.value
 
 
 def _xls(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[Any]]]]:

@@ -43,6 +43,7 @@ _SAMPLE_NAME = re.compile(
     r"|(.*[ _.-])?(sample|rep(licate)?|run|ctrl|control|patient|mouse|qc|wt|ko)[ _.-]?\d+"
     r"|.+\.(cel|bam|raw|mzml|mzxml|fastq)(\.gz)?"
 )
+_OCCASION = re.compile(r"(?i)(.*[ _.-])?(week|wk|month|year|visit|wave|trial|session|reading|item|q)[ _.-]?\d+")
 _SAMPLED = 500
 
 
@@ -75,6 +76,11 @@ def are_features(cells: Sequence[Any]) -> bool:
 
 def are_samples(cells: Sequence[Any]) -> bool:
     return _share(_SAMPLE_NAME, _some(cells)) >= 0.45
+
+
+def are_occasions(cells: Sequence[Any]) -> bool:
+    """As week_1, week_2 and so on: the same subjects measured again, which also makes columns alike."""
+    return _share(_OCCASION, _some(cells)) >= 0.8
 
 
 def could_be_features(cells: Sequence[Any]) -> bool:
