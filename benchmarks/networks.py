@@ -77,9 +77,9 @@ def off_design() -> Iterator[Figure]:
     def whole(seed: int, n: int = 800) -> ic.Dataset:
         return ic.simulate_graph("random", n=n, p=30, seed=seed)
 
-    def heavy(seed: int) -> ic.Dataset:
+    def heavy(data: ic.Dataset, seed: int) -> ic.Dataset:
         scale = np.sqrt(4 / np.random.default_rng(seed).chisquare(4, (800, 1)))
-        return ic.delete_cells(replace(data := whole(seed), table=data.table * scale), 0.2)
+        return ic.delete_cells(replace(data, table=data.table * scale), 0.2)
 
     cases = {
         "missing given a neighbour": lambda k: _given_a_neighbour(
@@ -88,7 +88,8 @@ def off_design() -> Iterator[Figure]:
         "five levels": lambda k: _cut(whole(k), [-1.2, -0.4, 0.4, 1.2]),
         "two levels": lambda k: _cut(whole(k, 2000), [0.2]),
         "log-normal": lambda k: ic.delete_cells(replace(data := whole(k), table=np.exp(data.table)), 0.2),
-        "heavy tails": heavy,
+        "heavy tails": lambda k: heavy(whole(k), k),
+        "heavy tails in ten columns": lambda k: heavy(ic.simulate_graph(n=800, p=10, seed=k), k),
         "batches": lambda k: holed(k, batch_strength=2),
         "replicates": lambda k: holed(k, n=1500, rows_per_sample=3),
         "time course": lambda k: holed(k, memory=0.7),
@@ -144,14 +145,17 @@ def groups() -> Iterator[Figure]:
 
 
 def equal_groups() -> Iterator[Figure]:
-    for case in ("normal", "heavy tails", "yes or no", "a dozen rows"):
+    for case in ("normal", "heavy tails", "yes or no", "a dozen rows", "one group cut off by a neighbour"):
         rejected = []
         for seed in range(200):
             rng, sizes = np.random.default_rng(seed), (12, 14) if case == "a dozen rows" else (200, 80)
             x = ic.delete_cells(ic.simulate_graph(n=sum(sizes), p=10, seed=seed), 0.15, seed=seed).table
             x = x.mul(np.sqrt(3 / rng.chisquare(3, len(x))), axis=0) if case == "heavy tails" else x
             x = np.sign(x) if case == "yes or no" else x
-            run = ic.fit_integrated_graph(x, by=np.repeat(["a", "b"], sizes), iterations=12, seed=seed)
+            if "cut off" in case:
+                x.iloc[:200, 1::2] = x.iloc[:200, 1::2].mask((x / x.std()).iloc[:200, ::2].to_numpy() > 0.3)
+            length = None if "cut off" in case else 12
+            run = ic.fit_integrated_graph(x, by=np.repeat(["a", "b"], sizes), iterations=length, seed=seed)
             rejected.append(run.disagreements().attrs["p_value"] < 0.05)
         yield Figure(f"{case}: overall test rejects", np.mean(rejected), most=0.09)
 
@@ -171,7 +175,7 @@ def shuffled_labels() -> Iterator[Figure]:
     for name, (data, labels, sample) in cases.items():
         own = labels.groupby(sample).first().to_numpy()
         shuffles = (
-            np.random.default_rng(k).permutation(own)[sample] for k in range(int(os.environ.get("SHUFFLES", 40)))
+            np.random.default_rng(k).permutation(own)[sample] for k in range(int(os.environ.get("SHUFFLES", 100)))
         )
         found = [ic.fit_integrated_graph(data, by=by, iterations=20).disagreements() for by in shuffles]
         yield Figure(f"{name}: shuffles that report a pair", np.mean([len(own) > 0 for own in found]), most=0.1)

@@ -51,6 +51,18 @@ def desparsified() -> Iterator[Figure]:
         yield Figure(f"{name}, {rate:.0%} missing: tables with a false hit", np.mean(false_hits), most=0.1)
 
 
+def widths() -> Iterator[Figure]:
+    """Least squares on the true covariates alone is as narrow as an honest interval can be."""
+    for design, rate in itertools.product(("independent", "ar2"), (0, 0.1)):
+        ratios = []
+        for seed in range(TABLES // 3):
+            data = ic.delete_cells(ic.simulate_regression(design, seed=seed), rate, seed=seed)
+            run = ic.fit_regression(data, iterations=15, seed=seed)
+            ours, refit = (run.inference(how, draws=10).loc[run.selected] for how in ("desparsified", "refit"))
+            ratios.append((ours["upper"] - ours["lower"]).mean() / (refit["upper"] - refit["lower"]).mean())
+        yield Figure(f"{design}, {rate:.0%} missing: width over that of the refit", np.mean(ratios), most=1.2)
+
+
 def prediction() -> Iterator[Figure]:
     simulated = ic.simulate_regression(n=400, p=60).table.drop(columns="y")
     for name, x in [("simulated", simulated), *itertools.islice(real_covariates(), 3)]:
@@ -80,8 +92,13 @@ def cross_validation() -> Iterator[Figure]:
     run = ic.fit_regression(data)
     fit, folds = seconds(lambda: ic.fit_regression(data)), seconds(run.cross_validate)
     yield Figure(f"Bardet-Biedl: ten folds ({folds:.1f} s) / one fit", folds / fit, most=15)
-    for name, r2 in run.cross_validate()["r2"].items():
-        yield Figure(f"Bardet-Biedl: R squared of {name}", r2)
+    whole = ic.load_dataset("bardet-biedl")
+    found = pd.DataFrame(ic.fit_regression(whole, seed=seed).cross_validate()["r2"] for seed in range(8))
+    for name in ("chain", "ridge"):
+        label = (
+            f"Bardet-Biedl, eight seeds: R squared of {name}, from {found[name].min():.2f} to {found[name].max():.2f}"
+        )
+        yield Figure(label, found[name].mean())
     noise = (pd.DataFrame(np.random.default_rng(seed).standard_normal((80, 100))) for seed in range(10))
     runs = (ic.fit_regression(ic.delete_cells(table, 0.1), 0, iterations=15) for table in noise)
     yield Figure("noise: R squared", np.mean([run.cross_validate().loc["chain", "r2"] for run in runs]), -0.05, 0.02)
@@ -112,16 +129,28 @@ def first_look() -> Iterator[Figure]:
     yeast = ic.load_dataset("yeast")
     look, fit = seconds(yeast.missingness), seconds(lambda: ic.fit_graph(yeast))
     yield Figure(f"yeast: missingness() ({look:.1f} s) / a fit", look / fit, most=0.3)
-    for name, repeats in (("independent rows", 1), ("whole samples missing from replicates", 5)):
-        hits = []
-        for seed in range(100):
-            rng = np.random.default_rng(seed)
-            values = np.repeat(rng.standard_t(3, (80, 12)), repeats, 0) + 0.2 * rng.standard_normal((80 * repeats, 12))
-            data = ic.Dataset(pd.DataFrame(values).mask(np.repeat(rng.random((80, 12)) < 0.1, repeats, 0)))
-            data = data.with_rows(replicates=np.repeat(range(80), repeats)) if repeats > 1 else data
-            hits.append(data.missingness()["q_value"].min() <= 0.05)
-        yield Figure(f"{name}: tables with a false finding", np.mean(hits), most=0.08)
+    for rows in ("independent rows", "replicates", "a time course", "subjects"):
+        null, real = (
+            [_with_gaps(rows, slope, seed).missingness()["q_value"] for seed in range(200)] for slope in (0, 1)
+        )
+        yield Figure(f"{rows}: tables with a false finding", np.mean([own.min() <= 0.05 for own in null]), most=0.08)
+        yield Figure(f"{rows}: power", np.mean([own.get(0, 1) <= 0.05 for own in real]), 0.3)
+
+
+def _with_gaps(rows: str, slope: float, seed: int) -> ic.Dataset:
+    """150 samples of 12 columns. Gaps are as related as values, and with a slope column 1 shows those of column 0."""
+    both, row = np.random.default_rng(seed).standard_t(5, (2, 150, 12)) / 1.3, np.arange(150)
+    design: dict[str, Any] = {}
+    if rows == "a time course":
+        both, design = signal.lfilter([0.6], [1, -0.8], both, axis=1), {"time": True}
+    elif rows == "subjects":
+        both, design = 0.8 * both[:, row // 5] + 0.6 * both[:, ::-1], {"time": row % 5, "series": row // 5}
+    elif rows == "replicates":
+        both, design = np.repeat(both, 4, axis=1), {"replicates": np.repeat(row, 4)}
+    values, chance = both
+    chance[:, 0] += slope * values[:, 1]
+    return ic.Dataset(pd.DataFrame(values).mask(chance > 1.1)).with_rows(**design)
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, desparsified, prediction, cross_validation, sensitivity, first_look))
+    sys.exit(report(__doc__, desparsified, widths, prediction, cross_validation, sensitivity, first_look))

@@ -199,6 +199,39 @@ def fills() -> Iterator[Figure]:
             yield Figure(f"{data.name}, the {fill}'s error: {after:.3f} over {before:.3f}", after / before, most=1)
 
 
+def absent_animals() -> Iterator[Figure]:
+    """A protein is hidden in all fifteen measurements of some mice."""
+    path = Path(os.environ["IC_EXPLORE_DATA"]).parent / "files" / "Data_Cortex_Nuclear.xls"
+    table = ic.read_table(path).table.drop(columns="pS6_N")  # a copy of another
+    means = table.groupby(mouse := table.index.str.rpartition("_").get_level_values(0)).mean()
+    for seed in range(3):
+        hidden = means.notna() & (np.random.default_rng(seed).random(means.shape) < 0.05)
+        run = ic.fit_graph(ic.Dataset(table.mask(hidden.loc[mouse].to_numpy())).with_rows(replicates=mouse), seed=seed)
+        imputed = run.imputed("chain").groupby(mouse).mean(), ic.fit_graph(means.mask(hidden)).imputed("chain")
+        ours, of_means = (np.sqrt((((own - means) / means.std()) ** 2)[hidden].stack().mean()) for own in imputed)
+        yield Figure(f"settled after {run.iteration} iterations (1 is yes)", run.diagnostics().settled, 1)
+        yield Figure(f"error of {ours:.2f} SD, over that of a fit to the means", ours / of_means, most=1.15)
+
+
+def treatment_label() -> Iterator[Figure]:
+    for shift in (1, 2.5):
+        false = []
+        for family, seed in itertools.product(FAMILIES, range(TABLES)):
+            rng, data = np.random.default_rng(seed), ic.simulate_graph(family, p=60, seed=seed)
+            treated = rng.random(200) < 0.5
+            table = data.table / data.table.std() + shift * np.outer(treated, rng.random(60) < 0.5)
+            table = ic.delete_cells(table, 0.1, seed=seed).table.assign(arm=np.where(treated, "drug", "placebo"))
+            edges = ic.fit_graph(table).edges().query("target != 'arm'")
+            false += [data.truth["precision"].loc[a, b] == 0 for a, b in zip(edges["source"], edges["target"])]
+        yield Figure(f"half of the columns shifted by {shift} SD: false share", np.mean(false), most=0.08)
+
+
+def causes_with_dropout() -> Iterator[Figure]:
+    tables = (ic.simulate_graph(f, p=20, hidden_causes=1, seed=k) for f in ("ar2", "random") for k in range(100, 150))
+    runs = (ic.fit_graph(ic.delete_cells(t, 0.2, "mnar"), hidden="auto", dropout=True, iterations=1) for t in tables)
+    yield Figure("tables in which the cause is missed", np.mean([run.hidden.empty for run in runs]), most=0.05)
+
+
 def cost() -> Iterator[Figure]:
     def seconds(data: ic.Dataset, more: dict[str, Any]) -> float:
         start = time.perf_counter()
@@ -213,4 +246,5 @@ def cost() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, graphs, ignored, clean, noise, regressions, real_nulls, operons, fills, cost))
+    simulated = graphs, ignored, clean, noise, regressions, treatment_label, causes_with_dropout
+    sys.exit(report(__doc__, *simulated, real_nulls, operons, fills, absent_animals, cost))

@@ -145,6 +145,7 @@ class Address:
             st.toggle(**about, **self.bound(name, value, store))
         elif isinstance(value, tuple):
             value = tuple(column for column in value if column in columns)
+            about["placeholder"] = setting.zero_means or None
             st.multiselect(options=columns, **about, **self.bound(name, list(value), lambda new: store(tuple(new))))
         elif isinstance(value, str):
             if columns and value not in columns:

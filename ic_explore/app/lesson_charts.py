@@ -94,7 +94,11 @@ class LessonCharts:
 
     def lost_values(self, truth: bool = True) -> Figure:
         run, values = self.player.run, self.player.run.model.table.holes.values
-        drawn = {"Imputed": run.chains[0].state.cells, "Truly lost": standard_truth(run)} if truth else {}
+        drawn = (
+            {"Imputed": run.chains[0].state.cells, "Truly lost": standard_truth(run)}
+            if truth and len(run.model.table.holes)
+            else {}
+        )
         return lost_values_figure(values[~np.isnan(values)], drawn)
 
     def courses(self) -> Figure:

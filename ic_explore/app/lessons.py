@@ -123,7 +123,7 @@ def _run(
     lesson, player = charts.lesson, charts.player
     address.put("stage", at)
     revealed, above = player.position == player.end and at != "run", st.container(key="answer")
-    height = 205 if revealed and on_projector() else 280  # the answer and the charts must share one screen
+    height = 235 if revealed and on_projector() else 280  # the answer and the charts must share one screen
     show.charts([lambda chart=chart: charts.shared_figure(chart).sized(height=height) for chart in lesson.charts])
     if player.position < player.end:
         _terms(lesson)

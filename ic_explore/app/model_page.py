@@ -13,6 +13,7 @@ from ic_explore.app.address import Address
 from ic_explore.app.capacity import most_iterations, settings_of
 from ic_explore.app.frame import PAGE_MODELS, explained, plain
 from ic_explore.app.player import Player
+from ic_explore.app.reading_form import show_doubts_about_the_shape
 from ic_explore.app.session import held
 from ic_explore.app.sidebar import burn_in_control, check_groups, choose_model, choose_settings, offer_upload
 from ic_explore.app.tabs import bardet_biedl, graph, groups, network, regression, shared
@@ -82,6 +83,7 @@ def model_page(name: str) -> None:
         return
     finally:
         address.write()
+    show_doubts_about_the_shape(recipe.own)
     if saved:
         player = _saved_player(address, recipe)
     else:

@@ -8,9 +8,10 @@ import numpy as np
 import streamlit as st
 
 from ic_explore._common.checks import InputError
-from ic_explore._common.notes import Note
-from ic_explore.app.frame import plain
-from ic_explore.sources.reading.options import SEPARATORS, answers_to
+from ic_explore._common.notes import Note, as_note
+from ic_explore.app.frame import PAGES, plain
+from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.options import SEPARATORS, answers_to, doubts_the_shape
 
 _CONTROLS = {
     "transpose": "Flip rows and columns",
@@ -30,6 +31,7 @@ def by_control(text: str) -> str:
         labels = (_CONTROLS.get(name, name.replace("_", " ").capitalize()) for name in found[1].split(", "))
         return f"(to override: {', '.join(labels)})"
 
+    text = re.sub(r" with transpose=True,| until you say so, as with '.*?'(?= \(option)", "", text)
     return re.sub(r"\(options?: ([a-z_, ]+)\)", controls, text)
 
 
@@ -112,13 +114,14 @@ def accepted(identity: str) -> set[str]:
     return st.session_state.setdefault(f"accepted/{identity}", set())
 
 
-def show_warnings(notes: list[Note], identity: str) -> None:
-    """Each with the buttons that answer it."""
+def show_warnings(notes: list[Note], identity: str) -> bool:
+    """Each with the buttons that answer it. Returns whether one was pressed."""
+    pressed = False
 
     def answer(options: Mapping[str, Any]) -> None:
         for name, value in control_values(options).items():
             key = kept(name, identity)["key"]
-            before = st.session_state.get(key) if name == "missing" else None
+            before = st.session_state.get(key) if name in ("missing", "text_columns") else None
             st.session_state[key] = f"{before}; {value}" if before else value
         if "transpose" in options:
             st.session_state[kept("flip", identity)["key"]] = False
@@ -127,6 +130,15 @@ def show_warnings(notes: list[Note], identity: str) -> None:
         st.warning(plain(note))
         with st.container(horizontal=True):
             for label, options in answers_to(note).items():
-                st.button(plain(label), key=f"answer/{k}/{label}", on_click=answer, args=(options,))
+                pressed |= st.button(plain(label), key=f"answer/{k}/{label}", on_click=answer, args=(options,))
             if len(answers_to(note)) < 2:
-                st.button("It is right as read", key=f"accept/{k}", on_click=accepted(identity).add, args=(note,))
+                accept = accepted(identity).add
+                pressed |= st.button("It is right as read", key=f"accept/{k}", on_click=accept, args=(note,))
+    return pressed
+
+
+def show_doubts_about_the_shape(data: Dataset | None) -> None:
+    """Above any result of the visitor's table. An answer leads to Your data, which shows the table as it then is."""
+    doubts = [as_note(note) for note in (data.notes if data else ()) if doubts_the_shape(note)]
+    if doubts and "file" in st.session_state and show_warnings(doubts, st.session_state["file"].identity):
+        st.switch_page(PAGES["Your data"])

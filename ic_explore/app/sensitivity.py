@@ -12,6 +12,7 @@ from ic_explore.app import corrections, shelf, show
 from ic_explore.app.address import Address, as_text
 from ic_explore.app.capacity import check_recipe
 from ic_explore.app.frame import PAGES, page_of, plain
+from ic_explore.app.reading_form import show_doubts_about_the_shape
 from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
@@ -64,6 +65,7 @@ def sensitivity() -> None:
     finally:
         address.write()
     st.session_state["study recipe"] = recipe
+    show_doubts_about_the_shape(recipe.own)
     _warn_of_related_rows(address, recipe)
     cells, key = study.cells(recipe.own), (study, recipe.own)
 

@@ -39,7 +39,7 @@ def new_token() -> str:
 def keep_table(identity: str) -> None:
     """With the choices that it was read by."""
     state = st.session_state.to_dict()
-    ours = (f"reading/{identity}/", f"kinds/{identity}")
+    ours = (f"reading/{identity}/", f"kinds/{identity}", f"accepted/{identity}")
     _keep(state["table token"], {key: state[key] for key in state if key in _OF_A_TABLE or key.startswith(ours)})
 
 

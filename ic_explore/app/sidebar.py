@@ -119,7 +119,8 @@ def _compare_groups(address: Address, data: Dataset, model: str) -> None:
     columns = list(dict.fromkeys(["", *_few_labels(data), *known]))
 
     def store(column: str) -> None:
-        address.start_afresh("data", "table", "seed", "q", "adjusted", "iterations", "variables", "rate")
+        _forget_the_grown_length(address)
+        address.start_afresh("data", "table", "seed", "q", "adjusted", "iterations", "variables", "rate", "tab", "step")
         address.given.update({"model": "integration", "by": column, "tab": "network", "step": "end"} if column else {})
 
     bound = address.bound("by", chosen if chosen in columns else "", store)
@@ -137,10 +138,13 @@ def _few_labels(data: Dataset) -> list[str]:
 
 def _leave_the_data(address: Address) -> None:
     """What was chosen for one data set does not follow the visitor to the next."""
-    grown = address.given.pop(GROWN_TO, None)
-    address.forget(
-        *_FOLLOW_THE_DATA, *(("iterations", "burn_in") if grown == address.given.get("iterations", "") else ())
-    )
+    _forget_the_grown_length(address)
+    address.forget(*_FOLLOW_THE_DATA)
+
+
+def _forget_the_grown_length(address: Address) -> None:
+    if address.given.pop(GROWN_TO, None) == address.given.get("iterations", ""):
+        address.forget("iterations", "burn_in")
 
 
 def burn_in_control(address: Address, iterations: int, usual: int) -> int:

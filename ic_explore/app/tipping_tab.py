@@ -101,6 +101,6 @@ def _draw_terms(results: list[Any]) -> None:
     st.markdown(f"**{plain(result.verdict)}**")
     show.charts(result.plot.estimates())
     labels = {"estimate": "Estimate", "lower": "Lower", "upper": "Upper"} | _LOST
-    show.table(result.table.rename(index=readable).rename_axis("Term"), labels)
+    show.table(result.table.drop(index="Intercept", errors="ignore").rename(index=readable).rename_axis("Term"), labels)
     st.caption("A conclusion is whether the 95% interval holds 0. A blank means that no shift that way changed it.")
     show.download("Estimates by shift (CSV)", "tipping-points.csv", lambda: csv_bytes(result.estimates))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, listing
@@ -19,7 +20,8 @@ from ic_explore.app.reading_form import accepted, by_control, control_values, ke
 from ic_explore.app.rows_form import with_chosen_rows
 from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
-from ic_explore.data.missingness import CAVEAT
+from ic_explore.charts.figure import Figure
+from ic_explore.data.missingness import CAVEAT, pattern_sentence
 from ic_explore.data.table import fingerprint
 from ic_explore.runs.archive import saved_view
 from ic_explore.runs.saved import open_run
@@ -214,6 +216,7 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
     if example := identity == "example":
         st.info("This is the bundled bfi file, as an example. Drop your own file in the box in the sidebar.")
     st.header(plain(data.summary()), anchor=False)
+    st.markdown(plain(_first_look_at(data).sentence))
     show_warnings([note for note in with_severity(data.notes, "warning") if note.topic != ROWS], identity)
     labels = {name: label for name, (label, _) in _TRANSFORMS.items()} | {
         "most_variable": "Most variable columns to keep"
@@ -241,15 +244,15 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
 
 def _describe(data: Dataset, identity: str) -> None:
     preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :6]).with_extra()
-    corner, columns = st.columns([3, 2], gap="medium")
+    corner, holes = st.columns(2, gap="medium")
     with corner:
-        show.table(preview, height=250)
+        show.table(preview, height=300)
         st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
-    with columns:
-        columns_editor(data, identity)
-    holes, read = st.columns(2, gap="medium")
     with holes:
         show.chart(data.plot.holes())
+    columns, read = st.columns(2, gap="medium")
+    with columns:
+        columns_editor(data, identity)
     with read:
         st.subheader("How it was read", anchor=False)
         show_notes(with_severity(data.notes, "info"))
@@ -258,10 +261,23 @@ def _describe(data: Dataset, identity: str) -> None:
     show.charts([*[data.plot.abundance] * bool(one_assay), data.plot.missing_by_variable, data.plot.missing_by_sample])
 
 
-def _first_look(data: Dataset) -> None:
+class _FirstLook(NamedTuple):
+    sentence: str
+    table: pd.DataFrame
+    figure: Figure
+
+
+def _first_look_at(data: Dataset) -> _FirstLook:
     if st.session_state.get("first look", (None,))[0] != (key := fingerprint(data)):
-        st.session_state["first look"] = key, data.missingness(), data.plot.patterns()
-    _, table, figure = st.session_state["first look"]
+        st.session_state["first look"] = (
+            key,
+            _FirstLook(pattern_sentence(data), data.missingness(), data.plot.patterns()),
+        )
+    return st.session_state["first look"][1]
+
+
+def _first_look(data: Dataset) -> None:
+    _, table, figure = _first_look_at(data)
     if table.empty:
         return
     picture, listed = st.columns(2, gap="medium")

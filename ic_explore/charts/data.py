@@ -14,11 +14,12 @@ from ic_explore.charts.figure import BLUE, RED, Channel, Figure, by, figure, mar
 _MOST_BLOCKS, _MOST_NAMES, _MOST_PATTERNS = 200, 32, 10
 
 
-def _named_columns(names: list[str]) -> Channel:
+def _named_columns(names: list[str], title: str = "Variable") -> Channel:
     """Column j lies from j to j + 1, with its name under the middle."""
     labels = f"{json.dumps([safe(name) for name in names])}[floor(datum.value)]"
     ticks: dict[str, Any] = {"values": [j + 0.5 for j in range(len(names))], "labelExpr": labels, "labelOverlap": False}
-    return x("left", "Variable", [0, len(names)], grid=False, labelAngle=-60, labelLimit=80, labelFlush=False, **ticks)
+    ticks |= {"tickCount": 2 * len(names)}  # or Vega thins the values out
+    return x("left", title, [0, len(names)], grid=False, labelAngle=-60, labelLimit=80, labelFlush=False, **ticks)
 
 
 def patterns_figure(lacks: Array, rows_with: Array, names: list[str], finding: str) -> Figure:
@@ -105,16 +106,18 @@ def rates_figure(noun: str, rates: np.ndarray, names: list[str]) -> Figure:
     ranks = thinned(len(rates), 300)
     order = np.argsort(-rates, kind="stable")[ranks]
     bars = {
-        "rank": ranks,
+        "left": ranks,
         "next": np.append(ranks[1:], len(rates)),
         "rate": rates[order],
         "name": [names[k] for k in order],
     }
+    title, named = f"{noun.capitalize()}s, worst first", len(rates) <= _MOST_NAMES
+    numbered = x("left", title, [0, len(rates)], grid=False, tickMinStep=1)
     return figure(
         f"Missing by {noun}",
         f"Each {noun}'s share of missing cells, worst first; point at a bar for its name.",
         mark("rect", bars, color=RED, aria=False).encode(
-            x=x("rank", f"{noun.capitalize()}s, worst first", [0, len(rates)], grid=False, tickMinStep=1),
+            x=_named_columns([names[k] for k in order], title) if named else numbered,
             x2="next",
             y=y("rate", "Missing", [0, max(0.05, 1.05 * rates.max(initial=0))], format="%"),
             y2={"datum": 0},

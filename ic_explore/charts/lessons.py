@@ -45,7 +45,7 @@ def _lines(title: str, reading: str, lines: pd.DataFrame, across: Channel, up: C
         reading,
         mark("line", lines, strokeWidth=2.5).encode(x=across, y=up, color=colour, strokeDash=dash),
         mark("circle", lines if dots else ends, size=70, opacity=1).encode(x=across, y=up, color=colour),
-        end_labels(ends, across, up, colour, 0.09, fontSize=13),
+        end_labels(ends, across, up, colour, 0.13, fontSize=13),
     )
 
 
@@ -96,7 +96,7 @@ def lost_values_figure(seen: Array, drawn: Mapping[str, Array]) -> Figure:
     )
     return figure(
         "What was seen, drawn and lost" if with_truth else "What the instrument reported",
-        "The solid red outline should lie on the dashed grey one."
+        "Where the imputation is right, the solid red outline lies on the dashed grey one."
         if with_truth
         else "All the observed cells together.",
         mark("rect", observed, opacity=0.4).encode(**place, x2="high", y2={"datum": 0}, color=colour),
@@ -121,9 +121,11 @@ def ring_figure(p: int, edges: Array, title: str) -> Figure:
 
 def courses_figure(pair: pd.DataFrame) -> Figure:
     lines = pair.reset_index(drop=True).rename_axis("row").reset_index().melt("row", var_name="name").dropna()
+    is_slow = min(column.autocorr() for _, column in pair.items()) > 0.4
     return figure(
         f"Two of the genes: correlation {pair.corr().iloc[0, 1]:.2f}",
-        "Each line is one gene over time. Slow waves agree by chance far more often than independent values do.",
+        "Each line is one gene over time."
+        + " Slow waves agree by chance far more often than independent values do." * int(is_slow),
         mark("line", lines, strokeWidth=2).encode(
             x=x("row", "Time"), y=y("value", "Expression"), **styles("name", lines["name"], "strokeDash")
         ),

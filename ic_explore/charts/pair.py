@@ -124,7 +124,7 @@ def methods_figure(
         mark("circle", ends, size=45, opacity=1).encode(
             x=across, y=up, color=look["color"], tooltip=tips(method="Method", value=f"{parameter}#")
         ),
-        end_labels(ends, across, up, look["color"], 0.065),
+        end_labels(ends, across, up, look["color"], 0.11),
         height=360,
     )
 

@@ -25,10 +25,14 @@ def positions(p: int, first: Array, second: Array, pulls: Array | None = None) -
     return points
 
 
-def on_grid(points: Array, columns: int, rows: int) -> Array:
-    """Each point moved to a place of its own in a brick pattern, as near as can be, so that no two names overlap."""
+def on_grid(points: Array, columns: int, rows: int, scatter: float = 0.0) -> Array:
+    """Each point moved to a place of its own in a brick pattern, as near as can be, so that no two names overlap.
+
+    Places are moved up or down within `scatter` of a row, or an edge would run through the nodes between its ends.
+    """
     across, down = np.indices((columns, rows)).reshape(2, -1)
-    places = _spread_out(np.column_stack([across + 0.5 * (down % 2), down]))
+    lift = scatter * ((across**2 * 0.618 + down * 0.382) % 1)
+    places = _spread_out(np.column_stack([across + 0.5 * (down % 2), down + lift]))
     distances = ((_spread_out(points)[:, None] - places) ** 2).sum(axis=2)
     return _spread_out(places[optimize.linear_sum_assignment(distances)[1]])
 

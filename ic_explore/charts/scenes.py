@@ -75,12 +75,14 @@ def _placed(members: Array, edges: pd.DataFrame, pulls: pd.Series) -> Array:
     return _pulled_places(len(members), *ends, pulls[inside].to_numpy(float).tobytes())
 
 
-def _gridded(points: Array, cell: tuple[float, float], spare: float, shape: float) -> tuple[Array, tuple[float, float]]:
+def _gridded(
+    points: Array, cell: tuple[float, float], spare: float, shape: float, scatter: float = 0.0
+) -> tuple[Array, tuple[float, float]]:
     """And the room that it takes. The grid has `spare` places a point, and is `shape` times as wide as high."""
     columns = max(1, round(np.sqrt(spare * len(points) * shape * cell[1] / cell[0])))
     rows = int(np.ceil(spare * len(points) / columns))
     room = columns * cell[0], rows * cell[1]
-    return on_grid(points, columns, rows) if len(points) <= _MOST_ON_GRID else points, room
+    return on_grid(points, columns, rows, scatter) if len(points) <= _MOST_ON_GRID else points, room
 
 
 def _edge_table(network: Network, edges: pd.DataFrame, against_truth: bool = False) -> pd.DataFrame:
@@ -152,7 +154,11 @@ class Scenes:
         points = _placed(members, edges, edges["strength"] * np.where(together, 1, 0.15))
         if len(members) > MOST_IN_ONE_VIEW:
             return Scene(title, members, points, (0, 0))
-        return Scene(title, members, *_gridded(points, (self._name_width(members), 40), 2.4, 2.2))
+        return Scene(
+            title,
+            members,
+            *_gridded(points, (self._name_width(members), 40), 2.4, 2.2, 0.5 if len(members) <= 60 else 0.25),
+        )
 
     def map(self) -> Scene:
         """Its members are modules."""

@@ -30,7 +30,7 @@ from ic_explore.charts.figure import (
 from ic_explore.charts.placement import on_grid, positions
 from ic_explore.charts.pooled import unique
 
-_MOST_NAMED, _MOST_NODES, _MOST_LINES = 30, 42, 400
+_MOST_NAMED, _MOST_NODES, _MOST_LINES, _LONGEST_NAME = 30, 42, 400, 10
 _PARTIAL = "Partial correlation"
 _LINES = {"Positive": (GREEN, SOLID), "Negative": (PURPLE, DASHED), "Differs": (ORANGE, SOLID)}
 
@@ -93,42 +93,56 @@ def centrality_figures(nodes: pd.DataFrame) -> Panels:
     )
 
 
-def group_networks(labels: Sequence[str], pairs: pd.DataFrame, weights: Array, groups: Sequence[str]) -> Panels:
-    """`pairs` has `first`, `second` and `differs`, the most telling first. `weights` has a row for each group."""
+def _short_names(labels: pd.Series, names: pd.Series) -> list[str]:
+    """Long labels give way to the columns' own names. A long name keeps its end, where names tend to differ."""
+    texts = names if labels.str.len().max() > _LONGEST_NAME >= names.str.len().max() else labels
+    return [own if len(own) <= _LONGEST_NAME else f"{own[: _LONGEST_NAME - 4]}\u2026{own[-3:]}" for own in texts]
+
+
+def group_networks(
+    variables: pd.DataFrame, pairs: pd.DataFrame, weights: Array, sure: Array, groups: Sequence[str]
+) -> Panels:
+    """`variables` has each one's `label`, `name` and `module`. `pairs` has `first`, `second` and `differs`, the most
+    telling first. `weights` has a row for each group, and `sure` marks those whose interval lies off zero."""
     if pairs.empty:
         raise InputError("No group's network has an edge to draw.")
     members = np.sort(pd.unique(pairs[["first", "second"]].to_numpy().ravel())[:_MOST_NODES])
     inside = pairs[["first", "second"]].isin(members).all(axis=1).to_numpy()
     first, second = (np.searchsorted(members, pairs[end][inside]) for end in ("first", "second"))
-    columns = int(np.ceil(np.sqrt(1.5 * len(members))))
-    points = positions(len(members), first, second, np.abs(weights[:, inside]).mean(axis=0) + 0.01)
-    points = 0.5 * points + 0.5 * on_grid(points, columns, columns)  # room for the names, and no three in a line
+    nodes, modules = variables.iloc[members].reset_index(drop=True), variables["module"].to_numpy()[members]
+    nodes["shown"] = _short_names(nodes["label"], nodes["name"])
+    pulls = (np.abs(weights[:, inside]).mean(axis=0) + 0.01) * np.where(modules[first] == modules[second], 1, 0.15)
+    columns = min(int(np.ceil(np.sqrt(2 * len(members)))), 48 // (nodes["shown"].str.len().max() + 1))
+    points = positions(len(members), first, second, pulls)
+    points = on_grid(points, columns, int(np.ceil(1.7 * len(members) / columns)), scatter=0.4)
     reach = np.abs(points).max(axis=0).clip(min=1e-9) * [1.18, 1.1]
     place = {"x": x("x", None, [-reach[0], reach[0]]), "y": y("y", None, [-reach[1], reach[1]])}
-    nodes = pd.DataFrame(points, columns=["x", "y"]).assign(label=[labels[j] for j in members])
+    nodes = nodes.assign(x=points[:, 0], y=points[:, 1])
     ends = dict(zip(("x", "y", "x2", "y2"), np.hstack([points[first], points[second]]).T))
     names = [f"{nodes['label'][j]} \u2013 {nodes['label'][k]}" for j, k in zip(first, second)]
-    reading = "Each variable has one place in all panels, and a thicker line is a larger weight."
+    reading = "A thicker line is a larger weight, and a very faint one could be 0 in this group."
     reading += (
-        " Orange pairs differ between the groups." if pairs["differs"].any() else " No pair differs beyond chance."
+        " Only the orange pairs differ beyond chance." if pairs["differs"].any() else " No pair differs beyond chance."
     )
     reading += f" {len(members)} variables are drawn." * (not inside.all())
     panels = Panels()
-    for group, own in zip(groups, weights[:, inside]):
-        lines = pd.DataFrame(ends).assign(name=names, weight=own, width=0.4 + 12 * np.abs(own))
+    for group, own, is_sure in zip(groups, weights[:, inside], sure[:, inside]):
+        lines = pd.DataFrame(ends).assign(name=names, weight=own, width=0.3 + 9 * np.abs(own))
         lines["sign"] = np.where(own > 0, "Positive", "Negative")
         lines["kind"] = lines["sign"].mask(pairs["differs"].to_numpy()[inside], "Differs")
-        drawn = mark("rule", lines.iloc[::-1], opacity=0.75).encode(
+        lines["ink"] = np.where(lines["kind"] == "Differs", 1, (0.12 + 3 * np.abs(own) * is_sure).clip(max=0.9))
+        drawn = mark("rule", lines.iloc[::-1]).encode(
+            opacity={"field": "ink", "type": "quantitative", "scale": None},
             **place, x2="x2", y2="y2", tooltip=tips(name="Pair", weight=f"{_PARTIAL}#"),
             color=by("kind", {name: look[0] for name, look in _LINES.items()}),
             strokeDash=by("sign", {name: look[1] for name, look in _LINES.items()}, None),
             strokeWidth={"field": "width", "type": "quantitative", "scale": None},
         )  # fmt: skip
-        halo = mark("text", nodes, fontSize=12, stroke="white", strokeWidth=5, strokeJoin="round", limit=80)
-        text = mark("text", nodes, fontSize=12, color="#15202B", limit=80)
-        panels.append(
-            figure(group, reading, drawn, *(own.encode(**place, text="label:N") for own in (halo, text)), height=380)
-        )
+        dots = mark("circle", nodes, size=70, color=GREY, opacity=1).encode(**place, tooltip=tips(label="Variable"))
+        halo = mark("text", nodes, fontSize=12, dy=12, stroke="white", strokeWidth=4, strokeJoin="round", aria=False)
+        text = mark("text", nodes, fontSize=12, dy=12, color="#15202B")
+        written = (own.encode(**place, text="shown:N") for own in (halo, text))
+        panels.append(figure(group, reading, drawn, dots, *written, height=400))
     return panels
 
 

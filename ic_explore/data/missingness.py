@@ -4,19 +4,19 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import fft
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_column, numeric_values, unique_names
-from ic_explore.data.rows import Design, observed_means
+from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.table import Table, declared_design, missing_cells, not_applicable, variables_of
 
 CAVEAT = (
     'A small q-value refutes "missing completely at random". No test can prove "missing at random", since whether a '
     "value is missing may depend on the value itself."
 )
-_MOST_LEVELS, _CLOSEST, _BLOCK, _FEWEST_CLUSTERS = 30, 8, 250, 20
+_MOST_LEVELS, _CLOSEST, _BLOCK = 30, 8, 250
 
 
 def missing_patterns(data: Table) -> pd.DataFrame:
@@ -63,7 +63,7 @@ def missingness(data: Table) -> pd.DataFrame:
     missing, applies = missing_cells(data), ~not_applicable(data)
     holed, design = np.flatnonzero(missing.any(axis=0)), declared_design(data, np.arange(len(missing)))
     names, owners, x, is_label = _predictors(data, design)
-    search, found = _Search(x, is_label, _clusters(design)), [np.empty((2, 0))]
+    search, found = _Search(x, is_label, design), [np.empty((2, 0))]
     for first in range(0, len(holed), _BLOCK):
         own = holed[first : first + _BLOCK]
         found.append(search.best(missing[:, own], applies[:, own], owners == own[:, None]))
@@ -123,20 +123,31 @@ def _coded(column: pd.Series, as_labels: bool) -> Iterator[Array]:
             yield np.where(column.isna(), np.nan, column.isin([level]))
 
 
-def _clusters(design: Design | None) -> list[Array] | None:
-    """The rows of each set that counts as one independent observation."""
-    if design is None or (design.times is None and not design.has_replicates):
-        return None
-    cluster = np.arange(len(design.sizes))
-    if design.times is not None:
-        series = np.cumsum(np.isinf(design.gaps))
-        cluster = series if series.max() >= _FEWEST_CLUSTERS else cluster // int(np.sqrt(len(cluster)))
-    return list(pd.Series(cluster[design.unit]).groupby(cluster[design.unit]).indices.values())
+def _design_effects(a: Array, b: Array, design: Design) -> Array:
+    """How many times related rows raise the variance of each column's sum of a * b, if a and b are independent.
+
+    That is 1 plus, over the pairs of related rows, the product of the two columns' correlations (Bartlett 1935).
+    """
+    series = np.cumsum(np.isinf(design.gaps)) - 1
+    lags = min(np.bincount(series).max() - 1, len(series) // 4)
+    places = np.arange(len(series)) + lags * series  # with room between series, so that no lag reaches across
+
+    def products_by_lag(rows: Array) -> Array:
+        """Over the pairs of different rows. At lag 0 those are replicates."""
+        spaced = np.zeros((fft.next_fast_len(places[-1] + lags + 1, True), rows.shape[1]))
+        spaced[places] = group_sums(rows, design.unit)
+        found = fft.irfft(np.abs(fft.rfft(spaced, axis=0)) ** 2, len(spaced), axis=0)[: lags + 1]
+        return np.r_[found[:1] - (rows**2).sum(axis=0), 2 * found[1:]]
+
+    pairs = products_by_lag(np.ones((len(a), 1))).round().clip(min=1)
+    first, second = (products_by_lag(own) / (own**2).mean(axis=0).clip(min=1e-12) for own in (a, b))
+    return (1 + (first * second / pairs).sum(axis=0) / len(a)).clip(min=1)
 
 
 class _Search:
-    def __init__(self, x: Array, is_label: Array, clusters: list[Array] | None) -> None:
-        self.x, self.is_label, self.clusters = x, is_label, clusters
+    def __init__(self, x: Array, is_label: Array, design: Design | None) -> None:
+        self.x, self.is_label = x, is_label
+        self.related = design if design is not None and (design.times is not None or design.has_replicates) else None
         seen = ~np.isnan(x)
         centred = np.where(seen, x - np.nansum(x, axis=0) / seen.sum(axis=0).clip(min=1), 0)
         self.seen, self.centred = seen.astype(np.float32), centred.astype(np.float32)
@@ -174,7 +185,7 @@ class _Search:
             law = stats.hypergeom(n[exact], x.sum(axis=0)[exact].round(), lost.sum(axis=0)[exact])
             both = (x * lost).sum(axis=0)[exact].round()
             p_values[exact] = 2 * np.minimum(law.sf(both - 1), law.cdf(both))
-        if self.clusters is not None:
-            spread = np.sqrt(sum(products[rows].sum(axis=0) ** 2 for rows in self.clusters)).clip(min=1e-12)
-            p_values = np.maximum(p_values, 2 * special.ndtr(-np.abs(products.sum(axis=0)) / spread))
+        if self.related is not None:  # the same test, on as many rows as these are worth
+            root = np.sqrt(_design_effects(a, b, self.related))
+            p_values = np.maximum(p_values, 2 * stats.pearson3.sf(np.abs(z) / root, skew.clip(min=0) * root))
         return p_values

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import Note, as_note
-from ic_explore.data.columns import numeric_column
+from ic_explore._common.notes import GROUP, Note, as_note
+from ic_explore.data.columns import numeric_column, unique_names
 from ic_explore.data.kinds import CATEGORY, NORMAL, TOTAL, have_levels, levels_of
 from ic_explore.data.table import AnyTable, Table, on_rows, rules_of, with_facts
 
@@ -57,12 +57,26 @@ def coded_alike(stack: Table) -> dict[Hashable, list[Hashable]]:
     return {name: levels_of(stack.table[name]) for name in labelled}
 
 
-def of_tables(notes: Sequence[Sequence[str]], of_one_table: bool = False) -> list[Note]:
-    """Each table's notes under its number; one that all have is said once. Groups `of_one_table` share its notes."""
+def group_names(sources: Sequence[Table]) -> list[str]:
+    names = (f"Table {k}" if own.name == Table.name else own.name for k, own in enumerate(sources, 1))
+    return list(map(str, unique_names(names)))
+
+
+def group_titles(sources: Sequence[Table]) -> list[str]:
+    """A group is named with its column, as a label such as 1 says little by itself."""
+    said = ((note.removesuffix(".") for note in own.notes if as_note(note).topic == GROUP) for own in sources)
+    return [next(own, name) for own, name in zip(said, group_names(sources))]
+
+
+def of_tables(notes: Sequence[Sequence[str]], sources: Sequence[Table]) -> list[Note]:
+    """Each table's notes under its number, or each group's under its name. One that all have is said once."""
+    are_groups = all(any(as_note(note).topic == GROUP for note in own.notes) for own in sources)
+    tables = [f"Table {k}" for k in range(1, len(notes) + 1)]
+    titles = [f"Where {title}" for title in group_titles(sources)] if are_groups else tables
     common = set(notes[0]).intersection(*notes[1:])
-    said = [as_note(note).reworded("Every table: " * (not of_one_table) + note) for note in notes[0] if note in common]
-    numbered_notes = ((k, note) for k, own in enumerate(notes, 1) for note in own if note not in common)
-    return said + [as_note(note).reworded(f"Table {k}: {note}") for k, note in numbered_notes]
+    said = [as_note(note).reworded("Every table: " * (not are_groups) + note) for note in notes[0] if note in common]
+    apart = ((k, as_note(note)) for k, own in enumerate(notes) for note in own if note not in common)
+    return said + [note.reworded(f"{(tables if note.topic == GROUP else titles)[k]}: {note}") for k, note in apart]
 
 
 def table_name(stack: Table, number: int) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from ic_explore._common.compute import Array, kernel
 from ic_explore.estimators.pairs import ROUNDING, pair_ends, standardised
 
-_MOST_SCORES, _FEWEST_ROWS = 4_000_000, 300  # pairs times rows, that the information is judged from
-_TINY_RIDGE = 1e-9
+_MOST_SCORES, _FEWEST_ROWS = 2_000_000, 300  # pairs times rows, that the information is judged from
+_TINY_RIDGE, _SCORES = 1e-9, 5
 
 
 class HeldFixed(NamedTuple):
@@ -34,6 +34,7 @@ class RowScores(NamedTuple):
     square: Array
     lost: Array  # the variance of a row's score from table to table
     freedom: Array
+    inflation: Array  # of the variance of r, by the doubt about the pair's means and variances
 
 
 class Draws(NamedTuple):
@@ -44,53 +45,86 @@ class Draws(NamedTuple):
     graph: Array  # the usual edges of the graphs that drew them
     modelled: Array  # for each pair, the share of those graphs that had it
     observed: Array | None = None  # where there is a single drawn table: the share of rows that observed each pair
+    cost: float = 1.0  # times the variance, for weights that were judged from the rows themselves
 
 
 def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[int] = (0, 1)) -> HeldFixed:
     """Of both ends, or of one. `graph` has the strongest edges first, and the weakest are left out beyond `most`."""
-    links: list[list[tuple[int, int]]] = [[] for _ in range(p)]
-    for rank, (j, k) in enumerate(zip(*(end.tolist() for end in pair_ends(graph, p)))):
-        links[j].append((rank, k))
-        links[k].append((rank, j))
-    sets = []
-    for pair in zip(*(end.tolist() for end in pair_ends(pairs, p))):
-        near = sorted(link for end in ends for link in links[pair[end]])
-        sets.append(list(dict.fromkeys(other for _, other in near if other not in pair))[:most])
-    members = np.array([other for own in sets for other in own], np.int64)
-    return HeldFixed(np.cumsum([0, *map(len, sets)]), members)
+    links, both = np.column_stack(pair_ends(graph, p)), np.column_stack(pair_ends(pairs, p))
+    order = np.argsort(links.ravel(), kind="stable")  # each variable's links, by rank
+    starts = np.searchsorted(links.ravel()[order], np.arange(p + 1))
+    sizes = np.diff(starts)[wanted := both[:, list(ends)].ravel()]
+    own = np.repeat(np.arange(len(wanted)) // len(ends), sizes)
+    link = order[np.arange(sizes.sum()) + np.repeat(starts[wanted] - sizes.cumsum() + sizes, sizes)]
+    by_rank = np.lexsort((link, own))
+    own, other = own[by_rank], links.ravel()[link[by_rank] ^ 1]
+    first = np.sort(np.unique(own * p + other, return_index=True)[1])
+    first = first[(other[first, None] != both[own[first]]).all(axis=1)]
+    first = first[np.arange(len(first)) - np.searchsorted(own[first], own[first]) < most]
+    return HeldFixed(np.searchsorted(own[first], np.arange(len(pairs) + 1)), other[first])
 
 
 def pooled_weights(draws: Draws, pairs: Array, held: HeldFixed | None) -> tuple[Weights, RowScores]:
     """Without `held`, all other variables are held fixed. docs/methods-networks.md explains the variance.
 
-    A row's score for the pair changes from draw to draw by as much as its information is missing (Louis 1982). Draws
+    A row's scores for the pair change from draw to draw by as much as their information is missing (Louis 1982). Draws
     from a graph that lacks the pair pull it towards zero by that share, which is undone.
     """
-    estimates, total, squares, parts = [], np.zeros((len(pairs), 1)), np.zeros(len(pairs)), np.zeros((2, 1, 1))
+    estimates, sums, products = list[Array](), np.empty((0, 0, 0)), np.zeros((len(pairs), _SCORES, _SCORES))
     for table in draws.tables:
         x = standardised(table, ROUNDING)[0]
         step = -(-len(x) // max(_MOST_SCORES // max(len(pairs), 1), _FEWEST_ROWS))
         ends = pair_ends(pairs, x.shape[1])
-        r, own, left = _given_all(x, *ends, step) if held is None else _given(x.T.copy(), *ends, *held, step)
-        scores, parts = (own[0] - r[:, None] * own[1]) / (1 - r[:, None] ** 2).clip(min=1e-12), parts + own
-        estimates.append(np.arctanh(r.clip(-1 + 1e-9, 1 - 1e-9)))
-        total, squares = total + scores, squares + (scores**2).mean(axis=1)
-    m, z, complete = len(estimates), np.array(estimates), squares / len(estimates) + 1e-12
+        r, residuals, left = _given_all(x, *ends, step) if held is None else _given(x.T.copy(), *ends, *held, step)
+        sums = sums if estimates else np.zeros((len(pairs), _SCORES, residuals.shape[2]))
+        _add_scores(residuals, r := r.clip(-1 + 1e-9, 1 - 1e-9), sums, products)
+        estimates.append(np.arctanh(r))
+    m, z, rows = len(estimates), np.array(estimates), sums.shape[2]
     spent = np.full(len(pairs), x.shape[1] - 2) if held is None else np.diff(held.starts)
-    freedom = np.maximum(draws.rows - spent - 3, 1)
-    sampling = np.maximum(complete, 1) / freedom  # scores have mean square 1 in normal rows, and more in heavy tails
-    by_row = RowScores(np.tanh(z).mean(axis=0), parts[0] / m, parts[1] / m, np.zeros(len(pairs)), freedom + 2)
+    freedom, r = np.maximum(draws.rows - spent - 3, 1), np.tanh(z).mean(axis=0)
+    square = 1 + (sums[:, 3] + r[:, None] * sums[:, 0]) / m
+    product = (1 - r[:, None] ** 2) * sums[:, 0] / m + r[:, None] * square
+    complete = products[:, 0, 0] / (m * rows)  # 1 in normal rows, and more in heavy tails
     if m == 1:
         seen = 1 if draws.observed is None else draws.observed.clip(0.05, 1)
-        return Weights(z[0], sampling / seen), by_row._replace(freedom=by_row.freedom * seen)
-    lasting = ((total**2).mean(axis=1) - squares) / (m * (m - 1))  # the mean product of a row's scores in two draws
-    known = (lasting / complete).clip(0.05, 1)
+        by_row = RowScores(r, product, square, np.zeros(len(pairs)), (freedom + 2) * seen, np.ones(len(pairs)))
+        return Weights(z[0], draws.cost * np.maximum(complete, 1) / freedom / seen), by_row
+    lost = (products - sums @ sums.transpose(0, 2, 1) / m) / ((m - 1) * rows)
+    alone, (shares, axes) = (1 - lost[:, 0, 0]).clip(0.05, 1), np.linalg.eigh(lost)
+    # Where one end is missing for high values of the other, the means and variances are in doubt too.
+    known = 1 / (axes[:, 0] ** 2 / (1 - shares).clip(0.05, 1)).sum(axis=1)
+    sampling = draws.cost * np.maximum((complete - lost[:, 0, 0]) / alone, 1) / freedom
     in_the_graph = _variance_in_the_graph(x[::step], pairs, draws.graph, left * draws.rows / freedom)
     sparse = 1 - draws.modelled * (1 - in_the_graph)
     wandering = z.var(axis=0, ddof=1) / m * (2 - known) / known  # of the mean of a chain
-    undone = (1 - (1 - known) * draws.modelled) / known
+    undone = (1 - (1 - alone) * draws.modelled) / alone
     variance = sampling * (known + (1 - known**2) * sparse / known) + wandering
-    return Weights(z.mean(axis=0) * undone, variance), by_row._replace(lost=(complete - lasting).clip(min=0))
+    by_row = RowScores(r, product, square, lost[:, 0, 0], freedom + 2, np.maximum(alone / known, 1))
+    return Weights(z.mean(axis=0) * undone, variance), by_row
+
+
+@kernel
+def _add_scores(residuals: Array, r: Array, sums: Array, products: Array) -> None:
+    """Each row's scores for a pair's z, its two means and its two variances. In normal rows they are orthonormal."""
+    scores = np.empty((_SCORES, residuals.shape[2]))
+    for pair in range(len(r)):
+        own, room = r[pair], 1 - r[pair] ** 2
+        along, across, apart = 1 / np.sqrt(2 + 2 * own), 1 / np.sqrt(2 - 2 * own), 0.5 / np.sqrt(room)
+        for i in range(scores.shape[1]):
+            u, v = residuals[0, pair, i], residuals[1, pair, i]
+            square = (u * u + v * v) / 2
+            scores[0, i] = (u * v - own * square) / room
+            scores[1, i], scores[2, i] = (u + v) * along, (u - v) * across
+            scores[3, i], scores[4, i] = square - 1 - own * scores[0, i], (u * u - v * v) * apart
+        for a in range(_SCORES):
+            for i in range(scores.shape[1]):
+                sums[pair, a, i] += scores[a, i]
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(scores.shape[1]):
+                    total += scores[a, i] * scores[b, i]
+                products[pair, a, b] += total
+                products[pair, b, a] = products[pair, a, b]
 
 
 def score_statistics(groups: Sequence[RowScores], in_graphs: Array) -> Array:
@@ -104,10 +138,11 @@ def score_statistics(groups: Sequence[RowScores], in_graphs: Array) -> Array:
     def common(values: Any) -> Array:
         return np.average(values, axis=0, weights=sizes)
 
-    r = common([group.r for group in groups])
-    means = np.array([g.r - r - g.lost * (own - common(in_graphs)) for g, own in zip(groups, in_graphs)])
+    information = sizes * np.array([(1 - group.lost).clip(min=0.05) / group.inflation for group in groups])
+    r, usual = (np.average(own, axis=0, weights=information) for own in ([group.r for group in groups], in_graphs))
+    means = np.array([(g.r - r - g.lost * (own - usual)) / g.inflation for g, own in zip(groups, in_graphs)])
     between = (means - common(means)) ** 2
-    within = [(group.product - r[:, None] * group.square).var(axis=1) for group in groups]
+    within = [(group.product - r[:, None] * group.square).var(axis=1) / group.inflation for group in groups]
     return (sizes * between).sum(axis=0) / common(within + between).clip(min=1e-300)
 
 
@@ -131,16 +166,16 @@ def _given_all(x: Array, first: Array, second: Array, step: int) -> tuple[Array,
     # What is left of each end given all but the pair, from what is left of it given all.
     u, v = (left[a] + r[:, None] * left[b] for a, b in ((first, second), (second, first)))
     room = (1 - r[:, None] ** 2).clip(min=1e-12)
-    return r, np.array([u * v, (u**2 + v**2) / 2]) / room, 1 / size[[first, second]] ** 2 / room.T
+    return r, np.array([u, v]) / np.sqrt(room), 1 / size[[first, second]] ** 2 / room.T
 
 
 @kernel
 def _given(
     columns: Array, first: Array, second: Array, starts: Array, members: Array, step: int
 ) -> tuple[Array, Array, Array]:
-    """Each pair's partial correlation, its scores' parts in every `step`th row, and each end's residual variance."""
+    """Each pair's partial correlation, its ends' standardised residuals in every `step`th row, and their variances."""
     n = columns.shape[1]
-    found, scores = np.zeros(len(first)), np.zeros((2, len(first), -(-n // step)))
+    found, residuals = np.zeros(len(first)), np.zeros((2, len(first), -(-n // step)))
     variances = np.zeros((2, len(first)))
     for pair in range(len(first)):
         size = starts[pair + 1] - starts[pair]
@@ -162,6 +197,5 @@ def _given(
                 variances[a - size, pair] = square / n
             own *= 1 / np.sqrt(square / n) if square > _TINY_RIDGE * n else 0.0
         found[pair] = np.sum(left[size] * left[size + 1]) / n
-        u, v = left[size, ::step], left[size + 1, ::step]
-        scores[0, pair], scores[1, pair] = u * v, (u * u + v * v) / 2
-    return found, scores, variances
+        residuals[0, pair], residuals[1, pair] = left[size, ::step], left[size + 1, ::step]
+    return found, residuals, variances

@@ -8,10 +8,9 @@ from scipy import special
 
 from ic_explore._common.checks import check_number, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import GROUP, Note, as_note, warning
+from ic_explore._common.notes import Note, warning
 from ic_explore.chain.history import History, remembered
-from ic_explore.data.columns import unique_names
-from ic_explore.data.table import Table
+from ic_explore.data.parts import group_names, group_titles
 from ic_explore.estimators.discovery import q_values
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.estimators.partial_correlation import score_statistics
@@ -71,19 +70,6 @@ def _silent_pairs(history: History[GraphState], pairs: Array) -> Array:
     return pairs[np.any(silent, axis=0)]
 
 
-def group_names(data: Table) -> list[str]:
-    names = (f"Table {k}" if own.name == Table.name else own.name for k, own in enumerate(data.facts.sources, 1))
-    return list(map(str, unique_names(names)))
-
-
-def group_titles(data: Table) -> list[str]:
-    """A group is named with its column, as a label such as 1 says little by itself."""
-    said = (
-        (note.removesuffix(".") for note in own.notes if as_note(note).topic == GROUP) for own in data.facts.sources
-    )
-    return [next(own, name) for own, name in zip(said, group_names(data))]
-
-
 def disagreements(history: History[GraphState], q: float) -> pd.DataFrame:
     check_number("q", q, 0, 1, above=True)
     tested, names = differences(history), history.model.table.screened.index
@@ -106,7 +92,7 @@ def disagreements(history: History[GraphState], q: float) -> pd.DataFrame:
             **_difference(z, errors),
         }
     )
-    table.attrs = {"p_value": tested.p_value, "groups": group_names(history.data)}
+    table.attrs = {"p_value": tested.p_value, "groups": group_names(history.data.facts.sources)}
     return table
 
 
@@ -126,7 +112,10 @@ def _difference(z: Array, errors: Array) -> dict[str, Array]:
 
 
 def overall_test(history: History[GraphState]) -> str:
-    tested, groups = differences(history), listing((f"\u201c{name}\u201d" for name in group_titles(history.data)), 6)
+    tested, groups = (
+        differences(history),
+        listing((f"\u201c{name}\u201d" for name in group_titles(history.data.facts.sources)), 6),
+    )
     p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 1e-4 else "p < 0.0001"
     if found := int((tested.q_values <= 0.05).sum()):
         return (

@@ -239,7 +239,7 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
     if "hidden" in correction:
         text = (
             f'{seen}, so that some findings may only reflect it. hidden="auto" takes it out; for batches, with_rows '
-            "does better. But a shared cause may be the very thing that you study, as a questionnaire's traits are."
+            "does better. But a shared cause may be the very thing that you study, as a trait or a disease is."
         )
     return [Note(warning(text), "warning", CORRECTION + json.dumps(correction))]
 

@@ -41,7 +41,9 @@ class Group(NamedTuple):
 
     def draws(self, pairs: Array) -> Draws:
         observed = self._share_observed(pairs) if len(self.states) == 1 else None
-        return Draws(self.tables(), self.rows, self.lasting_edges(), self._share_linked(pairs), observed)
+        weighted = np.ptp(self.states[-1].get("row_weights", 1)) > 0
+        cost = 1 + 2 * weighted / len(self.table.labels)  # as in Tyler's (1987) estimator
+        return Draws(self.tables(), self.rows, self.lasting_edges(), self._share_linked(pairs), observed, cost)
 
     def _share_linked(self, pairs: Array) -> Array:
         """How far each pair was in the graphs that the cells were drawn from."""

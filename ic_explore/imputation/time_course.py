@@ -28,7 +28,10 @@ class TimeCourse(NamedTuple):
         cuts = np.minimum(-(-_STRETCHES // count), sizes // _UNITS_IN_A_STRETCH).clip(min=1)
         stretch = (np.arange(len(series)) - np.searchsorted(series, series)) * cuts // sizes
         clusters = np.unique(series * _STRETCHES + stretch, return_inverse=True)[1]
-        note = f"The standard errors are robust to any dependence within {clusters.max() + 1} stretches of time."
+        note = (
+            f"The standard errors are robust to any dependence within {clusters.max() + 1} stretches of time. They are "
+            "too small if it outlasts a stretch, as when series differ in level: then put the series in the formula."
+        )
         return cls(clusters[design.unit], note)
 
     def errors(self, x: Array, residuals: Array, weights: Array, rows: Array) -> tuple[Array, int]:

@@ -102,7 +102,7 @@ class IntegrationRun(GraphRun):
 
     @property
     def notes(self) -> list[Note]:
-        own = of_tables([table_notes(history) for history in table_histories(self.history)])
+        own = of_tables([table_notes(history) for history in table_histories(self.history)], self.data.facts.sources)
         return [*super().notes, *own, *disagreement_notes(self.history)]
 
     def overview(self) -> Overview:

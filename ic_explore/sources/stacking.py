@@ -36,7 +36,6 @@ def stack_sources(tables: Sequence[Data] | Data, by: Any = None) -> Dataset:
     """On the variables that they all have, with an extra column "source". One table is split `by` or by batch."""
     if isinstance(tables, Dataset) and tables.facts.sources and by is None:
         return tables
-    is_split = not isinstance(tables, list | tuple)
     if by is not None:
         if isinstance(tables, list | tuple):
             raise InputError("by= splits one table into groups. Give one table, or a list of tables without by=.")
@@ -67,7 +66,7 @@ def stack_sources(tables: Sequence[Data] | Data, by: Any = None) -> Dataset:
         tuple(with_facts(source, origin=None) for source in sources),
         joined_origins([source.facts.origin for source in sources]),
     )  # fmt: skip
-    notes = [*of_tables([[*source.notes, *_repeats(source)] for source in sources], is_split), *notes]
+    notes = [*of_tables([[*source.notes, *_repeats(source)] for source in sources], sources), *notes]
     extra = _extra(sources, table)
     return Dataset(table, extra, notes, f"{len(sources)} tables", None, complete, first.truth, first.annotations, facts)
 

@@ -123,10 +123,11 @@ class Lesson:
         known = self._with_settings(values, changes)
         labels = {name: own.label for name, own in SETTINGS[self.model].items()}
         labels |= {name: own.label for name, own in self.figures.items()}
-        measured = Comparison.of(failed[0]).denied(known, labels)
         fitting = (case for case in self.cases if all(Comparison.of(text).holds(known) for text in case.when))
-        case = next(fitting, Case([], self.otherwise))
-        return Verdict(False, case.answer, "Not in this run", f"{measured} {case.say}".strip())
+        case = next(fitting, Case([], f"{Comparison.of(failed[0]).denied(known, labels)} {self.otherwise}".strip()))
+        return Verdict(
+            False, case.answer, f"This run does not show the usual result, \u201c{self.claim}\u201d", case.say
+        )
 
     def evidence(self, seed: int, **changes: Any) -> dict[str, float]:
         recipes = {

@@ -166,7 +166,14 @@ SHIFT = Setting(
     "In standard deviations: what if the lost values were higher or lower than the model thinks?",
     0.0, low=-10, high=10, step=0.25, goes_to="reading", section=None,
 )  # fmt: skip
-SHIFTED = Setting("Columns to shift", "With none chosen, every column is shifted.", (), goes_to="reading", section=None)
+SHIFTED = Setting(
+    "Columns to shift",
+    "With none chosen, every column is shifted.",
+    (),
+    goes_to="reading",
+    section=None,
+    zero_means="All with missing values",
+)
 BIC_WEIGHT = Setting(
     "Extended BIC weight", "Higher gives a sparser fit; 0 is the ordinary BIC.", 1.0, high=10, step=0.1, section=MODEL
 )

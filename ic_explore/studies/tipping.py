@@ -162,7 +162,10 @@ def tipping_points(
     6
     """
     if not isinstance(run, TableRun) or not len(run.model.table.holes):
-        raise InputError("A tipping point needs a graph or regression run with missing cells to shift.")
+        raise InputError(
+            "A tipping point needs a graph or regression run with missing cells to shift. "
+            "A regression's response can be shifted in a run of fit_graph."
+        )
     for shift in (shifts := list(shifts)):
         check_number("shift", shift, -10, 10)
     sizes, columns = (

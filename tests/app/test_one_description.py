@@ -127,6 +127,34 @@ def test_after_any_actions_the_screen_is_its_link_and_its_exports(model, seed, d
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(
+    ("page", "link"),
+    [
+        *(("Lessons", {"lesson": name, "step": "end"}) for name in ("filling-once", "not-at-random", "not-there")),
+        (
+            "Sensitivity",
+            {"p": 12, "iterations": 6, "vary": "rate", "values": "0.1,0.3", "repeats": 1, "tab": "tipping"},
+        ),
+    ],
+)
+def test_after_any_actions_a_lesson_or_a_study_is_its_link(page, link):
+    rng, app = random.Random(str(link)), opened(page, **link)
+    for _ in range(3):
+        for _ in range(2):
+            act(app, rng, ["tipping"])
+        seen = screen(settled(app))
+        st.cache_resource.clear()
+        assert screen(settled(opened(page, **link_of(app)))) == seen, link_of(app)
+
+
+@pytest.mark.long
+def test_a_length_that_the_app_chose_lapses_when_groups_are_compared():
+    app = opened("Gene network", data="pbc", iterations=7, grown=7, burn_in=2)
+    assert "iterations" in link_of(app)
+    assert link_of(checked(labelled(app.selectbox, "Compare groups by").select("sex").run())).get("iterations") != "7"
+
+
+@pytest.mark.long
 def test_a_refit_lapses_with_a_shift_and_a_shift_with_its_data():
     app = opened("Gene network", data="hub", p=20, rate=0.2, tab="network", **SMALL)
     settled(next(button for button in app.button if "Refit" in button.label).click().run())

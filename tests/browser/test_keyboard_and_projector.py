@@ -1,9 +1,10 @@
 """A class by keyboard on a projector, on a phone, and on a host that reruns pages at once."""
 
 import os
+from pathlib import Path
 
 import pytest
-from driving import button
+from driving import button, drawn, upload
 
 pytestmark = pytest.mark.long
 
@@ -79,3 +80,39 @@ def test_keys_in_quick_succession_where_the_host_sets_fast_reruns(serve, page, e
         button(page, "Finish").click()
         button(page, "Reveal the answer").click()
         expect(page.get_by_test_id("stMetricValue").first).to_have_text(calm)
+
+
+def test_the_keys_work_the_chain_from_a_slider_a_number_and_the_network(app, page, expect):
+    page.goto(f"{app}/Lessons?lesson=too-much&stage=run&projector=1&rate=0.3")
+    expect(page.locator(".vega-embed").first).to_be_visible()
+    page.get_by_role("slider", name="Missing rate").focus()
+    page.keyboard.press("PageDown")
+    expect(page.get_by_text("Iteration 1, I-step")).to_be_visible()
+    assert "rate=0.3" in page.url
+    page.goto(f"{app}/Gene_network?p=20&tab=network&step=6&pace=slow&projector=0")
+    expect(drawn(page)).to_be_attached()
+    page.frame_locator("iframe").locator("canvas").click(position={"x": 3, "y": 3})
+    page.keyboard.press("ArrowRight")
+    expect(page.get_by_text("Iteration 4, I-step")).to_be_visible()
+    page.get_by_role("spinbutton", name="Samples").click(click_count=3)
+    page.keyboard.type("150\n")
+    expect(page.get_by_text("Start: a first guess")).to_be_visible()
+    page.keyboard.press("Space")
+    expect(button(page, "Pause")).to_be_visible()
+
+
+def test_a_doubt_about_the_shape_stands_above_the_results_and_its_answer_lasts(app, page, expect):
+    page.goto(f"{app}/Your_data")
+    upload(page, Path(__file__).parents[1] / "inputs" / "features_in_rows.csv")
+    expect(button(page, "Flip it: 21 by 250")).to_be_visible()
+    page.get_by_role("link", name="Gene network").last.click()
+    expect(button(page, "Play")).to_be_visible()
+    assert button(page, "Flip it: 21 by 250").bounding_box()["y"] < button(page, "Play").bounding_box()["y"]
+    button(page, "Flip it: 21 by 250").click()
+    expect(page.get_by_text("21 samples by 250 variables")).to_be_visible()
+    upload(page, Path(__file__).parents[1] / "inputs" / "labels_that_look_missing.csv")
+    button(page, "It is right as read").click()
+    expect(page.get_by_text("NA in country")).to_have_count(0)
+    page.reload()
+    expect(page.get_by_text("Use labels_that_look_missing.csv in")).to_be_visible()
+    expect(page.get_by_text("NA in country")).to_have_count(0)

@@ -12,6 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import ic_explore as ic
 from ic_explore.estimators.communities import louvain
+from ic_explore.estimators.pairs import pair_ends
+from ic_explore.estimators.partial_correlation import Draws, neighbours_of, pooled_weights
 from ic_explore.studies.graphml import graphml
 
 
@@ -205,3 +207,32 @@ def test_groups_keep_the_declared_rows():
     by = pd.factorize(data.facts.rows["replicates"])[0] % 2
     run = ic.fit_integrated_graph(replace(data, truth={}), by=by, iterations=3)
     assert run.model.sample_size(run.history.latest) == 120
+
+
+@pytest.mark.parametrize("rate", [0, 0.2])
+def test_weighting_heavy_tailed_rows_does_not_weaken_the_edges_among_few_columns(rate):
+    rng, precision = np.random.default_rng(0), np.eye(6) - 0.4 * (np.eye(6, k=1) + np.eye(6, k=-1))
+    x = rng.multivariate_normal(np.zeros(6), np.linalg.inv(precision), 5000) / np.sqrt(rng.chisquare(5, (5000, 1)) / 5)
+    run = ic.fit_graph(np.where(rng.random(x.shape) < rate, np.nan, x), iterations=20)
+    assert run.row_weights.std() > 0.3 and abs(run.edges()["partial_correlation"][:5].mean() - 0.4) < 0.02
+
+
+def test_the_variance_of_a_weight_where_one_end_is_cut_off_by_the_other():
+    """The slope is estimated from the rows below the cut, and the delta method carries its variance to z."""
+    x, y = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 4000).T
+    seen, rng = x < 0, np.random.default_rng(1)
+    line = np.polyval(np.polyfit(x[seen], y[seen], 1), x)
+    tables = (np.c_[x, np.where(seen, y, rng.normal(line, (y - line)[seen].std()))] for _ in range(200))
+    found = pooled_weights(Draws(tables, 4000, np.array([0]), np.ones(1)), np.array([0]), None)[0]
+    of_slope, of_spreads = 0.75 / (seen.sum() * x[seen].var()), 0.5 / seen.sum() + 0.5 / 4000
+    assert found.variance[0] == pytest.approx(of_slope + 0.25 * of_spreads, rel=0.1)
+
+
+def test_the_neighbours_that_are_held_fixed_against_a_plain_search():
+    rng = np.random.default_rng(0)
+    graph, pairs = rng.permutation(66)[:25], rng.permutation(66)[:30]
+    links = np.column_stack(pair_ends(graph, 12)).tolist()
+    held = neighbours_of(pairs, graph, 12, 5)
+    for k, pair in enumerate(np.column_stack(pair_ends(pairs, 12)).tolist()):
+        plain = dict.fromkeys(end for link in links if set(link) & set(pair) for end in link if end not in pair)
+        assert held.members[held.starts[k] : held.starts[k + 1]].tolist() == list(plain)[:5]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import ic_explore as ic
 from ic_explore.studies.tipping import TippingPoints
@@ -150,3 +150,18 @@ def test_a_run_counts_a_category_as_one_variable():
     data = ic.load_dataset("pbc")
     assert "19 variables" in data.summary() and "(13.0%)" in data.summary()
     assert "19 variables, 13.0% missing" in ic.fit_graph(data, iterations=2).summary()
+
+
+@pytest.mark.parametrize("rows", [{"time": True}, {"replicates": np.arange(150) // 3}], ids=["time", "replicates"])
+def test_the_test_of_missingness_keeps_its_level_and_its_power_in_related_rows(rows):
+    found = []
+    for seed in range(40):
+        both = np.random.default_rng(seed).standard_normal((2, 150, 8))
+        values, chance = (
+            signal.lfilter([0.6], [1, -0.8], both, axis=1) if "time" in rows else both[:, np.arange(150) // 3]
+        )
+        caused = np.c_[values[:, 1], np.full(150, -9), chance[:, 2:]]
+        tables = (ic.Dataset(pd.DataFrame(values).mask(own > 0.6)).with_rows(**rows) for own in (chance, caused))
+        found.append([data.missingness()["q_value"].min() <= 0.05 for data in tables])
+    level, power = np.mean(found, axis=0)
+    assert level <= 0.1 and power >= 0.9

@@ -7,17 +7,24 @@ if (!window.chainKeys) {
   const sameControl = (one, other) => one?.closest("[class*=st-key-]") === other.closest("[class*=st-key-]");
   let entered, focused;  // the control on which Enter was the last key; the place of the button that has the focus
 
-  // Space has nothing to do on a closed list, a slider, a chosen option, or a control that Enter has just worked.
+  window.pressChainKey = key => {
+    const button = window.chainKeys.includes(key) && shortcut(key === " " ? "Space" : key.replace("Arrow", ""));
+    if (button) button.click();
+    return Boolean(button);
+  };
+
+  // Space has nothing to do on a closed list, a number, a slider, a chosen option, or a control that Enter has just worked.
   const isIdle = target => target.matches(
-    "[role=combobox]:not([aria-expanded=true]), [role=slider], [type=range], [type=radio]:checked, [role=radio][aria-checked=true], [role=tab][aria-selected=true]",
+    "[role=combobox]:not([aria-expanded=true]), [type=number], [role=slider], [type=range], [type=radio]:checked, [role=radio][aria-checked=true], [role=tab][aria-selected=true]",
   ) || (target.matches("button, a") && sameControl(entered, target));
 
   document.addEventListener("keydown", event => {
-    if (event.key === " " && isIdle(event.target) && shortcut("Space")) {
+    // A presenter's remote sends Page Down wherever the focus is, and it must not move a slider.
+    if (((event.key === " " && isIdle(event.target)) || event.key.startsWith("Page")) && window.pressChainKey(event.key)) {
       event.preventDefault();
       event.stopPropagation();
       document.addEventListener("keyup", up => { up.preventDefault(); up.stopPropagation(); }, { capture: true, once: true });
-      return shortcut("Space").click();
+      return;
     }
     entered = event.key === "Enter" ? event.target : undefined;
     if (event.key === "Tab") focused = undefined;

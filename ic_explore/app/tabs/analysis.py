@@ -25,7 +25,11 @@ from ic_explore.studies.script import pool_code
 
 _COLUMNS = {"estimate": "Estimate", "std_error": "Standard error", "lower": "Lower", "upper": "Upper"}
 _COLUMNS |= {"p_value": "p-value", "missing_information": "Missing information"}
-_COLUMNS |= {"odds_ratio": "Odds ratio", "hazard_ratio": "Hazard ratio"}
+_COLUMNS |= {
+    f"{kind}_{part}": f"{kind.capitalize()} ratio{f', {part}' * (part != 'ratio')}"
+    for kind in ("odds", "hazard")
+    for part in ("ratio", "lower", "upper")
+}
 
 
 class _Pooled(NamedTuple):

@@ -18,6 +18,7 @@ from ic_explore.charts.figure import Figure
 from ic_explore.findings.differences import overall_test
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources import limits
+from ic_explore.sources.reading.options import doubts_the_shape
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import ADJUSTED, Q, labelled_ends
 from ic_explore.studies.kinds.integration import DIFFERENCES, differences_by_name
@@ -57,7 +58,7 @@ def network_tab(view: View) -> None:
             page = _page(view, truth, annotations) + "<!-- on a projector -->" * on_projector()  # so that it is redrawn
             st.iframe(page, height="content", alt="The averaged network")
             _follow_the_drawing(view.address)
-    warnings(view, run.notes)
+    warnings(view, [note for note in run.notes if view.recipe.own is None or not doubts_the_shape(note)])
     if edges.empty:
         return
     stability_section(view)

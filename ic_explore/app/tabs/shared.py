@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from ic_explore._common.notes import with_severity
 from ic_explore.app import corrections, show
 from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain, show_notes
@@ -102,7 +103,7 @@ def imputation_tab(view: View) -> None:
         hole = int(
             address.choose(
                 "hole",
-                "Hole",
+                "Missing cell",
                 "One missing cell of that column.",
                 {str(k): row for k, row in enumerate(rows[:_MOST_CHOICES], 1)},
             )
@@ -146,4 +147,5 @@ def checks_tab(view: View) -> None:
         "resembles the next."
     )
     st.subheader("What was done to the data", anchor=False)
-    show_notes(view.run.notes or ["Nothing needed repair."])
+    warnings(view, notes := view.run.notes)
+    show_notes(with_severity(notes or ["Nothing needed repair."], "info"))

@@ -169,6 +169,8 @@ addEventListener("resize", () => show(...view));
 if (host) {
   const back = () => show(...linked());
   parent.addEventListener("popstate", back);
+  // After a click in here, the keys still work the chain.
+  addEventListener("keydown", event => event.target.closest("input, select, button, tr") || !parent.pressChainKey?.(event.key) || event.preventDefault());
   addEventListener("pagehide", () => parent.removeEventListener("popstate", back));
 }
 show(...linked());

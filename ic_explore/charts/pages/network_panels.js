@@ -80,10 +80,14 @@ function cardPanel(node, own, chosen) {
     const other = allNodes[otherEnd(edge, node.id)], choose = () => go("card", node.id, other.id);
     const name = tag("button", { class: "name", click: event => (event.stopPropagation(), go("card", other.id)) }, short(other.label, 24));
     return tag("tbody", { class: other.id === chosen ? "chosen" : "", click: choose, keydown: event => event.key === "Enter" && event.target.matches("tr") && choose() },
-      tag("tr", { tabindex: 0 }, cells(name, edge.kind === "Missed" ? "missed" : signed(edge.r), interval(edge), small(edge.q), percent(edge.stability))),
+      tag("tr", { tabindex: 0 }, cells(name, edge.kind === "Missed" ? "missed" : signed(edge.r), interval(edge), small(edge.q), ...(given.resampled ? [percent(edge.stability)] : []))),
       other.description ? tag("tr", {}, tag("td", { colspan: 5, title: other.description }, other.description)) : null);
   });
-  const names = { Neighbour: "", Weight: "The partial correlation", "95% interval": "Of the weight", "q-value": "The false discovery rate at which it is found", Stability: "The share of subsets of the rows that find it" };
+  const names = { Neighbour: "", Weight: "The partial correlation", "95% interval": "Of the weight", q: "The false discovery rate at which it is found" };
+  if (given.resampled) names.Stability = "The share of subsets of the rows that find it";
+  const holdsZero = own.some(edge => edge.lower < 0 && edge.upper > 0)
+    ? tag("p", {}, tag("small", {}, "An interval can hold 0 beside a small q, since the weight holds more variables fixed than the test does. Such a link may be indirect."))
+    : null;
   const lacking = given.resampled ? null : tag("p", {}, tag("small", {}, "Stability appears once the network has been refitted on subsets of the rows."));
-  return [...about, tag("div", { class: "pair" }, tag("div", {}, tag("table", {}, headings(names), rows), lacking), scatter(node.id, chosen))];
+  return [...about, tag("div", { class: "pair" }, tag("div", {}, tag("table", {}, headings(names), rows), holdsZero, lacking), scatter(node.id, chosen))];
 }

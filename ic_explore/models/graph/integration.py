@@ -173,7 +173,10 @@ class IntegrationModel(GraphModel):
 
     @property
     def notes(self) -> list[str]:
-        return [*of_tables([source.model.notes for source in self.sources]), *self.table.screened.notes]
+        return [
+            *of_tables([source.model.notes for source in self.sources], self.table.data.facts.sources),
+            *self.table.screened.notes,
+        ]
 
 
 def _model_of(data: Table, number: int, options: IntegrationOptions) -> GraphModel:

@@ -6,11 +6,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import count
 from ic_explore.charts.figure import Figure, Panels
 from ic_explore.charts.weights import differences_figure, group_networks
+from ic_explore.data.parts import group_titles
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.estimators.partial_correlation import Weights
-from ic_explore.findings.differences import differences, group_titles
+from ic_explore.findings.differences import differences
 from ic_explore.findings.weights import weights_by_group, with_interval
 from ic_explore.imputation.several_tables import table_histories
 from ic_explore.runs.plots.graph import GraphPlots, pair_names
@@ -25,17 +27,21 @@ class IntegrationPlots(GraphPlots):
         history, tested = self.run.history, differences(self.run.history)
         differing = tested.pairs[np.argsort(-tested.sizes, kind="stable")[: (tested.q_values <= q).sum()]]
         pairs = pd.unique(np.r_[differing, self.run.edge_positions(q, adjusted)[0][:_MOST_DRAWN]])
-        first, second = pair_ends(pairs, len(labels := self.run.model.table.labels))
+        labels, modules = self.run.model.table.labels, self.run.modules(q, adjusted=adjusted)
+        nodes = pd.DataFrame({"label": labels, "name": list(map(str, modules.index)), "module": modules.to_numpy()})
+        first, second = pair_ends(pairs, len(labels))
         table = pd.DataFrame({"first": first, "second": second, "differs": np.isin(pairs, differing)})
-        weights = np.tanh([own.z for own, _ in weights_by_group(history, pairs)])
-        return group_networks(labels, table, weights, group_titles(self.run.data))
+        weights, lower, upper = np.stack([with_interval(own) for own, _ in weights_by_group(history, pairs)], axis=1)
+        sizes = (count(len(own.holes.values), "row") for own, _ in self.run.model.tables)
+        titles = [f"{title} ({size})" for title, size in zip(group_titles(self.run.data.facts.sources), sizes)]
+        return group_networks(nodes, table, weights, lower * upper > 0, titles)
 
     def differences(self, q: float = 0.05) -> Figure:
         """Each group's weight, with its interval, for the pairs that differ."""
         table, tested = self.run.disagreements(q), differences(self.run.history)
         found = np.argsort(-tested.sizes, kind="stable")[: len(table)]
         parts = []
-        for group, z, variance in zip(group_titles(self.run.data), tested.z, tested.variance):
+        for group, z, variance in zip(group_titles(self.run.data.facts.sources), tested.z, tested.variance):
             ends = dict(zip(("weight", "lower", "upper"), with_interval(Weights(z[found], variance[found]))))
             parts.append(pd.DataFrame({"name": pair_names(self.run, table), "group": group, **ends}))
         return differences_figure(pd.concat(parts, ignore_index=True), "The pairs that differ")

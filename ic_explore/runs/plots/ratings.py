@@ -39,7 +39,7 @@ class RatingPlots(RunPlots):
             series(run.history.traces[quantity], name) for name, run in reversed(self._named(beside).items())
         )
         ahead = np.r_[self.ahead.traces()[quantity], (beside_ahead or beside).traces()[quantity]]
-        reading = "Both chains circle the same value. Draws roam further than modes do."
+        reading = "One chain takes each parameter's mode, and the other draws it. Compare how far they roam."
         if "em" in (self.run.options.method, beside.options.method):
             reading = "The E-step has no noise, so it comes to rest while the other chain keeps moving."
         return trace_figure(lines, ahead, plan_of(self.run), quantity, reading, list(self._named(beside)))

@@ -12,7 +12,7 @@ import pandas as pd
 from ic_explore._common.checks import count, listing
 from ic_explore.data.scales import known_order
 from ic_explore.sources.reading.missing_words import ALWAYS_MISSING, NO_ANSWER, WITHHELD, say_discarded
-from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.options import KEEP_AS_TEXT, Reading
 
 _MARK = re.compile(r"[.?*\u2013\u2014-]+")
 _MOST_LABELS = 60
@@ -21,6 +21,7 @@ _MOST_LABELS = 60
 def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Of a table with a row for each sample: missing values, one spelling for each label, and non-answers."""
     text, lost, merged = text.copy(), dict[str, dict[str, int]](), dict[str, int]()
+    respelt = list[str]()
     for j, name in enumerate(text.columns):
         column = text.iloc[:, j]
         if column.dtype.kind not in "OU" or not all(isinstance(cell, str) for cell in column.iloc[:1000].dropna()):
@@ -37,6 +38,7 @@ def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             merged |= {
                 f"{old!r} as {new!r} in {name}": counts[old] for old, new in spellings.items() if _nfc(old) != _nfc(new)
             }
+            respelt += [str(name)] * any(_nfc(old) != _nfc(new) for old, new in spellings.items())
             refusals = _non_answers([label for label in counts.index if label not in spellings], _is_ordered(column))
             lost[name] = {label: counts[label] for label in counts.index if spellings.get(label, label) in refusals}
             changes |= dict.fromkeys(lost[name], np.nan)
@@ -44,7 +46,9 @@ def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         text.isetitem(j, _changed(column, changes))
     if merged:
         reading.doubted(
-            f"spellings are merged in {count(sum(merged.values()), 'cell')}: {listing(merged, 4)}", "text_columns"
+            f"spellings are merged in {count(sum(merged.values()), 'cell')}: {listing(merged, 4)}",
+            "text_columns",
+            {KEEP_AS_TEXT: {"text_columns": list(dict.fromkeys(respelt))}},
         )
     say_discarded("answers that give no value are read as missing", lost, reading)
     return text

@@ -13,6 +13,7 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces":
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
 ROW_NAMES = "row names"  # of the note that says which column holds them
 COULD_BE_IDS = "could be ids"  # of the note that says that the first column is kept all the same
+KEEP_AS_TEXT = "Keep those columns as written, outside the model"
 _OF_SHAPE = {"transpose", "header", "sheet"}
 
 
@@ -76,11 +77,10 @@ def answers_to(note: str) -> dict[str, dict[str, Any]]:
     return json.loads(topic.removeprefix(REREAD)) if topic.startswith(REREAD) else {}
 
 
+def doubts_the_shape(note: str) -> bool:
+    return any(_OF_SHAPE & options.keys() for options in answers_to(note).values())
+
+
 def in_order_of_concern(notes: list[str]) -> list[str]:
     """A doubt about the table's shape comes first, then the other warnings."""
-
-    def rank(note: str) -> int:
-        of_shape = any(_OF_SHAPE & options.keys() for options in answers_to(note).values())
-        return 0 if of_shape else 1 if as_note(note).severity == "warning" else 2
-
-    return sorted(notes, key=rank)
+    return sorted(notes, key=lambda note: (not doubts_the_shape(note), as_note(note).severity != "warning"))

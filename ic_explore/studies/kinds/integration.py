@@ -9,8 +9,9 @@ import pandas as pd
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.chain.history import Schedule
+from ic_explore.data.parts import group_titles
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
-from ic_explore.findings.differences import group_titles, overall_test
+from ic_explore.findings.differences import overall_test
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources.dataset import Dataset
@@ -50,7 +51,7 @@ def differences_by_name(run: Any, q: float) -> pd.DataFrame:
     table = run.disagreements(q)
     weights = {
         f"weight_{k}": f"weight where {title}" if " is " in title else f"weight in {title}"
-        for k, title in enumerate(group_titles(run.data), 1)
+        for k, title in enumerate(group_titles(run.data.facts.sources), 1)
     }
     return labelled_ends(run, table)[["source", "target", *weights, "difference", "lower", "upper", "q_value"]].rename(
         columns=weights

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from ic_explore._common.checks import FEWEST_SAMPLES
-from ic_explore._common.compute import Array, one_thread
+from ic_explore._common.compute import Array, kernel, one_thread
 from ic_explore._common.record import Record, entry
 from ic_explore.models.table.block import Corrected, Correction, TableSetup
 from ic_explore.models.table.holes import Holes
@@ -18,6 +19,8 @@ _HARMLESS = 1.03  # rows that raise the variance of a correlation by less than t
 _MOST_WEIGHT = 4  # times the median: a row of next to nothing is not therefore precise
 _SHARED = np.pi / 2 - 1  # the most that a squared correlation of 1 adds to the mean product of two cells' sizes
 _MOST_ROWS = 1000  # that the columns' correlations are judged from
+_MOST_FOR_DISTANCES, _ROWS_FOR_DISTANCES = 60, 5  # columns, beyond which plain sizes do as well; rows for each
+_EM_STEPS, _FREEDOMS = 5, np.geomspace(1.5, 60, 16)
 
 
 class RowWeights(Record):
@@ -80,8 +83,54 @@ def fit_weights(table: Array) -> Array:
     weights[judged] = np.exp(-2 * between / (between + noise) * (logs - logs.mean()))
     if np.mean(weights**-2) < _HARMLESS * np.mean(1 / weights) ** 2:
         return np.ones(n)
+    if centred.shape[1] <= min(_MOST_FOR_DISTANCES, n / _ROWS_FOR_DISTANCES):
+        weights = _t_weights(centred, seen, weights)
     weights = weights.clip(max=_MOST_WEIGHT * np.median(weights))
     return weights * np.mean(1 / weights)
+
+
+@one_thread()
+def _t_weights(table: Array, seen: Array, weights: Array) -> Array:
+    """Those of a multivariate t distribution, by EM from these. They go by a row's Mahalanobis distance.
+
+    Among a few columns, plain sizes are largest along the strongest correlation, and weighting by them weakens it.
+    """
+    some, cells = slice(None, None, -(-len(table) // _MOST_ROWS)), seen.sum(axis=1)
+    x = table / np.sqrt(weights @ table**2 / (weights @ seen)).clip(min=1e-12)
+    filled, own, lost = x[some], weights[some], np.diag((~seen[some]).sum(axis=0))
+    for _ in range(_EM_STEPS):
+        centre = own @ filled / own.sum()
+        shape = ((filled - centre).T * own @ (filled - centre) + lost) / own.sum() + 1e-3 * np.eye(x.shape[1])
+        filled, distances, lost = _completed(x[some] - centre, ~seen[some], np.linalg.inv(shape))
+        freedom = _likeliest_freedom(distances, cells[some])
+        filled, own = filled + centre, (freedom + cells[some]) / (freedom + distances)
+    if len(own) < len(x):
+        distances = _completed(x - centre, ~seen, np.linalg.inv(shape))[1]
+    return (freedom + cells) / (freedom + distances)
+
+
+@kernel
+def _completed(x: Array, missing: Array, precision: Array) -> tuple[Array, Array, Array]:
+    """The rows at their conditional means, their squared distances, and the sum of their conditional covariances."""
+    filled, distances, lost = x * ~missing, np.zeros(len(x)), np.zeros_like(precision)
+    pulls = filled @ precision
+    for i in range(len(x)):
+        own = np.flatnonzero(missing[i])
+        distances[i] = np.sum(pulls[i] * filled[i])
+        if len(own):
+            covariance = np.linalg.inv(precision[own][:, own])
+            for a in range(len(own)):
+                for b in range(len(own)):
+                    filled[i, own[a]] -= covariance[a, b] * pulls[i, own[b]]
+                    lost[own[a], own[b]] += covariance[a, b]
+                distances[i] += filled[i, own[a]] * pulls[i, own[a]]
+    return filled, distances, lost
+
+
+def _likeliest_freedom(distances: Array, cells: Array) -> float:
+    half, own = _FREEDOMS[:, None] / 2, cells / 2
+    logs = special.gammaln(half + own) - special.gammaln(half) - own * np.log(half)
+    return float(_FREEDOMS[(logs - (half + own) * np.log1p(distances / 2 / half)).sum(axis=1).argmax()])
 
 
 def _mean_squared_correlation(centred: Array, seen: Array) -> float:
