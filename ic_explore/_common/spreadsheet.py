@@ -26,14 +26,14 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _QUANTITY.fullmatch(cell) else cell
 
 
-def csv_bytes(table: pd.DataFrame, index: bool = False, separator: str = ",") -> bytes:
+def csv_bytes(table: pd.DataFrame, index: bool = False) -> bytes:
     """UTF-8, with the mark that Excel needs only when some name is not ASCII."""
     safe = table.rename(columns=_as_text, index=_as_text).rename_axis(index=[_as_text(n) for n in table.index.names])
     for j, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(j, pd.Series(list(map(_as_text, safe.iloc[:, j])), safe.index, object))
     # With this ending, a stray \r in a name is quoted too.
-    text = safe.to_csv(sep=separator, index=index, lineterminator="\r\n")
+    text = safe.to_csv(index=index, lineterminator="\r\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 

@@ -11,7 +11,7 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.notes import Note, as_note
 from ic_explore.app.frame import PAGES, plain
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.options import SEPARATORS, answers_to, doubts_the_shape
+from ic_explore.sources.reading.options import SEPARATORS, THEY_ARE_MISSING, answers_to, doubts_the_shape
 
 _CONTROLS = {
     "transpose": "Flip rows and columns",
@@ -131,7 +131,7 @@ def show_warnings(notes: list[Note], identity: str) -> bool:
         with st.container(horizontal=True):
             for label, options in answers_to(note).items():
                 pressed |= st.button(plain(label), key=f"answer/{k}/{label}", on_click=answer, args=(options,))
-            if len(answers_to(note)) < 2:
+            if len(answers_to(note)) < 2 and THEY_ARE_MISSING not in answers_to(note):
                 accept = accepted(identity).add
                 pressed |= st.button("It is right as read", key=f"accept/{k}", on_click=accept, args=(note,))
     return pressed

@@ -28,7 +28,6 @@ class FilledFile(NamedTuple):
     cells: pd.DataFrame
     imputed: pd.DataFrame  # 1 or 0 for each cell
     names: list[int]  # the columns that say which row is which, if any is known to
-    separator: str = ","  # a file with decimal commas keeps its semicolons
 
 
 class _Variable(NamedTuple):
@@ -68,7 +67,7 @@ def filled_file(completed: pd.DataFrame, data: Table) -> FilledFile:
 
 def _filled(file: File, variables: dict[Hashable, _Variable], samples: Array, may_flip: bool) -> FilledFile | None:
     try:
-        written, separator = written_cells(file)
+        written = written_cells(file)
     except (InputError, TypeError, ValueError):
         return None
     cells, imputed = written.to_numpy(object, copy=True), np.zeros(written.shape, int)
@@ -82,7 +81,7 @@ def _filled(file: File, variables: dict[Hashable, _Variable], samples: Array, ma
     frames = (pd.DataFrame(own, columns=written.columns, dtype=own.dtype) for own in (cells, imputed))
     names = [0] if written.iloc[:, 0].map(str).is_unique and not imputed[:, 0].any() else []
     names = [j for j in names if written.columns[j] not in variables]
-    return FilledFile(next(frames), next(frames), names, ";" if separator == ";" else ",")
+    return FilledFile(next(frames), next(frames), names)
 
 
 def _upright(
@@ -190,7 +189,7 @@ def _one_under_another(parts: list[FilledFile], names: list[str]) -> FilledFile:
     studies = np.repeat(np.array(unique_names(names), object), [len(part.cells) for part in parts])
     cells.insert(0, STUDY, studies, allow_duplicates=True)
     imputed.insert(0, STUDY, 0, allow_duplicates=True)
-    return FilledFile(cells, imputed, [0, *(j + 1 for j in parts[0].names)], parts[0].separator)
+    return FilledFile(cells, imputed, [0, *(j + 1 for j in parts[0].names)])
 
 
 def _as_read(own: pd.DataFrame, mask: pd.DataFrame, data: Table) -> FilledFile:

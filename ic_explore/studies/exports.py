@@ -26,7 +26,7 @@ def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFra
 def imputed_csv(run: Any) -> bytes:
     """The user's own file, with its missing values filled."""
     file = filled_file(run.imputed(), run.data)
-    return csv_bytes(file.cells, separator=file.separator)
+    return csv_bytes(file.cells)
 
 
 def imputed_excel(run: Any) -> bytes:
@@ -39,7 +39,7 @@ def mask_csv(run: Any) -> bytes:
     file = filled_file(run.imputed(), run.data)
     for j in file.names:
         file.imputed.isetitem(j, file.cells.iloc[:, j])
-    return csv_bytes(file.imputed, separator=file.separator)
+    return csv_bytes(file.imputed)
 
 
 def run_bytes(run: ModelRun, view: Mapping[str, str] | None = None) -> bytes:

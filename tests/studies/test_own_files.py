@@ -70,8 +70,8 @@ def test_decimal_commas_units_and_turned_files_come_back_as_they_were():
     german = table.assign(v2=table["v2"].map("{:.1f}%".format, na_action="ignore").str.replace(".", ","))
     content = german.to_csv(sep=";", decimal=",", index=False, na_rep="NA").encode()
     exported = exports.imputed_csv(ic.fit_graph(ic.read_table(content), iterations=3))
-    filled = assert_filled(rows_of(content, ";"), rows_of(exported, ";"), ["NA"])
-    assert all("." not in cell for cell in filled) and all(row[1][-1] == "%" for row in rows_of(exported, ";")[1:])
+    filled = assert_filled(rows_of(content, ";"), rows_of(exported), ["NA"])
+    assert all("." not in cell for cell in filled) and all(row[1][-1] == "%" for row in rows_of(exported)[1:])
 
     turned = table.set_axis([f"s{i}" for i in range(60)]).T.rename_axis("gene")
     turned.insert(0, "description", list("abcde"))

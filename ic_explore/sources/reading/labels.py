@@ -12,7 +12,7 @@ import pandas as pd
 from ic_explore._common.checks import count, listing
 from ic_explore.data.scales import known_order
 from ic_explore.sources.reading.missing_words import ALWAYS_MISSING, NO_ANSWER, WITHHELD, say_discarded
-from ic_explore.sources.reading.options import KEEP_AS_TEXT, Reading
+from ic_explore.sources.reading.options import Reading
 
 _MARK = re.compile(r"[.?*\u2013\u2014-]+")
 _MOST_LABELS = 60
@@ -48,7 +48,7 @@ def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         reading.doubted(
             f"spellings are merged in {count(sum(merged.values()), 'cell')}: {listing(merged, 4)}",
             "text_columns",
-            {KEEP_AS_TEXT: {"text_columns": list(dict.fromkeys(respelt))}},
+            {"Keep those columns as written, outside the model": {"text_columns": list(dict.fromkeys(respelt))}},
         )
     say_discarded("answers that give no value are read as missing", lost, reading)
     return text

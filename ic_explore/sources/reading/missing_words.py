@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ic_explore._common.checks import count, listing
-from ic_explore.sources.reading.options import KEEP_AS_TEXT, Reading
+from ic_explore.sources.reading.options import THEY_ARE_MISSING, Reading
 
 # The first are missing in any column. The second could be meant as text, so they are missing only among numbers.
 ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
@@ -54,6 +54,4 @@ def say_discarded(what: str, cells: Mapping[Any, Mapping[str, int]], reading: Re
             f"{listing((repr(word[:30]) for word in words), 4)} ({count(int(size), 'cell')}, in {listing(columns, 3)})"
         )
         own = [f"{name}={word}" for name in columns for word in cells[name]]
-        answers = {"They are missing": {"missing": own}}
-        answers |= {KEEP_AS_TEXT: {"text_columns": list(map(str, columns))}} if all(columns) else {}
-        reading.doubted(f"{what}: {found}", "missing, text_columns", answers)
+        reading.doubted(f"{what}: {found}", "missing, text_columns", {THEY_ARE_MISSING: {"missing": own}})

@@ -13,7 +13,7 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces":
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
 ROW_NAMES = "row names"  # of the note that says which column holds them
 COULD_BE_IDS = "could be ids"  # of the note that says that the first column is kept all the same
-KEEP_AS_TEXT = "Keep those columns as written, outside the model"
+THEY_ARE_MISSING = "They are missing"  # the answer that confirms a guess about discarded cells
 _OF_SHAPE = {"transpose", "header", "sheet"}
 
 

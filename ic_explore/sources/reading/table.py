@@ -117,21 +117,21 @@ def _read_file(source: Source, reading: Reading) -> Dataset:
     return data.zero_as_missing() if reading.zero_as_missing else data
 
 
-def written_cells(file: File) -> tuple[pd.DataFrame, str | None]:
-    """The table in a file before any cell is understood, and a text file's separator."""
+def written_cells(file: File) -> pd.DataFrame:
+    """The table in a file before any cell is understood."""
     content, reading = unpacked(file.content), Reading(**file.options)
     if (typed := _typed_frame(content, reading)) is not None:
         frame = typed.frame()
         counted = isinstance(frame.index, pd.RangeIndex)
         names = [] if counted else [pd.Series(frame.index.to_flat_index(), name=frame.index.name or "")]
-        return pd.concat([*names, frame.reset_index(drop=True)], axis=1).rename(columns=str).astype(object), None
+        return pd.concat([*names, frame.reset_index(drop=True)], axis=1).rename(columns=str).astype(object)
     exact, separator = None, None
     if content.startswith(_WORKBOOKS):
         rows, exact = sheet_rows(content, reading)
     else:
         rows, separator = split_rows(decoded(content, reading), reading)
     layout = find_layout(rows, replace(reading, separator=separator), exact)
-    return pd.DataFrame(layout.body.text, columns=layout.names, dtype=object), separator
+    return pd.DataFrame(layout.body.text, columns=layout.names, dtype=object)
 
 
 class _TypedFormat(NamedTuple):
