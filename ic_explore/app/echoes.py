@@ -15,9 +15,13 @@ from ic_explore.app import unofficial
 _MOST_ADDRESSES = 50
 
 
+def is_open(name: str) -> bool:
+    return st.session_state.get("open page") == name
+
+
 def enter_page(name: str) -> None:
     """An address that comes from another page is a link, even if this page has had it before."""
-    if st.session_state.get("open page") != name:
+    if not is_open(name):
         st.session_state["open page"], st.session_state["old addresses"] = name, deque(maxlen=_MOST_ADDRESSES)
 
 

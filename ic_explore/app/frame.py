@@ -82,7 +82,7 @@ def page_of(model: str) -> str:
 @contextmanager
 def page(name: str, heading: str | None = None) -> Iterator[None]:
     """The one set-up call of a page. Bad input inside it becomes a message."""
-    with nullcontext() if st.session_state.pop(BY_A_TIMER, False) else turns.click():
+    with nullcontext() if st.session_state.pop(BY_A_TIMER, False) else turns.click(not echoes.is_open(name)):
         st.set_page_config("IC Explore" if name == "Home" else f"{name} | IC Explore", _ICON, "wide", 270)
         echoes.enter_page(name)
         limit_uploads()

@@ -7,13 +7,23 @@ from contextlib import contextmanager
 
 _URGENT_FOR = 1.0  # seconds; a page that takes longer is no longer waited for
 _LONGEST_WAIT = 3.0  # for clicks, so that a stream of them cannot stop every chain
-_LONGEST_QUEUE = 6.0
+_LONGEST_QUEUE, _LONGEST_AT_THE_DOOR = 6.0, 20.0
 _changed, _clicks, _turn, _own = threading.Condition(), dict[int, float](), threading.Lock(), threading.local()
 
 
+def _wait_for_clicks(longest: float) -> None:
+    """Call it with `_changed` held."""
+    end = time.monotonic() + longest
+    while (left := min(max(_clicks.values(), default=0) + _URGENT_FOR, end) - time.monotonic()) > 0:
+        _changed.wait(left)
+
+
 @contextmanager
-def click() -> Iterator[None]:
+def click(arrives: bool = False) -> Iterator[None]:
+    """A class `arrives` at a page all at once. It is let in one by one, so a click on an open page meets only one."""
     with _changed:
+        if arrives:
+            _wait_for_clicks(_LONGEST_AT_THE_DOOR)
         _clicks.setdefault(threading.get_ident(), time.monotonic())
     try:
         yield
@@ -32,10 +42,8 @@ def give_way() -> None:
     """Between two pieces of work that nobody is waiting for. In a click it does nothing."""
     if not _clicks or threading.get_ident() in _clicks or not getattr(_own, "has_turn", False):
         return
-    end = time.monotonic() + _LONGEST_WAIT
     with _changed:
-        while (left := min(max(_clicks.values(), default=0) + _URGENT_FOR, end) - time.monotonic()) > 0:
-            _changed.wait(left)
+        _wait_for_clicks(_LONGEST_WAIT)
 
 
 @contextmanager

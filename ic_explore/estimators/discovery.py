@@ -13,6 +13,7 @@ _WIDEST_NULL = 3.0  # times a standard normal
 
 _WIDTH, _BINS = 0.025, 480
 _EDGES = np.arange(_BINS + 1) * _WIDTH
+_STRETCH = 512
 _CENTRAL_BINS = 27  # scores this small have a p-value above one half
 
 
@@ -180,10 +181,14 @@ def _misfit(flat: Array, z: Array, widths: Array, counts: Array) -> tuple[float,
 
 @kernel
 def _histogram(scores: Array) -> Array:
-    counts = np.zeros(_BINS + 1, np.int64)
-    for score in scores:
-        place = abs(score) / _WIDTH
-        counts[np.uint32(place if place < _BINS else _BINS)] += 1  # NaN fails the test too
+    counts, places = np.zeros(_BINS + 1, np.int64), np.empty(_STRETCH, np.uint32)
+    for low in range(0, len(scores), _STRETCH):
+        own = scores[low : low + _STRETCH]
+        for k in range(len(own)):  # apart from the counting, this loop vectorises
+            place = abs(own[k]) / _WIDTH
+            places[k] = np.int32(place if place < _BINS else _BINS)  # NaN fails the test too
+        for k in range(len(own)):
+            counts[places[k]] += 1
     return counts
 
 
@@ -191,7 +196,7 @@ def _histogram(scores: Array) -> Array:
 def _at_least(scores: Array, size: float, most: int) -> Array:
     found, total = np.empty(most, np.int64), 0
     for position in range(len(scores)):
-        if abs(scores[position]) >= size and total < most:
+        if abs(scores[np.uint64(position)]) >= size and total < most:
             found[total] = position
             total += 1
     return found[:total]

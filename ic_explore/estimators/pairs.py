@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from ic_explore._common.compute import WORTH_SHARING, Array, mapped
+from ic_explore._common.compute import WORTH_SHARING, WORTH_THREADS, Array, mapped
 
 ROUNDING = 1e-7  # standard deviations of the data. A correction may leave this much of a column that it removes
 RIDGE = 0.001  # on the correlation matrix's diagonal; it keeps near-duplicates solvable
@@ -33,7 +33,7 @@ def correlations(standard: Array, ridge: float = RIDGE) -> Array:
 
 def _products_in_strips(x: Array) -> Array:
     """x'x. NumPy mirrors a large triangle cell by cell, which takes as long as computing it."""
-    p, width = x.shape[1], 256
+    p, width = x.shape[1], 128 if x.shape[1] < WORTH_THREADS else 256
     matrix = np.empty((p, p))
 
     def strip(low: int) -> None:
@@ -79,7 +79,7 @@ def to_matrix(pairs: Array) -> Array:
 def neighbour_lists(edges: Array, p: int, cap: int) -> tuple[Array, Array]:
     """Each variable's first `cap` partners among `edges`: those of j are `partners[starts[j] : starts[j + 1]]`."""
     ends = np.column_stack(pair_ends(edges, p))
-    order = np.argsort(ends.ravel(), kind="stable")
+    order = np.argsort(ends.ravel().astype(np.min_scalar_type(p)), kind="stable")  # small integers sort by radix
     owners, partners = ends.ravel()[order], ends[:, ::-1].ravel()[order]
-    kept = np.arange(len(owners)) - np.searchsorted(owners, owners) < cap
+    kept = np.arange(len(owners)) - np.searchsorted(owners, np.arange(p))[owners] < cap
     return np.searchsorted(owners[kept], np.arange(p + 1)), partners[kept]

@@ -9,8 +9,7 @@ from ic_explore.models.table.outcome import ResponseTerm
 from ic_explore.models.table.rows import AbsentSamples, Rows
 
 # Missing values that follow each other in time pin each other, and creep. A draw that lands on the far side of its mean
-# keeps
-# the same distribution, and moves them faster (Adler 1981).
+# keeps the same distribution, and moves them faster (Adler 1981).
 _OVERSHOOT = 0.8
 
 
@@ -41,11 +40,12 @@ class RelatedSweep:
         return steps, self._draw(steps, absent.starts, units, units, reaches, self.corrected[:0], rng)
 
     def _reaches(self, unit: Array, columns: Array) -> Array:
+        after = (unit + 1) % len(self.sizes)
         return np.array(
             [
-                np.broadcast_to(of, self.corrected.shape)[at % len(self.sizes), columns]
+                of[:, 0].take(at) if of.shape[1] == 1 else of.take(at * of.shape[1] + columns)
                 for own in (self.rows, self.term.rows)
-                for of, at in ((own.gain, unit), (own.carry, unit + 1))
+                for of, at in ((own.gain, unit), (own.carry, after))
             ]
         )
 

@@ -17,8 +17,8 @@ _PLAIN_GAP = 0.45  # from 0 to the lowest values, over the way from there to the
 
 def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
     values, where = numbers.to_numpy(), dict[float, list[int]]()
-    lowest = np.fmin.reduce(values)
-    suspects = np.isin(np.fmax.reduce(values), _CODES) | np.isin(-lowest, _NEGATIVE_CODES)
+    lowest, highest = _by_column(np.fmin, values), _by_column(np.fmax, values)
+    suspects = np.isin(highest, _CODES) | np.isin(-lowest, _NEGATIVE_CODES)
     for j in np.flatnonzero(suspects).tolist():
         for code in codes_in(values[:, j]):
             where.setdefault(code, []).append(j)
@@ -38,6 +38,14 @@ def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
             "missing",
             answers,
         )
+
+
+def _by_column(extreme: np.ufunc, values: Array) -> Array:
+    """NumPy reduces a narrow table row by row, so many rows are first laid side by side."""
+    (n, p), side_by_side = values.shape, 256
+    if values.flags.c_contiguous and p and (whole := n - n % side_by_side):
+        values = np.r_[extreme.reduce(values[:whole].reshape(-1, side_by_side * p)).reshape(-1, p), values[whole:]]
+    return extreme.reduce(values)
 
 
 def _gap_above_zero(column: Array) -> float:

@@ -44,7 +44,8 @@ def check_size_of_text(content: bytes) -> None:
     rows = [line.rstrip(b"\r").split(mark) for line in some]
     numeric = [own for own in zip(*rows) if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in own) > len(own)]
     has_ids = bool(numeric) and all(map(bytes.isdigit, numeric[0])) and len(set(numeric[0])) == len(rows)
-    check_cells(content.count(b"\n") - 1, len(numeric) - has_ids)
+    if 2 * len(content) * len(numeric) > MOST_CELLS * min(map(len, some)):  # far below it, no line need be counted
+        check_cells(content.count(b"\n") - 1, len(numeric) - has_ids)
 
 
 def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, Reading] | None:
@@ -120,19 +121,30 @@ def _converted(lines: Any, separator: str, plain: Array, reading: Reading) -> tu
         rows = len(fields) // width
         wanted = np.tile(plain, rows)
         cells = fields if plain.all() else fields.filter(wanted)
-        absent = pc.is_in(cells, cases)
-        counts = pc.value_counts(cells.filter(absent)).to_pylist()
-        cells = pc.if_else(absent, pa.scalar(None, pa.large_string()), cells)
+        cells, absent = _with_nulls(cells, cases, bool(reading.missing))
+        counts = pc.value_counts(absent).to_pylist()
         try:
             values[start : start + rows] = pc.cast(cells, pa.float64()).to_numpy(False).reshape(rows, -1)
         except pa.ArrowInvalid:
             fits = pc.fill_null(pc.match_substring_regex(cells, PLAIN_NUMBER), True).to_numpy(False)
             odd[np.flatnonzero(plain)[~fits.reshape(rows, -1).all(axis=0)]] = True
-        others = pc.utf8_trim_whitespace(fields.filter(~wanted))
+        others = pc.utf8_trim_whitespace(fields.take(np.flatnonzero(~wanted)))
         text[start : start + rows] = others.to_numpy(False).reshape(rows, -1)
         return Counter({found["values"]: found["counts"] for found in counts if found["values"]})
 
     return values, text, odd, sum(mapped(convert, range(0, n, step), worth_threads=True), Counter[str]())
+
+
+def _with_nulls(cells: Any, spellings: Any, may_be_numbers: bool) -> tuple[Any, Any]:
+    """The cells, null where they spell missing; and those spellings. No text is copied, and no number looked up."""
+    _, offsets, content = cells.buffers()
+    ends, text = np.frombuffer(offsets, np.int64)[: len(cells) + 1], np.frombuffer(content, np.uint8)
+    last = text[ends[1:] - 1] if len(text) else np.zeros(len(cells), np.uint8)
+    suspects = np.flatnonzero((last - ord("0") > 9) | (ends[1:] == ends[:-1]) | may_be_numbers)
+    absent, present = suspects[pc.is_in(cells.take(suspects), spellings).to_numpy(False)], np.ones(len(cells), bool)
+    present[absent] = False
+    validity = pa.py_buffer(np.packbits(present, bitorder="little"))
+    return pa.Array.from_buffers(cells.type, len(cells), [validity, offsets, content]), cells.take(absent)
 
 
 def _bytes_of(lines: Any) -> Array:

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, kernel
 from ic_explore._common.record import Record, entry
 from ic_explore.data.rows import Design
 from ic_explore.models.table.block import Corrected, Correction, TableSetup
@@ -40,13 +40,12 @@ class AR1Correction(Correction):
 
     def apply(self, rows: Rows, state: Record) -> Rows:
         table, memory = rows.table, Autocorrelations.of(state).memory
-        if np.isnan(table).any():
+        if np.isnan(table.sum()):
             return rows._replace(table=self._of_observed_cells(table, memory))
         known, gain, carry = self._last
         if not np.array_equal(known, memory):
             self._last = _, gain, carry = memory, *whitening(memory, self.design.gaps[:, None])
-        new = gain * table
-        new[1:] -= carry[1:] * table[:-1]
+        new = _innovations(np.ascontiguousarray(table), gain, carry, np.empty(table.shape))
         if (rows.gain == 1).all():
             return rows._replace(table=new, gain=gain, carry=carry)
         return rows._replace(table=new, gain=rows.gain * gain, carry=np.roll(rows.gain, 1, axis=0) * carry)
@@ -62,6 +61,15 @@ class AR1Correction(Correction):
         known = (last >= starts) & (last < places)
         gain, carry = whitening(memory, np.where(known, times[:, None] - times[last], np.inf))
         return gain * table - carry * np.where(known, np.take_along_axis(table, last, axis=0), 0)
+
+
+@kernel
+def _innovations(table: Array, gain: Array, carry: Array, out: Array) -> Array:
+    for i in range(len(table)):  # the first row carries nothing over
+        own, now, before, of_now, of_before = out[i], table[i], table[max(i - 1, 0)], gain[i], carry[i]
+        for j in range(len(own)):
+            own[j] = of_now[j] * now[j] - of_before[j] * before[j]
+    return out
 
 
 def whitening(memory: Array, gaps: Array) -> tuple[Array, Array]:

@@ -49,12 +49,23 @@ class RowScales(Correction):
         return bool((state["row_weights"] != 1).any())
 
     def apply(self, rows: Rows, state: Record) -> Rows:
-        weights, root = RowWeights.of(state).row_weights, np.sqrt(state["row_weights"])[:, None]
+        weights, root = RowWeights.of(state).row_weights, np.sqrt(state["row_weights"])
         if np.isnan(centre := np.einsum("i,ij->j", weights / weights.sum(), rows.table)).any():
             centre = weights @ np.nan_to_num(rows.table) / (weights @ ~np.isnan(rows.table)).clip(min=1e-12)
-        table = rows.table - centre
-        table *= root
-        return rows._replace(table=table, gain=rows.gain * root, carry=rows.carry * root)
+        table, gain, carry = (
+            _scaled(np.ascontiguousarray(own), less, root, np.empty(own.shape))
+            for own, less in ((rows.table, centre), (rows.gain, 0 * centre), (rows.carry, 0 * centre))
+        )
+        return rows._replace(table=table, gain=gain, carry=carry)
+
+
+@kernel
+def _scaled(table: Array, centre: Array, sizes: Array, out: Array) -> Array:
+    for i in range(len(table)):
+        own, row, size = out[i], table[i], sizes[i]
+        for j in range(len(own)):
+            own[j] = (row[j] - centre[j]) * size
+    return out
 
 
 def fit_weights(table: Array) -> Array:
