@@ -259,8 +259,10 @@ ODDITIES = {
 }
 
 
+@pytest.mark.parametrize("piece", [2**20, 5000])
 @pytest.mark.parametrize("oddity", ODDITIES)
-def test_a_large_file_reads_as_the_careful_reader_has_it(oddity, monkeypatch):
+def test_a_large_file_reads_as_the_careful_reader_has_it(oddity, piece, monkeypatch):
+    monkeypatch.setattr("ic_explore.sources.reading.bulk._PIECE", piece)
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.standard_normal((900, 4))).add_prefix("v").mask(rng.random((900, 4)) < 0.1)
     lines = table.assign(arm=rng.choice(["x", "y"], 900)).rename(index="s{}".format).to_csv(na_rep="NA").splitlines()

@@ -16,7 +16,7 @@ from ic_explore.data.foreign import annotations_of
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
 from ic_explore.sources.reading.options import ROW_NAMES, Reading
-from ic_explore.sources.reading.sheet import Sheet, check_columns
+from ic_explore.sources.reading.sheet import Sheet, are_distinct, check_columns
 
 _VARIABLE = re.compile(rf"{GENE_COLUMN.pattern}|variable|marker|biomarker|parameter|assay", re.I)
 _VALUE = re.compile(
@@ -32,7 +32,7 @@ def pivoted(sheet: Sheet, reading: Reading) -> Dataset | None:
     asked = bool(reading.pivot or any(named))
     if reading.pivot is False or not (asked or (reading.transpose is None and sheet.numbers.shape[1] <= 60)):
         return None
-    if not asked and not sheet.text.shape[1] and sheet.numbers.index.is_unique:
+    if not asked and not sheet.text.shape[1] and are_distinct(sheet.numbers.index):
         return None  # no column of names repeats
     index, sides = sheet.numbers.index, [side.reset_index(drop=True) for side in (sheet.text, sheet.numbers)]
     whole = pd.concat(

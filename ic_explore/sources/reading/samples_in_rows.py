@@ -23,7 +23,7 @@ from ic_explore.sources.reading.identifiers import (
 )
 from ic_explore.sources.reading.labels import with_labels_read
 from ic_explore.sources.reading.options import COULD_BE_IDS, Reading
-from ic_explore.sources.reading.sheet import Sheet
+from ic_explore.sources.reading.sheet import Sheet, are_distinct
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
 _ASSAY = 50  # with this many columns of measurements, labels are taken for annotations of the samples
@@ -62,7 +62,7 @@ def upright(sheet: Sheet, reading: Reading) -> Dataset:
 def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> None:
     wanted = [j for j, name in enumerate(data.extra.columns) if name in known or CALLED_AN_ID.fullmatch(str(name))]
     index = data.table.index
-    row_names = [] if index.is_unique else [index.to_series(name=index.name or NAMES)]
+    row_names = [] if are_distinct(index) else [index.to_series(name=index.name or NAMES)]
     for ids in [*row_names, *(data.extra.iloc[:, j] for j in wanted)]:
         rounded = ids.dtype.kind == "f" and ids.abs().max() >= 2**53  # so different ids may have become equal
         if 2 < (distinct := ids.nunique()) < ids.count() and not rounded:

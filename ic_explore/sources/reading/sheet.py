@@ -15,6 +15,11 @@ from ic_explore.sources.reading.missing_words import ALWAYS_MISSING
 from ic_explore.sources.reading.options import Reading
 
 
+def are_distinct(names: pd.Index) -> bool:
+    """As `is_unique`, which first makes a Python object of every text."""
+    return names.is_unique if names.dtype.kind in "iu" or names.nlevels > 1 else len(names.array.unique()) == len(names)
+
+
 class Sheet(NamedTuple):
     numbers: pd.DataFrame
     text: pd.DataFrame  # the same rows
