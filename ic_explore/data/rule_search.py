@@ -1,5 +1,4 @@
-"""The search for rules among columns, at a cost that grows only as the table does. A rule must hold to within
-rounding."""
+"""The search for rules among columns, at a cost that grows only as the table does."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array, one_thread
-from ic_explore.data.columns import numeric_values, rounding_step, standardise_observed, unique_names
+from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.constraint_search import find_dummies, find_orders
-from ic_explore.data.copies import find_copies
 from ic_explore.data.function_search import find_functions
 from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
-from ic_explore.data.rules import CALLED_AN_AGE, PRODUCT, SUM, WHOLE, ZERO, Rule
+from ic_explore.data.rule_checks import FEWEST_FOR_A_WHOLE, FEWEST_ROWS, checked_product, checked_sum, checked_whole
+from ic_explore.data.rules import CALLED_AN_AGE, ZERO, Rule
 from ic_explore.data.weighted_sums import MOST_TERMS, weighted_sum
 
 _CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
@@ -25,15 +24,13 @@ _CALLED_DERIVED = re.compile(
 _MOST_COMPARED = 150  # columns at either end of a table, for the rules about pairs
 _MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
 _MOST_ROWS, _MOST_SUSPECTS, _MOST_PARTS, _MOST_FACTORS = 600, 12, 60, 4
-_FEWEST_ROWS, _FEWEST_FOR_A_WHOLE = 12, 5
-_SLIPS = 0.02  # the share of rows in which a typing error may break a product or a constant sum
 _ASSAY = 30  # with this many columns of measurements, a column that a group lacks was not detected there
 
 
 @one_thread()
 def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: bool = False) -> list[Rule]:
     """`totals` are said to be so. Each rule comes before those that compute its parts."""
-    if len(table) < _FEWEST_ROWS or table.shape[1] < 2:
+    if len(table) < FEWEST_ROWS or table.shape[1] < 2:
         return []
     names, values = unique_names(table.columns), numeric_values(table.iloc[:: -(-len(table) // _MOST_ROWS)])[0]
     values[~np.isfinite(values)] = np.nan
@@ -115,7 +112,7 @@ class _Search:
         if len(np.unique(self.values[:, j][~np.isnan(self.values[:, j])])) <= 2:
             return None
         for parts, signs in self._guesses(j, named, near):
-            if rule := _checked_sum(self.values, j, parts, signs):
+            if rule := checked_sum(self.values, j, parts, signs):
                 if max(signs) > 0 or j in named:
                     return rule
                 self.shares.append(np.sort(np.append(parts, j)))  # it is what the others leave of a constant
@@ -142,7 +139,7 @@ class _Search:
 
     def wholes(self) -> list[Rule]:
         """The tightest first: two sets of shares also add up to a constant together."""
-        rules = [rule for parts in (*self.shares, *self._level_runs()) if (rule := _checked_whole(self.values, parts))]
+        rules = [rule for parts in (*self.shares, *self._level_runs()) if (rule := checked_whole(self.values, parts))]
         found: list[Rule] = []
         for rule in sorted(rules, key=lambda rule: (_lacks_a_small_part(rule, rules), rule.step, len(rule.parts))):
             if self.free[list(rule.parts)].all():
@@ -161,7 +158,7 @@ class _Search:
         runs = []
         for start in range(len(columns) - 2 if len(columns) <= _MOST_COLUMNS else _MOST_SUSPECTS):
             whole = holes[:, start + 3 :] == holes[:, start, None]
-            whole = whole[:, : (whole.sum(axis=0) >= _FEWEST_FOR_A_WHOLE).sum()]
+            whole = whole[:, : (whole.sum(axis=0) >= FEWEST_FOR_A_WHOLE).sum()]
             ends = slice(start + 3, start + 3 + whole.shape[1])
             own = sums[:, ends] - sums[:, start, None]
             left = ((own - (own * whole).sum(axis=0) / whole.sum(axis=0)) ** 2 * whole).sum(axis=0) / whole.sum(axis=0)
@@ -182,7 +179,7 @@ class _Search:
                 own_totals = [rule.column for rule in sums if rule.computes and j in _sources(rule, sums + found)]
                 others, rows = near[usable[near] & ~np.isin(near, [j, *own_totals])], ~np.isnan(logs[:, j])
                 chosen = others[_forward(standard[rows][:, others], standard[rows, j], _MOST_FACTORS)[0]]
-                rules += [rule for rule in [_checked_product(self.values, logs, j, chosen)] if rule]
+                rules += [rule for rule in [checked_product(self.values, logs, j, chosen)] if rule]
             if not rules:
                 return [self._from_measured_parts(rule, found, logs) for rule in found]
             found.append(max(rules, key=self._looks_derived))
@@ -211,7 +208,7 @@ class _Search:
         parts_of = {other.column: other.parts for other in found}
         measured = np.unique([k for part in rule.parts for k in parts_of.get(part, [part])])
         nested = any(part in parts_of for part in rule.parts)
-        return (nested and _checked_product(self.values, logs, rule.column, measured)) or rule
+        return (nested and checked_product(self.values, logs, rule.column, measured)) or rule
 
     def _looks_derived(self, rule: Rule) -> tuple[object, ...]:
         """Each factor also follows from the product and the other factors."""
@@ -271,85 +268,6 @@ def _forward(x: Array, y: Array, most: int) -> tuple[Array, Array]:
         basis = np.column_stack([basis, new := new / np.linalg.norm(new)])
         residual, unspent = residual - (residual @ new) * new, unspent - (new @ x) ** 2
     return np.array(parts, int), np.linalg.lstsq(x[:, parts], y)[0]
-
-
-def _checked_sum(values: Array, j: int, parts: Array, signs: Array) -> Rule | None:
-    """It must hold in every row that has them all."""
-    if len(parts) < 2:
-        return None
-    both = np.column_stack([values[:, j], values[:, parts] @ signs])
-    total, summed = both[~np.isnan(both).any(axis=1)].T
-    if len(total) < _FEWEST_ROWS or not np.ptp(total) or not np.ptp(summed):
-        return None
-    if len(parts) == 2 and find_copies(standardise_observed(values[:, parts])[0]):  # as an age and a year of birth
-        return None
-    for weight in (1, 1 / len(parts)):
-        if (off := total - weight * summed).std() > 0.7 * total.std():
-            continue
-        step, constant = (
-            rounding_step(total),
-            float(np.median(off)) if (signs < 0).any() else 0.0,
-        )  # reversed items add one
-        # The total may have been rounded, and so may the parts after it was computed.
-        rounded_parts = weight * np.sqrt(len(parts)) * (part_step := rounding_step(values[:, parts])) * (part_step < 1)
-        slack = step / 2 * (weight < 1 or part_step < step) + rounded_parts + 1e-7 * np.abs(total).max()
-        telling = off.std() <= 0.1 * total.std() or (len(total) >= 30 and rounded_parts < step and not constant)
-        if np.abs(off - constant).max() <= slack and telling:
-            rounded = np.ptp(off) > 1e-6 * np.abs(total).max()
-            return Rule(SUM, j, tuple(parts.tolist()), tuple((weight * signs).tolist()), constant, step * rounded)
-    return None
-
-
-def _checked_whole(values: Array, parts: Array) -> Rule | None:
-    """Its `step` says how far the sums stray."""
-    shares = values[:, parts][~np.isnan(values[:, parts]).any(axis=1)]
-    if len(parts) < 3 or len(shares) < _FEWEST_FOR_A_WHOLE:
-        return None
-    sums, spread = shares.sum(axis=1), np.sqrt(shares.var(axis=0).sum())
-    slack = rounding_step(shares) * np.sqrt(len(parts)) + 2e-4 * np.abs(shares).sum(axis=1).mean()
-    kept = sums[np.abs(sums - np.median(sums)) <= slack]
-    if len(kept) < (1 - _SLIPS) * len(sums) or kept.std() >= (0.1 if len(kept) >= _FEWEST_ROWS else 0.02) * spread:
-        return None
-    near = 4 * kept.std() / np.sqrt(len(kept)) + 1e-9 * spread
-    constant = next(
-        (c for digits in range(-9, 12) if abs((c := round(kept.mean(), digits)) - kept.mean()) <= near), kept.mean()
-    )
-    strays = float(kept.std()) * (kept.std() > 1e-9 * spread)
-    return Rule(WHOLE, int(parts[0]), tuple(parts.tolist()), (1.0,) * len(parts), float(constant) + 0.0, strays)
-
-
-def _checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule | None:
-    rows = ~np.isnan(logs[:, [j, *chosen]]).any(axis=1)
-    if not len(chosen) or rows.sum() < _FEWEST_ROWS + 2 * len(chosen):
-        return None
-    x, y = logs[rows][:, chosen], logs[rows, j]
-    x, y, trusted = x - x.mean(axis=0), y - y.mean(), np.ones(len(y), bool)
-    for _ in range(3):  # rounding blurs the logarithms of values near 0, and so does a slip
-        powers = np.linalg.lstsq(np.c_[x, np.ones(len(x))][trusted], y[trusted])[0]
-        off = np.abs(y - x @ powers[:-1] - powers[-1])
-        if np.median(off) > 0.1 * y.std() or not y.std():
-            return None
-        trusted = off <= np.quantile(off, 0.8)
-    parts, powers = chosen[used := np.abs(powers[:-1]) > 0.15], powers[:-1][used]
-    both = values[:, [j, *parts]][~np.isnan(values[:, [j, *parts]]).any(axis=1)]
-    if not len(parts) or min(len(np.unique(column)) for column in both.T) <= 2 or len(np.unique(both[:, 0])) < 8:
-        return None
-    steps = np.array([rounding_step(column) for column in both.T])
-    for weights in ((2 * powers).round() / 2, (3 * powers).round() / 3, *[powers.round(3)] * (len(parts) > 1)):
-        if not weights.all() or weights.tolist() == [1]:  # that is a copy
-            continue
-        rule = Rule(PRODUCT, j, tuple(parts.tolist()), tuple(weights.tolist()), 1.0, steps[0])
-        with np.errstate(all="ignore"):
-            bare = rule.value(both[:, 1:])
-            fitted = np.nanmedian(np.where(np.isfinite(bare) & (bare != 0), both[:, 0] / bare, np.nan))
-            blur = np.nan_to_num(np.abs(weights) * steps[1:] / 2 / np.abs(both[:, 1:])).sum(axis=1) + 1e-4
-            for constant in (float(f"{fitted:.{digits}g}") for digits in (1, 2, 3, 4, 8)):
-                off, size = np.abs(both[:, 0] - constant * bare), np.abs(constant * bare)
-                holds = np.mean(off <= steps[0] / 2 + 1.1 * size * blur) >= 1 - _SLIPS
-                best = np.nanmedian(np.abs(both[:, 0] - fitted * bare)) + 1e-9 * np.nanmedian(size)
-                if holds and np.nanmedian(off) <= min(max(1.2 * best, steps[0] / 2), 0.08 * both[:, 0].std()):
-                    return rule._replace(constant=constant)
-    return None
 
 
 def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ic_explore._common.compute import Array
-from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
-from ic_explore.data.rule_search import rounding_step
+from ic_explore.data.columns import numeric_values, rounding_step, standardise_observed, unique_names
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
 from ic_explore.estimators.discovery import normal_scores, p_value_of, q_values
