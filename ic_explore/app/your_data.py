@@ -257,8 +257,9 @@ def _describe(data: Dataset, identity: str) -> None:
         st.subheader("How it was read", anchor=False)
         show_notes(with_severity(data.notes, "info"))
     _first_look(data)
-    one_assay = data.table.shape[1] >= 20 and data.table.isna().to_numpy().any()
-    show.charts([*[data.plot.abundance] * bool(one_assay), data.plot.missing_by_variable, data.plot.missing_by_sample])
+    if data.table.isna().to_numpy().any():
+        one_assay = data.table.shape[1] >= 20
+        show.charts([*[data.plot.abundance] * one_assay, data.plot.missing_by_variable, data.plot.missing_by_sample])
 
 
 class _FirstLook(NamedTuple):

@@ -79,10 +79,10 @@ def test_a_column_is_left_out_and_another_given_a_kind(page, app, expect, tmp_pa
         page.wait_for_timeout(1000)
         editor.click(position={"x": x, "y": 52 + 35 * row})
 
-    click(35, 0)
+    click(50, 0)
     expect(page.get_by_text("Left out of every fit: a.")).to_be_visible()
-    click(210, 1)
-    click(210, 1)
+    click(260, 1)
+    click(260, 1)
     page.get_by_role("option", name="category").click()
     expect(editor.locator("td", has_text="category")).to_have_count(1)
     page.wait_for_timeout(1000)

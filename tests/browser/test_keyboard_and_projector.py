@@ -94,6 +94,7 @@ def test_the_keys_work_the_chain_from_a_slider_a_number_and_the_network(app, pag
     page.frame_locator("iframe").locator("canvas").click(position={"x": 3, "y": 3})
     page.keyboard.press("ArrowRight")
     expect(page.get_by_text("Iteration 4, I-step")).to_be_visible()
+    page.get_by_text("Size of the data").click()
     page.get_by_role("spinbutton").filter(visible=True).first.click(click_count=3)
     page.keyboard.type("25\n")
     expect(page.get_by_text("Start: a first guess")).to_be_visible()
