@@ -66,6 +66,7 @@ def check_flag(name: str, value: object) -> None:
 
 MOST_CELLS = 25_000_000
 MOST_GRAPH_VARIABLES = 8000
+MOST_EDGES = 50_000
 FEWEST_SAMPLES = 10
 VARIANCE_FILTER = (
     "Keep the most variable columns: data.most_variable(2000) in Python, --most-variable 2000 on the command line, "
@@ -85,4 +86,13 @@ def check_graph_size(p: int, alternative: str = "") -> None:
     if p > MOST_GRAPH_VARIABLES:
         raise InputError(
             f"A graph of {p:,} variables is over the limit of {MOST_GRAPH_VARIABLES:,}. {VARIANCE_FILTER}{alternative}"
+        )
+
+
+def check_edge_count(edges: int, adjusted: bool) -> None:
+    if edges > MOST_EDGES:
+        remedy = "" if adjusted else "allow for imputation (adjusted=True), choose the empirical null, or "
+        raise InputError(
+            f"This test gives {edges:,} edges, which is over the limit of {MOST_EDGES:,} that can be weighed and "
+            f"drawn. To get fewer, {remedy}lower the false discovery rate."
         )

@@ -35,6 +35,7 @@ PSI = Citation(
     "Liang, Song and Qiu (2015). An equivalent measure of partial correlation coefficients for high dimensional "
     "Gaussian graphical models. Journal of the American Statistical Association 110.",
 )
+MEAN_P_VALUE = Citation("Meng 1994", "Meng (1994). Posterior predictive p-values. The Annals of Statistics 22.")
 GLASSO = Citation(
     "Friedman et al. 2008",
     "Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the graphical lasso. "

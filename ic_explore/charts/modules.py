@@ -62,32 +62,38 @@ def _linked(nodes: pd.DataFrame) -> pd.DataFrame:
     return nodes[nodes["edges"] > 0]
 
 
-def hubs_figure(nodes: pd.DataFrame) -> Figure:
+def hubs_figure(nodes: pd.DataFrame, most_by_chance: int, verdict: str) -> Figure:
     hubs = _linked(nodes).nlargest(_MOST_HUBS, "edges").reset_index(drop=True)
+    across = x("edges", "Edges", [0, 1.1 * max(hubs["edges"].max(), most_by_chance + 1)], tickMinStep=1)
     return figure(
-        "Hubs",
-        f"The variables with the most edges. The typical linked one has {_linked(nodes)['edges'].median():g}.",
+        "The variables with the most edges",
+        f"Only a bar that leaves the grey band is a hub. {verdict}",
+        mark("rect", {"edges": [0], "most": [most_by_chance + 0.5]}, color=GREY, opacity=0.25).encode(
+            x=across, x2="most"
+        ),
         mark("bar", hubs.assign(description=hubs["description"].str[:200]), color=GREEN).encode(
-            x=x("edges", "Edges", [0, 1.05 * hubs["edges"].max()], tickMinStep=1),
+            x=across,
             y=rows("label", "Variable", hubs["label"]),
             tooltip=tips(label="Variable", edges="Edges#", module="Module", description="Description"),
         ),
     )
 
 
-def degrees_figure(nodes: pd.DataFrame) -> Figure:
-    points = _linked(nodes)["edges"].value_counts(normalize=True).rename("share").sort_index().reset_index()
+def degrees_figure(nodes: pd.DataFrame, low: Array, high: Array, most_by_chance: int, verdict: str) -> Figure:
+    """By degree, a random graph has from `low` to `high` variables."""
+    _linked(nodes)
+    points = nodes["edges"].value_counts().rename("variables").sort_index().reset_index()
+    band = pd.DataFrame({"edges": np.arange(len(low)) - 0.5, "variables": low, "high": high}).eval("next = edges + 1")
+    top = 1.15 * max(points["variables"].max(), high.max())
     place = {
-        "x": x("edges", "Edges of a variable (log scale)", [0.9, 1.2 * points["edges"].max()], "log", grid=False),
-        "y": y("share", "Share of variables (log scale)", [0.7 * points["share"].min(), 1], "log", grid=False),
+        "x": x("edges", "Edges of a variable", [-0.5, len(low) + 0.5], grid=False, tickMinStep=1),
+        "y": y("variables", "Variables (square-root scale)", [0, top], "sqrt", grid=False),
     }
-    reading, line = "A power law, with many small nodes and a few hubs, would fall along a straight line.", None
-    if len(points) > 3 and (fit := np.polyfit(np.log(points["edges"]), np.log(points["share"]), 1))[0] < 0:
-        slope, level = fit
-        fitted = points.assign(share=np.exp(level) * points["edges"] ** slope)
-        line = mark("line", fitted, color=GREY, strokeDash=DASHED, clip=True).encode(**place)
-        reading += f" The dashed one is fitted, with slope {slope:.1f}."
     dots = mark("circle", points, color=GREEN, size=60, opacity=1)
     return figure(
-        "The degree distribution", reading, line, dots.encode(**place, tooltip=tips(edges="Edges#", share="Share#"))
+        "The degree distribution",
+        f"Grey is the 95% range of a random graph, and hubs lie right of the dashed line. {verdict}",
+        mark("rect", band, color=GREY, opacity=0.3).encode(**place, x2="next", y2="high"),
+        mark("rule", {"edges": [most_by_chance + 0.5]}, color=GREY, strokeDash=DASHED).encode(x=place["x"]),
+        dots.encode(**place, tooltip=tips(edges="Edges#", variables="Variables#")),
     )

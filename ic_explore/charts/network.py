@@ -104,6 +104,8 @@ def _edges(scenes: Scenes, stability: pd.DataFrame | None) -> list[dict[str, Any
         upper=edges["upper"].round(3),
         q=[float(f"{value:.2g}") for value in edges["q_value"]],
     )
+    if "caveat" in edges:
+        listed["caveat"] = edges["caveat"].where(edges["caveat"] != "")
     if stability is not None:
         shares = dict(zip(zip(stability["source"], stability["target"]), stability["share"].round(2)))
         listed["stability"] = [shares.get(ends, 0.0) for ends in zip(edges["source"], edges["target"])]

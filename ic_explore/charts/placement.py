@@ -1,5 +1,7 @@
 """Where a network's nodes go. It is settled here once, so that nothing drifts in the browser."""
 
+import itertools
+
 import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
@@ -35,6 +37,20 @@ def on_grid(points: Array, columns: int, rows: int, scatter: float = 0.0) -> Arr
     places = _spread_out(np.column_stack([across + 0.5 * (down % 2), down + lift]))
     distances = ((_spread_out(points)[:, None] - places) ** 2).sum(axis=2)
     return _spread_out(places[optimize.linear_sum_assignment(distances)[1]])
+
+
+def on_ring(ties: Array) -> Array:
+    """A few points on the two sides of an ellipse, each on a level of its own, with strong ties kept short."""
+    count, left = len(ties), len(ties) // 2
+    up = np.r_[np.linspace(-1, 1, count - left), np.linspace(1, -1, left)] * (count > 3)
+    up = up if count != 3 else np.array([-1.0, 1.0, 0.0])
+    places = np.column_stack([np.where(np.arange(count) < count - left, 1, -1) * np.sqrt(1 - 0.8 * up**2), up])
+    lengths, order = np.linalg.norm(places[:, None] - places, axis=2), np.arange(count)
+    for j, k in [*itertools.combinations(range(count), 2)] * 3:
+        swapped = order.copy()
+        swapped[[j, k]] = order[[k, j]]
+        order = min(order, swapped, key=lambda own: (ties * lengths[np.ix_(own, own)]).sum())
+    return places[order]
 
 
 def _spread_out(points: Array) -> Array:

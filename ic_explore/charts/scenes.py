@@ -10,7 +10,7 @@ from ic_explore._common.checks import InputError, check_integer, count
 from ic_explore._common.compute import Array
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, PURPLE, SKY
 from ic_explore.charts.modules import Samples
-from ic_explore.charts.placement import on_grid, positions
+from ic_explore.charts.placement import on_grid, on_ring, positions
 from ic_explore.estimators.pairs import pair_ends, pair_positions
 
 # Colour, and whether dashed.
@@ -18,8 +18,22 @@ SIGNS = {"Positive": (GREEN, False), "Negative": (PURPLE, True)}
 VERDICTS = {"Found": (GREEN, False), "False": (ORANGE, False), "Missed": (GREY, True)}
 MOST_EDGES = 5000
 MOST_IN_ONE_VIEW = 200  # a larger network opens as a map
-_MOST_ON_MAP, _MOST_ON_GRID = 18, 600
-_COLOURS = (SKY, ORANGE, "#44C4B4", "#E3D026", "#D98CC8", "#C49A6C", "#9D90F0", "#9CCB5A")
+_MOST_ON_GRID = 600
+_COLOURS = (
+    SKY,
+    ORANGE,
+    "#44C4B4",
+    "#E3D026",
+    "#D98CC8",
+    "#C49A6C",
+    "#9D90F0",
+    "#9CCB5A",
+    "#F0866B",
+    "#5C8FD6",
+    "#5FAE7B",
+    "#F7C9A0",
+)
+_MOST_ON_MAP = len(_COLOURS)  # smaller modules are grey, so that no colour means two things
 _NO_MODULE = "#B4B9C2"
 _SHAPES = ("dot", "square", "diamond", "triangle", "hexagon")
 
@@ -117,7 +131,7 @@ class Scenes:
         self.edges = _inked(_edge_table(network, network.edges, against_truth), self.looks)
         marked = nodes["module"] * (not against_truth)
         self.nodes = nodes.assign(
-            colour=[_COLOURS[(k - 1) % len(_COLOURS)] if k else _NO_MODULE for k in marked],
+            colour=[_COLOURS[k - 1] if 0 < k <= len(_COLOURS) else _NO_MODULE for k in marked],
             shape=[_SHAPES[max(k - 1, 0) % len(_SHAPES)] for k in marked],
             size=(4 + 1.6 * np.sqrt(nodes["edges"])).round(1),
         )
@@ -163,9 +177,11 @@ class Scenes:
     def map(self) -> Scene:
         """Its members are modules."""
         members, links = self.modules.index.to_numpy(int)[:_MOST_ON_MAP], self.links()
+        ties = np.zeros((len(self.modules) + 1,) * 2)
+        ties[links["first"], links["second"]] = ties[links["second"], links["first"]] = links["edges"]
         title = f"{count(len(self.modules), 'module')}"
         title += f", of which the {_MOST_ON_MAP} largest are drawn" * (len(self.modules) > _MOST_ON_MAP)
-        return Scene(title, members, *_gridded(_placed(members, links, links["edges"]), (150, 112), 1, 2.5))
+        return Scene(title, members, on_ring(ties[np.ix_(members, members)]), (380, 30 * len(members)))
 
     def links(self) -> pd.DataFrame:
         """Between modules, with the number of edges that each stands for."""
@@ -175,7 +191,7 @@ class Scenes:
             ends[(ends["first"] != ends["second"]) & (ends["first"] > 0)].value_counts().rename("edges").reset_index()
         )
         share = links["edges"] / max(links["edges"].max(), 5)
-        return links.assign(width=(0.5 + 7 * share).round(1), opacity=(0.1 + 0.4 * share).round(2), colour=GREY)
+        return links.assign(width=(0.5 + 7 * share).round(1), opacity=(0.2 + 0.5 * share).round(2), colour=GREY)
 
     def module(self, number: int) -> Scene:
         if self.modules.empty:

@@ -49,14 +49,27 @@ def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0, blur
         if best + 3 < k < best + 6:  # traits that each move a few columns help only once most of them are in
             continue
         gains = criteria - (now := fit.selected()[0])
-        # A score stands in for all of a hub's neighbours, so the few columns that gain most must not decide.
-        if gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean() > (
-            _AGAINST if k <= plain and p < n else margin
-        ):
+        if _typical(gains) > (_AGAINST if k <= plain and p < n else margin):
             best, criteria = k, now
         if k >= best + 6:
             break
     return max(best, plain * (p >= n)), left
+
+
+def evidence_of_causes(x: Array, most: int = 6) -> float:
+    """How much better than chance some number of causes fit a typical column, beside its neighbours; in chi-squared."""
+    (n, p), judged = x.shape, np.unique(np.linspace(0, x.shape[1] - 1, _MOST_JUDGED).astype(int))
+    fit, best = _Regressions(x, judged), -np.inf
+    alone = fit.selected()[0]
+    for scores in _scores_without(x, judged, min(most, most_causes(n, p))):
+        fit.add(scores)
+        best = max(best, _typical(alone - fit.selected()[0]))
+    return best + np.log(n) - 1  # a cause is charged log n, and chance gains 1
+
+
+def _typical(gains: Array) -> float:
+    """A score stands in for all of a hub's neighbours, so the few columns that gain most must not decide."""
+    return float(gains.clip(max=np.quantile(gains, 0.85, method="lower")).mean())
 
 
 def _plain_causes(x: Array, most: int, times: float) -> int:

@@ -6,7 +6,9 @@ from ic_explore._common.compute import Array, kernel
 
 
 @kernel
-def precision_given_graph(covariance: Array, starts: Array, partners: Array) -> tuple[Array, bool]:
+def precision_given_graph(
+    covariance: Array, starts: Array, partners: Array, tolerance: float = 1e-8
+) -> tuple[Array, bool]:
     """The maximum likelihood precision matrix with zeros off the graph, and whether the search converged.
 
     Algorithm 17.1 of Hastie, Tibshirani and Friedman (2009).
@@ -34,7 +36,7 @@ def precision_given_graph(covariance: Array, starts: Array, partners: Array) -> 
             for k in range(p):
                 change = max(change, abs(column[k] - fitted[j, k]))
                 fitted[j, k] = fitted[k, j] = column[k]
-        if change < 1e-8:
+        if change < tolerance:
             break
     precision = np.zeros((p, p))
     for j in range(p):
@@ -45,4 +47,4 @@ def precision_given_graph(covariance: Array, starts: Array, partners: Array) -> 
         for m in range(starts[j], starts[j + 1]):
             precision[j, partners[m]] -= slopes[m] / left / 2
             precision[partners[m], j] -= slopes[m] / left / 2
-    return precision, change < 1e-8
+    return precision, change < tolerance

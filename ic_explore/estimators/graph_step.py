@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import MOST_EDGES, InputError
 from ic_explore._common.compute import WORTH_SHARING, Array, kernel, one_thread
 from ic_explore._common.record import Record, entry
 from ic_explore.estimators import pairs
@@ -88,8 +88,13 @@ def _tested(scores: Array, options: GraphOptions) -> tuple[GraphFit, Array]:
     """
     neighbours = discoveries(scores, options.level, "theoretical")[0]
     if options.chosen_null == "theoretical":
-        return GraphFit(edges=neighbours), neighbours
-    return GraphFit(edges=discoveries(scores, options.level, options.chosen_null)[0]), neighbours
+        return GraphFit(edges=kept_edges(neighbours)), neighbours
+    return GraphFit(edges=kept_edges(discoveries(scores, options.level, options.chosen_null)[0])), neighbours
+
+
+def kept_edges(edges: Array) -> Array:
+    """The strongest, so that the history of a chain of dense graphs stays small."""
+    return edges[:MOST_EDGES].copy()
 
 
 def _not_zero(scores: Array, table: CompleteTable, options: GraphOptions) -> tuple[GraphFit, Array]:

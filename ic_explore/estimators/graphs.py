@@ -119,6 +119,7 @@ class GraphEstimator:
     fit: Callable[[CompleteTable, GraphOptions, Estimate], Estimate]  # the last argument is the iteration before
     settings: tuple[str, ...] = ()  # the options that have an effect on it
     tests: bool = False  # its scores are standard normal where there is no edge; it must give `separator_sizes`
+    separates: bool = False  # its neighbours block indirect links, so the test of the edges can hold them fixed
     null: str = "theoretical"  # the usual one for those scores
     cuts: bool = False  # without a given penalty, extended BIC also cuts off its weakest pairs
     remark: Callable[[Array, GraphOptions], list[str]] = lambda scores, options: []  # notes, given the mean scores
@@ -197,6 +198,7 @@ GRAPH_ESTIMATORS = {
         _stepwise,
         ("null", "level"),
         tests=True,
+        separates=True,
     ),
     "psi": GraphEstimator(
         "Psi-learning (the paper's)",

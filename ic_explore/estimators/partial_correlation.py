@@ -53,7 +53,7 @@ def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[
     links, both = np.column_stack(pair_ends(graph, p)), np.column_stack(pair_ends(pairs, p))
     order = np.argsort(links.ravel(), kind="stable")  # each variable's links, by rank
     starts = np.searchsorted(links.ravel()[order], np.arange(p + 1))
-    sizes = np.diff(starts)[wanted := both[:, list(ends)].ravel()]
+    sizes = np.diff(starts).clip(max=most + 1)[wanted := both[:, list(ends)].ravel()]
     own = np.repeat(np.arange(len(wanted)) // len(ends), sizes)
     link = order[np.arange(sizes.sum()) + np.repeat(starts[wanted] - sizes.cumsum() + sizes, sizes)]
     by_rank = np.lexsort((link, own))

@@ -14,6 +14,7 @@ from ic_explore.data.parts import group_names, group_titles
 from ic_explore.estimators.discovery import q_values
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.estimators.partial_correlation import score_statistics
+from ic_explore.findings.conditioning import searched_graph
 from ic_explore.findings.edges import edge_positions, tested_pairs
 from ic_explore.findings.integration import scores_by_table
 from ic_explore.findings.weights import REACH, groups_of, weights_by_group
@@ -79,7 +80,8 @@ def disagreements(history: History[GraphState], q: float) -> pd.DataFrame:
     (first, second), states = pair_ends(pairs, len(names)), history.states[:: max(len(history.states) // 8, 1)]
     scores = np.zeros(z.shape)
     if len(pairs):
-        scores = np.mean([scores_by_table(history.model, state, pairs) for state in states], axis=0)
+        model = history.model
+        scores = np.mean([scores_by_table(model, s, searched_graph(model, s), pairs)[:, 0] for s in states], axis=0)
     table = pd.DataFrame(
         {
             "source": names[first],

@@ -4,30 +4,42 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
+from scipy import sparse, special
 
 from ic_explore._common.checks import CStepError
 from ic_explore._common.compute import WORTH_THREADS, Array, mapped, stream
 from ic_explore.chain.diagnostics import chance_above, error_of_mean
 from ic_explore.chain.history import History
 from ic_explore.chain.loop import Chain
-from ic_explore.estimators.discovery import p_value_of, q_values, score_of
+from ic_explore.estimators.discovery import discoveries, p_value_of, q_values, score_of
 from ic_explore.estimators.graph_step import Conditionals
-from ic_explore.estimators.graphs import Estimate, GraphOptions
+from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.pairs import pair_ends
-from ic_explore.findings.label_hubs import with_labels_held
+from ic_explore.findings.conditioning import corrector, rival_graphs, searched_graph, tested_scores
 from ic_explore.findings.settings import EDGES
-from ic_explore.findings.shared_rows import shared_row_scores
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.corrections.hidden import hidden_count
-from ic_explore.models.table.prepared import GraphState, PreparedTable
+from ic_explore.models.table.prepared import GraphState
 
 FELL_BACK = "own C-step failed on shuffled tables"
 _SIDE_BY_SIDE = 300  # from this many variables, states and shuffles are worked on in threads
+
+
+Moment = tuple[int, int]  # a state's chain and iteration
+
+
+class _Tested(NamedTuple):
+    """The pairs that were tested in one state so far."""
+
+    found: Conditionals
+    rivals: list[Conditionals]
+    pairs: Array
+    scores: Array
 
 
 @dataclass(frozen=True)
@@ -71,14 +83,15 @@ class EdgeTest:
         return float((again[found].sum() + 1) / (found.sum() + again[~found].sum() + 1))
 
 
-def edge_test(history: History[GraphState], moments: Sequence[tuple[int, int]], mean_scores: Array) -> EdgeTest:
-    """`moments` are the chain and the iteration of each state to test in."""
+def edge_test(history: History[GraphState], moments: Sequence[Moment], mean_scores: Array) -> EdgeTest:
     model, everything = history.model, len(mean_scores)
     p, edges = len(model.table.labels), history.chains[moments[-1][0]].history[moments[-1][1]].edges
-    pairs = _candidates(mean_scores, p, len(edges))
-    by_state = _scores_by_state(history, "candidates", moments, pairs)
+    # Where the bulk of the scores is far from chance, an empirical null keeps few, and those are not the direct links.
+    lenient = discoveries(mean_scores, 0.05, "theoretical")[0] if model.options.chosen_null == "empirical" else edges
+    pairs = _candidates(mean_scores, p, len(lenient))
+    by_state = _by_state(history, "candidates", moments, pairs)
     sample = np.sort(stream(0, "bulk").choice(everything, min(everything, EDGES.bulk_pairs), replace=False))
-    bulk = _scores_by_state(history, "bulk", moments[:: max(1, len(moments) // EDGES.bulk_states)], sample).mean(axis=0)
+    bulk = _by_state(history, "bulk", moments[:: max(1, len(moments) // EDGES.bulk_states)], sample).mean(axis=0)
     spread = _bulk_spread(bulk[(bulk != 0) & ~np.isin(sample, edges)])
     shuffled = history.fact("shuffled sizes", lambda: _shuffled_sizes(history))
     null = ShuffledNull(shuffled, _shuffles(p), everything - len(model.table.unseen), spread)
@@ -88,7 +101,7 @@ def edge_test(history: History[GraphState], moments: Sequence[tuple[int, int]], 
 
 def _candidates(scores: Array, p: int, edges: int) -> Array:
     """The pairs worth testing, in the order of their positions: the best by the chain's score, and none that is 0."""
-    wanted, step = max(EDGES.candidates * p, 2 * edges), 1 + len(scores) // 200_000
+    wanted, step = int(np.clip(2 * edges, EDGES.candidates * p, EDGES.most_candidates * p)), 1 + len(scores) // 200_000
     # Of many pairs, a sample gives a bar that a few times as many pass as are wanted.
     bar = np.quantile(np.abs(scores[::step]), max(1 - 3 * wanted / len(scores), 0)) if step > 1 else 0
     passed = np.flatnonzero((scores > bar) | (scores < -bar))
@@ -98,64 +111,57 @@ def _candidates(scores: Array, p: int, edges: int) -> Array:
     )
 
 
-@singledispatch
-def tested_scores(model: GraphModel, state: GraphState, pairs: Array, observed: Array | None = None) -> Array:
-    """`observed` are the corrected observed cells, if they are known already."""
-    graph: Conditionals = state
-    if not model.options.tests_edges:  # a lasso's neighbours are chosen to predict, and leave indirect links open
-        graph = model.table.graph(state, GraphOptions(), Estimate())
-    return scores_given(model.table, state, graph, pairs, observed)
+def _observed_cells(history: History[GraphState]) -> Array | None:
+    """Corrected, if every state corrects them alike."""
+    table = history.model.table
+    if not table.acting(history.latest) or hidden_count(history.latest):
+        return None
+    return history.fact("corrected cells", lambda: corrector(table, history.latest)(table.holes.known))
 
 
-def scores_given(
-    table: PreparedTable, state: GraphState, graph: Conditionals, pairs: Array, observed: Array | None = None
+def _by_state(
+    history: History[GraphState], which: str, moments: Sequence[Moment], pairs: Array, rivals: int = 0
 ) -> Array:
-    """With the neighbours in that graph held fixed."""
-    correct = _corrector(table, state) if table.acting(state) else None
-    corrections = correct and (correct, correct(table.holes.known) if observed is None else observed)
-    graph = with_labels_held(table, state, graph)
-    return shared_row_scores(table.holes, state, graph, pairs, corrections, table.spent(state))
+    """A column of scores for each pair, and a row for each state or for each of its rival graphs.
 
+    A playing chain tests only the states and pairs that are new.
+    """
+    earlier, graphs = history.running.get(which, {}), history.running.get("graphs", {})
+    model, observed = history.model, _observed_cells(history)
 
-def _corrector(prepared: PreparedTable, state: GraphState) -> Callable[[Array], Array]:
-    """Corrected rows have heavy tails: a jump in time, an odd condition. Two that coincide must not make an edge."""
-    levelled = prepared.screened.has_levels if prepared.design else np.empty(0, bool)
-
-    def correct(table: Array) -> Array:
-        table = prepared.corrected(state, table)
-        if prepared.design is None:
-            return table
-        ordered, seen, columns = np.sort(table.T), (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
-        outer = (EDGES.clipped_share * seen).astype(int)
-        low, high = ordered[columns, outer], ordered[columns, seen - 1 - outer]
-        measured = (low < high) & ~levelled
-        return table.clip(np.where(measured, low, -np.inf), np.where(measured, high, np.inf))
-
-    return correct
-
-
-def _scores_by_state(
-    history: History[GraphState], which: str, moments: Sequence[tuple[int, int]], pairs: Array
-) -> Array:
-    """A row for each state and a column for each pair. A playing chain tests only the states and pairs that are new."""
-    earlier, model, observed = history.running.get(which, {}), history.model, None
-    if model.table.acting(history.latest) and not hidden_count(history.latest):  # then every state corrects alike
-        observed = history.fact(
-            "corrected cells", lambda: _corrector(model.table, history.latest)(model.table.holes.known)
-        )
-
-    def tested(moment: tuple[int, int]) -> tuple[Array, Array]:
-        known, scores = earlier.get(moment, (pairs[:0], np.empty(0)))
-        if len(new := np.setdiff1d(pairs, known, assume_unique=True)):
-            state = history.chains[moment[0]].history[moment[1]]
-            known, scores = np.r_[known, new], np.r_[scores, tested_scores(model, state, new, observed)]
-            known, scores = known[order := np.argsort(known, kind="stable")], scores[order]
-        return known, scores
+    def tested(moment: Moment) -> _Tested:
+        state, own = history.chains[moment[0]].history[moment[1]], earlier.get(moment)
+        found = graphs[moment] if moment in graphs else searched_graph(model, state)
+        if own is None or len(own.rivals) < rivals:
+            rng = stream(history.seed, f"rivals {moment}")
+            drawn = rival_graphs(model, state, found, rivals, rng) if rivals else []
+            own = _Tested(found, drawn, pairs[:0], np.empty((max(rivals, 1), 0)))
+        if len(new := np.setdiff1d(pairs, own.pairs, assume_unique=True)):
+            scores = np.hstack([own.scores, tested_scores(model, state, found, new, own.rivals, observed)])
+            order = np.argsort(known := np.r_[own.pairs, new], kind="stable")
+            own = own._replace(pairs=known[order], scores=scores[:, order])
+        return own
 
     n, p = model.table.holes.values.shape
-    found = mapped(tested, moments, p >= _SIDE_BY_SIDE or n > EDGES.shuffled_rows)
-    history.running[which] = dict(zip(moments, found))
-    return np.array([scores[np.searchsorted(known, pairs)] for known, scores in found])
+    results = dict(zip(moments, mapped(tested, moments, p >= _SIDE_BY_SIDE or n > EDGES.shuffled_rows)))
+    history.running[which] = results
+    history.running["graphs"] = graphs | {moment: own.found for moment, own in results.items()}
+    return np.vstack([own.scores[: rivals or 1, np.searchsorted(own.pairs, pairs)] for own in results.values()])
+
+
+def rival_p_values(history: History[GraphState], moments: Sequence[Moment], pairs: Array, signs: Array) -> Array:
+    """Each pair's two-sided p-value, averaged over rival graphs and doubled, which makes it valid (Meng 1994).
+
+    The search for a conditioning set may take a stand-in for a variable's true neighbour, and the pair then looks
+    linked in every iteration. Some of the rivals have the true neighbour.
+    """
+    if not len(pairs):
+        return np.empty(0)
+    chains = 1 + moments[-1][0]
+    step = 2 ** int(np.log2(max(len(moments) // EDGES.rival_states, 1)))  # so that a longer chain keeps its states
+    chosen = [moment for moment in moments if moment[1] % max(step // chains, 1) == 0][:: min(step, chains)]
+    scores = _by_state(history, "rivals", chosen, pairs, -(-EDGES.rival_graphs // len(chosen)))
+    return (4 * special.ndtr(-signs * scores).mean(axis=0)).clip(max=1)
 
 
 def _weighted_sizes(scores: Array, pairs: Array, p: int) -> Array:
@@ -214,7 +220,7 @@ def _shuffles(p: int) -> int:
 @singledispatch
 def shuffler(model: GraphModel) -> Callable[[Generator], GraphModel]:
     """What makes a plain model of the corrected table with each column shuffled by itself, so that no link is left."""
-    table = _corrector(model.table, model.table.first_corrections())(
+    table = corrector(model.table, model.table.first_corrections())(
         model.table.holes.known
     )  # scores, so that no latent value is drawn
 
@@ -262,7 +268,7 @@ def _search_shuffled(model: GraphModel) -> list[Array]:
         noise = shuffled(stream(number, "shuffle"))
         state: GraphState = Chain.begin(noise, "random", number).state
         pairs = _candidates(state.scores, p, len(state.edges))
-        sizes = _weighted_sizes(tested_scores(noise, state, pairs), pairs, p)
+        sizes = _weighted_sizes(tested_scores(noise, state, searched_graph(noise, state), pairs)[0], pairs, p)
         return sizes[sizes > 1]
 
     threads = p >= _SIDE_BY_SIDE and not isinstance(model.options.estimator, OwnStep) and p < WORTH_THREADS

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import check_edge_count
 from ic_explore._common.compute import Array, kernel
 from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose, diagnose_without_draws
 from ic_explore.chain.history import History, remembered
@@ -12,7 +13,7 @@ from ic_explore.data.rules import WHOLE
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.closure import beyond_closure
-from ic_explore.findings.edge_test import EdgeTest, edge_test
+from ic_explore.findings.edge_test import EdgeTest, Moment, edge_test, rival_p_values
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.models.table.prepared import GraphState
@@ -60,10 +61,14 @@ def mean_scores(history: History[GraphState]) -> Array:
     return summed_scores(history) / (len(averaged(history)) * len(history.chains))
 
 
+def _moments(history: History[GraphState]) -> list[Moment]:
+    chains = range(len(history.chains) if history.model.moves(history.latest) else 1)
+    return [(k, t) for t in averaged(history) for k in chains]
+
+
 @remembered
 def tested_pairs(history: History[GraphState]) -> EdgeTest:
-    chains = range(len(history.chains) if history.model.moves(history.latest) else 1)
-    return edge_test(history, [(k, t) for t in averaged(history) for k in chains], mean_scores(history))
+    return edge_test(history, _moments(history), mean_scores(history))
 
 
 @remembered
@@ -75,12 +80,14 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
         passed = test.q_values <= q
         if history.shift:  # the shared rows hold no shifted value, so the completed tables must agree too
             passed &= np.isin(test.pairs, edge_positions(history, q, False)[0])
-        found, rates = test.pairs[passed], test.q_values[passed]
+        doubts = rival_p_values(history, _moments(history), test.pairs[passed], np.sign(test.scores[passed]))
+        found, rates = test.pairs[passed][doubts <= q], np.maximum(test.q_values[passed], doubts)[doubts <= q]
     elif options.tests_edges:
         found, rates = discoveries(mean_scores(history), q, options.chosen_null)
     else:
         found = edge_frequencies(history).loc[lambda share: share >= 0.5].index.to_numpy()
         rates = np.full(len(found), np.nan)
+    check_edge_count(len(found), adjusted)
     ends = pair_ends(found, len(history.model.table.labels))
     tests = [
         beyond_closure(table.data, table.screened.owners[columns[ends[0]]], table.screened.owners[columns[ends[1]]], q)

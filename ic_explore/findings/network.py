@@ -17,6 +17,7 @@ from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.estimators.pairs import neighbour_lists
 from ic_explore.findings.edge_test import FELL_BACK, EdgeTest
 from ic_explore.findings.edges import edge_positions, mean_scores, tested_pairs
+from ic_explore.findings.indirect import indirect_warning
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.graph.model import GraphModel
@@ -38,7 +39,10 @@ def neighbour_table(data: Table, name: Hashable, edges: pd.DataFrame, modules: p
     edges = edges[np.array([name in ends for ends in zip(edges["source"], edges["target"])], bool)]
     others = [target if source == name else source for source, target in zip(edges["source"], edges["target"])]
     index = pd.Index(others, dtype=object, tupleize_cols=False, name="variable")
-    table, numbers = edges.drop(columns=["source", "target", "score"]).set_axis(index), modules.to_dict()
+    table, numbers = (
+        edges.drop(columns=["source", "target", "score", *edges.filter(like="_label")]).set_axis(index),
+        modules.to_dict(),
+    )
     table.insert(0, "label", data.labels(others))
     table = table.assign(module=[numbers[other] for other in others], description=data.labels(others, "description"))
     return table.sort_values("partial_correlation", key=np.abs, ascending=False, kind="stable")
@@ -75,7 +79,7 @@ def network_notes(history: History[GraphState]) -> list[str]:
     if FELL_BACK in history.of_data:
         text = "your own C-step failed on shuffled tables, so the default one measured what chance would find."
         notes.append(warning(text))
-    return [*notes, *_on_too_few_rows(history)]
+    return [*notes, *indirect_warning(history), *_on_too_few_rows(history)]
 
 
 def _on_too_few_rows(history: History[GraphState]) -> list[str]:

@@ -8,6 +8,7 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore.chain.history import History, remembered
 from ic_explore.estimators.pairs import ROUNDING, neighbour_lists, pair_ends, standardised
 from ic_explore.findings.edges import edge_positions, tested_pairs
+from ic_explore.findings.hubs import chance_degrees
 from ic_explore.findings.modules import modules_of
 from ic_explore.findings.weights import Group, edge_weights, groups_of
 from ic_explore.models.table.prepared import GraphState
@@ -27,12 +28,14 @@ def _by_variable(history: History[GraphState], q: float, adjusted: bool, by_edge
 @remembered
 def node_table(history: History[GraphState], q: float, adjusted: bool) -> pd.DataFrame:
     edges, modules = edge_positions(history, q, adjusted)[0], modules_of(history, q, adjusted)
+    degrees = _by_variable(history, q, adjusted, np.ones(len(edges))).astype(int)
     columns = {
-        "degree": _by_variable(history, q, adjusted, np.ones(len(edges))).astype(int),
+        "degree": degrees,
         "strength": strengths(history, q, adjusted),
         "predictability": _predictability(history, q, adjusted),
         "module": modules.numbers,
         "membership": modules.membership,
+        "hub": degrees > chance_degrees(degrees).most,
     }
     return pd.DataFrame(columns, history.model.table.screened.index)
 

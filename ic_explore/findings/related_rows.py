@@ -20,6 +20,7 @@ from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.causes import count_causes, leading_axes
 from ic_explore.estimators.pairs import standardised
+from ic_explore.findings.sparse_fit import sparse_graph_explains
 from ic_explore.models.table.corrections.hidden import standardised_with_zeros
 from ic_explore.models.table.corrections.row_scales import fit_weights
 
@@ -153,7 +154,7 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
         return Suggestion(seen, {"replicates" if replicates else "batch": label})
     if _have_twins(left):
         return Suggestion("many rows have a near twin, as replicates do", {})
-    if causes:
+    if causes and not sparse_graph_explains(np.where(np.isnan(observed), np.nan, x)):
         return Suggestion("some cause that the table lacks moves many columns at once", {"hidden": "auto"})
     return None
 

@@ -10,11 +10,20 @@ from dataclasses import dataclass
 class EdgeSettings:
     # Which pairs are tested, and how.
     candidates: int = 6  # times p, or twice the chain's edges if that is more. Trial: 1 loses a few, 24 gains none
+    most_candidates: int = 30  # times p: a bound on the work, where the chain's graph is dense
     rows_per_log_p: float = 6  # with fewer shared rows, the plain correlation must agree. Trial: else noise has edges
     clipped_share: float = 0.05  # of each tail of corrected rows. benchmarks/rows.py real-nulls fails without it
 
     label_hub: float = 2  # a label with this many times the median degree is held fixed in every test. Any is valid
     most_label_hubs: int = 5  # a bound on the degrees of freedom that this costs
+
+    # The rival graphs that a pair must also pass in. Trial: benchmarks/real_correlations.py has the figures.
+    rivals: int = 40  # the correlates of each variable that may become its neighbours
+    rival_density: float = 4  # times the edges that were found: on real correlations more than half go unfound
+    rival_slab: float = 10  # Zellner's g. An edge then has a score of about 3, as those near the bar do
+    rival_graphs: int = 80  # in all; a pair that a tenth of them explain away is then seen to be so
+    rival_states: int = 8  # the fewest that they are spread over, if as many are kept
+    warm_up_sweeps: int = 2
 
     # The weights of Genovese, Roeder and Wasserman (2006). Any values keep the error rate; the trial chose for recall.
     first_look: float = 0.2  # the false discovery rate of the graph that they are read from

@@ -1,6 +1,6 @@
 """The test of a pair on the rows that observed both of its variables, so that no draw of the pair votes for itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,26 +17,30 @@ _BLOCK = 512
 def shared_row_scores(
     holes: Holes,
     drawn: DrawnCells,
-    graph: Conditionals,
+    graphs: Sequence[Conditionals],
     pairs: Array,
     corrections: tuple[Callable[[Array], Array], Array] | None = None,
     spent: int = 0,
+    discrete: Array | bool = False,
 ) -> Array:
-    """Each pair's partial correlation, as a score that is standard normal where there is no edge.
+    """Each pair's partial correlation, as a score that is standard normal where there is no edge. A row for each graph.
 
     What is held fixed are the neighbours of whichever variable has fewer, with their own missing values as drawn. Where
     both have as many, the score is the mean of the two tests. `corrections` are what makes a table's rows independent,
     at the cost of `spent` degrees of freedom, and what it makes of the observed cells alone, which a pair is tested on.
+    `discrete` marks the columns whose values may be tied.
     """
     correct, observed = corrections or (None, holes.known)
     tables = holes.test_tables(drawn) if correct is None else map(correct, holes.test_tables(drawn))
     held, *latent = (np.ascontiguousarray(standardised(table, ROUNDING)[0].T) for table in tables)
     columns = held if correct is None else np.ascontiguousarray(standardised(np.nan_to_num(observed), ROUNDING)[0].T)
     seen, kept = np.ascontiguousarray(~np.isnan(observed).T), 1 - spent / len(observed)
-    scores = _scores(columns, held, seen, graph, pairs, kept)
+    skews = np.where(discrete, np.einsum("ji,ji,ji->j", columns, columns, columns) / len(observed), 0.0)
+    scores = np.array([_scores(columns, held, seen, graph, pairs, kept, skews) for graph in graphs])
     # A yes or a no may itself be the cause, or only a sign of a latent one. An edge must stand whichever is held fixed.
     for other in latent:
-        scores = weaker_of_same_sign(scores, _scores(columns, other, seen, graph, pairs, kept))
+        others = np.array([_scores(columns, other, seen, graph, pairs, kept, skews) for graph in graphs])
+        scores = weaker_of_same_sign(scores, others)
     return scores
 
 
@@ -45,7 +49,9 @@ def weaker_of_same_sign(scores: Array, others: Array) -> Array:
     return np.clip(scores, np.minimum(others, 0), np.maximum(others, 0))
 
 
-def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array, kept: float) -> Array:
+def _scores(
+    columns: Array, held: Array, seen: Array, graph: Conditionals, pairs: Array, kept: float, skews: Array
+) -> Array:
     first, second = pair_ends(pairs, len(columns))
     sizes = np.diff(graph.starts)
     forward, backward = np.flatnonzero(sizes[first] <= sizes[second]), np.flatnonzero(sizes[first] >= sizes[second])
@@ -54,13 +60,28 @@ def _scores(columns: Array, held: Array, seen: Array, graph: Conditionals, pairs
     starts, partners = np.array(graph.starts), np.array(graph.partners)
     partial, freedom, plain, rows = _correlations(columns, held, seen, owners, others, starts, partners)
     freedom, rows = np.maximum(freedom - (1 - kept) * rows, 1), np.maximum(kept * rows, 3)
-    scores = normal_scores(partial, freedom)
+    scores = _as_coincidences(normal_scores(partial, freedom), partial, freedom, skews[owners] * skews[others])
     # On few rows a search among many variables finds some to hold fixed that make any pair look linked.
     few = np.flatnonzero(rows < EDGES.rows_per_log_p * np.log(len(columns)))
     alone = normal_scores(plain[few], rows[few] - 2)
     scores[few] = weaker_of_same_sign(scores[few], alone)
     tested = np.r_[forward, backward]
     return np.bincount(tested, scores, len(pairs)) / np.bincount(tested, minlength=len(pairs))
+
+
+def _as_coincidences(scores: Array, partial: Array, freedom: Array, skews: Array) -> Array:
+    """One row in which two rare answers meet gives them a large correlation, and the t test takes that for certainty.
+
+    Under permutation the correlation has the skewness `skews / sqrt(freedom)`. So it is read as a Poisson count with
+    that skewness, by the signed root of its deviance, where that is the weaker evidence.
+    """
+    rare = np.flatnonzero(partial * skews > 1e-6)
+    expected, excess = freedom[rare] / skews[rare] ** 2, partial[rare] * skews[rare]
+    by_count = np.sqrt(2 * expected * ((1 + excess) * np.log1p(excess) - excess))
+    # Near no skew this tends to r times the root of the rows, so the t test's gain over that is kept in part.
+    gain = (np.abs(scores[rare] / partial[rare]) / np.sqrt(freedom[rare])) ** (1 / (1 + excess))
+    scores[rare] = np.sign(partial[rare]) * np.minimum(by_count * gain, np.abs(scores[rare]))
+    return scores
 
 
 @kernel

@@ -25,13 +25,14 @@ from ic_explore.findings.edges import (
     tested_pairs,
 )
 from ic_explore.findings.enrichment import enrichment
+from ic_explore.findings.hubs import hubs_in_words
 from ic_explore.findings.modules import module_profiles, modules_of
 from ic_explore.findings.network import neighbour_table, network_notes, precision_matrix, threshold
 from ic_explore.findings.nodes import node_table, strengths
-from ic_explore.findings.weights import edge_table
 from ic_explore.imputation.fills import size_in_words
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.prepared import GraphState
+from ic_explore.runs.edge_labels import annotated_edges, has_labels, labelled_ends, sequence_notes
 from ic_explore.runs.plots.graph import GraphPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
@@ -91,7 +92,8 @@ class GraphRun(TableRun[GraphState]):
     def edges(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """The edges, strongest first.
 
-        Each pair is tested on the rows that observed it, against what the same search finds in shuffled tables.
+        Each pair is tested on the rows that observed it, against what the same search finds in shuffled tables. It
+        must also hold in other graphs that fit the data as well.
 
         Args:
             adjusted: False gives the paper's plain test, which takes the drawn cells for data. The lassos and your own
@@ -100,7 +102,9 @@ class GraphRun(TableRun[GraphState]):
         Returns:
             A row for each: `source` and `target`, the averaged `score`, the `partial_correlation` given the other
             variables, the `q_value`, the `frequency` with which the kept iterations had it, and the `lower` and `upper`
-            ends of the partial correlation's 95% interval.
+            ends of the partial correlation's 95% interval. Variables that have labels, as genes have names, add
+            `source_label` and `target_label`. Where some edge needs one, `caveat` says "may be indirect", or for yeast
+            "duplicated genes" or "overlapping reading frames".
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
         >>> run.edges().head(2)[["source", "target"]]
@@ -108,7 +112,7 @@ class GraphRun(TableRun[GraphState]):
         0     v9    v10
         1     v8     v9
         """
-        return edge_table(self.history, _rate(q), adjusted).copy()
+        return annotated_edges(self.history, _rate(q), adjusted).copy()
 
     def graph(self, q: float = 0.05, *, adjusted: bool = True) -> "nx.Graph":
         """The same edges as a networkx graph, with a node for every modelled variable.
@@ -179,12 +183,14 @@ class GraphRun(TableRun[GraphState]):
             A row for each: its `degree`, the number of its edges; its `strength`, the sum of their absolute partial
             correlations; its `predictability`, the share of its variance that its neighbours explain; its `module`;
             and its `membership`, the share of the module's other members that stay with it when the rows are resampled.
+            It is a `hub` if it has more edges than chance would give any variable. A `label` is added if there are any.
 
         >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1), iterations=20)
         >>> int(run.nodes().loc["v5", "degree"])
         4
         """
-        return node_table(self.history, _rate(q), adjusted).copy()
+        nodes = node_table(self.history, _rate(q), adjusted)
+        return nodes.assign(label=self.model.table.labels) if has_labels(self.history) else nodes.copy()
 
     def module_scores(self, q: float = 0.05, *, adjusted: bool = True) -> pd.DataFrame:
         """Each module's level in each row: the mean of its standardised members, with their signs aligned.
@@ -254,12 +260,14 @@ class GraphRun(TableRun[GraphState]):
 
     @property
     def notes(self) -> list[Note]:
-        return [*super().notes, *map(as_note, network_notes(self.history))]
+        return [*super().notes, *map(as_note, [*network_notes(self.history), *sequence_notes(self.edges())])]
 
     def overview(self) -> Overview:
         edges, size = self.edges(), f"{size_in_words(self.history)}. C-step: {self.options.c_step.label}."
-        first = edges.head(5).assign(**{end: self.data.labels(list(edges[end][:5])) for end in ("source", "target")})
-        return Overview([size, f"{count(len(edges), 'edge')} {self.threshold()}."], first)
+        found = [f"{count(len(edges), 'edge')} {self.threshold()}."]
+        degrees = np.bincount(np.concatenate(pair_ends(self.edge_positions()[0], p := len(self.names()))), minlength=p)
+        found += [hubs_in_words(degrees, self.model.table.labels)] * bool(len(edges))
+        return Overview([size, " ".join(found)], labelled_ends(self.data, edges.head(5)))
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         return pd.DataFrame(matrix, index=self.names(), columns=self.names(), copy=False)

@@ -36,6 +36,7 @@ from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun
+from ic_explore.sources.yeast import with_gene_names
 
 
 class TableRun(ModelRun[State]):
@@ -198,7 +199,9 @@ class TableRun(ModelRun[State]):
         leading = [note for note in own if note.topic == ASSUMPTION]
         notes = [*leading, *super().notes, *(note for note in own if note not in leading)]
         checked = any(note.topic.startswith(CORRECTION) and "with_rows(" in note for note in notes)
-        return [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely
+        notes = [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely
+        labels = dict(zip(self.data.table.columns, self.data.labels(list(self.data.table.columns))))
+        return [note.reworded(with_gene_names(note, labels)) for note in notes]
 
     def _notes_on_the_table(self) -> list[Note]:
         shift = self.history.shift

@@ -14,10 +14,10 @@ _BATCHES, _LOADING, _REPLICATE_NOISE = 4, 0.7, 0.4
 
 @dataclass(frozen=True)
 class Relations:
-    batch_strength: float
-    memory: float
-    rows_per_sample: int
-    hidden_causes: int
+    batch_strength: float = 0.0
+    memory: float = 0.0
+    rows_per_sample: int = 1
+    hidden_causes: int = 0
 
     def __post_init__(self) -> None:
         check_number("batch_strength", self.batch_strength, 0, 10)

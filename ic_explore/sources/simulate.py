@@ -5,11 +5,20 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import linalg
 
-from ic_explore._common.checks import MOST_GRAPH_VARIABLES, check_cells, check_choice, check_integer, check_number
+from ic_explore._common.checks import (
+    MOST_GRAPH_VARIABLES,
+    InputError,
+    check_cells,
+    check_choice,
+    check_integer,
+    check_number,
+)
 from ic_explore._common.compute import Array, stream
 from ic_explore.models.pair import PARAMETERS
+from ic_explore.sources.catalogue import load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import MECHANISMS, delete_cells
+from ic_explore.sources.fitted_truth import fitted_precision
 from ic_explore.sources.related_rows import Relations
 
 FAMILIES = {
@@ -19,7 +28,7 @@ FAMILIES = {
     "cluster": "Clusters",
     "scale-free": "Scale-free graph",
 }
-GRAPHS = FAMILIES | {"noise": "Pure noise"}
+GRAPHS = FAMILIES | {"expression": "Gene-like correlations", "noise": "Pure noise"}
 DESIGNS = {"independent": "Independent covariates", "ar2": "AR(2) covariates"}
 _GROUP = 20  # variables to a hub or a cluster
 _PAPER_COEFFICIENTS = np.array([1, 2, -1.5, -2.5, 5])
@@ -45,7 +54,8 @@ def simulate_graph(
     Rows that are related come declared; `with_rows()` clears that.
 
     Args:
-        family: "ar2", "random", "hub", "cluster", "scale-free", or "noise" for no edges.
+        family: "ar2", "random", "hub", "cluster", "scale-free", or "noise" for no edges. "expression" is a sparse graph
+            fitted to the p most variable genes of the bundled cell cycle, with their strong correlations.
         p: The number of variables.
         batch_strength: The size of four batches' offsets, in standard deviations.
         memory: The correlation of each row with the one before it.
@@ -60,21 +70,33 @@ def simulate_graph(
     check_integer("p", p, 3, MOST_GRAPH_VARIABLES)
     check_cells(n, p)
     rng = stream(seed, "graph")
-    precision = _ar2_precision(p) if family == "ar2" else _precision(_adjacency(family, p, rng))
-    names = variable_names(p)
+    relations = Relations(batch_strength, memory, rows_per_sample, hidden_causes)
+    return drawn_from(_true_precision(family, p, rng), n, rng, relations, GRAPHS[family])
+
+
+def drawn_from(precision: Array, n: int, rng: Generator, relations: Relations, name: str) -> Dataset:
+    """Normal rows, with that precision matrix as their truth."""
+    names = variable_names(p := len(precision))
     noise = rng.standard_normal((n, p))  # after the graph, so that a seed gives the same graph at every n
     x = linalg.solve_triangular(linalg.cholesky(precision), noise.T).T
-    x, labels = Relations(batch_strength, memory, rows_per_sample, hidden_causes).applied(x, rng)
+    x, labels = relations.applied(x, rng)
     truth = {"precision": pd.DataFrame(precision, index=names, columns=names)}
-    return _declared(Dataset(pd.DataFrame(x, columns=names), labels, name=GRAPHS[family], truth=truth))
+    return _declared(Dataset(pd.DataFrame(x, columns=names), labels, name=name, truth=truth))
 
 
 def _declared(data: Dataset) -> Dataset:
     return data.with_rows(**{role: role for role in data.extra.columns})
 
 
-def _ar2_precision(p: int) -> Array:
-    return linalg.toeplitz(np.r_[1, 0.5, 0.25, np.zeros(p - 3)])
+def _true_precision(family: str, p: int, rng: Generator) -> Array:
+    if family == "ar2":
+        return linalg.toeplitz(np.r_[1, 0.5, 0.25, np.zeros(p - 3)])
+    if family == "expression":
+        genes = load_dataset("cell-cycle")
+        if p > (most := genes.table.shape[1]):
+            raise InputError(f"The cell cycle has {most} genes, so its correlations cannot serve {p:,} variables.")
+        return fitted_precision(genes.most_variable(p).table, rng)
+    return _precision(_adjacency(family, p, rng))
 
 
 def _adjacency(family: str, p: int, rng: Generator) -> Array:

@@ -30,7 +30,7 @@ def test_a_pairs_score_is_the_t_test_of_a_regression_on_the_rows_that_saw_it():
     state, holes = run.kept_states()[-1], run.model.holes
     table, sizes = holes.filled(state.cells), np.diff(state.starts)
     pairs = [(j, k) for j in range(15) for k in range(15) if sizes[j] < sizes[k]]
-    ours = shared_row_scores(holes, state, state, pair_positions(*np.transpose(pairs), 15))
+    ours = shared_row_scores(holes, state, [state], pair_positions(*np.transpose(pairs), 15))[0]
     for (j, k), score in zip(pairs, ours):
         rows = ~np.isnan(holes.values[:, [j, k]]).any(axis=1)
         held = [m for m in state.neighbours_of(j)[0] if m != k]

@@ -16,11 +16,12 @@ from ic_explore.app.tabs.stability import stability_section, stability_task
 from ic_explore.app.tabs.view import View
 from ic_explore.charts.figure import Figure
 from ic_explore.findings.differences import overall_test
+from ic_explore.runs.edge_labels import labelled_ends, sequence_notes
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources import limits
 from ic_explore.sources.reading.options import doubts_the_shape
 from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.kinds.graph import ADJUSTED, Q, labelled_ends
+from ic_explore.studies.kinds.graph import ADJUSTED, Q
 from ic_explore.studies.kinds.integration import DIFFERENCES, differences_by_name
 from ic_explore.studies.settings import Setting
 
@@ -35,6 +36,7 @@ _TRUTH = Setting("Compare with the truth", "Mark the edges that were found, are 
 _EDGE_COLUMNS = {
     "source": "From",
     "target": "To",
+    "caveat": "Caveat",
     "score": "Score",
     "partial_correlation": "Partial correlation",
     "lower": "Lower",
@@ -65,7 +67,11 @@ def network_tab(view: View) -> None:
     show.charts(view.compute(_charts))
     about = "What is left between two variables when the others are held fixed, with its 95% interval."
     st.subheader("Edges, strongest first", anchor=False, help=about)
-    show.table(labelled_ends(run, edges)[list(_EDGE_COLUMNS)].dropna(axis=1, how="all"), _EDGE_COLUMNS, height=280)
+    for note in sequence_notes(edges):
+        st.caption(plain(note))
+    show.table(
+        labelled_ends(run.data, edges).filter(list(_EDGE_COLUMNS)).dropna(axis=1, how="all"), _EDGE_COLUMNS, height=280
+    )
     for title, table in kind_of(run).further_tables(run, q, adjusted).items():
         if title != DIFFERENCES:
             st.subheader(title, anchor=False)

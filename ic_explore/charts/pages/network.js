@@ -35,33 +35,41 @@ function nodeLook(node, scene, bar) {
   return { ...look, shape: node.shape, size: node.size / (crowded ? 2.5 : 1), font: { color: ink, size: named ? 12 * zoom : 4, strokeWidth: named ? 3 : 0, strokeColor: ground } };
 }
 
-function bubbleLook(bubble) {
-  const module = given.modules[bubble.id];
-  return { id: bubble.id, label: bubble.label, shape: "dot", size: bubble.size, color: bubble.colour, title: `${module.scene.title}\nLed by ${module.leading}`, font: { color: ink, size: 13 * zoom, strokeWidth: 4, strokeColor: ground } };
+// A bubble on the ring, and its name outside the ring, where no line runs.
+function bubbleLooks(bubble, x, y) {
+  const module = given.modules[bubble.id], title = `${module.scene.title}\nLed by ${module.leading}`, size = 14 * zoom;
+  const pen = document.createElement("canvas").getContext("2d");
+  pen.font = `${size}px arial`;
+  const reach = bubble.size + 8 + Math.max(...bubble.label.split("\n").map(line => pen.measureText(line).width)) / 2;
+  return [
+    { id: bubble.id, x, y, title, label: "", shape: "dot", size: bubble.size, color: bubble.colour, font: { size } },
+    { id: -bubble.id, x: x + (x < 0 ? -reach : reach), y, title, label: bubble.label, shape: "text", font: { color: ink, size } },
+  ];
 }
 
 function edgeLook(edge, id) {
-  const title = edge.edges ? `Edges between them: ${edge.edges}` : edge.kind === "Missed" ? "A true edge that was missed" : `Partial correlation ${signed(edge.r)} (${interval(edge)}), q-value ${small(edge.q)}`;
+  const title = edge.edges ? `Edges between them: ${edge.edges}` : edge.kind === "Missed" ? "A true edge that was missed" : `Partial correlation ${signed(edge.r)} (${interval(edge)}), q-value ${small(edge.q)}${edge.caveat ? `. Caveat: ${edge.caveat}` : ""}`;
   return { id, from: edge.from, to: edge.to, title, width: edge.width, dashes: Boolean(edge.dashed), color: { color: edge.colour, highlight: edge.colour, hover: edge.colour, opacity: edge.opacity } };
 }
 
 function draw(scene, lines) {
   const box = element("#network").getBoundingClientRect(), map = view[0] === "map";
-  const width = Math.max((scene.boxed ? 1 : 0.85) * scene.room[0], box.width - (map ? 190 : 110)), height = Math.max(0.85 * scene.room[1] - (map ? 60 : 0), box.height - (map ? 125 : 55));
+  const [across, down] = map ? [470 * zoom, 64] : [110, 55];  // what the names need around the points
+  const width = Math.max((scene.boxed ? 1 : 0.85) * scene.room[0], Math.min(box.width - across, map ? 520 : Infinity)), height = Math.max(0.85 * scene.room[1], box.height - down);
   const inside = new Set(scene.members), bar = allNodes.map(node => node.edges).sort((a, b) => b - a)[15];
   edges.clear();
   nodes.clear();
-  nodes.add(scene.members.map((id, k) => ({
-    ...(map ? bubbleLook(given.bubbles[id - 1]) : nodeLook(allNodes[id], scene, bar)),
-    x: (scene.points[k][0] * width) / 2, y: (scene.points[k][1] * height) / 2,
-  })));
+  nodes.add(scene.members.flatMap((id, k) => {
+    const x = (scene.points[k][0] * width) / 2, y = (scene.points[k][1] * height) / 2;
+    return map ? bubbleLooks(given.bubbles[id - 1], x, y) : { ...nodeLook(allNodes[id], scene, bar), x, y };
+  }));
   edges.add(lines.filter(edge => inside.has(edge.from) && inside.has(edge.to)).slice(0, given.most_edges).map(edgeLook));
   network.setSize("100%", "100%");
-  const scale = Math.min(1, box.width / (width + (map ? 190 : 110)), box.height / (height + (map ? 125 : 55)));
-  network.moveTo({ position: { x: 0, y: map ? 24 : scene.boxed ? 0 : 8 }, scale: scale || 1 });
+  const scale = Math.min(1, box.width / (width + across), box.height / (height + down));
+  network.moveTo({ position: { x: 0, y: map || scene.boxed ? 0 : 8 }, scale: scale || 1 });
   network.redraw();
   element("h1").textContent = scene.title;
-  Object.assign(document.body.dataset, { nodes: nodes.length, edges: edges.length, view: view[0] });
+  Object.assign(document.body.dataset, { nodes: scene.members.length, edges: edges.length, view: view[0] });
 }
 
 const HINTS = {
@@ -126,8 +134,9 @@ function asSvg() {
   const lines = edges.map(edge => tag("line", { x1: at[edge.from].x, y1: at[edge.from].y, x2: at[edge.to].x, y2: at[edge.to].y, stroke: edge.color.color, opacity: edge.color.opacity, "stroke-width": edge.width, "stroke-dasharray": edge.dashes ? "5 5" : "none" }));
   const marks = shown.map((node, k) => {
     const { x, y } = at[node.id], size = node.font.size, boxed = node.shape === "box", wide = boxes[k].right - boxes[k].left - 12;
-    const names = node.label.split("\n").map((line, row) => tag("text", { x, y: y + (boxed ? size / 3 : node.size + size * (1.1 + 1.15 * row)), "font-size": size }, line.replace(/[\x00-\x1f]/g, " ")));
-    return tag("g", {}, boxed ? tag("rect", { x: x - wide / 2, y: y - 0.85 * size, width: wide, height: 1.7 * size, rx: 5, fill: node.color }) : tag("circle", { cx: x, cy: y, r: node.size, fill: node.color }), names);
+    const rows = node.label.split("\n"), first = node.shape === "text" || boxed ? size * (0.9 - 0.57 * rows.length) : node.size + 1.1 * size;
+    const names = rows.map((line, row) => tag("text", { x, y: y + first + 1.15 * size * row, "font-size": size }, line.replace(/[\x00-\x1f]/g, " ")));
+    return tag("g", {}, boxed ? tag("rect", { x: x - wide / 2, y: y - 0.85 * size, width: wide, height: 1.7 * size, rx: 5, fill: node.color }) : node.shape === "text" ? null : tag("circle", { cx: x, cy: y, r: node.size, fill: node.color }), names);
   });
   const picture = tag("svg", { viewBox: `${left} ${top} ${width} ${height}`, width: 3 * width, height: 3 * height, "font-family": "Arial, sans-serif", "text-anchor": "middle" }, tag("rect", { x: left, y: top, width, height, fill: "#fff" }), lines, marks);
   return "data:image/svg+xml," + encodeURIComponent(new XMLSerializer().serializeToString(picture));
@@ -159,7 +168,7 @@ network.on("hoverNode", () => (element("#network").style.cursor = "pointer"));
 network.on("blurNode", () => (element("#network").style.cursor = ""));
 network.on("click", click => {
   const edge = edges.get(click.edges[0] ?? -1);
-  if (click.nodes.length) go(view[0] === "map" ? "module" : "card", click.nodes[0]);
+  if (click.nodes.length) go(view[0] === "map" ? "module" : "card", Math.abs(click.nodes[0]));
   else if (edge && view[0] !== "map") {
     const centre = view[0] === "card" ? view[1] : edge.from;
     go("card", centre, otherEnd(edge, centre));

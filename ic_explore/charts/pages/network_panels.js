@@ -81,6 +81,7 @@ function cardPanel(node, own, chosen) {
     const name = tag("button", { class: "name", click: event => (event.stopPropagation(), go("card", other.id)) }, short(other.label, 24));
     return tag("tbody", { class: other.id === chosen ? "chosen" : "", click: choose, keydown: event => event.key === "Enter" && event.target.matches("tr") && choose() },
       tag("tr", { tabindex: 0 }, cells(name, edge.kind === "Missed" ? "missed" : signed(edge.r), interval(edge), small(edge.q), ...(given.resampled ? [percent(edge.stability)] : []))),
+      edge.caveat ? tag("tr", {}, tag("td", { colspan: 5 }, tag("b", {}, `Caveat: ${edge.caveat}`))) : null,
       other.description ? tag("tr", {}, tag("td", { colspan: 5, title: other.description }, other.description)) : null);
   });
   const names = { Neighbour: "", Weight: "The partial correlation", "95% interval": "Of the weight", q: "The false discovery rate at which it is found" };

@@ -18,8 +18,8 @@ from ic_explore.data.rows import Design
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.discovery import discoveries
-from ic_explore.estimators.graph_step import GraphFit, unseen_pairs
-from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, GraphOptions
+from ic_explore.estimators.graph_step import GraphFit, kept_edges, unseen_pairs
+from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, Estimate, GraphOptions
 from ic_explore.estimators.pairs import pair_ends, pair_positions
 from ic_explore.estimators.table_options import UNCORRECTED
 from ic_explore.models.graph.model import GraphModel
@@ -126,7 +126,7 @@ class IntegrationModel(GraphModel):
                 own = own.updated(block(own, rng))
             fits.append(own)
         scores = self._combined(fits)
-        edges = discoveries(scores, self.options.level, self.options.chosen_null)[0]
+        edges = kept_edges(discoveries(scores, self.options.level, self.options.chosen_null)[0])
         sizes = (fit.separator_sizes[source.columns] + 3 for source, fit in zip(self.sources, fits))
         spent = np.sum(list(sizes), axis=0) - 3  # the degrees of freedom, in all tables
         return IntegrationState(
@@ -136,6 +136,11 @@ class IntegrationModel(GraphModel):
     def _combined(self, fits: Sequence[GraphState]) -> Array:
         weighted = (s.weight * s.shared_scores(s.model.scores(fit)) for s, fit in zip(self.sources, fits))
         return sum(weighted, np.zeros(1)) / np.linalg.norm([source.weight for source in self.sources])
+
+    def edges_by(self, state: GraphState, options: GraphOptions) -> Array:
+        """The combined edges that another C-step finds in the same completed tables."""
+        fits = [source.model.table.graph(own, options, Estimate()) for source, own in self.each(state)]
+        return discoveries(self._combined([GraphState.of(fit) for fit in fits]), options.level, options.chosen_null)[0]
 
     def scores(self, state: GraphState) -> Array:
         return state.scores if "scores" in state else self._combined(IntegrationState.of(state).tables)

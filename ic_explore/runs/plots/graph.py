@@ -21,6 +21,7 @@ from ic_explore.data.aliases import all_names, variable_number
 from ic_explore.data.table import conditions_of, row_labels
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.accuracy import precision_recall, true_pairs
+from ic_explore.findings.hubs import chance_degrees, hubs_in_words
 from ic_explore.findings.modules import module_profiles
 from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.runs.plots.chain import chosen_quantity, early_state, plan_of
@@ -69,12 +70,16 @@ class GraphPlots(TablePlots):
         return centrality_figures(self.run.nodes(q, adjusted=adjusted).assign(label=self.run.model.table.labels))
 
     def hubs(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
-        """The variables with the most edges."""
-        return hubs_figure(_node_table(self.run, q, adjusted))
+        """The variables with the most edges, against what chance would give."""
+        nodes = _node_table(self.run, q, adjusted)
+        degrees = nodes["edges"].to_numpy()
+        return hubs_figure(nodes, chance_degrees(degrees).most, hubs_in_words(degrees, list(nodes["label"])))
 
     def degrees(self, q: float = 0.05, *, adjusted: bool = True) -> Figure:
-        """How many variables have how many edges, on log scales."""
-        return degrees_figure(_node_table(self.run, q, adjusted))
+        """How many variables have how many edges, against a random graph."""
+        nodes = _node_table(self.run, q, adjusted)
+        chance = chance_degrees(degrees := nodes["edges"].to_numpy())
+        return degrees_figure(nodes, chance.low, chance.high, chance.most, hubs_in_words(degrees, list(nodes["label"])))
 
     def profile(self, module: int = 1, q: float = 0.05, *, adjusted: bool = True) -> Figure:
         """A module's mean level across the samples and their conditions.

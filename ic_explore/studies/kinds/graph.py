@@ -14,6 +14,7 @@ from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.charts.drawing import converted
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
 from ic_explore.findings.accuracy import pair_metrics, true_pairs
+from ic_explore.runs.edge_labels import labelled_ends
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.plots.graph import pair_names
 from ic_explore.sources.simulate import GRAPHS, simulate_graph
@@ -84,14 +85,10 @@ _FOR_A_PAPER = "The overview, for a paper. The Network tab saves a module or a c
 PAIR_BYTES = 36  # for each cell of a p by p matrix
 
 
-def labelled_ends(run: GraphRun, pairs: pd.DataFrame) -> pd.DataFrame:
-    return pairs.assign(**{end: run.data.labels(list(pairs[end])) for end in ("source", "target")})
-
-
 def _labelled_nodes(run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
     nodes = run.nodes(q, adjusted=adjusted).rename_axis("variable").reset_index()
-    if run.model.table.labels != [str(name) for name in run.names()]:
-        nodes.insert(1, "label", run.model.table.labels)
+    if "label" in nodes:
+        nodes.insert(1, "label", nodes.pop("label"))
     return nodes
 
 
@@ -158,14 +155,12 @@ class GraphKind(TableKind[GraphRun]):
     def stability(
         self, run: GraphRun, q: float, adjusted: bool, progress: Callable[[float], None]
     ) -> tuple[pd.DataFrame, Any]:
-        return labelled_ends(run, run.stability(q, adjusted=adjusted, progress=progress)), run.plot.stability(
+        return labelled_ends(run.data, run.stability(q, adjusted=adjusted, progress=progress)), run.plot.stability(
             q, adjusted=adjusted
         )
 
     def result_table(self, run: GraphRun, q: float, adjusted: bool) -> pd.DataFrame:
-        edges = run.edges(q, adjusted=adjusted)
-        labels = {f"{end}_label": run.data.labels(list(edges[end])) for end in ("source", "target")}
-        return edges.assign(**labels) if run.model.table.labels != [str(name) for name in run.names()] else edges
+        return run.edges(q, adjusted=adjusted)
 
     def further_tables(self, run: GraphRun, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
         enriched = (
@@ -208,7 +203,7 @@ class GraphKind(TableKind[GraphRun]):
                 "Variables (CSV)",
                 "nodes.csv",
                 lambda: csv_bytes(_labelled_nodes(run, q, adjusted)),
-                "Degree, strength, predictability and module.",
+                "Degree, strength, predictability, module and whether it is a hub.",
             ),
             Download(
                 "Module scores (CSV)",
@@ -246,9 +241,12 @@ class GraphKind(TableKind[GraphRun]):
             return cite(
                 "{}. Each pair's partial correlation was tested on the rows that observed both variables, with weights "
                 "learned from the rest of the graph {}. The number of false edges was estimated by repeating the "
-                "search on tables with every column shuffled, or from normal theory where that gave more.",
+                "search on tables with every column shuffled, or from normal theory where that gave more. To allow for "
+                "the choice of the variables that were held fixed, each edge was tested again in graphs drawn from the "
+                "pseudo-likelihood, and twice its mean p-value had to be below the same rate {}.",
                 learned,
                 citations.WEIGHTS,
+                citations.MEAN_P_VALUE,
             )
         if not run.options.tests_edges:
             return cite("{}.", learned)

@@ -12,6 +12,7 @@ from ic_explore.chain.history import Schedule
 from ic_explore.data.parts import group_titles
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.findings.differences import overall_test
+from ic_explore.runs.edge_labels import labelled_ends
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources.dataset import Dataset
@@ -19,7 +20,7 @@ from ic_explore.sources.simulate import FAMILIES
 from ic_explore.sources.simulate_groups import simulate_sources
 from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.graph import ADJUSTED, ESTIMATOR, TESTS, GraphKind, Q, labelled_ends
+from ic_explore.studies.kinds.graph import ADJUSTED, ESTIMATOR, TESTS, GraphKind, Q
 from ic_explore.studies.kinds.kind import Download, Shown
 from ic_explore.studies.settings import (
     DROPOUT,
@@ -53,9 +54,9 @@ def differences_by_name(run: Any, q: float) -> pd.DataFrame:
         f"weight_{k}": f"weight where {title}" if " is " in title else f"weight in {title}"
         for k, title in enumerate(group_titles(run.data.facts.sources), 1)
     }
-    return labelled_ends(run, table)[["source", "target", *weights, "difference", "lower", "upper", "q_value"]].rename(
-        columns=weights
-    )
+    return labelled_ends(run.data, table)[
+        ["source", "target", *weights, "difference", "lower", "upper", "q_value"]
+    ].rename(columns=weights)
 
 
 class IntegrationKind(GraphKind):
