@@ -14,6 +14,10 @@ class TooLittleData(InputError):
     """The table has too few rows or columns for any model."""
 
 
+class TooManyEdges(InputError):
+    """A test passes more pairs than can be weighed and drawn."""
+
+
 class CStepError(InputError):
     """A user's own C-step failed. The loop adds the iteration."""
 
@@ -92,7 +96,7 @@ def check_graph_size(p: int, alternative: str = "") -> None:
 def check_edge_count(edges: int, adjusted: bool) -> None:
     if edges > MOST_EDGES:
         remedy = "" if adjusted else "allow for imputation (adjusted=True), choose the empirical null, or "
-        raise InputError(
+        raise TooManyEdges(
             f"This test gives {edges:,} edges, which is over the limit of {MOST_EDGES:,} that can be weighed and "
             f"drawn. To get fewer, {remedy}lower the false discovery rate."
         )

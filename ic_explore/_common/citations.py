@@ -36,6 +36,10 @@ PSI = Citation(
     "Gaussian graphical models. Journal of the American Statistical Association 110.",
 )
 MEAN_P_VALUE = Citation("Meng 1994", "Meng (1994). Posterior predictive p-values. The Annals of Statistics 22.")
+SPIKE_SLAB = Citation(
+    "George and McCulloch 1997",
+    "George and McCulloch (1997). Approaches for Bayesian variable selection. Statistica Sinica 7.",
+)
 GLASSO = Citation(
     "Friedman et al. 2008",
     "Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the graphical lasso. "

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import streamlit as st
 
+from ic_explore._common.checks import TooManyEdges
 from ic_explore._common.shift import shift_in_words
 from ic_explore.app import shelf, show
 from ic_explore.app.address import Address
@@ -62,7 +63,21 @@ HEADLINES: dict[str, Callable[[View], list[show.Headline]]] = {
 
 
 def model_page(name: str) -> None:
-    address, saved = Address(name), st.session_state.get(f"saved/{name}")
+    address = Address(name)
+    try:
+        _model_page(name, address)
+    except TooManyEdges as error:
+        _offer_the_usual_test(address, error)
+
+
+def _offer_the_usual_test(address: Address, error: TooManyEdges) -> None:
+    """The controls of the test stand in a tab that cannot be drawn."""
+    st.error(plain(str(error)))
+    st.button("Use the usual test", on_click=address.forget, args=("adjusted", "q"), type="primary")
+
+
+def _model_page(name: str, address: Address) -> None:
+    saved = st.session_state.get(f"saved/{name}")
     if address.arrived and address.given.keys() - {"step", "tab", "settle"} and not address.given.get("saved"):
         saved = st.session_state[f"saved/{name}"] = None
     elif address.given.get("saved") and saved is None and (saved := shelf.saved_run(address)) is None:
@@ -97,6 +112,12 @@ def model_page(name: str) -> None:
         shown = replace(where_it_stands(recipe, player).but(**_reading(address, recipe.model)), selected=address.given)
         _name_the_shift(address, shown)
         view = View(address, player, shown)
+        try:
+            if not view.adjusted:
+                view.work_out_headlines()
+        except TooManyEdges as error:
+            _offer_the_usual_test(address, error)
+            return
         with explained():
             show.headlines(HEADLINES[kind.headlines](view))
         contents = {
@@ -139,7 +160,7 @@ def _recipes(recipe: Recipe) -> dict[str, Recipe]:
 
 def _bardet_biedl(address: Address) -> None:
     address.start_afresh()
-    address.given.update(data="bardet-biedl", tab="estimates", step="end", settle="1")
+    address.given.update(data="bardet-biedl", estimator="spike-slab", tab="estimates", step="end", settle="1")
     address.arrive()
 
 

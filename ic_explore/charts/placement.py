@@ -40,13 +40,16 @@ def on_grid(points: Array, columns: int, rows: int, scatter: float = 0.0) -> Arr
 
 
 def on_ring(ties: Array) -> Array:
-    """A few points on the two sides of an ellipse, each on a level of its own, with strong ties kept short."""
+    """A few points on the two sides of an ellipse, each on a level of its own, with strong ties kept short.
+
+    The first half, which have most ties, take every other place, so that their lines cross the ring and stay apart.
+    """
     count, left = len(ties), len(ties) // 2
     up = np.r_[np.linspace(-1, 1, count - left), np.linspace(1, -1, left)] * (count > 3)
     up = up if count != 3 else np.array([-1.0, 1.0, 0.0])
     places = np.column_stack([np.where(np.arange(count) < count - left, 1, -1) * np.sqrt(1 - 0.8 * up**2), up])
-    lengths, order = np.linalg.norm(places[:, None] - places, axis=2), np.arange(count)
-    for j, k in [*itertools.combinations(range(count), 2)] * 3:
+    lengths, order = np.linalg.norm(places[:, None] - places, axis=2), np.r_[0:count:2, 1:count:2]
+    for j, k in [(j, k) for j, k in itertools.combinations(range(count), 2) if (order[j] - order[k]) % 2 == 0] * 3:
         swapped = order.copy()
         swapped[[j, k]] = order[[k, j]]
         order = min(order, swapped, key=lambda own: (ties * lengths[np.ix_(own, own)]).sum())

@@ -35,6 +35,39 @@ def penalised_path(
     return Path(penalties[:length], slopes[:length], squares[:length], converged)
 
 
+def logistic_path(x: Array, y: Array, kind: str, penalties: Array, always: Array, most: int) -> tuple[Path, Array]:
+    """The same for a response of 0 and 1, with the intercepts. The `always` columns have no penalty."""
+    fits, columns = np.zeros((len(penalties), x.shape[1] + 1)), np.vstack([np.ones(len(y)), x.T])
+    penalised = np.append(False, ~always)
+    length = _descend_logistic(np.array(columns, order="C"), y * 1.0, PENALTIES[kind], penalties, penalised, most, fits)
+    return Path(penalties[:length], fits[:length, 1:], np.full(length, np.nan), True), fits[:length, 0]
+
+
+@kernel
+def _descend_logistic(
+    columns: Array, y: Array, kind: int, penalties: Array, penalised: Array, most: int, out: Array
+) -> int:
+    """No row's weight exceeds 1/4, so least squares with that weight never overshoots."""
+    slopes, log_odds = np.zeros(len(columns)), np.zeros(len(y))
+    for step, penalty in enumerate(penalties):
+        for _ in range(100):
+            residual, change = 4 * (y - 1 / (1 + np.exp(-log_odds))), 0.0
+            for j, column in enumerate(columns):
+                new = _shrunk(_mean_product(column, residual) + slopes[j], 4 * penalty * penalised[j], kind)
+                move, slopes[j] = new - slopes[j], new
+                if move != 0:
+                    change = max(change, abs(move))
+                    for i in range(len(y)):
+                        residual[i] -= move * column[i]
+                        log_odds[i] += move * column[i]
+            if change < 1e-3:
+                break
+        if step and np.count_nonzero(slopes[1:]) > most:
+            return step
+        out[step] = slopes
+    return len(penalties)
+
+
 @kernel
 def _shrunk(z: float, penalty: float, kind: int) -> float:
     """The minimiser in one coordinate, whose least squares value is z."""

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ic_explore._common import citations
-from ic_explore._common.checks import check_choice, check_number
+from ic_explore._common.checks import InputError, check_choice, check_number
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.estimators.logistic import logistic_fit
@@ -26,6 +26,11 @@ class SelectorOptions:
         object.__setattr__(self, "estimator", named_or_own("estimator", self.estimator, SELECTORS))
         check_choice("tuning", self.tuning, TUNINGS)
         check_number("bic_weight", self.bic_weight, 0, 10)
+        if self.c_step.averages and (self.tuning, self.bic_weight) != (
+            SelectorOptions.tuning,
+            SelectorOptions.bic_weight,
+        ):
+            raise InputError(f'"{self.estimator}" has no penalty to tune. Leave out tuning and bic_weight.')
 
     @property
     def c_step(self) -> "Selector":
@@ -38,28 +43,39 @@ class Selector:
     method: Cited  # completes "Covariates were selected by"
     fit: Callable[[Array, Array, SelectorOptions], Selection]  # of standardised covariates and a centred response
     settings: tuple[str, ...] = ()  # the options that have an effect on it
+    penalty: str = "lasso"  # with `screens`, what a cross-validated logistic regression does in place of `fit`
+    screens: bool = False
+    averages: bool = False  # over models that it draws; the regression's model does that in place of `fit`
 
 
 def _own(step: OwnStep, x: Array, y: Array, options: SelectorOptions) -> Selection:
     return Selection(step.call((x, y), "coef_", x.shape[1:], "the slopes"))
 
 
-_TUNED = ("tuning", "bic_weight")
+def _penalised(label: str, method: Cited, penalty: str, screens: bool = False) -> Selector:
+    fit = partial(penalised_selection, penalty=penalty, screen=screens)
+    return Selector(label, method, fit, ("tuning", "bic_weight"), penalty, screens)
+
+
+def _no_single_fit(x: Array, y: Array, options: SelectorOptions) -> Selection:
+    raise InputError("Spike and slab averages over models, and so has no single fit and no path of penalties.")
+
+
+SPIKE_SLAB = "spike-slab"
 _MCP = cite("the minimax concave penalty {}", citations.MCP)
 SELECTORS = {
-    "mcp": Selector("MCP", _MCP, partial(penalised_selection, penalty="mcp"), _TUNED),
-    "sis-mcp": Selector(
+    "mcp": _penalised("MCP", _MCP, "mcp"),
+    SPIKE_SLAB: Selector(
+        "Spike and slab", cite("a spike-and-slab prior {}", citations.SPIKE_SLAB), _no_single_fit, averages=True
+    ),
+    "sis-mcp": _penalised(
         "Screening, then MCP (the paper's)",
         cite("iterated screening {} and {}", citations.SCREENING, _MCP),
-        partial(penalised_selection, penalty="mcp", screen=True),
-        _TUNED,
+        "mcp",
+        True,
     ),
-    "scad": Selector(
-        "SCAD", cite("the SCAD penalty {}", citations.SCAD), partial(penalised_selection, penalty="scad"), _TUNED
-    ),
-    "lasso": Selector(
-        "Lasso", cite("the lasso {}", citations.LASSO), partial(penalised_selection, penalty="lasso"), _TUNED
-    ),
+    "scad": _penalised("SCAD", cite("the SCAD penalty {}", citations.SCAD), "scad"),
+    "lasso": _penalised("Lasso", cite("the lasso {}", citations.LASSO), "lasso"),
 }
 
 

@@ -15,6 +15,7 @@ from ic_explore.estimators.logistic import logistic_fit
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.penalised import Path
+from ic_explore.estimators.penalised_logistic import tuned_logistic_path
 from ic_explore.estimators.selection import Selection
 from ic_explore.estimators.selectors import SelectorOptions, select
 
@@ -73,6 +74,8 @@ def select_within(x: Array, y: Array, options: SelectorOptions, structure: Struc
     if isinstance(options.estimator, OwnStep):  # its slopes stand, and only what it cannot know of is refitted
         found = options.c_step.fit(standard, y if logistic else y - y.mean(), options)
         fit = refit(standard, y, structure.whole(in_category & (found.slopes != 0)), logistic, found.slopes)
+    elif logistic and options.tuning == "cv":
+        fit, found = _shrunk_logistic(standard, y, options, structure)
     else:
         found = _proposed(standard, y, options, always)
         if not (logistic or in_category.any()):
@@ -84,6 +87,19 @@ def select_within(x: Array, y: Array, options: SelectorOptions, structure: Struc
             fit, found = _best_refit(standard, y, found.path, structure, options.bic_weight)
     slopes = fit.slopes / spreads
     return fit._replace(intercept=float(fit.intercept - means @ slopes), slopes=slopes), found._replace(slopes=slopes)
+
+
+def _shrunk_logistic(x: Array, y: Array, options: SelectorOptions, structure: Structure) -> tuple[Refit, Selection]:
+    """Cross-validation keeps many weak covariates, and a refit without the penalty would predict worse than a guess."""
+    columns = np.arange(x.shape[1])
+    if options.c_step.screens and (linear := _proposed(x, y, options, structure.always).path) is not None:
+        columns = np.flatnonzero(structure.whole(linear.slopes.any(axis=0)) | (columns == 0))
+    path, intercepts, best = tuned_logistic_path(x[:, columns], y, options.c_step.penalty, structure.always[columns])
+    along = np.zeros((len(path.slopes), x.shape[1]))
+    along[:, columns] = path.slopes
+    slopes = np.where(structure.whole(along[best] != 0) & (along[best] == 0), 1e-300, along[best])
+    found = Selection(slopes, path.penalties[best], path._replace(slopes=along), np.arange(x.shape[1]))
+    return Refit(intercepts[best], slopes, np.nan), found
 
 
 def _proposed(x: Array, y: Array, options: SelectorOptions, always: Array) -> Selection:

@@ -14,7 +14,8 @@ from ic_explore.estimators.logistic import logistic_fit, with_odds_ratios
 from ic_explore.estimators.rubin import interval_table, pool
 from ic_explore.estimators.selection import noise_variance
 from ic_explore.estimators.structured import refit
-from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, is_saturated, sparse_terms
+from ic_explore.findings.posterior import posterior
+from ic_explore.findings.selection import INTERVAL_CAVEAT, SATURATED, interval_caveat, is_saturated, sparse_terms
 from ic_explore.models.regression.model import RegressionModel
 from ic_explore.models.regression.proper import ProperImputation
 from ic_explore.models.regression.response_rows import Independent
@@ -40,6 +41,25 @@ def refitted_intervals(history: History[RegressionState], level: float, draws: i
         table.iloc[:1] = _intercept(history, table.iloc[:1], level)
     table.attrs["note"] = INTERVAL_CAVEAT
     return _rescaled(model, table, np.r_[1, model.table.screened.scale[chosen]])
+
+
+@remembered
+def averaged_intervals(history: History[RegressionState], level: float, draws: int) -> pd.DataFrame:
+    """Quantiles of the drawn slopes, zeros included, for every covariate whose interval is more than the point 0."""
+    model, drawn, screened = history.model, posterior(history), history.model.table.screened
+    shown = np.flatnonzero(drawn.probabilities >= min(1 - level, 0.5))
+    shown = shown[np.argsort(-drawn.probabilities[shown], kind="stable")]
+    intercepts = drawn.intercepts - drawn.slopes @ (screened.centre / screened.scale)
+    values = np.column_stack([intercepts + model.response.centre / model.response.scale, drawn.columns(shown)])
+    by_table = values.reshape(drawn.states, -1, values.shape[1])
+    between = by_table.mean(axis=1).var(axis=0) - by_table.var(axis=1, ddof=1).mean(axis=0) / by_table.shape[1]
+    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    columns = {"estimate": values.mean(axis=0), "std_error": values.std(axis=0), "lower": lower, "upper": upper}
+    lost = (between / values.var(axis=0)).clip(0, 1) * bool(len(model.table.holes))
+    terms = pd.Index(["intercept", *screened.index[shown]], tupleize_cols=False, name="term")
+    table = pd.DataFrame(columns, terms).assign(p_value=np.nan, missing_information=lost)
+    table.attrs["note"] = interval_caveat(history)
+    return _rescaled(model, table, np.r_[1, screened.scale[shown]])
 
 
 @remembered

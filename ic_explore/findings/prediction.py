@@ -9,12 +9,13 @@ from numpy.random import Generator
 from scipy import special
 
 from ic_explore._common.checks import InputError, listing
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, stream
 from ic_explore.chain.history import History, remembered
 from ic_explore.data.columns import unique_names
 from ic_explore.data.rules import moved_by
 from ic_explore.data.table import Table, declared_design, variables_of
 from ic_explore.estimators.logistic import logistic_fit
+from ic_explore.findings.posterior import posterior
 from ic_explore.findings.selection import sparse_terms
 from ic_explore.imputation.fills import chain_fill, restored, row_imputer
 from ic_explore.imputation.new_rows import completed_rows
@@ -23,6 +24,8 @@ from ic_explore.models.regression.model import RegressionModel
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.models.table.new_rows import NewRows
+
+_MOST_MODELS = 500
 
 
 class Offsets(NamedTuple):
@@ -89,12 +92,37 @@ class Forecast(NamedTuple):
 
 def forecast(history: History[RegressionState], new: NewRows) -> Forecast:
     terms, x = sparse_terms(history), expected_covariates(history, new)
-    design = np.column_stack([np.ones(len(x)), x[:, terms.chosen]])
-    of_fitting = ((design @ _covariance(history)) * design).sum(axis=1)
-    if len(known := offsets(history).by_batch[:-1]) > 1:
-        of_fitting += (new.batch < 0) * known.var(ddof=1) * (1 + 1 / len(known))
+    if history.model.options.c_step.averages:
+        of_fitting = _over_models(history, x).var(axis=0)
+    else:
+        design = np.column_stack([np.ones(len(x)), x[:, terms.chosen]])
+        of_fitting = ((design @ _covariance(history)) * design).sum(axis=1)
     of_imputing = row_imputer(history).filler.error_variances(new.values, terms.slopes)
-    return Forecast(linear_predictor(history, new, x), of_imputing, of_fitting)
+    return Forecast(linear_predictor(history, new, x), of_imputing, of_fitting + _of_new_batches(history, new))
+
+
+def _of_new_batches(history: History[RegressionState], new: NewRows) -> Array:
+    known = offsets(history).by_batch[:-1]
+    return (new.batch < 0) * (known.var(ddof=1) * (1 + 1 / len(known)) if len(known) > 1 else 0.0)
+
+
+def _over_models(history: History[RegressionState], x: Array) -> Array:
+    """A row for each of some drawn models: the covariates' part of the linear predictor."""
+    drawn = posterior(history)
+    some = np.arange(0, len(drawn.intercepts), -(-len(drawn.intercepts) // _MOST_MODELS))
+    return drawn.intercepts[some, None] + drawn.slopes.tocsr()[some] @ x.T
+
+
+def probability_intervals(history: History[RegressionState], new: NewRows, level: float) -> pd.DataFrame:
+    """Of a yes. They are quantiles over drawn models, whatever the C-step, and always hold its own prediction."""
+    terms, x, slopes = sparse_terms(history), expected_covariates(history, new), posterior(history).slopes.mean(axis=0)
+    linear, models = linear_predictor(history, new, x), _over_models(history, x)
+    spread = np.sqrt(row_imputer(history).filler.error_variances(new.values, slopes) + _of_new_batches(history, new))
+    models += linear - terms.intercept - x @ terms.slopes
+    models += spread * stream(history.seed, "prediction").standard_normal((len(models), 1))
+    lower, upper = np.quantile(models, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    ends = {"prediction": linear, "lower": np.minimum(lower, linear), "upper": np.maximum(upper, linear)}
+    return pd.DataFrame(ends).apply(special.expit)
 
 
 @remembered

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, listing
+from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.notes import warning
 from ic_explore.chain.diagnostics import Diagnostics, diagnose, diagnose_without_draws
@@ -18,7 +18,8 @@ from ic_explore.estimators.graph_step import independent_step
 from ic_explore.estimators.own import OwnStep
 from ic_explore.estimators.selectors import lowest_score
 from ic_explore.estimators.structured import beyond, select_within
-from ic_explore.findings.sparse_terms import SparseTerms
+from ic_explore.findings.posterior import posterior
+from ic_explore.findings.sparse_terms import AveragedTerms, SparseTerms
 from ic_explore.imputation.draws import kept_together
 from ic_explore.models.regression.evidence import Evidence, borne_out
 from ic_explore.models.regression.model import RegressionModel, selection_problem
@@ -36,6 +37,8 @@ _FEWEST_KEPT = 40  # iterations, to judge whether the chain has settled
 
 @remembered
 def sparse_terms(history: History[RegressionState]) -> SparseTerms:
+    if history.model.options.c_step.averages:
+        return AveragedTerms(posterior(history), history.model.table.screened, history.model.response)
     return SparseTerms(
         history.states, history.model.table.screened, history.model.response, partial(_confirmed, history)
     )
@@ -84,6 +87,17 @@ def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
     return model.table.holes.filled(state.cell_means)
 
 
+def selection_in_words(history: History[RegressionState]) -> str:
+    if not (selected := sparse_terms(history).selected):
+        return "Of the covariates, none was selected."
+    return f"{count(len(selected), 'covariate')} selected: {listing(history.data.labels(selected), 8)}."
+
+
+def interval_caveat(history: History[RegressionState]) -> str:
+    averaged = "The estimates are averages over models, and their intervals include the doubt about the model."
+    return averaged if history.model.options.c_step.averages else INTERVAL_CAVEAT
+
+
 def is_saturated(history: History[RegressionState]) -> bool:
     return len(sparse_terms(history).chosen) >= history.model.sample_size(history.latest) - 1
 
@@ -108,10 +122,10 @@ def coefficient_paths(history: History[RegressionState]) -> pd.DataFrame:
 def penalty_path(model: RegressionModel, state: RegressionState) -> tuple[pd.DataFrame, float]:
 
     (x, y, structure), scale = selection_problem(model, state), model.response.scale
-    own = isinstance(model.options.estimator, OwnStep)
+    own = isinstance(model.options.estimator, OwnStep) or model.options.c_step.averages
     fit = None if own else select_within(x, y, model.options, structure)[1]
     if fit is None or fit.path is None or fit.candidates is None:
-        raise InputError(f"This C-step gives one fit, and no path of penalties: {model.options.c_step.label}.")
+        raise InputError(f"This C-step has no path of penalties: {model.options.c_step.label}.")
     used = (fit.path.slopes != 0).any(axis=0) & (fit.candidates < len(model.table.labels))
     columns = fit.candidates[used]
     path = _in_data_units(model, fit.path.slopes[:, used] / x[:, columns].std(axis=0), columns)
@@ -132,7 +146,8 @@ def regression_diagnostics(history: History[RegressionState], past_burn_in: bool
     found = diagnose(
         history.kept_traces(), lambda: sparse_terms(history).agreement(model.table.labels), _FEWEST_KEPT, gaps
     )
-    if past_burn_in and not model.options.always and _signal_p_value(history) > SIGNAL_LEVEL:
+    gated = not model.options.always and not model.options.c_step.averages
+    if past_burn_in and gated and _signal_p_value(history) > SIGNAL_LEVEL:
         verdict = "Settled: the response is explained no better than a shuffled one, whatever the chain draws."
         return replace(found, verdict=verdict, settled=True, too_short=False, drifting=False)
     return found
@@ -146,9 +161,9 @@ def selection_notes(history: History[RegressionState]) -> list[str]:
     elif struck_out:
         notes.append(f"The chain holds on to {struck_out}, but the rows that observed them do not bear that out.")
     if not terms.selected:
-        return [*notes, "No covariate was selected: none explains more of the response than chance would."]
+        return notes
     if is_saturated(history):
         return [*notes, warning(SATURATED)]
     if noise_variance_of(history) < 1e-6 * history.model.response.scale**2:
         notes.append(warning("the fit is all but perfect. Is a covariate a duplicate of the response?"))
-    return [*notes, *terms.few_rows_warning(history.model.structure.always), INTERVAL_CAVEAT]
+    return [*notes, *terms.few_rows_warning(history.model.structure.always), interval_caveat(history)]

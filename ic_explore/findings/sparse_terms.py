@@ -12,6 +12,7 @@ from ic_explore.chain.diagnostics import Findings, chance_above, error_of_mean
 from ic_explore.data.response import Response
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import Table
+from ic_explore.findings.posterior import Posterior
 from ic_explore.findings.settings import EDGES
 from ic_explore.models.regression.state import SparseFit
 
@@ -102,3 +103,19 @@ class SparseTerms:
         values = np.zeros(len(self.screened.all_names))
         values[self.screened.columns] = modelled
         return pd.Series(values, index=pd.Index(self.screened.all_names, tupleize_cols=False, name="term"))
+
+
+class AveragedTerms(SparseTerms):
+    """Of drawn models. A covariate is selected if its probability is at least a half, but every slope is an average."""
+
+    def __init__(self, drawn: Posterior, screened: Screened, response: Response) -> None:
+        self.screened, self.response, self._drawn = screened, response, drawn
+        self.shares, self.slopes = drawn.probabilities, drawn.slopes.mean(axis=0)
+        self.chosen, self.struck_out = np.flatnonzero(self.shares >= 0.5), np.empty(0, int)
+        self.intercept = float(drawn.intercepts.mean())
+
+    def agreement(self, labels: Sequence[str]) -> Findings:
+        return self._drawn.agreement()
+
+    def few_rows_warning(self, always: Array) -> list[Note]:
+        return []  # the probabilities say it

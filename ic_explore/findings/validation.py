@@ -18,7 +18,7 @@ from ic_explore.findings.selection import sparse_terms
 from ic_explore.models.regression.state import RegressionState
 from ic_explore.models.table.new_rows import NewRows
 
-PREDICTORS = {"chain": "The chain's selection", "ridge": "Ridge regression", "mean": "The mean"}
+PREDICTORS = {"chain": "The chain's model", "ridge": "Ridge regression", "mean": "The mean"}
 FOLDS = 10
 _FEWEST_TO_CALIBRATE = 20
 
@@ -127,15 +127,11 @@ class Calibration(NamedTuple):
 
 
 def interval_table(
-    history: History[RegressionState], found: Forecast, held: pd.DataFrame | None, level: float
+    history: History[RegressionState], found: Forecast, held: pd.DataFrame, level: float
 ) -> pd.DataFrame:
-    """Of a new response, given the `held` out rows; without those, of the probability of a yes."""
-    if held is None:
-        reach = special.ndtri((1 + level) / 2) * np.sqrt(found.of_imputing + found.of_fitting)
-    else:
-        scale = history.model.response.scale
-        calibration = Calibration.of(held)
-        reach = calibration.reach(scale**2 * found.of_imputing, scale**2 * found.of_fitting, level) / scale
+    """Of a new numeric response, given the `held` out rows."""
+    scale = history.model.response.scale
+    reach = Calibration.of(held).reach(scale**2 * found.of_imputing, scale**2 * found.of_fitting, level) / scale
     ends = {"prediction": found.linear, "lower": found.linear - reach, "upper": found.linear + reach}
     return pd.DataFrame({name: as_response(history, linear) for name, linear in ends.items()})
 

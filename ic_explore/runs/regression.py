@@ -7,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import check_choice, check_integer, check_number, count, listing
+from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.notes import Note, as_note
 from ic_explore.chain.diagnostics import Diagnostics
 from ic_explore.chain.history import Schedule, planned
@@ -15,13 +15,22 @@ from ic_explore.data.table import with_kinds_fixed
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
-from ic_explore.findings.intervals import desparsified_intervals, refitted_intervals
-from ic_explore.findings.prediction import as_response, expected_covariates, forecast, linear_predictor, rows_to_predict
+from ic_explore.findings.inclusion import inclusion_in_words, inclusion_table
+from ic_explore.findings.intervals import averaged_intervals, desparsified_intervals, refitted_intervals
+from ic_explore.findings.prediction import (
+    as_response,
+    expected_covariates,
+    forecast,
+    linear_predictor,
+    probability_intervals,
+    rows_to_predict,
+)
 from ic_explore.findings.selection import (
     coefficient_paths,
     noise_variance_of,
     penalty_path,
     regression_diagnostics,
+    selection_in_words,
     selection_notes,
     sparse_terms,
 )
@@ -60,7 +69,10 @@ class RegressionRun(TableRun[RegressionState]):
 
     @property
     def coefficients(self) -> pd.Series:
-        """The intercept, then every covariate; those not selected are 0. Log odds, if the model is logistic."""
+        """The intercept, then every covariate; log odds, if the model is logistic.
+
+        Those not selected are 0, except with the spike-and-slab C-step, whose coefficients are averages over models.
+        """
         return sparse_terms(self.history).coefficients
 
     @property
@@ -78,12 +90,27 @@ class RegressionRun(TableRun[RegressionState]):
         """What the covariates leave unexplained, in the response's squared units; NaN if the model is logistic."""
         return noise_variance_of(self.history)
 
+    def inclusion(self) -> pd.DataFrame:
+        """The probability that each covariate matters, from a spike-and-slab prior, whatever the run's own C-step.
+
+        Returns:
+            A row for each covariate, likeliest first: its `probability`, and its `estimate` averaged over models (of a
+            category, the largest). Covariates that stand in for each other share a `group`, and `group_probability` is
+            that at least one of them matters. `attrs["any"]` is that of any covariate, beside those in `always`.
+
+        >>> run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=8), 0.1), iterations=15)
+        >>> sorted(run.inclusion().query("probability > 0.9").index)
+        ['v1', 'v2', 'v3', 'v4', 'v5']
+        """
+        return inclusion_table(self.history).copy()
+
     def inference(self, method: str = "refit", *, level: float = 0.95, draws: int = 50) -> pd.DataFrame:
         """Estimates, standard errors and intervals, pooled over completed tables by Rubin's rules.
 
         Args:
             method: "refit" refits the selected covariates, and takes that selection as given. "desparsified" removes
-                the penalty's bias, and covers every covariate.
+                the penalty's bias, and covers every covariate. With the spike-and-slab C-step, the first gives
+                posterior intervals over all models instead, and no p-values.
             draws: How many tables. A copy of the chain runs on to supply them.
 
         Returns:
@@ -98,7 +125,8 @@ class RegressionRun(TableRun[RegressionState]):
         check_choice("method", method, ("refit", "desparsified"))
         check_number("level", level, 0, 1 - 1e-9, above=True)
         check_integer("draws", draws, 2)
-        compute = refitted_intervals if method == "refit" else desparsified_intervals
+        own = averaged_intervals if self.options.c_step.averages else refitted_intervals
+        compute = own if method == "refit" else desparsified_intervals
         return compute(self.history, level, draws).copy()
 
     def stability(self, *, resamples: int = 20, progress: Progress = None) -> pd.DataFrame:
@@ -140,7 +168,8 @@ class RegressionRun(TableRun[RegressionState]):
         Args:
             data: New rows, with the same column names.
             level: Ask for intervals too, such as 0.95. A linear model's hold a new response, and are calibrated by
-                `cross_validate`, which runs once. A logistic model's hold the probability, given the selection.
+                `cross_validate`, which runs once. A logistic model's hold the probability, and include the doubt
+                about which covariates matter.
 
         Returns:
             A Series; or with `level`, the `prediction` and its interval from `lower` to `upper`.
@@ -154,8 +183,9 @@ class RegressionRun(TableRun[RegressionState]):
         if level is None:
             linear = linear_predictor(history, new, expected_covariates(history, new))
             return pd.Series(as_response(history, linear), table.table.index, name=self.model.response.name)
-        folds = min(FOLDS, len(self.model.rows.design.sizes))
-        held = None if self.model.response.logistic else left_out_rows(self, folds, progress)
+        if self.model.response.logistic:
+            return probability_intervals(history, new, level).set_axis(table.table.index)
+        held = left_out_rows(self, min(FOLDS, len(self.model.rows.design.sizes)), progress)
         return interval_table(history, forecast(history, new), held, level).set_axis(table.table.index)
 
     def coefficient_paths(self) -> pd.DataFrame:
@@ -182,13 +212,13 @@ class RegressionRun(TableRun[RegressionState]):
         return [*super().notes, *map(as_note, selection_notes(self.history))]
 
     def overview(self) -> Overview:
-        chosen = f": {listing(self.data.labels(self.selected), 8)}" if self.selected else ""
         sentences = [
             f"{size_in_words(self.history)}. Response: {self.options.response}. C-step: {self.options.c_step.label}.",
-            f"{count(len(self.selected), 'covariate')} selected{chosen}.",
+            inclusion_in_words(self.history),
+            selection_in_words(self.history),
         ]
-        table = pd.concat([self.coefficients, self.frequencies], axis=1)
-        return Overview(sentences, table.loc[sparse_terms(self.history).names])
+        table = self.inclusion().head(8)
+        return Overview(sentences, table.set_axis(pd.Index(self.data.labels(list(table.index)), name="covariate")))
 
 
 def fit_regression(
@@ -215,7 +245,8 @@ def fit_regression(
     """Select the covariates that explain a response, when some of their cells are missing.
 
     Args:
-        estimator: "mcp", "sis-mcp" (the paper's), "scad" or "lasso". Or your own: a function from the filled,
+        estimator: "mcp", "sis-mcp" (the paper's), "scad", "lasso", or "spike-slab", which averages over models
+            instead of choosing one. Or your own: a function from the filled,
             standardised ``(X, y)`` to the slopes, in which zero means left out, or an object with ``fit(X, y)`` and
             ``coef_``.
         covariates: "graph" imputes from neighbouring covariates too; "independent" does not.

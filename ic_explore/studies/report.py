@@ -56,6 +56,7 @@ def report_html(
         results = results[results["coefficient"] != 0]
     if "term" in results and hasattr(run.model, "table"):  # the random coefficient model names its own levels
         results = results.assign(term=term_labels(run.data, run.model.table.screened, list(results["term"])))
+    leading = kind_of(run).leading_figures(run)
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
     figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
     tables = {**kind_of(run).further_tables(run, q, adjusted), **(analyses or {})}
@@ -65,7 +66,7 @@ def report_html(
     }
     warnings = "".join(f'<p class="warning">{escape(note)}</p>' for note in with_severity(run.notes, "warning"))
     sections = {
-        "Results": more + _table(results.head(_MOST_ROWS), index=False),
+        "Results": "".join(map(_drawn, leading)) + more + _table(results.head(_MOST_ROWS), index=False),
         **further,
         "Figures": "".join(map(_drawn, figures)),
         "Has the chain settled?": f"<p>{escape(run.diagnostics().verdict)}</p>{_table(run.diagnostics().table)}",

@@ -188,7 +188,7 @@ SELECTION = {
         "C-step estimator",
         "The penalty that picks covariates. The lasso shrinks every coefficient; MCP and SCAD spare the large ones.",
         "mcp",
-        Estimators(SELECTORS),
+        Estimators(SELECTORS, lambda own: not own.averages),
         takes_own=True,
     ),
     "bic_weight": replace(

@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from ic_explore._common.checks import listing
 from ic_explore.app import show
 from ic_explore.app.compute import Moment
 from ic_explore.app.frame import plain
@@ -15,7 +14,8 @@ from ic_explore.app.tabs.prediction import prediction_section
 from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
-from ic_explore.findings.selection import INTERVAL_CAVEAT
+from ic_explore.findings.inclusion import inclusion_in_words
+from ic_explore.findings.selection import interval_caveat, selection_in_words
 from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.references import complete_fit, median_fit
 
@@ -34,6 +34,9 @@ INTERVAL_COLUMNS = {
     "chain_spread": "Chain's spread",
 }
 _INTERVALS = {"refit": "Selected covariates, refitted", "desparsified": "Every covariate (de-sparsified)"}
+
+
+_AVERAGED = {"refit": "Likely covariates, averaged over models"}
 
 
 def _fits(moment: Moment) -> tuple[Any, Any]:
@@ -76,33 +79,44 @@ def headlines(view: View) -> list[Headline]:
     ]
 
 
+def _inclusion(view: View) -> None:
+    picture, side = st.columns([3, 2], gap="medium")
+    with picture, st.spinner("Drawing models for the probabilities"):
+        show.chart(view.plots.inclusion())
+    side.markdown(plain(inclusion_in_words(view.run.history)))
+    side.caption(
+        "One selection hides that other sets fit as well. These probabilities come from drawing many models, each as "
+        "often as the data support it. Above 0.9 a covariate is well supported; near 0.5 the data cannot decide."
+    )
+
+
 def estimates_tab(view: View) -> None:
     run = view.run
     not_run_yet(view)
+    _inclusion(view)
+    warnings(view, run.notes)
     if told := has_story(view):
         story(view)
-    else:
-        warnings(view, run.notes)
+    st.subheader("Estimates", anchor=False)
     picture, side = st.columns(2, gap="medium")
     with side:
         about = (
             "Refitting takes the selection as given. De-sparsifying removes the penalty's bias from every coefficient."
         )
-        method = view.address.choose("intervals", "Intervals for", about, _INTERVALS)
+        method = view.address.choose(
+            "intervals", "Intervals for", about, _INTERVALS | (_AVERAGED if run.options.c_step.averages else {})
+        )
         with st.spinner("Drawing more completed tables for the intervals"):
             table = run.inference(method)
         st.caption(
-            INTERVAL_CAVEAT if method == "refit" else "The p-values are not corrected for testing many covariates."
+            interval_caveat(run.history)
+            if method == "refit"
+            else "The p-values are not corrected for testing many covariates."
         )
-        if run.selected:
-            st.markdown(plain(f"Selected: {listing(run.data.labels(run.selected), 20)}."))
+        st.markdown(plain(selection_in_words(run.history)))
     with picture:
-        if not run.selected:
-            st.info("No covariate was selected: none explains more of the response than chance would.")
         show.charts([lambda: view.plots.forest(method)])
-    if told:
-        warnings(view, run.notes)
-    table = table.assign(frequency=run.frequencies)
+    table = table.assign(frequency=run.frequencies).dropna(axis=1, how="all")
     table = table.sort_values("p_value") if method == "desparsified" else table
     show.table(
         table.set_axis(pd.Index(term_labels(run.data, run.model.table.screened, table.index), name="Term")),
@@ -115,5 +129,9 @@ def estimates_tab(view: View) -> None:
 
 
 def penalty_tab(view: View) -> None:
+    if view.run.options.c_step.averages:
+        st.caption("Spike and slab has no penalty. It draws a model at each C-step, so stand-ins take turns.")
+        show.chart(view.plots.selection_map().sized(height=300))
+        return
     st.caption("This is inside one C-step. Move the iteration slider above to see another.")
     show.charts([lambda: view.plots.penalty_path().sized(height=300), view.plots.selection_map().sized(height=300)])

@@ -35,6 +35,14 @@ class GroupedOptions(SelectorOptions):
     response: Hashable = None
     complete_rows: bool = False  # runs saved in formats 1 to 3 left out the rows with a missing covariate
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.c_step.averages:
+            raise InputError(
+                f'"{self.estimator}" is a C-step of fit_regression alone. Use that, with the groups declared by '
+                "with_rows, or choose a penalty here."
+            )
+
 
 class GroupedRegression(TableModel):
     """What the regressions with groups of rows share. Where no covariate is missing, they fit no graph."""

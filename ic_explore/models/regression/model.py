@@ -1,7 +1,8 @@
 """Variable selection with missing covariates: an I-step that also listens to the response, and three C-blocks."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,11 +20,12 @@ from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, Estimate, GraphOption
 from ic_explore.estimators.logistic import FAMILIES
 from ic_explore.estimators.own import OwnStep, named_or_own
 from ic_explore.estimators.selection import noise_variance
-from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.estimators.selectors import SPIKE_SLAB, SelectorOptions
 from ic_explore.estimators.structured import Structure
 from ic_explore.estimators.table_options import TableOptions
 from ic_explore.models.regression.covariates import structure_of
 from ic_explore.models.regression.evidence import Evidence
+from ic_explore.models.regression.model_draws import ModelDraws, draw_models
 from ic_explore.models.regression.response_rows import ResponseRows
 from ic_explore.models.regression.state import RegressionState, SparseFit, sparse_fit
 from ic_explore.models.table.holes import DrawnCells
@@ -82,6 +84,18 @@ class RegressionModel(TableModel):
             fit = fit.updated(block(fit, rng))
         return RegressionState.of(self._on_rows(np.arange(len(self.y))).impute(fit.updated(fill), rng))
 
+    def averaging(self) -> Self:
+        """The same table with the spike-and-slab C-step, and none of the user's own."""
+        other = copy.copy(self)
+        other.options = replace(
+            self.options, estimator=SPIKE_SLAB, tuning="ebic", bic_weight=1.0, graph_estimator="stepwise"
+        )
+        return other
+
+    def check(self, state: Record) -> None:
+        super().check(state)
+        ModelDraws.of(state).check(len(self.table.labels))
+
     def _on_rows(self, rows: Array) -> Self:
         """Taken as independent, since the corrections have no state yet."""
         other = self.with_table(self.table.on_rows(self.table.holes.values[rows]))
@@ -90,7 +104,7 @@ class RegressionModel(TableModel):
         return other
 
     def impute(self, state: Any, rng: Generator) -> DrawnCells:
-        ready = len(self.table.holes) and state.graph_means is not None
+        ready = len(self.table.holes) and state.graph_means is not None and not self.options.c_step.averages
         return draw_given_fit(
             self, state, Evidence(self.table.holes, self.rows, state).with_overlooked() if ready else state, rng
         )
@@ -101,7 +115,7 @@ class RegressionModel(TableModel):
         return {**self.table.steps_before, **rows, **self._fitting_blocks(), **self.table.steps_after}
 
     def _fitting_blocks(self) -> Mapping[str, Step]:
-        noise = {} if self.response.logistic else {"noise variance": self.fit_noise}
+        noise = {} if self.response.logistic or self.options.c_step.averages else {"noise variance": self.fit_noise}
         return {"coefficients": self.fit_slopes, **noise, "covariate graph": self.fit_graph}
 
     def _fit_rows(self, state: RegressionState, rng: Generator) -> Record:
@@ -116,6 +130,8 @@ class RegressionModel(TableModel):
         if not self.moves(state) and state.terms is not None:
             return SparseFit()  # nothing was drawn, so the fit stands
         x, y, structure = selection_problem(self, state)
+        if self.options.c_step.averages:
+            return draw_models(x, y, structure, len(self.table.labels), state, rng)
         fit = sparse_fit(x, y, self.options, structure)
         own = fit.terms < len(self.table.labels)  # the adjusters are no findings
         return fit.updated(SparseFit(terms=fit.terms[own], slopes=fit.slopes[own]))
@@ -125,7 +141,7 @@ class RegressionModel(TableModel):
         return SparseFit(noise_variance=noise_variance(y - (state.intercept + x @ state.slopes), len(state.terms)))
 
     def fit_graph(self, state: GraphState, rng: Generator) -> GraphFit:
-        if not self.moves(state) and state.edges is not None:
+        if state.edges is not None and not self._rows_move(state):
             return GraphFit()
         return self.table.graph(state, self._graph_options, state)
 
@@ -138,6 +154,9 @@ class RegressionModel(TableModel):
         return state.scores if "scores" in state else self.table.graph(state, self._graph_options, Estimate()).scores
 
     def moves(self, state: GraphState) -> bool:
+        return self.options.c_step.averages or self._rows_move(state)
+
+    def _rows_move(self, state: GraphState) -> bool:
         """The response's autocorrelation and weights follow the residuals, so they move where nothing is drawn too."""
         return len(self.table.holes) > 0 or any(block.keeps_state for block in self.table.acting(state))
 

@@ -10,6 +10,7 @@ from ic_explore._common.checks import InputError
 from ic_explore.baselines.fills import median_fill
 from ic_explore.charts.figure import Figure, Panels, span
 from ic_explore.charts.imputation import bells_figure, cell_scatter
+from ic_explore.charts.inclusion import inclusion_figure
 from ic_explore.charts.prediction import calibration_figure, predicted_figure
 from ic_explore.charts.regression import TERM_COLOURS, forest_figure, paths_figure, penalty_figure, selection_figure
 from ic_explore.charts.stability import stability_figure
@@ -26,12 +27,19 @@ class RegressionPlots(TablePlots):
         """The covariates worth a colour and a name, the same however far the chain has played."""
         truth = self.run.data.truth.get("coefficients")
         sizes = (self.ahead.coefficients if truth is None else truth).iloc[1:].abs()
+        sizes = sizes if truth is not None else sizes * (self.ahead.frequencies >= 0.2).to_numpy()
         return self.run.data.labels(
             list(sizes[sizes > 0].sort_values(ascending=False, kind="stable").index[: len(TERM_COLOURS)])
         )
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.set_axis(unique_names(self.run.data.labels(list(table.columns))), axis=1)
+
+    def inclusion(self) -> Figure:
+        """The probability that each covariate matters, with the groups of stand-ins bracketed."""
+        table, truth = self.run.inclusion(), self.run.data.truth.get("coefficients")
+        labelled = table.assign(label=self.run.data.labels(list(table.index)))
+        return inclusion_figure(labelled, None if truth is None else truth.index[truth != 0])
 
     def coefficient_paths(self) -> Figure:
         """The coefficients by iteration."""
@@ -70,8 +78,9 @@ class RegressionPlots(TablePlots):
             for name, fit in fits.items()
             if fit
         }
-        if method == "desparsified":
-            strongest = next(iter(tables.values()))["p_value"].nsmallest(12).index
+        if method == "desparsified" or run.options.c_step.averages:
+            own = next(iter(tables.values()))
+            strongest = own["p_value"].nsmallest(12).index if method == "desparsified" else own.index[:8]
             tables = {name: table.reindex(strongest) for name, table in tables.items()}
         truth = run.data.truth.get("coefficients")
         which = (
@@ -79,6 +88,8 @@ class RegressionPlots(TablePlots):
             if method == "refit"
             else "The twelve clearest are drawn."
         )
+        if method == "refit" and run.options.c_step.averages:
+            which = "The likeliest covariates, averaged over models. An interval that ends at 0 may be of no effect."
         tables = {name: table.set_axis(term_labels(run.data, screened, table.index)) for name, table in tables.items()}
         return forest_figure(
             tables,

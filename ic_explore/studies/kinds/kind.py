@@ -124,6 +124,10 @@ class ModelSpec(Generic[Result]):
         """Beyond the result table, the imputed table, the report and the saved run."""
         return []
 
+    def leading_figures(self, run: Result) -> list[Any]:
+        """What a report shows before any table."""
+        return []
+
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
         """Its own pictures in a report."""
         raise NotImplementedError

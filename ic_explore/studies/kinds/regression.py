@@ -9,13 +9,15 @@ import pandas as pd
 from ic_explore._common import citations
 from ic_explore._common.checks import InputError, listing
 from ic_explore._common.citations import Cited, cite
+from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.baselines.fills import median_fill
 from ic_explore.estimators.graphs import graph_estimator
 from ic_explore.estimators.logistic import FAMILIES
 from ic_explore.estimators.selection import TUNINGS
-from ic_explore.estimators.selectors import SelectorOptions
+from ic_explore.estimators.selectors import SELECTORS, SelectorOptions
 from ic_explore.findings import accuracy
 from ic_explore.findings.accuracy import selection_metrics
+from ic_explore.findings.inclusion import inclusion_in_words
 from ic_explore.findings.selection import is_saturated, sparse_terms
 from ic_explore.findings.validation import FOLDS, PREDICTORS
 from ic_explore.models.regression.model import COVARIATES as LINKS
@@ -25,7 +27,7 @@ from ic_explore.runs.regression import RegressionRun
 from ic_explore.sources.simulate import DESIGNS, simulate_regression
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, PAIR_BYTES
-from ic_explore.studies.kinds.kind import Scores, Shown
+from ic_explore.studies.kinds.kind import Download, Scores, Shown
 from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.settings import (
     COVARIATES,
@@ -42,6 +44,7 @@ from ic_explore.studies.settings import (
     SHIFTED,
     SIGNAL,
     START,
+    Estimators,
     N,
     Setting,
     Values,
@@ -61,6 +64,17 @@ def selection_sentence(options: SelectorOptions) -> Cited:
         "them.",
         options.c_step.method,
     )
+
+
+def _of_the_selected(run: RegressionRun) -> pd.Series:
+    return run.coefficients.where(run.coefficients.index.isin(["intercept", *sparse_terms(run.history).names]), 0.0)
+
+
+def _against(run: RegressionRun, truth: pd.Series) -> Scores:
+    """An average over models has a slope for many covariates that it does not select."""
+    return selection_metrics(_of_the_selected(run), truth) | {
+        "error": selection_metrics(run.coefficients, truth)["error"]
+    }
 
 
 def _validation_for_a_report(run: RegressionRun) -> pd.DataFrame | None:
@@ -95,6 +109,10 @@ class RegressionKind(TableKind[RegressionRun]):
             {"auto": "Logistic if two-valued", **FAMILIES}, section=MODEL, matters=on_real_data,
         ),
         **SELECTION,
+        "estimator": replace(
+            SELECTION["estimator"], choices=Estimators(SELECTORS),
+            help=f"{SELECTION['estimator'].help} Spike and slab averages over many models instead of picking one.",
+        ),
         "tuning": Setting(
             "Choice of penalty", "Cross-validation keeps more covariates, and is slower.", "ebic", TUNINGS,
             section=MODEL, matters=selector_reads("tuning"),
@@ -136,7 +154,7 @@ class RegressionKind(TableKind[RegressionRun]):
 
     def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
-        errors = {} if truth is None else selection_metrics(run.coefficients, truth)
+        errors = {} if truth is None else _against(run, truth)
         return {"findings": len(run.selected), **errors, **super().accuracy(run, q, adjusted)}
 
     def coverage(self, run: RegressionRun) -> Scores:
@@ -157,7 +175,7 @@ class RegressionKind(TableKind[RegressionRun]):
         scores = super().compared(fit, complete, q, adjusted)
         if "error" in scores or complete is None:
             return scores
-        return scores | selection_metrics(fit.coefficients, complete.coefficients)
+        return scores | _against(fit, _of_the_selected(complete))
 
     def result_table(self, run: RegressionRun, q: float, adjusted: bool) -> pd.DataFrame:
         intervals = [] if is_saturated(run.history) else [run.inference()]
@@ -165,7 +183,18 @@ class RegressionKind(TableKind[RegressionRun]):
 
     def further_tables(self, run: RegressionRun, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
         table = _validation_for_a_report(run)
-        return {} if table is None else {"Prediction, by cross-validation": table.rename(PREDICTORS).reset_index()}
+        likely = {"Which covariates matter?": run.inclusion().head(20).reset_index()}
+        return likely | (
+            {} if table is None else {"Prediction, by cross-validation": table.rename(PREDICTORS).reset_index()}
+        )
+
+    def downloads(self, run: RegressionRun, q: float, adjusted: bool) -> list[Download]:
+        about = "The probability that each covariate matters."
+        own = Download("Probabilities (CSV)", "inclusion.csv", lambda: csv_bytes(run.inclusion(), index=True), about)
+        return [own, *super().downloads(run, q, adjusted)]
+
+    def leading_figures(self, run: RegressionRun) -> list[Any]:
+        return [run.plot.inclusion()]
 
     def report_figures(self, run: RegressionRun, q: float, adjusted: bool) -> list[Any]:
         own = [
@@ -179,18 +208,34 @@ class RegressionKind(TableKind[RegressionRun]):
     def methods(self, run: RegressionRun, q: float, adjusted: bool) -> Cited:
         linked = cite("linked by a graph learned by {}", graph_estimator(run.options.graph_estimator).method)
         stayed = f" Always in the model, unpenalised: {listing(run.options.always, 99)}." * bool(run.options.always)
-        refitted = run.model.response.logistic or bool(run.model.structure.in_category.any())
+        refitted = (
+            run.options.tuning != "cv" if run.model.response.logistic else bool(run.model.structure.in_category.any())
+        )
+        imputed = linked if run.options.covariates == "graph" else Cited("independent")
+        probabilities = cite(
+            "Inclusion probabilities come from Gibbs sampling under a spike-and-slab prior {}, with the missing "
+            "covariates drawn in turn. {}",
+            citations.SPIKE_SLAB,
+            Cited(inclusion_in_words(run.history)),
+        )
+        if run.options.c_step.averages:
+            return cite(
+                "{}{} Coefficients and intervals are posterior means and quantiles over all models. For imputation the "
+                "covariates were taken as {}.",
+                probabilities, Cited(stayed), imputed,
+            )  # fmt: skip
         fits = "logistic" if run.model.response.logistic else "least squares"
         remarks = Cited(
             " Each set on the path, with whole categories, was refitted without a penalty." * refitted + stayed
         )
         return cite(
-            "{}{} Nothing is reported unless forward selection explains the response better than it does 95% of "
+            "{} {}{} Nothing is selected unless forward selection explains the response better than it does 95% of "
             "shuffled copies of it. For imputation the covariates were taken as {}. Intervals pool {} "
             "fits by Rubin's rules {} and take the selection as given.",
+            probabilities,
             selection_sentence(run.options),
             remarks,
-            linked if run.options.covariates == "graph" else Cited("independent"),
+            imputed,
             Cited(fits),
             citations.RUBIN,
         )
@@ -198,7 +243,14 @@ class RegressionKind(TableKind[RegressionRun]):
     def script(self, run: RegressionRun, shown: Shown) -> list[str]:
         method = repr("desparsified" if shown.chosen.get("intervals") == "desparsified" else "refit")
         path = ["run.plot.penalty_path()"] if "tuning" in run.options.c_step.settings else []
-        cells = [f"run.inference({method})", "run.plot.live()", f"run.plot.forest({method})", *path]
+        cells = [
+            "run.inclusion()",
+            "run.plot.inclusion()",
+            f"run.inference({method})",
+            "run.plot.live()",
+            f"run.plot.forest({method})",
+            *path,
+        ]
         cells += ["run.cross_validate()", "run.plot.cross_validation()"] * ("validated" in shown.chosen)
         return cells + super().script(run, shown)
 
