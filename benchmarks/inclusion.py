@@ -28,7 +28,7 @@ def planted(
 ) -> tuple[ic.Dataset, pd.Series]:
     rng = np.random.default_rng(seed)
     x = some_genes(name, 200, rng).iloc[:173]
-    x = ((x - x.mean()) / x.std()).fillna(0).set_axis([f"v{j}" for j in range(200)], axis=1)
+    x = pd.DataFrame(((x - x.mean()) / x.std()).fillna(0).to_numpy()).add_prefix("v")
     slopes = pd.Series(0.0, x.columns)
     slopes.iloc[rng.choice(200, 3, replace=False)] = signal * SLOPES * (LOG_ODDS if logistic else 1)
     y = x @ slopes + (rng.logistic(size=len(x)) if logistic else rng.normal(0, NOISE, len(x)))

@@ -287,7 +287,13 @@ def _first_look(data: Dataset) -> None:
     with listed:
         st.markdown("**What goes with being missing?**")
         named = table.assign(share=(100 * table["share"]).round(1)).rename_axis("Variable")
-        labels = {"missing": "Missing", "share": "%", "depends_on": "Best predictor", "q_value": "q-value"}
+        labels = {
+            "missing": "Cells",
+            "share": "%",
+            "depends_on": "Depends on",
+            "direction": "Missing",
+            "q_value": "q-value",
+        }
         show.table(named, labels, height=270)
         st.caption(CAVEAT)
 

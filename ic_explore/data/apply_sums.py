@@ -99,7 +99,10 @@ def _reaching(rule: Rule, wanted: Array, parts: Array, holes: Array, known: Arra
             np.where(few, least, np.where(least >= 0, 0, -np.inf)),
             np.where(few, np.nanmax(known, axis=0), np.inf),
         )
-        for _ in range(min(len(weights), _MOST_ROUNDS) + 1):  # what a part cannot take goes to the others
+        rounds = min(len(weights), _MOST_ROUNDS) + 1
+        for done in range(2 * rounds):  # what a part cannot take goes to the others
+            if done == rounds:  # the total is known, and the largest value so far was only a guess at the scale's end
+                low, high = np.where(least >= 0, 0, -np.inf), np.full(len(least), np.inf)
             free = holes & np.where(gap[:, None] * weights > 0, moved < high, moved > low)
             # Amounts share a gap in proportion to their size, and other numbers to their variance.
             shares = (

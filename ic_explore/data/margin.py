@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from ic_explore._common.compute import Array
@@ -18,9 +19,11 @@ class Margin(NamedTuple):
     scores: Array  # the mean of each interval
 
     @classmethod
-    def of(cls, sample: Array) -> "Margin":
+    def of(cls, sample: Array, rng: Generator | None = None) -> "Margin":
+        """With `rng`, a draw of it by the Bayesian bootstrap."""
         values, counts = np.unique(sample.round(12), return_counts=True)
-        return cls._cut(values, special.ndtri(np.append(0, counts.cumsum()) / counts.sum()))
+        counts = counts if rng is None else rng.gamma(counts) + 1e-3
+        return cls._cut(values, special.ndtri(np.append(0, counts.cumsum()) / counts.cumsum()[-1]))
 
     @classmethod
     def log_normal(cls, sample: Array, zero: float) -> "Margin":
@@ -32,7 +35,7 @@ class Margin(NamedTuple):
     @classmethod
     def normal_on_scale(cls, transformed: Array, back: Callable[[Array], Array]) -> "Margin":
         """For a sample that is normal after a rising transform. `back` undoes that transform."""
-        grid = np.linspace(-7, 7, 1401)
+        grid = np.r_[np.arange(-60, -7.01, 0.05), np.linspace(-7, 7, 1401)]  # what vanished may lie far below
         values = back(transformed.mean() + transformed.std() * grid)
         return cls(values, np.r_[-np.inf, (grid[1:] + grid[:-1]) / 2, np.inf], grid)
 
@@ -51,6 +54,16 @@ class Margin(NamedTuple):
         grid, values = grid[values <= ceiling + 1e-9], values[values <= ceiling + 1e-9]
         cuts = np.r_[self.cuts[: first + 1], grid[1:] - 0.005, np.inf]
         return Margin(np.r_[self.values[:first], values], cuts, np.r_[self.scores[:first], grid])
+
+    def with_lower_tail(self, floor: float) -> "Margin":
+        """The same below the smallest value. Towards a finite `floor` the values fall by a constant ratio."""
+        if np.isinf(floor):
+            return self._mirrored(np.negative).with_upper_tail(np.inf)._mirrored(np.negative)
+        inverted = self._mirrored(lambda values: 1 / (values - floor)).with_upper_tail(np.inf)
+        return inverted._mirrored(lambda values: floor + 1 / values)
+
+    def _mirrored(self, falling: Callable[[Array], Array]) -> "Margin":
+        return Margin(falling(self.values)[::-1], -self.cuts[::-1], -self.scores[::-1])
 
     def place(self, values: Array) -> Array:
         """The number of the nearest possible value."""

@@ -1,14 +1,16 @@
 """What is missing together, and what goes with being missing."""
 
+import warnings
 from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import fft
+from scipy import fft, special
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_column, numeric_values, unique_names
+from ic_explore.data.kinds import CATEGORY
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.table import Table, declared_design, missing_cells, not_applicable, variables_of
 
@@ -16,6 +18,10 @@ CAVEAT = (
     'A small q-value refutes "missing completely at random". No test can prove "missing at random", since whether a '
     "value is missing may depend on the value itself."
 )
+Sides = tuple[str, str]  # a predictor's low and high values, in words
+_OF_NUMBERS = "where it is lower", "where it is higher"
+_DATE, _PERIODS = r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}([ T].*)?", 10
+_EVIDENCE = 0.05  # the q-value at which a predictor is named
 _MOST_LEVELS, _CLOSEST, _BLOCK = 30, 8, 250
 
 
@@ -41,8 +47,12 @@ def pattern_sentence(data: Table) -> str:
     # The block of cells that is missing together: some variables, and every row that lacks them all.
     common = np.flatnonzero(lacks.sum(axis=1) > 1)[:50]
     sharing = np.array([rows[lacks[:, lacks[k]].all(axis=1)].sum() for k in common])
-    if len(common) and sharing.max() >= 5:
-        best = np.argmax((sharing >= 5) * sharing * (lacks[common].sum(axis=1) - 1))
+    # Were the variables lost independently, a block's rows would be Poisson; and any block of its size could have led.
+    shares, sizes, p = rows @ lacks / rows.sum(), lacks[common].sum(axis=1), lacks.shape[1]
+    by_chance = special.gammainc(sharing, rows.sum() * np.exp(lacks[common] @ np.log(shares)))
+    beyond = np.log(by_chance + 1e-300) - np.log(p + 1) - special.betaln(sizes + 1, p - sizes + 1) < np.log(_EVIDENCE)
+    if (beyond := beyond & (sharing >= 5)).any():
+        best = np.argmax(beyond * sharing * (lacks[common].sum(axis=1) - 1))
         names = data.labels(list(table.columns[:-1][lacks[common[best]]]))
         text += f" {sharing[best]:,} rows lack the same {len(names):,} variables: {listing(names, 9)}."
     return text + _whole_samples(data)
@@ -62,20 +72,33 @@ def missingness(data: Table) -> pd.DataFrame:
 
     missing, applies = missing_cells(data), ~not_applicable(data)
     holed, design = np.flatnonzero(missing.any(axis=0)), declared_design(data, np.arange(len(missing)))
-    names, owners, x, is_label = _predictors(data, design)
+    names, owners, x, is_label, sides = _predictors(data, design)
     search, found = _Search(x, is_label, design), [np.empty((2, 0))]
     for first in range(0, len(holed), _BLOCK):
         own = holed[first : first + _BLOCK]
         found.append(search.best(missing[:, own], applies[:, own], owners == own[:, None]))
     best, p_values = np.hstack(found)
+    named = [names[owners[int(k)]] if k >= 0 else None for k in best]
+    ways = [_direction(missing[:, j], x[:, int(k)], *sides[int(k)]) if k >= 0 else None for j, k in zip(holed, best)]
+    if labels := _many_labels(data, design):  # each family of tests gets half of the error rate
+        p_values = 2 * p_values
+    for name, (codes, levels) in labels.items():
+        own = 2 * len(labels) * _among_levels(missing[:, holed], applies[:, holed], codes, design)
+        for k in np.flatnonzero((own < p_values) & np.array([names[j] != name for j in holed], bool)):
+            shares = pd.Series(missing[:, holed[k]]).groupby(codes).agg(lambda lost: lost.sum() / (len(lost) + 5))
+            named[k], p_values[k], best[k] = name, own[k], 0
+            highest = shares.drop(-1, errors="ignore").nlargest(3).index
+            ways[k] = f"more often in {listing(levels[code] for code in highest)}"
     tested, q_values = best >= 0, np.full(len(holed), np.nan)
     q_values[tested] = stats.false_discovery_control(p_values[tested].clip(1e-300, 1))
+    evident = q_values <= _EVIDENCE
     table = pd.DataFrame(
         {
             "missing": missing.sum(axis=0)[holed],
             "share": missing.sum(axis=0)[holed] / applies.sum(axis=0)[holed],
-            "depends_on": pd.array([names[owners[int(k)]] if k >= 0 else None for k in best], object),
+            "depends_on": pd.array([name if sure else None for name, sure in zip(named, evident)], object),
             "q_value": q_values,
+            "direction": pd.array([way if sure else None for way, sure in zip(ways, evident)], object),
         },
         pd.Index([names[j] for j in holed], tupleize_cols=False, name="variable"),
     ).sort_values("missing", ascending=False, kind="stable")
@@ -83,8 +106,8 @@ def missingness(data: Table) -> pd.DataFrame:
     return table
 
 
-def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Array, Array, Array]:
-    """The columns' names; and for each predictor its column's number, its values, and whether they are 0 or 1."""
+def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Array, Array, Array, list[Sides]]:
+    """The columns' names; and each predictor's column, values, whether those are 0 or 1, and sides."""
     variables = variables_of(data)
     others = {name: own for name, own in data.extra.items() if name not in variables}
     for role, own in ({} if data.facts.rows is None else data.facts.rows).items():
@@ -96,10 +119,12 @@ def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Arr
     values, words = numeric_values(variables)
     words = words | (data.kinds == "category").to_numpy()
     owners, columns, names = [np.flatnonzero(~words)], [values[:, ~words]], [*variables.columns, *others]
+    sides = [_OF_NUMBERS] * len(owners[0])
     labelled = [(j, variables.iloc[:, j]) for j in np.flatnonzero(words)] + list(enumerate(others.values(), len(words)))
     for j, column in labelled:
-        for coded in _coded(column, bool(j < len(words) or column.dtype == object)):
+        for coded, own_sides in _coded(column, bool(j < len(words) or column.dtype == object)):
             owners, columns = [*owners, np.array([j])], [*columns, coded[:, None]]
+            sides.append(own_sides)
     x, owner = np.hstack(columns), np.concatenate(owners)
     low, high = np.fmin.reduce(x, axis=0, initial=np.nan), np.fmax.reduce(x, axis=0, initial=np.nan)
     is_label = ((x == low) | (x == high) | np.isnan(x)).all(axis=0)
@@ -108,19 +133,73 @@ def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Arr
         within = owner != names.index(data.facts.rows_from["batch"])
         x[:, within] -= observed_means(x[:, within], design.batch)[0][design.batch]
         is_label &= ~within
-    return names, owner, x, is_label
+    return names, owner, x, is_label, sides
 
 
-def _coded(column: pd.Series, as_labels: bool) -> Iterator[Array]:
+def _coded(column: pd.Series, as_labels: bool) -> Iterator[tuple[Array, Sides]]:
     numbers, words = numeric_column(column)
     if not (as_labels or words):
-        yield numbers[:, 0]
-    elif column.dtype.kind in "mM":
-        yield column.rank().to_numpy(float)
+        yield numbers[:, 0], _OF_NUMBERS
+    elif (dates := _as_dates(column)) is not None:
+        yield dates.rank().to_numpy(float), ("where it is earlier", "where it is later")
     elif column.nunique() <= _MOST_LEVELS:
         levels = column.dropna().unique()
         for level in levels[:1] if len(levels) == 2 else levels:
-            yield np.where(column.isna(), np.nan, column.isin([level]))
+            other = f"in {levels[1]}" if len(levels) == 2 else f"outside {level}"
+            yield np.where(column.isna(), np.nan, column.isin([level])), (other, f"in {level}")
+
+
+def _as_dates(column: pd.Series) -> pd.Series | None:
+    if column.dtype.kind in "mM":
+        return column
+    text = column.astype("string")
+    if not text.dropna().head(50).str.fullmatch(_DATE).all():
+        return None
+    # Whether the day or the month comes first, the reading that fits more cells is taken.
+    with warnings.catch_warnings(action="ignore"):
+        readings = [pd.to_datetime(text, dayfirst=first, errors="coerce", utc=True) for first in (False, True)]
+    return dates if (dates := max(readings, key=pd.Series.count)).count() >= 0.9 * text.count() > 0 else None
+
+
+def _direction(missing: Array, x: Array, low: str, high: str) -> str:
+    seen = ~np.isnan(x)
+    return f"more often {high if (missing[seen] - missing[seen].mean()) @ x[seen] > 0 else low}"
+
+
+def _many_labels(data: Table, design: Design | None) -> dict[Hashable, tuple[Array, list[str]]]:
+    """The labels with too many levels to try one by one, and dates cut into periods: their codes and names."""
+    found, whole = {}, data.with_extra()
+    for name, column in whole.loc[
+        :, numeric_values(whole)[1] | whole.columns.isin(data.kinds.index[data.kinds == CATEGORY])
+    ].items():
+        if (dates := _as_dates(column)) is not None and dates.nunique() > _PERIODS:
+            codes = (
+                pd.qcut(dates.rank(method="min"), _PERIODS, labels=False, duplicates="drop").fillna(-1).to_numpy(int)
+            )
+            found[name] = (
+                codes,
+                [f"the period from {str(dates[codes == k].min())[:10]}" for k in range(codes.max() + 1)],
+            )
+        elif _PERIODS < column.nunique() <= column.count() / 2:
+            codes, levels = pd.factorize(column)
+            found[name] = codes, list(map(str, levels))
+    return found
+
+
+def _among_levels(missing: Array, applies: Array, codes: Array, design: Design | None) -> Array:
+    """Pearson's chi-squared, against a gamma with its mean and variance under shuffling, as the levels may be small."""
+    used = applies & (codes >= 0)[:, None]
+    sizes, lost = (group_sums(1.0 * own, codes.clip(min=0)) for own in (used, missing & used))
+    n, levels = sizes.sum(axis=0).clip(min=2), (sizes > 0).sum(axis=0)
+    share = (lost.sum(axis=0) / n).clip(1e-9, 1 - 1e-9)
+    spread, inverses = share * (1 - share), ((sizes > 0) / sizes.clip(min=1))
+    statistic = ((lost - sizes * share) ** 2 * inverses).sum(axis=0) / spread
+    mean = (levels - 1).clip(min=1) * n / (n - 1)
+    variance = np.maximum(2 * mean + (1 / spread - 6) * (inverses.sum(axis=0) - levels**2 / n), 2 * mean)
+    if design is not None and (design.times is not None or design.has_replicates):
+        of_level = np.random.default_rng(0).standard_normal(codes.max() + 2)[codes, None] * used
+        statistic /= _design_effects(used * (missing - share), of_level, design)
+    return special.gammaincc(mean**2 / variance, statistic * mean / variance)
 
 
 def _design_effects(a: Array, b: Array, design: Design) -> Array:

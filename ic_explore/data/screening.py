@@ -2,8 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
 from ic_explore.data.constants import leaders
 from ic_explore.data.copies import Copy, find_copies
+from ic_explore.data.detection import vanished_quantiles
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
 
 HEAVY_MISSING = 0.3
@@ -39,6 +40,7 @@ class Screened:
     copies: list[Copy]
     notes: list[str]
     coding: Coding
+    vanished: Mapping[int, Array] = field(default_factory=dict)  # by coded column, its missing values' quantiles
 
     @property
     def kinds(self) -> Array:
@@ -134,7 +136,7 @@ class Screened:
             standard[:, copy.column] = copy.offset + copy.slope * standard[:, copy.original]
         whole = np.where(seen, given, standard * self.all_scales + self.all_centres)
         for j in np.flatnonzero(np.isnan(whole).any(axis=0) & seen.any(axis=0)):
-            known = given[seen[:, j], j]
+            known = self.vanished.get(j, given[seen[:, j], j])
             whole[~seen[:, j], j] = np.median(known) if rng is None else rng.choice(known, (~seen[:, j]).sum())
         result = pd.DataFrame(whole)
         floats = np.array([kind == np.float64 for kind in self.table.dtypes])
@@ -190,7 +192,10 @@ def screen(
     sparse = (seen > 0) & (seen < max(min(10, len(values) / 2), min(30, len(values) / 10)))
     constant = (seen > 0) & ~sparse & (scales == 0)
     note(empty, "Left out of the model and left empty, because it is empty")
-    note(sparse, "Left out of the model and filled with its median, because it has too few values")
+    vanished = _vanished(given[candidates], coding, sparse) if coding.dropout else {}
+    low = np.isin(np.arange(len(seen)), list(vanished))
+    note(sparse & ~low, "Left out of the model and filled with its median, because it has too few values")
+    note(sparse & low, "Left out of the model and imputed where values vanish, because it has too few values")
     note(constant, "Left out of the model, because it is constant")
     usable = np.flatnonzero(~(text | empty | sparse | constant))
     found = find_copies(values[:, usable]) if find_duplicates else []
@@ -215,7 +220,20 @@ def screen(
             notes.append(f"Left out of the model and filled with medians, because the row is empty: {listing(left)}.")
     void = coding.void[fitted][:, coding.owners[columns]]
     notes += _warnings(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL, void)
-    return Screened(table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding)
+    return Screened(
+        table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding, vanished
+    )
+
+
+def _vanished(given: Array, coding: Coding, sparse: Array) -> dict[int, Array]:
+    """For the measurements that often vanish. Without a scale that they share, a sparse one gets its lowest value."""
+    given = np.where(np.isfinite(given), given, np.nan)
+    lost, limited = np.isnan(given).mean(axis=0), np.isin(coding.owners, list(coding.bounds))
+    measured = np.flatnonzero(~have_levels(coding.coded_kinds()) & ~limited & (lost < 1))
+    wanted = np.flatnonzero(lost[measured] >= HEAVY_MISSING)
+    if len(wanted) and (quantiles := vanished_quantiles(given[:, measured], wanted)) is not None:
+        return dict(zip(measured[wanted].tolist(), quantiles))
+    return {j: np.nanmin(given[:, j], keepdims=True) for j in measured[sparse[measured]].tolist()}
 
 
 def unfitted(coding: Coding) -> Screened:

@@ -11,6 +11,7 @@ from scipy import special
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.chain.history import History
+from ic_explore.data.columns import standardise_observed
 from ic_explore.data.table import Table
 from ic_explore.estimators.gaussian import precision_given_graph
 from ic_explore.estimators.graphs import GraphOptions
@@ -20,6 +21,7 @@ from ic_explore.findings.edges import edge_positions, mean_scores, tested_pairs
 from ic_explore.findings.indirect import indirect_warning
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.findings.settings import EDGES
+from ic_explore.findings.sparse_fit import sparse_graph_explains
 from ic_explore.models.graph.model import GraphModel
 from ic_explore.models.table.prepared import GraphState
 
@@ -69,7 +71,8 @@ def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array,
 def network_notes(history: History[GraphState]) -> list[str]:
     options = history.model.options
     notes = options.c_step.remark(mean_scores(history), options)
-    if (spread := tested_pairs(history).null.spread) > EDGES.wide_bulk and not undeclared_rows(history):
+    spread = tested_pairs(history).null.spread
+    if spread > EDGES.wide_bulk and not undeclared_rows(history) and not _is_sparse(history):
         text = (
             f"unlinked pairs score {spread:.1f} times wider than chance alone would, as when broad factors move all "
             "variables together. The q-values allow for that, but an edge may still reflect a shared cause that the "
@@ -80,6 +83,17 @@ def network_notes(history: History[GraphState]) -> list[str]:
         text = "your own C-step failed on shuffled tables, so the default one measured what chance would find."
         notes.append(warning(text))
     return [*notes, *indirect_warning(history), *_on_too_few_rows(history)]
+
+
+def _is_sparse(history: History[GraphState]) -> bool:
+    def explained() -> Array:
+        table = history.model.table
+        observed = table.corrected(history.latest, table.holes.known)
+        return np.array(
+            sparse_graph_explains(standardise_observed(observed[:1500, :: -(-len(table.labels) // 300)])[0])
+        )
+
+    return bool(history.fact("a sparse graph explains it", explained))
 
 
 def _on_too_few_rows(history: History[GraphState]) -> list[str]:

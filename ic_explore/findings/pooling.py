@@ -111,7 +111,10 @@ def pooled(
         ratio = "odds" if analysis.family == "logistic" else "hazard"
         analysis.cautions.append(f"Some term separates the two outcomes, so its {ratio} ratio cannot be estimated.")
     table = table if analysis.family == "linear" else with_odds_ratios(table)
-    table.attrs |= {"draws": len(fits)} | ({"note": analysis.course.note} if analysis.course else {})
+    note = analysis.description + (f" {analysis.course.note}" if analysis.course else "")
+    table.attrs |= {"draws": len(fits), "note": note}
+    if analysis.is_of_an_event:  # a table is printed without its attrs
+        table.columns.name = analysis.modelled
     return table.rename(columns=lambda name: name.replace("odds", "hazard")) if analysis.family == "cox" else table
 
 

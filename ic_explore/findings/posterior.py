@@ -15,7 +15,7 @@ from ic_explore.imputation.fills import refitted_after_shift
 from ic_explore.models.regression.state import RegressionState
 
 _MONTE_CARLO_ERROR = 0.025  # of any probability; two seeds then differ by 0.1 once in 200 times
-_BURN_IN, _LENGTHS = 10, (40, 60, 90, 135, 200, 300)  # of a chain on the side
+_BURN_IN, _LENGTHS = 10, (30, 45, 70, 100, 150)  # of a chain on the side
 _MOST_JUDGED = 10
 
 

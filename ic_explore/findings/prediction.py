@@ -77,9 +77,16 @@ def _group_effects(residual: Array, weights: Array, group: Array, logistic: bool
 
 def linear_predictor(history: History[RegressionState], new: NewRows, x: Array) -> Array:
     """`x` completes the new rows' standardised covariates."""
-    terms, found = sparse_terms(history), offsets(history)
-    linear = terms.intercept + x @ terms.slopes + found.by_batch[new.batch.clip(max=len(found.by_batch) - 1)]
+    found = offsets(history)
+    linear = _of_covariates(history, x) + found.by_batch[new.batch.clip(max=len(found.by_batch) - 1)]
     return linear + row_imputer(history).scores(new.values, new.batch) @ found.of_causes
+
+
+def _of_covariates(history: History[RegressionState], x: Array) -> Array:
+    """Over drawn logistic models it is the probabilities that are averaged, and not the log odds."""
+    if history.model.response.logistic and history.model.options.c_step.averages:
+        return special.logit(special.expit(_over_models(history, x)).mean(axis=0).clip(1e-9, 1 - 1e-9))
+    return sparse_terms(history).intercept + x @ sparse_terms(history).slopes
 
 
 class Forecast(NamedTuple):
@@ -115,10 +122,10 @@ def _over_models(history: History[RegressionState], x: Array) -> Array:
 
 def probability_intervals(history: History[RegressionState], new: NewRows, level: float) -> pd.DataFrame:
     """Of a yes. They are quantiles over drawn models, whatever the C-step, and always hold its own prediction."""
-    terms, x, slopes = sparse_terms(history), expected_covariates(history, new), posterior(history).slopes.mean(axis=0)
+    x, slopes = expected_covariates(history, new), posterior(history).slopes.mean(axis=0)
     linear, models = linear_predictor(history, new, x), _over_models(history, x)
     spread = np.sqrt(row_imputer(history).filler.error_variances(new.values, slopes) + _of_new_batches(history, new))
-    models += linear - terms.intercept - x @ terms.slopes
+    models += linear - _of_covariates(history, x)
     models += spread * stream(history.seed, "prediction").standard_normal((len(models), 1))
     lower, upper = np.quantile(models, [(1 - level) / 2, (1 + level) / 2], axis=0)
     ends = {"prediction": linear, "lower": np.minimum(lower, linear), "upper": np.maximum(upper, linear)}
@@ -166,7 +173,15 @@ def expected_covariates(history: History[RegressionState], new: NewRows) -> Arra
     if (parts := screened.index.isin(ruled)).any() and np.isnan(new.values[:, parts]).any():
         completed = completed_rows(history.data, screened, new, x)
         x[:, parts] = screened.standardise(screened.coding.numbers(completed))[:, parts]
+    if history.model.response.logistic:  # one far value would otherwise give a certainty that no fitted row supports
+        return x.clip(*_fitted_range(history))
     return x
+
+
+@remembered
+def _fitted_range(history: History[RegressionState]) -> tuple[Array, Array]:
+    x = history.model.table.holes.filled(chain_fill(history))
+    return x.min(axis=0), x.max(axis=0)
 
 
 @restored.register

@@ -14,7 +14,7 @@ _FEWEST_COLUMNS = 15  # among fewer, even a link between every two is a graph th
 _ITERATIONS, _EDGES_EACH = 10, 3
 # benchmarks/real_correlations.py warnings: sparse truths stay under both of these, and planted causes pass one.
 _BEYOND_CHANCE = 1.5  # of chi-squared, in a typical column's regression on its neighbours
-_BEYOND_THE_GRAPH = 1.5  # times the variance of the largest component that the graph implies
+_BEYOND_THE_GRAPH = 1.6  # times the variance of the largest component that the graph implies
 
 
 def sparse_graph_explains(observed: Array) -> bool:

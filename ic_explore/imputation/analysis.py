@@ -18,8 +18,8 @@ from ic_explore.data.response import find_column
 from ic_explore.data.rows import numbered
 from ic_explore.data.table import Table, as_measured, declared_design, not_applicable, variables_of
 from ic_explore.estimators.laplace import Survival, posterior_mode
-from ic_explore.imputation.formula import columns_in, idle_powers, parsed, quoted
-from ic_explore.imputation.time_course import TimeCourse
+from ic_explore.imputation.formula import columns_in, idle_powers, parsed, quoted, readable
+from ic_explore.imputation.time_course import TimeCourse, efron_scores
 
 ANALYSES = {"linear": "Linear", "logistic": "Logistic", "cox": "Survival (Cox)"}
 ANALYSIS_OPTIONS = ("family", "event", "groups", "weights")
@@ -132,6 +132,31 @@ class Analysis:
             )
 
     @property
+    def modelled(self) -> str:
+        """What the estimates are of, such as "log odds of status = remission"."""
+        response = readable(self.response.terms[0].name())
+        if self.event is not None:
+            return f"log hazard of {_condition(self.event.terms[0].name())}"
+        if len(levels := self.response.categories) == 1 and len(own := next(iter(levels.values()))) == 2:
+            event = _condition(response) if own[1] is True or own[1] is np.True_ else f"{response} = {_level(own[1])}"
+            return f"{'log odds' if self.family == 'logistic' else 'probability'} of {event}"
+        return f"log odds of {response} = {self._top:g}" if self.family == "logistic" else response
+
+    @property
+    def description(self) -> str:
+        """That in a sentence, and another that names each reference level."""
+        names, references = self.terms.names, []
+        for factor, levels in self.terms.categories.items():
+            named = [level for level in levels if any(f"{factor}[T.{_level(level)}]" in name for name in names)]
+            references += [f"{readable(factor)} = {_level(level)}" for level in levels if named and level not in named]
+        compared = f" Reference levels: {listing(references, 20)}." * bool(references)
+        return f"The estimates are effects on {'the ' * self.is_of_an_event}{self.modelled}.{compared}"
+
+    @property
+    def is_of_an_event(self) -> bool:
+        return self.family != "linear" or bool(self.response.categories)
+
+    @property
     def is_plain(self) -> bool:
         """Main effects alone, for which drawing each column from a linear model is compatible."""
         kinds, factors = (
@@ -207,7 +232,10 @@ class Analysis:
             x, events = (x - x.mean(axis=0)) / (spread := x.std(axis=0)), self.events(table)
             start = posterior_mode(Survival(y, events).slopes(x), np.full(p, 1e4))[0]  # its own steps are slow
             fit = sm.PHReg(y, x, events, ties="efron").fit(start_params=start, tol=1e-8 if first else 1e-2)
-            errors, freedom = self.course.cox_errors(fit, rows) if self.course else (fit.bse, max(events.sum() - p, 1))
+            errors, freedom = fit.bse, max(events.sum() - p, 1)
+            if self.course:  # statsmodels' own score residuals are wrong where times are tied
+                scores = efron_scores(x, y, events, fit.params)
+                errors, freedom = self.course.cox_errors(scores, np.asarray(fit.cov_params()), rows)
             return fit.params / spread, errors / spread, freedom
         if self.groups is not None:
             groups = self.groups[rows]
@@ -244,6 +272,16 @@ class Analysis:
             flat = np.ptp(x[rows, own], axis=0) == 0 if rows.any() else np.ones(own.stop - own.start, bool)
             names += list(np.array(self.terms.names)[own][flat]) if term.factors else []
         return names
+
+
+def _level(level: Hashable) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
+def _condition(term: str) -> str:
+    """Such as status = 2, from I((status == 2.0) * 1)."""
+    inner = re.sub(r"^I\(\(?(.*?)(\) \* 1)?\)$", r"\1", readable(term))
+    return re.sub(r"\.0$|'", "", inner.replace("==", "="))
 
 
 def _errors_given_variances(fit: Any, x: Array, groups: Array) -> Array:

@@ -6,7 +6,7 @@ penalised terms, so that they help as they do in plain draws.
 """
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,53 +14,18 @@ from numpy.random import Generator
 from scipy import special
 
 from ic_explore._common.compute import Array
-from ic_explore.chain.history import History
 from ic_explore.data.columns import numeric_column, unique_names
-from ic_explore.data.kinds import COUNT, ORDERED, SKEWED
 from ic_explore.data.rules import Rule
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
 from ic_explore.estimators.laplace import Survival, laplace_draw, logistic_slopes
 from ic_explore.estimators.pairs import standardised
 from ic_explore.imputation.analysis import Analysis
-from ic_explore.imputation.fills import chain_fill
 from ic_explore.imputation.formula import columns_in
 
-_FEWEST_FOR_A_TAIL = 7  # different values
 _MOST_FOLLOWERS = 5
 STRONG_EVIDENCE = 10.0  # of BIC: the usual line
 _FREE_VARIANCE = 25.0  # of a term's log odds or log hazard, for a standard deviation
-
-
-def missing_where_high(history: History[Any]) -> set[Hashable]:
-    """The variables whose imputed values lie above the observed ones, by more than chance would put them."""
-    table, means = history.model.table, chain_fill(history)
-    own = np.split(means, table.holes.starts[1:-1])
-    seen = len(table.holes.values) - np.diff(table.holes.starts)
-    return {
-        name
-        for name, cells, size in zip(table.screened.names, own, seen)
-        if len(cells) > 2 and cells.mean() > 2 * cells.std() * np.sqrt(1 / len(cells) + 1 / size)
-    }
-
-
-def open_tails(analysis: Analysis, suspects: set[Hashable]) -> dict[Hashable, float]:
-    """Of the `suspects`, the covariates that thin out towards their largest value, with the most that each could be.
-
-    Where the high values are the ones that go missing, the response may call for more than any that was seen.
-    Elsewhere a tail beyond the data would only add far points, each of which can overturn a fit.
-    """
-    terms, kinds, ceilings = analysis.terms, analysis.data.kinds, {}
-    factors = terms.design.factor_infos.values()
-    levelled = {name for factor in factors if factor.type == "categorical" for name in factor.factor.columns}
-    for name in (name for name in terms.columns if name not in (*terms.levels, *levelled)):
-        if name not in suspects or kinds.get(name) not in (SKEWED, COUNT, ORDERED):
-            continue
-        values, times = np.unique(numeric_column(analysis.whole[name].dropna())[0], return_counts=True)
-        counts_up, thin = values[0] == 0 and not (values % 1).any(), times[-1] <= max(2, 0.01 * times.sum())
-        if len(values) >= _FEWEST_FOR_A_TAIL and thin and (kinds[name] != ORDERED or counts_up):
-            ceilings[name] = next((top for top in (1, 100) if top / 2 < values[-1] <= top), np.inf)  # shares, percents
-    return ceilings
 
 
 class DrawnResponse(NamedTuple):

@@ -6,7 +6,7 @@ not penalised. An analysis with products or curves joins as a block of its own.
 
 import copy
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial, singledispatch
 from typing import Any
 
@@ -18,18 +18,22 @@ from ic_explore._common.compute import Array, one_thread, stream
 from ic_explore.chain.history import History
 from ic_explore.data.apply_rules import apply_rules
 from ic_explore.data.constants import leaders
-from ic_explore.data.kinds import COUNT, ORDERED
+from ic_explore.data.kinds import COLUMN_KINDS, COUNT, ORDERED
+from ic_explore.data.margin import Margin
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.rules import Rule
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import coding_of, declared_design, rules_in_fitted_units, with_facts
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw
+from ic_explore.estimators.pairs import standardised
 from ic_explore.imputation.analysis import Analysis
-from ic_explore.imputation.analysis_block import AnalysisBlock, missing_where_high, open_tails
+from ic_explore.imputation.analysis_block import AnalysisBlock
 from ic_explore.imputation.fills import completed_table, dropout_slope, row_filler
 from ic_explore.imputation.predictors import Predictors
 from ic_explore.imputation.random_intercepts import RandomIntercepts
+from ic_explore.imputation.series import SeriesErrors
 from ic_explore.imputation.shifted_draw import Draw
+from ic_explore.imputation.tails import open_end, open_tails, sides_of_missing
 from ic_explore.models.table.dropout import fit_curve
 from ic_explore.models.table.holes import TableState
 from ic_explore.models.table.margins.holes import LatentHoles
@@ -57,10 +61,13 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
     model, data, rng = history.model, history.data, stream(history.seed, "draws")
     names = model.table.screened.names
     neighbours = {names[j]: [names[k] for k in near] for j, near in enumerate(row_filler(history).neighbours)}
-    ceilings = open_tails(analysis, missing_where_high(history)) if analysis and as_block else {}
+    sides = sides_of_missing(history)
+    ceilings = open_tails(analysis, {name for name in sides if sides[name] > 0}) if analysis and as_block else {}
     counts = {name: COUNT for name in ceilings if data.kinds[name] == ORDERED}
     coding = coding_of(with_facts(data, kinds={**data.facts.kinds, **counts}), model.options.dropout)
-    screened, first = screen(coding, fewest_columns=1), completed_table(history, history.latest.cells, rng)
+    # A visit at which nothing was measured still has its patient's other visits to be drawn from.
+    every = np.ones(len(data.table), bool) if data.facts.rows_from.keys() & {"time", "replicates"} else None
+    screened, first = screen(coding, rows=every, fewest_columns=1), completed_table(history, history.latest.cells, rng)
     derived = derived_columns(analysis) if analysis else {}
     analysed = [*(analysis.columns if analysis else ()), *(part for rule in derived.values() for part in rule.parts)]
     designs = [design for design in [declared_design(data, screened.rows)] if design]
@@ -76,6 +83,8 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
     imputation.predictors = Predictors(
         screened, imputation.holes, imputation.scores, neighbours, together, designs, weights
     )
+    imputation.extrapolate(sides, analysis.terms.columns if analysis and as_block else [])
+    imputation.analysed = np.concatenate(imputation.predictors.together)
     if analysis and as_block:
         imputation.join(AnalysisBlock(analysis, screened, data.with_extra(first), derived), ceilings)
     for values, latent in imputation.tables(dropout_slope(history) is not None):
@@ -83,7 +92,7 @@ def proper_draws(history: History[Any], analysis: Analysis | None = None, as_blo
         table = apply_rules(screened.restore(values, rng), data)
         if block and block.limited.any():
             block.response_moved(data.with_extra(table))
-        response = block.drawn_response(rng) if block else None
+        response = block.drawn_response(rng) if block and not imputation.draws_response_in_series else None
         yield Draw(data, screened, imputation.holes, values, latent, restoring, table, response)
 
 
@@ -115,7 +124,9 @@ class MultipleImputation:
         )
         self.small = min(start.shape) <= _SMALL and start.shape[1] < 5 * _SMALL
         self.block: AnalysisBlock | None = None
-        self.intercepts = dict[int, RandomIntercepts]()
+        self.intercepts, self.means = dict[int, RandomIntercepts](), dict[int, Array]()
+        self.in_series, self.analysed, self.beyond = dict[int, SeriesErrors | None](), np.empty(0, int), set[int]()
+        self.open_ends = dict[int, tuple[int, float]]()  # by column, the side and the farthest possible value
         self._further_sweeps = 0  # of the analysis's covariates alone, which move more slowly
         self.judged, self.strengths, self.shared = np.empty(0, int), dict[int, Array](), dict[int, Array | None]()
 
@@ -123,6 +134,7 @@ class MultipleImputation:
         """The analysis's covariates are then drawn without the response, which the block listens to."""
         predictors, outcomes = self.predictors, block.coded_columns(block.analysis.outcomes)
         self.block, self.judged = block, np.setdiff1d(block.coded_columns(list(block.values)), outcomes)
+        self.outcomes = outcomes
         self._further_sweeps = 4 if not self.small else 2 if block.analysis.family == "linear" else 1
         most = min(_MOST_HELPERS[block.analysis.family], len(self.scores) // 4) + len(self.judged) + len(outcomes)
         self.helpers = (
@@ -135,13 +147,45 @@ class MultipleImputation:
         for j in np.setdiff1d(self.judged, [*self.holes.layout.bounds, *self.holes.layout.may_vanish]).tolist():
             self._lengthen_tail(j, ceilings.get(block.names[self.screened.owners[j]], -np.inf))
 
+    def extrapolate(self, sides: Mapping[Hashable, int], without: Sequence[Hashable]) -> None:
+        """Where the missing values lie to one side, the observed ones are no fair sample of a column's margin."""
+        screened, layout = self.screened, self.holes.layout
+        for j, name in enumerate(screened.names):
+            if name not in sides or j not in layout.margins or j in layout.bounds or j in layout.may_vanish:
+                continue
+            column, kind = screened.coding.columns[screened.owners[j]], COLUMN_KINDS[screened.kinds[j]]
+            seen = screened.centre[j] + screened.scale[j] * self.holes.values[~np.isnan(self.holes.values[:, j]), j]
+            self.beyond.add(j)
+            if (
+                not kind.has_levels
+                and name not in without
+                and (end := open_end(seen.round(9), sides[name])) is not None
+            ):
+                self.open_ends[j] = sides[name], (end - screened.centre[j]) / screened.scale[j]
+                column.range, column.occurring = (min(column.range[0], end), max(column.range[1], end)), None
+
+    def _draw_margins(self) -> None:
+        """Nobody knows how far a tail goes, so each table has its own."""
+        margins, values = self.holes.layout.margins, self.holes.values
+        if self.screened.coding.bounds:
+            drawn = layout_of(self.screened, self.rng)
+            margins.update({j: drawn.margins[j] for j in drawn.bounds if j in drawn.margins})
+        for j, (side, end) in self.open_ends.items():
+            margin = Margin.of(values[~np.isnan(values[:, j]), j], self.rng)
+            margins[j] = margin.with_upper_tail(end) if side > 0 else margin.with_lower_tail(end)
+
+    @property
+    def draws_response_in_series(self) -> bool:
+        """Then the response is drawn like any column, with the analysis's terms, as the block knows no series."""
+        return self.block is not None and any(self.in_series.get(j) for j in self.outcomes.tolist())
+
     def _lengthen_tail(self, j: int, ceiling: float) -> None:
         screened, margins = self.screened, self.holes.layout.margins
         if ceiling > -np.inf and j in margins:
             centre, scale = (own[screened.columns[j]] for own in (screened.all_centres, screened.all_scales))
             margins[j] = margins[j].with_upper_tail((ceiling - centre) / scale)
             column = screened.coding.columns[screened.owners[j]]
-            column.range = column.range[0], ceiling
+            column.range, column.occurring = (column.range[0], ceiling), None
 
     def _update(self, block: AnalysisBlock) -> None:
         helpers = self.scores[:, self.helpers]
@@ -154,9 +198,7 @@ class MultipleImputation:
         burn_in, gap = (10, 2 + 3 * dropout) if self.small else (3, 1)
         for sweeps in itertools.chain([burn_in + gap], itertools.repeat(gap)):
             with one_thread():
-                if self.screened.coding.bounds:  # nobody knows how far a tail goes
-                    drawn = layout_of(self.screened, self.rng)
-                    holes.layout.margins.update({j: drawn.margins[j] for j in drawn.bounds if j in drawn.margins})
+                self._draw_margins()
                 for _ in range(sweeps if len(holes) else 0):
                     for _ in range(
                         (4 if sweep.curve.dropout_gains is None else 1) if dropout and len(vanishing) else 0
@@ -206,14 +248,19 @@ class MultipleImputation:
         holes, sweep, predictors = self.holes, self.sweep, self.predictors
         (free, others, worth), drawn, unit = predictors.of(j), holes.of_column(j)[1], self._shared_by(j)
         course = next((design for design in predictors.designs if design.times is not None and unit is None), None)
-        context = course.around_in_time(self.scores[:, [j]])[0] if course else free[:, :0]
-        if j not in self.intercepts:
-            self.intercepts[j] = RandomIntercepts(predictors.groupings if unit is None else [])
-        design = np.hstack([context, free, others])
         # The observed rows alone show the relation, unless being observed depends on the value or on the response.
         rows = self.applies[:, j] & (
             bool(sweep.analysis_term) or j in holes.layout.may_vanish or ~predictors.missing[:, j]
         )
+        if course and j not in self.in_series:
+            self.in_series[j] = SeriesErrors.of(course, rows) if self.small or j in self.analysed else None
+        if course and (errors := self.in_series[j]):
+            self._draw_in_series(j, errors, free, others, worth)
+            return
+        context = course.around_in_time(self.scores[:, [j]])[0] if course else free[:, :0]
+        if j not in self.intercepts:
+            self.intercepts[j] = RandomIntercepts(predictors.groupings if unit is None else [])
+        design = np.hstack([context, free, others])
         if unit is not None:
             design, rows = observed_means(design, unit)[0][unit], rows & _first_of(unit, rows)
         strengths = STRENGTHS if self.small else self.strengths.get(j, STRENGTHS)
@@ -233,6 +280,25 @@ class MultipleImputation:
             margin = holes.layout.margins.get(j)
             predictors.set(j, turn, sweep.table[turn, j] if margin is None else margin.score_of(sweep.table[turn, j]))
 
+    def _draw_in_series(self, j: int, errors: SeriesErrors, free: Array, others: Array, worth: int) -> None:
+        sweep, terms = self.sweep, [self.predictors.of_series(j)]
+        if self.block and j in self.outcomes:
+            terms.append(standardised(np.nan_to_num(self.block.x, posinf=0, neginf=0))[0])
+        free = np.hstack([free, *terms])
+        design, fitted = np.hstack([free, others]), errors.rows[errors.fitted]
+        if j not in self.means:
+            self.means[j] = free @ np.linalg.lstsq(free[fitted], sweep.latent[fitted, j], 1e-6)[0]
+        errors.update(sweep.latent[:, j] - self.means[j], self.rng)
+        both = errors.independent(np.column_stack([design, sweep.latent[:, j]]))
+        slopes, spread, _ = ridge_draw(both[:, :-1], both[:, -1], free.shape[1], worth, STRENGTHS, self.rng)
+        self.means[j] = design @ slopes
+        for rows, means, spreads in errors.turns(sweep.latent[:, j], self.means[j], spread):
+            sweep.draw_column(j, means, spreads, np.bincount(rows, minlength=len(means)) > 0)
+        drawn, margin = self.holes.of_column(j)[1], self.holes.layout.margins.get(j)
+        self.predictors.set(
+            j, drawn, sweep.table[drawn, j] if margin is None else margin.score_of(sweep.table[drawn, j])
+        )
+
     def _draw(self, j: int, rows: Array, mean: Array, spread: float, predictors: int) -> None:
         holes, sweep, margin = self.holes, self.sweep, self.holes.layout.margins.get(j)
         own, every = holes.of_column(j)
@@ -248,7 +314,10 @@ class MultipleImputation:
         donors = np.flatnonzero(~np.isnan(holes.values[:, j]))
         enough = len(donors) >= max(100, _ROWS_TO_BEND * predictors)
         if margin is not None and len(margin.values) >= _FEWEST_VALUES_FOR_DONORS and enough:
-            latent = _matched(mean[donors], sweep.latent[donors, j], mean[rows], self.rng)
+            kept = j in self.beyond  # no donor may be like the missing rows, so only its residual is borrowed
+            latent = kept * mean[rows] + _matched(
+                mean[donors], (sweep.latent[:, j] - kept * mean)[donors], mean[rows], self.rng
+            )
         else:
             latent = mean[rows] + spread * self.rng.standard_normal(len(rows))
         sweep.latent[rows, j] = latent

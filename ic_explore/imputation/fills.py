@@ -59,6 +59,13 @@ def _way_to_dense_fill(history: History[Any], penalty: float) -> Array:
 
 @remembered
 def chosen_blend(history: History[Any]) -> Blend:
+    try:
+        return _blend_on_hidden_cells(history)
+    except InputError:  # with further cells hidden the table may be too thin to fit; the chain's own fill stands
+        return Blend(0.0, np.nan, 0, np.nan, np.nan)
+
+
+def _blend_on_hidden_cells(history: History[Any]) -> Blend:
     def short_chain(values: Array) -> Array:
         model = with_stand_ins(history.model, history.latest)
         counted = replace(model.table.options, hidden=hidden_count(history.latest))  # the causes are not counted again

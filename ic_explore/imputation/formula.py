@@ -103,6 +103,12 @@ class Side:
         names = (re.sub(r"(?<=[\[.])np\.\w+\(([^()]*)\)(?=\])", r"\1", name) for name in self.design.column_names)
         return [re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", name) for name in names]
 
+    @property
+    def categories(self) -> dict[str, tuple[Hashable, ...]]:
+        """The levels of each factor that has some."""
+        factors = self.design.factor_infos.items()
+        return {factor.name(): about.categories for factor, about in factors if about.type == "categorical"}
+
     def read(self, table: pd.DataFrame) -> dict[Hashable, Array]:
         return {name: self.coded(name, table[name]) for name in self.columns}
 

@@ -7,10 +7,11 @@ import numpy as np
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import TWO_VALUED
-from ic_explore.data.rows import Design
+from ic_explore.data.rows import Design, observed_means
 from ic_explore.data.rules import WHOLE
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.pairs import standardised
+from ic_explore.imputation.series import time_terms
 from ic_explore.models.table.margins.holes import LatentHoles
 
 _MOST_PREDICTORS, _MOST_WITH_CONTEXT = 250, 6
@@ -44,6 +45,8 @@ class Predictors:
         self.barred = {j: parts for parts in wholes for j in parts.tolist()}
         levelled = [*holes.layout.categories, *np.flatnonzero(screened.kinds == TWO_VALUED)[:, None]]
         self.levelled = [(columns, ~self.missing[:, columns].any(axis=1)) for columns in levelled]
+        self.course = next((design for design in designs if design.times is not None), None)
+        self.trend = x[:, :0] if self.course is None else time_terms(self.course)
         self._free: dict[int, Array] = {}
         self._unsupported: dict[int, list[tuple[Array, Array]]] = {}
         self.products: Array | None = None
@@ -81,6 +84,7 @@ class Predictors:
         x, free, out = self._supported(j), self.free(j), np.union1d(j, self.barred.get(j, j))
         some = free[: min(_MOST_WITH_CONTEXT, (~self.missing[:, j]).sum() // 20)]
         more = [self.context(some)] if self.designs and len(some) else []
+        more += [self.trend]
         more += [] if self.weights is None else [self.weights, self.weights * x[:, some]]
         own = np.column_stack([np.ones(self.n), x[:, free], *more])
         if self.products is not None:
@@ -88,6 +92,23 @@ class Predictors:
             return own, np.linalg.cholesky(left + 1e-7 * self.p * np.eye(self.n)), self.p - len(out)
         others = self.nearest(j, np.r_[free, out], _MOST_PREDICTORS)
         return own, x[:, others], len(others)
+
+    def of_series(self, j: int) -> Array:
+        """More free predictors: a trend of their own for what each series has one value of, as its arm; and batches."""
+        assert self.course is not None and self.course.series is not None
+        series = np.unique(self.course.series, return_inverse=True)[1][self.course.unit]
+        wanted = np.array(list(dict.fromkeys([*self.free(j).tolist(), *range(min(self.p, _MOST_PREDICTORS))])))
+        wanted = wanted[~np.isin(wanted, np.r_[j, self.barred.get(j, j)])]
+        seen = np.where(self.missing[:, wanted], np.nan, self.x[:, wanted])
+        constant = wanted[~(np.abs(seen - observed_means(seen, series)[0][series]) > 1e-9).any(axis=0)]
+        room = min(_MOST_WITH_CONTEXT, (~self.missing[:, j]).sum() // (10 * max(self.trend.shape[1], 1)))
+        terms = [self.x[:, [k]] * np.c_[np.ones(self.n), self.trend] for k in constant[:room]]
+        batches = [
+            1.0 * (own.batch[:, None] == np.arange(1, own.batch.max() + 1))
+            for own in self.designs
+            if own.batch is not None
+        ]
+        return np.hstack([self.x[:, :0], *terms, *(own for own in batches if 10 * own.shape[1] < self.n)])
 
     def nearest(self, j: int, without: Array, most: int) -> Array:
         """The columns that are most correlated with j, if there are too many."""

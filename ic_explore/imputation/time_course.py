@@ -1,6 +1,6 @@
 """Standard errors of an analysis whose rows are a time course."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,9 +46,30 @@ class TimeCourse(NamedTuple):
         steps = (np.linalg.pinv(without, 1e-10, hermitian=True) @ scores[..., None])[..., 0]
         return np.sqrt((steps**2).sum(axis=0) * (len(steps) - 1) / len(steps)), max(len(steps) - 1, 1)
 
-    def cox_errors(self, fit: Any, rows: Array) -> tuple[Array, int]:
-        """Lin and Wei's (1989) sandwich."""
-        clusters = np.unique(self.clusters[rows], return_inverse=True)[1]
-        steps = group_sums(np.nan_to_num(fit.score_residuals), clusters) @ np.asarray(fit.cov_params())
+    def cox_errors(self, scores: Array, covariance: Array, rows: Array) -> tuple[Array, int]:
+        """Lin and Wei's (1989) sandwich, from the rows' score residuals."""
+        steps = group_sums(scores, np.unique(self.clusters[rows], return_inverse=True)[1]) @ covariance
         freedom = max(len(steps) - 1, 1)
         return np.sqrt((steps**2).sum(axis=0) * len(steps) / freedom), freedom
+
+
+def efron_scores(x: Array, times: Array, events: Array, slopes: Array) -> Array:
+    """Each row's score residual in a Cox model, with tied events leaving the risk set by degrees, as Efron has it."""
+    at, died = np.unique(times, return_inverse=True)[1], np.flatnonzero(events)
+    died, risks = died[np.argsort(at[died], kind="stable")], np.exp(x @ slopes - (x @ slopes).max())
+    weighted, when = risks[:, None] * np.c_[np.ones(len(x)), x], at[died]
+    at_risk, dying = group_sums(weighted, at)[::-1].cumsum(axis=0)[::-1], group_sums(weighted * events[:, None], at)
+    ties = np.bincount(when, minlength=len(dying))
+    gone = ((np.arange(len(died)) - np.searchsorted(when, when)) / ties[when])[:, None]
+    sums = at_risk[when] - gone * dying[when]  # a row for each event
+    centres = sums[:, 1:] / sums[:, :1]
+
+    def by_time(values: Array) -> Array:
+        found = np.zeros((len(ties), values.shape[1]))
+        np.add.at(found, when, values)
+        return found
+
+    steps = np.c_[np.ones(len(died)), centres] / sums[:, :1]
+    hazard = by_time(steps).cumsum(axis=0)[at] - events[:, None] * by_time(gone * steps)[at]
+    observed = events[:, None] * (x - (by_time(centres) / ties.clip(min=1)[:, None])[at])
+    return observed - risks[:, None] * (x * hazard[:, :1] - hazard[:, 1:])

@@ -32,6 +32,7 @@ from ic_explore.data.table import (
     with_kinds_fixed,
     with_switches,
 )
+from ic_explore.data.widening import widened
 from ic_explore.sources.orientation import doubts_about_a_frame
 from ic_explore.sources.plots import DataPlots
 
@@ -182,6 +183,20 @@ class Dataset(Table):
         complete = None if self.complete is None else self.complete.iloc[kept]
         return replace(on_rows(fixed, kept), complete=complete, notes=[*self.notes, note])
 
+    def wide(self, *, series: Hashable, time: Hashable) -> Self:
+        """A row for each series, in which a visit that has no row in this table is missing, and so can be imputed.
+
+        What varies within a series gets a column for each time, such as score_3. What does not keeps its name.
+
+        Args:
+            series: The column that says whose visit a row is.
+            time: The column of the planned visits.
+
+        >>> ic.load_dataset("sleepstudy").wide(series="Subject", time="Days").table.columns[:2].tolist()
+        ['Reaction_0', 'Reaction_1']
+        """
+        return widened(self, series, time)
+
     def missing_patterns(self) -> pd.DataFrame:
         """Which variables are missing together.
 
@@ -198,8 +213,8 @@ class Dataset(Table):
 
         Returns:
             A row for each variable with missing values: how many are `missing`, and their `share`. `depends_on` is the
-            observed column that best predicts where. Its `q_value` allows for that search, for testing many variables,
-            and for declared replicates, batches and time courses.
+            observed column that best predicts where, if its `q_value` is at most 0.05, and `direction` says how. The
+            q-value allows for that search, for testing many variables, and for the declared rows.
         """
         return missingness(self)
 

@@ -11,7 +11,7 @@ from ic_explore.estimators.spike_slab import ModelDraw, drawn_models
 from ic_explore.estimators.structured import Structure
 from ic_explore.models.regression.state import SparseFit
 
-_CELLS_SWEPT, _SWEEPS = 10_000_000, (3, 20)  # a bound on the work of one C-step, and the fewest and most sweeps
+_CELLS_SWEPT, _SWEEPS = 10_000_000, (3, 12)  # a bound on the work of one C-step, and the fewest and most sweeps
 
 
 class ModelDraws(SparseFit):

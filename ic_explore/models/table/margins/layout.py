@@ -11,6 +11,9 @@ from ic_explore.data.margin import Margin
 from ic_explore.data.screening import Screened
 from ic_explore.models.table.margins.limits import with_room_for_limits
 
+# Of a column that often vanishes, the quantiles that its draws keep within. Its observed values pull them upwards.
+_VANISHED = (0.02, 0.75)
+
 
 class Layout(NamedTuple):
     """Columns are numbered as in `Screened.values`, and values are standardised."""
@@ -48,5 +51,8 @@ def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
     for j in np.flatnonzero(np.isin(owners, list(coding.implied)) & (kinds != CATEGORY) & holed).tolist():
         low, high = ((end[screened.rows] - screened.centre[j]) / screened.scale[j] for end in coding.implied[owners[j]])
         implied[j] = low - 1e-9, high + 1e-9
+    for j in np.flatnonzero(np.isin(screened.columns, list(screened.vanished))).tolist():
+        ends = (np.quantile(screened.vanished[screened.columns[j]], _VANISHED) - screened.centre[j]) / screened.scale[j]
+        implied.setdefault(j, (np.full(len(screened.rows), ends[0]), np.full(len(screened.rows), ends[1])))
     may_vanish = np.flatnonzero(coding.dropout & holed & ~have_levels(kinds))
     return Layout(margins, categories, bounds, may_vanish, implied)

@@ -18,6 +18,7 @@ from ic_explore.models.table.outcome import Outcome
 # picks one.
 _PROPOSALS, _TO_PICK_FROM = 8, 32
 _STRATA, _WIDER = 80, 1.8  # for an analysis, whose curves can want a value that is far out, and want it exactly
+_FARTHEST = 60  # of the normal scores in any margin
 _NODES = special.ndtri((np.arange(32) + 0.5) / 32)  # equally likely values of a standard normal
 
 # Of some rows' proposals, which are rows by proposals by columns.
@@ -56,6 +57,8 @@ class Sweep:
         if margin is not None and len(margin.values) == 2:  # one cut fixes no scale, so it would drift
             cut = margin.cuts[1]
             self.latent[:, j] = cut + (self.latent[:, j] - cut) / max(self.latent[:, j].std(), 1e-6)
+        if ties is not None:  # a value that nothing opposes, such as a no without any yes, would drift away
+            self.latent[:, j] = self.latent[:, j].clip(-_FARTHEST, _FARTHEST)
 
     def _pick_from_strata(
         self, j: int, rows: Array, mean: Array, spread: Array | float, analysis_term: LogLikelihood
