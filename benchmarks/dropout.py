@@ -5,6 +5,7 @@ TABLES sets the number of tables for each figure. The exit status is 1 if a targ
 
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from figures import Figure, report
 from scipy import special
 
 import ic_explore as ic
+from ic_explore.sources.dataset import as_dataset
 
 TABLES, TREND, ARM_BY_TIME = int(os.environ.get("TABLES", 200)), 0.3, 0.25
 
@@ -120,8 +122,59 @@ def antidepressant() -> Iterator[Figure]:
         found = run.pool("CHANGE_7 ~ THERAPY + BASVAL").loc["THERAPY[T.PLACEBO]"]
         yield Figure("placebo less drug at visit 7", found["estimate"], 2.5, 3.1)
         yield Figure("its standard error", found["std_error"], 1.01, 1.21)
+        weakest = ic.tipping_points(run, formula="CHANGE_7 ~ THERAPY + BASVAL").weakest.iloc[0]
+        yield Figure(f"standard deviations that end it, where {weakest['group']}", abs(weakest["shift"]), 0.15, 0.35)
+
+
+def random_table(seed: int) -> ic.Dataset:
+    """Mixed kinds, limits, rules and designs, at sizes and missing rates up to the absurd."""
+    rng = np.random.default_rng(seed)
+    n, p = rng.choice([8, 15, 40, 120]), rng.integers(2, 8)
+    z = rng.standard_normal((n, p)) + rng.random() * 2 * rng.standard_normal((n, 1))
+    makers: list[Callable[[np.ndarray], np.ndarray]] = [
+        *SHAPES.values(),
+        lambda x: x * 10.0 ** rng.integers(-3, 6),
+        lambda x: np.where(x > rng.uniform(0, 2.5), "yes", "no"),
+        lambda x: np.array(["red", "green", "blue"])[np.digitize(x, [-0.4, rng.uniform(0, 2)])],
+        lambda x: np.where(x < rng.uniform(-1.5, 0.5), "<0.2", (0.2 + np.exp(x)).round(2).astype(str)),
+        lambda x: np.where(x > 1, ">9", (9 * special.expit(x)).round(2).astype(str)),
+    ]
+    table = pd.DataFrame({f"v{j}": makers[rng.integers(len(makers))](z[:, j]) for j in range(p)})
+    table[["a", "b", "y"]] = np.exp(z[:, :1] / 2 + rng.standard_normal((n, 3)) / 2).round(2) + 0.01
+    rule, design, row = rng.integers(5), rng.integers(5), np.arange(n)
+    table = table.assign(
+        **[
+            {},
+            {"total": table["a"] + table["b"]},
+            {"ratio": table["a"] / table["b"]},
+            {"log_a": np.log(table["a"])},
+            {},
+        ][rule]
+    )
+    table = table.mask(rng.random(table.shape) < rng.choice([0.02, 0.15, 0.4]))
+    table = table.assign(smokes=row % 2, b=table["b"].mask(row % 2 == 0)) if rule == 4 else table
+    roles = [{}, {}, {"batch": row // 7}, {"replicates": row // 2}, {"time": row % 4, "series": row // 4}][design]
+    return as_dataset(table).with_rows(**roles)
+
+
+def random_tables() -> Iterator[Figure]:
+    crashes, refusals, tables = 0, 0, int(2.5 * TABLES)
+    for seed in range(tables):
+        try:
+            data, options = random_table(seed), {"iterations": 4, "dropout": seed % 7 == 0}
+            run = ic.fit_regression(data, "y", **options) if seed % 3 == 0 else ic.fit_graph(data, **options)
+            for own in (run, run.shifted(-1)):
+                own.imputed(), own.draws(1), own.cells(), own.pool("y ~ a + v0" + " * b" * (seed % 4 == 0), draws=2)
+            run.simulate(30), run.shifted({"a": 0.5}, units="own").draws(1)
+        except ic.InputError:
+            refusals += 1
+        except Exception:
+            crashes += 1
+            print(f"  Table {seed}: {traceback.format_exc(limit=-2)}")
+    yield Figure(f"of {tables}, those with an error that names no cause", crashes, most=0)
+    yield Figure("those that were refused at some step, with the cause", refusals)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sys.exit(report(__doc__, trends, margins, vanishing, antidepressant))
+    sys.exit(report(__doc__, trends, margins, vanishing, antidepressant, random_tables))

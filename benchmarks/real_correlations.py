@@ -19,6 +19,7 @@ from ic_explore.findings.accuracy import true_pairs
 from ic_explore.findings.edges import tested_pairs
 from ic_explore.runs.graph import GraphRun
 from ic_explore.sources.simulate import FAMILIES
+from ic_explore.studies.scoring import accuracy
 
 RATES, SEEDS = (0.1, 0.3), range(100, 110)  # the constants were chosen on seeds 0 to 4
 
@@ -92,5 +93,18 @@ def yeast() -> Iterator[Figure]:
     yield Figure("peak memory in GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, most=2)
 
 
+def simulation() -> Iterator[Figure]:
+    """What `run.simulate` promises of a replication, beside a real one."""
+    for n in (200, 80):
+        recalls = []
+        for seed in range(10):
+            whole = ic.delete_cells(ic.simulate_graph("expression", n=2 * n, seed=seed), 0.1, seed=seed)
+            first, second = (ic.Dataset(whole.table[k::2], truth=whole.truth) for k in (0, 1))
+            tables = ic.fit_graph(first, iterations=30).simulate(seed=seed), second
+            recalls.append([1 - accuracy(ic.fit_graph(own, iterations=30))["missed_rate"] for own in tables])
+        for name, recall in zip(("promised by the simulation", "of a real replication"), np.mean(recalls, axis=0)):
+            yield Figure(f"{n} rows: recall {name}", recall)
+
+
 if __name__ == "__main__":
-    sys.exit(report(__doc__, edges, psi, warnings, yeast))
+    sys.exit(report(__doc__, edges, psi, warnings, yeast, simulation))

@@ -36,6 +36,7 @@ from ic_explore.sources.advice import dropout_advice, suggestions
 from ic_explore.sources.catalogue import LOADERS
 from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies import exports, paper
+from ic_explore.studies.running import tipping_of
 from ic_explore.studies.sweep import CHART
 
 _INTERRUPTED = 130
@@ -313,5 +314,9 @@ def sweep(
         result.plot.main().save(out / CHART)
     written = listing(["results.csv", "times.csv", "stability.csv", "sweep.json", *[CHART] * can_draw()], 99)
     typer.echo(f"{result.summary()}\nWrote {written} in {out}.")
+    if result.study.tipping:
+        points = tipping_of(result.study)
+        write_file(out / "tipping-points.csv", csv_bytes(points.table, index=True))
+        typer.echo(f"{points.verdict}\nWrote tipping-points.csv in {out}.")
     if failed := sum(bool(cell.failure) for cell in result.outcomes):
         raise InputError(f"{count(failed, 'cell')} failed. The same command tries them again.")

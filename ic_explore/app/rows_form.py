@@ -5,14 +5,54 @@ from typing import Any
 import streamlit as st
 
 from ic_explore._common import notes
+from ic_explore._common.checks import count
 from ic_explore.app.corrections import declared_for
 from ic_explore.app.frame import explained, plain
 from ic_explore.app.reading_form import kept
 from ic_explore.app.sidebar import column_choices, column_names
 from ic_explore.data.rows import IN_ORDER, ROLES, design_of, rows_in_words
+from ic_explore.data.widening import absent_visits, likely_visits
 from ic_explore.findings.related_rows import Suggestion, suggestion_for
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.settings import OWN, ROWS
+
+_WIDE = {
+    "series": ("A row for each", "The column that says whose visit a row is."),
+    "time": ("A column for each", "The column of the planned visits. A visit without a row becomes missing values."),
+}
+
+
+def with_chosen_shape(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, dict[str, Any]]:
+    """The table made wide if the visitor asks for that, and the arguments of `wide`."""
+    keys = {role: kept(f"wide {role}", identity) for role in _WIDE}
+    if st.session_state.get("visits found", (None,))[0] != (identity, made_by):
+        visits = likely_visits(data)
+        st.session_state["visits found"] = (identity, made_by), visits, visits and absent_visits(data, *visits)
+    _, visits, absent = st.session_state["visits found"]
+    if absent and not all(st.session_state.get(own["key"]) for own in keys.values()):
+        answer = {own["key"]: str(name) for own, name in zip(keys.values(), visits)}
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text = (
+                f"{count(absent, 'visit')} that {visits[0]} and {visits[1]} plan for have no row, so are not imputed."
+            )
+            st.container().info(plain(text))
+            st.button(
+                plain(f"One row for each {visits[0]}"), type="primary", on_click=st.session_state.update, args=(answer,)
+            )
+    with st.expander(
+        "Make a table of visits wide", expanded=any(st.session_state.get(k["key"]) for k in keys.values())
+    ):
+        choices = ["", *column_names(data)[-3000:]]
+        chosen = {
+            role: column.selectbox(label, choices, format_func=lambda name: name or "None", help=about, **keys[role])
+            for column, (role, (label, about)) in zip(st.columns(2), _WIDE.items())
+        }
+        if all(chosen.values()):
+            with explained():
+                data = data.wide(**chosen)
+                st.markdown(plain(data.notes[-1]))
+                return data, chosen
+    return data, {}
 
 
 def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, dict[str, Any]]:

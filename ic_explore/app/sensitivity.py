@@ -22,12 +22,13 @@ from ic_explore.app.your_data import take_preparation
 from ic_explore.charts.figure import PICK
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.sources.downloads import DataUnavailableError
+from ic_explore.sources.like_the_fit import OPTIMISM
 from ic_explore.studies.questions import QUESTIONS, asked_of, study_seconds
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import outcomes, quick_outcomes
 from ic_explore.studies.scoring import METRICS
 from ic_explore.studies.settings import OWN
-from ic_explore.studies.study import Study, files_of, parse_study
+from ic_explore.studies.study import Study, files_of, parse_study, simulates_from_a_fit
 from ic_explore.studies.sweep import Sweep
 from ic_explore.studies.workers import local_pool, slow_lane
 
@@ -105,7 +106,7 @@ def sensitivity() -> None:
         "table": ("Table", _table),
     }
     contents = {code: (label, partial(_when_run, address, job, draw)) for code, (label, draw) in tabs.items()}
-    show.tabs(address, {**contents, "tipping": ("Tipping point", partial(tipping_tab, address, recipe))})
+    show.tabs(address, {**contents, "tipping": ("Tipping point", partial(tipping_tab, address, recipe, study))})
     address.write()
 
 
@@ -148,6 +149,8 @@ def _when_run(address: Address, job: Job | None, draw: Callable[[Address, Sweep]
 
     def draw_so_far() -> None:
         sweep = Sweep(study, tuple(outcome for _, outcome in sorted(job.results, key=lambda result: result[0])))
+        if simulates_from_a_fit(study):
+            st.info(OPTIMISM)
         if sweep.metrics:
             draw(address, sweep)
         if failures := [cell.failure for cell in sweep.outcomes if cell.failure]:
@@ -204,7 +207,7 @@ def _stability(address: Address, sweep: Sweep) -> None:
         table = pd.concat([table.iloc[:, :2].join(sizes), table.iloc[:, 2:]], axis=1)
         labels = {"share": "Share of all runs", "worst": "At its worst setting"}
         show.table(table.rename_axis("Finding"), labels | {"min": "Lowest size", "max": "Highest size"})
-        st.caption("A size is the finding's coefficient or partial correlation, in the runs that made it.")
+        st.caption("A size is a coefficient, a partial correlation or a hub's degree, in the runs that found it.")
 
 
 def _table(address: Address, sweep: Sweep) -> None:

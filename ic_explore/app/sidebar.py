@@ -16,7 +16,6 @@ from ic_explore.app.address import GROWN_TO, OPENED, Address
 from ic_explore.app.capacity import settings_of
 from ic_explore.app.corrections import declared_for, share_corrections
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
-from ic_explore.app.pooled_model import PICKERS
 from ic_explore.app.session import own_table
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
@@ -27,6 +26,7 @@ from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import DataUnavailableError, accept
 from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.kinds.integration import BY
+from ic_explore.studies.pooled_model import PICKERS
 from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import CORRECTIONS, OF_ROWS, OWN, SECTIONS, Setting
 

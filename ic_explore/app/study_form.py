@@ -20,6 +20,7 @@ _REPLICATES = Setting("Replicates", "Fresh data and missing values for each, sha
 _USUAL_VALUES: dict[str, tuple[Any, ...]] = {
     "rate": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5),
     "n": (50, 100, 200, 400),
+    "missing": (0, 0.5, 1),
     "p": (25, 50, 100, 200),
     "signal": (0.1, 0.25, 0.5, 1.0),
     "variables": (50, 100, 200),
@@ -52,6 +53,9 @@ def adopt(address: Address, study: Study) -> None:
         {name: as_text(value) for name, value in study.settings.items() if value != -1 or name != "burn_in"}
     )
     address.given.update({"data": OWN} if study.file else {})
+    if study.tipping:
+        address.given.update({**study.tipping.get("picks", {}), "tab": "tipping"})
+        address.put("shifted", tuple(study.tipping.get("columns", ())), ())
     for ending, (name, values) in zip(("", "2"), study.vary.items()):
         address.given.update({f"vary{ending}": name, f"values{ending}": ",".join(map(as_text, values))})
 
@@ -69,7 +73,8 @@ def study_form(address: Address) -> tuple[Study, Recipe]:
     choices = {
         name: setting.label
         for name, setting in known.items()
-        if (setting.choices or type(setting.default) in (int, float)) and (recipe.matters(name) or name in names)
+        if (setting.choices or type(setting.default) in (int, float))
+        if recipe.matters(name) or name in names or (name == "n" and "source" in known)
     }
     vary = {}
     with first:

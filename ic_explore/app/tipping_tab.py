@@ -1,6 +1,7 @@
 """The Sensitivity page's Tipping point tab: the run's own findings, or a pooled model, against the shift."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,21 +15,25 @@ from ic_explore.app.address import Address
 from ic_explore.app.capacity import check_recipe
 from ic_explore.app.compute import Tick
 from ic_explore.app.frame import explained, plain
-from ic_explore.app.pooled_model import PICKERS, pooled_model
 from ic_explore.app.session import job_for, start_job
 from ic_explore.app.tabs.analysis import last_picked, pickers, shiftable
 from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
 from ic_explore.imputation.formula import readable
+from ic_explore.studies.analyses import calls_for
+from ic_explore.studies.exports import notebook
+from ic_explore.studies.pooled_model import PICKERS, pooled_model
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import findings
 from ic_explore.studies.settings import SHIFTED
+from ic_explore.studies.study import Study
 from ic_explore.studies.tipping import SHIFTS, TippingPoints, estimates_at
+from ic_explore.studies.tipping_plan import as_plan, tipping_arguments
 
 _LOST = {"lost_below": "Changes at a shift down of", "lost_above": "Changes at a shift up of"}
 _OUTWARD = sorted(SHIFTS, key=abs)
 
 
-def tipping_tab(address: Address, recipe: Recipe) -> None:
+def tipping_tab(address: Address, recipe: Recipe, study: Study) -> None:
     st.markdown(
         "If the missing values were really lower or higher than the model thinks, would the conclusions stand? The "
         "imputed values of the run at the fixed settings are shifted, and the model is fitted again."
@@ -45,12 +50,22 @@ def tipping_tab(address: Address, recipe: Recipe) -> None:
     columns = address.control("shifted", SHIFTED, columns=shiftable(start))
     st.session_state["tipping model"] = dict(last_picked(recipe))
     address.write()
-    key = recipe.key(), recipe.own, columns, model.formula, repr(model.options)
-    work = partial(_of_terms, model.formula, model.options) if model.formula else _of_findings
-    begin = partial(start_job, "tipping", key, partial(work, recipe, columns))
+    arguments = tipping_arguments(address.given, columns, start.data)
+    call = calls_for(start, {"tipping": arguments}, recipe.q, recipe.adjusted)["tipping"]
+    key = recipe.key(), recipe.own, call.code()
+    work = partial(_of_terms, arguments, recipe) if model.formula else partial(_of_findings, recipe, columns)
+    begin = partial(start_job, "tipping", key, work)
     job = job_for("tipping", key) or begin()
     draw = partial(_draw_terms if model.formula else _draw_findings, job.results)
     show.follow(job, lambda: (job.share, "Shifting and refitting"), draw, begin)
+    cells = [recipe.code(), call.code()]
+    with st.container(horizontal=True):
+        saved = replace(study, tipping=as_plan(address.given, arguments))
+        about = "Load it here again, or run it with ic-explore sweep."
+        show.download("Save the study with this tipping point", "study.toml", saved.to_toml, about)
+        show.download("Download as notebook", "tipping-point.ipynb", lambda: notebook("Tipping point", cells))
+    with st.expander("Show the code"):
+        st.code("\n\n".join(cells), wrap_lines=True)
 
 
 def _start_of(recipe: Recipe) -> Any:
@@ -75,12 +90,10 @@ def _of_findings(recipe: Recipe, columns: tuple[str, ...], tick: Tick) -> Iterat
         yield size, findings(run.shifted(of_columns(size, columns)), recipe.q, recipe.adjusted)
 
 
-def _of_terms(
-    formula: str, options: Mapping[str, Any], recipe: Recipe, columns: tuple[str, ...], tick: Tick
-) -> Iterator[tuple[TippingPoints, list[str]]]:
-    run = _fitted(recipe, tick)
-    analysis = Analysis(run.data, formula, *map(options.get, ANALYSIS_OPTIONS))
-    yield estimates_at(run, analysis, _OUTWARD, columns, None, 0.95, partial(tick, "")), analysis.cautions
+def _of_terms(arguments: Mapping[str, Any], recipe: Recipe, tick: Tick) -> Iterator[tuple[TippingPoints, list[str]]]:
+    run, columns = _fitted(recipe, tick), arguments.get("columns", ())
+    analysis = Analysis(run.data, arguments["formula"], *map(arguments.get, ANALYSIS_OPTIONS))
+    yield estimates_at(run, analysis, _OUTWARD, columns, None, "sd", None, 0.95, partial(tick, "")), analysis.cautions
 
 
 def _draw_findings(results: list[Any]) -> None:
@@ -99,6 +112,15 @@ def _draw_terms(results: list[Any]) -> None:
     for caution in dict.fromkeys(cautions):
         st.warning(plain(caution))
     st.markdown(f"**{plain(result.verdict)}**")
+    if result.by_group:
+        picture, side = st.columns([3, 2], gap="medium")
+        with picture, explained(quietly=True):
+            show.chart(result.plot.map())
+        with side:
+            weakest = result.weakest.assign(term=result.weakest["term"].map(readable))
+            show.table(weakest.set_index("group").rename_axis("Shifted alone"), {"term": "Term", "shift": "Changes at"})
+            st.caption("In standard deviations. A blank means that no shift that was tried changed the conclusion.")
+        st.subheader("All rows shifted alike", anchor=False)
     show.charts(result.plot.estimates())
     labels = {"estimate": "Estimate", "lower": "Lower", "upper": "Upper"} | _LOST
     show.table(result.table.drop(index="Intercept", errors="ignore").rename(index=readable).rename_axis("Term"), labels)

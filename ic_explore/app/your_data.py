@@ -17,7 +17,7 @@ from ic_explore.app.columns_form import columns_editor, with_chosen_kinds, with_
 from ic_explore.app.corrections import declared_for
 from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, page_of, plain, show_notes
 from ic_explore.app.reading_form import accepted, by_control, control_values, kept, reading_options, show_warnings
-from ic_explore.app.rows_form import with_chosen_rows
+from ic_explore.app.rows_form import with_chosen_rows, with_chosen_shape
 from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
 from ic_explore.charts.figure import Figure
@@ -83,16 +83,17 @@ def your_data() -> None:
     with transforms:
         data, steps = _transformed(data, upload)
     data, steps["kinds"] = with_chosen_kinds(data, upload.identity)
-    top = st.container()
+    top, long = st.container(), data
     with st.container(border=True):
         st.markdown("**What are the rows?**")
+        data, steps["wide"] = with_chosen_shape(data, upload.identity, repr(_described(uploads, options, steps)))
         data, steps["rows"] = with_chosen_rows(data, upload.identity, repr(_described(uploads, options, steps)))
     data, steps["rules"] = with_chosen_rules(data, upload.identity)
     if upload.identity != "example":
         _use(data, _described(uploads, options, steps), upload.identity)
     with top:
         _headline(data, upload.identity, len(uploads) > 1)
-    _describe(data, upload.identity)
+    _describe(data, long if steps["wide"] else data, upload.identity)
 
 
 def _take_upload() -> None:
@@ -137,6 +138,7 @@ def take_preparation(files: OwnFiles) -> None:
     data = prepared(_read(uploads, files.read), steps)
     values |= {"keep": steps.get("most_variable")}
     values |= dict.fromkeys(steps.get("transforms", ()), True) | dict(steps.get("rows", {}))
+    values |= {f"wide {role}": name for role, name in steps.get("wide", {}).items()}
     values |= {f"rule/{column}/{not on}": on for column, on in steps.get("rules", {}).items()}
     upload = st.session_state["file"] = upload._replace(identity=shelf.new_token())  # fresh controls
     st.session_state.update({kept(name, upload.identity)["key"]: value for name, value in values.items()})
@@ -242,7 +244,8 @@ def _headline(data: Dataset, identity: str, several: bool) -> None:
                 st.page_link(PAGES[page], label=page, icon=":material/arrow_forward:", query_params={"data": "own"})
 
 
-def _describe(data: Dataset, identity: str) -> None:
+def _describe(data: Dataset, as_read: Dataset, identity: str) -> None:
+    """Kinds are those of the file's own columns, before it is made wide."""
     preview = replace(data, table=data.table.iloc[:200, :30], extra=data.extra.iloc[:200, :6]).with_extra()
     corner, holes = st.columns(2, gap="medium")
     with corner:
@@ -252,7 +255,7 @@ def _describe(data: Dataset, identity: str) -> None:
         show.chart(data.plot.holes())
     columns, read = st.columns(2, gap="medium")
     with columns:
-        columns_editor(data, identity)
+        columns_editor(as_read, identity)
     with read:
         st.subheader("How it was read", anchor=False)
         show_notes(with_severity(data.notes, "info"))

@@ -5,7 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ic_explore.charts.figure import DASHED, DOTTED, GREEN, GREY, ORANGE, Figure, figure, mark, span, tips, unique, x, y
+from ic_explore.charts.figure import (
+    DASHED,
+    DOTTED,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    Figure,
+    by,
+    figure,
+    mark,
+    span,
+    tips,
+    unique,
+    x,
+    y,
+)
 from ic_explore.charts.regression import forest_figure
 
 _UNITS = {"linear": "", "logistic": " (log odds)", "cox": " (log hazard)"}
@@ -30,11 +46,11 @@ def pooled_figure(tables: Mapping[str, pd.DataFrame], spreads: pd.Series, family
     return forest.sized(height=int(np.clip(90 + 48 * len(names), 220, 900)))
 
 
-def shift_curve_figure(term: str, curve: pd.DataFrame, tipping: list[float]) -> Figure:
+def shift_curve_figure(term: str, curve: pd.DataFrame, tipping: list[float], units: str) -> Figure:
     """`curve` has the term's `estimate`, `lower` and `upper` at each `shift`."""
     unit = _UNITS["cox" if "hazard_ratio" in curve else "logistic" if "odds_ratio" in curve else "linear"]
     curve, limits = curve[["shift", "estimate", "lower", "upper"]], span(curve[["lower", "upper"]], 0)
-    across = x("shift", "Shift of the imputed values (standard deviations)", span(curve["shift"], margin=0.02))
+    across = x("shift", f"Shift of the imputed values ({units})", span(curve["shift"], margin=0.02))
     up, lower = (y(field, f"Coefficient{unit}", limits, format="~g") for field in ("estimate", "lower"))
     crossing = " and ".join(f"{shift:+.2f}" for shift in tipping)
     reading = f"Its edge crosses 0 at {crossing}, the dashed line." if tipping else "No edge of it crosses 0."
@@ -52,3 +68,38 @@ def shift_curve_figure(term: str, curve: pd.DataFrame, tipping: list[float]) -> 
         ),
         height=220,
     )
+
+
+def tipping_map_figure(term: str, arms: tuple[str, str], grid: pd.DataFrame, units: str) -> Figure:
+    """`grid` has the term's `estimate`, `lower` and `upper` at each shift of the `first` and the `second` arm."""
+    sides = {1: "Interval above 0", 0: "Interval includes 0", -1: "Interval below 0"}
+    side = (grid["lower"] > 0).astype(int) - (grid["upper"] < 0)
+    usual = side[(grid["first"].abs() + grid["second"].abs()).idxmin()]
+    half = np.diff(np.unique(grid["first"])).max() / 2
+    cells = grid.assign(
+        conclusion=side.map(sides), left=grid["first"] - half, right=grid["first"] + half,
+        bottom=grid["second"] - half, top=grid["second"] + half,
+    )  # fmt: skip
+    limits = cells["left"].min(), cells["right"].max()
+    across, up = (x(end, f"Shift where {arm} ({units})", limits) for end, arm in zip(("left", "bottom"), arms))
+    others = iter(["#D5D8DE", ORANGE] if usual else [ORANGE, PURPLE])
+    looks = {
+        sides[own]: GREEN if own == usual else next(others) for own in (0, 1, -1) if own == usual or (side == own).any()
+    }
+    about = tips(first=f"{arms[0]}#", second=f"{arms[1]}#", estimate="Estimate#", lower="Lower#", upper="Upper#")
+    return figure(
+        f"Where the conclusion on {term} holds",
+        "The cross is missing at random, and its conclusion holds in the region around it. Along the dashed line both "
+        "groups are shifted alike.",
+        mark("rect", cells).encode(
+            x=across, x2="right", y=up, y2="top", fill=by("conclusion", looks), stroke=by("conclusion", looks, None),
+            tooltip=about,
+        ),
+        mark("line", {"left": limits, "bottom": limits}, color="#1C2430", strokeDash=DASHED, strokeWidth=1).encode(
+            x=across, y=up
+        ),
+        mark("point", {"left": [0], "bottom": [0]}, shape="cross", filled=True, color="#1C2430", size=160).encode(
+            x=across, y=up
+        ),
+        height=360,
+    )  # fmt: skip

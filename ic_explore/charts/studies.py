@@ -144,7 +144,7 @@ def bars_figure(title: str, reading: str, values: pd.Series, colours: Mapping[st
     )
 
 
-def tipping_figure(present: pd.DataFrame) -> Figure:
+def tipping_figure(present: pd.DataFrame, units: str) -> Figure:
     """`present` says, for each finding, at which shifts it is made."""
     ranked = present.iloc[np.argsort(-present.sum(axis=1).to_numpy(), kind="stable")]
     chosen = ranked.iloc[thinned(len(ranked), _MOST_FINDINGS)]
@@ -161,7 +161,7 @@ def tipping_figure(present: pd.DataFrame) -> Figure:
         "Where each finding disappears",
         f"Read outward from 0: the first cross is the finding's tipping point.{sample}",
         mark("point", cells, filled=True, size=70, opacity=1).encode(
-            x=x("shift", "Shift (standard deviations)", span(chosen.columns), tickCount=9, orient="top"),
+            x=x("shift", f"Shift ({units})", span(chosen.columns), tickCount=9, orient="top"),
             y=rows("finding", "Finding", chosen.index),
             color=by("state", {"Still found": GREEN, "Lost": ORANGE}),
             shape=by("state", {"Still found": "circle", "Lost": "cross"}),

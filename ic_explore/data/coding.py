@@ -36,7 +36,8 @@ class Column:
     ) -> None:
         numbers, text = numeric_column(given)
         known = numbers[np.isfinite(numbers)]
-        self.name, self.worded = given.name, text
+        self.name = given.name
+        self.worded = text or any(isinstance(level, str) for level in levels or ())  # it may be empty in this table
         self.levels = (levels or levels_of(given)) if COLUMN_KINDS[kind].has_levels else []
         self.kind = TWO_VALUED if kind == CATEGORY and self.worded and len(self.levels) <= 2 else kind
         counted = np.arange(len(self.levels)) + (self.kind == ORDERED)

@@ -22,8 +22,8 @@ class Margin(NamedTuple):
     def of(cls, sample: Array, rng: Generator | None = None) -> "Margin":
         """With `rng`, a draw of it by the Bayesian bootstrap."""
         values, counts = np.unique(sample.round(12), return_counts=True)
-        counts = counts if rng is None else rng.gamma(counts) + 1e-3
-        return cls._cut(values, special.ndtri(np.append(0, counts.cumsum()) / counts.cumsum()[-1]))
+        below = (counts if rng is None else rng.gamma(counts) + 1e-3).cumsum()
+        return cls._cut(values, special.ndtri(np.append(0, below) / below[-1]))
 
     @classmethod
     def log_normal(cls, sample: Array, zero: float) -> "Margin":

@@ -1,7 +1,8 @@
 """What is missing together, and what goes with being missing."""
 
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,16 +92,20 @@ def missingness(data: Table) -> pd.DataFrame:
             ways[k] = f"more often in {listing(levels[code] for code in highest)}"
     tested, q_values = best >= 0, np.full(len(holed), np.nan)
     q_values[tested] = stats.false_discovery_control(p_values[tested].clip(1e-300, 1))
-    evident = q_values <= _EVIDENCE
+    index = pd.Index([names[j] for j in holed], tupleize_cols=False, name="variable")
+
+    def where_evident(said: Iterable[Any]) -> pd.Series:
+        return pd.Series([own if q <= _EVIDENCE else None for own, q in zip(said, q_values)], index, dtype=object)
+
     table = pd.DataFrame(
         {
             "missing": missing.sum(axis=0)[holed],
             "share": missing.sum(axis=0)[holed] / applies.sum(axis=0)[holed],
-            "depends_on": pd.array([name if sure else None for name, sure in zip(named, evident)], object),
+            "depends_on": where_evident(named),
             "q_value": q_values,
-            "direction": pd.array([way if sure else None for way, sure in zip(ways, evident)], object),
+            "direction": where_evident(ways),
         },
-        pd.Index([names[j] for j in holed], tupleize_cols=False, name="variable"),
+        index,
     ).sort_values("missing", ascending=False, kind="stable")
     table.attrs["note"] = CAVEAT
     return table
@@ -178,7 +183,10 @@ def _many_labels(data: Table, design: Design | None) -> dict[Hashable, tuple[Arr
             )
             found[name] = (
                 codes,
-                [f"the period from {str(dates[codes == k].min())[:10]}" for k in range(codes.max() + 1)],
+                [
+                    f"{dates[codes == k].min()} to {dates[codes == k].max()}".replace(" 00:00:00", "")
+                    for k in range(codes.max() + 1)
+                ],
             )
         elif _PERIODS < column.nunique() <= column.count() / 2:
             codes, levels = pd.factorize(column)

@@ -136,7 +136,7 @@ class Screened:
             standard[:, copy.column] = copy.offset + copy.slope * standard[:, copy.original]
         whole = np.where(seen, given, standard * self.all_scales + self.all_centres)
         for j in np.flatnonzero(np.isnan(whole).any(axis=0) & seen.any(axis=0)):
-            known = self.vanished.get(j, given[seen[:, j], j])
+            known = self.vanished.get(int(j), given[seen[:, j], j])
             whole[~seen[:, j], j] = np.median(known) if rng is None else rng.choice(known, (~seen[:, j]).sum())
         result = pd.DataFrame(whole)
         floats = np.array([kind == np.float64 for kind in self.table.dtypes])

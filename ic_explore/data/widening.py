@@ -1,5 +1,6 @@
 """From a row for each visit to a row for each series, in which a visit without a row is missing."""
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -8,13 +9,14 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_cells, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import ROWS, as_note
+from ic_explore._common.notes import ROWS, Note, as_note
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import COLUMN_KINDS, TEXT, TOTAL, levels_of
 from ic_explore.data.response import find_column
 from ic_explore.data.table import AnyTable, Facts, Table, as_measured
 
 _MOST_TIMES, _FEWEST_SERIES, _USUAL_VISIT = 50, 8, 0.25  # the last is the share of the series that make it
+_MOST_CANDIDATES = 60  # columns among which a series and a time are looked for
 
 
 def _places(data: Table, series: Hashable, time: Hashable) -> tuple[Array, pd.Index, list[Hashable]]:
@@ -66,7 +68,7 @@ def widened(data: AnyTable, series: Hashable, time: Hashable) -> AnyTable:
     sources: dict[Hashable, Hashable] = {}
 
     def spread(frame: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
-        columns = {}
+        columns = dict[Hashable, pd.Series]()
         for j, name in enumerate(unique_names(frame.columns)):
             if name in (series, time):
                 continue
@@ -117,3 +119,27 @@ def absent_visits(data: Table, series: Hashable, time: Hashable) -> int:
         return 0
     planned = len(rows) >= _FEWEST_SERIES and ((rows >= 0).mean(axis=0) >= _USUAL_VISIT).all()
     return int((rows < 0).sum()) if planned else 0
+
+
+def absent_visits_note(data: Table, series: Hashable, time: Hashable) -> list[Note]:
+    if not (absent := absent_visits(data, series, time)):
+        return []
+    text = (
+        f"{count(absent, 'visit')} of those that {series} and {time} plan {'has' if absent == 1 else 'have'} no row, "
+        f"so nothing there counts as missing. To impute them, use data.wide(series={series!r}, time={time!r})."
+    )
+    return [Note(text, topic=ROWS)]
+
+
+def likely_visits(data: Table) -> tuple[Hashable, Hashable] | None:
+    """The series and the time of a long table that lacks some visits: those declared, or else two columns that
+    between them name each row once."""
+    declared, whole = data.facts.rows_from, data.with_extra(as_measured(data))
+    whole = whole.loc[:, ~whole.columns.duplicated(keep=False)].iloc[:, :_MOST_CANDIDATES]
+    distinct = whole.loc[:, whole.notna().all()].nunique()
+    ids = [
+        name for name in distinct.index if name in data.extra and _FEWEST_SERIES <= distinct[name] <= len(whole) / 1.5
+    ]
+    times = distinct[distinct.between(2, _MOST_TIMES)].sort_values(kind="stable").index
+    pairs = [(declared["series"], declared["time"])] if "series" in declared else itertools.product(ids, times)
+    return next((pair for pair in pairs if absent_visits(data, *pair)), None)

@@ -93,7 +93,7 @@ def _shrunk_logistic(x: Array, y: Array, options: SelectorOptions, structure: St
     """Cross-validation keeps many weak covariates, and a refit without the penalty would predict worse than a guess."""
     columns = np.arange(x.shape[1])
     if options.c_step.screens and (linear := _proposed(x, y, options, structure.always).path) is not None:
-        columns = np.flatnonzero(structure.whole(linear.slopes.any(axis=0)) | (columns == 0))
+        columns = np.flatnonzero(structure.whole(np.asarray(linear.slopes.any(axis=0))) | (columns == 0))
     path, intercepts, best = tuned_logistic_path(x[:, columns], y, options.c_step.penalty, structure.always[columns])
     along = np.zeros((len(path.slopes), x.shape[1]))
     along[:, columns] = path.slopes

@@ -1,7 +1,7 @@
 """A user's own regression on each completed table, pooled by Rubin's rules."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,10 +85,11 @@ def _obstacle(analysis: Analysis, first: pd.DataFrame) -> str:
     return ""
 
 
-def pooled(
+def fits_to_draws(
     analysis: Analysis, draws: Iterable[Drawn], count: int | None, level: float, tell: Callable[[int, int], None]
-) -> pd.DataFrame:
-    """Without a `count`, until the Monte Carlo error of each estimate is a tenth of its standard error.
+) -> list[Fit]:
+    """Without a `count`, until the Monte Carlo error of each estimate is a tenth of its standard error, and no
+    interval ends so near 0 that another seed could put it on the other side.
 
     That error's square is the missing values' share of the variance over the number of draws. `tell` hears done and
     wanted.
@@ -96,17 +97,35 @@ def pooled(
     fits, wanted = list[Fit](), count or FEWEST_DRAWS
     for table, y in itertools.islice(draws, count or MOST_DRAWS):
         fits.append(analysis.fitted(table, y))
-        estimates, variances, freedom = map(np.array, zip(*fits))
+        estimates, variances, _ = map(np.array, zip(*fits))
         if count is None and len(fits) >= FEWEST_DRAWS:
             between = estimates.var(axis=0, ddof=1)
             wanted = int(
                 np.ceil(MOST_DRAWS * np.nan_to_num(between / (between + variances.mean(axis=0) + 1e-300)).max())
             )
+            if len(fits) >= wanted and len(_close_calls(_by_rubins_rules(analysis, fits, level), len(fits))):
+                wanted = MOST_DRAWS
         tell(len(fits), max(wanted, len(fits)))
         if len(fits) >= wanted:
             break
+    return fits
+
+
+def _by_rubins_rules(analysis: Analysis, fits: Sequence[Fit], level: float) -> pd.DataFrame:
+    estimates, variances, freedom = map(np.array, zip(*fits))
     exact = analysis.family != "linear" and len(fits) == 1 and analysis.course is None
-    table = pool(estimates, variances, np.array(1e9) if exact else freedom.min(axis=0), level, analysis.names)
+    return pool(estimates, variances, np.array(1e9) if exact else freedom.min(axis=0), level, analysis.names)
+
+
+def as_far_moved(fits: Sequence[Fit], shifted: Sequence[Fit]) -> list[Fit]:
+    """All the fits after a shift, from the first few: it moves every draw's fit by nearly the same amount."""
+    move = np.mean([new.estimates - old.estimates for old, new in zip(fits, shifted)], axis=0)
+    gain = np.mean([(new.variances + 1e-300) / (old.variances + 1e-300) for old, new in zip(fits, shifted)], axis=0)
+    return [*shifted, *(Fit(fit.estimates + move, fit.variances * gain, fit.freedom) for fit in fits[len(shifted) :])]
+
+
+def pooled(analysis: Analysis, fits: Sequence[Fit], level: float) -> pd.DataFrame:
+    table = _by_rubins_rules(analysis, fits, level)
     if analysis.family != "linear" and not (table["std_error"] * analysis.spreads < 50).all():
         ratio = "odds" if analysis.family == "logistic" else "hazard"
         analysis.cautions.append(f"Some term separates the two outcomes, so its {ratio} ratio cannot be estimated.")
@@ -118,13 +137,16 @@ def pooled(
     return table.rename(columns=lambda name: name.replace("odds", "hazard")) if analysis.family == "cox" else table
 
 
-def check_close_calls(analysis: Analysis, found: pd.DataFrame) -> None:
+def _close_calls(found: pd.DataFrame, draws: int) -> list[str]:
     """An end of an interval moves with the estimate and with the variance between the tables. Both vary by seed."""
-    draws, share = found.attrs["draws"], found["missing_information"]
-    reach = (found["upper"] - found["lower"]) / 2
+    share, reach = found["missing_information"], (found["upper"] - found["lower"]) / 2
     error = np.sqrt(found["std_error"] ** 2 * share / draws + (reach * share) ** 2 / (2 * (draws - 1)))
     close = found[["lower", "upper"]].abs().min(axis=1) < _MONTE_CARLO_REACH * error
-    if terms := [readable(term) for term in found.index[close] if term != "Intercept"]:
+    return [readable(term) for term in found.index[close] if term != "Intercept"]
+
+
+def check_close_calls(analysis: Analysis, found: pd.DataFrame) -> None:
+    if terms := _close_calls(found, draws := found.attrs["draws"]):
         analysis.cautions.append(
             f"A close call for {listing(terms)}: an end of the interval is within the Monte Carlo error of 0, so "
             f"another seed may put it on the other side. More draws than these {draws} make that error smaller."
@@ -157,7 +179,7 @@ def beside_shortcuts(history: History[Any], analysis: Analysis, found: pd.DataFr
     shortcuts = {}
     for name, table in (("Complete cases", analysis.whole), ("A single imputation", single)):
         try:
-            shortcuts[name] = pooled(analysis, [(table, None)], 1, 0.95, lambda done, wanted: None)
+            shortcuts[name] = pooled(analysis, [analysis.fitted(table)], 0.95)
         except InputError:
             cautions.append(f"{name} cannot be fitted, and is not shown.")
     analysis.cautions = cautions

@@ -11,7 +11,7 @@ from ic_explore._common.compute import Array, stream
 from ic_explore.chain.diagnostics import Findings, effective_size
 from ic_explore.chain.history import History, remembered
 from ic_explore.chain.loop import Chain
-from ic_explore.imputation.fills import refitted_after_shift
+from ic_explore.imputation.shifts import refitted_after_shift
 from ic_explore.models.regression.state import RegressionState
 
 _MONTE_CARLO_ERROR = 0.025  # of any probability; two seeds then differ by 0.1 once in 200 times

@@ -89,7 +89,7 @@ def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
 
 def selection_in_words(history: History[RegressionState]) -> str:
     if not (selected := sparse_terms(history).selected):
-        return "Of the covariates, none was selected."
+        return "No covariate was selected."
     return f"{count(len(selected), 'covariate')} selected: {listing(history.data.labels(selected), 8)}."
 
 

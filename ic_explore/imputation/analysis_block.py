@@ -40,7 +40,7 @@ class DrawnResponse(NamedTuple):
     def values(self) -> Array:
         return np.heaviside(self.latent, 0) if self.analysis.family == "logistic" else self.latent
 
-    def shifted(self, before: pd.DataFrame, after: pd.DataFrame, shift: float) -> Array:
+    def shifted(self, before: pd.DataFrame, after: pd.DataFrame, shift: Array | float) -> Array:
         """As far as the response's columns moved between two tables, which is by `shift` standard deviations."""
         if self.analysis.family == "logistic":
             return np.heaviside(self.latent + shift, 0)

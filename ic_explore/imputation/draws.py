@@ -43,6 +43,7 @@ from ic_explore.models.table.margins.sweep import Sweep
 from ic_explore.models.table.model import TableModel
 
 _SMALL = 60  # predictors; with more, sweeps are dear, so there are fewer and each column keeps its first penalty
+_LONGEST_GAP = 5  # sweeps between two tables
 _MOST_TURNS = 3  # in which the missing values of a time course are drawn
 _MOST_HELPERS = {"linear": 100, "logistic": 25, "cox": 25}
 _ROWS_TO_BEND = 5  # for each predictor; with fewer, the fit keeps to straight lines and normal noise
@@ -196,6 +197,8 @@ class MultipleImputation:
         """Each completed table, standardised, and the normal scores of its missing cells."""
         holes, sweep, vanishing = self.holes, self.sweep, self.holes.layout.may_vanish
         burn_in, gap = (10, 2 + 3 * dropout) if self.small else (3, 1)
+        if self.small and len(holes):  # cells that are missing together hold each other in place, as after dropout
+            gap = max(gap, min(int(np.median(np.bincount(holes.rows)[holes.rows])) // 2, _LONGEST_GAP))
         for sweeps in itertools.chain([burn_in + gap], itertools.repeat(gap)):
             with one_thread():
                 self._draw_margins()
@@ -314,10 +317,14 @@ class MultipleImputation:
         donors = np.flatnonzero(~np.isnan(holes.values[:, j]))
         enough = len(donors) >= max(100, _ROWS_TO_BEND * predictors)
         if margin is not None and len(margin.values) >= _FEWEST_VALUES_FOR_DONORS and enough:
-            kept = j in self.beyond  # no donor may be like the missing rows, so only its residual is borrowed
-            latent = kept * mean[rows] + _matched(
-                mean[donors], (sweep.latent[:, j] - kept * mean)[donors], mean[rows], self.rng
-            )
+            like = donors[_matched(mean[donors], mean[rows], self.rng)]
+            latent = sweep.latent[like, j]
+            if j in self.beyond:
+                # No donor may be like a missing row, so its score moves as far as the prediction does. A prediction
+                # from values that were drawn themselves is not followed so far, as such steps would feed each other.
+                near = self.predictors.linked[j]
+                trust = 1 - self.predictors.missing[np.ix_(rows, near)].sum(axis=1) / max(len(near), 1)
+                latent = latent + trust * (mean[rows] - mean[like])
         else:
             latent = mean[rows] + spread * self.rng.standard_normal(len(rows))
         sweep.latent[rows, j] = latent
@@ -360,12 +367,12 @@ def _merged(turns: list[Array]) -> list[Array]:
     return [np.concatenate(turns[k::_MOST_TURNS]) for k in range(min(len(turns), _MOST_TURNS))]
 
 
-def _matched(fitted: Array, actual: Array, wanted: Array, rng: Generator) -> Array:
-    """For each wanted prediction, the value of a row with a like one: predictive mean matching (Little 1988).
+def _matched(fitted: Array, wanted: Array, rng: Generator) -> Array:
+    """For each wanted prediction, a row with a like one: predictive mean matching (Little 1988).
 
     That follows a bend or a spread that changes. The rows are resampled first, for the doubt about both.
     """
     resampled = rng.integers(len(fitted), size=len(fitted))
     donors = resampled[np.argsort(fitted[resampled])]
     first = (np.searchsorted(fitted[donors], wanted) - _DONORS // 2).clip(0, len(donors) - _DONORS)
-    return actual[donors[first + rng.integers(_DONORS, size=len(wanted))]]
+    return donors[first + rng.integers(_DONORS, size=len(wanted))]

@@ -1,6 +1,5 @@
 """What goes into the missing values of a table: the best single imputation, its interval, or one iteration's draws."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import singledispatch
 from typing import Any
@@ -9,14 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ic_explore._common.checks import InputError, check_number
+from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.notes import ASSUMPTION, CORRECTION, Note, warning
-from ic_explore._common.shift import Shift, by_column, shift_in_words
+from ic_explore._common.shift import shift_in_words
 from ic_explore.chain.history import History, remembered
-from ic_explore.chain.loop import Chain
 from ic_explore.data.abundance import scarce_where_low
-from ic_explore.data.aliases import variable_number
 from ic_explore.data.apply_rules import apply_rules
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import CATEGORY
@@ -30,7 +27,7 @@ from ic_explore.imputation.new_rows import RowFiller, RowImputer
 from ic_explore.models.stand_in import with_stand_ins
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.models.table.holes import Holes
-from ic_explore.models.table.model import TableModel
+from ic_explore.models.table.model import TableModel, cell_shifts
 
 _ROWS_FOR_A_BLEND = 20_000  # more change neither the penalty nor the weight
 
@@ -53,7 +50,7 @@ def blended_fill(history: History[Any]) -> Array:
 def _way_to_dense_fill(history: History[Any], penalty: float) -> Array:
     holes, unshifted = history.model.table.holes, chain_fill(history.unshifted)  # a ridge fill undoes a shift
     if history.before_shift is None:
-        unshifted = unshifted - by_column(history.shift, history.model.table.screened.names)[holes.columns]
+        unshifted = unshifted - sum(cell_shifts(history.shift, history.model.table.screened, holes))
     return ridge_fill(holes.filled(unshifted), np.isnan(holes.values), penalty)[holes.rows, holes.columns] - unshifted
 
 
@@ -170,38 +167,6 @@ def listed_cells(history: History[Any]) -> pd.DataFrame:
     return as_possible_values(ruled_cells(history, cell_numbers(history)), table.holes, table.screened)
 
 
-def checked_shift(history: History[Any], shift: Any) -> Shift:
-    """With each column under the model's own name for it."""
-    if not isinstance(shift, Mapping | pd.Series):
-        check_number("shift", shift, -10, 10)
-        return shift
-    table, data, found = history.model.table, history.data, {}
-    screened = table.screened
-    for name, size in shift.items():
-        check_number(f"The shift of {name}", size, -10, 10)
-        if name in screened.variables(np.flatnonzero(screened.kinds == CATEGORY)):
-            raise InputError(f"{name} is a category, whose levels have no higher and lower, so it cannot be shifted.")
-        if name not in screened.names and name in list(data.with_extra().columns):
-            raise InputError(
-                f"{name} cannot be shifted, because the chain does not impute it: it is the response, or is computed "
-                "from other columns, or takes no part. A response can be shifted in a run of fit_graph."
-            )
-        j = variable_number(data, screened.names, name)
-        if size and not np.isnan(table.holes.values[:, j]).any():
-            raise InputError(f"No value of {name} is missing, so there is nothing to shift.")
-        found[screened.names[j]] = float(size)
-    return {name: size for name, size in found.items() if size}
-
-
-def refitted_after_shift(chain: Chain[Any], kept: range, shift: Shift) -> Chain[Any]:
-    model: Any = chain.model
-    history = chain.history
-    for t in kept:
-        moved = history[t].updated(model.shifted(history[t], shift))
-        history[t] = replace(chain, state=moved, halfway=True).step().history[-1]
-    return Chain.resume(chain.model, chain.seed, chain.number, history)
-
-
 def size_in_words(history: History[Any]) -> str:
     """A category is one variable, however many indicators code it."""
     table = history.model.table
@@ -210,14 +175,6 @@ def size_in_words(history: History[Any]) -> str:
     missing = (real_holes(history.model) & np.isin(table.holes.columns, firsts)).sum()
     shifted = f"; {shift_in_words(history.shift)}" if history.shift is not None else ""
     return f"{n:,} samples by {p:,} variables, {missing / (n * p):.1%} missing{shifted}"
-
-
-def shift_warning(shift: Shift) -> Note:
-    text = (
-        f"{shift_in_words(shift)}, and the model refitted. "
-        "These results say what would follow if the lost values were that far from what the model expects."
-    )
-    return Note(warning(text), "warning", ASSUMPTION)
 
 
 def dropout_note(slope: float) -> Note:

@@ -20,12 +20,12 @@ from ic_explore.models.table.prepared import GraphState
 @remembered
 def table_histories(history: History[Any]) -> list[History[GraphState]]:
     states = [[IntegrationState.of(state).tables for state in chain.history] for chain in history.chains]
-    histories = []
+    histories, shifts = [], history.model.shift_of_each(history.shift)
     for k, source in enumerate(history.model.sources):
         seed = int(stream(history.seed, f"table {k}").integers(2**31))
         chains = tuple(Chain.resume(source.model, seed, c, [own[k] for own in chain]) for c, chain in enumerate(states))
         data = source.model.table.data
-        histories.append(History(source.model, chains, history.kept, seed, data, history.shift, of_data=source.facts))
+        histories.append(History(source.model, chains, history.kept, seed, data, shifts[k], of_data=source.facts))
     if history.before_shift is not None:
         return [replace(own, before_shift=was) for own, was in zip(histories, table_histories(history.before_shift))]
     return histories

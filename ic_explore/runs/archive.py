@@ -11,12 +11,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import numpy as np
-
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore._common.files import replacing
-from ic_explore._common.shift import by_column
+from ic_explore._common.shift import Move, as_moves
 from ic_explore._common.version import __version__
 from ic_explore.chain.history import History, Schedule
 from ic_explore.models.stand_in import own_steps
@@ -24,7 +22,7 @@ from ic_explore.runs.migrations import migrated, with_sources
 from ic_explore.runs.stored import ZipReader, ZipWriter, as_json, from_json
 from ic_explore.sources.dataset import Dataset
 
-FORMAT, VERSION = "ic-explore run", 4
+FORMAT, VERSION = "ic-explore run", 5
 
 
 class Archive(NamedTuple):
@@ -34,6 +32,8 @@ class Archive(NamedTuple):
     schedule: Schedule
     histories: tuple[tuple[Mapping[str, Any], ...], ...]
     results: dict[str, Array]  # what cannot be worked out again from the history
+    moves: list[dict[str, Any]]  # the arguments of each shift
+    is_shifted: bool  # whether the stored chains have had those shifts already
 
 
 def write_archive(
@@ -45,9 +45,9 @@ def write_archive(
     view: Mapping[str, str],
 ) -> None:
     data, results = history.data, dict(history.of_data) if own_steps(options) else {}
-    if (shift := history.shift) is not None:
-        each = isinstance(shift, Mapping)
-        results["shift"] = by_column(shift, history.model.table.screened.names) if each else np.array(shift)
+    moves = as_moves(history.shift, len(data.table))
+    if not own_steps(options) and history.unshifted.shift is None:
+        history = history.unshifted  # it is shifted again when it is opened, so that its draws are the same
     place = replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path)
     with place as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         writer = ZipWriter(archive)
@@ -61,9 +61,23 @@ def write_archive(
             "view": dict(view),
             "data": writer.dataset(data),
             "chains": [writer.history(chain.history) for chain in history.chains],
+            "moves": [_move_as_json(move) for move in moves],
+            "is_shifted": history.shift is not None,
             "results": {name: writer.array(array) for name, array in results.items()},
         }
         archive.writestr("run.json", json.dumps(header))
+
+
+def _move_as_json(move: Move) -> dict[str, Any]:
+    sizes = [[as_json(name), size] for name, size in move.sizes.items()] if isinstance(move.sizes, Mapping) else None
+    where = [[as_json(name), [as_json(value) for value in values]] for name, values in move.where.items()]
+    return {"shift": float(move.sizes) if sizes is None else sizes, "where": where, "units": move.units}  # type: ignore[arg-type]
+
+
+def _move_from_json(move: dict[str, Any]) -> dict[str, Any]:
+    sizes = {from_json(name): size for name, size in move["shift"]} if isinstance(move["shift"], list) else None
+    where = {from_json(name): [from_json(value) for value in values] for name, values in move["where"]}
+    return {"shift": move["shift"] if sizes is None else sizes, "where": where, "units": move["units"]}
 
 
 def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float = math.inf) -> Archive:
@@ -85,7 +99,8 @@ def read_archive(source: str | os.PathLike[str] | IO[bytes], most_bytes: float =
             options = {name: from_json(value) for name, value in header["options"].items()}
             histories = tuple(reader.history(history) for history in header["chains"])
             results = {name: reader.array(member) for name, member in header["results"].items()}
-            return Archive(header["kind"], data, options, Schedule(**header["schedule"]), histories, results)
+            moves, schedule = [_move_from_json(move) for move in header["moves"]], Schedule(**header["schedule"])
+            return Archive(header["kind"], data, options, schedule, histories, results, moves, header["is_shifted"])
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:

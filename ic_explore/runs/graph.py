@@ -36,6 +36,7 @@ from ic_explore.runs.edge_labels import annotated_edges, has_labels, labelled_en
 from ic_explore.runs.plots.graph import GraphPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
+from ic_explore.runs.simulation import from_network
 from ic_explore.runs.table import TableRun
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
 from ic_explore.sources.gene_sets import Annotations, memberships
@@ -256,7 +257,19 @@ class GraphRun(TableRun[GraphState]):
         return threshold(self.options, q, adjusted)
 
     def diagnostics(self) -> Diagnostics:
-        return graph_diagnostics(self.history)
+        return graph_diagnostics(self.history.unshifted)  # a shift rereads the chain, and does not unsettle it
+
+    def simulate(self, n: int | None = None, *, seed: int = 0, missing: float = 1.0) -> Dataset:
+        """Draw a new table from the reported network, to ask what more rows or fewer missing values would give.
+
+        It has this table's kinds, limits, rules and patterns of missing values, and the network as its `truth`. Its
+        rows are independent. It is optimistic, since its truth holds only the edges that were strong enough to find.
+
+        Args:
+            n: How many rows; by default as many as the table has.
+            missing: The share of the incomplete rows that stay so. 0 gives a complete table.
+        """
+        return from_network(self.history, self.edge_positions()[0], n, seed, missing)
 
     @property
     def notes(self) -> list[Note]:

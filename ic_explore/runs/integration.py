@@ -16,14 +16,15 @@ from ic_explore.findings.corrections import hidden_causes, table_notes, weights_
 from ic_explore.findings.differences import disagreement_notes, disagreements, overall_test
 from ic_explore.imputation.dense_fill import Blend
 from ic_explore.imputation.draws import proper_draws
-from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells, shift_warning
+from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells
 from ic_explore.imputation.new_rows import RowFiller
 from ic_explore.imputation.several_tables import pooled_blend, stacked, table_histories
+from ic_explore.imputation.shifts import shift_warning
 from ic_explore.models.graph.integration import IntegrationModel, IntegrationOptions, IntegrationState
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.plots.integration import IntegrationPlots
 from ic_explore.runs.run import Overview
-from ic_explore.sources.dataset import Data
+from ic_explore.sources.dataset import Data, Dataset
 from ic_explore.sources.stacking import stack_sources
 
 
@@ -62,7 +63,8 @@ class IntegrationRun(GraphRun):
         """
         check_integer("count", count, 1)
         together = itertools.islice(zip(*map(proper_draws, table_histories(self.history))), count)
-        return [stacked([draw(self.history.shift)[0] for draw in draws], self.history) for draws in together]
+        shifts = self.model.shift_of_each(self.history.shift)
+        return [stacked([draw(own)[0] for draw, own in zip(draws, shifts)], self.history) for draws in together]
 
     def cells(self) -> pd.DataFrame:
         """The missing cells that the model drew, table by table.
@@ -80,6 +82,10 @@ class IntegrationRun(GraphRun):
 
     def blend(self) -> Blend:
         return pooled_blend(self.history)
+
+    def simulate(self, n: int | None = None, *, seed: int = 0, missing: float = 1.0) -> Dataset:
+        """Refused, as each table has a law of its own. Simulate from `fit_graph` of one of them."""
+        raise InputError("Each table has a law of its own. Simulate from fit_graph of one of them.")
 
     def row_filler(self) -> RowFiller:
         raise InputError("Each table has means and units of its own, so a new row must name its table. Use fit_graph.")

@@ -21,7 +21,7 @@ _FORMAT_1_OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def migrated(header: dict[str, Any]) -> dict[str, Any]:
-    for step in (_from_format_1, _from_format_2, _from_format_3)[max(header["version"], 1) - 1 :]:
+    for step in (_from_format_1, _from_format_2, _from_format_3, _from_format_4)[max(header["version"], 1) - 1 :]:
         header = step(header)
     return header
 
@@ -60,6 +60,11 @@ def _from_format_3(header: dict[str, Any]) -> dict[str, Any]:
     if header["kind"] in ("integration", "random-coefficients"):  # they took a category's numbers for numbers
         data["kinds"] = [[name, ORDERED if kind == CATEGORY else kind] for name, kind in data["kinds"]]
     return {**header, "options": header["options"] | then.get(header["kind"], {}), "data": data}
+
+
+def _from_format_4(header: dict[str, Any]) -> dict[str, Any]:
+    """A shift was of all rows. It stood among the results, and the stored chains had had it."""
+    return {**header, "moves": [], "is_shifted": "shift" in header["results"]}
 
 
 def with_sources(stack: Dataset) -> Dataset:

@@ -41,6 +41,7 @@ from ic_explore.models.regression.state import RegressionState
 from ic_explore.runs.plots.regression import RegressionPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
+from ic_explore.runs.simulation import from_regression
 from ic_explore.runs.table import TableRun
 from ic_explore.runs.validation import left_out_rows
 from ic_explore.sources.dataset import Data, Dataset, as_dataset, joined_by
@@ -205,7 +206,21 @@ class RegressionRun(TableRun[RegressionState]):
         return penalty_path(self.model, self.at(iteration).history.latest)
 
     def diagnostics(self) -> Diagnostics:
-        return regression_diagnostics(self.history, self.iteration > self.burn_in)
+        return regression_diagnostics(self.history.unshifted, self.iteration > self.burn_in)
+
+    def simulate(self, n: int | None = None, *, seed: int = 0, missing: float = 1.0) -> Dataset:
+        """Draw a new table from the selected model, to ask what more rows or fewer missing values would give.
+
+        It has this table's kinds, limits, rules, correlations and patterns of missing values, and the selected
+        coefficients as its `truth`. Its rows are independent. It is optimistic, since its truth holds only the
+        covariates that were strong enough to find.
+
+        Args:
+            n: How many rows; by default as many as the table has.
+            missing: The share of the incomplete rows that stay so. 0 gives a complete table.
+        """
+        selected = self.coefficients.index.isin(["intercept", *sparse_terms(self.history).names])
+        return from_regression(self.history, self.coefficients.where(selected, 0.0), n, seed, missing)
 
     @property
     def notes(self) -> list[Note]:

@@ -7,7 +7,9 @@ from dataclasses import replace
 from typing import IO, Any
 
 from ic_explore._common.checks import InputError
+from ic_explore._common.shift import added
 from ic_explore.estimators.own import Estimator, OwnStep
+from ic_explore.imputation.shifts import checked_shift
 from ic_explore.runs.archive import DAMAGE, damaged, read_archive
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.integration import IntegrationRun
@@ -63,12 +65,19 @@ def open_run(
             raise InputError(f"The run was fitted with your own {name}, so give that function or object, not a name.")
         options = replace(options, **{name: step})
     try:
-        run = run_type(archive.data, options, archive.schedule, archive.histories)
+        run: Any = run_type(archive.data, options, archive.schedule, archive.histories)
         run.check_history()
         shift = archive.results["shift"].tolist() if "shift" in archive.results else None
         if isinstance(shift, list):
             shift = {name: size for name, size in zip(run.model.table.screened.names, shift, strict=True) if size}
         run.history = replace(run.history, shift=shift, of_data=archive.results)
+        for move in archive.moves:
+            if archive.is_shifted:
+                further = checked_shift(run.history, move["shift"], move["where"], move["units"])
+                total = added(run.history.shift, further, run.model.table.screened.names, len(run.data.table))
+                run.history = replace(run.history, shift=total)
+            else:
+                run = run.shifted(**move)
     except DAMAGE as error:
         raise damaged() from error
     return run

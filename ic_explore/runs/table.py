@@ -2,9 +2,9 @@
 
 import itertools
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -20,18 +20,16 @@ from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import (
     blended_fill,
     chain_fill,
-    checked_shift,
     chosen_blend,
     completed_table,
     dropout_slope,
     in_units,
     listed_cells,
-    refitted_after_shift,
     row_filler,
-    shift_warning,
     true_values,
 )
 from ic_explore.imputation.new_rows import RowFiller
+from ic_explore.imputation.shifts import checked_shift, refitted_after_shift, shift_warning
 from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.resampling import Progress
@@ -102,7 +100,7 @@ class TableRun(ModelRun[State]):
                 takes the rows as independent.
             weights: The column of survey weights. The standard errors are then robust ones.
             draws: How many tables. By default 20, and then more until the Monte Carlo error is a tenth of each
-                standard error; `attrs["draws"]` says how many.
+                standard error and decides no conclusion, up to 100; `attrs["draws"]` says how many.
 
         Returns:
             A row for each term: its `estimate`, `std_error`, the interval from `lower` to `upper`, and the `p_value`.
@@ -174,7 +172,7 @@ class TableRun(ModelRun[State]):
         """How much of a dense ridge imputation `imputed()` mixes into the chain's, and how that did on hidden cells."""
         return chosen_blend(self.history)
 
-    def shifted(self, shift: Shift) -> Self:
+    def shifted(self, shift: Shift, *, where: Mapping[Hashable, Any] | None = None, units: str = "sd") -> Self:
         """The results if every imputed value were higher by `shift` standard deviations of its variable.
 
         The kept iterations are refitted on the shifted values. It asks what data not missing at random would do.
@@ -182,15 +180,21 @@ class TableRun(ModelRun[State]):
         reading: it cannot go on.
 
         Args:
-            shift: In standard deviations: one number for all columns, or by column, as in {"copper": -0.5}.
+            shift: One number for all columns, or by column, as in {"copper": -0.5}.
+            where: Shift only the rows with these values, as in {"arm": "drug"}. A list stands for any of its values.
+            units: "sd", or "own" for the columns' own units. Those are added to the draws exactly, with no rounding
+                to a possible value.
         """
-        shift, other = checked_shift(self.history, shift), self.at(self.iteration)
+        shift, other = checked_shift(self.history, shift, where, units), self.at(self.iteration)
         if shift:
-            chains = tuple(refitted_after_shift(chain, self.kept, shift) for chain in other.chains)
-            total, before = added(other.history.shift, shift, list(self.names())), self.history.unshifted
+            total, before = added(self.history.shift, shift, list(self.names()), len(self.data.table)), self.history
+            # A copy that an earlier release saved has only its shifted chain.
+            start, step = (before.unshifted, total) if before.unshifted.shift is None else (before, shift)
+            chains = (chain.rewound(self.iteration) for chain in start.chains)
             other.history = replace(
-                other.history, chains=chains, shift=total, results={}, running={}, before_shift=before
-            )
+                other.history, chains=tuple(refitted_after_shift(chain, self.kept, step) for chain in chains),
+                shift=total, results={}, running={}, before_shift=before.unshifted,
+            )  # fmt: skip
         return other
 
     @property

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
-from ic_explore._common.compute import Array
+from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import card
 from ic_explore._common.notes import REREAD, ROWS, Note, as_note
 from ic_explore.data.censoring import moved_limits
@@ -17,7 +17,17 @@ from ic_explore.data.columns import interpolated, numeric_values, unique_names, 
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.missingness import missing_patterns, missingness
 from ic_explore.data.response import find_column
-from ic_explore.data.rows import GIVEN_LABELS, IN_ORDER, NAMES, ROLES, ROW_ORDER, declared_column, rows_in_words, stems
+from ic_explore.data.rows import (
+    GIVEN_LABELS,
+    IN_ORDER,
+    NAMES,
+    ROLES,
+    ROW_ORDER,
+    declared_column,
+    numbered,
+    rows_in_words,
+    stems,
+)
 from ic_explore.data.rules import DUMMIES, WHOLE, rule_notes
 from ic_explore.data.table import (
     AnyTable,
@@ -32,7 +42,7 @@ from ic_explore.data.table import (
     with_kinds_fixed,
     with_switches,
 )
-from ic_explore.data.widening import widened
+from ic_explore.data.widening import absent_visits_note, widened
 from ic_explore.sources.orientation import doubts_about_a_frame
 from ic_explore.sources.plots import DataPlots
 
@@ -127,6 +137,8 @@ class Dataset(Table):
             r: str(named[r]) if r in named else ROW_ORDER if v is True else GIVEN_LABELS for r, v in given.items()
         }
         notes = [note for note in self.notes if as_note(note).topic != ROWS]
+        if {"time", "series"} <= named.keys():
+            notes += absent_visits_note(self, named["series"], named["time"])
         notes += [Note(f"The rows are {rows_in_words(sources)}.", topic=ROWS)] * bool(given)
         data = replace(_set_aside(self, list(named.values())), notes=notes)
         return with_constants_found(with_facts(data, rows=rows if given else None, rows_from=sources))
@@ -168,17 +180,22 @@ class Dataset(Table):
         """
         return replace(self, response=name)
 
-    def subset(self, rows: Any) -> Self:
+    def subset(self, rows: Any = None, *, n: int | None = None, seed: int = 0) -> Self:
         """Some of the rows, in the table's order. Kinds, limits, rules and the design of the rows stay as they are.
 
         Args:
             rows: True or False for each row, or the labels of those to keep.
+            n: In place of `rows`: about this many, at random. Declared replicates and series are taken whole. With
+                one `seed`, a smaller subset lies within a larger one.
 
         >>> data = ic.load_dataset("pbc")
         >>> data.subset(data.table["trt"].notna()).table.shape[0]
         312
         """
-        kept, fixed = _row_numbers(self.table.index, rows), with_kinds_fixed(self)
+        if rows is not None and n is not None:
+            raise InputError("Give either the rows to keep or their number n, not both.")
+        kept = _row_numbers(self.table.index, rows) if n is None else _random_rows(self, n, seed)
+        fixed = with_kinds_fixed(self)
         note = f"Kept {len(kept):,} of {count(len(self.table), 'row')}."
         complete = None if self.complete is None else self.complete.iloc[kept]
         return replace(on_rows(fixed, kept), complete=complete, notes=[*self.notes, note])
@@ -331,6 +348,21 @@ def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
 
 def _is_about_zeros(note: str) -> bool:
     return as_note(note).topic.startswith(REREAD) and "zero_as_missing" in as_note(note).topic
+
+
+def _random_rows(data: Table, n: int, seed: int) -> Array:
+    check_integer("n", n, 1)
+    check_integer("seed", seed, 0)
+    if n > len(data.table):
+        raise InputError(
+            f"A subset cannot have {n:,} rows, as the table has {len(data.table):,}. For more, simulate from its fit."
+        )
+    declared = data.facts.rows
+    whole = [] if declared is None else [declared[role] for role in ("series", "replicates") if role in declared]
+    units = numbered(whole[0]) if whole else np.arange(len(data.table))
+    order = stream(seed, "subset").permutation(np.unique(units))
+    sizes = pd.Series(units).value_counts().loc[order].to_numpy().cumsum()
+    return np.flatnonzero(np.isin(units, order[: np.abs(sizes - n).argmin() + 1]))
 
 
 def _row_numbers(index: pd.Index, rows: Any) -> Array:

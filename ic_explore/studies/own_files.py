@@ -15,7 +15,14 @@ from ic_explore.studies.call import Call
 
 TRANSFORMS = ("zero_as_missing", "log2", "rank_normal")
 # The steps of a preparation in the order in which they are taken, and the type of each.
-_STEPS = {"transforms": Sequence, "most_variable": int, "kinds": Mapping, "rows": Mapping, "rules": Mapping}
+_STEPS = {
+    "transforms": Sequence,
+    "most_variable": int,
+    "kinds": Mapping,
+    "wide": Mapping,
+    "rows": Mapping,
+    "rules": Mapping,
+}
 
 
 @dataclass(frozen=True)
@@ -56,9 +63,12 @@ def preparation(steps: Mapping[str, Any]) -> list[Call]:
         check_choice("A transform", transform, TRANSFORMS)
     for role in steps.get("rows", ()):
         check_choice("A role of the rows", role, ROLES)
+    if "wide" in steps and set(steps["wide"]) != {"series", "time"}:
+        raise InputError("wide under prepare must name the series and the time, and nothing else.")
     calls = [Call(getattr(Dataset, transform)) for transform in steps.get("transforms", ())]
     calls += [Call(Dataset.most_variable, (steps["most_variable"],))] if "most_variable" in steps else []
     calls += [Call(Dataset.with_kinds, (dict(steps["kinds"]),))] if "kinds" in steps else []
+    calls += [Call(Dataset.wide, (), dict(steps["wide"]))] if "wide" in steps else []
     calls += [Call(Dataset.with_rows, (), dict(steps["rows"]))] if "rows" in steps else []
     return calls + ([Call(Dataset.with_rules, (dict(steps["rules"]),))] if "rules" in steps else [])
 

@@ -9,7 +9,7 @@ from ic_explore._common.checks import InputError, check_choice
 from ic_explore.baselines.rivals import RIVALS
 from ic_explore.charts.figure import GREEN, GREY, ORANGE, Figure, Panels
 from ic_explore.charts.pair import eigenvalues_figure, errors_figure
-from ic_explore.charts.pooled import shift_curve_figure
+from ic_explore.charts.pooled import shift_curve_figure, tipping_map_figure
 from ic_explore.charts.studies import (
     Varied,
     bars_figure,
@@ -135,12 +135,19 @@ class TippingPlots:
         shown = [(term, curve) for term, curve in curves if term != "Intercept" or len(curves) == 1]
         tips = table[["lost_below", "lost_above"]]
         return Panels(
-            shift_curve_figure(readable(term), curve, tips.loc[term].dropna().tolist()) for term, curve in shown
+            shift_curve_figure(readable(term), curve, tips.loc[term].dropna().tolist(), self.result._scale.name)
+            for term, curve in shown
         )
+
+    def map(self) -> Figure:
+        """For two arms: one arm's shift against the other's, with the region in which the conclusion holds."""
+        if (found := self.result._map()) is None:
+            raise InputError("A map needs a formula with a group of two levels among its terms, and no where=.")
+        return tipping_map_figure(readable(found[0]), found[1], found[2], self.result._scale.name)
 
     def findings(self) -> Figure:
         """At which shifts each finding is still made."""
-        return tipping_figure(self.present)
+        return tipping_figure(self.present, self.result._scale.name)
 
 
 class BreakdownPlots:

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from ic_explore._common.checks import InputError, check_choice, nearest
 from ic_explore._common.shift import Shift, of_columns
@@ -24,15 +24,6 @@ def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any
     return values | dict(KINDS[model].data_defaults.get(data, {}))
 
 
-class Analyses(NamedTuple):
-    """What was asked of a run, beyond its findings."""
-
-    formula: str = ""  # of a pooled model
-    pool_options: Mapping[str, Any] = {}
-    rivals: tuple[str, ...] | None = None
-    stability: bool = False
-
-
 @dataclass(frozen=True)
 class Recipe:
     """A model with a value for each of its settings. `own` is the user's table, where the data are "own"."""
@@ -44,7 +35,7 @@ class Recipe:
     saved: Any = None  # a run from a file, which has its own data and settings
     position: int | None = None  # in half-steps from the start; None is the end
     selected: Mapping[str, str] = field(default_factory=dict)  # what is only displayed, such as the open module
-    analyses: Analyses = field(default_factory=Analyses)
+    analyses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # those of analyses.py that were asked for
 
     @classmethod
     def of(cls, model: str, given: Mapping[str, Any], own: Dataset | None = None) -> Self:
@@ -89,6 +80,11 @@ class Recipe:
     def key(self) -> tuple[Any, ...]:
         """With `own` and `saved`, it is equal for recipes that give the same numbers."""
         return self.chain_key(), self.position, tuple((self.schedule() | self._going_to("reading")).items())
+
+    def what_is_run(self) -> str:
+        """Equal for recipes that make the same calls, whatever their settings say."""
+        reading = {name: value for name, value in self._going_to("reading").items() if name != "shifted"}
+        return repr((self._calls(), self.values["data"], self._arguments(), self.schedule(), reading, self.shift))
 
     def changed(self) -> dict[str, Any]:
         """The settings that a link must carry."""
@@ -157,6 +153,11 @@ class Recipe:
             calls.append(Call(Dataset.with_response, (values["response"],)))
         if values.get("variables"):
             calls.append(Call(Dataset.most_variable, (values["variables"],)))
+        if values.get("source") == "subset":
+            calls.append(Call(Dataset.subset, (), {"n": values["n"], "seed": values["seed"]}))
+        if values.get("source") == "fit":
+            sizes = {name: values[name] for name in ("n", "seed", "missing")}
+            calls += [kind.fit_to_simulate_from(values), Call(kind.run_type.simulate, (), sizes, of="fitted")]
         return calls + kind.deletion(values)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ic_explore._common.checks import InputError
 from ic_explore._common.files import write_file
 from ic_explore._common.notes import Note, with_severity
+from ic_explore._common.shift import shift_in_words
 from ic_explore.charts.figure import Figure, Panels
 from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.run import ModelRun
@@ -44,7 +45,7 @@ def report_html(
         {"Data": run.data.name}
         | vars(run.options)
         | asdict(run.schedule)
-        | {"burn_in": run.burn_in, "shift": run.history.shift or None}
+        | {"burn_in": run.burn_in, "shift": shift_in_words(run.history.shift) if run.history.shift else None}
     )
     rows = [
         (labels.get(name, name.replace("_", " ")), str(value))

@@ -20,11 +20,15 @@ from ic_explore.estimators.own import OwnStep
 from ic_explore.runs.run import wants_progress
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.studies.analyses import calls_for
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import all_scores
+from ic_explore.studies.settings import OWN
 from ic_explore.studies.study import Cell, Study, files_of
 from ic_explore.studies.sweep import CELLS, Outcome, Pending, Sweep, save_sweep
+from ic_explore.studies.tipping import TippingPoints
+from ic_explore.studies.tipping_plan import arguments_of_plan
 from ic_explore.studies.workers import Pool, as_finished, open_pool
 
 
@@ -35,7 +39,7 @@ def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str], li
     run = recipe.read(run)
     scores = all_scores(run, recipe.q, recipe.adjusted)
     scores["chain"]["seconds"] = seconds
-    found = kind_of(run).sizes(run, recipe.q, recipe.adjusted)
+    found = kind_of(run).lasting(run, recipe.q, recipe.adjusted)
     return scores, [name for name, _ in found], [size for _, size in found]
 
 
@@ -115,6 +119,17 @@ def _own_table(study: Study, data: Data | None) -> Dataset | None:
     if data is not None:
         return as_dataset(data)
     return None if (files := files_of(study)) is None else files.dataset()
+
+
+def tipping_of(study: Study) -> TippingPoints:
+    """What the study asks for under [tipping], of the run at its fixed settings."""
+    fixed = {"data": OWN} if study.file else {}
+    recipe = Recipe.of(study.model, fixed | dict(study.settings), _own_table(study, None))
+    run = recipe.begin().advance(progress=False)
+    calls = calls_for(run, {"tipping": arguments_of_plan(study.tipping, run.data)}, recipe.q, recipe.adjusted)
+    if "tipping" not in calls:
+        raise InputError("A tipping point needs a network or a regression with missing cells. Leave [tipping] out.")
+    return calls["tipping"].made(run)
 
 
 def run_study(

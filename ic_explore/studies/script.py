@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from ic_explore.studies.analyses import calls_for
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.kind import Shown
-from ic_explore.studies.recipe import Analyses, Recipe
+from ic_explore.studies.recipe import Recipe
 
 
 def script(recipe: Recipe, run: Any) -> list[str]:
@@ -17,11 +18,5 @@ def script(recipe: Recipe, run: Any) -> list[str]:
         lines.append(f"run = run.shifted({recipe.shift!r})")
     beside = kind.beside(recipe.values) if recipe.saved is None else None
     shown = Shown(recipe.q, recipe.adjusted, recipe.selected, recipe.but(**beside).fit_code("beside") if beside else "")
-    asked, test = recipe.analyses, kind.test_arguments(recipe.q, recipe.adjusted)
-    further = [pool_code(asked)] * bool(asked.formula) + [f"run.stability({test})"] * asked.stability
-    further += [] if asked.rivals is None else [f"ic.compare(run, {list(asked.rivals)!r}{', ' * bool(test)}{test})"]
+    further = [call.code() for call in calls_for(run, recipe.analyses, recipe.q, recipe.adjusted).values()]
     return ["\n".join([*lines, "run"]), *kind.script(run, shown), *further, "run.diagnostics()"]
-
-
-def pool_code(asked: Analyses) -> str:
-    return f"run.pool({asked.formula!r}{''.join(f', {name}={value!r}' for name, value in asked.pool_options.items())})"

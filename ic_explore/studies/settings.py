@@ -122,6 +122,24 @@ N = size_setting("Samples (n)", "The rows of the table.", 200, low=10, high=100_
 P = size_setting(
     "Variables (p)", "The columns of the table. There may be more than rows.", 100, low=5, high=100_000, step=5
 )
+SOURCE = Setting(
+    "Rows to use",
+    "A subset shows what fewer rows would have given. Rows simulated from the fit can be more, and have a known truth, "
+    "but are optimistic.",
+    "whole", {"whole": "All of the table", "subset": "A random subset", "fit": "Simulated from its fit"},
+    goes_to="table", section=SIZE, matters=on_real_data,
+)  # fmt: skip
+MISSING_KEPT = Setting(
+    "Share of the missing values to keep", "1 is as many as in the table, and 0 is none.", 1.0, step=0.25,
+    goes_to="table", section=SIZE, matters=lambda values: on_real_data(values) and values["source"] == "fit",
+)  # fmt: skip
+
+
+def resizable(n: Setting) -> Setting:
+    """The number of rows, for a model that can also take fewer or more of a real table's."""
+    return replace(n, matters=lambda values: on_simulated_data(values) or values["source"] != "whole")
+
+
 COVARIATES = replace(P, label="Covariates (p)")
 SIGNAL = size_setting("Signal", "Multiplies the true coefficients.", 1.0, high=100, step=0.1)
 RESPONSE = Setting("Response", "The column to explain.", "", matters=on_real_data, unset="")

@@ -20,13 +20,19 @@ from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.own_files import OwnFiles, preparation
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN, RELATED_ROWS
+from ic_explore.studies.tipping_plan import check_tipping
 
-VERSION = 4  # a study is written in the oldest format that can hold it
+VERSION = 5  # a study is written in the oldest format that can hold it
 _NEW_IN_2 = {"dropout", "family", "always", "prior", "pivot", "sample_column", "variable_column", "value_column"}
 _NEW_IN_3 = {*ROWS, *RELATED_ROWS}
 _NEW_IN_4 = {"adjusted", "by"}
+_NEW_IN_5 = {"source", "missing", "expression", "spike-slab"}
+_REMEDIES = {
+    "mechanism": "It says how cells are deleted, and none are: set a missing rate above 0.",
+    "missing": 'It is of rows simulated from the fit: set source = "fit".',
+}
 MOST_CELLS = 100_000
-_KEYS = ("version", "title", "model", "replicates", "file", "sha256", "read", "prepare", "settings", "vary")
+_KEYS = ("version", "title", "model", "replicates", "file", "sha256", "read", "prepare", "settings", "vary", "tipping")
 
 
 class Cell(NamedTuple):
@@ -52,7 +58,9 @@ class Study:
         sha256: The hash of each file's content. If it is given, a file that has changed is refused.
         read: The options of `read_table` for that file.
         prepare: What is then done to the table, in this order: a list of `transforms`, `most_variable`, and the
-            arguments of `with_kinds`, `with_rows` and `with_rules` as `kinds`, `rows` and `rules`.
+            arguments of `with_kinds`, `wide`, `with_rows` and `with_rules` as `kinds`, `wide`, `rows` and `rules`.
+        tipping: The analysis whose tipping point is wanted, as the app writes it: its `formula`, `family`, `event`
+            and `columns`, and the `picks` from which that formula is built again. A formula in a file is never run.
 
     >>> study = ic.Study(settings={"p": 10, "iterations": 5}, vary={"rate": [0.1, 0.3]}, replicates=2)
     >>> study.size
@@ -68,6 +76,7 @@ class Study:
     sha256: Sequence[str] = ()
     read: Mapping[str, Any] = field(default_factory=dict)
     prepare: Mapping[str, Any] = field(default_factory=dict)
+    tipping: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
@@ -77,6 +86,7 @@ class Study:
             ("settings", Mapping),
             ("read", Mapping),
             ("prepare", Mapping),
+            ("tipping", Mapping),
             ("title", str),
         ):
             if not isinstance(getattr(self, name), kind):
@@ -86,6 +96,7 @@ class Study:
                 raise InputError(f"{name} must be text, or a list of texts.")
         object.__setattr__(self, "sha256", (self.sha256,) if isinstance(self.sha256, str) else tuple(self.sha256))
         preparation(self.prepare)
+        check_tipping(self.tipping)
         if not 1 <= len(self.vary) <= 2:
             raise InputError(f"A study varies one or two settings, not {len(self.vary)}. List them under vary.")
         object.__setattr__(self, "vary", {name: self._values(name, values) for name, values in self.vary.items()})
@@ -110,12 +121,20 @@ class Study:
     def _format(self) -> int:
         named, values = (
             {*self.settings, *self.vary, *self.read},
-            itertools.chain(self.settings.values(), *self.vary.values()),
+            list(itertools.chain(self.settings.values(), *self.vary.values())),
         )
+        words = {*self.settings, *self.vary, *(value for value in values if isinstance(value, str))}
+        if self.tipping or "wide" in self.prepare or words & _NEW_IN_5 or self._takes_subsets(self.settings):
+            return 5
         of_integration = self.model == "integration" and named & {*ROWS, "dropout"} - {"batch"}
         if self.sha256 or self.prepare or not isinstance(self.file, str) or named & _NEW_IN_4 or of_integration:
             return 4
         return 3 if named & _NEW_IN_3 else 2 if named & _NEW_IN_2 or any(isinstance(v, OwnStep) for v in values) else 1
+
+    def _takes_subsets(self, fixed: Mapping[str, Any]) -> bool:
+        """Whether `n` is varied on real data, and nothing says where its rows are to come from."""
+        real = bool(self.file) or not Recipe.of(self.model, fixed).simulated
+        return real and "n" in self.vary and "source" in SETTINGS[self.model] and "source" not in {*fixed, *self.vary}
 
     @property
     def size(self) -> int:
@@ -128,10 +147,13 @@ class Study:
         """The first replicate of every point comes first, so that a whole picture appears early. `own` is your
         table."""
         fixed = {**({"data": OWN} if self.file or own is not None else {}), **self.settings}
+        fixed |= {"source": "subset"} if self._takes_subsets(fixed) else {}
         recipes = [(point, Recipe.of(self.model, fixed | point, own)) for point in self.points()]
-        for name in self.vary:
-            if not any(recipe.matters(name) for _, recipe in recipes):
-                raise InputError(f"{name} has no effect with these data and this estimator. Vary something else.")
+        for name, values in self.vary.items():
+            varies = any(own.but(**{name: values[0]}).what_is_run() != own.what_is_run() for _, own in recipes)
+            if not any(recipe.matters(name) for _, recipe in recipes) or (len(values) > 1 and not varies):
+                remedy = _REMEDIES.get(name, "Vary something else.")
+                raise InputError(f"{name} has no effect with these data and this estimator. {remedy}")
         return [
             Cell(point, k, recipe.but(seed=(recipe.values["seed"] + 1000 * k) % 2**31))
             for k in range(self.replicates)
@@ -148,6 +170,10 @@ class Study:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as a TOML file."""
         write_file(path, self.to_toml())
+
+
+def simulates_from_a_fit(study: Study) -> bool:
+    return "fit" in study.vary.get("source", [study.settings.get("source")])
 
 
 def files_of(study: Study) -> OwnFiles | None:

@@ -19,10 +19,11 @@ from ic_explore._common.display import card
 from ic_explore._common.files import write_file
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.runs.references import METHOD_LABELS
+from ic_explore.sources.like_the_fit import OPTIMISM
 from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.plots import SweepPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
-from ic_explore.studies.study import Study, study_from_table
+from ic_explore.studies.study import Study, simulates_from_a_fit, study_from_table
 
 FORMAT, VERSION = "ic-explore sweep", 4
 CHART, CELLS = "chart.svg", "cells"
@@ -200,6 +201,7 @@ class Sweep:
             f"{self._finished():,} of {count(self.study.size, 'cell')} finished.",
             self.verdict(),
             self.extremes(),
+            OPTIMISM * simulates_from_a_fit(self.study),
         ]
         return "\n".join(filter(None, [*lines, *(f"{times} failed: {why}" for why, times in failures.most_common(3))]))
 

@@ -1,5 +1,7 @@
 """No model drops a limit, a kind, a rule or a row design in silence: every pair of choices is tried together."""
 
+import contextlib
+import inspect
 import io
 import itertools
 import warnings
@@ -120,6 +122,24 @@ def results(run):
     return found
 
 
+def every_method_answers_or_refuses(run, found):
+    """Whatever is public on the run and on its plots, so that a new method meets every model too."""
+    arguments = {"shifted": (-0.5,), "pool": ("y ~ v3",), "predict": (run.data,), "values": ("cells",), "draws": (1,)}
+    keywords = {"pool": {"draws": 2}, "stability": {"resamples": 2}, "cross_validate": {"folds": 2}}
+    for subject in (run, run.plot):
+        for name, method in inspect.getmembers(type(subject), inspect.isfunction):
+            given = arguments.get(name, ()) if subject is run else ()
+            needed = [p for p in inspect.signature(method).parameters.values() if p.default is p.empty][1:]
+            moves = name in ("step", "steps", "advance") or (name in keywords and subject is not run)
+            if not name.startswith("_") and not moves and len(needed) <= len(given) and name != "values":
+                with contextlib.suppress(ic.InputError), warnings.catch_warnings(action="ignore"):
+                    result = method(subject, *given, **keywords.get(name, {}))
+                    if name == "shifted":
+                        assert result.imputed().shape == found["imputed"].shape
+    if "cells" in found:
+        assert found["cells"][["fill", "lower", "upper"]].notna().all(axis=None) or found["cells"].attrs["note"]
+
+
 CASES = list(pairwise(0))
 
 
@@ -150,6 +170,7 @@ def test_every_pair_of_choices(number):
     if hasattr(run, "predict"):
         with warnings.catch_warnings(action="ignore"):
             assert np.isfinite(run.predict(data)).all()
+    every_method_answers_or_refuses(run, found)
     run.save(file := io.BytesIO())
     again = ic.load_run(io.BytesIO(file.getvalue()))
     for name, table in results(again).items():

@@ -85,7 +85,7 @@ def test_strong_edges_last_in_subsets_of_the_rows_and_false_ones_do_not():
     run = ic.fit_graph(incomplete(p=30, n=120), iterations=20)
     table = run.stability(resamples=10)
     lag = table["target"].str[1:].astype(int) - table["source"].str[1:].astype(int)
-    assert table["share"][lag == 1].min() > table["share"][lag > 2].median()
+    assert table["share"][lag == 1].median() == 1 and (table["share"][lag > 2] < 0.5).all()
     assert table["reported"].sum() == len(run.edges())
     assert "last in half" in run.plot.stability(resamples=10).svg()
     regression = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=20), 0.05), iterations=10)

@@ -98,7 +98,7 @@ def test_its_estimates_and_intervals_are_over_models_and_it_goes_on_after_saving
 
 def test_noise_has_no_signal_and_says_that_none_was_selected():
     run = ic.fit_regression(ic.delete_cells(ic.simulate_regression(p=30, signal=0), 0.1))
-    assert run.inclusion().attrs["any"] < 0.95 and "none was selected" in run.summary()
+    assert run.inclusion().attrs["any"] < 0.95 and "No covariate was selected" in run.summary()
     assert "no clear signal" in run.summary() and "than chance would" not in run.summary()
 
 

@@ -13,7 +13,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import ic_explore as ic
 from ic_explore.estimators.laplace import Survival, posterior_mode
-from ic_explore.imputation.analysis_block import missing_where_high
+from ic_explore.imputation.tails import sides_of_missing
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 
@@ -260,6 +260,5 @@ def test_no_value_beyond_the_observed_ones_is_drawn_unless_high_values_go_missin
     table = pd.DataFrame({"x": rng.lognormal(size=300), "z": rng.standard_normal(300)})
     table["y"] = table["x"] + table["z"] + rng.standard_normal(300)
     for lost, suspects in ((rng.random(300) < 0.3, set()), (table["y"] > table["y"].quantile(0.7), {"x"})):
-        assert (
-            missing_where_high(ic.fit_graph(table.assign(x=table["x"].mask(lost)), iterations=10).history) == suspects
-        )
+        run = ic.fit_graph(table.assign(x=table["x"].mask(lost)), iterations=10)
+        assert set(sides_of_missing(run.history)) == suspects

@@ -36,8 +36,8 @@ def test_prediction_intervals_cover_and_widen_for_a_missing_covariate():
         assert np.allclose(found["prediction"], run.predict(rows.drop(columns="y")))
 
 
-def test_a_probability_has_the_interval_of_maximum_likelihood():
-    table = linear(600, rate=0)
+def test_a_probability_has_the_interval_of_maximum_likelihood_where_the_model_is_not_in_doubt():
+    table = linear(600, rate=0)[["x0", "x1"]]
     table["y"] = 1 * (np.random.default_rng(1).random(600) < special.expit(table["x0"] - table["x1"]))
     run = ic.fit_regression(table, "y", family="logistic", iterations=3)
     design = sm.add_constant(table[run.selected])

@@ -109,7 +109,8 @@ def test_runs_of_format_3_without_a_prepared_table_keep_their_results_and_go_on(
     run, then = ic.load_run(THIRD / f"{name}.icx"), pd.read_csv(THIRD / f"{name}.results.csv", index_col=0)
     np.testing.assert_allclose(run.traces(), pd.read_csv(THIRD / f"{name}.traces.csv").iloc[:, 2:])
     if name == "tables":
-        np.testing.assert_allclose(run.edges()[["score", "frequency"]], then[["score", "frequency"]], atol=1e-6)
+        edges = run.edges(0.3).head(len(then))  # the weakest has a larger q-value, now that rival graphs test it too
+        np.testing.assert_allclose(edges[["score", "frequency"]], then[["score", "frequency"]], atol=1e-6)
     else:
         np.testing.assert_allclose(pd.DataFrame(run.coefficients), then, atol=1e-9)
     assert run.imputed().select_dtypes("number").notna().all(axis=None)

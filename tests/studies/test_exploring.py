@@ -66,7 +66,10 @@ def test_a_network_and_panels_save_as_what_the_ending_says(cycle, ending, start,
 
 def test_the_pictures_hold_the_networks_own_numbers(cycle):
     degrees = pd.Series(dict(cycle.graph().degree)).loc[lambda d: d > 0]
-    assert cycle.plot.hubs().layers[0].data["edges"].tolist() == degrees.nlargest(12).tolist()
+    assert (
+        next(own.data for own in cycle.plot.hubs().layers if len(own.data) > 1)["edges"].tolist()
+        == degrees.nlargest(12).tolist()
+    )
     shares = cycle.plot.degrees().layers[-1].data.set_index("edges")["share"]
     assert shares.to_dict() == degrees.value_counts(normalize=True).to_dict()
     assert "alpha factor" in cycle.plot.profile().svg() and "modules" in cycle.plot.network()._repr_svg_()

@@ -12,7 +12,6 @@ from ic_explore.app import show
 from ic_explore.app.address import Address, as_text
 from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.frame import PAGES, plain
-from ic_explore.app.pooled_model import MOST_TERMS, PICKERS, PooledModel, pooled_model
 from ic_explore.app.tabs.view import View
 from ic_explore.data.kinds import CATEGORY
 from ic_explore.findings.pooling import beside_shortcuts
@@ -20,8 +19,9 @@ from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
 from ic_explore.imputation.formula import readable
 from ic_explore.runs.analyses import pooled_analysis
 from ic_explore.runs.plots.table import forest_of
-from ic_explore.studies.recipe import Analyses, Recipe
-from ic_explore.studies.script import pool_code
+from ic_explore.studies.analyses import RUN_ANALYSES
+from ic_explore.studies.pooled_model import MOST_TERMS, PICKERS, PooledModel, pooled_model
+from ic_explore.studies.recipe import Recipe
 
 _COLUMNS = {"estimate": "Estimate", "std_error": "Standard error", "lower": "Lower", "upper": "Upper"}
 _COLUMNS |= {"p_value": "p-value", "missing_information": "Missing information"}
@@ -45,8 +45,13 @@ def _pooled(moment: Moment, tick: Tick, formula: str, options: Mapping[str, Any]
     yield _Pooled(tables["Pooled"].rename(index=readable), forest_of(tables, analysis), analysis.cautions)
 
 
-def pool_task(view: View, asked: Analyses) -> Task:
-    return view.task("analysis", _pooled, formula=asked.formula, options=asked.pool_options)
+def pooled_csv(table: pd.DataFrame) -> bytes:
+    """Each row says what is modelled, since a CSV file has no place for a caption."""
+    return csv_bytes(table.assign(effect_on=table.columns.name).rename_axis("term"), index=True)
+
+
+def pool_task(view: View, model: PooledModel) -> Task:
+    return view.task("analysis", _pooled, formula=model.formula, options=model.options)
 
 
 def analysis_section(view: View) -> None:
@@ -59,7 +64,7 @@ def analysis_section(view: View) -> None:
     if not model.formula:
         st.caption("Pick some covariates, to see what the missing values do to a regression of your own.")
         return
-    task = pool_task(view, asked := Analyses(model.formula, model.options))
+    task = pool_task(view, model)
     job = task.job or task.start()
 
     def draw() -> None:
@@ -72,11 +77,11 @@ def analysis_section(view: View) -> None:
             "The pooled result, in the columns' own units. Missing information is the share of a term's variance that "
             f"is due to the missing values. {table.attrs.get('note', '')}"
         )
-        show.download("Pooled model (CSV)", "pooled.csv", lambda: csv_bytes(table.rename_axis("term"), index=True))
+        show.download("Pooled model (CSV)", "pooled.csv", lambda: pooled_csv(table))
 
     job.wait(0.3)
     show.follow(job, lambda: (job.share, "Drawing and analysing completed tables"), draw, task.start)
-    st.code(pool_code(asked), wrap_lines=True)
+    st.code(RUN_ANALYSES["analysis"].call(view.run, model.arguments, {}).code(), wrap_lines=True)
     _link_to_tipping_point(view)
 
 

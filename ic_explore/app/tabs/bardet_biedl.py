@@ -6,7 +6,7 @@ import streamlit as st
 
 from ic_explore._common.checks import listing
 from ic_explore.app import show
-from ic_explore.app.compute import Moment, Tick
+from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.frame import plain
 from ic_explore.app.tabs.view import View
 from ic_explore.charts.stability import lasting_figure
@@ -21,18 +21,22 @@ ABOUT = (
 
 def has_story(view: View) -> bool:
     values = view.recipe.values
-    return (values["data"], values.get("response")) == ("bardet-biedl", "TRIM32") and not values["shift"]
+    of_the_paper = (values["data"], values.get("response"), values.get("source")) == ("bardet-biedl", "TRIM32", "whole")
+    return of_the_paper and not values["shift"]
 
 
 def _lasting(moment: Moment, tick: Tick) -> Iterator[Lasting]:
     yield lasting(moment.run, lambda seed: moment.recipe.but(seed=seed).dataset(), lambda share: tick("", share))
 
 
+def story_task(view: View) -> Task | None:
+    return view.task("story", _lasting) if has_story(view) and view.recipe.position is None and view.paused else None
+
+
 def story(view: View) -> None:
     run, player = view.run, view.player
-    if view.recipe.position is not None or not view.paused:
+    if (task := story_task(view)) is None:
         return
-    task = view.task("story", _lasting)
     job = task.job or task.start()
 
     def draw() -> None:

@@ -1,44 +1,59 @@
 """The Export tab: files to take away, and the code that gives what is on screen."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
 
-from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.app import show
 from ic_explore.app.compute import Task
-from ic_explore.app.pooled_model import pooled_model
-from ic_explore.app.tabs.analysis import pool_task
+from ic_explore.app.tabs.analysis import pool_task, pooled_csv
+from ic_explore.app.tabs.bardet_biedl import story_task
 from ic_explore.app.tabs.compare import chosen_rivals, compare_task
+from ic_explore.app.tabs.prediction import validation_task
 from ic_explore.app.tabs.shared import not_run_yet
 from ic_explore.app.tabs.stability import stability_task
 from ic_explore.app.tabs.view import View
 from ic_explore.studies import exports
+from ic_explore.studies.analyses import RUN_ANALYSES
 from ic_explore.studies.comparison import Comparison
-from ic_explore.studies.kinds import SETTINGS, kind_of
-from ic_explore.studies.recipe import Analyses
+from ic_explore.studies.kinds import SETTINGS
+from ic_explore.studies.pooled_model import PICKERS, pooled_model
 from ic_explore.studies.report import report_html
 from ic_explore.studies.script import script
 
 _OF_THIS_VISIT = ("saved", "table", "model", "step", "settle", "grown")  # in a link, and of no use to a saved run
 
 
+class Asked(NamedTuple):
+    """An analysis of the register, as the page has it."""
+
+    task: Task
+    read: Callable[[list[Any]], pd.DataFrame]  # from the task's results, the table on screen
+    arguments: Mapping[str, Any] = {}
+
+    def table(self) -> pd.DataFrame:
+        return self.read(self.task.results())
+
+
 def export_tab(view: View) -> None:
     run, q, adjusted = view.run, view.q, view.adjusted
     not_run_yet(view)
-    analyses, tasks = _asked(view)
-    cells, link = script(replace(view.recipe, analyses=analyses), run), _reading(view, tasks)
+    asked = asked_of(view)
+    cells = script(replace(view.recipe, analyses={name: own.arguments for name, own in asked.items()}), run)
+    link = _reading(view, asked)
 
     def report() -> str:
-        return report_html(run, q, adjusted, {_title(task, analyses): _table(task) for task in tasks})
+        tables = {_title(name, own): _with_index_as_column(own.table()) for name, own in asked.items()}
+        return report_html(run, q, adjusted, tables)
 
     with st.container(horizontal=True):
         for file in exports.result_files(run, q, adjusted):
             show.download(file.label, file.file, file.make, file.about)
-        if analyses.formula:
-            show.download("Pooled model (CSV)", "pooled.csv", lambda: csv_bytes(_table(tasks[0])))
+        if "analysis" in asked:
+            show.download("Pooled model (CSV)", "pooled.csv", lambda: pooled_csv(asked["analysis"].table()))
         show.download("Report (HTML)", "report.html", report, "Results, figures, settings and methods.")
         about = "Open it on the Your data page, which shows it as it is here, or with load_run."
         show.download("Saved run", "run.icx", lambda: exports.run_bytes(view.unshifted, link), about)
@@ -47,35 +62,39 @@ def export_tab(view: View) -> None:
         st.code("\n\n".join(cells))
 
 
-def _asked(view: View) -> tuple[Analyses, list[Task]]:
+def asked_of(view: View) -> dict[str, Asked]:
     """What the visitor has worked out on the other tabs, for the run on screen."""
-    tabs, refit = kind_of(view.run).tabs, stability_task(view)
-    model = pooled_model(view.address.given, view.run.data) if "imputations" in tabs else None
-    analyses = Analyses(model.formula, model.options) if model and model.formula else Analyses()
-    tasks = [pool_task(view, analyses)] if analyses.formula else []
-    if "compare" in tabs and view.has_asked(contest := compare_task(view)):
-        analyses, tasks = analyses._replace(rivals=chosen_rivals(view)), [*tasks, contest]
-    if refit and view.has_asked(refit):
-        analyses, tasks = analyses._replace(stability=True), [*tasks, refit]
-    return analyses, tasks
+    asked = {}
+    if (
+        RUN_ANALYSES["analysis"].applies(view.run)
+        and (model := pooled_model(view.address.given, view.run.data)).formula
+    ):
+        asked["analysis"] = Asked(pool_task(view, model), _first_table, model.arguments)
+    if RUN_ANALYSES["compared"].applies(view.run) and view.has_asked(contest := compare_task(view)):
+        rivals = {"rivals": chosen_rivals(view)}
+        asked["compared"] = Asked(contest, lambda results: Comparison.of(results).table, rivals)
+    if (refit := stability_task(view)) and (refit := refit if view.has_asked(refit) else story_task(view)):
+        asked["refit"] = Asked(refit, _first_table)
+    if (folds := validation_task(view)) and view.has_asked(folds):
+        asked["validated"] = Asked(folds, lambda results: RUN_ANALYSES["validated"].table(results[0][0]))
+    return asked
 
 
-def _reading(view: View, tasks: list[Task]) -> dict[str, str]:
+def _first_table(results: list[Any]) -> pd.DataFrame:
+    return results[0].table
+
+
+def _reading(view: View, asked: Mapping[str, Asked]) -> dict[str, str]:
     """The part of the link that a saved run does not hold by itself."""
     held = {name for name, setting in SETTINGS[view.recipe.model].items() if setting.goes_to != "reading"}
-    dropped = {*held, *_OF_THIS_VISIT, "tab", "refit", "compared", "validated"}
+    dropped = {*held, *_OF_THIS_VISIT, "tab", *RUN_ANALYSES} - set(PICKERS)
     link = {name: text for name, text in view.address.given.items() if name not in dropped}
-    return link | {name: "1" for name in (*(task.name for task in tasks), "validated") if name in view.address.given}
+    return link | {name: "1" for name in asked if name in view.address.given and name not in PICKERS}
 
 
-def _title(task: Task, analyses: Analyses) -> str:
-    titles = {"compared": "The chain and its rivals", "refit": "Stability in subsets of the rows"}
-    return titles.get(task.name, f"Pooled model: {analyses.formula}")
+def _title(name: str, asked: Asked) -> str:
+    return RUN_ANALYSES[name].title + f": {asked.arguments.get('formula')}" * ("formula" in asked.arguments)
 
 
-def _table(task: Task) -> pd.DataFrame:
-    results: list[Any] = task.results()
-    if task.name == "compared":
-        return Comparison.of(results).table.reset_index()
-    table = results[0].table
-    return table if "source" in table else table.rename_axis("term").reset_index()
+def _with_index_as_column(table: pd.DataFrame) -> pd.DataFrame:
+    return table if "source" in table else table.rename_axis(table.index.name or "term").reset_index()

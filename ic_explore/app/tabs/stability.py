@@ -9,7 +9,7 @@ import streamlit as st
 from ic_explore.app import show
 from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.tabs.view import View
-from ic_explore.models.stand_in import lacks_own_step
+from ic_explore.studies.analyses import RUN_ANALYSES
 from ic_explore.studies.kinds import kind_of
 
 _COLUMNS = {"source": "From", "target": "To", "share": "Share of subsets", "reported": "Reported"}
@@ -28,9 +28,7 @@ def refits(moment: Moment, tick: Tick) -> Iterator[Refits]:
 
 
 def stability_task(view: View) -> Task | None:
-    run = view.run
-    possible = kind_of(run).finding and run.iteration and run.history.shift is None and not lacks_own_step(run.options)
-    return view.task("refit", refits) if possible and view.paused else None
+    return view.task("refit", refits) if view.paused and RUN_ANALYSES["refit"].applies(view.run) else None
 
 
 def stability_section(view: View) -> None:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, check_choice, check_graph_size, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record, entry
-from ic_explore._common.shift import Shift
+from ic_explore._common.shift import Shift, shift_on_rows
 from ic_explore.chain.loop import Step
 from ic_explore.data.parts import TOO_FEW_SHARED, coded_alike, of_tables, part_of, source_numbers, table_name
 from ic_explore.data.rows import Design
@@ -113,7 +113,13 @@ class IntegrationModel(GraphModel):
         return self._with_stacked_cells([source.model.impute(own, rng) for source, own in self.each(state)])
 
     def shifted(self, state: Any, shift: Shift) -> Record:
-        return self._with_stacked_cells([source.model.shifted(own, shift) for source, own in self.each(state)])
+        parts = zip(self.each(state), self.shift_of_each(shift))
+        return self._with_stacked_cells([own.updated(source.model.shifted(own, part)) for (source, own), part in parts])
+
+    def shift_of_each(self, shift: Shift | None) -> list[Any]:
+        """Each table's part of a shift of the stack."""
+        numbers = source_numbers(self.table.data)
+        return [shift_on_rows(shift, numbers == k) for k in range(1, len(self.sources) + 1)]
 
     @property
     def blocks(self) -> Mapping[str, Step]:

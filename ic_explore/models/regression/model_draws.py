@@ -37,7 +37,7 @@ def draw_models(x: Array, y: Array, structure: Structure, p: int, last: SparseFi
     sweeps = int(np.clip(_CELLS_SWEPT // (len(y) * p), *_SWEEPS))
     skipped = _SWEEPS[1] if last.terms is None else int(structure.logistic and x.shape[1] > p)  # to find their slopes
     draws = list(itertools.islice(drawn_models(x, y, structure, start, rng), skipped, skipped + sweeps))
-    terms, slopes = ([own[k][own.terms < p] for own in draws] for k in (1, 2))
+    terms, slopes = [own.terms[own.terms < p] for own in draws], [own.slopes[own.terms < p] for own in draws]
     fit = ModelDraws(
         intercept=float(draws[-1].intercept),
         terms=terms[-1],

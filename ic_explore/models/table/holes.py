@@ -75,9 +75,9 @@ class Holes:
         """The completed table that a pair is tested in; then any other version of it to hold fixed."""
         return [self.filled(state.cells)]
 
-    def shifted(self, state: DrawnCells, shift: Array) -> DrawnCells:
-        """`shift` has a number for each missing cell."""
-        return DrawnCells(cells=state.cells + shift, cell_means=state.cell_means + shift)
+    def shifted(self, state: DrawnCells, shift: Array, direct: Array) -> DrawnCells:
+        """Each missing cell's normal score moves by `shift`, and its value by `direct`. Here the two are one."""
+        return DrawnCells(cells=state.cells + shift + direct, cell_means=state.cell_means + shift + direct)
 
     def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:
         """With those cells at `values`, each of which was picked from a row of `offered`."""

@@ -9,13 +9,21 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record
-from ic_explore._common.shift import Shift, by_column
+from ic_explore._common.shift import UNITS, Shift, by_cell
+from ic_explore.data.screening import Screened
+from ic_explore.models.table.holes import Holes
 from ic_explore.models.table.prepared import PreparedTable
 
 
 def _of_the_table(name: str) -> Any:
     """Programs may read a part of the table from the model."""
     return property(lambda model: getattr(model.table, name))
+
+
+def cell_shifts(shift: Shift | None, screened: Screened, holes: Holes) -> tuple[Array, Array]:
+    """For each missing cell: how far its normal score moves, and how far its standardised value moves besides."""
+    scores, own = (by_cell(shift, units, screened.names, screened.rows[holes.rows], holes.columns) for units in UNITS)
+    return scores, own / screened.scale[holes.columns]
 
 
 class TableModel:
@@ -41,8 +49,8 @@ class TableModel:
         return self.table.moves(state)
 
     def shifted(self, state: Any, shift: Shift) -> Record:
-        """The state's imputed values, higher by `shift` standard deviations."""
-        return self.table.holes.shifted(state, by_column(shift, self.table.screened.names)[self.table.holes.columns])
+        """The state's imputed values after that shift."""
+        return self.table.holes.shifted(state, *cell_shifts(shift, self.table.screened, self.table.holes))
 
     def sample_size(self, state: Any) -> int:
         """How many independent rows the data are worth."""

@@ -12,6 +12,7 @@ from ic_explore._common.notes import ROWS, Note, as_note, warning
 from ic_explore.data.kinds import MOST_LEVELS, TEXT, guess_kinds
 from ic_explore.data.rows import NAMES
 from ic_explore.data.table import with_facts
+from ic_explore.data.widening import absent_visits_note, likely_visits
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.reading.identifiers import (
     CALLED_A_CODE,
@@ -74,6 +75,8 @@ def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> 
                 f"as with data.with_rows({role}={ids.name!r}), or use a model with groups."
             )
             reading.notes.append(Note(warning(text), "warning", ROWS))
+    if any(as_note(note).topic == ROWS for note in reading.notes) and (visits := likely_visits(data)):
+        reading.notes.extend(absent_visits_note(data, *visits))
 
 
 def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:

@@ -13,9 +13,11 @@ from ic_explore._common.compute import Array
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.charts.drawing import converted
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS, graph_estimator
+from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.accuracy import pair_metrics, true_pairs
+from ic_explore.findings.hubs import chance_degrees
 from ic_explore.runs.edge_labels import labelled_ends
-from ic_explore.runs.graph import GraphRun
+from ic_explore.runs.graph import GraphRun, fit_graph
 from ic_explore.runs.plots.graph import pair_names
 from ic_explore.sources.simulate import GRAPHS, simulate_graph
 from ic_explore.studies import metrics
@@ -27,12 +29,14 @@ from ic_explore.studies.settings import (
     BIC_WEIGHT,
     DROPOUT,
     HOLES,
+    MISSING_KEPT,
     MODEL,
     RELATED_ROWS,
     ROWS,
     SCHEDULE,
     SHIFT,
     SHIFTED,
+    SOURCE,
     START,
     Estimators,
     N,
@@ -40,6 +44,7 @@ from ic_explore.studies.settings import (
     Setting,
     Values,
     data_setting,
+    resizable,
 )
 
 
@@ -100,8 +105,10 @@ class GraphKind(TableKind[GraphRun]):
     run_type, label = GraphRun, "One table"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting(GRAPHS, "yeast", "cell-cycle", "bfi", "pbc", "boys", "bardet-biedl", "carrots"),
-        "n": N,
+        "source": SOURCE,
+        "n": resizable(N),
         "p": P,
+        "missing": MISSING_KEPT,
         **HOLES,
         "dropout": DROPOUT,
         **RELATED_ROWS,
@@ -141,6 +148,17 @@ class GraphKind(TableKind[GraphRun]):
     def sizes(self, run: GraphRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
         edges = run.edges(q, adjusted=adjusted)
         return list(zip(pair_names(run, edges), edges["partial_correlation"].tolist()))
+
+    def lasting(self, run: GraphRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        ends = np.concatenate(pair_ends(run.edge_positions(q, adjusted)[0], p := len(run.names())))
+        degrees, labels = np.bincount(ends, minlength=p), run.model.table.labels
+        hubs = [
+            (f"Hub: {labels[j]}", float(degrees[j])) for j in np.flatnonzero(degrees > chance_degrees(degrees).most)
+        ]
+        return [*self.sizes(run, q, adjusted), *hubs]
+
+    def fit_to_simulate_from(self, values: Values) -> Call:
+        return Call(fit_graph, (), {"iterations": 30, "progress": False}, gives="fitted")
 
     def accuracy(self, run: GraphRun, q: float, adjusted: bool) -> Scores:
         return metrics.graph_metrics(run, q, adjusted) | super().accuracy(run, q, adjusted)
@@ -256,8 +274,8 @@ class GraphKind(TableKind[GraphRun]):
         }[run.options.chosen_null]
         return cite("{}, under {}, from averaged scores that take the imputed cells for data.", learned, null)
 
-    def test_arguments(self, q: float, adjusted: bool) -> str:
-        return f"q={q!r}, adjusted={adjusted!r}"
+    def test_arguments(self, q: float, adjusted: bool) -> dict[str, Any]:
+        return {"q": q, "adjusted": adjusted}
 
     def script(self, run: GraphRun, shown: Shown) -> list[str]:
         test, chosen = f"{shown.q!r}, adjusted={shown.adjusted!r}", shown.chosen

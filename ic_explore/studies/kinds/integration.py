@@ -128,7 +128,7 @@ class IntegrationKind(GraphKind):
         drawn = [f"run.plot.groups({shown.q!r}, adjusted={shown.adjusted!r})"] * bool(
             len(run.edges(shown.q, adjusted=shown.adjusted))
         )
-        return [f"run.disagreements({shown.q!r})", *drawn, *super().script(run, shown)]
+        return [*drawn, *super().script(run, shown)]
 
     def simulated_shape(self, values: Values) -> tuple[int, int]:
         return 3 * values["n"], values["p"]

@@ -83,6 +83,10 @@ class ModelSpec(Generic[Result]):
         """Roughly, in bytes: what a run holds throughout, and what each iteration adds."""
         return 50 * n * p, 30 * n * p * missing + 100 * p + 2000
 
+    def fit_to_simulate_from(self, values: Values) -> Call:
+        """With the usual settings, so that the truth stays the same while a study varies them."""
+        raise NotImplementedError
+
     # From a run to results
 
     def findings(self, run: Result, q: float, adjusted: bool) -> list[str]:
@@ -92,6 +96,10 @@ class ModelSpec(Generic[Result]):
     def sizes(self, run: Result, q: float, adjusted: bool) -> list[tuple[str, float]]:
         """Each finding, with its coefficient or partial correlation."""
         raise NotImplementedError
+
+    def lasting(self, run: Result, q: float, adjusted: bool) -> list[tuple[str, float]]:
+        """What a study follows from run to run: the findings, and whatever else is concluded from them."""
+        return self.sizes(run, q, adjusted)
 
     def accuracy(self, run: Result, q: float, adjusted: bool) -> Scores:
         """The figures that are quick enough to follow while a chain plays."""
@@ -138,9 +146,9 @@ class ModelSpec(Generic[Result]):
     def methods(self, run: Result, q: float, adjusted: bool) -> Cited:
         raise NotImplementedError
 
-    def test_arguments(self, q: float, adjusted: bool) -> str:
-        """What its methods are told of the test, as Python."""
-        return ""
+    def test_arguments(self, q: float, adjusted: bool) -> dict[str, Any]:
+        """What its methods are told of the test."""
+        return {}
 
     def script(self, run: Result, shown: Shown) -> list[str]:
         """The notebook cells that show its results."""

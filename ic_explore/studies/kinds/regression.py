@@ -23,7 +23,7 @@ from ic_explore.findings.validation import FOLDS, PREDICTORS
 from ic_explore.models.regression.model import COVARIATES as LINKS
 from ic_explore.runs.plots.table import column_with_holes, is_normal
 from ic_explore.runs.references import complete_fit, fitted_to
-from ic_explore.runs.regression import RegressionRun
+from ic_explore.runs.regression import RegressionRun, fit_regression
 from ic_explore.sources.simulate import DESIGNS, simulate_regression
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.graph import ESTIMATOR, PAIR_BYTES
@@ -34,6 +34,7 @@ from ic_explore.studies.settings import (
     DROPOUT,
     HOLES,
     ITERATIONS,
+    MISSING_KEPT,
     MODEL,
     RELATED_ROWS,
     RESPONSE,
@@ -43,6 +44,7 @@ from ic_explore.studies.settings import (
     SHIFT,
     SHIFTED,
     SIGNAL,
+    SOURCE,
     START,
     Estimators,
     N,
@@ -50,6 +52,7 @@ from ic_explore.studies.settings import (
     Values,
     data_setting,
     on_real_data,
+    resizable,
     selector_reads,
 )
 
@@ -96,7 +99,9 @@ class RegressionKind(TableKind[RegressionRun]):
             "bardet-biedl", "pbc", "boys", "bfi", "carrots"
         ),
         "response": RESPONSE,
-        "n": replace(N, default=100),
+        "source": SOURCE,
+        "n": resizable(replace(N, default=100)),
+        "missing": MISSING_KEPT,
         "p": replace(COVARIATES, default=200),
         "signal": SIGNAL,
         **HOLES,
@@ -151,6 +156,11 @@ class RegressionKind(TableKind[RegressionRun]):
 
     def sizes(self, run: RegressionRun, q: float, adjusted: bool) -> list[tuple[str, float]]:
         return list(zip(run.data.labels(run.selected), sparse_terms(run.history).sizes))
+
+    def fit_to_simulate_from(self, values: Values) -> Call:
+        return Call(
+            fit_regression, (), {"family": values["family"], "iterations": 30, "progress": False}, gives="fitted"
+        )
 
     def accuracy(self, run: RegressionRun, q: float, adjusted: bool) -> Scores:
         truth = run.data.truth.get("coefficients")
@@ -244,14 +254,12 @@ class RegressionKind(TableKind[RegressionRun]):
         method = repr("desparsified" if shown.chosen.get("intervals") == "desparsified" else "refit")
         path = ["run.plot.penalty_path()"] if "tuning" in run.options.c_step.settings else []
         cells = [
-            "run.inclusion()",
             "run.plot.inclusion()",
             f"run.inference({method})",
             "run.plot.live()",
             f"run.plot.forest({method})",
             *path,
         ]
-        cells += ["run.cross_validate()", "run.plot.cross_validation()"] * ("validated" in shown.chosen)
         return cells + super().script(run, shown)
 
     def leading_variable(self, plots: Any) -> Hashable | None:

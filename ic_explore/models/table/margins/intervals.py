@@ -116,12 +116,22 @@ class BoundedHoles(Holes):
         scores[self.rows[unknown], self.columns[unknown]] = self.scores_of(state.cells)[unknown]
         return [scores, self.normal_table(state)] if self.ties or self.limited.any() else [scores]
 
-    def shifted(self, state: DrawnCells, shift: Array) -> DrawnCells:
-        moves = self.movable(shift)
+    def shifted(self, state: DrawnCells, shift: Array, direct: Array) -> DrawnCells:
+        moves, direct = self.movable(shift), self.movable(direct)
         moved: dict[str, Array] = {}
         for own, behind in (("cells", "latent_cells"), ("cell_means", "latent_means")):
-            moved |= {own: state[own] + self.steps(state[behind], moves), behind: state[behind] + moves}
+            values = state[own] + self.steps(state[behind], moves)
+            further = self._smooth_scores(values + direct) - self._smooth_scores(values) if direct.any() else 0
+            moved |= {own: values + direct, behind: state[behind] + moves + further}
         return DrawnCells.of(moved)
+
+    def _smooth_scores(self, cells: Array) -> Array:
+        """Normal scores that also rise between the possible values."""
+        scores = np.array(cells)
+        for j, margin in self.layout.margins.items():
+            own = self.of_column(j)[0]
+            scores[own] = np.interp(cells[own], margin.values, margin.scores)
+        return scores
 
     def movable(self, shift: Array) -> Array:
         return shift * ~(self.in_category | self.limited)  # levels have no higher and lower, and limits are known

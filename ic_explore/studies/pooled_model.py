@@ -33,6 +33,11 @@ class PooledModel:
     formula: str = ""
     options: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Of `pool`. There are none until a covariate is picked."""
+        return {"formula": self.formula, **self.options} if self.formula else {}
+
     def pick(self, name: str, picker: Picker) -> str:
         self.pickers[name] = picker
         return (
