@@ -8,7 +8,9 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -161,8 +163,8 @@ def random_tables() -> Iterator[Figure]:
     crashes, refusals, tables = 0, 0, int(2.5 * TABLES)
     for seed in range(tables):
         try:
-            data, options = random_table(seed), {"iterations": 4, "dropout": seed % 7 == 0}
-            run = ic.fit_regression(data, "y", **options) if seed % 3 == 0 else ic.fit_graph(data, **options)
+            fit: Any = partial(ic.fit_regression, response="y") if seed % 3 == 0 else ic.fit_graph
+            run = fit(random_table(seed), iterations=4, dropout=seed % 7 == 0)
             for own in (run, run.shifted(-1)):
                 own.imputed(), own.draws(1), own.cells(), own.pool("y ~ a + v0" + " * b" * (seed % 4 == 0), draws=2)
             run.simulate(30), run.shifted({"a": 0.5}, units="own").draws(1)

@@ -1,9 +1,10 @@
 """What the commands of `ic-explore` do. cli.py lists them."""
 
 import functools
+import itertools
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,6 +50,16 @@ Chains = Annotated[int, typer.Option(help="Further chains start at random.")]
 Seed = Annotated[int, typer.Option(help="Fixes the draws.")]
 Start = Annotated[str, typer.Option(help="median, random or complete.")]
 Weight = Annotated[float, typer.Option(help="Extended BIC's weight; higher is sparser.")]
+_RESULTS = (
+    "edges.csv",
+    "nodes.csv",
+    "module-scores.csv",
+    "network.graphml",
+    "differences.csv",
+    "coefficients.csv",
+    "inclusion.csv",
+    exports.EXCEL,
+)
 Excel = Annotated[bool, typer.Option("--excel", help="Write the imputed table for Excel too.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
 
@@ -72,6 +83,7 @@ def _table(
     sample_column: Annotated[str | None, typer.Option(help="Of a long table: the column of samples.")] = None,
     variable_column: Annotated[str | None, typer.Option(help="Of a long table: the column of variables.")] = None,
     value_column: Annotated[str | None, typer.Option(help="Of a long table: the column of values.")] = None,
+    schema: Annotated[Path | None, typer.Option(help="A saved schema, by which nothing is guessed.")] = None,
     kind: Annotated[
         list[str] | None, typer.Option(help=f"COLUMN=KIND, one of {listing(COLUMN_KINDS, 99)}; may be repeated.")
     ] = None,
@@ -93,7 +105,7 @@ def _table(
         "encoding": encoding, "separator": separator, "decimal": decimal, "header": header, "footer": footer,
         "row_names": row_names, "missing": missing or (), "text_columns": text_columns or (), "sheet": sheet,
         "transpose": transpose, "pivot": pivot, "sample_column": sample_column, "variable_column": variable_column,
-        "value_column": value_column,
+        "value_column": value_column, "schema": schema,
     }  # fmt: skip
     if file in LOADERS and not Path(file).is_file():
         if given := [name for name, value in reading.items() if value not in (None, ())]:
@@ -156,7 +168,12 @@ def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @_reads_a_table
-def inspect(data: ic.Dataset) -> None:
+def inspect(
+    data: ic.Dataset,
+    save_schema: Annotated[
+        Path | None, typer.Option(help="Write the schema here, to edit and give as --schema.")
+    ] = None,
+) -> None:
     advice = [f"Suggested: --{name.replace('_', '-')}. {reason}" for name, reason in suggestions(data).items()]
     advice += [f"Suggested: --dropout. {reason}" for reason in [dropout_advice(data)] if reason]
     kinds = [f"{kind}: {listing(names.index, 12)}" for kind, names in data.kinds.groupby(data.kinds.array, sort=False)]
@@ -168,10 +185,14 @@ def inspect(data: ic.Dataset) -> None:
         list(with_severity(data.notes, "warning")),
         [corner],
         ["Kinds (--kind changes one)", *(f"  {line}" for line in kinds)],
+        ["Schema (--save-schema writes it)", repr(data.schema)],
         missing[: 3 if len(found) else 1],
         [f"- {line}" for line in [*with_severity(data.notes, "info"), *rule_notes(rules_of(data)), *advice]],
     ]
     typer.echo("\n\n".join("\n".join(lines) for lines in parts if lines))
+    if save_schema is not None:
+        data.schema.save(save_schema)
+        typer.echo(f"\nWrote {save_schema}.")
 
 
 @_reads_a_table
@@ -260,6 +281,7 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool, excel: bool) -
     files: dict[str, Callable[[], bytes | str]] = {"run.icx": lambda: exports.run_bytes(whole, view)}
     files |= {file.file: file.make for file in exports.result_files(run, q, adjusted) if file.on_command_line}
     files |= {exports.EXCEL: lambda: exports.imputed_excel(run)} if excel else {}
+    _move_earlier_results(out, files)
     for name, make in files.items():
         write_file(out / name, make())
     ic.write_report(run, out / "report.html", q=q, adjusted=adjusted)
@@ -267,12 +289,26 @@ def _fit_and_write(run: Any, out: Path, q: float, adjusted: bool, excel: bool) -
     typer.echo(run.summary())
     if len(run.model.table.holes):
         typer.echo(f"- {run.blend().note}")
+    for remark in exports.imputed_remarks(run):
+        typer.echo(f"- imputed.csv: {remark}")
     if (q, adjusted) != (0.05, True):
         typer.echo(f"edges.csv holds {len(run.edges(q, adjusted=adjusted)):,} edges {run.threshold(q, adjusted)}.")
     typer.echo(f"Wrote {listing([*files, 'report.html'], 99)} in {out}.")
     if unfinished:
         typer.echo(f"Interrupted after {run.iteration} iterations. To go on: load_run(...).advance()", err=True)
         raise typer.Exit(_INTERRUPTED)
+
+
+def _move_earlier_results(out: Path, written: Container[str]) -> None:
+    """Another command's files would pass for part of this one's results."""
+    stale = [out / name for name in _RESULTS if name not in written and (out / name).is_file()]
+    if stale and (out / "run.icx").exists():
+        folder = next(own for k in itertools.count(1) if not (own := out / f"earlier-{k}").exists())
+        folder.mkdir()
+        for name in (*_RESULTS, "imputed.csv", "run.icx", "report.html"):
+            if (out / name).is_file():
+                (out / name).rename(folder / name)
+        typer.echo(f"The results that were in {out} are now in {folder}.")
 
 
 def reproduce(

@@ -31,6 +31,9 @@ _SET_UP = {
     "SweepPlots.heat_map": _STUDY.format('{"rate": [0.1, 0.3], "n": [50, 100]}'),
     "ComparisonPlots": f'{_GRAPH}\ncomparison = ic.compare(run, ["median", "knn"])',
     "TippingPlots": f"{_REGRESSION}\ntipping = ic.tipping_points(run)",
+    "TippingPlots.map": "table = ic.delete_cells(ic.simulate_graph(p=5), 0.2).table\n"
+    'run = ic.fit_graph(table.assign(arm=["control", "drug"] * 100, v1=table["v1"] + [0, 0.6] * 100), iterations=10)\n'
+    'tipping = ic.tipping_points(run, formula="v1 ~ arm", draws=5)',
     "TippingPlots.estimates": f'{_GRAPH}\ntipping = ic.tipping_points(run, formula="v1 ~ v2", columns=["v2"], draws=5)',
 }
 _ARGUMENTS = {"GraphPlots.pair": '"v1", "v2"', "BreakdownPlots.eigenvalues": "60"}

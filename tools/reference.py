@@ -10,6 +10,7 @@ from ic_explore.charts import (
     figure,
     network,
 )
+from ic_explore.data.schema import Schema
 from ic_explore.data.table import Table
 from ic_explore.runs.graph import GraphRun
 from ic_explore.runs.integration import IntegrationRun
@@ -35,7 +36,7 @@ from ic_explore.studies.sweep import Sweep
 FUNCTIONS = [getattr(ic, name) for name in ic.__all__ if inspect.isfunction(getattr(ic, name))]
 # By page, each class and what it is to a user.
 CLASSES: dict[str, dict[Any, str]] = {
-    "Data": {ic.Dataset: "A table", ic.ICImputer: "For scikit-learn"},
+    "Data": {ic.Dataset: "A table", Schema: "data.schema", ic.ICImputer: "For scikit-learn"},
     "Results": {
         ic.Run: "Any run",
         ModelRun: "Any fit but fit_pair",

@@ -1,6 +1,6 @@
 """What a table or a run has to say about itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, Self, TypeAlias
 
 Severity: TypeAlias = Literal["info", "warning"]
@@ -32,6 +32,18 @@ def as_note(text: str) -> Note:
 
 def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
     return [note for note in map(as_note, notes) if note.severity == severity]
+
+
+def most_pressing(notes: Sequence[Note], room: int) -> list[str]:
+    """All the notes if they fit in so many lines. Otherwise the warnings, and a line that counts the rest."""
+    if len(notes) <= room:
+        return list(notes)
+    shown = [note for note in notes if note.severity == "warning" or note.topic == ASSUMPTION]
+    shown, unseen = shown[: room - 1], len(shown[room - 1 :])
+    return [
+        *shown,
+        f"run.notes has {len(notes) - len(shown)} more{f', and {unseen} of them need attention' * bool(unseen)}.",
+    ]
 
 
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+from collections.abc import Container
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +17,7 @@ _QUANTITY = re.compile(r"\s*[+-]\s?[\d.,]*\d[.,]?([eE][+-]?\d+)?\s?(%|[\u00b0\u2
 _PLAIN_NUMBER = re.compile(
     r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d\d?)?"
 )  # Excel keeps 15 digits, and no zero in front
+_DECIMAL_COMMA, _THOUSANDS = re.compile(r"-?\d+,\d+"), re.compile(r"-?\d{1,3}(,\d{3})+(\.\d+)?")
 _ISO_DATE = re.compile(r"(19|2\d)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_ROWS, _MOST_COLUMNS = 2**20 - 1, 2**14
@@ -37,8 +39,11 @@ def csv_bytes(table: pd.DataFrame, index: bool = False) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def excel_bytes(table: pd.DataFrame, marked: pd.DataFrame, colour: str) -> bytes:
-    """Text is stored as text, so it needs no guard. The cells that are `marked` are in italics and in that colour."""
+def excel_bytes(table: pd.DataFrame, marked: pd.DataFrame, colour: str, labels: Container[Any] = ()) -> bytes:
+    """The cells that are `marked` are in italics and in that colour. The columns of `labels` stay as written.
+
+    Text is stored as text, so it needs no guard.
+    """
     import openpyxl  # slow to import
 
     if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
@@ -58,21 +63,37 @@ def excel_bytes(table: pd.DataFrame, marked: pd.DataFrame, colour: str) -> bytes
         return made
 
     sheet.append([cell(str(name), 0) for name in table.columns])
-    for row, marks in zip(zip(*(_typed(table.iloc[:, j]) for j in range(table.shape[1]))), marked.to_numpy()):
+    for row, marks in zip(
+        zip(*(_typed(table.iloc[:, j], table.columns[j] in labels) for j in range(table.shape[1]))), marked.to_numpy()
+    ):
         sheet.append(list(map(cell, row, marks)))
     book.save(file)
     return file.getvalue()
 
 
-def _typed(column: pd.Series) -> list[Any]:
+def _typed(column: pd.Series, are_labels: bool) -> list[Any]:
     """Numerals become numbers, unless some cell of their column would lose a digit by it. ISO dates become dates."""
     text = ["" if pd.isna(cell) is True else str(cell) for cell in column]
     if all(_ISO_DATE.fullmatch(cell) for cell in text if cell):
         with suppress(ValueError):
             kind = datetime.date if max(map(len, text), default=0) == 10 else datetime.datetime
             return [kind.fromisoformat(cell) if cell else None for cell in text]
-    numeric = all(_PLAIN_NUMBER.fullmatch(cell) for cell in text if cell.isdigit())
+    if any(_DECIMAL_COMMA.fullmatch(cell) for cell in text) and not all(
+        _THOUSANDS.fullmatch(cell) for cell in text if "," in cell
+    ):
+        text = [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in text]
+    numeric = all(_PLAIN_NUMBER.fullmatch(cell) for cell in text if cell.isdigit()) and not are_labels
     return [float(cell) if numeric and _PLAIN_NUMBER.fullmatch(cell) else cell or None for cell in text]
+
+
+def guarded_columns(table: pd.DataFrame) -> list[str]:
+    """Those in which `csv_bytes` puts an apostrophe before some cell."""
+    columns = (table.iloc[:, j] for j, kind in enumerate(table.dtypes) if not pd.api.types.is_numeric_dtype(kind))
+    return [str(cells.name) for cells in columns if any(_as_text(cell) is not cell for cell in cells)]
+
+
+def without_guard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _as_text(cell[1:]) == cell else cell
 
 
 def without_control_characters(text: str) -> str:

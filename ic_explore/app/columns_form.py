@@ -17,6 +17,7 @@ from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset
 
 _MOST_LISTED, _MOST_RULES = 3000, 100
+_FROM_THE_SCHEMA = {"levels": "Levels", "missing": "Read as missing", "source": "Said by", "doubt": "Doubt"}
 _ABOUT_KINDS = "\n".join(f"- **{name}**: {kind.about}" for name, kind in COLUMN_KINDS.items() if name != TEXT)
 
 
@@ -67,10 +68,15 @@ def columns_editor(data: Dataset, identity: str) -> None:
             "Missing": 100 * (whole.isna().mean().to_numpy() - void.reindex(names, fill_value=0.0).to_numpy()),
         }
     )
+    described = data.schema.table.loc[lambda table: ~table.index.duplicated()].reindex(whole.columns).fillna("")
+    for name in ("levels", "missing", "source", "doubt"):
+        listed[_FROM_THE_SCHEMA[name]] = described[name].to_numpy()
+    listed = listed.sort_values("Doubt", key=lambda doubts: doubts == "", kind="stable")
     key = f"columns/{identity}/{st.session_state.get('column edits', 0)}"
 
     def store() -> None:
-        for row, edit in st.session_state[key]["edited_rows"].items():
+        for shown, edit in st.session_state[key]["edited_rows"].items():
+            row = listed.index[int(shown)]
             guess = guess_kinds(whole.iloc[:, [int(row)]])[0]
             used = edit.get("Kind") or (CATEGORY if guess == TEXT else guess)
             chosen[names[int(row)]] = used if edit.get("Use", True) else TEXT
@@ -84,7 +90,8 @@ def columns_editor(data: Dataset, identity: str) -> None:
         "Missing": st.column_config.NumberColumn(format="%.0f%%"),
     }
     st.data_editor(
-        listed, key=key, on_change=store, column_config=about, disabled=["Column", "Missing"], hide_index=True,
+        listed, key=key, on_change=store, column_config=about, hide_index=True,
+        disabled=["Column", "Missing", *_FROM_THE_SCHEMA.values()],
         height=250, placeholder="not used",
     )  # fmt: skip
     more = f" The first {_MOST_LISTED:,} are listed." if len(data.kinds) > _MOST_LISTED else ""

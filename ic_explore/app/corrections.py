@@ -46,7 +46,8 @@ def share_corrections(address: Address, source: str, known: Container[str]) -> N
 
 def warnings(address: Address, recipe: Recipe, notes: Sequence[str]) -> None:
     """What may make a result wrong stands beside it, with a button if it has a correction."""
-    for note in with_severity(notes, "warning"):
+    offered = set[str]()  # two groups can have the same warning
+    for number, note in enumerate(with_severity(notes, "warning")):
         wanted: Mapping[str, Any] = (
             json.loads(note.topic.removeprefix(CORRECTION)) if note.topic.startswith(CORRECTION) else {}
         )
@@ -57,8 +58,9 @@ def warnings(address: Address, recipe: Recipe, notes: Sequence[str]) -> None:
         label = _BUTTONS.get(next(iter(wanted))) or f"They are {rows_in_words(wanted)}"
         with st.container(horizontal=True, vertical_alignment="center"):
             st.container().warning(plain(re.sub(r" Try data\.with_rows.*| hidden=\"auto\" takes.*?better\.", "", note)))
-            if st.button(plain(label), note.topic, type="primary"):
+            if st.button(plain(label), note.topic + f"/{number}" * (note.topic in offered), type="primary"):
                 address.forget("rows")
                 for name, given in wanted.items() if not recipe.simulated or wanted.keys() & _BUTTONS else ():
                     address.put(name, given)
                 st.rerun()
+        offered.add(note.topic)

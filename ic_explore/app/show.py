@@ -91,12 +91,13 @@ def table(frame: pd.DataFrame, labels: Mapping[str, str] | None = None, **option
     shown = frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS].rename(columns=dict(labels or {}))
     shown = shown.set_axis(unique_names(map(str, shown.columns), [shown.index.name]), axis=1)
     shown = shown.astype({name: "string" for name, kind in shown.dtypes.items() if kind.kind not in "fiub"})
-    tiny = [
-        name for name in ("p-value", "q-value") if name in shown.select_dtypes("float") and (shown[name] < 1e-4).any()
-    ]
+    for name in {"p-value", "q-value"} & set(shown.select_dtypes("float")):
+        shown[name] = (
+            shown[name].map(lambda p: "< 0.001" if p < 0.001 else f"{p:.2g}", na_action="ignore").astype("string")
+        )
     formats = {
-        str(name): st.column_config.NumberColumn(format="%.1e" if name in tiny else "%.4g")
-        for name in shown.select_dtypes("float")
+        str(name): st.column_config.NumberColumn(format="%.4g" if (column.dropna() % 1).any() else "%.0f")
+        for name, column in shown.select_dtypes("float").items()
     }
     named = shown.index.name is not None or not isinstance(shown.index, pd.RangeIndex)
     shown.index = pd.Index([str(name) for name in shown.index], name=shown.index.name)

@@ -1,6 +1,5 @@
 """Choosing a model's data and settings: the main ones in view, the rest folded away."""
 
-import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -19,6 +18,7 @@ from ic_explore.app.frame import PAGE_MODELS, PAGES, explained, plain
 from ic_explore.app.session import own_table
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.kinds import ORDERED, TWO_VALUED
+from ic_explore.data.names import called
 from ic_explore.data.rows import ROLES, rows_in_words
 from ic_explore.data.table import variables_of
 from ic_explore.sources.catalogue import LOADERS, load_dataset
@@ -32,8 +32,8 @@ from ic_explore.studies.settings import CORRECTIONS, OF_ROWS, OWN, SECTIONS, Set
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
 _FOLLOW_THE_DATA = (*_COLUMN_ROLES, *CORRECTIONS, *OPENED, *PICKERS, "rate", "variables", "variable", "hole", "shift")
-_CALLED_A_STUDY = re.compile(r"(?i)study|source|cohort|lab|site|cent(re|er)|project|batch")
-_CALLED_A_GROUP = re.compile(r"(?i)group|gender|sex|genotype|condition|treatment|arm|status|case")
+_called_a_study = called("study|source|cohort|lab|site|cent(re|er)|project|batch")
+_called_a_group = called("group|gender|sex|genotype|condition|treatment|arm|status|case")
 _SIMULATED_COLUMNS = ("x1", "x2", "x3", "z1", "z2", "w1", "w2")
 
 
@@ -120,7 +120,8 @@ def _compare_groups(address: Address, data: Dataset, model: str) -> None:
 
     def store(column: str) -> None:
         _forget_the_grown_length(address)
-        address.start_afresh("data", "table", "seed", "q", "adjusted", "iterations", "variables", "rate", "tab", "step")
+        kept = "data", "table", "seed", "q", "adjusted", "iterations", "variables", "rate", "tab", "step"
+        address.start_afresh(*kept, *PICKERS)
         address.given.update({"model": "integration", "by": column, "tab": "network", "step": "end"} if column else {})
 
     bound = address.bound("by", chosen if chosen in columns else "", store)
@@ -133,7 +134,7 @@ def _few_labels(data: Dataset) -> list[str]:
     whole = whole.loc[:, ~whole.columns.duplicated()].iloc[:, :200]
     few = whole.nunique().loc[lambda labels: (labels > 1) & (labels <= min(len(whole) / FEWEST_SAMPLES, 30))].index
     names = [str(name) for name in few if _could_be_ids(whole[name].dropna())]
-    return sorted(names, key=lambda name: not (_CALLED_A_STUDY.search(name) or _CALLED_A_GROUP.search(name)))
+    return sorted(names, key=lambda name: not (_called_a_study(name) or _called_a_group(name)))
 
 
 def _leave_the_data(address: Address) -> None:
@@ -204,8 +205,8 @@ def _guessed_roles(data: Dataset, known: dict[str, Setting], taken: Sequence[str
         studies.sort(
             key=lambda name: (
                 name != data.facts.rows_from.get("batch"),
-                not _CALLED_A_STUDY.search(str(name)),
-                not _CALLED_A_GROUP.search(str(name)),
+                not _called_a_study(str(name)),
+                not _called_a_group(str(name)),
                 name in numeric,
             )
         )

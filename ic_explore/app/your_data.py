@@ -22,6 +22,8 @@ from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
 from ic_explore.charts.figure import Figure
 from ic_explore.data.missingness import CAVEAT, pattern_sentence
+from ic_explore.data.schema import as_entries
+from ic_explore.data.schema_file import parse_schema
 from ic_explore.data.table import fingerprint
 from ic_explore.runs.archive import saved_view
 from ic_explore.runs.saved import open_run
@@ -66,6 +68,7 @@ def your_data() -> None:
         st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=most, help=_FORMATS)
         upload = st.session_state.get("file") or Upload("bfi.csv", locate(CATALOGUE["bfi"]).read_bytes(), "example")
         transforms, options = st.container(), reading_options(upload.identity)
+        options |= _chosen_schema(upload.identity)
         with st.expander("Open a saved run"):
             _open_saved_run()
     with transforms:
@@ -97,11 +100,37 @@ def your_data() -> None:
 
 
 def _take_upload() -> None:
-    if (file := st.session_state["upload"]) is not None:
+    if (file := st.session_state["upload"]) is None:  # this is called only when the visitor removes it
+        for name in ("file", "own table", "readings", _FURTHER):
+            st.session_state.pop(name, None)
+        st.session_state["table token"] = shelf.new_token()
+    else:
         st.session_state["file"] = Upload.of(file)
         st.session_state["table token"] = shelf.new_token()
         for page in PAGES:  # their links were of the table before
             st.session_state.get(f"address/{page}", {}).get("given", {}).pop("table", None)
+
+
+def _chosen_schema(identity: str) -> dict[str, Any]:
+    """As an option of the reader. An uploader forgets its file when the page is left, so the schema is kept apart."""
+    key = f"schema/{identity}"
+
+    def take() -> None:
+        st.session_state.pop(key, None)
+        if (file := st.session_state[f"{key}/upload"]) is not None:
+            try:
+                st.session_state[key] = as_entries(parse_schema(file.getvalue()))
+            except InputError as error:
+                st.session_state[f"{key}/problem"] = str(error)
+
+    with st.expander("Read by a saved schema", expanded=key in st.session_state):
+        about = "The columns are then read as it says, and nothing about them is guessed."
+        st.file_uploader("A schema.toml file", key=f"{key}/upload", on_change=take, max_upload_size=5, help=about)
+        if problem := st.session_state.pop(f"{key}/problem", None):
+            st.error(plain(problem))
+        if key in st.session_state:
+            st.button("Guess again", on_click=st.session_state.pop, args=(key,))
+    return {"schema": st.session_state[key]} if key in st.session_state else {}
 
 
 def _was_flipped(data: Dataset) -> bool:
@@ -134,7 +163,9 @@ def take_preparation(files: OwnFiles) -> None:
         )
     if not (files.sha256 or files.read or files.prepare):
         return  # it says nothing of the table, so the visitor's stands in as it is
-    values, steps = control_values(files.read), files.prepare
+    values, steps = control_values({k: v for k, v in files.read.items() if k != "schema"}), files.prepare
+    if not isinstance(files.read.get("schema", {}), Mapping):  # a path would be of this computer
+        raise InputError("The study names a schema's file, which the app does not open. Run it with ic-explore sweep.")
     data = prepared(_read(uploads, files.read), steps)
     values |= {"keep": steps.get("most_variable")}
     values |= dict.fromkeys(steps.get("transforms", ()), True) | dict(steps.get("rows", {}))
@@ -145,6 +176,8 @@ def take_preparation(files: OwnFiles) -> None:
     st.session_state.update(
         {f"kinds/{upload.identity}": dict(steps.get("kinds", {})), _FURTHER: (upload.identity, uploads[1:])}
     )
+    if "schema" in files.read:
+        st.session_state[f"schema/{upload.identity}"] = files.read["schema"]
     declared_for(OWN).clear()
     _use(data, _described(uploads, files.read, steps), upload.identity)
 
@@ -170,20 +203,21 @@ def _further_studies(identity: str) -> list[Upload]:
     """An uploader forgets its files when the page is left, so they are kept beside the first."""
 
     def take() -> None:
-        files = st.session_state[f"further/{identity}"][:_MOST_FURTHER]
-        st.session_state[_FURTHER] = identity, [Upload.of(file) for file in files]
+        files = [*(own for own in further if own.identity not in shown), *map(Upload.of, st.session_state[key])]
+        st.session_state[_FURTHER] = identity, files[:_MOST_FURTHER]
 
     if identity == "example":
         return []
     of, further = st.session_state.get(_FURTHER, ("", []))
-    further = further if of == identity else []
+    further, key = further if of == identity else [], f"further/{identity}"
+    shown = {file.file_id for file in st.session_state.get(key) or ()}  # the others are from an earlier visit
     with st.expander("Further studies", expanded=bool(further)):
         about = "Tables of the same variables. They are read as the first is, and set one under another."
         st.file_uploader(
-            "More tables", accept_multiple_files=True, key=f"further/{identity}", on_change=take, help=about,
+            "More tables", accept_multiple_files=True, key=key, on_change=take, help=about,
             max_upload_size=most_upload_bytes() // 2**20,
         )  # fmt: skip
-        if further and not st.session_state[f"further/{identity}"]:
+        if any(own.identity not in shown for own in further):
             st.button(
                 plain(f"Stop using {listing(file.name for file in further)}"),
                 on_click=st.session_state.pop,
@@ -253,11 +287,11 @@ def _describe(data: Dataset, as_read: Dataset, identity: str) -> None:
         st.caption("The top left corner of the table, a row for each sample. Empty cells are missing.")
     with holes:
         show.chart(data.plot.holes())
-    columns, read = st.columns(2, gap="medium")
-    with columns:
-        columns_editor(as_read, identity)
-    with read:
-        st.subheader("How it was read", anchor=False)
+    st.subheader("What each column is", anchor=False)
+    columns_editor(as_read, identity)
+    about = "Every guess and choice about the columns. Edit it if you like, and read the next such file by it."
+    show.download("Save the schema", "schema.toml", lambda: as_read.schema.to_toml(), about)
+    with st.expander("How it was read", expanded=True):
         show_notes(with_severity(data.notes, "info"))
     _first_look(data)
     if data.table.isna().to_numpy().any():

@@ -217,7 +217,8 @@ def span(*values: Any, margin: float = 0.06) -> list[float]:
     joined = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
     joined = joined[np.isfinite(joined)]
     low, high = (joined.min(), joined.max()) if len(joined) else (0.0, 1.0)
-    room = margin * ((high - low) or abs(high) * 4 or 10)
+    width = (high - low) * (high - low > 1e-9 * max(abs(low), abs(high)))  # less is rounding error
+    room = margin * (width or abs(high) * 4 or 10)
     return [float(low - room), float(high + room)]
 
 

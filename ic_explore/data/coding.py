@@ -19,7 +19,7 @@ from ic_explore.data.kinds import (
     TWO_VALUED,
     levels_of,
 )
-from ic_explore.data.rules import DUMMIES, Rule, rule_notes
+from ic_explore.data.rules import DUMMIES, GATE, Rule, rule_notes
 
 _NEW_VALUES = 0.15
 
@@ -189,6 +189,12 @@ class Coding:
 
     def notes(self) -> list[str]:
         notes = rule_notes(self.rules) if self.rules else []
+        for rule in (rule for rule in self.rules if rule.on and rule.form == GATE):
+            pair = self.table.loc[:, ~self.table.columns.duplicated()].reindex(columns=[rule.column, *rule.parts])
+            if len(strays := pair.index[rule.shuts(pair.iloc[:, 1]) & pair.iloc[:, 0].notna().to_numpy()]):
+                notes.append(
+                    f"{rule.column} is answered all the same in row {listing(strays)}. Those answers are kept."
+                )
         for kind in dict.fromkeys(column.kind for column in self.columns.values() if column.kind != NORMAL):
             names = [self.table.columns[j] for j, column in self.columns.items() if column.kind == kind]
             notes.append(f"Taken as {COLUMN_KINDS[kind].article}{kind}: {listing(names)}.")

@@ -19,7 +19,11 @@ def as_pandas(data: Any) -> Any:
     if not (hasattr(data, "columns") and hasattr(data, "to_pandas")):
         return data
     check_cells(*data.shape)
-    return data.to_pandas(date_as_object=False)
+    frame = data.to_pandas(date_as_object=False)
+    for j, kind in enumerate(getattr(data, "dtypes", ())):
+        if type(kind).__name__ == "Enum":  # its levels are in order
+            frame.isetitem(j, pd.Categorical(frame.iloc[:, j].astype(object), list(kind.categories), ordered=True))
+    return frame
 
 
 def is_annotated_matrix(data: Any) -> bool:

@@ -16,6 +16,7 @@ _CALLED_A_SOURCE = re.compile(
     r"|year|country|region|form|version|platform|panel|instrument)s?([ _.]?(id|no|name|code))?"
 )
 MOST_GATE_LEVELS = 12
+_STRAYS = 0.02  # the share of rows that may answer a question which they were told to skip
 _SHARP, _ROWS_AFTER_A_STEP = 0.25, 30  # where a column applies, it lacks an answer in less than that share of rows
 
 
@@ -62,6 +63,8 @@ def _closed_levels(
                 ((counts > 0) * sizes).sum(axis=0) + 1
             )  # the missing values' share
             shut = (counts == 0) & (sizes >= 2) & (elsewhere.clip(max=1) ** sizes < 0.02)
+            nearly = (counts <= _STRAYS * sizes) & (sizes >= 1 / _STRAYS)
+            shut |= nearly & ((counts * ~nearly).sum(axis=0) > (1 - _SHARP) * (sizes * ~nearly).sum(axis=0))
         rows, rates = (shut * sizes).sum(axis=0), 1 - counts.sum(axis=0) / sizes.sum(axis=0).clip(min=1)
         surprise = -rows * np.log(rates.clip(1e-9, 1)) - np.log(len(gates) * len(columns) * max(len(values), 1))
         for k in np.flatnonzero((surprise > np.log(1000)) & (counts.sum(axis=0) >= 5) & (columns != g)).tolist():

@@ -1,6 +1,5 @@
 """The search for rules among columns, at a cost that grows only as the table does."""
 
-import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -12,14 +11,15 @@ from ic_explore.data.columns import numeric_values, standardise_observed, unique
 from ic_explore.data.constraint_search import find_dummies, find_orders
 from ic_explore.data.function_search import find_functions
 from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
+from ic_explore.data.names import called
 from ic_explore.data.rule_checks import FEWEST_FOR_A_WHOLE, FEWEST_ROWS, checked_product, checked_sum, checked_whole
-from ic_explore.data.rules import CALLED_AN_AGE, ZERO, Rule
+from ic_explore.data.rules import CALLED_AN_AGE, GATE, ZERO, Rule
 from ic_explore.data.weighted_sums import MOST_TERMS, weighted_sum
 
-_CALLED_A_TOTAL = re.compile(r"(?i)tot|sum|mean|avg|average|score|overall")
-_CALLED_A_DIFFERENCE = re.compile(r"(?i)diff|delta|change|gap|gain|loss|pulse.?press|(\b|_)net(\b|_)|minus|profit")
-_CALLED_DERIVED = re.compile(
-    r"(?i)bmi|bsa|ratio|index|rate\b|density|product|(\b|_)per(\b|_)|sq|[/*^]|_x_|tot|ldl|calc|(\b|_)map\b|score"
+_called_a_total = called(r"tot|[a-z]*total[a-z]*|sum|mean|avg|average|[a-z]*score|overall")
+_called_a_difference = called("diff(erence)?|delta|change|gap|gain|loss|pulse ?press(ure)?|net|minus|profit")
+_called_derived = called(
+    "bmi|bsa|ratio|index|rate|density|product|per|sq(uared?)?|x|tot(al)?|ldl|calc(ulated)?|map|[a-z]*score"
 )
 _MOST_COMPARED = 150  # columns at either end of a table, for the rules about pairs
 _MOST_COLUMNS, _NEARBY = 150, 40  # in a wider table, a rule is looked for among this many neighbouring columns
@@ -54,7 +54,11 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
         ]
         linked: set[tuple[int, ...]] = {(rule.column, *rule.parts) for rule in found if len(rule.parts) == 1}
         taken = {rule.column for rule in found} | {k for rule in found if rule.binds_values for k in rule.parts}
-        functions = find_functions(table, values, ends, linked, taken - in_sets)
+        skipped = {rule.column for rule in found if rule.form == GATE} - {
+            *computed,
+            *tied,
+        }  # these may still be computed
+        functions = find_functions(table, values, ends, linked, taken - in_sets - skipped)
         found = _users_first(_without_spelt_out_dummies(found, functions, in_sets))
         apart = [k for rule in found if rule.binds_values for k in ((rule.column,) if rule.computes else rule.parts)]
         linked -= {(rule.column, *rule.parts) for rule in found if rule.form == ZERO}  # births, and pregnancies
@@ -95,7 +99,7 @@ class _Search:
         return _suspects(self.standard, self.free)
 
     def sums(self, declared: Sequence[int], only: bool) -> list[Rule]:
-        named = [j for j, name in enumerate(self.names) if _CALLED_A_TOTAL.search(name)]
+        named = [j for j, name in enumerate(self.names) if _called_a_total(name)]
         near, found = self.near, list[Rule]()
         suspects = dict.fromkeys([*declared, *(() if only else (*named[: 3 * _MOST_SUSPECTS], *near))])
         while True:
@@ -103,7 +107,7 @@ class _Search:
             if not (fitting := [rule for rule in rules if rule]):
                 return found
             # Each part also follows from the total and the other parts, but not by adding.
-            differences = [rule for rule in fitting if _CALLED_A_DIFFERENCE.search(self.names[rule.column])]
+            differences = [rule for rule in fitting if _called_a_difference(self.names[rule.column])]
             fitting_best = [rule for rule in differences if sorted(rule.weights) == [-1, 1]] or fitting
             found.append(max(fitting_best, key=lambda rule: (min(rule.weights) > 0, rule.column in named, rule.column)))
             self.free[found[-1].column], suspects = False, dict.fromkeys(rule.column for rule in fitting)
@@ -214,7 +218,11 @@ class _Search:
         """Each factor also follows from the product and the other factors."""
         holes, column = np.isnan(self.values[:, [rule.column, *rule.parts]]), rule.column
         follows_holes = not (holes[:, 1:].any(axis=1) & ~holes[:, 0]).any()
-        return bool(_CALLED_DERIVED.search(self.names[column])), follows_holes, column
+        return (
+            _called_derived(self.names[column]) or any(sign in self.names[column] for sign in "/*^"),
+            follows_holes,
+            column,
+        )
 
 
 def _sources(rule: Rule, rules: list[Rule]) -> set[int]:

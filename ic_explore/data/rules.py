@@ -16,6 +16,7 @@ from ic_explore.data.monotone import curve_in_words, curve_value
 
 SUM, PRODUCT, WHOLE, GATE, ZERO, CONSTANT = "sum", "product", "whole", "gate", "zero", "constant"
 CURVE, BANDS, RECODING, ORDER, DUMMIES = "curve", "bands", "recoding", "order", "dummies"
+FORMS = (SUM, PRODUCT, WHOLE, GATE, ZERO, CONSTANT, CURVE, BANDS, RECODING, ORDER, DUMMIES)
 CALLED_AN_AGE = re.compile(r"(?i)(.*[ _.])?age([ _.(].*)?")
 
 
@@ -140,7 +141,7 @@ class Rule(NamedTuple):
         if self.form == CONSTANT:
             return "A missing value is copied from another of those rows, or else imputed once for them all"
         if self.form == ZERO:
-            return "Its missing values in those rows are imputed as 0"
+            return "Its missing values in those rows are imputed as 0, and the two get no edge"
         if self.form == ORDER:
             return "Imputed values keep that order. It ties the two together by itself, so they get no edge"
         if self.form == DUMMIES:

@@ -63,6 +63,7 @@ def known_order(labels: Sequence[Hashable]) -> list[Hashable] | None:
     """From low to high, if the labels are of a worded scale, are bands, or are numbered, as in "1 - Never"."""
     words = [" ".join(str(label).lower().replace("_", " ").split()) for label in labels]
     words = [re.sub(r"^(stage|grade|class) | of the time$", "", word) for word in words]
+    words = [re.sub(r"^(yes|no), (?=\w+ \w)| \([a-z ]+\)$", "", word) if len(words) > 2 else word for word in words]
     numbered = {word: int(found[1]) for word in words if (found := _NUMBERED.fullmatch(word))}
     for places in (*_PLACES, _degree_places(words), _band_places(words), numbered, _stage_places(words)):
         if all(word in places for word in words) and len({places[word] for word in words}) == len(words):
@@ -100,6 +101,7 @@ def _band_places(words: list[str]) -> dict[str, Any]:
 def band_of(label: str) -> tuple[float, float] | None:
     """The ends of a band of numbers. A single number is a band too."""
     text = re.sub(r"(?<=\d),(?=\d{3}\b)|[$\u20ac\u00a3]", "", label.lower().replace("_", " ")).strip()
+    text = re.sub(r"^(\d\d?\d?)(?=\s*(?:[-\u2013]|to)\s*\d+k\b)", r"\1k", text)  # as in 10-20k
     text = re.sub(r"(?<=\d)k\b", "e3", text)
     if found := _RANGE.fullmatch(text):
         low, high = (float(own.replace("inf", "1e999")) for own in found.groups())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
-from ic_explore.data.censoring import bounds_of, limits_note, only_open_above, with_limits_read
+from ic_explore.data.censoring import bounds_of, only_open_above
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, rescaled, unique_names
 from ic_explore.data.constants import constant_rules
@@ -22,6 +22,7 @@ from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
 from ic_explore.data.rule_search import find_rules
 from ic_explore.data.rules import CONSTANT, GATE, Rule
+from ic_explore.data.schema import Schema
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Facts:
     guessed: tuple[
         Hashable, ...
     ] = ()  # the columns whose entry in `kinds` is the reader's guess, which a rule outranks
+    written: Schema | None = None  # how its cells were written, or the schema that it was read by
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,10 +128,7 @@ def copied_as(kind: type[AnyTable], data: Any) -> AnyTable:
         table, extra, annotations = annotated_matrix_parts(data)
         return kind(table, extra, annotations=annotations)
     if isinstance(data := as_pandas(data), pd.DataFrame):
-        if all(dtype.kind in "fiub" for dtype in data.dtypes):
-            return kind(data.copy())
-        table, limits = with_limits_read(data.copy())
-        return kind(table, notes=[] if limits is None else [limits_note(limits)], facts=Facts(limits=limits))
+        return kind(data.copy())
     if isinstance(data, np.ndarray | list | tuple):
         try:
             if np.ndim(data) == 2:
@@ -360,7 +359,7 @@ def fingerprint(data: Table) -> str:
     def take(value: Any) -> None:
         if isinstance(value, Table | Facts):
             for own in fields(value):
-                take(None if own.name in ("notes", "name", "origin") else getattr(value, own.name))
+                take(None if own.name in ("notes", "name", "origin", "written") else getattr(value, own.name))
         elif isinstance(value, pd.DataFrame | pd.Series):
             frame = pd.DataFrame(value)
             digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes() if frame.size else b"")

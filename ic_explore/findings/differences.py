@@ -113,16 +113,14 @@ def _difference(z: Array, errors: Array) -> dict[str, Array]:
     }
 
 
-def overall_test(history: History[GraphState]) -> str:
+def overall_test(history: History[GraphState], q: float = 0.05) -> str:
     tested, groups = (
         differences(history),
         listing((f"\u201c{name}\u201d" for name in group_titles(history.data.facts.sources)), 6),
     )
-    p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 1e-4 else "p < 0.0001"
-    if found := int((tested.q_values <= 0.05).sum()):
-        return (
-            f"The networks of {groups} differ ({p_value}), in {count(found, 'pair')} at a false discovery rate of 0.05."
-        )
+    p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 0.001 else "p < 0.001"
+    if found := int((tested.q_values <= q).sum()):
+        return f"The networks of {groups} differ ({p_value}), in {count(found, 'pair')} at a false discovery rate of {q:g}."
     return f"No difference between the networks of {groups} stands out from chance ({p_value})."
 
 

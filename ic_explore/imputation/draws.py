@@ -323,7 +323,7 @@ class MultipleImputation:
                 # No donor may be like a missing row, so its score moves as far as the prediction does. A prediction
                 # from values that were drawn themselves is not followed so far, as such steps would feed each other.
                 near = self.predictors.linked[j]
-                trust = 1 - self.predictors.missing[np.ix_(rows, near)].sum(axis=1) / max(len(near), 1)
+                trust = 1 - self.predictors.missing[rows][:, near].sum(axis=1) / max(len(near), 1)
                 latent = latent + trust * (mean[rows] - mean[like])
         else:
             latent = mean[rows] + spread * self.rng.standard_normal(len(rows))

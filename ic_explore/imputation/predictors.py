@@ -67,7 +67,11 @@ class Predictors:
             links = np.abs(standardised(missing[:, None] * 1.0)[0][:, 0] @ self.x) / np.sqrt(self.n)
             telling = np.flatnonzero(links > np.sqrt(2 * np.log(self.p)) + 0.5)
             together = [k for group in self.together if j in group for k in group.tolist()]
-            wanted = dict.fromkeys([*together, *telling[np.argsort(-links[telling])][:5].tolist(), *self.linked[j]])
+            # An earlier visit is drawn with the treatment too, or it would pass on too little of its effect.
+            analysed = self.together[0][~self.missing[:, self.together[0]].any(axis=0)].tolist()
+            wanted = dict.fromkeys(
+                [*together, *analysed, *telling[np.argsort(-links[telling])][:5].tolist(), *self.linked[j]]
+            )
             self._free[j] = np.array(
                 [k for k in wanted if k != j and k not in self.barred.get(j, ())][: (~missing).sum() // 3], int
             )

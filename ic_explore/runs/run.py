@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 from ic_explore._common.checks import InputError, check_integer, count
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import card
-from ic_explore._common.notes import Note, as_note
+from ic_explore._common.notes import Note, as_note, most_pressing
 from ic_explore._common.record import Record, notes_in
 from ic_explore.chain.diagnostics import Diagnostics, diagnose
 from ic_explore.chain.history import History, Schedule
@@ -28,6 +28,8 @@ from ic_explore.models.table.model import TableModel
 from ic_explore.runs.archive import write_archive
 from ic_explore.runs.plots.chain import RunPlots
 from ic_explore.sources.dataset import Dataset
+
+_MOST_LINES = 10  # of a summary
 
 
 class Overview(NamedTuple):
@@ -205,14 +207,16 @@ class Run(Generic[State]):
         return Overview([], self.diagnostics().table[["mean", "variance"]])
 
     def summary(self) -> str:
-        """The findings, the state of the chain and the notes, as text."""
-        return "\n".join([self.title, *self._lines(), *(f"- {note}" for note in self.notes)])
+        """The findings, the state of the chain and what needs action, in at most ten lines. `notes` has the rest."""
+        lines = [self.title, *self._lines()]
+        return "\n".join([*lines, *(f"- {note}" for note in most_pressing(self.notes, _MOST_LINES - len(lines)))])
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return card(self.title, self._lines(), self.overview().table, self.notes)
+        lines = self._lines()
+        return card(self.title, lines, self.overview().table, most_pressing(self.notes, _MOST_LINES - 1 - len(lines)))
 
     def _lines(self) -> list[str]:
         kept = self.kept

@@ -15,6 +15,8 @@ from ic_explore._common.notes import Note, as_note
 from ic_explore.data.origin import File, Origin
 from ic_explore.data.rows import ROLES
 from ic_explore.data.rules import Rule
+from ic_explore.data.schema import as_entries
+from ic_explore.data.schema_file import as_schema
 from ic_explore.data.table import Facts, Table
 from ic_explore.sources.dataset import Dataset
 
@@ -99,6 +101,7 @@ class ZipWriter:
             "rules": as_json(data.facts.rules),
             "sources": [self.dataset(source) for source in data.facts.sources],
             "origin": data.facts.origin and self.origin(data.facts.origin),
+            "written": data.facts.written and as_entries(data.facts.written),
             "truth": {name: self.frame(known) for name, known in data.truth.items()},
             **{name: self.frame(getattr(data, name)) for name in _FRAMES},
         }
@@ -173,6 +176,7 @@ class ZipReader:
                 None if stored["rules"] is None else tuple(Rule(*rule) for rule in from_json(stored["rules"])),
                 tuple(map(self.dataset, stored["sources"])),
                 self.origin(stored["origin"]) if stored.get("origin") else None,
+                written=as_schema(stored["written"]) if stored.get("written") else None,
             ),
             truth={name: self.frame(known) for name, known in stored["truth"].items()},
             **{name: self.frame(stored[name]) for name in _FRAMES},

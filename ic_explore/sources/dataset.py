@@ -12,8 +12,10 @@ from ic_explore._common.checks import InputError, check_flag, check_integer, cou
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.display import card
 from ic_explore._common.notes import REREAD, ROWS, Note, as_note
+from ic_explore.data.by_schema import read_by_schema
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
+from ic_explore.data.frame_cells import with_cells_read
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
 from ic_explore.data.missingness import missing_patterns, missingness
 from ic_explore.data.response import find_column
@@ -29,8 +31,12 @@ from ic_explore.data.rows import (
     stems,
 )
 from ic_explore.data.rules import DUMMIES, WHOLE, rule_notes
+from ic_explore.data.schema import Schema
+from ic_explore.data.schema_file import SchemaSource, as_schema
+from ic_explore.data.schema_of import schema_of, spellings_of
 from ic_explore.data.table import (
     AnyTable,
+    Facts,
     Table,
     as_measured,
     copied_as,
@@ -47,7 +53,7 @@ from ic_explore.sources.orientation import doubts_about_a_frame
 from ic_explore.sources.plots import DataPlots
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Dataset(Table):
     """Samples by variables, with NaN for missing. Every method returns a new Dataset.
 
@@ -61,10 +67,47 @@ class Dataset(Table):
         truth: What a simulator drew it from.
         annotations: A "label" and a "description" for each variable, where those are known.
         facts: What was declared of the table. Its methods set these.
+        schema: A `data.schema`, or the path of a saved one. The cells are then read as it says, and nothing is guessed.
+        guess: False takes numbers as normal and words as text, and looks for no rule.
 
     >>> ic.Dataset(ic.simulate_pair().table, name="mine")
     <Dataset mine: 60 samples by 2 variables, 21 missing cells (17.5%)>
     """
+
+    def __init__(
+        self,
+        table: Any,
+        extra: Any = None,
+        notes: list[str] | None = None,
+        name: str = "table",
+        response: str | None = None,
+        complete: pd.DataFrame | None = None,
+        truth: Mapping[str, pd.DataFrame | pd.Series] | None = None,
+        annotations: pd.DataFrame | None = None,
+        facts: Facts | None = None,
+        *,
+        schema: SchemaSource | None = None,
+        guess: bool = True,
+    ) -> None:
+        check_flag("guess", guess)
+        extra, said = pd.DataFrame() if extra is None else extra, [] if notes is None else notes
+        Table.__init__(self, table, extra, said, name, response, complete, truth or {}, annotations, facts or Facts())
+        if schema is not None:
+            read = by_schema(self.with_extra(), as_schema(schema))
+            vars(self).update(table=read.table, extra=read.extra, facts=read.facts, notes=[*said, *read.notes])
+        elif not guess:
+            vars(self).update(facts=replace(self.facts, guessing=False, rules=()))
+        elif facts is None and isinstance(self.table, pd.DataFrame):  # with facts, it comes from another Dataset
+            cells, known, remarks = with_cells_read(self.table)
+            if cells is not self.table:
+                written = spellings_of(self.table, Table(cells, facts=known), {})
+                vars(self).update(table=cells, notes=[*said, *remarks], facts=replace(known, written=written))
+
+    @property
+    def schema(self) -> Schema:
+        """All that was guessed or declared: each column's kind, levels and spellings of missing, the rules among the
+        columns, and how the rows are related. Its `save` writes a file that reads the next table in the same way."""
+        return schema_of(self)
 
     @property
     def plot(self) -> DataPlots:
@@ -336,6 +379,15 @@ def as_dataset(data: Data) -> Dataset:
     own = copied_as(Dataset, data)
     is_a_frame = isinstance(data, pd.DataFrame)
     return replace(own, notes=[*doubts_about_a_frame(own.table), *own.notes]) if is_a_frame else own
+
+
+def by_schema(written: pd.DataFrame, schema: Schema) -> Dataset:
+    return with_rows_of(read_by_schema(Dataset, written, schema), schema)
+
+
+def with_rows_of(data: Dataset, schema: Schema) -> Dataset:
+    """As the schema declares them, and with no further rule found by that."""
+    return with_facts(data.with_rows(**schema.rows), rules=schema.rules) if schema.rows else data
 
 
 def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:

@@ -23,8 +23,8 @@ from ic_explore.sources.dataset import Dataset
 
 OPTIMISM = (
     "These rows were simulated from a fit, whose truth holds only what was strong enough to be found. So they are "
-    "optimistic: on a known network with real correlations, they promised a recall of RECALL_1 where a real "
-    "replication had RECALL_2. Subsets of the real rows need no such assumption."
+    "optimistic: on a known network with real correlations, they promised a recall of 0.84 where a real "
+    "replication had 0.57. Subsets of the real rows need no such assumption."
 )
 _SMALLEST_EIGENVALUE = 0.02  # of a latent correlation matrix
 

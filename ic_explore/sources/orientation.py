@@ -31,6 +31,8 @@ def doubts_about_a_frame(table: pd.DataFrame) -> list[str]:
 
 def might_have_features_in_rows(numbers: pd.DataFrame) -> bool:
     """Names like those of genes; or columns that are named like samples, or as alike as samples of one assay."""
+    if numbers.shape[1] > 6 and _are_ids(numbers.iloc[:, 0]):  # features may be named by numbers too
+        numbers = numbers.iloc[:, 1:]
     index, (n, p) = numbers.index, numbers.shape
     if p < 3 or SAMPLE_COLUMN.fullmatch(str(index.name)) or are_features(list(numbers.columns)):
         return False
@@ -38,12 +40,24 @@ def might_have_features_in_rows(numbers: pd.DataFrame) -> bool:
         return True
     if n >= 2 * p and are_samples(list(numbers.columns)):
         return True
+    if n >= 5 * p and p >= 6 and not are_occasions(list(numbers.columns)) and _rows_differ_most(numbers):
+        return True
     if n < 15 or are_occasions(list(numbers.columns)) or (index.dtype.kind in "iu" and p < 6):
         return False
     alike = (
         np.nanmedian(np.append(likeness_to_the_rest(numbers.iloc[:rows, :columns]), 0)) for rows, columns in _LOOKS
     )
     return bool(next(alike) > 0.6 and next(alike) > 0.85 and _share_units(numbers))
+
+
+def _are_ids(column: pd.Series) -> bool:
+    return bool(column.is_unique and column.notna().all() and not (column % 1).any())
+
+
+def _rows_differ_most(numbers: pd.DataFrame) -> bool:
+    """Features differ from each other by orders of magnitude, in every sample alike."""
+    logs = np.log10(numbers.iloc[:1000].where(numbers.iloc[:1000] > 0))
+    return bool(logs.mean(axis=1).std() > 0.5 > logs.mean().std())
 
 
 def _share_units(numbers: pd.DataFrame) -> bool:

@@ -214,11 +214,10 @@ def as_one_table(tables: Sequence[Dataset]) -> Dataset:
     """Files of the same variables as one table, whose column "study" names each row's file and is its batch."""
     names = [str(name) for name in unique_names(table.name for table in tables)]
     stack = stack_sources(tables)
-    if STUDY in stack.with_extra():
-        raise InputError(f"A column of the files is called {STUDY}, and that name is needed for the files. Rename it.")
+    study = unique_names([STUDY], stack.with_extra().columns)[0]  # a column of the files may have that name
     check_cells(*stack.table.shape)
     labelled = {name: kind for name, kind in stack.facts.kinds.items() if name in coded_alike(stack)}
-    studies = pd.DataFrame({STUDY: np.array(names, object)[source_numbers(stack) - 1]}, stack.table.index)
+    studies = pd.DataFrame({study: np.array(names, object)[source_numbers(stack) - 1]}, stack.table.index)
     table, extra, measured = (
         own if own is None else own.droplevel(0)
         for own in (stack.table, pd.concat([studies, stack.extra.iloc[:, 1:]], axis=1), stack.facts.measured)
@@ -226,4 +225,4 @@ def as_one_table(tables: Sequence[Dataset]) -> Dataset:
     facts = Facts(labelled, limits=stack.facts.limits, measured=measured, origin=stack.facts.origin)
     note = f"{listing(names)} are set one under another, on the {stack.table.shape[1]:,} variables that all have."
     whole = replace(stack, table=table, extra=extra, facts=facts, notes=[*stack.notes, note])
-    return whole.with_rows(batch=STUDY)
+    return whole.with_rows(batch=study)

@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ic_explore._common.spreadsheet import csv_bytes, excel_bytes
+from ic_explore._common.checks import listing
+from ic_explore._common.spreadsheet import csv_bytes, excel_bytes, guarded_columns
 from ic_explore.charts.figure import RED
+from ic_explore.data.schema import DROPPED
 from ic_explore.runs.run import ModelRun, save_with_view
 from ic_explore.sources.filled_file import filled_file
 from ic_explore.studies.kinds import kind_of
@@ -31,7 +33,26 @@ def imputed_csv(run: Any) -> bytes:
 
 def imputed_excel(run: Any) -> bytes:
     file = filled_file(run.imputed(), run.data)
-    return excel_bytes(file.cells, file.imputed, RED)
+    whole = run.data.with_extra().reset_index(allow_duplicates=True)
+    return excel_bytes(
+        file.cells,
+        file.imputed,
+        RED,
+        {name for name, own in whole.items() if pd.api.types.is_string_dtype(own.dropna())},
+    )
+
+
+def imputed_remarks(run: Any) -> list[str]:
+    """What a reader of the imputed CSV file must know of it."""
+    file, said = filled_file(run.imputed(), run.data), []
+    if guarded := guarded_columns(file.cells):
+        said.append(
+            f"So that no spreadsheet runs them, some cells of {listing(guarded)} begin with an apostrophe, which "
+            "read_table takes off again."
+        )
+    if left := [own.name for own in run.data.schema.columns if own.held_in == DROPPED and own.name in file.cells]:
+        said.append(f"Not fitted, and so not imputed: {listing(left)}.")
+    return said
 
 
 def mask_csv(run: Any) -> bytes:

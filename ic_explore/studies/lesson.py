@@ -191,9 +191,15 @@ def _lesson_or_problem(path: Path, changed_at: int) -> Lesson | str:
 def all_lessons() -> tuple[dict[str, Lesson], list[str]]:
     """Ours and those in the folder IC_EXPLORE_LESSONS, by file name; and what is wrong with any that are left out."""
     folders = [OURS, *map(Path, filter(None, [os.environ.get("IC_EXPLORE_LESSONS")]))]
-    paths = [path for folder in folders for path in sorted(folder.glob("*.toml")) if path.exists()]
-    read = [(path.stem, _lesson_or_problem(path, path.stat().st_mtime_ns)) for path in paths]
-    lessons = {name: own for name, own in read if isinstance(own, Lesson)}
-    return dict(sorted(lessons.items(), key=lambda entry: entry[1].order)), [
-        own for _, own in read if isinstance(own, str)
-    ]
+    lessons, problems = dict[str, Lesson](), list[str]()
+    for folder in folders:
+        if not (paths := [path for path in sorted(folder.glob("*.toml")) if path.exists()]):
+            problems.append(f"IC_EXPLORE_LESSONS names {folder.name}, which is no folder or holds no .toml file.")
+        for path in paths:
+            if isinstance(own := _lesson_or_problem(path, path.stat().st_mtime_ns), str):
+                problems.append(own)
+                continue
+            if path.stem in lessons:
+                problems.append(f"The lesson {path.name} takes the place of a built-in one. Rename it to have both.")
+            lessons[path.stem] = own
+    return dict(sorted(lessons.items(), key=lambda entry: entry[1].order)), problems

@@ -13,7 +13,7 @@ from ic_explore.data.kinds import CATEGORY, TEXT, TWO_VALUED, levels_of
 from ic_explore.imputation.analysis import ANALYSES
 from ic_explore.imputation.formula import quoted
 
-PICKERS = ("outcome", "terms", "analysis", "more", "event", "within", "weighted")  # in a link; columns go by number
+PICKERS = ("outcome", "terms", "analysis", "more", "event", "within", "weighted", "logged")  # in a link
 MOST_TERMS, _MOST_COLUMNS = 12, 3000
 _CALLED_AN_EVENT = re.compile(r"(?i)status|event|dea[dt]|died|relapse|fail")
 
@@ -30,6 +30,7 @@ class PooledModel:
     given: Mapping[str, str]
     pickers: dict[str, Picker] = field(default_factory=dict)
     terms: list[str] = field(default_factory=list)
+    logged: list[str] = field(default_factory=list)
     formula: str = ""
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -54,14 +55,17 @@ def pooled_model(given: Mapping[str, str], data: Any) -> PooledModel:
     usable = {code: labels[code] for code, name in names.items() if kinds.get(name, TEXT) != TEXT}
     if not (responses := {code: label for code, label in usable.items() if kinds[names[code]] != CATEGORY}):
         return model
-    usual = next((code for code in responses if names[code] == data.response), None)
+    events = _levels_as_responses(whole, {code: names[code] for code in usable if kinds[names[code]] == CATEGORY})
+    responses |= {code: label for code, (label, _) in events.items()}
+    usual = next((code for code in responses if names.get(code, "") == data.response), None)
     outcome = model.pick(
         "outcome", Picker("Response", "What is to be explained; for survival, the time.", responses, usual)
     )
+    level, outcome = events.get(outcome), outcome.partition(" ")[0]
     model.pickers["terms"] = Picker("Covariates", "", {code: usable[code] for code in usable if code != outcome})
     wanted = dict.fromkeys(given.get("terms", "").split("|"))
     terms = model.terms = [code for code in wanted if code in model.pickers["terms"].choices][:MOST_TERMS]
-    possible = ("logistic", "linear") if kinds[names[outcome]] == TWO_VALUED else ("linear", "cox")
+    possible = ("logistic", "linear") if level or kinds[names[outcome]] == TWO_VALUED else ("linear", "cox")
     about = "Logistic is for a yes or a no, and survival for a time."
     family = model.pick("analysis", Picker("Kind of analysis", about, {name: ANALYSES[name] for name in possible}))
     if not terms:
@@ -76,9 +80,25 @@ def pooled_model(given: Mapping[str, str], data: Any) -> PooledModel:
     picker = Picker("Survey weights", "How many people each row stands for.", {"": "None"} | weights)
     if family != "cox" and (code := model.pick("weighted", picker)):
         model.options["weights"] = names[code]
-    parts = [quoted(names[code]) for code in terms if f"curve {code}" != chosen and f"log {code}" != chosen]
-    model.formula = f"{quoted(names[outcome])} ~ {' + '.join(filter(None, [*parts, more[chosen][1]]))}"
+    positive = {code: labels[code] for code in terms if f"log {code}" in more}
+    model.pickers["logged"] = Picker("Take the logarithm of", "For skewed covariates.", positive)
+    model.logged = [code for code in given.get("logged", "").split("|") if code in positive]
+    written = {code: f"log({quoted(names[code])})" if code in model.logged else quoted(names[code]) for code in terms}
+    parts = [written[code] for code in terms if chosen not in (f"curve {code}", f"log {code}")]
+    further = ":".join(written[code] for code in chosen.split(" by ")) if " by " in chosen else more[chosen][1]
+    response = f"I({level[1]})" if level else quoted(names[outcome])
+    model.formula = f"{response} ~ {' + '.join(filter(None, [*parts, further]))}"
     return model
+
+
+def _levels_as_responses(whole: pd.DataFrame, columns: dict[str, Hashable]) -> dict[str, tuple[str, str]]:
+    """By code, for each level of those columns: a label, and the condition that a row has it."""
+    events = {}
+    for code, name in columns.items():
+        for k, level in reversed(list(enumerate(levels_of(whole[name])))):
+            level = int(level) if isinstance(level, float) and level.is_integer() else level
+            events[f"{code} is {k}"] = f"{name} is {level}", f"{quoted(name)} == {level!r}"
+    return events
 
 
 def _more_terms(whole: pd.DataFrame, terms: dict[str, Hashable], labels: dict[str, str]) -> dict[str, tuple[str, str]]:
@@ -96,11 +116,8 @@ def _more_terms(whole: pd.DataFrame, terms: dict[str, Hashable], labels: dict[st
 
 
 def _event(model: PooledModel, whole: pd.DataFrame, spare: dict[str, Hashable]) -> dict[str, Any]:
-    events = {}
-    for code, name in sorted(spare.items(), key=lambda item: not _CALLED_AN_EVENT.search(str(item[1]))):
-        for k, level in reversed(list(enumerate(levels_of(whole[name]) if 1 < whole[name].nunique() <= 4 else []))):
-            level = int(level) if isinstance(level, float) and level.is_integer() else level
-            events[f"{code} is {k}"] = f"{name} is {level}", f"{quoted(name)} == {level!r}"
+    likeliest = sorted(spare.items(), key=lambda item: not _CALLED_AN_EVENT.search(str(item[1])))
+    events = _levels_as_responses(whole, {code: name for code, name in likeliest if 1 < whole[name].nunique() <= 4})
     if not events:
         return {}
     about = "In the other rows the time is censored: the event had not happened yet."

@@ -124,7 +124,13 @@ class Study:
             list(itertools.chain(self.settings.values(), *self.vary.values())),
         )
         words = {*self.settings, *self.vary, *(value for value in values if isinstance(value, str))}
-        if self.tipping or "wide" in self.prepare or words & _NEW_IN_5 or self._takes_subsets(self.settings):
+        if (
+            self.tipping
+            or "wide" in self.prepare
+            or self.read.keys() & {"schema", "guess"}
+            or words & _NEW_IN_5
+            or self._takes_subsets(self.settings)
+        ):
             return 5
         of_integration = self.model == "integration" and named & {*ROWS, "dropout"} - {"batch"}
         if self.sha256 or self.prepare or not isinstance(self.file, str) or named & _NEW_IN_4 or of_integration:

@@ -143,6 +143,19 @@ def test_studies_sweeps_lessons_and_imputers_of_format_4_open():
     pd.testing.assert_frame_equal(imputer.transform(rows), then, atol=1e-6, check_dtype=False)
 
 
+def test_runs_studies_and_schemas_of_format_5_open_whole():
+    fifth = FOURTH.with_name("version-5")
+    for name in ("spike-slab", "shifted"):
+        run, then = ic.load_run(fifth / f"{name}.icx"), pd.read_csv(fifth / f"{name}.imputed.csv")
+        np.testing.assert_allclose(run.imputed("chain").select_dtypes("number"), then, atol=1e-6)
+    assert "where arm is drug" in run.summary()
+    study, data = ic.load_study(fifth / "study.toml"), ic.read_table(fifth / "table.csv", schema=fifth / "schema.toml")
+    assert study.tipping["formula"] == "score ~ arm" and study.cells(data)[0].recipe.values["source"] == "subset"
+    assert (
+        data.kinds[["change", "pain"]].tolist() == ["total", "ordered"] and data.schema.rules == run.data.schema.rules
+    )
+
+
 def test_a_cut_off_or_newer_file_gets_a_clear_error(saved):
     for size in (0, 10, len(saved) // 2, len(saved) - 1):
         with pytest.raises(ic.InputError, match="cut off"):

@@ -40,7 +40,12 @@ def saved_in_each_format(seed, folder):
     codes = codes.mask(rng.random(codes.shape) < 0.05).assign(x=rng.standard_normal(120).round(2))
     labels = {name: dict(enumerate(own, 1)) for name, own in LABELS.items()}
     words = codes.assign(**{name: codes[name].map(own) for name, own in labels.items()})
-    factors = words.astype({name: pd.CategoricalDtype(pd.Index(own, dtype=object)) for name, own in LABELS.items()})
+    factors = words.astype(
+        {
+            name: pd.CategoricalDtype(pd.Index(own, dtype=object), name not in ("arm", "drink"))
+            for name, own in LABELS.items()
+        }
+    )
     words.to_csv(folder / "t.csv", index=False)
     words.to_excel(folder / "t.xlsx", index=False)
     words.to_parquet(folder / "words.parquet")

@@ -1,6 +1,7 @@
 """A regression of the visitor's own, pooled over the draws."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,13 +117,13 @@ def last_picked(recipe: Recipe) -> dict[str, str]:
 def pickers(address: Address, recipe: Recipe, model: PooledModel) -> None:
     last_picked(recipe).clear()
     last_picked(recipe).update({name: address.given[name] for name in PICKERS if name in address.given})
-    rows = (st.columns(widths) for widths in ([2, 4, 2], [4, 2, 2]))
+    rows = (st.columns(widths) for widths in ([2, 4, 2], [3, 2, 2, 3]))
     for (name, picker), place in zip(model.pickers.items(), (column for row in rows for column in row)):
         with place:
-            if name != "terms":
+            if name not in ("terms", "logged"):
                 address.choose(name, *picker)
                 continue
-            bound = address.bound("terms", model.terms, lambda new: address.put("terms", new, []))
+            bound = address.bound(name, getattr(model, name), partial(address.put, name, default=[]))
             st.multiselect(
                 picker.label,
                 list(picker.choices),

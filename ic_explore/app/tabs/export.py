@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 import streamlit as st
 
+from ic_explore._common.notes import CORRECTION, ROWS
 from ic_explore.app import show
-from ic_explore.app.compute import Task
+from ic_explore.app.compute import Moment, Task
+from ic_explore.app.frame import plain
 from ic_explore.app.tabs.analysis import pool_task, pooled_csv
 from ic_explore.app.tabs.bardet_biedl import story_task
 from ic_explore.app.tabs.compare import chosen_rivals, compare_task
 from ic_explore.app.tabs.prediction import validation_task
-from ic_explore.app.tabs.shared import not_run_yet
+from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_task
 from ic_explore.app.tabs.view import View
 from ic_explore.studies import exports
@@ -41,6 +43,7 @@ class Asked(NamedTuple):
 def export_tab(view: View) -> None:
     run, q, adjusted = view.run, view.q, view.adjusted
     not_run_yet(view)
+    warnings(view, [note for note in run.notes if note.topic == ROWS or note.topic.startswith(CORRECTION)])
     asked = asked_of(view)
     cells = script(replace(view.recipe, analyses={name: own.arguments for name, own in asked.items()}), run)
     link = _reading(view, asked)
@@ -58,8 +61,14 @@ def export_tab(view: View) -> None:
         about = "Open it on the Your data page, which shows it as it is here, or with load_run."
         show.download("Saved run", "run.icx", lambda: exports.run_bytes(view.unshifted, link), about)
         show.download("Download as notebook", "ic-explore.ipynb", lambda: exports.notebook(run.title, cells))
+    for remark in view.compute(_remarks) if run.data.facts.origin else ():
+        st.caption(plain(f"In the imputed table: {remark}"))
     with st.expander("Show the code", expanded=True):
         st.code("\n\n".join(cells))
+
+
+def _remarks(moment: Moment) -> list[str]:
+    return exports.imputed_remarks(moment.run)
 
 
 def asked_of(view: View) -> dict[str, Asked]:

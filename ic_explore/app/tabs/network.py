@@ -94,7 +94,8 @@ def _group_networks(moment: Moment) -> list[Figure]:
 
 
 def _groups(view: View) -> None:
-    st.markdown(f"**{plain(overall_test(view.run.history))}**")
+    unsure = " That is provisional, as the chain has not settled." * (not view.is_settled)
+    st.markdown(f"**{plain(overall_test(view.run.history, view.q))}**{unsure}")
     with explained(quietly=True):
         networks = view.compute(_group_networks)
         show.charts(networks, 3 if len(networks) % 3 == 0 else 2)

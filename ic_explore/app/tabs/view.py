@@ -113,6 +113,10 @@ class View(Moment):
         )
         return self.headline("Error on hidden cells", "fill_error", ".3g", about)
 
+    @property
+    def is_settled(self) -> bool:
+        return self.compute(_diagnostics).settled
+
     def settled_headline(self) -> Headline:
         diagnostics = self.compute(_diagnostics)
         word = "Too short to tell" if diagnostics.too_short else "Yes" if diagnostics.settled else "Not yet"

@@ -65,7 +65,7 @@ def label_kind(column: pd.Series) -> str:
         return TEXT
     if len(labels) == 2:
         return TWO_VALUED
-    if (is_factor and column.dtype.ordered) or known_order(labels):
+    if column.dtype.ordered if is_factor else known_order(labels):  # what a factor declares outranks its words
         return ORDERED
     few = len(labels) <= min(_FACTOR_LEVELS if is_factor else _FEW_LEVELS, column.count() / 4)
     worded = is_factor or not any(len(str(label)) > 60 or _is_list_of_codes(str(label)) for label in labels)
@@ -86,4 +86,4 @@ def levels_of(column: pd.Series) -> list[Hashable]:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return known_order(labels) or natural_order(labels)
     given = [label for label in column.dtype.categories if label in labels]
-    return given if column.dtype.ordered else known_order(labels) or given
+    return given if column.dtype.ordered or len(given) > 2 else known_order(labels) or given

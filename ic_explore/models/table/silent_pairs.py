@@ -8,7 +8,7 @@ from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import TWO_VALUED
-from ic_explore.data.rules import GATE, ORDER
+from ic_explore.data.rules import GATE, ORDER, ZERO
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.pairs import pair_ends, pair_positions
 
@@ -28,12 +28,12 @@ def gated_pairs(screened: Screened) -> Array:
 
 
 def sibling_pairs(screened: Screened) -> Array:
-    """The columns of one category, and pairs that are always in order. Each tells of the other by definition."""
+    """Pairs that tell of each other by definition: a category's columns, an order, an amount that is 0 after a no."""
     owners = screened.families
     first = np.flatnonzero(np.bincount(owners)[owners] > 1)
     j, k = np.nonzero(np.triu(owners[first, None] == owners[first], 1))
     place = {name: j for j, name in enumerate(screened.names)}
-    orders = [(rule.column, *rule.parts) for rule in screened.coding.rules if rule.on and rule.form == ORDER]
+    orders = [(rule.column, *rule.parts) for rule in screened.coding.rules if rule.on and rule.form in (ORDER, ZERO)]
     a, b = np.array([[place[a], place[b]] for a, b in orders if {a, b} <= place.keys()], np.int64).reshape(-1, 2).T
     return pair_positions(np.r_[first[j], a], np.r_[first[k], b], len(owners))
 

@@ -22,7 +22,11 @@ def warn_of_codes(numbers: pd.DataFrame, reading: Reading) -> None:
     for j in np.flatnonzero(suspects).tolist():
         for code in codes_in(values[:, j]):
             where.setdefault(code, []).append(j)
+    for j in np.flatnonzero((lowest < 0) & (highest > 0) & ~np.isin(-lowest, _NEGATIVE_CODES)).tolist():
+        if _is_the_only_negative(values[:, j], lowest[j]):
+            where.setdefault(float(lowest[j]), []).append(j)
     gaps = {j: _gap_above_zero(values[:, j]) for j in np.flatnonzero(lowest == 0).tolist()}
+    gaps = {j: gap for j, gap in gaps.items() if gap <= _PLAIN_GAP / 3 or not _follow_a_no(values[:, j] == 0, values)}
     if reading.zero_as_missing is None and max(gaps.values(), default=0) > _PLAIN_GAP:
         where[0.0] = [j for j, gap in gaps.items() if gap > _PLAIN_GAP / 3]  # the file is known to use that code
     for code, columns in ((code, columns) for code, columns in where.items() if columns):
@@ -48,13 +52,36 @@ def _by_column(extreme: np.ufunc, values: Array) -> Array:
     return extreme.reduce(values)
 
 
+def _is_the_only_negative(column: Array, lowest: float) -> bool:
+    """One negative value, repeated, far below readings that are otherwise never negative."""
+    if (column[:200][column[:200] < 0] != lowest).any():  # which settles most columns at once
+        return False
+    rest = column[column > lowest]
+    return bool(
+        (column == lowest).sum() >= 2
+        and len(rest) >= 10
+        and rest.min() >= 0
+        and rest.min() - lowest > 3 * rest.std()
+        and len(np.unique(rest)) > 2
+    )
+
+
+def _follow_a_no(zeros: Array, values: Array) -> bool:
+    """Whether a column of two values says which rows those are, as "smokes" does for the years smoked."""
+    for other in values[:, :200].T:
+        here, there = (np.unique(own[~np.isnan(own)]) for own in (other[zeros], other))
+        if len(here) == 1 and len(there) == 2 and zeros[other == here[0]].mean() > 0.75:
+            return True
+    return False
+
+
 def _gap_above_zero(column: Array) -> float:
     """No blood pressure is 0. A count, or an amount that is often nothing, has small values beside its zeros."""
     rest = column[column > 0]
     if (column == 0).sum() < 2 or len(rest) < 15 or len(np.unique(rest[:2000])) < 10:
         return 0.0
     low, middle = np.quantile(rest, [0.02, 0.5])
-    return float(low / max(middle - low, 1e-300)) * (low > 2 * rounding_step(rest))
+    return float(low / max(middle - low, 1e-300)) * (low > 2 * max(rounding_step(rest), np.diff(np.unique(rest)).min()))
 
 
 def without_zeros(intensities: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.notes import warning
+from ic_explore._common.spreadsheet import without_guard
 from ic_explore.sources.limits import check_room
 from ic_explore.sources.reading.options import SEPARATORS, Reading
 
@@ -44,6 +45,8 @@ def split_rows(text: str, reading: Reading) -> tuple[list[Row], str]:
         rows = list(_rows(text, separator))
         if _swallows_lines(rows, separator):
             raise csv.Error
+        if re.search("'[=+@-]", text):
+            rows = [Row(row.line, list(map(without_guard, row.fields))) for row in rows]
         return rows, separator
     except csv.Error:
         reading.notes.append(warning("a quotation mark is unpaired, so each line is split by itself. Check the names."))
@@ -112,7 +115,9 @@ def _likeliest_separator(text: str) -> str:
         # Lines that lost their empty last fields still count for something, except where spaces separate.
         evenness = (len(regular) + 0.7 * (len(rows) - len(regular)) * (name[:5] != "space")) / max(len(lines), 1)
         # Decimal commas can split the numbers evenly too, but they leave the header whole.
-        is_cut_wrongly = name == "comma" and lines and "," not in lines[0] and _divides_evenly(lines, ";")
+        # So can the blanks between thousands.
+        uncut = lines and (" " if name == "spaces" else separator) not in lines[0]
+        is_cut_wrongly = uncut and any(_divides_evenly(lines, mark) for mark in ";\t|" if mark != separator)
         scores[name] = evenness * (values + 0.05) * (not is_cut_wrongly)
         if name == "tab" and evenness > 0.6 and values > 0 and not any(re.search(r"\d\.\d+ +-?\d", f) for f in fields):
             return name  # spaces would split at tabs too, and inside names besides

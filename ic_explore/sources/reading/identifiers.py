@@ -8,15 +8,19 @@ from scipy import special
 
 from ic_explore._common.checks import FEWEST_SAMPLES
 from ic_explore._common.compute import Array
+from ic_explore.data.names import called
 from ic_explore.sources.names import SAMPLE_COLUMN
 
 CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
-CALLED_A_CODE = re.compile(r"(?i)(.*[ _.])?(bar.?code|zip(.?code)?|post(al)?.?code|(tele)?phone|accession)")
-_COUNTS_UP_BY_NATURE = re.compile(r"(?i).*(year|month|week|day|hour|time|age|dose|rank).*|[txy]\d?")
-_MEASURES = re.compile(
-    r"(?i).*(minute|second|visit|wave|score|level|grade|decile|rating|scale|size|(?<!ac)count|dur|temp|total|position"
-    r"|bases|reads|copies|bytes|length|volume|amount|revenue|price|cost|income|budget|population|intensit|abundance"
-    r"|(\b|_)(bp|usd|eur|gbp|gdp|area)(\b|_)).*"
+CALLED_A_CODE = re.compile(
+    r"(?i)(.*[ _.])?(bar.?code|zip(.?code)?|post(al)?.?code|(tele)?phone|accession"
+    r"|[a-z]*fips?|geoid|(state|county|country|region|district|municipality|tract|area|site).?code)"
+)
+_counts_up_by_nature = called(r"[a-z]*(year|month|week|day|hour)|time(point)?|age|dose|rank|^[txy]( \d)?$")
+_measures = called(
+    "minute|second|visit|wave|[a-z]*score|level|grade|decile|rating|scale|size|count|dur(ation)?|temp(erature)?|total"
+    "|position|base|read|copie|byte|length|volume|amount|revenue|price|cost|income|budget|population|intensit(y|ie)"
+    "|abundance|bp|usd|eur|gbp|gdp|area"
 )
 _CALLED_A_DATE = re.compile(
     r"(?i:date|datum|fecha|timestamp|birthday|ed[ _](on|at)$"
@@ -45,10 +49,10 @@ def identifier_columns(numbers: pd.DataFrame, first_is_data: bool) -> Array:
         if CALLED_AN_ID.fullmatch(names[j]) or CALLED_A_CODE.fullmatch(names[j]):
             known = values[~np.isnan(values[:, j]), j]
             found[j] = np.isfinite(known).all() and not (known % 1).any() and len(np.unique(known)) > 2
-        elif running[j] and not _COUNTS_UP_BY_NATURE.fullmatch(names[j]):
+        elif running[j] and not _counts_up_by_nature(names[j]):
             found[j] = (np.diff(values[:, j]) == 1).all()
     if len(whole) <= _MOST_COMPARED and len(values) >= 2 * FEWEST_SAMPLES:
-        unnamed = [j for j in whole if not (_COUNTS_UP_BY_NATURE.fullmatch(names[j]) or _MEASURES.fullmatch(names[j]))]
+        unnamed = [j for j in whole if not (_counts_up_by_nature(names[j]) or _measures(names[j]))]
         columns = {j: values[:, j] for j in unnamed if np.isfinite(values[:, j]).mean() > 0.5}
         dialled = [j for j, column in columns.items() if _like_a_telephone(column[np.isfinite(column)])]
         found[dialled] |= len(dialled) <= 3

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import count, listing
+from ic_explore.data.numerals import ALWAYS_MISSING
 from ic_explore.data.scales import known_order
-from ic_explore.sources.reading.missing_words import ALWAYS_MISSING, NO_ANSWER, WITHHELD, say_discarded
+from ic_explore.sources.reading.missing_words import NO_ANSWER, WITHHELD, say_discarded
 from ic_explore.sources.reading.options import Reading
 
 _MARK = re.compile(r"[.?*\u2013\u2014-]+")
@@ -110,7 +111,9 @@ def _non_answers(labels: list[str], is_ordered: bool) -> list[str]:
     found = [label for label in found if label != "NA"]  # if it is still there, it is a code
     answers = [label for label in labels if label not in found]
     on_a_scale = len(answers) == 2 or (len(answers) > 2 and (is_ordered or known_order(answers)))
-    return [label for label in found if on_a_scale or (len(answers) > 2 and WITHHELD.fullmatch(label))]
+    return [
+        label for label in found if on_a_scale or (len(answers) > 2 and (WITHHELD.fullmatch(label) or label == "?"))
+    ]
 
 
 def _point_out_strays(name: Hashable, counts: pd.Series, reading: Reading) -> None:

@@ -37,6 +37,8 @@ def find_layout(rows: list[Row], reading: Reading, exact: Array | None = None) -
             reading.guessed(f"S{text}", "header, footer")
     check_lengths([grid.rows[k] for k in np.flatnonzero(data)], grid.width, reading)
     names = [""] * grid.width if header is None else list(grid.cells.text[header])
+    if header and not grid.spaced and not grid.hashed[header - 1] and grid.lengths[header - 1] == grid.width:
+        names = _told_apart(names, list(grid.cells.text[header - 1]))
     names[0] = re.sub(r"^#\s+", "", names[0])
     if header is not None and is_one_short(names, grid.lengths[header], grid.cells[data], reading):
         reading.guessed("The header is one name short, so the first column holds the row names", "row_names")
@@ -48,6 +50,13 @@ def find_layout(rows: list[Row], reading: Reading, exact: Array | None = None) -
     if gaps := sum(not any(row.fields) and lines[0] < row.line < lines[-1] for row in rows):
         reading.notes.append(f"Dropped {count(gaps, 'empty row')}.")
     return Layout([names[j] for j in used], grid.cells[np.ix_(data, used)], np.zeros(len(used), bool), None, lines)
+
+
+def _told_apart(names: list[str], above: list[str]) -> list[str]:
+    """Under a first line of questions, a name that is empty or repeated gives way to its question."""
+    if sum(map(bool, above)) < 2 or (all(above) and len(set(names)) == len(names)):
+        return names
+    return [upper if upper and (not name or names.count(name) > 1) else name for name, upper in zip(names, above)]
 
 
 def _header_and_data(grid: Grid, reading: Reading) -> tuple[int | None, Array]:

@@ -13,6 +13,7 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_cells, count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.foreign import annotations_of
+from ic_explore.data.names import called
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
 from ic_explore.sources.reading.options import ROW_NAMES, Reading
@@ -22,8 +23,8 @@ _VARIABLE = re.compile(rf"{GENE_COLUMN.pattern}|variable|marker|biomarker|parame
 _VALUE = re.compile(
     r"(?i).*(value|intensity|expr(ession)?|abundance|quantity|maxlfq|counts?|conc(entration)?|npx|tpm|area)"
 )
-_PANEL = re.compile(r"(?i).*(panel|block|kit|platform|method|olink.?id|seq.?id|assay.?id).*")
-_PLATE = re.compile(r"(?i).*(plate|batch|chip|slide).*")
+_names_a_panel = called("panel|block|kit|platform|method|(olink|seq|assay) ?id")
+_names_a_plate = called("(plate|batch|chip|slide)(id|no)?")
 _OPTIONS = ("sample_column", "variable_column", "value_column")
 
 
@@ -63,11 +64,11 @@ def _told_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> 
     panels = [
         name
         for name in whole
-        if name not in (sample, variable, value) and (whole[name].dtype.kind != "f" or _PANEL.fullmatch(name))
+        if name not in (sample, variable, value) and (whole[name].dtype.kind != "f" or _names_a_panel(name))
     ]
     for panel in sorted(panels, key=lambda name: whole[name].nunique()):
         names, share = _with_labels(whole, variable, panel)
-        is_a_panel = share < 0.6 or _PANEL.fullmatch(panel)  # if all are repeated, it is a visit or a replicate
+        is_a_panel = share < 0.6 or _names_a_panel(panel)  # if all are repeated, it is a visit or a replicate
         if is_a_panel and _one_value_a_pair(whole.assign(**{variable: names}), sample, variable, value):
             return names
     return None
@@ -75,7 +76,7 @@ def _told_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> 
 
 def _controls_apart(whole: pd.DataFrame, sample: str, variable: str, value: str) -> pd.Series | None:
     """The samples' names, with the plate after the few that are on several, as controls and bridging samples are."""
-    plates = [name for name in whole if _PLATE.fullmatch(name) and name not in (sample, variable, value)]
+    plates = [name for name in whole if _names_a_plate(name) and name not in (sample, variable, value)]
     for plate in plates if plates and not _one_value_a_pair(whole, sample, variable, value) else ():
         names, share = _with_labels(whole, sample, plate)
         if 0 < share < 0.5:

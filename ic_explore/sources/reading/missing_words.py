@@ -8,14 +8,6 @@ from typing import Any
 from ic_explore._common.checks import count, listing
 from ic_explore.sources.reading.options import THEY_ARE_MISSING, Reading
 
-# The first are missing in any column. The second could be meant as text, so they are missing only among numbers.
-ALWAYS_MISSING = ["", "na", "n/a", "nan", "null", "<na>", "#n/a"]
-MISSING_AMONG_NUMBERS = [
-    *ALWAYS_MISSING,
-    *[".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "*", "\\n", "-nan", "nat"],
-    *["n.a.", "n.a", "nd", "n.d.", "n/d", "none", "nil", "missing", "unknown", "filtered"],
-    *["#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
-]
 PERHAPS_A_RESULT = ("nd", "n.d.", "n/d", "none", "nil", "*")  # as for "not detected", or for 0
 # The first withhold an answer to any question. The second could be a category, as of a treatment's outcome.
 _WITHHELD = (

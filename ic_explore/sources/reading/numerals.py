@@ -14,33 +14,18 @@ from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.censoring import without_signal
+from ic_explore.data.numerals import MISSING_AMONG_NUMBERS, as_array, as_numbers, read_numerals
 from ic_explore.data.scales import band_of, known_order
-from ic_explore.sources.reading.missing_words import MISSING_AMONG_NUMBERS, NO_ANSWER, say_discarded, say_missing
+from ic_explore.sources.reading.missing_words import NO_ANSWER, say_discarded, say_missing
 from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.with_units import split_units
 
-_UNIT = "^[$\u20ac\u00a3]\\s?|\\s?[%\u20ac]$"
 PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_BELOW, _ABOVE = "^(<=?|\u2264)\\s*", "^(>=?|\u2265)\\s*"
 _UNDER_A_LIMIT = r"^(<\s*(l?lo[dq]|[mr]?dl)|bl?o?q|blod|bdl)$"  # which the file does not give
 _LABELLED = re.compile(r"(-?\d+)(?:\s*[-=:.)(\u2013]\s*|\s+)([^\W\d].*)|([^\W\d].*?)\s*\((-?\d+)\)")
+_WELL, _LETTERED_CODE = re.compile(r"\d\d?E\d\d?"), re.compile(r"[A-Z]\d\d+(\.\d+)?")
+_MOST_NAMED = 500  # columns; a wider table is one assay's
 _MOST_POINTS = 12  # on a scale
-
-
-def _as_numbers(text: Any, decimal: str) -> Array:
-    """The cells under one convention, NaN where it does not fit."""
-    groups = "[" + ("," if decimal == "." else ".") + " '\u2019\u00a0\u202f]"
-    whole = rf"(\d+|[1-9]\d?\d?({groups}\d\d\d)+)"
-    fraction = r"\.\d*" if decimal == "." else r",\d+"
-    fits = pc.match_substring_regex(text, rf"^[+-]?(({whole}({fraction})?|[{decimal}]\d+)(e[+-]?\d+)?|inf|infinity)$")
-    plain = pc.replace_substring(pc.replace_substring_regex(text.filter(fits), groups, ""), ",", ".")
-    values = np.full(len(text), np.nan)
-    values[_array(fits)] = _array(pc.cast(plain, pa.float64()))
-    return values
-
-
-def _array(column: Any) -> Array:
-    return column.to_numpy(zero_copy_only=False)
 
 
 def spellings_of_missing(reading: Reading) -> list[str]:
@@ -49,22 +34,15 @@ def spellings_of_missing(reading: Reading) -> list[str]:
 
 def missing_codes(reading: Reading) -> Array:
     """As numbers, so that -999 also means -999.0."""
-    return _as_numbers(pa.array(spellings_of_missing(reading)[len(MISSING_AMONG_NUMBERS) :], pa.large_string()), ".")
+    return as_numbers(pa.array(spellings_of_missing(reading)[len(MISSING_AMONG_NUMBERS) :], pa.large_string()), ".")
 
 
 def _parsed(text: Any, reading: Reading) -> tuple[Array, ...]:
     """The fields of `Cells` after the first, for a flat array of text."""
     given = pc.utf8_lower(text)
-    missing = _array(pc.is_in(given, pa.array(spellings_of_missing(reading), pa.large_string())))
-    below, above = (_array(pc.match_substring_regex(given, sign)) for sign in (_BELOW, _ABOVE))
-    unsigned = pc.replace_substring_regex(given, f"{_BELOW}|{_ABOVE}", "")
-    bare = pc.replace_substring_regex(unsigned, _UNIT, "")
-    unit = _array(pc.not_equal(bare, unsigned))
-    bare = pc.replace_substring_regex(pc.utf8_normalize(bare, "NFKC"), "^[\u2212\u2013]", "-")
-    bare = pc.replace_substring_regex(bare, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write
-    point, comma = _as_numbers(bare, "."), _as_numbers(bare, ",")
-    side = (above.astype(np.int8) - below) * (np.isfinite(point) | np.isfinite(comma))
-    side[_array(pc.match_substring_regex(given, _UNDER_A_LIMIT))] = -1
+    missing = as_array(pc.is_in(given, pa.array(spellings_of_missing(reading), pa.large_string())))
+    point, comma, unit, side = read_numerals(given)
+    side[as_array(pc.match_substring_regex(given, _UNDER_A_LIMIT))] = -1
     return point, comma, missing, unit, side
 
 
@@ -84,14 +62,14 @@ class Cells:
         """`exact` holds the cells that a workbook stores as numbers, and NaN elsewhere."""
         flat = pa.array(text.ravel(), pa.large_string())
         (point, comma), (missing, unit) = np.full((2, len(flat)), np.nan), np.zeros((2, len(flat)), bool)
-        side, whole = np.zeros(len(flat), np.int8), _array(pc.ascii_is_decimal(flat))
-        point[whole] = comma[whole] = _array(pc.cast(flat.filter(whole), pa.float64()))
+        side, whole = np.zeros(len(flat), np.int8), as_array(pc.ascii_is_decimal(flat))
+        point[whole] = comma[whole] = as_array(pc.cast(flat.filter(whole), pa.float64()))
         # Letters and then a digit, as in most identifiers, make a word for certain.
-        rest = ~whole & ~_array(pc.match_substring_regex(flat, r"^[A-Za-z]\D*\d"))
+        rest = ~whole & ~as_array(pc.match_substring_regex(flat, r"^[A-Za-z]\D*\d"))
         rest |= bool(reading.missing) & ~whole
         distinct = flat.filter(rest).dictionary_encode()
         for part, found in zip((point, comma, missing, unit, side), _parsed(distinct.dictionary, reading)):
-            part[rest] = found[_array(distinct.indices)]
+            part[rest] = found[as_array(distinct.indices)]
         if exact is not None:
             point, comma = (np.where(np.isnan(exact.ravel()), values, exact.ravel()) for values in (point, comma))
         codes = missing_codes(reading)
@@ -124,6 +102,10 @@ class Cells:
         for j in [j for j in words if numeric[j]]:  # as 0, 1 and "2-3", or as "-" beside "+"
             labels = set(self.text[:, j][~self.missing[:, j] | (self.text[:, j] == "-")])
             numeric[j] = not (len(labels) <= _MOST_POINTS and _is_a_scale(labels - {"-"}, words[j]))
+        for j in np.flatnonzero(numeric & (numbers > 0)):  # wells such as 1E2, and codes such as V58.61 beside 401.90
+            some = [cell for cell in self.text[:50, j] if cell] if len(numeric) < _MOST_NAMED else []
+            coded = words.get(j) and all(_LETTERED_CODE.fullmatch(word) for word in words[j])
+            numeric[j] = not coded and not (len(some) > 2 and all(_WELL.fullmatch(cell) for cell in some))
         bands = (numbers == 0) & (self.side < 0).any(axis=0) & (self.side > 0).any(axis=0)  # as "<50" and ">=50"
         return numeric & ~bands
 
@@ -264,7 +246,7 @@ class Cells:
 
 
 def is_a_code(values: Array, spellings: Sequence[str]) -> Array:
-    return np.isin(values, _as_numbers(pa.array(spellings, pa.large_string()), "."))
+    return np.isin(values, as_numbers(pa.array(spellings, pa.large_string()), "."))
 
 
 def _counted(text: Array, which: Array, names: Sequence[str]) -> dict[str, Counter[str]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
 from ic_explore._common.notes import ROWS, Note, as_note, warning
-from ic_explore.data.kinds import MOST_LEVELS, TEXT, guess_kinds
+from ic_explore.data.kinds import CATEGORY, MOST_LEVELS, TEXT, guess_kinds
 from ic_explore.data.rows import NAMES
 from ic_explore.data.table import with_facts
 from ic_explore.data.widening import absent_visits_note, likely_visits
@@ -66,7 +66,7 @@ def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> 
     row_names = [] if are_distinct(index) else [index.to_series(name=index.name or NAMES)]
     for ids in [*row_names, *(data.extra.iloc[:, j] for j in wanted)]:
         rounded = ids.dtype.kind == "f" and ids.abs().max() >= 2**53  # so different ids may have become equal
-        if 2 < (distinct := ids.nunique()) < ids.count() and not rounded:
+        if 2 < (distinct := ids.nunique()) < ids.count() and not rounded and not _restarts(ids):
             role = "replicates" if distinct >= FEWEST_SAMPLES and ids.count() <= 6 * distinct else "batch"
             text = (
                 f"rows repeat within {'the row names' if ids.name == NAMES else ids.name}: "
@@ -77,6 +77,15 @@ def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> 
             reading.notes.append(Note(warning(text), "warning", ROWS))
     if any(as_note(note).topic == ROWS for note in reading.notes) and (visits := likely_visits(data)):
         reading.notes.extend(absent_visits_note(data, *visits))
+
+
+def _restarts(ids: pd.Series) -> bool:
+    """Whether they count 1, 2, 3 afresh in groups of plainly different sizes, and so name nobody twice."""
+    if ids.dtype.kind not in "iuf":
+        return False
+    sizes = np.diff(np.flatnonzero(np.r_[ids.to_numpy() == ids.iloc[0], True]))
+    counted = np.array_equal(ids, np.concatenate([ids.iloc[0] + np.arange(size) for size in sizes]))
+    return counted and len(sizes) <= 12 and sizes.min() >= 10 and len(set(sizes)) == len(sizes)
 
 
 def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:
@@ -96,6 +105,9 @@ def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Da
             kinds[name] = kind
     if kinds:
         reading.guessed(f"These columns of labels were read as variables: {listing(kinds, 12)}", "text_columns")
+    if unordered := [name for name, kind in kinds.items() if kind == CATEGORY and extra[name].dtype != "category"]:
+        how = f'data.with_kinds({{{unordered[0]!r}: ["lowest", ..., "highest"]}})'
+        reading.notes.append(f"No order is known for the labels of {listing(unordered)}. To give one: {how}.")
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
         columns = {name: extra.loc[:, [name]].iloc[:, 0] for name in others}
         few = [name for name, own in columns.items() if 1 < own.nunique() <= min(MOST_LEVELS, own.count() / 2)]

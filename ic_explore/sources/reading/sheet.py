@@ -9,9 +9,9 @@ import pandas as pd
 from ic_explore._common.checks import InputError, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import limits_note
+from ic_explore.data.numerals import ALWAYS_MISSING
 from ic_explore.data.table import Facts
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.missing_words import ALWAYS_MISSING
 from ic_explore.sources.reading.options import Reading
 
 
@@ -39,7 +39,7 @@ class Sheet(NamedTuple):
     def dataset(self, reading: Reading) -> Dataset:
         """With the rows as samples. A cell beyond a limit becomes a missing value with bounds."""
         if not self.sides.any():
-            return Dataset(self.numbers, self.text)
+            return Dataset(self.numbers, self.text, facts=Facts())
         rows, columns = np.nonzero(self.sides)
         table, below = self.numbers.mask(self.sides != 0), self.sides[rows, columns] < 0
         limit = self.numbers.to_numpy()[rows, columns]
@@ -53,7 +53,10 @@ class Sheet(NamedTuple):
 
 def text_frame(text: Array, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:
     """Empty cells are missing. What other words mean is left to `labels.py`, or to `without_missing_words`."""
-    return pd.DataFrame(np.where(text == "", np.nan, text), index, list(names), dtype=object).infer_objects()
+    frame = pd.DataFrame(np.where(text == "", np.nan, text), index, list(names), dtype=object)
+    for j in range(frame.shape[1]):
+        frame.isetitem(j, frame.iloc[:, j].infer_objects().array)
+    return frame
 
 
 def without_missing_words(text: pd.DataFrame) -> pd.DataFrame:

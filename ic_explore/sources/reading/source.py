@@ -1,7 +1,6 @@
 """A file's bytes, unpacked within the limits, and its text."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -13,18 +12,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+import charset_normalizer
+
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore.sources import limits
 from ic_explore.sources.reading.options import Reading
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | bytes
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = {  # longest first: the mark of UTF-32 begins like that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_NOT_A_TABLE = "The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV."
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # any other must be named
 
 
 def file_content(source: Source) -> tuple[bytes, str]:
@@ -110,7 +107,7 @@ def decoded(content: bytes, reading: Reading) -> str:
     marks = [chr(code) for code in range(7) if chr(code) != reading.separator]
     if stray := sum(text.count(mark) for mark in marks if mark in text):
         if stray > 3 + len(text) // 1000:  # among any bytes, one in 37 is such a character
-            raise InputError("The file is not text, Excel, Parquet, R, SPSS, Stata or SAS data. Save the table as CSV.")
+            raise InputError(_NOT_A_TABLE)
         line = 1 + text.count("\n", 0, min(text.index(mark) for mark in marks if mark in text))
         reading.notes.append(f"Dropped {count(stray, 'control character')}, from line {line:,} on.")
         text = text.translate(dict.fromkeys(map(ord, marks)))
@@ -122,23 +119,11 @@ def decoded(content: bytes, reading: Reading) -> str:
 
 
 def _encoding(content: bytes, reading: Reading) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:2000]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.6 * len(high_bytes) > 0:
-            reading.guessed(f"The text is read as {encoding}", "encoding")
-            return encoding
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            content.isascii() or content.decode(encoding)
-            break
-        except UnicodeError:
-            continue
-    else:
-        encoding = "latin-1"
-    if encoding != "utf-8":
+    matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1)
+    found = next((own for own in matches if own.encoding == "utf_8" and own.multi_byte_usage), matches.best())
+    if found is None:
+        raise InputError(f"{_NOT_A_TABLE} If it is text, name its encoding (option: encoding).")
+    if not found.encoding.startswith("utf"):
         doubt = "The file does not say which, so check accented letters in the names"
-        reading.doubted(f"the text is not UTF-8, and its encoding is taken as {encoding}. {doubt}", "encoding")
-    return encoding
+        reading.doubted(f"the text is not UTF-8, and its encoding is taken as {found.encoding}. {doubt}", "encoding")
+    return found.encoding

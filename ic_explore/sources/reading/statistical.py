@@ -10,6 +10,7 @@ import pandas as pd
 
 from ic_explore._common.checks import MOST_CELLS, listing
 from ic_explore.data.columns import unique_names
+from ic_explore.data.scales import known_order
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.limits import check_room, most_unpacked_bytes
 from ic_explore.sources.reading.assembly import with_labels_in_table
@@ -47,6 +48,10 @@ def statistical_frame(content: bytes, function: str, reading: Reading) -> pd.Dat
     frame = read(io.BytesIO(content), **options)[0]
     check_unpacked(len(frame) * row_bytes)
     reading.notes.append("Values that the file declares as missing are read as missing.")
+    if function == "read_sav" and (
+        reasons := _reasons(read(io.BytesIO(content), user_missing=True, **options)[0], frame, about)
+    ):
+        reading.notes.append(f"The file's reasons for missing values: {'; '.join(reasons[:12])}.")
     labelled = []
     for name in frame.columns:
         column = frame[name].mask(frame[name].isin(["", *(own := reading.missing_in(name)), *_as_numbers(own)]))
@@ -58,15 +63,30 @@ def statistical_frame(content: bytes, function: str, reading: Reading) -> pd.Dat
     return frame
 
 
+def _reasons(with_codes: pd.DataFrame, frame: pd.DataFrame, about: Any) -> list[str]:
+    """For each column, how often each declared code for missing occurs, under its label."""
+    found = []
+    for name in frame.columns:
+        labels, counts = about.variable_value_labels.get(name, {}), with_codes[name][frame[name].isna()].value_counts()
+        said = [f"{labels.get(code, code)} ({size:,})" for code, size in counts.items()]
+        found += [f"{listing(said)} in {name}"] * bool(said)
+    return found
+
+
 def from_statistical(frame: pd.DataFrame, reading: Reading) -> Dataset:
-    descriptions = frame.attrs.pop("descriptions")
+    descriptions, frame = frame.attrs["descriptions"], frame.copy(deep=False)
+    frame.attrs = {}
     data = with_labels_in_table(from_frame(frame, reading))
     if not set(data.table.columns) <= set(frame.columns):  # it was flipped or pivoted
         return data
     table = data.table[[name for name in frame.columns if name in data.table.columns]]
-    described = pd.Series(descriptions, dtype=object).reindex(table.columns)
-    annotations = pd.DataFrame({"label": table.columns, "description": described}) if described.notna().any() else None
-    return replace(data, table=table, annotations=annotations)
+    return with_descriptions(replace(data, table=table), descriptions)
+
+
+def with_descriptions(data: Dataset, descriptions: dict[str, str | None]) -> Dataset:
+    described = pd.Series(descriptions, dtype=object).reindex(data.table.columns)
+    known = pd.DataFrame({"label": data.table.columns, "description": described}) if described.notna().any() else None
+    return replace(data, annotations=known)
 
 
 def _as_numbers(words: list[str]) -> list[float]:
@@ -80,5 +100,7 @@ def _labelled(column: pd.Series, labels: dict[Any, str], measure: str | None) ->
         refusals = {code: labels[code] for code in codes if NO_ANSWER.fullmatch(str(labels.get(code, "")))}
         return column.astype(object).mask(column.isin(list(refusals)), column.map(refusals)) if refusals else column
     levels = unique_names(labels[code] for code in codes)
-    ordered = measure in ("ordinal", "scale") and len(codes) > 2
+    # Stata and SAS declare no level of measurement, and SPSS says nominal until it is told otherwise.
+    usual = known_order(answers := [level for level in levels if not NO_ANSWER.fullmatch(str(level))])
+    ordered = (measure in ("ordinal", "scale") or usual in (answers, answers[::-1])) and len(codes) > 2
     return column.map(dict(zip(codes, levels))).astype(pd.CategoricalDtype(levels, ordered))

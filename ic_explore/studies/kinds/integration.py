@@ -121,7 +121,7 @@ class IntegrationKind(GraphKind):
             "The overall test is Simes's. {}",
             super().methods(run, q, adjusted),
             Cited(f"{q:g}"),
-            Cited(overall_test(run.history)),
+            Cited(overall_test(run.history, q)),
         )
 
     def script(self, run: Any, shown: Shown) -> list[str]:

@@ -1,0 +1,201 @@
+"""A schema holds all that was decided about a table, and replays it without a guess."""
+
+import io
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+import ic_explore as ic
+from ic_explore.cli import _application
+from ic_explore.data.table import rules_of
+from ic_explore.studies import exports
+
+INPUTS = Path(__file__).parents[1] / "inputs"
+REAL = Path(os.environ.get("IC_EXPLORE_DATA", "")).parent / "files"
+FILES = [*sorted(INPUTS.iterdir()), *(pytest.param(path, marks=pytest.mark.long) for path in sorted(REAL.glob("*.*")))]
+
+
+def assert_equal(first, second):
+    pd.testing.assert_frame_equal(first.table, second.table, check_column_type=False, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        first.with_extra(), second.with_extra(), check_column_type=False, check_index_type=False
+    )
+    assert first.kinds.tolist() == second.kinds.tolist() and rules_of(first) == rules_of(second)
+    limits = [
+        None if own is None else sorted(map(tuple, own.to_numpy())) for own in (first.facts.limits, second.facts.limits)
+    ]
+    assert limits[0] == limits[1]
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_a_saved_schema_replays_its_file(path, tmp_path):
+    data = None
+    with suppress(ic.InputError):
+        data = ic.read_table(path)
+    if data is None:
+        pytest.skip("The reader refuses this file, so it has no schema.")
+    data.schema.save(saved := tmp_path / "schema.toml")
+    assert_equal(again := ic.read_table(path, schema=saved), data)
+    assert again.schema.to_toml() == data.schema.to_toml()
+
+
+def cohort(seed=0, n=80):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.integers(0, 30, (n, 2)), columns=["a", "b"]).assign(total=lambda t: t["a"] + t["b"])
+    table["crp"] = [f"{value:.2f}" if value > 0.6 else "<0.6" for value in rng.lognormal(size=n)]
+    table["pain"] = rng.choice(["mild", "moderate", "severe", "?"], n)
+    table["größe"] = np.where(rng.random(n) < 0.1, "?", rng.normal(170, 8, n).round(1))
+    return table.astype(str)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_door_gives_the_same_schema(seed):
+    content = cohort(seed).to_csv(index=False).encode()
+    frame = pd.read_csv(io.BytesIO(content), dtype=str)
+    doors = ic.read_table(content), ic.Dataset(frame), ic.fit_graph(frame, iterations=1).data
+    said = [{own.name: (own.kind, own.levels, own.missing) for own in data.schema.columns} for data in doors]
+    assert said[0] == said[1] == said[2] and said[0]["pain"] == ("ordered", ("mild", "moderate", "severe"), ("?",))
+    assert len({(len(data.facts.limits), data.schema.rules) for data in doors}) == 1
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding", "ending"), [(";", "cp1252", "\r\n"), ("\t", "utf-16", "\r"), (",", "utf-8-sig", "\n")]
+)
+def test_five_rows_saved_in_another_way_read_as_the_whole_file_did(separator, encoding, ending):
+    whole = ic.read_table(cohort().to_csv(index=False).encode())
+    content = cohort()[:5].to_csv(index=False, sep=separator, lineterminator=ending).encode(encoding)
+    for few in (ic.read_table(content, schema=whole.schema), ic.Dataset(cohort()[:5], schema=whole.schema)):
+        assert_equal(few, whole.subset(range(5)))
+        assert few.schema == whole.schema
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda t: t.assign(new="1"), "no column 'new'"),
+        (lambda t: t.drop(columns="a"), "lacks the schema's column 'a'"),
+        (lambda t: t.replace("mild", "slight"), "pain holds 'slight'"),
+        (lambda t: t.assign(b=["1", "two", *t["b"][2:]]), "b holds 'two' .* row 2"),
+        (lambda t: t.assign(b="1.5"), "a count is a whole number"),
+    ],
+)
+def test_what_breaks_a_schema_is_named(change, cause):
+    schema = ic.read_table(cohort().to_csv(index=False).encode()).schema
+    with pytest.raises(ic.InputError, match=cause):
+        ic.read_table(change(cohort()).to_csv(index=False).encode(), schema=schema)
+
+
+BY_HAND = """version = 1
+columns = [{name = "x", kind = "normal"}, {name = "y", kind = "normal", missing = [-9]}, {name = "z", kind = "normal"}]
+rules = [{form = "sum", column = "z", parts = ["x", "y"]}]
+"""
+
+
+def test_a_rule_can_be_declared_by_hand(tmp_path):
+    (path := tmp_path / "schema.toml").write_text(BY_HAND)
+    data = ic.read_table(b"x,y,z\n1,2,3\n2,-9,7\n4,4,9\n", schema=path)
+    assert data.kinds["z"] == "total" and np.isnan(data.table["y"][1]) and "data row 3" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("version = 1", "version = 9", "Upgrade"),
+        ("version = 1", "", "lacks its version"),
+        ('kind = "normal"}, {', 'knid = "normal"}, {', "Did you mean 'kind'"),
+        ('"normal", missing', '"gaussian", missing', "column y: kind"),
+        ("[-9]", "-9", "must be a list"),
+        ('["x", "y"]', '["x", "w"]', "names 'w'"),
+        ('"sum"', '"curve"', "parts or the weights"),
+        ("}]\nrules", "}\nrules", "not valid TOML"),
+    ],
+)
+def test_a_mistyped_schema_gets_a_clear_error(old, new, cause, tmp_path):
+    (path := tmp_path / "schema.toml").write_text(BY_HAND.replace(old, new))
+    with pytest.raises(ic.InputError, match=cause):
+        ic.read_table(b"x,y,z\n1,2,3\n", schema=path)
+
+
+def test_guessing_can_be_switched_off():
+    for data in (
+        ic.Dataset(cohort()[["a", "b", "total"]].astype(int), guess=False),
+        ic.read_table(cohort().to_csv(index=False).encode(), guess=False),
+    ):
+        assert set(data.kinds) == {"normal"} and not data.schema.rules
+
+
+def test_the_command_line_writes_and_takes_a_schema(tmp_path):
+    cohort().to_csv(file := tmp_path / "cohort.csv", index=False)
+    CliRunner().invoke(
+        _application(["inspect"]),
+        ["inspect", str(file), "--kind", "a=skewed", "--save-schema", str(tmp_path / "s.toml")],
+    )
+    shown = (
+        CliRunner()
+        .invoke(_application(["inspect"]), ["inspect", str(file), "--schema", str(tmp_path / "s.toml")])
+        .output
+    )
+    assert "skewed: a" in shown and "read by a schema" in shown
+
+
+def test_what_a_table_declares_outranks_a_guess():
+    assert ic.read_table(INPUTS / "numbered_factor.parquet").kinds["lesion_site"] == "category"
+    stages = ["seed", "bud", "flower"]
+    frame = pl.DataFrame(
+        {
+            "x": np.arange(30.0) ** 0.5,
+            "stage": pl.Series(stages * 10, dtype=pl.Enum(stages)),
+            "tags": [[1, 2], [3]] * 15,
+        }
+    )
+    data = ic.Dataset(frame)
+    assert data.kinds[["stage", "tags"]].tolist() == ["ordered", "text"] and "tags" in data.notes[0]
+    assert data.schema.table.loc["stage", ["levels", "source"]].tolist() == ["seed, bud, flower", "file"]
+
+
+def read(name):
+    return ic.read_table(INPUTS / name)
+
+
+def test_files_of_each_kind_read_as_they_were_meant():
+    assert read("spaced_thousands.csv").table.columns.tolist() == ["foyers", "altitude", "budget"]
+    assert {"Do you cycle to work?", "Gender", "Bus"} <= set(read("two_header_lines.csv").kinds.index)
+    assert "transpose" in read("features_by_number.csv").notes[0]
+    assert read("logger_code.csv").notes[0].startswith("Warning: -200 stands apart")
+    assert set(read("worded_scales.csv").kinds.drop("age")) == {"ordered"}
+    assert "statefip" not in read("place_code.csv").kinds
+    for name in ("true_zeros.csv", "restarting_number.csv", "zero_for_no.csv"):
+        assert not [note for note in read(name).notes if note.startswith("Warning")]
+    for data in (read("question_marks.csv"), ic.Dataset(pd.read_csv(INPUTS / "question_marks.csv"))):
+        assert not data.with_extra().isin(["?"]).any(axis=None)
+
+
+def test_a_rule_is_no_edge_and_strays_do_not_hide_a_skip():
+    for name, pair in (
+        ("zero_for_no.csv", {"smokes", "years_smoked"}),
+        ("log_in_skipped_block.csv", {"lead", "ln_lead"}),
+    ):
+        edges = ic.fit_graph(read(name), iterations=8).edges()
+        assert pair not in [{*ends} for ends in zip(edges["source"], edges["target"])]
+    run = ic.fit_graph(read("skip_with_strays.csv"), iterations=8)
+    assert run.imputed().query("smokes == 'no'")["cigarettes_a_day"].count() == 2
+    assert any("answered all the same in row" in note for note in run.notes)
+
+
+def test_names_match_as_whole_words():
+    table = pd.DataFrame(np.random.default_rng(0).integers(5, 90, (60, 2)), columns=["gapdh", "actb"])
+    assert ic.Dataset(table.assign(both=table.sum(axis=1))).kinds["both"] == "total"
+
+
+def test_exports_keep_labels_as_written():
+    run = ic.fit_graph(data := read("kept_as_written.csv"), iterations=3)
+    sheet = pd.read_excel(io.BytesIO(exports.imputed_excel(run)), dtype=object)
+    assert sheet.loc[1, ["well", "icd9"]].tolist() == ["1E2", "250.10"] and sheet.loc[0, "weight"] == 73.7
+    assert "culture" in exports.imputed_remarks(run)[0]
+    assert set(ic.read_table(exports.imputed_csv(run)).extra["culture"]) == set(data.extra["culture"].dropna())
