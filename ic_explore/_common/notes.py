@@ -35,15 +35,13 @@ def with_severity(notes: Iterable[str], severity: Severity) -> list[Note]:
 
 
 def most_pressing(notes: Sequence[Note], room: int) -> list[str]:
-    """All the notes if they fit in so many lines. Otherwise the warnings, and a line that counts the rest."""
+    """All the notes if they fit in so many lines. Otherwise those that matter most, and a line that counts the rest."""
     if len(notes) <= room:
         return list(notes)
-    shown = [note for note in notes if note.severity == "warning" or note.topic == ASSUMPTION]
-    shown, unseen = shown[: room - 1], len(shown[room - 1 :])
-    return [
-        *shown,
-        f"run.notes has {len(notes) - len(shown)} more{f', and {unseen} of them need attention' * bool(unseen)}.",
-    ]
+    ranked = sorted(notes, key=lambda note: (note.topic != ASSUMPTION, note.severity != "warning"))
+    rest = ranked[room - 1 :]
+    warned = len(with_severity(rest, "warning"))
+    return [*ranked[: room - 1], f"run.notes has {len(rest)} more{f', of which {warned} warn' * bool(warned)}."]
 
 
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces

@@ -60,7 +60,7 @@ def three_variables(direct: float, seed: int) -> list[Figure]:
     """Heat drives both of the others. `direct` is how much the second also drives the third."""
     heat, cream, burn = stream(seed, "three variables").standard_normal((3, 300))
     cream = 0.85 * heat + 0.53 * cream
-    burn = 0.85 * heat + direct * (cream - 0.85 * heat) + 0.53 * burn
+    burn = 0.85 * heat + direct * cream + 0.53 * burn
     plain = np.column_stack([cream, burn])
     left = plain - np.outer(heat, heat @ plain / (heat @ heat))
 

@@ -72,7 +72,7 @@ def _refuse(column: ColumnSchema, cells: pd.Series, wrong: Array, cause: str) ->
 
 
 def _read_numbers(cells: pd.Series, column: ColumnSchema) -> tuple[Array, Array]:
-    codes = numbers_of(list(column.missing), replace(column, recode={}))[0] if column.missing else []
+    codes = numbers_of(list(column.missing), replace(column, recode={}))[0] if column.missing else np.empty(0)
     if cells.dtype.kind in "fiub":
         values, side = cells.to_numpy(float, na_value=np.nan, copy=True), np.zeros(len(cells), np.int8)
     else:

@@ -84,7 +84,11 @@ class Schema:
 
     def to_toml(self) -> str:
         """The text that `save` writes."""
-        return tomli_w.dumps(as_entries(self))
+        lines = []
+        for key, value in as_entries(self).items():
+            listed = "".join(f"    {_inline(own)},\n" for own in value) if isinstance(value, list) else ""
+            lines.append(f"{key} = [\n{listed}]" if listed else f"{key} = {_inline(value)}")
+        return "\n".join(lines) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as a TOML file, to edit by hand or to give to `read_table` as `schema=`."""
@@ -113,7 +117,7 @@ def as_entries(schema: Schema) -> dict[str, Any]:
         {key: getattr(own, key) for key in names if key in ("name", "kind") or getattr(own, key) != getattr(usual, key)}
         for own in schema.columns
     ]
-    defaults = Rule._field_defaults
+    defaults = {key: getattr(Rule("", None, (), ()), key) for key in ("constant", "step", "on", "words")}
     rules = [
         {k: v for k, v in rule._asdict().items() if k not in defaults or v != defaults[k]} for rule in schema.rules
     ]
@@ -125,6 +129,14 @@ def as_entries(schema: Schema) -> dict[str, Any]:
         "read": schema.read,
     }
     return {"version": VERSION} | {key: _plain(value) for key, value in entries.items() if value or key == "columns"}
+
+
+def _inline(value: Any) -> str:
+    """TOML on one line, so that a column takes one line."""
+    if isinstance(value, dict):
+        keys = (tomli_w.dumps({key: 0}).removesuffix(" = 0\n") for key in value)
+        return "{ " + ", ".join(f"{key} = {_inline(own)}" for key, own in zip(keys, value.values())) + " }"
+    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else tomli_w.dumps({"x": value})[4:-1]
 
 
 def _plain(value: Any) -> Any:

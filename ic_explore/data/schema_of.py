@@ -112,7 +112,8 @@ def _spelling(written: pd.Series, cells: pd.Series, limits: pd.DataFrame | None)
         return replace(column, missing=tuple(f"{code:.15g}" for code in lost.unique()))
     if _type_of(cells) == AS_STORED:
         return column
-    if _type_of(cells) == LABEL and cells.notna().all() and (cells.to_numpy(object) == written.to_numpy(object)).all():
+    of_words = _type_of(cells) == _type_of(written) == LABEL and cells.notna().all() and written.notna().all()
+    if of_words and (cells.to_numpy(object) == written.to_numpy(object)).all():
         return column
     places, spellings = as_text(written)
     rows = np.zeros(len(spellings), int)

@@ -120,7 +120,8 @@ def overall_test(history: History[GraphState], q: float = 0.05) -> str:
     )
     p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 0.001 else "p < 0.001"
     if found := int((tested.q_values <= q).sum()):
-        return f"The networks of {groups} differ ({p_value}), in {count(found, 'pair')} at a false discovery rate of {q:g}."
+        pairs = f"{count(found, 'pair')} at a false discovery rate of {q:g}"
+        return f"The networks of {groups} differ ({p_value}), in {pairs}."
     return f"No difference between the networks of {groups} stands out from chance ({p_value})."
 
 

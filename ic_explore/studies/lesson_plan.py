@@ -125,9 +125,7 @@ class Lesson:
         labels |= {name: own.label for name, own in self.figures.items()}
         fitting = (case for case in self.cases if all(Comparison.of(text).holds(known) for text in case.when))
         case = next(fitting, Case([], f"{Comparison.of(failed[0]).denied(known, labels)} {self.otherwise}".strip()))
-        return Verdict(
-            False, case.answer, f"This run does not show the usual result, \u201c{self.claim}\u201d", case.say
-        )
+        return Verdict(False, case.answer, "This run is a different case", case.say)
 
     def evidence(self, seed: int, **changes: Any) -> dict[str, float]:
         recipes = {

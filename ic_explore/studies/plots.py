@@ -1,5 +1,6 @@
 """The `.plot` of sweeps, comparisons, tipping points and `em_breakdown`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -124,8 +125,8 @@ class ComparisonPlots:
 
 
 class TippingPlots:
-    def __init__(self, result: Any) -> None:
-        self.result, self.present = result, result.present
+    def __init__(self, result: Any, units: str, grid: Callable[[], Any]) -> None:
+        self.result, self.present, self._units, self._grid = result, result.present, units, grid
 
     def estimates(self) -> Panels:
         """Of a pooled analysis: each term's estimate and interval against the shift."""
@@ -135,19 +136,19 @@ class TippingPlots:
         shown = [(term, curve) for term, curve in curves if term != "Intercept" or len(curves) == 1]
         tips = table[["lost_below", "lost_above"]]
         return Panels(
-            shift_curve_figure(readable(term), curve, tips.loc[term].dropna().tolist(), self.result._scale.name)
+            shift_curve_figure(readable(term), curve, tips.loc[term].dropna().tolist(), self._units)
             for term, curve in shown
         )
 
     def map(self) -> Figure:
         """For two arms: one arm's shift against the other's, with the region in which the conclusion holds."""
-        if (found := self.result._map()) is None:
+        if (found := self._grid()) is None:
             raise InputError("A map needs a formula with a group of two levels among its terms, and no where=.")
-        return tipping_map_figure(readable(found[0]), found[1], found[2], self.result._scale.name)
+        return tipping_map_figure(readable(found[0]), found[1], found[2], self._units)
 
     def findings(self) -> Figure:
         """At which shifts each finding is still made."""
-        return tipping_figure(self.present, self.result._scale.name)
+        return tipping_figure(self.present, self._units)
 
 
 class BreakdownPlots:

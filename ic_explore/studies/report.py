@@ -75,11 +75,12 @@ def report_html(
         "Notes": "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in run.notes or [Note("None.")]) + "</ul>",
         "Methods": f"<p>{escape(methods)}</p><ul>{''.join(f'<li>{escape(entry)}</li>' for entry in references)}</ul>",
     }
+    found = "".join(f"<p>{escape(sentence)}</p>" for sentence in run.overview().sentences) * (q == 0.05 and adjusted)
     title = escape(f"{run.title}: {run.data.name}")
     body = "".join(f"<h2>{escape(name)}</h2>{content}" for name, content in sections.items())
     return (
         f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-        f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{warnings}{body}</body></html>"
+        f"</head><body><h1>{title}</h1><p>{escape(run.data.summary())}.</p>{found}{warnings}{body}</body></html>"
     )
 
 

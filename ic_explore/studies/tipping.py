@@ -66,7 +66,7 @@ class TippingPoints:
 
     @property
     def plot(self) -> TippingPlots:
-        return TippingPlots(self)
+        return TippingPlots(self, self._scale.name, self._map)
 
     @classmethod
     def of(cls, found: dict[float, list[str]]) -> "TippingPoints":

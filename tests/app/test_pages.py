@@ -375,7 +375,7 @@ def test_a_lesson_keeps_its_answer_until_it_is_revealed(name):
 
 def test_the_verdict_follows_the_run_on_screen():
     app = opened("Lessons", lesson="too-much", rate=0.2, step="end")
-    assert "does not show the usual result" in said(app) and "falls behind" not in said(app)
+    assert "is a different case" in said(app) and "falls behind" not in said(app)
     checked(labelled(app.slider, "Missing rate").set_value(60.0).run())
     assert "It falls behind" in said(app)
     points = "".join(app.query_params["tried"]).split("~")[1:]

@@ -190,4 +190,11 @@ def test_the_smallest_and_most_collinear_tables_fit(estimator, shape):
 def test_a_duplicate_is_found_in_a_table_too_wide_for_all_pairs():
     table = ic.simulate_regression(n=20, p=2100).table
     run = ic.fit_regression(table.assign(v2100=1 - 3 * table["v7"]), "y", covariates="independent", iterations=1)
-    assert "v2100 (a duplicate of v7)." in run.summary()
+    assert "v2100 (a duplicate of v7)." in " ".join(run.notes)
+
+
+@pytest.mark.parametrize("name", ["pbc", "boys"])
+def test_a_summary_has_ten_lines_at_most_and_every_warning(name):
+    run = ic.fit_graph(ic.load_dataset(name), iterations=4)
+    assert len(run.summary().splitlines()) <= 10 < len(run.notes) + 5
+    assert all(note in run.summary() for note in run.notes if note.severity == "warning")

@@ -61,7 +61,7 @@ def test_labels_are_coded_alike_though_a_table_lacks_a_level_and_every_table_is_
     second = second.assign(job=["b", "c", None] * 30, own=1.0 * np.arange(90))
     run = ic.fit_integrated_graph([first, ic.Dataset(second, notes=["Read with care."])], iterations=5)
     assert "job[b]" in run.names() and set(run.imputed().loc[2, "job"]) == {"b", "c"}
-    assert "Table 2: Read with care." in run.notes and "table 1 lacks it: own" in run.summary()
+    assert "Table 2: Read with care." in run.notes and "table 1 lacks it: own" in " ".join(run.notes)
 
 
 def test_edge_positions_are_the_callers_to_change():

@@ -63,7 +63,7 @@ def test_what_must_stay_is_not_shrunk_even_in_noise(trial):
 
 def test_perfect_separation_gives_finite_estimates_and_says_so(trial):
     run = ic.fit_regression(trial[0].assign(y=trial[0]["x0"] > 3).iloc[:60], "y", family="logistic")
-    assert run.selected == ["x0"] and np.isfinite(run.inference()).all(axis=None) and "Firth" in run.summary()
+    assert run.selected == ["x0"] and np.isfinite(run.inference()).all(axis=None) and "Firth" in " ".join(run.notes)
 
 
 def test_with_holes_the_logistic_estimates_stay_near_the_complete_ones_and_are_less_sure(trial):

@@ -198,7 +198,7 @@ def test_trouble_with_the_groups_is_named():
     with pytest.raises(ic.InputError, match="Did you mean"):
         ic.fit_integrated_graph(table, by="amr")
     holed = table.assign(v9=table["v9"].mask(table["arm"] == "b"), arm=table["arm"].mask(table.index == 7))
-    summary = ic.fit_integrated_graph(holed, by="arm", iterations=3).summary()
+    summary = " ".join(ic.fit_integrated_graph(holed, by="arm", iterations=3).notes)
     assert "without a label in arm" in summary and "row 7" in summary and "cannot fit it: v9" in summary
 
 

@@ -166,7 +166,7 @@ def test_missing_labels_and_tied_times_are_said_and_a_saved_run_goes_on():
     data = ic.delete_cells(ic.simulate_graph(n=60, p=12), 0.1)
     batch = [None, *"ab" * 29, "c"]
     run = ic.fit_graph(data.with_rows(batch=batch, time=np.r_[0, np.arange(59)]), hidden=1, iterations=4)
-    assert "label is missing in 1 row" in run.summary() and "tied" in run.summary()
+    assert "label is missing in 1 row" in " ".join(run.notes) and "tied" in run.summary()
     run.save(file := io.BytesIO())
     pd.testing.assert_frame_equal(ic.load_run(io.BytesIO(file.getvalue())).advance(2).scores, run.advance(2).scores)
 

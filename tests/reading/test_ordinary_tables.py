@@ -65,7 +65,8 @@ def test_one_table_in_each_format_gives_one_dataset(seed, tmp_path):
     assert list(text.kinds[list(LABELS)]) == [*["ordered"] * 4, "two-valued", "category", "ordered"]
     assert levels_of(text.extra["pay"]) == LABELS["pay"][:4] and text.table["children"].max() == 5
     for name, data in read.items():
-        assert dict(data.kinds) == dict(text.kinds), name
+        declared = {"agree", "visits", "pay", "urine"} if name == "t.rds" else ()  # its writer drops a factor's order
+        assert dict(data.kinds) == dict(text.kinds) | dict.fromkeys(declared, "category"), name
         for column, cells in variables_of(text).items():
             own = variables_of(data)[column]
             assert own.astype(object).equals(cells.astype(object)), (name, column)
