@@ -1,6 +1,7 @@
 """Reading a table's cells as a schema says. Nothing is guessed, so a few rows read exactly as many do."""
 
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -79,7 +80,12 @@ def _read_numbers(cells: pd.Series, column: ColumnSchema) -> tuple[Array, Array]
         places, spellings = as_text(cells)
         values, side = numbers_of(spellings, column)
         absent = np.array([text in column.missing or text.lower() in ALWAYS_MISSING for text in spellings])
-        _refuse(column, cells, (np.isnan(values) & ~absent)[places], "which is not a number")
+        _refuse(
+            column,
+            cells,
+            (np.isnan(values) & ~absent)[places],
+            f"which is no number with the decimal mark {column.decimal!r}",
+        )
         values, side = np.where(absent, np.nan, values)[places], (side * ~absent)[places]
     values[np.isin(values, codes) & (side == 0)] = np.nan
     exact = np.isfinite(values) & (side == 0)
@@ -90,11 +96,21 @@ def _read_numbers(cells: pd.Series, column: ColumnSchema) -> tuple[Array, Array]
     return values, side
 
 
+def _in_any_case(names: Collection[Any]) -> dict[str, Any]:
+    """By its lower case, each name that no other shares that with."""
+    times = Counter(str(name).casefold() for name in names)
+    return {str(name).casefold(): name for name in names if times[str(name).casefold()] == 1}
+
+
 def _read_labels(cells: pd.Series, column: ColumnSchema) -> pd.Series:
     places, spellings = as_text(cells)
-    named = {str(level): level for level in column.levels}
+    named, spelt = {str(level): level for level in column.levels}, _in_any_case(column.levels)
     meant = (np.nan if text in ("", *column.missing) else column.recode.get(text, text) for text in spellings)
-    labels = pd.Series(np.array([named.get(str(own), own) if own == own else own for own in meant], object)[places])
+    labels = pd.Series(
+        np.array(
+            [named.get(str(own), spelt.get(str(own).casefold(), own)) if own == own else own for own in meant], object
+        )[places]
+    )
     if column.levels:
         _refuse(
             column, cells, (labels.notna() & ~labels.isin(column.levels)).to_numpy(), "which is not among its levels"
@@ -130,6 +146,8 @@ def read_column(cells: pd.Series, column: ColumnSchema) -> tuple[pd.Series, pd.D
 def matched(names: list[Hashable], schema: Schema) -> list[int]:
     """Where each of the schema's columns stands among those. Columns of one name are matched in their order."""
     given, wanted = (unique_names(map(str, own)) for own in (names, (column.name for column in schema.columns)))
+    spelt, exact = _in_any_case(set(wanted) - set(given)), set(wanted)
+    given = [name if name in exact else spelt.get(str(name).casefold(), name) for name in given]
     place, known = {name: j for j, name in enumerate(given)}, set(wanted)
     unknown, lacking = [name for name in given if name not in known], [name for name in wanted if name not in place]
     if unknown:

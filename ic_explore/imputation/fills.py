@@ -22,7 +22,7 @@ from ic_explore.data.rules import moved_by
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import variables_of
 from ic_explore.imputation.dense_fill import Blend, choose_blend, ridge_fill
-from ic_explore.imputation.listing import as_possible_values
+from ic_explore.imputation.listing import as_possible_values, with_gaps_explained
 from ic_explore.imputation.new_rows import RowFiller, RowImputer
 from ic_explore.models.stand_in import with_stand_ins
 from ic_explore.models.table.corrections.hidden import hidden_count
@@ -164,7 +164,8 @@ def ruled_cells(history: History[Any], cells: pd.DataFrame) -> pd.DataFrame:
 
 def listed_cells(history: History[Any]) -> pd.DataFrame:
     table = history.model.table
-    return as_possible_values(ruled_cells(history, cell_numbers(history)), table.holes, table.screened)
+    cells = ruled_cells(history, cell_numbers(history))
+    return with_gaps_explained(as_possible_values(cells, table.holes, table.screened))
 
 
 def size_in_words(history: History[Any]) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import listing
 from ic_explore.data.coding import strictly_within
 from ic_explore.data.kinds import CATEGORY
 from ic_explore.data.rules import moved_by
@@ -40,3 +41,9 @@ def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) ->
         parts.append(part)
     listed = pd.concat([part for part in parts if len(part)] or [cells[:0]]).sort_index()
     return listed.astype({"variable": object}).infer_objects().reset_index(drop=True)
+
+
+def with_gaps_explained(cells: pd.DataFrame) -> pd.DataFrame:
+    if len(names := cells["variable"][cells[["lower", "upper"]].isna().any(axis=1)].unique()):
+        cells.attrs = {"note": f"The levels of {listing(names)} have no order, so their cells have no interval."}
+    return cells

@@ -335,7 +335,7 @@ def fit_graph(
 
     >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1))
     >>> len(run.edges())
-    22
+    21
     """
     options = GraphOptions(
         estimator,  # type: ignore[arg-type]

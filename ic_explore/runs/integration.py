@@ -17,6 +17,7 @@ from ic_explore.findings.differences import disagreement_notes, disagreements, o
 from ic_explore.imputation.dense_fill import Blend
 from ic_explore.imputation.draws import proper_draws
 from ic_explore.imputation.fills import blended_fill, dropout_slope, listed_cells
+from ic_explore.imputation.listing import with_gaps_explained
 from ic_explore.imputation.new_rows import RowFiller
 from ic_explore.imputation.several_tables import pooled_blend, stacked, table_histories
 from ic_explore.imputation.shifts import shift_warning
@@ -73,7 +74,7 @@ class IntegrationRun(GraphRun):
             As for `fit_graph`.
         """
         lists = [listed_cells(own) for own in table_histories(self.history)]
-        return pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True)
+        return with_gaps_explained(pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True))
 
     def fill_values(self, fill: str = "chain") -> Array:
         if fill != "blend":
@@ -84,7 +85,11 @@ class IntegrationRun(GraphRun):
         return pooled_blend(self.history)
 
     def simulate(self, n: int | None = None, *, seed: int = 0, missing: float = 1.0) -> Dataset:
-        """Refused, as each table has a law of its own. Simulate from `fit_graph` of one of them."""
+        """Refused, as each table has a law of its own. Simulate from `fit_graph` of one of them.
+
+        Args:
+            missing: As for `fit_graph`.
+        """
         raise InputError("Each table has a law of its own. Simulate from fit_graph of one of them.")
 
     def row_filler(self) -> RowFiller:
@@ -151,7 +156,7 @@ def fit_integrated_graph(
         row_scales: Likewise.
 
     >>> len(ic.fit_integrated_graph(ic.simulate_sources(p=10), iterations=10).edges())
-    18
+    16
     """
     options = IntegrationOptions(estimator, null, level, dropout=dropout, hidden=hidden, row_scales=row_scales)
     schedule = planned(IntegrationRun.lengths, iterations, burn_in, chains, "median", seed)

@@ -151,7 +151,7 @@ class TableRun(ModelRun[State]):
 
         Returns:
             A row for each: its `row` and `variable`, the `fill`, a 95% interval from `lower` to `upper`, and the
-            `truth` if it is known.
+            `truth` if it is known. A category's levels have no order, so its cells have no interval.
         """
         return listed_cells(self.history)
 

@@ -88,6 +88,6 @@ FITS: dict[str, Callable[[Any], Any]] = {
     "chain": lambda run: run,
     "last": last_fit,
     "median": median_fit,
-    "complete": complete_fit,
+    "complete": lambda run: complete_fit(run) if len(run.model.holes) else run,
     "shuffled": shuffled_fit,
 }

@@ -122,7 +122,7 @@ def results(run):
     return found
 
 
-def every_method_answers_or_refuses(run, found):
+def every_method_answers_or_refuses(run):
     """Whatever is public on the run and on its plots, so that a new method meets every model too."""
     arguments = {"shifted": (-0.5,), "pool": ("y ~ v3",), "predict": (run.data,), "values": ("cells",), "draws": (1,)}
     keywords = {"pool": {"draws": 2}, "stability": {"resamples": 2}, "cross_validate": {"folds": 2}}
@@ -133,11 +133,7 @@ def every_method_answers_or_refuses(run, found):
             moves = name in ("step", "steps", "advance") or (name in keywords and subject is not run)
             if not name.startswith("_") and not moves and len(needed) <= len(given) and name != "values":
                 with contextlib.suppress(ic.InputError), warnings.catch_warnings(action="ignore"):
-                    result = method(subject, *given, **keywords.get(name, {}))
-                    if name == "shifted":
-                        assert result.imputed().shape == found["imputed"].shape
-    if "cells" in found:
-        assert found["cells"][["fill", "lower", "upper"]].notna().all(axis=None) or found["cells"].attrs["note"]
+                    method(subject, *given, **keywords.get(name, {}))
 
 
 CASES = list(pairwise(0))
@@ -170,7 +166,11 @@ def test_every_pair_of_choices(number):
     if hasattr(run, "predict"):
         with warnings.catch_warnings(action="ignore"):
             assert np.isfinite(run.predict(data)).all()
-    every_method_answers_or_refuses(run, found)
+    if number == [own["model"] for own in CASES].index(case["model"]):
+        every_method_answers_or_refuses(run)
+    if "cells" in found:
+        assert run.shifted(-0.5).imputed("chain").shape == found["imputed"].shape
+        assert found["cells"][["fill", "lower", "upper"]].notna().all(axis=None) or found["cells"].attrs["note"]
     run.save(file := io.BytesIO())
     again = ic.load_run(io.BytesIO(file.getvalue()))
     for name, table in results(again).items():

@@ -91,6 +91,12 @@ def test_what_breaks_a_schema_is_named(change, cause):
         ic.read_table(change(cohort()).to_csv(index=False).encode(), schema=schema)
 
 
+def test_letter_case_is_no_break():
+    data = ic.read_table(cohort().to_csv(index=False).encode())
+    shouted = cohort().rename(columns=str.title).replace("mild", "MILD")
+    assert_equal(ic.read_table(shouted.to_csv(index=False).encode(), schema=data.schema), data)
+
+
 BY_HAND = """version = 1
 columns = [{name = "x", kind = "normal"}, {name = "y", kind = "normal", missing = [-9]}, {name = "z", kind = "normal"}]
 rules = [{form = "sum", column = "z", parts = ["x", "y"]}]

@@ -177,6 +177,8 @@ def _read_by_schema(content: bytes, name: str, reading: Reading, schema: Schema)
     else:
         layout = _layout(content, name, reading)
         written = _cells_of(layout, any(own.held_in == ROW_NAMES for own in schema.columns))
+    if reading.decimal:
+        schema = replace(schema, columns=tuple(replace(own, decimal=reading.decimal) for own in schema.columns))
     if reading.missing:
         spelt = (replace(own, missing=(*own.missing, *reading.missing_in(own.name))) for own in schema.columns)
         schema = replace(
