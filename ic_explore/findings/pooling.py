@@ -161,7 +161,7 @@ def check_support(analysis: Analysis, first: pd.DataFrame) -> None:
         analysis.cautions.append(
             f"{text} What is said of it, and of terms that are compared with it, rests on the draws alone."
         )
-    grouping = {analysis.data.facts.rows_from.get(role) for role in ("batch", "replicates")}
+    grouping = {analysis.data.facts.rows_from.get(role) for role in ("batch", "replicates", "time")}
     if analysis.is_plain and (unknown := [name for name in analysis.unmodelled if str(name) not in grouping]):
         text = f"The draws know nothing of {listing(unknown)}, so its links to imputed columns are too weak."
         analysis.cautions.append(text)

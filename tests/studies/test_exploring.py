@@ -70,10 +70,8 @@ def test_the_pictures_hold_the_networks_own_numbers(cycle):
         next(own.data for own in cycle.plot.hubs().layers if len(own.data) > 1)["edges"].tolist()
         == degrees.nlargest(12).tolist()
     )
-    shares = next(own.data for own in cycle.plot.degrees().layers[::-1] if "share" in own.data).set_index("edges")[
-        "share"
-    ]
-    assert shares.to_dict() == degrees.value_counts(normalize=True).to_dict()
+    counts = cycle.plot.degrees().layers[-1].data.set_index("edges")["variables"]
+    assert counts.drop(0, errors="ignore").to_dict() == degrees.value_counts().to_dict()
     assert "alpha factor" in cycle.plot.profile().svg() and "modules" in cycle.plot.network()._repr_svg_()
 
 
