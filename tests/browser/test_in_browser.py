@@ -152,7 +152,7 @@ def test_jupyterlab_plays_a_chain_and_draws_the_network(page, serve, expect, lac
         expect(page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
         page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
         chain, network = (page.frame_locator(f"iframe[title='The {name}']") for name in ("chain", "network"))
-        expect(chain.get_by_text("Iteration 20, C-step")).to_be_visible()
+        expect(chain.get_by_text("Iteration 50, C-step")).to_be_visible()
         chain.get_by_role("slider").press("Home")
         chain.get_by_role("button", name="I-step").click()
         expect(chain.get_by_text("Iteration 1, I-step")).to_be_visible()

@@ -39,7 +39,7 @@ def test_a_slow_estimator_hides_the_last_ones_numbers_and_can_be_cancelled(page,
 def test_from_the_map_to_a_module_to_a_card(page, app, expect):
     page.goto(f"{app}/Gene_network?data=cell-cycle&variables=300&iterations=8&step=end&tab=network")
     body = drawn(page)
-    for view, node in (("map", "1"), ("module", "nodes.getIds()[0]")):
+    for view, node in (("map", "1"), ("module", "nodes.getIds().find(id => allNodes[id].edges)")):
         expect(body).to_have_attribute("data-view", view)
         page.wait_for_timeout(500)  # the frame takes the view's height
         canvas = body.locator("canvas")
