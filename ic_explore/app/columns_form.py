@@ -1,6 +1,7 @@
 """The kind of each column of the visitor's table, and whether it is used: visible, and theirs to change."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ic_explore.app.frame import plain
 from ic_explore.app.reading_form import kept
 from ic_explore.data.columns import numeric_column, unique_names
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, TWO_VALUED, guess_kinds, levels_of
-from ic_explore.data.rules import GATE
+from ic_explore.data.rules import Skip
 from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset
 
@@ -49,8 +50,8 @@ def with_chosen_rules(data: Dataset, identity: str) -> tuple[Dataset, dict[Hasha
             rule, *_ = own = [rule for rule in rules if rule.column == column]
             stated = plain("; ".join(one.statement for one in own))
             on = st.toggle(stated, rule.on, **kept(f"rule/{rule.column}/{rule.on}", identity))
-            other = " Switch it off to impute them." if on else " Switch it on if they do not apply."
-            st.caption(plain(f"{rule._replace(on=on).meaning}.{other * (rule.form == GATE)}"))
+            chosen = replace(rule, on=on)
+            st.caption(plain(f"{chosen.meaning}.{f' Switch it over {chosen.why_switch}.' * isinstance(rule, Skip)}"))
             switched |= {rule.column: on} if on != rule.on else {}
     return data.with_rules(switched), switched
 

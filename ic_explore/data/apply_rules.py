@@ -10,18 +10,18 @@ from ic_explore._common.compute import Array
 from ic_explore.data.apply_sums import with_sums_kept
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import strictly_within
-from ic_explore.data.columns import numeric_values, rescaled, rounding_step, unique_names
-from ic_explore.data.constants import leaders
+from ic_explore.data.columns import numeric_values, rescaled, rounding_step, unique_names, with_values_set
 from ic_explore.data.implied import (
-    Bounds,
+    bounded,
     with_dummies_as_numbers,
     with_functions_computed,
-    with_values_set,
     within_bounds,
     worded_dummies,
 )
-from ic_explore.data.rules import GATE, Rule
-from ic_explore.data.table import Table, as_measured, constant_groups, not_applicable, rules_of, variables_of
+from ic_explore.data.rules import Arithmetic, Gate, Rule, active
+from ic_explore.data.rules.constant import leaders
+from ic_explore.data.rules.rows import Bounds
+from ic_explore.data.table import Table, as_measured, constant_groups, rules_of, variables_of
 
 
 def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
@@ -36,17 +36,17 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
     for j in constants:
         settled.isetitem(j, completed.iloc[:, j].array)
     limits = bounds_of(data.facts.limits, given)
-    bound = sorted({place[name] for rule in rules if rule.binds_values for name in (rule.column, *rule.parts)})
+    bound = sorted({place[name] for rule in rules if rule.binds_values for name in rule.names})
     changed = (
         [] if data.facts.measured is None else [j for j in bound if not given.iloc[:, j].equals(measured.iloc[:, j])]
     )
     keep = partial(with_values_bound, rules=rules, limits={j: own for j, own in limits.items() if j not in changed})
     completed = _in_measured_units(keep, completed, settled, measured, changed).copy()
     completed = _within_limits(completed, given, {j: own for j, own in limits.items() if j in changed})
-    gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in rules if rule.is_a_gate]
-    answered = {j: _has_an_answer(rule, measured.iloc[:, j]) for rule, j, _ in gates}
+    gates = [(rule, place[rule.column], place[rule.parts[0]]) for rule in active(rules, Gate)]
+    answered = {j: rule.is_answered(measured.iloc[:, j]) for rule, j, _ in gates}
 
-    def closed(rule: Rule, g: int) -> Array:
+    def closed(rule: Gate, g: int) -> Array:
         return completed.iloc[:, g].isin(given.iloc[:, g][rule.shuts(measured.iloc[:, g])].dropna()).to_numpy()
 
     # An answer shows that the question applied, so a missing value in the gate beside it cannot be a no.
@@ -55,11 +55,8 @@ def apply_rules(completed: pd.DataFrame, data: Table) -> pd.DataFrame:
         if (wrong := shut & answered[j]).any() and len(usual := gate[answered[j] & ~shut].mode()):
             completed.isetitem(g, gate.mask(wrong & given.iloc[:, g].isna().to_numpy(), usual.iloc[0]).array)
     for rule, j, g in gates:
-        void, column = closed(rule, g) & given.iloc[:, j].isna().to_numpy(), completed.iloc[:, j]
-        if rule.form == GATE:
-            completed.isetitem(j, column.mask(void | not_applicable(data)[:, j]).array)
-        elif len(zeros := given.iloc[:, j][(measured.iloc[:, j] == 0).to_numpy(bool, na_value=False)].dropna()):
-            completed.isetitem(j, column.mask(void, zeros.iloc[0]).array)
+        void = (closed(rule, g) | rule.shuts(measured.iloc[:, g])) & given.iloc[:, j].isna().to_numpy()
+        completed.isetitem(j, rule.with_closed(completed.iloc[:, j], void, given.iloc[:, j], measured.iloc[:, j]).array)
     return completed
 
 
@@ -70,10 +67,6 @@ def _with_constants_kept(completed: pd.DataFrame, given: pd.DataFrame, groups: M
         shared = np.where(observed, np.arange(len(group)), leaders(observed, group))
         completed.isetitem(j, completed.iloc[shared, j].array)
     return completed
-
-
-def _has_an_answer(rule: Rule, column: pd.Series) -> Array:
-    return column.notna().to_numpy() if rule.form == GATE else numeric_values(column.to_frame())[0][:, 0] > 0
 
 
 def _in_measured_units(
@@ -124,12 +117,8 @@ def _within_limits(completed: pd.DataFrame, like: pd.DataFrame, limits: Bounds) 
     for j, (low, high) in limits.items():
         values, known = (numeric_values(table.iloc[:, [j]])[0][:, 0] for table in (completed, like))
         outside = ((values <= low) & (low != 0)) | (values < low) | (values >= high)
-        with_values_set(
-            completed,
-            j,
-            outside,
-            strictly_within(values, low, high, rounding_step(known) >= 1 and bool(np.isinf(high).all())),
-        )
+        whole = rounding_step(known) >= 1 and bool(np.isinf(high).all())
+        with_values_set(completed, j, outside, strictly_within(values, low, high, whole))
     return completed
 
 
@@ -139,9 +128,9 @@ def _with_numbers_bound(
     completed = with_sums_kept(completed, given, rules, like)
     if all(rule.is_arithmetic or not rule.binds_values for rule in rules if rule.on):
         return completed
-    bounded, settled = within_bounds(completed, given, rules, like, limits), given.copy()
-    summed = {name for rule in rules if rule.on and rule.is_arithmetic for name in (rule.column, *rule.parts)}
-    for j in [j for j, name in enumerate(unique_names(given.columns)) if name in summed]:
-        before, after = (numeric_values(table.iloc[:, [j]])[0][:, 0] for table in (completed, bounded))
+    rows, settled = bounded(given, rules, limits, like), given.copy()
+    moved = within_bounds(completed, rows, rules)
+    for j in {rows.place[name] for rule in active(rules, Arithmetic) for name in rule.names}:
+        before, after = (numeric_values(table.iloc[:, [j]])[0][:, 0] for table in (completed, moved))
         with_values_set(settled, j, before != after, after)  # a BMI that was moved into its band moves the weight
-    return with_functions_computed(with_sums_kept(bounded, settled, rules, like), given, rules, limits)
+    return with_functions_computed(with_sums_kept(moved, settled, rules, like), rows, rules)

@@ -19,7 +19,7 @@ from ic_explore.data.kinds import (
     TWO_VALUED,
     levels_of,
 )
-from ic_explore.data.rules import DUMMIES, GATE, Rule, rule_notes
+from ic_explore.data.rules import Dummies, Rule, active, rule_notes
 
 _NEW_VALUES = 0.15
 
@@ -147,7 +147,7 @@ class Coding:
         self.starts = np.cumsum([0, *widths])
         numeric = {name: j for name, j in places.items() if self.kinds[j] not in (TEXT, CATEGORY)}
         self.implied = {numeric[name]: own for name, own in (implied or {}).items() if name in numeric}
-        sets = ([places[part] for part in r.parts if part in places] for r in rules if r.on and r.form == DUMMIES)
+        sets = ([places[part] for part in r.parts if part in places] for r in active(rules, Dummies))
         self.dummies = [
             own for own in ([j for j in own if self.kinds[j] == TWO_VALUED] for own in sets) if len(own) > 1
         ]
@@ -188,13 +188,10 @@ class Coding:
         return table.set_axis(given.columns, axis=1)
 
     def notes(self) -> list[str]:
-        notes = rule_notes(self.rules) if self.rules else []
-        for rule in (rule for rule in self.rules if rule.on and rule.form == GATE):
-            pair = self.table.loc[:, ~self.table.columns.duplicated()].reindex(columns=[rule.column, *rule.parts])
-            if len(strays := pair.index[rule.shuts(pair.iloc[:, 1]) & pair.iloc[:, 0].notna().to_numpy()]):
-                notes.append(
-                    f"{rule.column} is answered all the same in row {listing(strays)}. Those answers are kept."
-                )
+        notes = [
+            *rule_notes(self.rules),
+            *(text for rule in self.rules if rule.on for text in rule.remarks(self.table)),
+        ]
         for kind in dict.fromkeys(column.kind for column in self.columns.values() if column.kind != NORMAL):
             names = [self.table.columns[j] for j, column in self.columns.items() if column.kind == kind]
             notes.append(f"Taken as {COLUMN_KINDS[kind].article}{kind}: {listing(names)}.")

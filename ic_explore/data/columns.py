@@ -118,3 +118,19 @@ def rescaled(values: Array, transformed: Array, measured: Array, forwards: bool 
                     exact = back(scale[0] + slope * (values - transformed[0])).clip(0 if there is np.log1p else -np.inf)
                 return np.where(np.isin(values, known) | np.isinf(exact), interpolated, exact)
     return interpolated
+
+
+def with_values_set(table: pd.DataFrame, j: int, rows: Array, values: Array) -> None:
+    """In place, and in the column's own type where that can hold them."""
+    if not rows.any():
+        return
+    column = table.iloc[:, j]
+    cells = pd.Series(np.where(rows, values.astype(object), column.to_numpy(object)))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        absent = [level for level in cells.dropna().unique() if level not in column.dtype.categories]
+        cells = cells.astype(column.cat.add_categories(absent).dtype)
+    elif pd.api.types.infer_dtype(column) == "boolean" and cells.notna().all():
+        cells = cells.astype(bool)
+    elif column.dtype.kind in "iu" and not (cells.astype(float) % 1).any():
+        cells = cells.astype(column.dtype)
+    table.isetitem(j, cells.infer_objects().array)

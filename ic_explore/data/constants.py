@@ -7,7 +7,7 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, unique_names
-from ic_explore.data.rules import CONSTANT, Rule
+from ic_explore.data.rules import Constant, Rule
 
 _BY_CHANCE = 1e-3
 
@@ -26,7 +26,7 @@ def constant_rules(table: pd.DataFrame, wanted: Array, groupings: Sequence[Group
     values[~np.isfinite(values)] = np.nan
     for role, name, group in sorted(groupings, key=lambda grouping: grouping[2].max()):
         for j in columns[_constant_within(values, group)].tolist():
-            rules.setdefault(j, Rule(CONSTANT, names[j], (), (role, name)))
+            rules.setdefault(j, Constant(names[j], (), role, name))
     return [rules[j] for j in sorted(rules)]
 
 
@@ -39,9 +39,3 @@ def _constant_within(values: Array, group: Array) -> Array:
         shares = pd.Series(values[:, k]).value_counts(normalize=True)
         constant[k] = len(shares) > 1 and (shares @ shares) ** repeats[k] < _BY_CHANCE
     return constant
-
-
-def leaders(observed: Array, group: Array) -> Array:
-    """For each row, the row whose value it shares: its group's first observed one, or else its group's first."""
-    order = np.lexsort((~observed, group))
-    return order[np.searchsorted(group[order], group)]

@@ -10,7 +10,8 @@ from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, rounding_step
-from ic_explore.data.rules import DUMMIES, ORDER, SUM, Rule, as_zero_or_one
+from ic_explore.data.rules import Dummies, Order, Rule, Sum
+from ic_explore.data.rules.dummies import as_zero_or_one
 from ic_explore.data.scales import known_order
 
 _MOST_ORDERED = 60  # columns among which to look
@@ -49,9 +50,9 @@ def find_dummies(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator
         is_full, parts = not (sums == 0).any() and (sums == 1).sum() >= 12, binary[run].tolist()
         used[run] = True
         if is_full and len(run) > 2:  # two are copies
-            yield Rule(SUM, parts[0], tuple(parts[1:]), (-1.0,) * (len(run) - 1), 1.0, words=words[first])
+            yield Sum(parts[0], tuple(parts[1:]), (-1.0,) * (len(run) - 1), 1.0, words=words[first])
         if len(parts := parts[int(is_full) :]) > 1:
-            yield Rule(DUMMIES, parts[0], tuple(parts), (), words=words[first])
+            yield Dummies(parts[0], tuple(parts), words=words[first])
 
 
 def _yes_or_no(table: pd.DataFrame, columns: Array) -> dict[int, tuple[Any, ...]]:
@@ -95,7 +96,7 @@ def find_orders(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator[
             and evidence >= (0.5 if named else np.log(200 * len(columns)))
             and (named or reached)
         ):
-            yield Rule(ORDER, a, (b,), (), float(f"{(y - x).min():.10g}"))
+            yield Order(a, (b,), float(f"{(y - x).min():.10g}"))
 
 
 def _evidence_of_a_floor(differences: Array) -> float:

@@ -3,6 +3,7 @@
 import bisect
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ from scipy import special
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_column, rounding_step
-from ic_explore.data.monotone import TABULATED, TRANSFORMS, roundest_cut
-from ic_explore.data.rules import BANDS, CURVE, RECODING, Rule
+from ic_explore.data.rules import Bands, Curve, Recoding, Rule
+from ic_explore.data.rules.curve import TABULATED, TRANSFORMS
 
 _CALLED_TRANSFORMED = re.compile(r"(?i)(^|[^a-z])(ln|log\d*|sqrt|logit|z|std|rank|pct|percentile)([^a-z]|$)|^log")
 _CALLED_AN_ID = re.compile(r"(?i)(.*[ _.])?(id|subject|patient|participant|row|index|no|nr)")
@@ -54,7 +55,7 @@ def find_functions(
             continue
         # The screening sets a copy aside. But where another rule moves its original, it must follow.
         if (rule := checked(x, y)) and (a in taken or not _is_a_copy(x, y)):
-            found[b] = rule._replace(column=b, parts=(a,))
+            found[b] = replace(rule, column=b, parts=(a,))
     return list(found.values())
 
 
@@ -167,7 +168,7 @@ def _recoding(source: pd.Series, column: pd.Series) -> Rule | None:
     freedom = len(labels) * np.log(len(set(values)))
     if len(labels) != source.nunique() or _evidence(pd.factorize(pairs["y"])[0]) - freedom < _EVIDENCE:
         return None
-    return Rule(RECODING, None, (), (labels, values)) if len(set(labels)) == len(labels) else None
+    return Recoding(None, (), labels, values) if len(set(labels)) == len(labels) else None
 
 
 def _function(source: pd.Series, column: pd.Series) -> Rule | None:
@@ -231,7 +232,7 @@ def _closed_form(x: Array, y: Array, exact: bool = False) -> Rule | None:
             if within.all() and off.mean() <= min(
                 1.2 * fitted + 0.3 * step + 1e-7 * np.ptp(y), (0.002 if exact else 0.05) * y.std()
             ):
-                return Rule(CURVE, None, (), (name, float(slope)), float(constant), step)
+                return Curve(None, (), (name, float(slope)), float(constant), step)
     return None
 
 
@@ -239,7 +240,7 @@ def _tabulated(x: Array, y: Array) -> Rule:
     knots = pd.Series(x).groupby(y).mean()
     knots = pd.Series(knots.index).groupby(knots.to_numpy()).mean()
     knots = knots.iloc[np.unique(np.linspace(0, len(knots) - 1, _MOST_KNOTS).round().astype(int))]
-    return Rule(CURVE, None, (), (TABULATED, tuple(knots.index.tolist()), tuple(knots.tolist())), 0.0, rounding_step(y))
+    return Curve(None, (), (TABULATED, tuple(knots.index.tolist()), tuple(knots.tolist())), 0.0, rounding_step(y))
 
 
 def _in_a_valley(x: Array, starts: Array) -> Array:
@@ -262,5 +263,14 @@ def _bands(x: Array, y: Array, cells: Array) -> Rule | None:
         return None
     if len(values) > _MOST_RECODED and _in_a_valley(x, starts).mean() > 0.5:
         return None
-    cuts = tuple(roundest_cut(x[k - 1], x[k]) for k in starts)
-    return Rule(BANDS, None, (), (cuts, tuple(cells[np.append(0, starts)].tolist())))
+    cuts = tuple(_roundest_cut(x[k - 1], x[k]) for k in starts)
+    return Bands(None, (), cuts, tuple(cells[np.append(0, starts)].tolist()))
+
+
+def _roundest_cut(below: float, above: float) -> float:
+    """Between the last value of one band and the first of the next. A value at the cut is in the upper band."""
+    for step in (size * 10.0**power for power in range(15, -13, -1) for size in (1, 0.5)):
+        cut = float(f"{np.floor(above / step + 1e-9) * step:.14g}")
+        if below <= cut <= above:
+            return float(np.nextafter(cut, np.inf)) if cut == below < above else cut
+    return above

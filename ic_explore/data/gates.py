@@ -9,12 +9,13 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values
-from ic_explore.data.rules import CALLED_AN_AGE, GATE, ZERO, Rule
+from ic_explore.data.rules import Rule, Skip, Zero
 
 _CALLED_A_SOURCE = re.compile(
     r"(?i)(.*[ _.])?(site|cent(re|er)|hospital|clinic|lab|batch|plate|run|study|trial|cohort|source|wave|round|visit"
     r"|year|country|region|form|version|platform|panel|instrument)s?([ _.]?(id|no|name|code))?"
 )
+CALLED_AN_AGE = re.compile(r"(?i)(.*[ _.])?age([ _.(].*)?")
 MOST_GATE_LEVELS = 12
 _STRAYS = 0.02  # the share of rows that may answer a question which they were told to skip
 _SHARP, _ROWS_AFTER_A_STEP = 0.25, 30  # where a column applies, it lacks an answer in less than that share of rows
@@ -31,7 +32,7 @@ def find_gates(table: pd.DataFrame, gates: Array, holed: Array, is_an_assay: boo
         gated = []
         for j, g, closed in _closed_levels(table, gates, holed, seen, asked):
             doubtful = bool(_CALLED_A_SOURCE.fullmatch(str(table.columns[g]))) or is_an_assay
-            yield (rule := Rule(GATE, j, (g,), closed, on=not doubtful))
+            yield (rule := Skip(j, (g,), closed, on=not doubtful))
             gated.append(k := int(np.searchsorted(holed, j)))
             asked[:, k] &= ~rule.shuts(table.iloc[:, g])
         holed, seen, asked = holed[gated], seen[:, gated], asked[:, gated]
@@ -41,7 +42,7 @@ def find_zero_gates(table: pd.DataFrame, gates: Array, amounts: Array) -> Iterat
     """An amount that is 0 for some values of a gate, and hardly ever for the others."""
     values = numeric_values(table.iloc[:, amounts])[0]
     for j, g, closed in _closed_levels(table, gates, amounts, values > 0, values >= 0):
-        rule, amount = Rule(ZERO, j, (g,), closed), values[:, np.searchsorted(amounts, j)]
+        rule, amount = Zero(j, (g,), closed), values[:, np.searchsorted(amounts, j)]
         others = amount[~rule.shuts(table.iloc[:, g]) & table.iloc[:, g].notna().to_numpy() & (amount >= 0)]
         if np.mean(others == 0) < _SHARP:
             yield rule

@@ -45,7 +45,7 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
 
 def tied_columns(source: Table, shared: pd.DataFrame) -> list[Hashable]:
     """Those that another table lacks, but that a rule ties to a shared one. They stay in this table's own fit."""
-    rules = [(rule.column, *rule.parts) for rule in rules_of(source) if rule.on and rule.binds_values]
+    rules = [rule.names for rule in rules_of(source) if rule.on and rule.binds_values]
     needed = (name for names in rules if any(name in shared for name in names) for name in names)
     return [name for name in dict.fromkeys(needed) if name not in shared]
 

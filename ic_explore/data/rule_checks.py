@@ -1,11 +1,13 @@
 """Whether a suspected sum, constant total or product holds among the columns, to within rounding."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import rounding_step, standardise_observed
 from ic_explore.data.copies import find_copies
-from ic_explore.data.rules import PRODUCT, SUM, WHOLE, Rule
+from ic_explore.data.rules import Product, Rule, Sum, Whole
 
 FEWEST_ROWS, FEWEST_FOR_A_WHOLE = 12, 5
 _SLIPS = 0.02  # the share of rows in which a typing error may break a product or a constant sum
@@ -34,12 +36,12 @@ def checked_sum(values: Array, j: int, parts: Array, signs: Array) -> Rule | Non
         telling = off.std() <= 0.1 * total.std() or (len(total) >= 30 and rounded_parts < step and not constant)
         if np.abs(off - constant).max() <= slack and telling:
             rounded = np.ptp(off) > 1e-6 * np.abs(total).max()
-            return Rule(SUM, j, tuple(parts.tolist()), tuple((weight * signs).tolist()), constant, step * rounded)
+            return Sum(j, tuple(parts.tolist()), tuple((weight * signs).tolist()), constant, step * rounded)
     return None
 
 
-def checked_whole(values: Array, parts: Array) -> Rule | None:
-    """Its `step` says how far the sums stray."""
+def checked_whole(values: Array, parts: Array) -> tuple[Whole, float] | None:
+    """The rule, and how far the sums stray from it."""
     shares = values[:, parts][~np.isnan(values[:, parts]).any(axis=1)]
     if len(parts) < 3 or len(shares) < FEWEST_FOR_A_WHOLE:
         return None
@@ -53,7 +55,7 @@ def checked_whole(values: Array, parts: Array) -> Rule | None:
         (c for digits in range(-9, 12) if abs((c := round(kept.mean(), digits)) - kept.mean()) <= near), kept.mean()
     )
     strays = float(kept.std()) * (kept.std() > 1e-9 * spread)
-    return Rule(WHOLE, int(parts[0]), tuple(parts.tolist()), (1.0,) * len(parts), float(constant) + 0.0, strays)
+    return Whole(int(parts[0]), tuple(parts.tolist()), float(constant) + 0.0), strays
 
 
 def checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule | None:
@@ -76,7 +78,7 @@ def checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule |
     for weights in ((2 * powers).round() / 2, (3 * powers).round() / 3, *[powers.round(3)] * (len(parts) > 1)):
         if not weights.all() or weights.tolist() == [1]:  # that is a copy
             continue
-        rule = Rule(PRODUCT, j, tuple(parts.tolist()), tuple(weights.tolist()), 1.0, steps[0])
+        rule = Product(j, tuple(parts.tolist()), tuple(weights.tolist()), 1.0, steps[0])
         with np.errstate(all="ignore"):
             bare = rule.value(both[:, 1:])
             fitted = np.nanmedian(np.where(np.isfinite(bare) & (bare != 0), both[:, 0] / bare, np.nan))
@@ -86,5 +88,5 @@ def checked_product(values: Array, logs: Array, j: int, chosen: Array) -> Rule |
                 holds = np.mean(off <= steps[0] / 2 + 1.1 * size * blur) >= 1 - _SLIPS
                 best = np.nanmedian(np.abs(both[:, 0] - fitted * bare)) + 1e-9 * np.nanmedian(size)
                 if holds and np.nanmedian(off) <= min(max(1.2 * best, steps[0] / 2), 0.08 * both[:, 0].std()):
-                    return rule._replace(constant=constant)
+                    return replace(rule, constant=constant)
     return None

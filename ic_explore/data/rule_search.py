@@ -1,6 +1,7 @@
 """The search for rules among columns, at a cost that grows only as the table does."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,10 @@ from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.constraint_search import find_dummies, find_orders
 from ic_explore.data.function_search import find_functions
-from ic_explore.data.gates import MOST_GATE_LEVELS, find_gates, find_zero_gates
+from ic_explore.data.gates import CALLED_AN_AGE, MOST_GATE_LEVELS, find_gates, find_zero_gates
 from ic_explore.data.names import called
 from ic_explore.data.rule_checks import FEWEST_FOR_A_WHOLE, FEWEST_ROWS, checked_product, checked_sum, checked_whole
-from ic_explore.data.rules import CALLED_AN_AGE, GATE, ZERO, Rule
+from ic_explore.data.rules import Rule, Skip, Zero
 from ic_explore.data.weighted_sums import MOST_TERMS, weighted_sum
 
 _called_a_total = called(r"tot|[a-z]*total[a-z]*|sum|mean|avg|average|[a-z]*score|overall")
@@ -37,7 +38,7 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
     search = _Search(values, [str(name) for name in names])
     ends = np.flatnonzero(np.abs(np.arange(len(names)) - len(names) / 2) >= len(names) / 2 - _MOST_COMPARED)
     dummies = [] if only_totals else list(find_dummies(table, values, ends))
-    in_sets = {k for rule in dummies for k in (rule.column, *rule.parts)}
+    in_sets = {k for rule in dummies for k in rule.names}
     search.free[list(in_sets)] = False
     found = search.sums(totals, only_totals)
     if not only_totals:
@@ -46,26 +47,21 @@ def find_rules(table: pd.DataFrame, totals: Sequence[int] = (), only_totals: boo
         # Free powers can mimic a weighted sum, such as the mean arterial pressure, to within rounding.
         loose = [rule for rule in products if any(6 * power % 1 > 1e-6 for power in map(abs, rule.weights))]
         sums = search.weighted_sums(found := found + [rule for rule in products if rule not in loose])
-        tied = [k for rule in sums for k in (rule.column, *rule.parts)]
+        tied = [k for rule in sums for k in rule.names]
         found = _users_first([*found, *sums, *(rule for rule in loose if rule.column not in tied), *dummies])
-        computed, tied = [r.column for r in found if r.computes], [k for r in found for k in (r.column, *r.parts)]
+        computed, tied = [r.column for r in found if r.computes], [k for r in found for k in r.names]
         found += [
-            gate for gate in _gates(table, values) if gate.column not in (tied if gate.form == ZERO else computed)
+            gate for gate in _gates(table, values) if gate.column not in (tied if isinstance(gate, Zero) else computed)
         ]
-        linked: set[tuple[int, ...]] = {(rule.column, *rule.parts) for rule in found if len(rule.parts) == 1}
+        linked: set[tuple[int, ...]] = {rule.names for rule in found if len(rule.parts) == 1}
         taken = {rule.column for rule in found} | {k for rule in found if rule.binds_values for k in rule.parts}
-        skipped = {rule.column for rule in found if rule.form == GATE} - {
-            *computed,
-            *tied,
-        }  # these may still be computed
+        skipped = {r.column for r in found if isinstance(r, Skip)} - {*computed, *tied}  # these may still be computed
         functions = find_functions(table, values, ends, linked, taken - in_sets - skipped)
         found = _users_first(_without_spelt_out_dummies(found, functions, in_sets))
         apart = [k for rule in found if rule.binds_values for k in ((rule.column,) if rule.computes else rule.parts)]
-        linked -= {(rule.column, *rule.parts) for rule in found if rule.form == ZERO}  # births, and pregnancies
-        found += [
-            r for r in find_orders(table, values, np.setdiff1d(ends, apart)) if (r.column, *r.parts) not in linked
-        ]
-    return [rule._replace(column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
+        linked -= {rule.names for rule in found if isinstance(rule, Zero)}  # births, and pregnancies
+        found += [r for r in find_orders(table, values, np.setdiff1d(ends, apart)) if r.names not in linked]
+    return [replace(rule, column=names[rule.column], parts=tuple(names[k] for k in rule.parts)) for rule in found]
 
 
 def _without_spelt_out_dummies(rules: list[Rule], functions: list[Rule], in_sets: set[int]) -> list[Rule]:
@@ -73,7 +69,7 @@ def _without_spelt_out_dummies(rules: list[Rule], functions: list[Rule], in_sets
     computed = {rule.column for rule in functions if rule.parts[0] not in in_sets}
     sets = [rule for rule in rules if rule.column in in_sets and rule.binds_values]
     spelt_out = [rule for rule in sets if computed >= set(rule.parts)]
-    standing = {k for rule in sets if rule not in spelt_out for k in (rule.column, *rule.parts)}
+    standing = {k for rule in sets if rule not in spelt_out for k in rule.names}
     return [rule for rule in rules if rule not in spelt_out] + [
         rule for rule in functions if rule.column not in standing
     ]
@@ -143,12 +139,14 @@ class _Search:
 
     def wholes(self) -> list[Rule]:
         """The tightest first: two sets of shares also add up to a constant together."""
-        rules = [rule for parts in (*self.shares, *self._level_runs()) if (rule := checked_whole(self.values, parts))]
+        strays = dict(filter(None, (checked_whole(self.values, own) for own in (*self.shares, *self._level_runs()))))
         found: list[Rule] = []
-        for rule in sorted(rules, key=lambda rule: (_lacks_a_small_part(rule, rules), rule.step, len(rule.parts))):
+        for rule in sorted(
+            strays, key=lambda rule: (_lacks_a_small_part(rule, [*strays]), strays[rule], len(rule.parts))
+        ):
             if self.free[list(rule.parts)].all():
                 self.free[list(rule.parts)] = False
-                found.append(rule._replace(step=0.0))
+                found.append(rule)
         return found
 
     def _level_runs(self) -> list[Array]:
@@ -188,7 +186,7 @@ class _Search:
                 return [self._from_measured_parts(rule, found, logs) for rule in found]
             found.append(max(rules, key=self._looks_derived))
             usable[found[-1].column] = False
-            involved = {k for rule in rules for k in (rule.column, *rule.parts)}
+            involved = {k for rule in rules for k in rule.names}
             suspects = {j: near for j, near in suspects.items() if usable[j] and j in involved}
 
     def weighted_sums(self, others: list[Rule]) -> list[Rule]:

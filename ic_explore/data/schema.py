@@ -117,9 +117,10 @@ def as_entries(schema: Schema) -> dict[str, Any]:
         {key: getattr(own, key) for key in names if key in ("name", "kind") or getattr(own, key) != getattr(usual, key)}
         for own in schema.columns
     ]
-    defaults = {key: getattr(Rule("", None, (), ()), key) for key in ("constant", "step", "on", "words")}
     rules = [
-        {k: v for k, v in rule._asdict().items() if k not in defaults or v != defaults[k]} for rule in schema.rules
+        {"form": rule.form}
+        | {own.name: value for own in fields(rule) if (value := getattr(rule, own.name)) != own.default}
+        for rule in schema.rules
     ]
     entries = {
         "reshaped": schema.reshaped,

@@ -7,12 +7,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ic_explore._common.checks import InputError, check_choice, listing, nearest
+from ic_explore._common.checks import InputError, check_choice, count, listing, nearest
 from ic_explore.data.kinds import COLUMN_KINDS, have_levels
 from ic_explore.data.rows import ROLES
-from ic_explore.data.rules import CONSTANT, FORMS, PRODUCT, SUM, Rule
+from ic_explore.data.rules import FORMS, Rule
 from ic_explore.data.schema import DATES, ROLES_OF_COLUMNS, SOURCES, TYPES, VERSION, ColumnSchema, Schema
 
 SchemaSource: TypeAlias = Schema | Mapping[str, Any] | str | os.PathLike[str]
@@ -20,7 +18,7 @@ _NAME, _VALUE = (str, int, float, list), (str, int, float, bool)
 _OF_SCHEMA = {"version": int, "reshaped": bool, "columns": list, "rules": list, "rows": dict, "read": dict}
 _OF_COLUMN = {own.name: str for own in fields(ColumnSchema) if own.name != "doubt"}
 _OF_COLUMN |= {"name": _NAME, "levels": list, "missing": list, "recode": dict}  # type: ignore[dict-item]
-_OF_RULE = {"form": str, "column": _NAME, "parts": list, "weights": list, "words": list, "on": bool}
+_OF_RULE = {"form": str, "column": _NAME, "on": bool, "role": str, "within": _NAME}  # its other fields are lists
 _OF_RULE |= dict.fromkeys(("constant", "step"), (int, float))
 _CHOICES = {"source": SOURCES, "type": (*TYPES, *DATES), "role": ROLES_OF_COLUMNS, "decimal": (".", ",")}
 
@@ -103,25 +101,25 @@ def _column(entries: Any, number: int) -> ColumnSchema:
 
 
 def _rule(entries: Any, number: int, names: list[Any]) -> Rule:
-    given = _checked(entries, _OF_RULE, ("form", "column"), where := f"The schema's rule {number}")
-    check_choice(f"{where}: form", given["form"], FORMS)
+    where = f"The schema's rule {number}"
+    check_choice(f"{where}: form", entries.get("form") if isinstance(entries, dict) else entries, FORMS)
+    form = FORMS[entries["form"]]
+    known = {key: _OF_RULE.get(key, list) for key in ("form", *(own.name for own in fields(form)))}
+    given = _checked(entries, known, ("form",) if form.is_a_set else ("form", "column"), where)
     parts = given.setdefault("parts", ())
-    for name in (given["column"], *parts):
+    if len(parts) not in form.part_count:
+        size = count(form.part_count[0], "part")
+        raise InputError(f"{where} needs {'at least ' * (len(form.part_count) > 1)}{size}, and has {len(parts)}.")
+    for name in (given.setdefault("column", parts[0] if parts else None), *parts):
         if name not in names:
             raise InputError(f"{where} names {name!r}, which is not among its columns.{nearest(name, names)}")
-    if given["form"] in (SUM, PRODUCT):
+    if len(set(parts)) < len(parts) or (given["column"] in parts) != form.is_a_set:
+        raise InputError(f"{where} must name each part once, and its column must {'not ' * (not form.is_a_set)}be one.")
+    if "weights" in known:
         given.setdefault("weights", (1.0,) * len(parts))
-        given.setdefault("constant", float(given["form"] == PRODUCT))
-        if len(given["weights"]) != len(parts) or given["column"] in parts:
-            raise InputError(f"{where} needs a weight for each part, and its column cannot be one of them.")
-    given.setdefault("weights", ())
-    rule = Rule(**given)
-    try:
-        if rule.form == CONSTANT:
-            return rule._replace(weights=(rule.weights[0] or None, rule.weights[1]))
-        rule.parts[0], rule.statement, rule.gives_numbers and rule.value(np.ones((1, len(parts))))
-    except (TypeError, ValueError, LookupError) as error:
-        raise InputError(
-            f"{where} lacks the parts or the weights that a rule of the form {rule.form} needs."
-        ) from error
+    if lacking := [key for key in form.parameters if key != "role" and given.get(key, ()) == ()]:
+        raise InputError(f"{where} lacks its {listing(lacking)}, which a rule of the form {form.form} needs.")
+    rule = form(**{key: value for key, value in given.items() if key != "form"})
+    if objection := rule.objection() or "needs two words, for no and for yes" * (len(rule.words) not in (0, 2)):
+        raise InputError(f"{where} {objection}.")
     return rule

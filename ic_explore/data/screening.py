@@ -15,10 +15,10 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
-from ic_explore.data.constants import leaders
 from ic_explore.data.copies import Copy, find_copies
 from ic_explore.data.detection import vanished_quantiles
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
+from ic_explore.data.rules.constant import leaders
 
 HEAVY_MISSING = 0.3
 STRONG_SKEW = 2.0

@@ -16,12 +16,12 @@ from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, rescaled, unique_names
 from ic_explore.data.constants import constant_rules
 from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
-from ic_explore.data.implied import implied_bounds
+from ic_explore.data.implied import bounded
 from ic_explore.data.kinds import COUNT, NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
 from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
 from ic_explore.data.rule_search import find_rules
-from ic_explore.data.rules import CONSTANT, GATE, Rule
+from ic_explore.data.rules import Constant, Rule, Skip, active
 from ic_explore.data.schema import Schema
 
 
@@ -167,7 +167,7 @@ def rules_of(data: Table) -> list[Rule]:
     names = set(unique_names(variables_of(data).columns) if rules else ())
     kinds = {name: kind for name, kind in data.facts.kinds.items() if name not in data.facts.guessed} if rules else {}
     return [
-        rule._replace(on=kinds[rule.column] == TOTAL) if rule.computes and rule.column in kinds else rule
+        replace(rule, on=kinds[rule.column] == TOTAL) if rule.computes and rule.column in kinds else rule
         for rule in rules
         if names >= {rule.column, *rule.parts}
     ]
@@ -176,7 +176,7 @@ def rules_of(data: Table) -> list[Rule]:
 def rules_in_fitted_units(data: Table) -> list[Rule]:
     """Those that are on, and whose columns no transform has changed."""
     rules = [rule for rule in rules_of(data) if rule.on]
-    changed = _transformed(data, {name for rule in rules for name in (rule.column, *rule.parts)})
+    changed = _transformed(data, {name for rule in rules for name in rule.names})
     return [rule for rule in rules if not {rule.column, *rule.parts} & changed.keys()]
 
 
@@ -197,11 +197,11 @@ def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
         return {}
     variables = variables_of(data)
     names, given = unique_names(variables.columns), variables.copy()
-    changed = _transformed(data, {name for rule in rules for name in (rule.column, *rule.parts)})
+    changed = _transformed(data, {name for rule in rules for name in rule.names})
     for name, (now, measured) in changed.items():
         given.isetitem(names.index(name), np.where(np.isnan(now), np.nan, measured))
     limits = {j: own for j, own in bounds_of(data.facts.limits, variables).items() if names[j] not in changed}
-    bounds = {names[j]: own for j, own in implied_bounds(given, rules, limits=limits).items()}
+    bounds = {names[j]: own for j, own in bounded(given, rules, limits).bounds.items()}
     for name in bounds.keys() & changed.keys():
         low, high = (
             np.where(np.isfinite(end), rescaled(np.nan_to_num(end, posinf=0, neginf=0), *changed[name], True), end)
@@ -217,7 +217,7 @@ def _constants(data: Table, rules: Sequence[Rule], group_columns: Sequence[Hasha
     if not (sources := [*declared, *((None, name) for name in group_columns)]):
         return []
     variables, limited = variables_of(data), () if data.facts.limits is None else data.facts.limits["variable"]
-    taken = {*limited, *group_columns, *(rule.column for rule in rules if rule.computes or rule.form == CONSTANT)}
+    taken = {*limited, *group_columns, *(rule.column for rule in rules if rule.computes or isinstance(rule, Constant))}
     wanted = variables.isna().any().to_numpy() & np.array([name not in taken for name in variables.columns], bool)
     groupings = [(role, name, numbered(group_labels(data, role, name))) for role, name in sources]
     return constant_rules(variables_of(data, as_measured(data)), wanted, groupings)
@@ -237,11 +237,15 @@ def with_constants_found(data: AnyTable, group_columns: Sequence[Hashable] = ())
     if data.facts.rules is None and not group_columns:
         return data  # they are looked for with the other rules
     roles = data.facts.rows_from.items()
-    kept = [rule for rule in rules_of(data) if rule.form != CONSTANT or rule.weights in roles or not rule.weights[0]]
+    kept = [
+        rule
+        for rule in rules_of(data)
+        if not isinstance(rule, Constant) or not rule.role or (rule.role, rule.within) in roles
+    ]
     # What follows from a row's group is a covariate of the groups, and must stay in their model.
     of_groups = {rule.column: False for rule in kept if rule.is_a_function and rule.parts[0] in group_columns}
     data = (
-        with_switches(data, [rule._replace(on=of_groups.get(rule.column, rule.on)) for rule in rules_of(data)])
+        with_switches(data, [replace(rule, on=of_groups.get(rule.column, rule.on)) for rule in rules_of(data)])
         if of_groups
         else data
     )
@@ -264,16 +268,16 @@ def with_switches(data: AnyTable, rules: Sequence[Rule]) -> AnyTable:
 
 def constant_groups(data: Table) -> dict[Hashable, Array]:
     """By column that is constant within groups, each row's group."""
-    rules = [rule for rule in rules_of(data) if rule.on and rule.form == CONSTANT]
-    groups = {source: numbered(group_labels(data, *source)) for source in {rule.weights for rule in rules}}
-    return {rule.column: groups[rule.weights] for rule in rules}
+    rules = active(rules_of(data), Constant)
+    groups = {source: numbered(group_labels(data, *source)) for source in {(rule.role, rule.within) for rule in rules}}
+    return {rule.column: groups[rule.role, rule.within] for rule in rules}
 
 
 def not_applicable(data: Table) -> Array:
     """Which of the variables' cells are empty because they do not apply. Those are not missing."""
     variables = variables_of(data)
     void = np.zeros(variables.shape, bool)
-    if gates := [rule for rule in rules_of(data) if rule.on and rule.form == GATE]:
+    if gates := active(rules_of(data), Skip):
         names, measured = unique_names(variables.columns), variables_of(data, as_measured(data))
         for rule in gates:
             j, gate = names.index(rule.column), measured.iloc[:, names.index(rule.parts[0])]

@@ -7,12 +7,12 @@ import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import rounding_step, standardise_observed
-from ic_explore.data.rules import SUM, Rule
+from ic_explore.data.rules import Sum
 
 MOST_TERMS, _SLIPS = 8, 0.02
 
 
-def weighted_sum(values: Array, j: int, parts: Array) -> Rule | None:
+def weighted_sum(values: Array, j: int, parts: Array) -> Sum | None:
     """It must hold to within rounding. Parts that add no more than that are dropped."""
     both = values[:, [j, *parts]]
     both = both[~np.isnan(both).any(axis=1)]
@@ -41,5 +41,5 @@ def weighted_sum(values: Array, j: int, parts: Array) -> Rule | None:
         off = np.abs(left - constant)
         if np.mean(off <= slack) >= 1 - _SLIPS and off[trusted].mean() <= 1.15 * best:
             order = np.lexsort((parts, tried < 0))
-            return Rule(SUM, j, tuple(parts[order].tolist()), tuple(tried[order].tolist()), constant, steps[0])
+            return Sum(j, tuple(parts[order].tolist()), tuple(tried[order].tolist()), constant, steps[0])
     return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, rounding_step, standardise_observed, unique_names
-from ic_explore.data.rules import WHOLE
+from ic_explore.data.rules import Whole, active
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
 from ic_explore.estimators.discovery import normal_scores, p_value_of, q_values
 from ic_explore.findings.shared_rows import weaker_of_same_sign
@@ -22,7 +22,7 @@ def beyond_closure(data: Table, first: Array, second: Array, q: float) -> Array:
     """
     passed, table = np.ones(len(first), bool), variables_of(data)
     place = {name: j for j, name in enumerate(unique_names(table.columns))}
-    for rule in (rule for rule in rules_of(data) if rule.on and rule.form == WHOLE):
+    for rule in active(rules_of(data), Whole):
         columns = np.array(sorted(place[part] for part in rule.parts))
         own = np.isin(first, columns) & np.isin(second, columns)
         x = numeric_values(variables_of(data, as_measured(data)).iloc[:, columns])[0]

@@ -9,7 +9,7 @@ from ic_explore._common.checks import check_edge_count
 from ic_explore._common.compute import Array, kernel
 from ic_explore.chain.diagnostics import Diagnostics, Findings, diagnose, diagnose_without_draws
 from ic_explore.chain.history import History, remembered
-from ic_explore.data.rules import WHOLE
+from ic_explore.data.rules import Whole, active
 from ic_explore.estimators.discovery import discoveries
 from ic_explore.estimators.pairs import pair_ends
 from ic_explore.findings.closure import beyond_closure
@@ -92,7 +92,7 @@ def edge_positions(history: History[GraphState], q: float, adjusted: bool) -> tu
     tests = [
         beyond_closure(table.data, table.screened.owners[columns[ends[0]]], table.screened.owners[columns[ends[1]]], q)
         for table, columns in history.model.tables
-        if any(rule.on and rule.form == WHOLE for rule in table.screened.coding.rules)
+        if active(table.screened.coding.rules, Whole)
     ]
     if tests:
         found, rates = found[np.any(tests, axis=0)], rates[np.any(tests, axis=0)]

@@ -12,7 +12,7 @@ from ic_explore._common.checks import InputError, listing
 from ic_explore._common.compute import Array
 from ic_explore.chain.history import History
 from ic_explore.data.kinds import COLUMN_KINDS, TOTAL
-from ic_explore.data.rules import SUM
+from ic_explore.data.rules import Sum
 from ic_explore.estimators.logistic import with_odds_ratios
 from ic_explore.estimators.pairs import standardised
 from ic_explore.estimators.rubin import pool
@@ -31,7 +31,7 @@ FEWEST_DRAWS, MOST_DRAWS = 20, 100  # at the most, the Monte Carlo error is a te
 def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFrame) -> Iterator[Draw]:
     """`first` is any completed table."""
     data, derived = history.data, derived_columns(analysis)
-    curved = not analysis.is_plain or any(rule.form != SUM for rule in derived.values())
+    curved = not analysis.is_plain or any(not isinstance(rule, Sum) for rule in derived.values())
     holed = [name for name in analysis.columns if analysis.whole[name][analysis.rows].isna().any()]
     screened, kinds = history.model.table.screened, data.kinds
     afterwards = {*kinds.index[kinds == TOTAL], *(screened.all_names[j] for j in screened.derived_columns)}

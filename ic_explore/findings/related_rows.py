@@ -15,7 +15,7 @@ from ic_explore.chain.history import History
 from ic_explore.data.columns import standardise_observed
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
 from ic_explore.data.rows import NAMES, declared_column, group_sums, observed_means, stems
-from ic_explore.data.rules import WHOLE
+from ic_explore.data.rules import Whole
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
 from ic_explore.estimators.causes import count_causes, leading_axes
@@ -162,7 +162,9 @@ def suggestion(data: Table, values: Array, rows: Array) -> Suggestion | None:
 def _telling(screened: Screened) -> Array:
     """The columns of measurements. A whole moves all its parts at once, so a few parts would pass for a cause."""
     rules, names = screened.coding.rules, screened.names
-    parts = {part for rule in rules if rule.form == WHOLE and len(rule.parts) < _MOST_LABELS for part in rule.parts}
+    parts = {
+        part for rule in rules if isinstance(rule, Whole) and len(rule.parts) < _MOST_LABELS for part in rule.parts
+    }
     return ~np.isin(screened.kinds, (CATEGORY, TWO_VALUED)) & np.array([name not in parts for name in names])
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ic_explore.chain.history import History
 from ic_explore.data.kinds import TEXT
-from ic_explore.data.rules import CONSTANT
+from ic_explore.data.rules import Constant
 from ic_explore.data.table import Table, copied_as, on_rows, rules_of, with_facts, with_kinds_fixed
 from ic_explore.findings.selection import sparse_terms
 from ic_explore.models.regression.mixed_model import MixedOptions
@@ -26,7 +26,7 @@ def plain_selection(history: History[Any], rows: Table | pd.DataFrame) -> pd.Ser
 def selection_without_groups(history: History[Any]) -> pd.Series:
     rows = on_rows(history.data, history.model.table.screened.rows)
     known = {history.model.options.group: TEXT} if isinstance(history.model.options, MixedOptions) else {}
-    unconstrained = tuple(rule for rule in rules_of(rows) if rule.form != CONSTANT)
+    unconstrained = tuple(rule for rule in rules_of(rows) if not isinstance(rule, Constant))
     return plain_selection(
         history, with_facts(rows, rows=None, rows_from={}, rules=unconstrained, kinds={**rows.facts.kinds, **known})
     )

@@ -10,7 +10,7 @@ from scipy import special
 
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.chain.history import History, remembered
-from ic_explore.data.rules import WHOLE
+from ic_explore.data.rules import Whole, active
 from ic_explore.estimators.pairs import pair_ends, pair_positions
 from ic_explore.estimators.partial_correlation import Draws, RowScores, Weights, neighbours_of, pooled_weights
 from ic_explore.findings.edges import edge_frequencies, edge_positions, mean_scores, tested_pairs
@@ -110,7 +110,7 @@ def weights_by_group(history: History[GraphState], pairs: Array) -> list[tuple[W
     """The same variables are held fixed in every group, so that the weights can be compared."""
     groups, p = groups_of(history), len(history.model.table.labels)
     fewest = min(group.rows for group in groups)
-    closed = any(rule.on and rule.form == WHOLE for group in groups for rule in group.table.screened.coding.rules)
+    closed = any(active(group.table.screened.coding.rules, Whole) for group in groups)
     held = None
     if fewest < _ROWS_FOR_ALL * p or closed:  # given all other parts of a constant sum, two parts fix each other
         held = neighbours_of(pairs, _generous_graph(history), p, fewest // 3)

@@ -17,11 +17,11 @@ from numpy.random import Generator
 from ic_explore._common.compute import Array, one_thread, stream
 from ic_explore.chain.history import History
 from ic_explore.data.apply_rules import apply_rules
-from ic_explore.data.constants import leaders
 from ic_explore.data.kinds import COLUMN_KINDS, COUNT, ORDERED
 from ic_explore.data.margin import Margin
 from ic_explore.data.rows import Design, group_sums, observed_means
 from ic_explore.data.rules import Rule
+from ic_explore.data.rules.constant import leaders
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import coding_of, declared_design, rules_in_fitted_units, with_facts
 from ic_explore.estimators.bayesian_ridge import STRENGTHS, ridge_draw

@@ -8,7 +8,7 @@ from ic_explore._common.compute import Array
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import TWO_VALUED
 from ic_explore.data.rows import Design, observed_means
-from ic_explore.data.rules import WHOLE
+from ic_explore.data.rules import Whole, active
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.pairs import standardised
 from ic_explore.imputation.series import time_terms
@@ -41,7 +41,7 @@ class Predictors:
 
         self.together = [columns_of(group) for group in together]
         # A share would stay where the others pin it. It is drawn without them, and the sum is restored afterwards.
-        wholes = [columns_of(rule.parts) for rule in screened.coding.rules if rule.on and rule.form == WHOLE]
+        wholes = [columns_of(rule.parts) for rule in active(screened.coding.rules, Whole)]
         self.barred = {j: parts for parts in wholes for j in parts.tolist()}
         levelled = [*holes.layout.categories, *np.flatnonzero(screened.kinds == TWO_VALUED)[:, None]]
         self.levelled = [(columns, ~self.missing[:, columns].any(axis=1)) for columns in levelled]

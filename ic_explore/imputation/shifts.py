@@ -17,7 +17,7 @@ from ic_explore.data.aliases import variable_number
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TWO_VALUED
 from ic_explore.data.response import find_column
-from ic_explore.data.rules import SUM
+from ic_explore.data.rules import Sum
 from ic_explore.data.table import Table, as_measured, rules_in_fitted_units
 
 _MOST = 10  # standard deviations
@@ -91,7 +91,7 @@ def _by_fitted_name(history: History[Any], sizes: dict[Any, Any], units: str, ho
 def _imputed_part(data: Table, name: Hashable) -> tuple[Hashable, float]:
     """A sum with one incomplete part, such as a change from baseline, moves with that part. Also gives its weight."""
     for rule in rules_in_fitted_units(data):
-        if rule.form == SUM and rule.column == name:
+        if isinstance(rule, Sum) and rule.column == name:
             whole = data.with_extra()
             holed = [(part, weight) for part, weight in zip(rule.parts, rule.weights) if whole[part].isna().any()]
             if len(holed) == 1:

@@ -14,7 +14,7 @@ from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, as_note
 from ic_explore.data.origin import File, Origin
 from ic_explore.data.rows import ROLES
-from ic_explore.data.rules import Rule
+from ic_explore.data.rules import from_record
 from ic_explore.data.schema import as_entries
 from ic_explore.data.schema_file import as_schema
 from ic_explore.data.table import Facts, Table
@@ -98,7 +98,7 @@ class ZipWriter:
             "_measured": self.frame(data.facts.measured),
             "rows": self.frame(data.facts.rows),
             "rows_from": dict(data.facts.rows_from),
-            "rules": as_json(data.facts.rules),
+            "rules": None if data.facts.rules is None else as_json([rule.record for rule in data.facts.rules]),
             "sources": [self.dataset(source) for source in data.facts.sources],
             "origin": data.facts.origin and self.origin(data.facts.origin),
             "written": data.facts.written and as_entries(data.facts.written),
@@ -173,7 +173,7 @@ class ZipReader:
                 self.frame(stored["_measured"]),
                 self.frame(stored["rows"]),
                 {role: str(source) for role, source in stored["rows_from"].items() if role in ROLES},
-                None if stored["rules"] is None else tuple(Rule(*rule) for rule in from_json(stored["rules"])),
+                None if stored["rules"] is None else tuple(from_record(*rule) for rule in from_json(stored["rules"])),
                 tuple(map(self.dataset, stored["sources"])),
                 self.origin(stored["origin"]) if stored.get("origin") else None,
                 written=as_schema(stored["written"]) if stored.get("written") else None,

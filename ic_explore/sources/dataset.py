@@ -30,7 +30,7 @@ from ic_explore.data.rows import (
     rows_in_words,
     stems,
 )
-from ic_explore.data.rules import DUMMIES, WHOLE, rule_notes
+from ic_explore.data.rules import rule_notes
 from ic_explore.data.schema import Schema
 from ic_explore.data.schema_file import SchemaSource, as_schema
 from ic_explore.data.schema_of import schema_of, spellings_of
@@ -200,19 +200,19 @@ class Dataset(Table):
         ('total', 'skewed')
         """
         rules = rules_of(self)
-        about = {name: [k] for k, rule in enumerate(rules) if rule.form in (WHOLE, DUMMIES) for name in rule.parts}
+        about = {name: [k] for k, rule in enumerate(rules) if rule.is_a_set for name in rule.parts}
         about |= {own.column: [k for k, rule in enumerate(rules) if rule.column == own.column] for own in rules}
         if not isinstance(switches, Mapping | bool):
             raise InputError('Give the switches by column, as in with_rules({"bmi": False}), or False for all.')
         if isinstance(switches, bool):
-            rules = [rule._replace(on=switches) for rule in rules]
+            rules = [replace(rule, on=switches) for rule in rules]
         for name, on in {} if isinstance(switches, bool) else switches.items():
             check_flag(f"The switch of {name}", on)
             if name not in about:
                 known = f"There are rules for {listing(about)}." if about else "The table has none."
                 raise InputError(f"No rule was found for {name!r}. {known}")
             for k in about[name]:
-                rules[k] = rules[k]._replace(on=bool(on))
+                rules[k] = replace(rules[k], on=bool(on))
         return with_switches(self, rules)
 
     def with_response(self, name: str) -> Self:

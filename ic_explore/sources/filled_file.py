@@ -49,7 +49,7 @@ def filled_file(completed: pd.DataFrame, data: Table) -> FilledFile:
     if origin is None or len(origin.rows) != len(own):
         return _as_read(own, mask, data)
     measured, sources = variables_of(data, as_measured(data)), (data, *data.facts.sources)
-    exact = {n for s in sources for r in rules_of(s) if r.on and not r.is_a_gate for n in (r.column, *r.parts)}
+    exact = {n for s in sources for r in rules_of(s) if r.on and not r.is_a_gate for n in r.names}
     variables = {
         name: _Variable(measured.iloc[:, j], own.iloc[:, j], mask.iloc[:, j].to_numpy(bool), name in exact)
         for j, name in enumerate(unique_names(own.columns))

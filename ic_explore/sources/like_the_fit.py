@@ -14,7 +14,7 @@ from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, NORMAL, SKEWED, TEXT
 from ic_explore.data.margin import Margin
 from ic_explore.data.rows import observed_means
-from ic_explore.data.rules import CONSTANT, GATE
+from ic_explore.data.rules import Constant, Gate, active
 from ic_explore.data.table import Facts, Table, missing_cells, rules_in_fitted_units, variables_of
 from ic_explore.imputation.new_rows import completed_rows
 from ic_explore.models.table.new_rows import new_rows
@@ -85,11 +85,11 @@ def with_holes_like(
     given, kinds = variables_of(data), data.kinds
     given = given.set_axis(names := pd.Index(unique_names(given.columns), tupleize_cols=False), axis=1)
     names = names[(kinds != TEXT).to_numpy() & given.notna().any().to_numpy()]
-    rules = [r for r in rules_in_fitted_units(data) if r.form != CONSTANT and {r.column, *r.parts} <= set(names)]
+    rules = [r for r in rules_in_fitted_units(data) if not isinstance(r, Constant) and set(r.names) <= set(names)]
     complete, lacking = complete[names].copy(), pd.DataFrame(missing_cells(data), columns=given.columns)[names]
-    for rule in (rule for rule in rules if rule.is_a_gate):
+    for rule in active(rules, Gate):
         shut = rule.shuts(complete[rule.parts[0]])
-        complete[rule.column] = complete[rule.column].mask(shut, np.nan if rule.form == GATE else 0)
+        complete[rule.column] = complete[rule.column].mask(shut, rule.written)
     limits = data.facts.limits
     for row, name in [] if limits is None else limits.loc[limits["variable"].isin(names), ["row", "variable"]].values:
         lacking.loc[row, name] = False  # those follow from the new values

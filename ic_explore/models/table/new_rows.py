@@ -11,7 +11,7 @@ from ic_explore.data.censoring import bounds_of, with_limits_read
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY
 from ic_explore.data.rows import GIVEN_LABELS, NAMES, numbered, stems
-from ic_explore.data.rules import CONSTANT
+from ic_explore.data.rules import Constant, active
 from ic_explore.data.screening import Screened
 from ic_explore.data.table import Table, group_labels, rules_of, variables_of
 
@@ -78,10 +78,10 @@ def _batches(fitted: Table, screened: Screened, new: Table) -> tuple[Array, list
 def _with_known_constants(fitted: Table, new: Table, table: pd.DataFrame) -> pd.DataFrame:
     """A new visit of a known patient has that patient's height."""
     own = variables_of(fitted)
-    for rule in (rule for rule in rules_of(fitted) if rule.on and rule.form == CONSTANT and rule.column in table):
-        if (role := rule.weights[0]) in fitted.facts.rows_from and (labels := _labels(fitted, new, role)) is not None:
+    for rule in (rule for rule in active(rules_of(fitted), Constant) if rule.column in table):
+        if rule.role in fitted.facts.rows_from and (labels := _labels(fitted, new, str(rule.role))) is not None:
             column = own.iloc[:, unique_names(own.columns).index(rule.column)]
-            places = _places(group_labels(fitted, *rule.weights).where(column.notna().to_numpy()), labels)
+            places = _places(group_labels(fitted, rule.role, rule.within).where(column.notna().to_numpy()), labels)
             if (copied := table[rule.column].isna().to_numpy() & (places >= 0)).any():
                 cells = np.where(copied, column.to_numpy(object)[places], table[rule.column].to_numpy(object))
                 table[rule.column] = pd.Series(cells, table.index).infer_objects()

@@ -8,14 +8,14 @@ from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import unique_names
 from ic_explore.data.kinds import TWO_VALUED
-from ic_explore.data.rules import GATE, ORDER, ZERO
+from ic_explore.data.rules import Skip, active
 from ic_explore.data.screening import Screened
 from ic_explore.estimators.pairs import pair_ends, pair_positions
 
 
 def gated_pairs(screened: Screened) -> Array:
     """A column that applies only after a yes is never seen beside a no."""
-    gates = [rule for rule in screened.coding.rules if rule.on and rule.form == GATE]
+    gates = active(screened.coding.rules, Skip)
     names = np.array(unique_names(screened.coding.table.columns), object)[screened.owners] if gates else np.empty(0)
     pairs = [
         (j, k)
@@ -33,7 +33,7 @@ def sibling_pairs(screened: Screened) -> Array:
     first = np.flatnonzero(np.bincount(owners)[owners] > 1)
     j, k = np.nonzero(np.triu(owners[first, None] == owners[first], 1))
     place = {name: j for j, name in enumerate(screened.names)}
-    orders = [(rule.column, *rule.parts) for rule in screened.coding.rules if rule.on and rule.form in (ORDER, ZERO)]
+    orders = [rule.names for rule in screened.coding.rules if rule.on and rule.forbids_edge]
     a, b = np.array([[place[a], place[b]] for a, b in orders if {a, b} <= place.keys()], np.int64).reshape(-1, 2).T
     return pair_positions(np.r_[first[j], a], np.r_[first[k], b], len(owners))
 
