@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import ic_explore as ic
 from ic_explore._common.compute import Array
-from ic_explore.data.rule_search import find_rules
+from ic_explore.data.guess.rules.search import find_rules
 from ic_explore.estimators.glasso import graphical_lasso
 from ic_explore.estimators.glasso_tuning import partial_correlations
 from ic_explore.estimators.pairs import correlations, separator_cap, standardised, to_pairs

@@ -86,6 +86,12 @@ def check_cells(rows: int, columns: int) -> None:
         )
 
 
+def check_room(rows: int, columns: int) -> None:
+    """For a file whose titles, names and annotations have yet to be told from its cells."""
+    if (rows - 20) * (columns - 20) > MOST_CELLS or rows * columns > 2 * MOST_CELLS + 20:
+        check_cells(rows, columns)
+
+
 def check_graph_size(p: int, alternative: str = "") -> None:
     if p > MOST_GRAPH_VARIABLES:
         raise InputError(

@@ -1,9 +1,17 @@
 """What a table or a run has to say about itself."""
 
-from collections.abc import Iterable, Sequence
-from typing import Literal, Self, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 Severity: TypeAlias = Literal["info", "warning"]
+
+
+class Remedy(NamedTuple):
+    """What a button beside a warning does."""
+
+    label: str
+    read: Mapping[str, Any] = {}  # the options of `read_table` that it sets
+    settings: Mapping[str, Any] = {}  # the arguments of `with_rows`, or of the fit
 
 
 class Note(str):
@@ -11,19 +19,20 @@ class Note(str):
 
     severity: Severity
     topic: str
+    remedies: tuple[Remedy, ...] = ()
 
-    def __new__(cls, text: str, severity: Severity = "info", topic: str = "") -> Self:
+    def __new__(cls, text: str, severity: Severity = "info", topic: str = "", remedies: Iterable[Remedy] = ()) -> Self:
         note = super().__new__(cls, text)
-        note.severity, note.topic = severity, topic
+        note.severity, note.topic, note.remedies = severity, topic, tuple(remedies)
         return note
 
     def reworded(self, text: str) -> "Note":
-        return Note(text, self.severity, self.topic)
+        return Note(text, self.severity, self.topic, self.remedies)
 
 
-def warning(text: str) -> Note:
+def warning(text: str, topic: str = "", remedies: Iterable[Remedy] = ()) -> Note:
     """Something that may make a result wrong."""
-    return Note(f"Warning: {text}", "warning")
+    return Note(f"Warning: {text}", "warning", topic, remedies)
 
 
 def as_note(text: str) -> Note:
@@ -45,9 +54,6 @@ def most_pressing(notes: Sequence[Note], room: int) -> list[str]:
 
 
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces
-CORRECTION = "cure:"  # begins the topic of a warning that has one; the settings that apply it follow, as JSON
-REREAD = "reread:"  # the same for a reader's warning: a button's label, and the reading options that it sets
+CORRECTION = "correction"  # of a warning that a declaration or an option of the fit would answer
 ASSUMPTION = "assumption"  # the topic of a note on why values are missing, which comes before all others
-
-
 GROUP = "group"  # the topic of the note that says which group a table is

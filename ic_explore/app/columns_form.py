@@ -12,10 +12,10 @@ from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
 from ic_explore.app.reading_form import kept
 from ic_explore.data.columns import numeric_column, unique_names
-from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, TWO_VALUED, guess_kinds, levels_of
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, TWO_VALUED, levels_of
 from ic_explore.data.rules import Skip
 from ic_explore.data.table import not_applicable, rules_of
-from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.dataset import Dataset, kind_if_used
 
 _MOST_LISTED, _MOST_RULES = 3000, 100
 _FROM_THE_SCHEMA = {"levels": "Levels", "missing": "Read as missing", "source": "Said by", "doubt": "Doubt"}
@@ -78,8 +78,7 @@ def columns_editor(data: Dataset, identity: str) -> None:
     def store() -> None:
         for shown, edit in st.session_state[key]["edited_rows"].items():
             row = listed.index[int(shown)]
-            guess = guess_kinds(whole.iloc[:, [int(row)]])[0]
-            used = edit.get("Kind") or (CATEGORY if guess == TEXT else guess)
+            used = edit.get("Kind") or kind_if_used(whole.iloc[:, int(row)])
             chosen[names[int(row)]] = used if edit.get("Use", True) else TEXT
         st.session_state["column edits"] = st.session_state.get("column edits", 0) + 1  # start from the stored kinds
 

@@ -1,20 +1,16 @@
 """What a visitor declares of a table's rows and missing values holds on every page, and each page's link says it."""
 
-import json
 import re
-from collections.abc import Container, Mapping, Sequence
-from typing import Any
+from collections.abc import Container, Sequence
 
 import streamlit as st
 
-from ic_explore._common.notes import CORRECTION, with_severity
+from ic_explore._common.notes import Remedy, with_severity
 from ic_explore.app.address import Address
 from ic_explore.app.frame import plain
-from ic_explore.data.rows import IN_ORDER, ROLES, rows_in_words
+from ic_explore.data.rows import ROLES
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import CORRECTIONS, OWN, ROWS
-
-_BUTTONS = {"hidden": "Take hidden causes out", "dropout": "Assume that low values vanish"}
 
 
 def declared_for(source: str) -> dict[str, str]:
@@ -46,21 +42,15 @@ def share_corrections(address: Address, source: str, known: Container[str]) -> N
 
 def warnings(address: Address, recipe: Recipe, notes: Sequence[str]) -> None:
     """What may make a result wrong stands beside it, with a button if it has a correction."""
-    offered = set[str]()  # two groups can have the same warning
     for number, note in enumerate(with_severity(notes, "warning")):
-        wanted: Mapping[str, Any] = (
-            json.loads(note.topic.removeprefix(CORRECTION)) if note.topic.startswith(CORRECTION) else {}
-        )
+        label, _, wanted = note.remedies[0] if note.remedies else Remedy("")
         if not wanted or recipe.saved is not None or not wanted.keys() <= recipe.values.keys():
             st.warning(plain(note))
             continue
-        wanted = {name: IN_ORDER if (name, given) == ("time", True) else given for name, given in wanted.items()}
-        label = _BUTTONS.get(next(iter(wanted))) or f"They are {rows_in_words(wanted)}"
         with st.container(horizontal=True, vertical_alignment="center"):
             st.container().warning(plain(re.sub(r" Try data\.with_rows.*| hidden=\"auto\" takes.*?better\.", "", note)))
-            if st.button(plain(label), note.topic + f"/{number}" * (note.topic in offered), type="primary"):
+            if st.button(plain(label), f"remedy/{number}/{wanted}", type="primary"):  # two groups can share one
                 address.forget("rows")
-                for name, given in wanted.items() if not recipe.simulated or wanted.keys() & _BUTTONS else ():
+                for name, given in () if recipe.simulated and wanted.keys() <= set(ROLES) else wanted.items():
                     address.put(name, given)
                 st.rerun()
-        offered.add(note.topic)

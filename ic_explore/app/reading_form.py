@@ -10,8 +10,8 @@ import streamlit as st
 from ic_explore._common.checks import InputError
 from ic_explore._common.notes import Note, as_note
 from ic_explore.app.frame import PAGES, plain
+from ic_explore.data.reading_options import SEPARATORS, THEY_ARE_MISSING, doubts_the_shape
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.options import SEPARATORS, THEY_ARE_MISSING, answers_to, doubts_the_shape
 
 _CONTROLS = {
     "transpose": "Flip rows and columns",
@@ -129,9 +129,9 @@ def show_warnings(notes: list[Note], identity: str) -> bool:
     for k, note in enumerate(notes):
         st.warning(plain(note))
         with st.container(horizontal=True):
-            for label, options in answers_to(note).items():
+            for label, options, _ in note.remedies:
                 pressed |= st.button(plain(label), key=f"answer/{k}/{label}", on_click=answer, args=(options,))
-            if len(answers_to(note)) < 2 and THEY_ARE_MISSING not in answers_to(note):
+            if len(note.remedies) < 2 and all(remedy.label != THEY_ARE_MISSING for remedy in note.remedies):
                 accept = accepted(identity).add
                 pressed |= st.button("It is right as read", key=f"accept/{k}", on_click=accept, args=(note,))
     return pressed

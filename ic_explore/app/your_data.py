@@ -22,6 +22,7 @@ from ic_explore.app.session import OwnTable, own_table
 from ic_explore.app.sharing import is_shared
 from ic_explore.charts.figure import Figure
 from ic_explore.data.missingness import CAVEAT, pattern_sentence
+from ic_explore.data.reading_options import FLIPPED
 from ic_explore.data.schema import as_entries
 from ic_explore.data.schema_file import parse_schema
 from ic_explore.data.table import fingerprint
@@ -31,7 +32,6 @@ from ic_explore.sources import limits
 from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import CATALOGUE, locate
-from ic_explore.sources.reading.options import FLIPPED
 from ic_explore.sources.reading.table import read_table
 from ic_explore.studies.own_files import OwnFiles, content_hash, prepared
 from ic_explore.studies.settings import OWN

@@ -1,7 +1,7 @@
 """Reading a table's cells as a schema says. Nothing is guessed, so a few rows read exactly as many do."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +11,10 @@ import pandas as pd
 from ic_explore._common.checks import InputError, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.data.censoring import limits_note
+from ic_explore.data.censoring import NO_SIGNAL, limits_note
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY, COUNT, NORMAL, TEXT, TOTAL, levels_of
-from ic_explore.data.numerals import ALWAYS_MISSING, read_numerals
+from ic_explore.data.numerals import ALWAYS_MISSING, MISSING_AMONG_NUMBERS, read_numerals
 from ic_explore.data.rules import Rule
 from ic_explore.data.schema import (
     AS_STORED,
@@ -141,6 +141,33 @@ def read_column(cells: pd.Series, column: ColumnSchema) -> tuple[pd.Series, pd.D
     ends = {"low": np.where(side < 0, -np.inf, values)[rows], "high": np.where(side < 0, values, np.inf)[rows]}
     names = pd.Series([column.name] * len(rows), dtype=object)
     return own, pd.DataFrame({"row": rows, "variable": names, **ends}) if len(rows) else None
+
+
+def read_as_before(
+    rows: pd.DataFrame, written: Schema | None, largest: Mapping[Hashable, float]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """New rows, in the spellings of the table that was fitted. `largest` has an entry for its columns of numbers."""
+    spelt, limits = {own.name: own for own in written.columns} if written else {}, []
+    for j in np.flatnonzero([kind.kind in "OU" and kind != "category" for kind in rows.dtypes]):
+        cells, name = rows.iloc[:, j], rows.columns[j]
+        own, words = spelt.get(name, ColumnSchema(name)), [cell for cell in cells.unique() if isinstance(cell, str)]
+        if name not in largest:
+            meant = {word: own.recode.get(word.strip(), word) for word in words}
+            meant |= {word: np.nan for word in words if word.strip() in ("", "?", *own.missing)}
+            rows.isetitem(j, cells.astype(object).map(lambda cell, meant=meant: meant.get(cell, cell)).array)
+        elif words:
+            silent = {word: f">{largest[name]}" for word in words if NO_SIGNAL.fullmatch(word)}
+            absent = (*own.missing, *(word.strip() for word in words if word.strip().lower() in MISSING_AMONG_NUMBERS))
+            own = ColumnSchema(name, NORMAL, (), absent, silent | dict(own.recode), own.decimal, own.unit)
+            try:
+                values, beyond = read_column(cells, own)
+            except InputError as error:
+                raise InputError(
+                    f"{name} must be numeric, as in the fit. {str(error).partition(' Mend')[0]}"
+                ) from error
+            rows.isetitem(j, values.array)
+            limits += [] if beyond is None else [beyond]
+    return rows, pd.concat(limits, ignore_index=True) if limits else None
 
 
 def matched(names: list[Hashable], schema: Schema) -> list[int]:

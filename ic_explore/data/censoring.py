@@ -1,7 +1,7 @@
 """Cells known only to lie beyond a limit, such as "<0.5". In a table they are missing, listed with their bounds."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -28,18 +28,6 @@ def without_signal(name: Hashable, text: Array, numbers: Array) -> Array:
     return pd.Series(text).isin(found).to_numpy() & (cycles or (called and len(known) > 0 and known.min() > 0))
 
 
-def limit_cells(text: Array, names: Sequence[Hashable], where: Array) -> pd.DataFrame | None:
-    """Among the cells that `where` marks: a row for each, with its `row` number, `variable`, `low` and `high`."""
-    cells = []
-    for i, j in np.argwhere(where):
-        if found := BEYOND.fullmatch(str(text[i, j])):
-            limit = float(found[2].replace(",", "."))
-            cells.append((i, names[j], *((-np.inf, limit) if found[1] in "<\u2264" else (limit, np.inf))))
-    return (
-        pd.DataFrame(cells, columns=["row", "variable", "low", "high"]).astype({"variable": object}) if cells else None
-    )
-
-
 def only_open_above(cells: pd.DataFrame) -> dict[Hashable, bool]:
     """By column with a limit. Below "<1" lie fractions, but above a count's top code lie whole numbers."""
     return {name: bool(np.isinf(own).all()) for name, own in cells.groupby("variable", sort=False)["high"]}
@@ -51,31 +39,6 @@ def limits_note(cells: pd.DataFrame) -> str:
     open_ended = bool(np.isinf(cells["high"]).any())
     cells_and_columns = f"{count(len(cells), 'cell')} in {where}.{tail * open_ended}"
     return f"Known only to be below or above a limit, and imputed within it: {cells_and_columns}"
-
-
-def with_limits_read(
-    table: pd.DataFrame, largest: Mapping[Hashable, float] | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A user's own table, with its columns of numbers and limits made numeric.
-
-    For new rows, `largest` holds the largest value that was seen in each column that is known to be of numbers.
-    """
-    found = []
-    for j in np.flatnonzero([kind.kind in "OU" and kind != "category" for kind in table.dtypes]):
-        column, known = table.iloc[:, j].astype(object), (largest or {}).get(table.columns[j])
-        if known is not None:
-            column = column.mask(column.astype(str).str.fullmatch(NO_SIGNAL.pattern), f">{known}")
-        elif any(isinstance(cell, str) and NO_SIGNAL.fullmatch(cell) for cell in column):
-            cycles = pd.to_numeric(column, errors="coerce").to_numpy(float)
-            silent = without_signal(table.columns[j], column.to_numpy(), cycles)
-            column = column.mask(silent, f">{np.nanmax(cycles, initial=0)}")
-        beyond = np.array([isinstance(cell, str) and bool(BEYOND.fullmatch(cell)) for cell in column], bool)
-        if beyond.any():
-            numbers = pd.to_numeric(column.mask(beyond), errors="coerce")
-            if (numbers.count() or known is not None) and numbers.count() + beyond.sum() == column.count():
-                found.append(limit_cells(column.to_numpy()[:, None], [table.columns[j]], beyond[:, None]))
-                table.isetitem(j, numbers.astype(float))
-    return table, pd.concat(found, ignore_index=True) if found else None
 
 
 def bounds_of(

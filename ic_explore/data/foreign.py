@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, check_cells
+from ic_explore._common.checks import MOST_CELLS, InputError, check_cells
+from ic_explore._common.compute import Array
+from ic_explore._common.notes import warning
 
 _GENE_NAMES = re.compile(r"(?i)genes?|(gene|hgnc|external.gene|feature).?(names?|symbols?)|symbol")
 
@@ -30,19 +32,35 @@ def is_annotated_matrix(data: Any) -> bool:
     return not isinstance(data, pd.DataFrame) and all(hasattr(data, part) for part in ("obs", "var", "layers"))
 
 
-def annotated_matrix_parts(data: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None]:
-    """An AnnData's X as the table, its obs as the extra columns, and its var as the annotations."""
-    check_cells(len(data.obs), len(data.var))
+def annotated_matrix_parts(data: Any) -> dict[str, Any]:
+    """The fields of a Dataset: an AnnData's X as the table, its obs as the extra columns, its var as annotations."""
     if data.X is None:
         raise InputError("The AnnData has no X. Put the layer that you want there, as in adata.X = adata.layers[name].")
-    values = data.X.to_memory() if hasattr(data.X, "to_memory") else data.X
-    values = np.array(values.toarray() if hasattr(values, "toarray") else values, float)
-    table = pd.DataFrame(values, data.obs.index.copy(), data.var.index.copy(), copy=False)
-    return (
-        table,
-        data.obs.copy() if data.obs.shape[1] else pd.DataFrame(),
-        annotations_of(data.var) if data.var.shape[1] else None,
-    )
+    values, genes, notes = data.X.to_memory() if hasattr(data.X, "to_memory") else data.X, data.var, []
+    if hasattr(values, "toarray") and len(genes) > (room := MOST_CELLS // max(len(data.obs), 1)) >= 2:
+        kept = _most_variable_of_sparse(values, room)
+        text = (
+            f"all {len(genes):,} columns would be over the limit of {MOST_CELLS:,} cells, so only the {room:,} most "
+            "variable are read. most_variable can keep fewer; to choose in another way, subset the AnnData first."
+        )
+        values, genes, notes = values.tocsr()[:, kept], genes.iloc[kept], [warning(text)]
+    check_cells(len(data.obs), len(genes))
+    values = np.asarray(values.astype(float).toarray()) if hasattr(values, "toarray") else np.array(values, float)
+    return {
+        "table": pd.DataFrame(values, data.obs.index.copy(), genes.index.copy(), copy=False),
+        "extra": data.obs.copy() if data.obs.shape[1] else pd.DataFrame(),
+        "annotations": annotations_of(genes) if genes.shape[1] else None,
+        "notes": notes,
+    }
+
+
+def _most_variable_of_sparse(matrix: Any, count: int) -> Array:
+    """The numbers of the columns with the largest variance, found without writing out the zeros."""
+    cells, (n, p) = matrix.tocoo(), matrix.shape
+    values = np.where(np.isfinite(cells.data), cells.data, 0).astype(float)
+    seen = (n - np.bincount(cells.col, ~np.isfinite(cells.data), p)).clip(min=2)
+    sums, squares = (np.bincount(cells.col, own, p) for own in (values, values**2))
+    return np.sort(np.argsort(-(squares - sums**2 / seen) / (seen - 1), kind="stable")[:count])
 
 
 def annotations_of(text: pd.DataFrame) -> pd.DataFrame:

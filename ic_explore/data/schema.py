@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class ColumnSchema:
     decimal: str = "."
     unit: str = ""  # what follows each number
     source: str = GUESS  # of the kind
-    type: str = ""  # how the cells are held, if not as the kind suggests
+    type: str = field(default="", compare=False)  # how the cells are held, if not as the kind suggests
     role: str = field(default="", compare=False)  # where they are held, if not as the type suggests
     doubt: str = field(default="", compare=False)  # the warning about it; never saved
 
@@ -54,15 +54,23 @@ class ColumnSchema:
         return self.role or (IN_TABLE if self.held_as == NUMBER else EXTRA)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Schema:
     """What each column is, the rules among the columns, and how the rows are related."""
 
     columns: tuple[ColumnSchema, ...]
     rules: tuple[Rule, ...] = ()
     rows: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `with_rows`
-    read: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the options of `read_table`
-    reshaped: bool = field(default=False, compare=False)  # the reader flips, pivots or picks from the file's table
+    read: Mapping[str, Any] = field(default_factory=dict)  # the options of `read_table`
+    reshaped: bool = False  # the reader flips, pivots or picks from the file's table
+
+    def __eq__(self, other: object) -> bool:
+        """Whether both say the same of a table, whatever the order of its columns and the format of its file."""
+        return isinstance(other, Schema) and self._said() == other._said()
+
+    def _said(self) -> tuple[Any, ...]:
+        rules = {(replace(rule, parts=()) if rule.is_a_set else rule, frozenset(rule.parts)) for rule in self.rules}
+        return sorted(self.columns, key=lambda own: str(own.name)), rules, dict(self.rows)
 
     @property
     def table(self) -> pd.DataFrame:

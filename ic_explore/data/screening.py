@@ -180,7 +180,7 @@ def screen(
     computed = {rule.column for rule in coding.rules if rule.on and rule.computes}
     note(
         unwanted & ~(totals & np.array([name in computed for name in names], bool)),
-        "Left out of the model and kept as it is, as was asked",
+        "Left out of the model and kept as it is, because its kind is text",
     )
     if text.all() and len(text):
         raise TooLittleData("No column is numeric. Convert the values to numbers, or read the file with read_table.")

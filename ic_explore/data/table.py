@@ -9,18 +9,15 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of, only_open_above
 from ic_explore.data.coding import Coding
 from ic_explore.data.columns import numeric_values, rescaled, unique_names
-from ic_explore.data.constants import constant_rules
-from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
+from ic_explore.data.foreign import as_pandas
 from ic_explore.data.implied import bounded
-from ic_explore.data.kinds import COUNT, NORMAL, SKEWED, TEXT, TOTAL, guess_kinds
+from ic_explore.data.kinds import COUNT, NORMAL, SKEWED, TEXT, TOTAL
 from ic_explore.data.origin import Origin
 from ic_explore.data.rows import ROW_ORDER, Design, design_of, numbered
-from ic_explore.data.rule_search import find_rules
 from ic_explore.data.rules import Constant, Rule, Skip, active
 from ic_explore.data.schema import Schema
 
@@ -38,9 +35,7 @@ class Facts:
     rules: tuple[Rule, ...] | None = None  # None until a run or a switch fixes them
     sources: tuple["Table", ...] = ()  # the tables that were stacked into this one, as they were given
     origin: Origin | None = None  # the files that it was read from
-    guessed: tuple[
-        Hashable, ...
-    ] = ()  # the columns whose entry in `kinds` is the reader's guess, which a rule outranks
+    guessed: tuple[Hashable, ...] = ()  # the columns whose entry in `kinds` is a guess, which a rule outranks
     written: Schema | None = None  # how its cells were written, or the schema that it was read by
 
 
@@ -55,13 +50,6 @@ class Table:
     truth: Mapping[str, pd.DataFrame | pd.Series] = field(default_factory=dict)
     annotations: pd.DataFrame | None = None
     facts: Facts = field(default_factory=Facts)
-
-    def __post_init__(self) -> None:
-        if is_annotated_matrix(self.table):
-            for name, part in zip(("table", "extra", "annotations"), annotated_matrix_parts(self.table)):
-                object.__setattr__(self, name, part)
-        for name in ("table", "extra", "complete"):
-            object.__setattr__(self, name, as_pandas(getattr(self, name)))
 
     def with_extra(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
         """The extra columns, followed by this table or by another with the same rows.
@@ -79,12 +67,7 @@ class Table:
     def kinds(self) -> pd.Series:
         """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
         variables = variables_of(self)
-        if self.facts.guessing:  # the missing values that were made on purpose should not sway the guess
-            labels = None if self.facts.rows is None else self.facts.rows.get("batch")
-            batch = None if labels is None else pd.factorize(labels, use_na_sentinel=False)[0]
-            kinds = guess_kinds(variables_of(self, self.complete), self._simulated, batch)
-        else:
-            kinds = [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
+        kinds = self._first_kinds(variables)
         limited = {} if self.facts.limits is None else only_open_above(self.facts.limits)
         computed = {rule.column: TOTAL for rule in rules_of(self) if rule.on and rule.computes}
         for j, name in enumerate(unique_names(variables.columns)):
@@ -94,17 +77,13 @@ class Table:
             kinds[j] = computed.get(name, self.facts.kinds.get(name, kinds[j]))
         return pd.Series(kinds, variables.columns, name="kind", dtype=object)
 
-    @property
-    def _simulated(self) -> bool:
-        return "precision" in self.truth or "coefficients" in self.truth
+    def _first_kinds(self, variables: pd.DataFrame) -> list[str]:
+        """The kinds before anything that was declared. A table that guesses has its own."""
+        return [TEXT if text else NORMAL for text in numeric_values(variables)[1]]
 
     @cached_property
     def _found_rules(self) -> list[Rule]:
-        """In the user's own units. Where the kinds are not guessed, only the declared totals are looked into."""
-        measured, guessing = variables_of(self, as_measured(self)), self.facts.guessing and not self._simulated
-        totals = [j for j, name in enumerate(unique_names(measured.columns)) if self.facts.kinds.get(name) == TOTAL]
-        found = find_rules(measured, totals, not guessing) if guessing or totals else []
-        return found + (_constants(self, found, ()) if self.facts.guessing else [])
+        return []
 
     def labels(self, names: list[Hashable], kind: str = "label") -> list[str]:
         """What to show for these variables: their labels, or with kind "description" their descriptions.
@@ -118,28 +97,6 @@ class Table:
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)
-
-
-def copied_as(kind: type[AnyTable], data: Any) -> AnyTable:
-    """A private copy of a Dataset, a DataFrame or an array, so that later edits on either side stay apart."""
-    if isinstance(data, kind):
-        return replace(data, table=data.table.copy(), extra=data.extra.copy(), notes=list(data.notes))
-    if is_annotated_matrix(data):
-        table, extra, annotations = annotated_matrix_parts(data)
-        return kind(table, extra, annotations=annotations)
-    if isinstance(data := as_pandas(data), pd.DataFrame):
-        return kind(data.copy())
-    if isinstance(data, np.ndarray | list | tuple):
-        try:
-            if np.ndim(data) == 2:
-                return kind(pd.DataFrame(data).infer_objects().copy())
-        except ValueError as error:
-            raise InputError("The rows have different lengths. Give a table, with NaN for missing.") from error
-        raise InputError(f"The data must have two dimensions, samples by variables, not {np.ndim(data)}.")
-    raise InputError(
-        f"The data must be a Dataset, a DataFrame, an Arrow table, an AnnData or an array, not "
-        f"{type(data).__name__}. For a file use read_table, and for a catalogue name load_dataset."
-    )
 
 
 def with_facts(data: AnyTable, **changes: Any) -> AnyTable:
@@ -211,18 +168,6 @@ def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
     return bounds
 
 
-def _constants(data: Table, rules: Sequence[Rule], group_columns: Sequence[Hashable]) -> list[Rule]:
-    """Within the declared batches, samples and series, and within the groups of those columns."""
-    declared = [(role, name) for role, name in data.facts.rows_from.items() if role != "time"]
-    if not (sources := [*declared, *((None, name) for name in group_columns)]):
-        return []
-    variables, limited = variables_of(data), () if data.facts.limits is None else data.facts.limits["variable"]
-    taken = {*limited, *group_columns, *(rule.column for rule in rules if rule.computes or isinstance(rule, Constant))}
-    wanted = variables.isna().any().to_numpy() & np.array([name not in taken for name in variables.columns], bool)
-    groupings = [(role, name, numbered(group_labels(data, role, name))) for role, name in sources]
-    return constant_rules(variables_of(data, as_measured(data)), wanted, groupings)
-
-
 def group_labels(data: Table, role: str | None, name: Hashable) -> pd.Series:
     """Those that were declared for a role; or, without a role, those of a column or of the rows' names."""
     if role is not None and data.facts.rows is not None:
@@ -230,40 +175,6 @@ def group_labels(data: Table, role: str | None, name: Hashable) -> pd.Series:
     whole = data.with_extra()
     column = whole.iloc[:, list(whole.columns).index(name)] if name in whole else whole.index.get_level_values(name)
     return pd.Series(column.array)
-
-
-def with_constants_found(data: AnyTable, group_columns: Sequence[Hashable] = ()) -> AnyTable:
-    """After a new declaration of the rows, or for a model that has groups of its own."""
-    if data.facts.rules is None and not group_columns:
-        return data  # they are looked for with the other rules
-    roles = data.facts.rows_from.items()
-    kept = [
-        rule
-        for rule in rules_of(data)
-        if not isinstance(rule, Constant) or not rule.role or (rule.role, rule.within) in roles
-    ]
-    # What follows from a row's group is a covariate of the groups, and must stay in their model.
-    of_groups = {rule.column: False for rule in kept if rule.is_a_function and rule.parts[0] in group_columns}
-    data = (
-        with_switches(data, [replace(rule, on=of_groups.get(rule.column, rule.on)) for rule in rules_of(data)])
-        if of_groups
-        else data
-    )
-    kept = [rule for rule in kept if rule.column not in of_groups]
-    return with_facts(data, rules=(*kept, *_constants(data, kept, group_columns)))
-
-
-def with_switches(data: AnyTable, rules: Sequence[Rule]) -> AnyTable:
-    """`rules` are the table's own, some of them switched. A computed column changes its kind with its rule."""
-    changed = {new.column: new.on for old, new in zip(rules_of(data), rules) if new.computes and old.on != new.on}
-    kinds, variables = (
-        {name: kind for name, kind in data.facts.kinds.items() if name not in changed},
-        variables_of(data),
-    )
-    for j, name in enumerate(unique_names(variables.columns)):
-        if name in changed and (j >= data.table.shape[1] or not data.facts.guessing):
-            kinds[name] = TOTAL if changed[name] else guess_kinds(variables.iloc[:, [j]])[0]
-    return with_facts(data, rules=tuple(rules), kinds=kinds)
 
 
 def constant_groups(data: Table) -> dict[Hashable, Array]:

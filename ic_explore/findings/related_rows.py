@@ -10,11 +10,12 @@ import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError
 from ic_explore._common.compute import Array, one_thread
-from ic_explore._common.notes import CORRECTION, Note, warning
+from ic_explore._common.notes import CORRECTION, Note, Remedy, warning
 from ic_explore.chain.history import History
 from ic_explore.data.columns import standardise_observed
 from ic_explore.data.kinds import CATEGORY, COUNT, ORDERED, TEXT, TWO_VALUED
-from ic_explore.data.rows import NAMES, declared_column, group_sums, observed_means, stems
+from ic_explore.data.names import called
+from ic_explore.data.rows import IN_ORDER, NAMES, declared_column, group_sums, observed_means, rows_in_words, stems
 from ic_explore.data.rules import Whole
 from ic_explore.data.screening import Screened, screen
 from ic_explore.data.table import Table, coding_of
@@ -32,7 +33,7 @@ _ALIKE = 0.3  # the share of a typical column that replicates explain
 _STILL_SPREAD = 2.0  # times the variance in a direction that is taken at random
 _SURE = 4.0  # standard errors
 _MEMORY, _SHARE = 0.15, 0.1  # less memory in a typical column, or a label that explains less of it, does little harm
-_CALLED_A_BATCH = re.compile(r"(?i)batch|plate|chip|slide|lane|site|cent(re|er)")
+_called_a_batch = called("batch(e)?|plate|chip|slide|lane|site|cent(re|er)")
 _CALLED_A_TIME = re.compile(
     r"(?i)(.*[ _.])?(time(.?point)?|minutes?|min|hours?|days?|weeks?|months?|years?|date|visit|t)([ _.].*)?"
 )
@@ -93,7 +94,7 @@ def _are_replicates(name: Hashable, labels: pd.Series, share: float) -> bool:
     """Samples are many and their rows few, and a sample's rows are much alike. Batches are the other way round."""
     groups = labels.nunique()
     many = groups >= max(FEWEST_SAMPLES, len(labels) / groups)
-    return many and share > _ALIKE and not _CALLED_A_BATCH.search(str(name))
+    return many and share > _ALIKE and not _called_a_batch(name)
 
 
 def _is_a_symptom(name: Hashable, observed: Array, labels: pd.Series) -> bool:
@@ -105,7 +106,7 @@ def _is_a_symptom(name: Hashable, observed: Array, labels: pd.Series) -> bool:
     group, x = pd.factorize(labels, use_na_sentinel=False)[0], standardise_observed(observed)[0]
     means = np.nan_to_num(observed_means(x, group)[0][group])
     along = standardised(np.nan_to_num(x - means))[0] @ leading_axes(means, 1)
-    return not _CALLED_A_BATCH.search(str(name)) and bool(along.var() > _STILL_SPREAD)
+    return not _called_a_batch(name) and bool(along.var() > _STILL_SPREAD)
 
 
 def _have_twins(x: Array) -> bool:
@@ -244,7 +245,14 @@ def undeclared_rows(history: History[Any]) -> list[Note]:
             f'{seen}, so that some findings may only reflect it. hidden="auto" takes it out; for batches, with_rows '
             "does better. But a shared cause may be the very thing that you study, as a trait or a disease is."
         )
-    return [Note(warning(text), "warning", CORRECTION + json.dumps(correction))]
+    return [warning(text, CORRECTION, _remedies(correction))]
+
+
+def _remedies(correction: dict[str, Any]) -> list[Remedy]:
+    if "hidden" in correction:
+        return [Remedy("Take hidden causes out", settings=correction)]
+    roles = {role: IN_ORDER if given is True else given for role, given in correction.items()}
+    return [Remedy(f"They are {rows_in_words(roles)}", settings=roles)] if roles else []
 
 
 def _shared_trend(history: History[Any]) -> list[Note]:
@@ -265,4 +273,4 @@ def _shared_trend(history: History[Any]) -> list[Note]:
         f", and any two of those can look linked. Unless that is what you study, try "
         f"{correction_in_python(correction)}."
     )
-    return [Note(warning(text), "warning", CORRECTION + json.dumps(correction))]
+    return [warning(text, CORRECTION, _remedies(correction))]

@@ -7,15 +7,15 @@ import pandas as pd
 from ic_explore.chain.history import History
 from ic_explore.data.kinds import TEXT
 from ic_explore.data.rules import Constant
-from ic_explore.data.table import Table, copied_as, on_rows, rules_of, with_facts, with_kinds_fixed
+from ic_explore.data.table import Table, on_rows, rules_of, with_facts, with_kinds_fixed
 from ic_explore.findings.selection import sparse_terms
 from ic_explore.models.regression.mixed_model import MixedOptions
 from ic_explore.models.regression.model import RegressionModel, RegressionOptions
 
 
-def plain_selection(history: History[Any], rows: Table | pd.DataFrame) -> pd.Series:
+def plain_selection(history: History[Any], rows: Table) -> pd.Series:
     """The run's selector on these rows, as if they had no groups."""
-    own, data = history.model.options, with_kinds_fixed(copied_as(Table, rows))
+    own, data = history.model.options, with_kinds_fixed(rows)
     options = RegressionOptions(
         response=own.response, estimator=own.estimator, bic_weight=own.bic_weight, covariates="independent"
     )

@@ -14,6 +14,7 @@ from ic_explore._common.compute import Array
 from ic_explore.data.aliases import variable_number
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TEXT, levels_of
+from ic_explore.data.names import called
 from ic_explore.data.response import find_column
 from ic_explore.data.rows import numbered
 from ic_explore.data.table import Table, as_measured, declared_design, not_applicable, variables_of
@@ -26,7 +27,7 @@ ANALYSIS_OPTIONS = ("family", "event", "groups", "weights")
 _NO_VALUE = "The formula gives infinite values or none, as the log of 0 or of a negative number does. Change that term."
 _HAPPENED = re.compile(r"(?i)dead|died|death|deceased|event|fail(ed|ure)?|relapsed?|yes|y|true")
 _CENSORED = re.compile(r"(?i)alive|living|censored|no([ _-]event)?|n|false")
-_CALLED_CENSORED = re.compile(r"(?i)cens|cnsr|alive|surviv(ed|or)")
+_called_censored = called("[a-z]*censor(ed|ing)?|cens|cnsr|alive|surviv(ed|or)")
 _NOT_CONVERGED = "The random intercept model did not converge, so its results may be wrong. Try fewer terms."
 
 
@@ -105,7 +106,7 @@ class Analysis:
                 f"A Cox model's response is a time, and {listing(self.response.columns)} takes two values at most. Put "
                 "the time before the ~, and give the yes or no as event=."
             )
-        if self.family == "cox" and (named := [n for n in self.outcomes[1:] if _CALLED_CENSORED.search(str(n))]):
+        if self.family == "cox" and (named := [n for n in self.outcomes[1:] if _called_censored(n)]):
             share = self.events(self.whole[self.answered]).mean()
             self.cautions.append(
                 f"{listing(named)} sounds as if it marked the censored rows. {share:.0%} of the rows are taken to "

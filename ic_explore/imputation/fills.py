@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array, stream
-from ic_explore._common.notes import ASSUMPTION, CORRECTION, Note, warning
+from ic_explore._common.notes import ASSUMPTION, CORRECTION, Note, Remedy, warning
 from ic_explore._common.shift import shift_in_words
 from ic_explore.chain.history import History, remembered
 from ic_explore.data.abundance import scarce_where_low
@@ -207,6 +207,6 @@ def hole_notes(history: History[Any]) -> list[Note]:
         notes.append(Note("No cell of the modelled table is missing, so every iteration is the same fit."))
     as_fitted = slope is None and history.shift is None
     if as_fitted and (sign := sign_of_dropout(model.table.screened, model.table.holes, chain_fill(history))):
-        text = warning(f"{sign} If low values vanish, the imputed ones are too high: try dropout=True.")
-        notes.append(Note(text, "warning", CORRECTION + '{"dropout": true}'))
+        text = f"{sign} If low values vanish, the imputed ones are too high: try dropout=True."
+        notes.append(warning(text, CORRECTION, [Remedy("Assume that low values vanish", settings={"dropout": True})]))
     return notes

@@ -14,7 +14,7 @@ from ic_explore.chain.history import Schedule
 from ic_explore.data.columns import numeric_values
 from ic_explore.data.foreign import as_pandas, is_annotated_matrix
 from ic_explore.data.screening import Screened, screen, unfitted
-from ic_explore.data.table import coding_of, rules_of, variables_of, with_kinds_fixed
+from ic_explore.data.table import Facts, coding_of, rules_of, variables_of, with_facts, with_kinds_fixed
 from ic_explore.estimators.graphs import GraphOptions
 from ic_explore.imputation.fills import row_imputer
 from ic_explore.imputation.new_rows import RowFiller, RowImputer, completed_rows, typical_value
@@ -122,7 +122,9 @@ class ICImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
             names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
             table = pd.DataFrame(values, columns=names)
-        return as_dataset(table) if reset else Dataset(table.set_axis(variables_of(self._fitted).columns, axis=1))
+        if not reset:
+            return Dataset(table.set_axis(variables_of(self._fitted).columns, axis=1), facts=Facts())
+        return with_facts(as_dataset(table), kinds={}, guessed=())  # a pipeline needs every column imputed
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)

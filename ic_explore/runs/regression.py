@@ -11,7 +11,7 @@ from ic_explore._common.checks import check_choice, check_integer, check_number
 from ic_explore._common.notes import Note, as_note
 from ic_explore.chain.diagnostics import Diagnostics
 from ic_explore.chain.history import Schedule, planned
-from ic_explore.data.table import with_kinds_fixed
+from ic_explore.data.table import Facts, with_kinds_fixed
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
 from ic_explore.estimators.own import Estimator, named_or_own
 from ic_explore.estimators.selectors import SELECTORS
@@ -175,7 +175,7 @@ class RegressionRun(TableRun[RegressionState]):
         Returns:
             A Series; or with `level`, the `prediction` and its interval from `lower` to `upper`.
         """
-        history, table = self.history, as_dataset(data)
+        history, table = self.history, as_dataset(data, Facts())
         if level is not None:
             check_number("level", level, 0, 1 - 1e-9, above=True)
         new = rows_to_predict(history, table, isinstance(data, np.ndarray | list | tuple))

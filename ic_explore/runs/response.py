@@ -12,10 +12,10 @@ from ic_explore.chain.history import Schedule
 from ic_explore.chain.loop import State
 from ic_explore.data.long_table import read_groups
 from ic_explore.data.rows import numbered, rows_in_words
-from ic_explore.data.table import group_labels, with_constants_found, with_kinds_fixed
+from ic_explore.data.table import group_labels, with_kinds_fixed
 from ic_explore.imputation.responses import with_response_filled
 from ic_explore.runs.run import ModelRun
-from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.dataset import Dataset, with_groups_examined
 
 
 class ResponseRun(ModelRun[State]):
@@ -31,7 +31,7 @@ class ResponseRun(ModelRun[State]):
                     "beside its own groups. Use fit_regression, which can. Or take the rows as independent, with "
                     "data.with_rows(), and make those labels a covariate."
                 )
-            data = with_constants_found(data, names)
+            data = with_groups_examined(data, names)
         super().__init__(with_kinds_fixed(data), options, schedule, histories)
 
     def imputed(self) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import json
 import math
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import Note, as_note
+from ic_explore._common.notes import Note, Remedy, as_note
 from ic_explore.data.origin import File, Origin
 from ic_explore.data.rows import ROLES
 from ic_explore.data.rules import from_record
@@ -52,6 +53,12 @@ def from_json(value: Any) -> Any:
     return pd.Timestamp(value["time"]) if "time" in value else np.nan
 
 
+def _note(text: str, severity: Any, topic: str, *remedies: Any) -> Note:
+    if topic.startswith("reread:"):  # format 4 kept a reader's remedies there, as JSON
+        topic, remedies = "", tuple(json.loads(topic.removeprefix("reread:")).items())
+    return Note(str(text), severity, str(topic), (Remedy(*own) for own in remedies))
+
+
 class ZipWriter:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
@@ -90,7 +97,7 @@ class ZipWriter:
     def dataset(self, data: Table) -> dict[str, Any]:
         return {
             "name": data.name,
-            "notes": [[note, note.severity, note.topic] for note in map(as_note, data.notes)],
+            "notes": [[note, note.severity, note.topic, *note.remedies] for note in map(as_note, data.notes)],
             "response": as_json(data.response),
             "kinds": as_json(list(data.facts.kinds.items())),
             "guess_kinds": data.facts.guessing,
@@ -164,7 +171,7 @@ class ZipReader:
     def dataset(self, stored: dict[str, Any]) -> Dataset:
         return Dataset(
             name=str(stored["name"]),
-            notes=[Note(str(text), severity, str(topic)) for text, severity, topic in stored["notes"]],
+            notes=[_note(*own) for own in stored["notes"]],
             response=from_json(stored["response"]),
             facts=Facts(
                 dict(from_json(stored["kinds"])),

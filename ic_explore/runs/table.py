@@ -202,7 +202,7 @@ class TableRun(ModelRun[State]):
         own = self._notes_on_the_table()
         leading = [note for note in own if note.topic == ASSUMPTION]
         notes = [*leading, *super().notes, *(note for note in own if note not in leading)]
-        checked = any(note.topic.startswith(CORRECTION) and "with_rows(" in note for note in notes)
+        checked = any(note.topic == CORRECTION and "with_rows(" in note for note in notes)
         notes = [note for note in notes if not (checked and note.topic == ROWS)]  # the check says it, and more surely
         labels = dict(zip(self.data.table.columns, self.data.labels(list(self.data.table.columns))))
         return [note.reworded(with_gene_names(note, labels)) for note in notes]

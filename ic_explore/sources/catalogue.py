@@ -14,8 +14,7 @@ from ic_explore._common.checks import check_choice
 from ic_explore.data.table import Facts
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import CATALOGUE, locate
-from ic_explore.sources.reading.frames import from_frame, r_objects
-from ic_explore.sources.reading.options import Reading
+from ic_explore.sources.reading.frames import r_objects
 from ic_explore.sources.yeast import gene_annotations
 
 _TRAITS = {"A": "Agreeableness", "C": "Conscientiousness", "E": "Extraversion", "N": "Neuroticism", "O": "Openness"}
@@ -55,7 +54,7 @@ _unpacked = lru_cache(maxsize=3)(r_objects)  # a whole class asks for the same f
 
 
 def _split(frame: pd.DataFrame, extra: list[str], response: str | None = None) -> Dataset:
-    return Dataset(frame.drop(columns=extra).astype(float), frame[extra], response=response)
+    return Dataset(frame.drop(columns=extra).astype(float), frame[extra], response=response, facts=Facts())
 
 
 def _bfi(path: Path) -> Dataset:
@@ -83,7 +82,7 @@ def _boys(path: Path) -> Dataset:
 
 def _yeast(path: Path) -> Dataset:
     stored = next(iter(_r_objects(path).values()))
-    table = from_frame(stored, Reading()).table.reset_index(drop=True)
+    table = stored.rename(columns=str).reset_index(drop=True)
     conditions = pd.Series(_STRESSES).reindex(table.index + 1).ffill().to_numpy()
     extra = pd.DataFrame({"condition": conditions})
     data = Dataset(table, extra, annotations=gene_annotations(table.columns), facts=Facts(guessing=False))

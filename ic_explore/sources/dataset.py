@@ -9,52 +9,41 @@ import pandas as pd
 from scipy import special
 
 from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
-from ic_explore._common.compute import Array, stream
+from ic_explore._common.compute import Array
 from ic_explore._common.display import card
-from ic_explore._common.notes import REREAD, ROWS, Note, as_note
+from ic_explore._common.notes import as_note
 from ic_explore.data.by_schema import read_by_schema
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
-from ic_explore.data.frame_cells import with_cells_read
-from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind, guess_kinds
+from ic_explore.data.declared_rows import with_rows_declared
+from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
+from ic_explore.data.guess.frames import read_in_place
+from ic_explore.data.guess.guessed import GuessedTable, with_constants_found, with_switches
+from ic_explore.data.guess.kinds import guess_kinds
+from ic_explore.data.guess.shape.orientation import doubts_about_a_frame
+from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind
 from ic_explore.data.missingness import missing_patterns, missingness
-from ic_explore.data.response import find_column
-from ic_explore.data.rows import (
-    GIVEN_LABELS,
-    IN_ORDER,
-    NAMES,
-    ROLES,
-    ROW_ORDER,
-    declared_column,
-    numbered,
-    rows_in_words,
-    stems,
-)
 from ic_explore.data.rules import rule_notes
 from ic_explore.data.schema import Schema
 from ic_explore.data.schema_file import SchemaSource, as_schema
 from ic_explore.data.schema_of import schema_of, spellings_of
+from ic_explore.data.subsets import random_rows, row_numbers
 from ic_explore.data.table import (
-    AnyTable,
     Facts,
     Table,
     as_measured,
-    copied_as,
     missing_cells,
     on_rows,
     rules_of,
-    with_constants_found,
     with_facts,
     with_kinds_fixed,
-    with_switches,
 )
-from ic_explore.data.widening import absent_visits_note, widened
-from ic_explore.sources.orientation import doubts_about_a_frame
+from ic_explore.data.widening import widened
 from ic_explore.sources.plots import DataPlots
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Dataset(Table):
+class Dataset(GuessedTable):
     """Samples by variables, with NaN for missing. Every method returns a new Dataset.
 
     Args:
@@ -90,18 +79,27 @@ class Dataset(Table):
         guess: bool = True,
     ) -> None:
         check_flag("guess", guess)
-        extra, said = pd.DataFrame() if extra is None else extra, [] if notes is None else notes
+        is_new, said = facts is None, [] if notes is None else notes  # with facts, it comes from another Dataset
+        if is_annotated_matrix(table):
+            table, extra, annotations, remarks = annotated_matrix_parts(table).values()
+            is_new, said = False, [*said, *remarks]
+        table, extra, complete = (
+            as_pandas(table),
+            pd.DataFrame() if extra is None else as_pandas(extra),
+            as_pandas(complete),
+        )
         Table.__init__(self, table, extra, said, name, response, complete, truth or {}, annotations, facts or Facts())
         if schema is not None:
             read = by_schema(self.with_extra(), as_schema(schema))
             vars(self).update(table=read.table, extra=read.extra, facts=read.facts, notes=[*said, *read.notes])
         elif not guess:
             vars(self).update(facts=replace(self.facts, guessing=False, rules=()))
-        elif facts is None and isinstance(self.table, pd.DataFrame):  # with facts, it comes from another Dataset
-            cells, known, remarks = with_cells_read(self.table)
-            if cells is not self.table:
-                written = spellings_of(self.table, Table(cells, facts=known), {})
-                vars(self).update(table=cells, notes=[*said, *remarks], facts=replace(known, written=written))
+        elif is_new and not truth and isinstance(table, pd.DataFrame) and table.size:
+            cells = read_in_place(table)
+            written = None if cells.table is table else spellings_of(table, cells, {})
+            vars(self).update(
+                table=cells.table, notes=[*said, *cells.notes], facts=replace(cells.facts, written=written)
+            )
 
     @property
     def schema(self) -> Schema:
@@ -158,33 +156,9 @@ class Dataset(Table):
         >>> ic.load_dataset("sleepstudy").with_rows(time="Days", series="Subject").notes[-1]
         'The rows are a time course by Days, in series by Subject.'
         """
-        if series is not None and time is None:
-            raise InputError(
-                "series says which time course a row is in, so it needs time= too; True is the rows' order."
-            )
-        given = {r: v for r, v in zip(ROLES, (batch, replicates, time, series)) if v is not None and v is not False}
-        given = {r: True if isinstance(v, str) and v == IN_ORDER else v for r, v in given.items()}
-        named = {r: v for r, v in given.items() if v is not True and not pd.api.types.is_list_like(v)}
-        if self.response is not None and self.response in named.values():
-            raise InputError(f"{self.response!r} is the response, so it cannot also say what the rows are.")
-        for role, labels in given.items():
-            if role in named and labels == NAMES:
-                index = self.table.index
-                given[role] = index.to_series() if index.has_duplicates else stems(index)
-            elif role in named:
-                given[role] = find_column(replace(self, table=as_measured(self)), labels, f"{role} column")
-            elif isinstance(labels, pd.Series) and labels.index.is_unique and self.table.index.isin(labels.index).all():
-                given[role] = labels.loc[self.table.index]
-        rows = pd.DataFrame({role: declared_column(role, labels, len(self.table)) for role, labels in given.items()})
-        sources = {
-            r: str(named[r]) if r in named else ROW_ORDER if v is True else GIVEN_LABELS for r, v in given.items()
-        }
-        notes = [note for note in self.notes if as_note(note).topic != ROWS]
-        if {"time", "series"} <= named.keys():
-            notes += absent_visits_note(self, named["series"], named["time"])
-        notes += [Note(f"The rows are {rows_in_words(sources)}.", topic=ROWS)] * bool(given)
-        data = replace(_set_aside(self, list(named.values())), notes=notes)
-        return with_constants_found(with_facts(data, rows=rows if given else None, rows_from=sources))
+        return with_constants_found(
+            with_rows_declared(self, batch=batch, replicates=replicates, time=time, series=series)
+        )
 
     def with_rules(self, switches: Mapping[Hashable, bool] | bool) -> Self:
         """Switch the rules that were found among the columns on or off. A run's notes state each.
@@ -237,7 +211,7 @@ class Dataset(Table):
         """
         if rows is not None and n is not None:
             raise InputError("Give either the rows to keep or their number n, not both.")
-        kept = _row_numbers(self.table.index, rows) if n is None else _random_rows(self, n, seed)
+        kept = row_numbers(self.table.index, rows) if n is None else random_rows(self, n, seed)
         fixed = with_kinds_fixed(self)
         note = f"Kept {len(kept):,} of {count(len(self.table), 'row')}."
         complete = None if self.complete is None else self.complete.iloc[kept]
@@ -375,10 +349,28 @@ class Dataset(Table):
 Data: TypeAlias = Dataset | pd.DataFrame | Array
 
 
-def as_dataset(data: Data) -> Dataset:
-    own = copied_as(Dataset, data)
-    is_a_frame = isinstance(data, pd.DataFrame)
-    return replace(own, notes=[*doubts_about_a_frame(own.table), *own.notes]) if is_a_frame else own
+def as_dataset(data: Data, facts: Facts | None = None) -> Dataset:
+    """A private copy, so that later edits on either side stay apart. With `facts`, a DataFrame's cells are not read."""
+    if isinstance(data, Dataset):
+        return replace(data, table=data.table.copy(), extra=data.extra.copy(), notes=list(data.notes))
+    if is_annotated_matrix(data):
+        return Dataset(data)
+    if isinstance(frame := as_pandas(data), pd.DataFrame):
+        own = Dataset(frame.copy(), facts=facts)
+        return replace(own, notes=[*doubts_about_a_frame(own.table), *own.notes]) if frame is data else own
+    if not isinstance(data, np.ndarray | list | tuple):
+        raise InputError(
+            f"The data must be a Dataset, a DataFrame, an Arrow table, an AnnData or an array, not "
+            f"{type(data).__name__}. For a file use read_table, and for a catalogue name load_dataset."
+        )
+    try:
+        dimensions = np.ndim(data)
+    except ValueError as error:
+        raise InputError("The rows have different lengths. Give a table, with NaN for missing.") from error
+    if dimensions != 2:
+        raise InputError(f"The data must have two dimensions, samples by variables, not {dimensions}.")
+    frame = pd.DataFrame(data).infer_objects().copy()
+    return Dataset(frame, facts=Facts() if all(kind.kind in "fiub" for kind in frame.dtypes) else facts)
 
 
 def by_schema(written: pd.DataFrame, schema: Schema) -> Dataset:
@@ -394,57 +386,17 @@ def joined_by(data: Dataset, names: Iterable[Hashable]) -> Dataset:
     """A column that a model is told to use takes part, even if it would not by itself."""
     kinds, whole = data.kinds, data.with_extra()
     idle = [name for name in names if list(whole.columns).count(name) == 1 and kinds.get(name, TEXT) in (TEXT, TOTAL)]
-    guesses = guess_kinds(whole[idle]) if idle else []
-    return data.with_kinds({name: CATEGORY if kind == TEXT else kind for name, kind in zip(idle, guesses)})
+    return data.with_kinds({name: kind_if_used(whole[name]) for name in idle})
+
+
+def kind_if_used(column: pd.Series) -> str:
+    return CATEGORY if (kind := guess_kinds(column.to_frame())[0]) == TEXT else kind
+
+
+def with_groups_examined(data: Dataset, group_columns: Sequence[Hashable] = ()) -> Dataset:
+    """The table with a rule for each column that is constant within its declared groups, or those of a model."""
+    return with_constants_found(data, group_columns)
 
 
 def _is_about_zeros(note: str) -> bool:
-    return as_note(note).topic.startswith(REREAD) and "zero_as_missing" in as_note(note).topic
-
-
-def _random_rows(data: Table, n: int, seed: int) -> Array:
-    check_integer("n", n, 1)
-    check_integer("seed", seed, 0)
-    if n > len(data.table):
-        raise InputError(
-            f"A subset cannot have {n:,} rows, as the table has {len(data.table):,}. For more, simulate from its fit."
-        )
-    declared = data.facts.rows
-    whole = [] if declared is None else [declared[role] for role in ("series", "replicates") if role in declared]
-    units = numbered(whole[0]) if whole else np.arange(len(data.table))
-    order = stream(seed, "subset").permutation(np.unique(units))
-    sizes = pd.Series(units).value_counts().loc[order].to_numpy().cumsum()
-    return np.flatnonzero(np.isin(units, order[: np.abs(sizes - n).argmin() + 1]))
-
-
-def _row_numbers(index: pd.Index, rows: Any) -> Array:
-    if not pd.api.types.is_list_like(rows) or isinstance(rows, pd.DataFrame) or getattr(rows, "ndim", 1) != 1:
-        raise InputError("Give True or False for each row, or a list of the rows' labels.")
-    given = rows if isinstance(rows, pd.Series) else pd.Series(list(rows), dtype=object)
-    if pd.api.types.infer_dtype(given) == "boolean":
-        if len(given) != len(index):
-            raise InputError(f"The mask has {count(len(given), 'value')}, and the table {count(len(index), 'row')}.")
-        if given is rows and index.is_unique and index.isin(given.index).all():
-            given = given.loc[index]
-        kept = given.astype("boolean").to_numpy(bool, na_value=False)
-    elif len(unknown := given[~given.isin(index)]):
-        raise InputError(f"The table has no row {listing(unknown)}.{nearest(unknown.iloc[0], index)}")
-    else:
-        kept = index.isin(given)
-    if not kept.any():
-        raise InputError("The subset has no row.")
-    return np.flatnonzero(kept)
-
-
-def _set_aside(data: AnyTable, names: list[Hashable]) -> AnyTable:
-    """Those columns become extra ones that take no part."""
-    leaving = data.table.columns.isin(names)
-    data = with_facts(data, kinds={name: kind for name, kind in data.facts.kinds.items() if name not in names})
-    if not leaving.any():
-        return data
-    sides = (side.reset_index(drop=True) for side in (data.extra, as_measured(data).iloc[:, leaving]))
-    table, complete, measured = (
-        t if t is None else t.iloc[:, ~leaving] for t in (data.table, data.complete, data.facts.measured)
-    )
-    extra = pd.concat(sides, axis=1).set_axis(data.table.index)
-    return with_facts(replace(data, table=table, extra=extra, complete=complete), measured=measured)
+    return any("zero_as_missing" in remedy.read for remedy in as_note(note).remedies)

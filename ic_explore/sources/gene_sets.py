@@ -11,9 +11,9 @@ import pandas as pd
 from ic_explore._common.checks import InputError
 from ic_explore.data.aliases import numbers_by_name
 from ic_explore.data.foreign import as_pandas
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources import yeast
 from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.options import Reading
 from ic_explore.sources.reading.source import decoded, file_content, unpacked
 
 Annotations: TypeAlias = (

@@ -22,11 +22,10 @@ from ic_explore.data.table import (
     row_labels,
     rules_of,
     variables_of,
-    with_constants_found,
     with_facts,
     with_kinds_fixed,
 )
-from ic_explore.sources.dataset import Data, Dataset, as_dataset
+from ic_explore.sources.dataset import Data, Dataset, as_dataset, with_groups_examined
 
 STUDY = "study"
 _MOST_STUDIES, _MOST_NAMED = 30, 40
@@ -76,7 +75,7 @@ def _split_by_batch(data: Dataset) -> list[Dataset]:
         return []
     others = {role: name for role, name in data.facts.rows_from.items() if role != "batch"}
     within = with_facts(data, rows=data.facts.rows[list(others)] if others else None, rows_from=others)
-    return split_by(with_constants_found(within), data.facts.rows["batch"], data.facts.rows_from["batch"])
+    return split_by(with_groups_examined(within), data.facts.rows["batch"], data.facts.rows_from["batch"])
 
 
 def _split_by_column(data: Dataset, by: Any) -> list[Dataset]:
@@ -92,7 +91,7 @@ def _split_by_column(data: Dataset, by: Any) -> list[Dataset]:
     rows = declared.rows[list(others)] if others and declared.rows is not None else None
     labelled = with_kinds_fixed(labelled)  # a column is of one kind in every group, or its weights would differ by that
     notes = [note for note in data.notes if as_note(note).topic != ROWS or len(others) == len(declared.rows_from)]
-    within = with_constants_found(with_facts(replace(labelled, notes=notes), rows=rows, rows_from=others))
+    within = with_groups_examined(with_facts(replace(labelled, notes=notes), rows=rows, rows_from=others))
     named = isinstance(by, Hashable) and by in (whole := labelled.with_extra()) and list(whole.columns).count(by) == 1
     labels = whole[by] if named else labels
     if len(lacking := np.flatnonzero(labels.isna())):

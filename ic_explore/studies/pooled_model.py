@@ -1,7 +1,6 @@
 """A regression of the visitor's own. Its formula is built from pickers, never from text."""
 
 import itertools
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,12 +9,13 @@ import pandas as pd
 
 from ic_explore.data.columns import numeric_column
 from ic_explore.data.kinds import CATEGORY, TEXT, TWO_VALUED, levels_of
+from ic_explore.data.names import called
 from ic_explore.imputation.analysis import ANALYSES
 from ic_explore.imputation.formula import quoted
 
 PICKERS = ("outcome", "terms", "analysis", "more", "event", "within", "weighted", "logged")  # in a link
 MOST_TERMS, _MOST_COLUMNS = 12, 3000
-_CALLED_AN_EVENT = re.compile(r"(?i)status|event|dea[dt]|died|relapse|fail")
+_called_an_event = called("status|event|dead|death|died|relapsed?|fail(ed|ure)?")
 
 
 class Picker(NamedTuple):
@@ -116,7 +116,7 @@ def _more_terms(whole: pd.DataFrame, terms: dict[str, Hashable], labels: dict[st
 
 
 def _event(model: PooledModel, whole: pd.DataFrame, spare: dict[str, Hashable]) -> dict[str, Any]:
-    likeliest = sorted(spare.items(), key=lambda item: not _CALLED_AN_EVENT.search(str(item[1])))
+    likeliest = sorted(spare.items(), key=lambda item: not _called_an_event(item[1]))
     events = _levels_as_responses(whole, {code: name for code, name in likeliest if 1 < whole[name].nunique() <= 4})
     if not events:
         return {}

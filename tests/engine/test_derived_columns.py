@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
-from ic_explore.data.rule_search import find_rules
+from ic_explore.data.guess.rules.search import find_rules
 from ic_explore.data.table import rules_of
 from ic_explore.data.units import in_own_units
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from ic_explore.sources.reading import header, not_data
-from ic_explore.sources.reading.delimited import Row
-from ic_explore.sources.reading.grid import Grid, usual_width
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.guess.layout import header, not_data
+from ic_explore.data.guess.layout.grid import Grid, Row, usual_width
+from ic_explore.data.reading_options import Reading
 
 COMMAS = Reading(separator=",")
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ic_explore as ic
+from ic_explore._common.notes import as_note
 from ic_explore.data.table import variables_of
-from ic_explore.sources.reading.options import answers_to
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 RNG = np.random.default_rng(0)
@@ -149,9 +149,9 @@ def other_choice(option, note, data):
 def test_advice_works_when_it_is_followed(path):
     data = ic.read_table(path)
     for note in data.notes:
-        for options in answers_to(note).values():
+        for _, options, _ in as_note(note).remedies:
             assert note not in ic.read_table(path, **options).notes
-        for options in () if answers_to(note) else re.findall(r"\(options?: ([a-z_, ]+)\)", note):
+        for options in () if as_note(note).remedies else re.findall(r"\(options?: ([a-z_, ]+)\)", note):
             for option in options.split(", "):
                 assert option in ic.read_table.__kwdefaults__
                 if (choice := other_choice(option, note, data)) is not None:

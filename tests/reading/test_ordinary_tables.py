@@ -15,7 +15,6 @@ import ic_explore as ic
 from ic_explore.data.kinds import levels_of
 from ic_explore.data.scales import known_order
 from ic_explore.data.table import variables_of
-from ic_explore.sources.reading.options import answers_to
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 CAFE = "caf\u00e9 noir"
@@ -142,8 +141,8 @@ TWO_TABLES = b"a,b\n1.5,2\n2.5,1\n4,7\n\nSecond\nc,d\n1,2.5\n3,4.5\n5,1\n7,2\n"
 )
 def test_every_answer_silences_its_warning(source):
     for note in warnings_of(ic.read_table(source)):
-        assert answers_to(note), note
-        for options in answers_to(note).values():
+        assert note.remedies, note
+        for _, options, _ in note.remedies:
             assert note not in ic.read_table(source, **options).notes
 
 

@@ -118,7 +118,7 @@ def test_a_rule_can_be_declared_by_hand(tmp_path):
         ('"normal", missing', '"gaussian", missing', "column y: kind"),
         ("[-9]", "-9", "must be a list"),
         ('["x", "y"]', '["x", "w"]', "names 'w'"),
-        ('"sum"', '"curve"', "parts or the weights"),
+        ('"sum"', '"curve"', "needs 1 part, and has 2"),
         ("}]\nrules", "}\nrules", "not valid TOML"),
     ],
 )

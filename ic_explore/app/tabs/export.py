@@ -43,7 +43,7 @@ class Asked(NamedTuple):
 def export_tab(view: View) -> None:
     run, q, adjusted = view.run, view.q, view.adjusted
     not_run_yet(view)
-    warnings(view, [note for note in run.notes if note.topic == ROWS or note.topic.startswith(CORRECTION)])
+    warnings(view, [note for note in run.notes if note.topic in (ROWS, CORRECTION)])
     asked = asked_of(view)
     cells = script(replace(view.recipe, analyses={name: own.arguments for name, own in asked.items()}), run)
     link = _reading(view, asked)

@@ -15,11 +15,11 @@ from ic_explore.app.tabs.shared import not_run_yet, warnings
 from ic_explore.app.tabs.stability import stability_section, stability_task
 from ic_explore.app.tabs.view import View
 from ic_explore.charts.figure import Figure
+from ic_explore.data.reading_options import doubts_the_shape
 from ic_explore.findings.differences import overall_test
 from ic_explore.runs.edge_labels import labelled_ends, sequence_notes
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources import limits
-from ic_explore.sources.reading.options import doubts_the_shape
 from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.kinds.graph import ADJUSTED, Q
 from ic_explore.studies.kinds.integration import DIFFERENCES, differences_by_name

@@ -43,7 +43,8 @@ def live_charts(view: View) -> None:
 def live_tab(view: View) -> None:
     start = view.player.lead.ahead
     related = undeclared_rows(start.history) if isinstance(start, TableRun) else []
-    urgent = [note for note in related if "hidden" not in note.topic]  # a shared cause may be what is studied
+    # A shared cause may be what is studied.
+    urgent = [note for note in related if not any("hidden" in remedy.settings for remedy in note.remedies)]
     warnings(view, urgent)
     live_charts(view)
     warnings(view, [*start.model.notes, *(note for note in related if note not in urgent)])

@@ -7,8 +7,7 @@ import pandas as pd
 
 from ic_explore._common.checks import InputError, check_choice
 from ic_explore._common.compute import Array
-from ic_explore.data.columns import numeric_values
-from ic_explore.data.kinds.kind import ColumnKind, NumericColumns
+from ic_explore.data.kinds.kind import ColumnKind
 from ic_explore.data.kinds.left_out import TEXT, TOTAL, Text, Total
 from ic_explore.data.kinds.levelled import (
     CATEGORY,
@@ -21,7 +20,7 @@ from ic_explore.data.kinds.levelled import (
     label_kind,
     levels_of,
 )
-from ic_explore.data.kinds.measured import COUNT, NORMAL, SKEWED, Count, Normal, Skewed, bell_shaped_within
+from ic_explore.data.kinds.measured import COUNT, NORMAL, SKEWED, Count, Normal, Skewed
 
 __all__ = [
     "CATEGORY",
@@ -35,7 +34,6 @@ __all__ = [
     "TOTAL",
     "TWO_VALUED",
     "checked_kind",
-    "guess_kinds",
     "have_levels",
     "label_kind",
     "levels_of",
@@ -50,22 +48,6 @@ COLUMN_KINDS: dict[str, ColumnKind] = {
 def have_levels(kinds: Iterable[str]) -> Array:
     levelled = {name for name, kind in COLUMN_KINDS.items() if kind.has_levels}
     return np.array([kind in levelled for kind in kinds], bool)
-
-
-def guess_kinds(table: pd.DataFrame, unbounded: bool = False, batch: Array | None = None) -> list[str]:
-    """`unbounded` says that a column without negative values is so by chance. `batch` numbers each row's."""
-    values, text = numeric_values(table)
-    kinds = np.where(text, TEXT, NORMAL).astype(object)
-    if values.size:
-        columns = NumericColumns(values, unbounded)
-        for kind in reversed(COLUMN_KINDS.values()):
-            unclaimed = kinds == NORMAL
-            kinds[unclaimed & kind.recognises(columns, unclaimed)] = kind.name
-    if batch is not None and len(skewed := np.flatnonzero(kinds == SKEWED)):
-        kinds[skewed[bell_shaped_within(values[:, skewed], batch, unbounded)]] = NORMAL
-    for j in np.flatnonzero(text):
-        kinds[j] = label_kind(table.iloc[:, j])
-    return list(kinds)
 
 
 def checked_kind(name: Hashable, kind: object, column: pd.Series) -> str:

@@ -6,7 +6,6 @@ import pandas as pd
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
 from ic_explore.data.kinds.kind import ColumnKind, NumericColumns
-from ic_explore.data.rows import observed_means
 
 NORMAL, SKEWED, COUNT = "normal", "skewed", "count"
 _ASSAY = 30  # this many columns of measurements are taken for one instrument's
@@ -28,7 +27,7 @@ class Skewed(ColumnKind):
     def recognises(self, columns: NumericColumns, unclaimed: Array) -> Array:
         found = unclaimed & (columns.distinct > 2)
         if found.any():
-            found[np.flatnonzero(found)] = _not_bell_shaped(columns.values[:, found], columns.unbounded)
+            found[np.flatnonzero(found)] = not_bell_shaped(columns.values[:, found], columns.unbounded)
         return found
 
 
@@ -44,7 +43,7 @@ class Count(ColumnKind):
         return super().objection(column) or "has fractions, so it cannot be a count. Make it skewed." * fractions
 
 
-def _not_bell_shaped(values: Array, unbounded: bool) -> Array:
+def not_bell_shaped(values: Array, unbounded: bool) -> Array:
     """Where a bell would spill over a natural bound, values pile up at an end, or the skew is beyond chance."""
     _, centre, spread = standardise_observed(values)
     seen, low, high = np.isfinite(values).sum(axis=0), np.nanmin(values, axis=0), np.nanmax(values, axis=0)
@@ -58,12 +57,3 @@ def _not_bell_shaped(values: Array, unbounded: bool) -> Array:
     if values.shape[1] >= _ASSAY and lopsided.mean() < 0.5:
         lopsided[:] = False  # among the many columns of one assay, a few unusual samples skew some
     return spills | lopsided | (at_an_end >= np.maximum(5, 0.1 * seen))
-
-
-def bell_shaped_within(values: Array, batch: Array, unbounded: bool) -> Array:
-    """Bells around a few different means look skewed together. The lowest and the highest must keep off any bound."""
-    values = np.where(np.isfinite(values), values, np.nan)
-    means = observed_means(values, batch)[0]
-    moved = (values - means[batch] + end(means, axis=0) for end in (np.nanmin, np.nanmax))
-    piled = (values == np.nanmin(values, axis=0)).sum(axis=0) + (values == np.nanmax(values, axis=0)).sum(axis=0) > 5
-    return ~np.any([piled, *(_not_bell_shaped(own, unbounded) for own in moved)], axis=0)

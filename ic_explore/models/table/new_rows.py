@@ -7,7 +7,8 @@ import pandas as pd
 
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
-from ic_explore.data.censoring import bounds_of, with_limits_read
+from ic_explore.data.by_schema import read_as_before
+from ic_explore.data.censoring import bounds_of
 from ic_explore.data.columns import numeric_values, unique_names
 from ic_explore.data.kinds import CATEGORY
 from ic_explore.data.rows import GIVEN_LABELS, NAMES, numbered, stems
@@ -32,7 +33,8 @@ def new_rows(fitted: Table, screened: Screened, new: Table, unseen_as_missing: b
     names = pd.Index(unique_names(coding.table.columns), tupleize_cols=False)
     table = whole.set_axis(pd.Index(unique_names(whole.columns), tupleize_cols=False), axis=1).reindex(columns=names)
     numbers, words = numeric_values(like := coding.table)
-    table, limits = with_limits_read(table, dict(zip(names[~words], np.fmax.reduce(numbers[:, ~words], axis=0))))
+    largest = dict(zip(names[~words], np.fmax.reduce(numbers[:, ~words], axis=0)))
+    table, limits = read_as_before(table, fitted.facts.written, largest)
     if given := [cells for cells in (limits, new.facts.limits) if cells is not None]:
         limits = pd.concat(given).loc[lambda cells: cells["variable"].isin(names[~words])]
     bounds, table = bounds_of(limits, table, like), _with_known_constants(fitted, new, table)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ic_explore._common.compute import Array, mapped
-from ic_explore.sources.reading.numerals import PLAIN_NUMBER
+from ic_explore.data.guess.columns.cells import PLAIN_NUMBER
 
 _PIECE, _NARROW = 2**20, 200  # characters; and columns, beyond which Arrow's own parser is the slower
 

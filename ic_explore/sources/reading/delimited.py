@@ -6,23 +6,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
-from ic_explore._common.checks import InputError
+from ic_explore._common.checks import InputError, check_room
 from ic_explore._common.notes import warning
 from ic_explore._common.spreadsheet import without_guard
-from ic_explore.sources.limits import check_room
-from ic_explore.sources.reading.options import SEPARATORS, Reading
+from ic_explore.data.guess.layout.grid import Row
+from ic_explore.data.reading_options import SEPARATORS, Reading
 
 _SPACED = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=\s|$)|([^ \t]+)')
 _VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d\.?(e[+-]?\d+)?%?|na|nan", re.IGNORECASE)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _LONGEST_FIELD = 2**24  # MaxQuant lists every spectrum of a protein in one field
-
-
-class Row(NamedTuple):
-    line: int
-    fields: list[str]
 
 
 def split_rows(text: str, reading: Reading) -> tuple[list[Row], str]:

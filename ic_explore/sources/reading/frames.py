@@ -10,14 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, check_cells, check_choice, listing
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.limits import check_room
-from ic_explore.sources.names import ID_COLUMN
-from ic_explore.sources.reading.assembly import assembled
-from ic_explore.sources.reading.numerals import Cells, is_a_code
-from ic_explore.sources.reading.options import ROW_NAMES, Reading
-from ic_explore.sources.reading.sheet import Sheet, check_columns, say_which_table
+from ic_explore._common.checks import InputError, check_cells, check_choice, check_room, listing
+from ic_explore.data.guess.columns.sheet import say_which_table
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources.reading.source import check_unpacked
 
 
@@ -111,47 +106,3 @@ def _matrix_frame(stored: Any) -> pd.DataFrame:
         frame = frame.mask(frame == np.iinfo(np.int32).min)
     unnamed = isinstance(frame.columns, pd.RangeIndex)
     return frame.set_axis([f"V{j + 1}" for j in range(frame.shape[1])], axis=1) if unnamed else frame
-
-
-def from_frame(frame: pd.DataFrame, reading: Reading) -> Dataset:
-    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
-    if isinstance(reading.row_names, str):
-        check_columns([reading.row_names], list(frame.columns), "row_names")
-        frame = frame.set_index(reading.row_names)
-    elif frame.shape[1] > 1 and (reading.row_names or (reading.row_names is None and _starts_with_labels(frame))):
-        reading.guessed(f"The first column, {frame.columns[0]}, holds the row names", "row_names", ROW_NAMES)
-        frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0]))
-    values, sides = np.full(frame.shape, np.nan), np.zeros(frame.shape, np.int8)
-    wanted = ~frame.columns.isin(reading.text_columns)
-    numeric = wanted & np.array([kind.kind in "fiu" for kind in frame.dtypes], dtype=bool)
-    values[:, numeric] = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
-    values[np.isnan(values)] = np.nan  # R's NA is a NaN that signals
-    for j in np.flatnonzero(numeric) if reading.missing else ():
-        values[is_a_code(values[:, j], reading.missing_in(frame.columns[j])), j] = np.nan
-    # Text, decimals and labels go through the same reading as the cells of a text file.
-    loose = np.flatnonzero(
-        wanted & np.array([kind.kind in "OU" and not _is_coded(kind) for kind in frame.dtypes], bool)
-    )
-    if len(loose):
-        text = frame.iloc[:, loose].astype(object).map(lambda cell: "" if pd.isna(cell) is True else str(cell).strip())
-        cells = Cells.parse(text.to_numpy(object), reading).with_words_read(list(frame.columns[loose]), reading)
-        found = cells.numeric_columns() & ~cells.lists_of_codes()
-        values[:, loose[found]] = cells[:, found].values(list(frame.columns[loose[found]]), reading)
-        numeric[loose[found]], sides[:, loose[found]] = True, cells.side[:, found]
-    table = pd.DataFrame(values[:, numeric], frame.index, frame.columns[numeric])
-    return assembled(Sheet(table, frame.iloc[:, ~numeric], sides[:, numeric]), reading)
-
-
-def _is_coded(kind: Any) -> bool:
-    """A factor whose levels are all plain numbers was made one on purpose."""
-    return isinstance(kind, pd.CategoricalDtype) and bool(
-        pd.to_numeric(kind.categories.astype(str), errors="coerce").notna().all()
-    )
-
-
-def _starts_with_labels(frame: pd.DataFrame) -> bool:
-    first = frame.iloc[:, 0]
-    if not isinstance(frame.index, pd.RangeIndex) or first.isna().any() or not first.map(str).is_unique:
-        return False
-    text = pd.api.types.is_string_dtype(first) and pd.to_numeric(first, errors="coerce").isna().mean() > 0.5
-    return bool(text or (first.dtype.kind in "iuf" and not (first % 1).any() and ID_COLUMN.fullmatch(frame.columns[0])))

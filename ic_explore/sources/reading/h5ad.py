@@ -3,16 +3,16 @@
 import io
 from types import SimpleNamespace
 
-from ic_explore._common.checks import InputError, check_cells, listing
+from ic_explore._common.checks import InputError, listing
 from ic_explore.data.foreign import annotated_matrix_parts
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources.reading.source import check_unpacked
 
 HDF5 = b"\x89HDF\r\n"
 
 
-def read_h5ad(content: bytes, reading: Reading) -> Dataset:
+def read_h5ad(content: bytes, reading: Reading) -> GuessedTable:
     try:
         import anndata.io
         import h5py
@@ -38,8 +38,8 @@ def read_h5ad(content: bytes, reading: Reading) -> Dataset:
         if reading.sheet not in (None, *layers):
             raise InputError(f"The file has no layer {reading.sheet!r}. Its layers are {listing(layers) or 'none'}.")
         obs, var = (anndata.io.read_elem(file[name]) for name in ("obs", "var"))
-        check_cells(len(obs), len(var))
         matrix = SimpleNamespace(X=anndata.io.read_elem(file[where]), obs=obs, var=var)
     reading.guessed(f"Read {where} of an AnnData file{f'; its layers are {listing(layers)}' * bool(layers)}", "sheet")
-    table, extra, annotations = annotated_matrix_parts(matrix)
-    return Dataset(table, extra, annotations=annotations)
+    parts = annotated_matrix_parts(matrix)
+    reading.notes.extend(parts["notes"])
+    return GuessedTable(**parts)

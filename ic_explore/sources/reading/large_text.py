@@ -13,15 +13,14 @@ from itertools import islice
 
 import numpy as np
 
-from ic_explore._common.checks import MOST_CELLS, InputError, check_cells
-from ic_explore.sources.limits import check_room
+from ic_explore._common.checks import MOST_CELLS, InputError, check_cells, check_room
+from ic_explore.data.guess.columns.cells import Cells, missing_codes, spellings_of_missing
+from ic_explore.data.guess.columns.missing_words import PERHAPS_A_RESULT, say_missing
+from ic_explore.data.guess.layout.extent import Layout, find_layout
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources.reading.bulk import Format, IrregularError, Lines, converted
 from ic_explore.sources.reading.delimited import split_rows
-from ic_explore.sources.reading.layout import Layout, find_layout
-from ic_explore.sources.reading.missing_words import PERHAPS_A_RESULT, say_missing
-from ic_explore.sources.reading.numerals import Cells, missing_codes, spellings_of_missing
 from ic_explore.sources.reading.omics import is_omics
-from ic_explore.sources.reading.options import Reading
 
 LARGE = 2**20  # characters
 _FEWEST_LINES, _MOST_AT_THE_TOP = 24, 400

@@ -10,18 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import InputError, count, listing
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.limits import check_room
-from ic_explore.sources.reading.assembly import assembled
-from ic_explore.sources.reading.codes import without_zeros
-from ic_explore.sources.reading.delimited import Row
-from ic_explore.sources.reading.grid import check_lengths, grid
-from ic_explore.sources.reading.measures import measures_in, zero_is_missing
-from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import Reading
+from ic_explore._common.checks import InputError, check_room, count, listing
+from ic_explore.data.guess.columns.cells import Cells
+from ic_explore.data.guess.columns.codes import without_zeros
+from ic_explore.data.guess.columns.sheet import Sheet, text_frame, without_missing_words
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.layout.grid import Row, check_lengths, grid
+from ic_explore.data.guess.shape.assembly import assembled
+from ic_explore.data.guess.shape.measures import measures_in, zero_is_missing
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources.reading.programs import Columns, columns_of, program_of
-from ic_explore.sources.reading.sheet import Sheet, text_frame, without_missing_words
 
 _STANFORD_ROWS = ("AID", "EWEIGHT", "EORDER")
 _WORKBENCH_DATA = re.compile(r"(MS|NMR)_(METABOLITE|BINNED)_DATA_START")
@@ -30,7 +28,7 @@ _ABOUT_SAMPLES = re.compile(
 )
 
 
-def read_omics(rows: list[Row], file_name: str, reading: Reading) -> Dataset | None:
+def read_omics(rows: list[Row], file_name: str, reading: Reading) -> GuessedTable | None:
     """The table if the rows are in one of these formats. Naming a header line asks for a plain table."""
     read = _reader(rows, file_name, reading)
     return None if read is None else read()
@@ -40,7 +38,7 @@ def is_omics(rows: list[Row], file_name: str, reading: Reading) -> bool:
     return _reader(rows, file_name, reading) is not None
 
 
-def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], Dataset] | None:
+def _reader(rows: list[Row], file_name: str, reading: Reading) -> Callable[[], GuessedTable] | None:
     rows = [row for row in rows if any(row.fields)]
     if len(rows) < 2 or reading.header is not None or reading.pivot:
         return None
@@ -83,7 +81,7 @@ def _matrix(
     columns: list[int],
     samples: list[Row],
     reading: Reading,
-) -> Dataset:
+) -> GuessedTable:
     """The values in `columns`, named by column `ids` and described by `about`. `samples` describes each column."""
     if not rows or not columns:
         raise InputError("The file is valid, but holds no data rows: it only describes the samples.")
@@ -112,7 +110,7 @@ def _matrix(
     return replace(data, extra=extra)
 
 
-def _stanford(rows: list[Row], header: list[str], firsts: list[str], reading: Reading) -> Dataset:
+def _stanford(rows: list[Row], header: list[str], firsts: list[str], reading: Reading) -> GuessedTable:
     reading.guessed("Read as a Stanford PCL or CDT file, without its weights", "header")
     ids = int(header[0] == "GID")
     start = 1 + max([ids, *(j for j, name in enumerate(header) if name in ("NAME", "GWEIGHT", "GORDER"))])
@@ -124,7 +122,7 @@ def _stanford(rows: list[Row], header: list[str], firsts: list[str], reading: Re
     return _matrix(rows[0].fields, rows[first:], ids, about, columns, samples, reading)
 
 
-def _gct(rows: list[Row], reading: Reading) -> Dataset:
+def _gct(rows: list[Row], reading: Reading) -> GuessedTable:
     version, sizes = rows[0].fields[0][1:], " ".join(rows[1].fields).split()
     if len(rows) < 3 or len(sizes) not in (2, 4) or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
         raise InputError(f"Line {rows[1].line} of a GCT file must give its sizes, and a header must follow. Mend it.")
@@ -140,7 +138,7 @@ def _gct(rows: list[Row], reading: Reading) -> Dataset:
     return _matrix(header, body, 0, list(range(1, 1 + described_by)), columns, rows[3 : 3 + sample_rows], reading)
 
 
-def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> Dataset:
+def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> GuessedTable:
     begin, end = (f"!SERIES_MATRIX_TABLE_{mark}" for mark in ("BEGIN", "END"))
     if begin not in firsts or end not in firsts[firsts.index(begin) :]:
         raise InputError("The GEO series matrix is cut off: its table lacks a begin or end marker. Download it again.")
@@ -157,7 +155,7 @@ def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> Data
     return _matrix(header, table[1:], 0, [], [j for j in range(1, len(header)) if header[j]], samples, reading)
 
 
-def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> Dataset:
+def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> GuessedTable:
     """As for MetaboAnalyst: the lines under the header give each sample's class."""
     reading.guessed(
         f"Kept as annotations of the samples: the line {listing(row.fields[0] for row in classes)}", "header"
@@ -168,7 +166,7 @@ def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> D
     return _matrix(header, rows[1 + len(classes) :], 0, about, columns, classes, reading)
 
 
-def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Dataset:
+def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> GuessedTable:
     if (measures := measures_in(rows[0].fields)) is not None:
         if (measure := reading.value_column) in measures.columns:
             columns = columns._replace(samples=measures.columns[measure], zero_is_missing=zero_is_missing(measure))
@@ -189,7 +187,7 @@ def _program_table(rows: list[Row], columns: Columns, reading: Reading) -> Datas
     return replace(data, table=without_zeros(data.table, reading)) if columns.zero_is_missing else data
 
 
-def _workbench(rows: list[Row], firsts: list[str], reading: Reading) -> Dataset:
+def _workbench(rows: list[Row], firsts: list[str], reading: Reading) -> GuessedTable:
     """Metabolomics Workbench's mwTab."""
     starts = [k for k, first in enumerate(firsts) if _WORKBENCH_DATA.fullmatch(first)]
     if not starts:
@@ -213,7 +211,7 @@ def _workbench(rows: list[Row], firsts: list[str], reading: Reading) -> Dataset:
     return _matrix(["", *header.fields[1:]], body, 0, [], columns, samples, reading)
 
 
-def _alignment(above: list[Row], rows: list[Row], reading: Reading) -> Dataset:
+def _alignment(above: list[Row], rows: list[Row], reading: Reading) -> GuessedTable:
     """MS-DIAL's export. The lines above the header describe the samples, and are named in the column before those."""
     header, label = rows[0].fields, next(j for j, field in enumerate(above[0].fields) if field)
     lines = [Row(row.line, [row.fields[label], *row.fields[1:]]) for row in above if any(row.fields[label : label + 1])]

@@ -15,8 +15,8 @@ from typing import IO, Any, TypeAlias
 import charset_normalizer
 
 from ic_explore._common.checks import InputError, count, listing
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources import limits
-from ic_explore.sources.reading.options import Reading
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | bytes
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ic_explore._common.checks import MOST_CELLS, listing
+from ic_explore._common.checks import MOST_CELLS, check_room, listing
 from ic_explore.data.columns import unique_names
+from ic_explore.data.guess.columns.missing_words import NO_ANSWER
+from ic_explore.data.guess.frames import from_frame
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.shape.assembly import with_labels_in_table
+from ic_explore.data.reading_options import Reading
 from ic_explore.data.scales import known_order
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.limits import check_room, most_unpacked_bytes
-from ic_explore.sources.reading.assembly import with_labels_in_table
-from ic_explore.sources.reading.frames import from_frame
-from ic_explore.sources.reading.missing_words import NO_ANSWER
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.table import AnyTable
+from ic_explore.sources.limits import most_unpacked_bytes
 from ic_explore.sources.reading.source import check_unpacked
 
 # By how the file begins: the program, and pyreadstat's function.
@@ -73,7 +74,7 @@ def _reasons(with_codes: pd.DataFrame, frame: pd.DataFrame, about: Any) -> list[
     return found
 
 
-def from_statistical(frame: pd.DataFrame, reading: Reading) -> Dataset:
+def from_statistical(frame: pd.DataFrame, reading: Reading) -> GuessedTable:
     descriptions, frame = frame.attrs["descriptions"], frame.copy(deep=False)
     frame.attrs = {}
     data = with_labels_in_table(from_frame(frame, reading))
@@ -83,7 +84,7 @@ def from_statistical(frame: pd.DataFrame, reading: Reading) -> Dataset:
     return with_descriptions(replace(data, table=table), descriptions)
 
 
-def with_descriptions(data: Dataset, descriptions: dict[str, str | None]) -> Dataset:
+def with_descriptions(data: AnyTable, descriptions: dict[str, str | None]) -> AnyTable:
     described = pd.Series(descriptions, dtype=object).reindex(data.table.columns)
     known = pd.DataFrame({"label": data.table.columns, "description": described}) if described.notna().any() else None
     return replace(data, annotations=known)

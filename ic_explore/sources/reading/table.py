@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -11,23 +11,25 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_cells, check_choice, check_flag
 from ic_explore._common.notes import as_note
 from ic_explore.data.by_schema import as_declared, matched, read_column
+from ic_explore.data.guess.columns.sheet import check_columns
+from ic_explore.data.guess.frames import from_frame
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.layout.extent import Layout, find_layout
+from ic_explore.data.guess.shape.assembly import from_layout
 from ic_explore.data.kinds import COUNT
 from ic_explore.data.numerals import ALWAYS_MISSING
 from ic_explore.data.origin import File, Origin
+from ic_explore.data.reading_options import FLIPPED, Reading, in_order_of_concern
 from ic_explore.data.schema import ROW_NAMES, Schema
 from ic_explore.data.schema_file import SchemaSource, as_schema
 from ic_explore.data.schema_of import spellings_of
 from ic_explore.data.table import with_facts
 from ic_explore.sources.dataset import Dataset, by_schema, with_rows_of
-from ic_explore.sources.reading.assembly import from_layout
 from ic_explore.sources.reading.delimited import split_rows
-from ic_explore.sources.reading.frames import from_frame, parquet_frame, r_frame
+from ic_explore.sources.reading.frames import parquet_frame, r_frame
 from ic_explore.sources.reading.h5ad import HDF5, read_h5ad
 from ic_explore.sources.reading.large_text import check_size_of_text, large_layout
-from ic_explore.sources.reading.layout import Layout, find_layout
 from ic_explore.sources.reading.omics import read_omics
-from ic_explore.sources.reading.options import FLIPPED, Reading, in_order_of_concern
-from ic_explore.sources.reading.sheet import check_columns
 from ic_explore.sources.reading.source import Source, decoded, file_content, unpacked
 from ic_explore.sources.reading.statistical import (
     from_statistical,
@@ -154,7 +156,8 @@ def _held_to(data: Dataset, schema: Schema) -> Dataset:
 def _read_file(source: Source, reading: Reading, schema: Schema | None) -> Dataset:
     content, name = file_content(source)
     if schema is None or schema.reshaped:
-        data = _read(unpacked(content), name, reading)
+        read = _read(unpacked(content), name, reading)
+        data = Dataset(**{own.name: getattr(read, own.name) for own in fields(read)})
         data = replace(data, notes=in_order_of_concern(reading.notes))
     else:
         data = _read_by_schema(unpacked(content), name, reading, schema)
@@ -212,8 +215,8 @@ def _cells_of(layout: Layout, has_row_names: bool) -> pd.DataFrame:
 
 
 def _with_spellings(
-    data: Dataset, written: pd.DataFrame | Layout | None, read: dict[str, Any], reading: Reading
-) -> Dataset:
+    data: GuessedTable, written: pd.DataFrame | Layout | None, read: dict[str, Any], reading: Reading
+) -> GuessedTable:
     """The table remembers how it was written, for its schema."""
     if any(as_note(note).topic == FLIPPED for note in reading.notes):
         written, read = None, read | {"transpose": True}
@@ -261,7 +264,7 @@ class _TypedFormat(NamedTuple):
 
     name: str
     frame: Callable[[], pd.DataFrame]
-    assembled: Callable[[pd.DataFrame, Reading], Dataset] = from_frame
+    assembled: Callable[[pd.DataFrame, Reading], GuessedTable] = from_frame
 
 
 def _typed_frame(content: bytes, reading: Reading) -> _TypedFormat | None:
@@ -286,7 +289,7 @@ def _words(given: object) -> tuple[str, ...]:
     return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
 
 
-def _read(content: bytes, name: str, reading: Reading) -> Dataset:
+def _read(content: bytes, name: str, reading: Reading) -> GuessedTable:
     exact, given = None, _given(reading)
     if (typed := _typed_frame(content, reading)) is not None:
         frame = _by_library(typed.name, typed.frame)

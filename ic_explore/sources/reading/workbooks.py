@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ic_explore._common.checks import InputError, check_choice
+from ic_explore._common.checks import InputError, check_choice, check_room
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.sources.limits import check_room
-from ic_explore.sources.reading.delimited import Row
-from ic_explore.sources.reading.options import Reading
-from ic_explore.sources.reading.sheet import say_which_table
+from ic_explore.data.guess.columns.sheet import say_which_table
+from ic_explore.data.guess.layout.grid import Row
+from ic_explore.data.reading_options import Reading
 from ic_explore.sources.reading.source import check_unpacked
 
 _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")

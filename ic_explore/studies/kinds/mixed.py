@@ -10,6 +10,7 @@ from ic_explore.findings import accuracy
 from ic_explore.findings.mixed import mixed_terms
 from ic_explore.findings.ungrouped import plain_selection
 from ic_explore.runs.mixed import MixedRun
+from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate_groups import simulate_mixed_regression
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.groups import GroupKind
@@ -58,7 +59,7 @@ class MixedKind(GroupKind[MixedRun]):
     def with_true_groups(self, run: MixedRun) -> pd.Series:
         table, response = run.data.table.copy(), run.options.response
         table[response] -= run.data.truth["effects"].loc[run.data.extra["group"]].array
-        return plain_selection(run.history, table)
+        return plain_selection(run.history, Dataset(table))
 
     def result_table(self, run: MixedRun, q: float, adjusted: bool) -> pd.DataFrame:
         intervals = [] if len(run.selected) >= len(run.model.y) - 1 else [run.inference()]

@@ -11,6 +11,7 @@ from ic_explore.findings.accuracy import selection_metrics
 from ic_explore.findings.mixture import terms_by_group
 from ic_explore.findings.ungrouped import plain_selection
 from ic_explore.runs.mixture import MixtureRun
+from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate_groups import simulate_mixture
 from ic_explore.studies.call import Call
 from ic_explore.studies.kinds.groups import GroupKind
@@ -60,7 +61,7 @@ class MixtureKind(GroupKind[MixtureRun]):
 
     def with_true_groups(self, run: MixtureRun) -> pd.DataFrame:
         groups = run.data.table.groupby(run.data.truth["group"])
-        return pd.DataFrame({group: plain_selection(run.history, rows) for group, rows in groups})
+        return pd.DataFrame({group: plain_selection(run.history, Dataset(rows)) for group, rows in groups})
 
     def errors(self, found: pd.Series | pd.DataFrame, truth: pd.DataFrame) -> Scores:
         """Match the groups as well as they can be, and average. One fit for all serves each group."""

@@ -6,7 +6,7 @@ import pandas as pd
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import rounding_step
-from ic_explore.sources.reading.options import THEY_ARE_MISSING, Reading
+from ic_explore.data.reading_options import THEY_ARE_MISSING, Reading
 
 _CODES = np.array(
     [7, 8, 9, 66, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9997, 9998, 9999, 99999, 999999]

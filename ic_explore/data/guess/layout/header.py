@@ -4,10 +4,10 @@ import numpy as np
 
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array
-from ic_explore.sources.names import ID_COLUMN
-from ic_explore.sources.reading.grid import Grid
-from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.guess.columns.cells import Cells
+from ic_explore.data.guess.layout.grid import Grid
+from ic_explore.data.guess.names import ID_COLUMN
+from ic_explore.data.reading_options import Reading
 
 _SEARCHED = 200  # rows in which to look
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ic_explore._common.checks import listing
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.reading_options import Reading
 
 # From the best measure of abundance to the worst. A measure that is not known comes after these, and then the others.
 _ABUNDANCES = (

@@ -7,21 +7,21 @@ import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing
 from ic_explore._common.compute import Array
+from ic_explore.data.guess.columns.cells import Cells
+from ic_explore.data.guess.columns.codes import warn_of_codes
+from ic_explore.data.guess.columns.sheet import Sheet, check_columns, text_frame, without_missing_words
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.layout.extent import Layout
+from ic_explore.data.guess.names import GENE_COLUMN, ID_COLUMN
+from ic_explore.data.guess.shape import features_in_rows
+from ic_explore.data.guess.shape.long_form import pivoted
+from ic_explore.data.guess.shape.orientation import might_have_features_in_rows
+from ic_explore.data.guess.shape.samples_in_rows import upright
+from ic_explore.data.reading_options import COULD_BE_IDS, FLIPPED, ROW_NAMES, Reading
 from ic_explore.data.table import joining, variables_of
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.names import GENE_COLUMN, ID_COLUMN
-from ic_explore.sources.orientation import might_have_features_in_rows
-from ic_explore.sources.reading import features_in_rows
-from ic_explore.sources.reading.codes import warn_of_codes
-from ic_explore.sources.reading.layout import Layout
-from ic_explore.sources.reading.long_form import pivoted
-from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import COULD_BE_IDS, FLIPPED, ROW_NAMES, Reading
-from ic_explore.sources.reading.samples_in_rows import upright
-from ic_explore.sources.reading.sheet import Sheet, check_columns, text_frame, without_missing_words
 
 
-def from_layout(layout: Layout, reading: Reading) -> Dataset:
+def from_layout(layout: Layout, reading: Reading) -> GuessedTable:
     names, plain = layout.names, layout.plain_columns
     body = layout.body.with_words_read([name for name, known in zip(names, plain) if not known], reading)
     place = np.cumsum(~plain) - 1  # of each other column in `body`
@@ -89,7 +89,7 @@ def _row_names(text: Array, name: str) -> pd.Index:
     return pd.Index(text.astype(np.int64) if plain else text, name=name or None)  # 007 stays text
 
 
-def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> Dataset:
+def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> GuessedTable:
     """As samples by variables. A known format has its features in rows, and only samples among its numbers."""
     check_columns(
         reading.text_columns, [*map(str, sheet.text.columns), *map(str, sheet.numbers.columns)], "text_columns"
@@ -130,7 +130,7 @@ def _say_which_way(sheet: Sheet, flipped: bool, reading: Reading) -> None:
         reading.guessed("The file's rows are taken as samples and its columns as variables", "transpose")
 
 
-def _of_labels_alone(sheet: Sheet, reading: Reading) -> Dataset:
+def _of_labels_alone(sheet: Sheet, reading: Reading) -> GuessedTable:
     """A questionnaire may have no number at all."""
     data = upright(sheet, reading) if len(sheet.text) >= FEWEST_SAMPLES else None
     if data is None or len(data.facts.kinds) < 2:
@@ -142,5 +142,5 @@ def _of_labels_alone(sheet: Sheet, reading: Reading) -> Dataset:
     return with_labels_in_table(data)
 
 
-def with_labels_in_table(data: Dataset) -> Dataset:
+def with_labels_in_table(data: GuessedTable) -> GuessedTable:
     return replace(data, table=variables_of(data), extra=data.extra.iloc[:, ~joining(data)])

@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ic_explore._common.checks import InputError, count, listing
+from ic_explore._common.checks import InputError, check_room, count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.sources.limits import check_room
-from ic_explore.sources.reading.delimited import Row
-from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.guess.columns.cells import Cells
+from ic_explore.data.reading_options import Reading
+
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
 
 
 class Grid(NamedTuple):

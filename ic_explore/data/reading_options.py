@@ -1,13 +1,12 @@
 """What a user can say about a file in place of each guess."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ic_explore._common.checks import InputError, check_choice, check_flag, check_integer
-from ic_explore._common.notes import REREAD, Note, as_note, warning
+from ic_explore._common.notes import Note, Remedy, as_note, warning
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "spaces": "spaces", "space": " "}
 FLIPPED = "flipped"  # the topic of the note that says that the rows were guessed to be variables
@@ -59,8 +58,8 @@ class Reading:
 
     def doubted(self, what: str, option: str, answers: Mapping[str, Mapping[str, object]] | None = None) -> None:
         """Warn of a guess that may well be wrong, or that changes cells. `answers` holds options by their label."""
-        topic = REREAD + json.dumps(answers) if answers else ""
-        self.notes.append(Note(warning(f"{what} (option: {option})."), "warning", topic))
+        remedies = (Remedy(label, options) for label, options in (answers or {}).items())
+        self.notes.append(warning(f"{what} (option: {option}).", remedies=remedies))
 
     @property
     def options(self) -> dict[str, Any]:
@@ -72,13 +71,8 @@ class Reading:
         return [word.removeprefix(own).strip() for word in self.missing if word.startswith(own) or "=" not in word]
 
 
-def answers_to(note: str) -> dict[str, dict[str, Any]]:
-    topic = as_note(note).topic
-    return json.loads(topic.removeprefix(REREAD)) if topic.startswith(REREAD) else {}
-
-
 def doubts_the_shape(note: str) -> bool:
-    return any(_OF_SHAPE & options.keys() for options in answers_to(note).values())
+    return any(_OF_SHAPE & remedy.read.keys() for remedy in as_note(note).remedies)
 
 
 def in_order_of_concern(notes: list[str]) -> list[str]:

@@ -13,11 +13,11 @@ import pandas as pd
 from ic_explore._common.checks import InputError, check_cells, count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.foreign import annotations_of
+from ic_explore.data.guess.columns.sheet import Sheet, are_distinct, check_columns
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
 from ic_explore.data.names import called
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.names import GENE_COLUMN, SAMPLE_COLUMN, are_features
-from ic_explore.sources.reading.options import ROW_NAMES, Reading
-from ic_explore.sources.reading.sheet import Sheet, are_distinct, check_columns
+from ic_explore.data.reading_options import ROW_NAMES, Reading
 
 _VARIABLE = re.compile(rf"{GENE_COLUMN.pattern}|variable|marker|biomarker|parameter|assay", re.I)
 _VALUE = re.compile(
@@ -28,7 +28,7 @@ _names_a_plate = called("(plate|batch|chip|slide)(id|no)?")
 _OPTIONS = ("sample_column", "variable_column", "value_column")
 
 
-def pivoted(sheet: Sheet, reading: Reading) -> Dataset | None:
+def pivoted(sheet: Sheet, reading: Reading) -> GuessedTable | None:
     named = [getattr(reading, option) for option in _OPTIONS]
     asked = bool(reading.pivot or any(named))
     if reading.pivot is False or not (asked or (reading.transpose is None and sheet.numbers.shape[1] <= 60)):
@@ -128,7 +128,7 @@ def _one_value_a_pair(whole: pd.DataFrame, sample: str, variable: str, value: st
     return not whole[[sample, variable, value]].dropna().drop_duplicates().duplicated([sample, variable]).any()
 
 
-def _wide(sheet: Sheet, whole: pd.DataFrame, sample: str, variable: str, value: str, reading: Reading) -> Dataset:
+def _wide(sheet: Sheet, whole: pd.DataFrame, sample: str, variable: str, value: str, reading: Reading) -> GuessedTable:
     if len({sample, variable, value}) < 3 or value not in sheet.numbers.columns:
         raise InputError(
             "A long table needs three different columns, and its values must be numbers (option: value_column)."

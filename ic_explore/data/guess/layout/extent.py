@@ -7,12 +7,11 @@ import numpy as np
 
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.compute import Array
-from ic_explore.sources.reading import not_data
-from ic_explore.sources.reading.delimited import Row
-from ic_explore.sources.reading.grid import Grid, check_lengths
-from ic_explore.sources.reading.header import find_header, is_one_short
-from ic_explore.sources.reading.numerals import Cells
-from ic_explore.sources.reading.options import Reading
+from ic_explore.data.guess.columns.cells import Cells
+from ic_explore.data.guess.layout import not_data
+from ic_explore.data.guess.layout.grid import Grid, Row, check_lengths
+from ic_explore.data.guess.layout.header import find_header, is_one_short
+from ic_explore.data.reading_options import Reading
 
 
 class Layout(NamedTuple):

@@ -14,11 +14,11 @@ from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
 from ic_explore.data.censoring import without_signal
+from ic_explore.data.guess.columns.missing_words import NO_ANSWER, say_discarded, say_missing
+from ic_explore.data.guess.columns.with_units import split_units
 from ic_explore.data.numerals import MISSING_AMONG_NUMBERS, as_array, as_numbers, read_numerals
+from ic_explore.data.reading_options import Reading
 from ic_explore.data.scales import band_of, known_order
-from ic_explore.sources.reading.missing_words import NO_ANSWER, say_discarded, say_missing
-from ic_explore.sources.reading.options import Reading
-from ic_explore.sources.reading.with_units import split_units
 
 PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _UNDER_A_LIMIT = r"^(<\s*(l?lo[dq]|[mr]?dl)|bl?o?q|blod|bdl)$"  # which the file does not give

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning
-from ic_explore.sources.names import (
+from ic_explore.data.guess.names import (
     GENE_COLUMN,
     SAMPLE_COLUMN,
     are_features,

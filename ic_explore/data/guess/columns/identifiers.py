@@ -8,8 +8,8 @@ from scipy import special
 
 from ic_explore._common.checks import FEWEST_SAMPLES
 from ic_explore._common.compute import Array
+from ic_explore.data.guess.names import SAMPLE_COLUMN
 from ic_explore.data.names import called
-from ic_explore.sources.names import SAMPLE_COLUMN
 
 CALLED_AN_ID = re.compile(rf"(?i:(.*[ _.])?u?id|id[ _.].*|{SAMPLE_COLUMN.pattern})|.*[a-z]I[Dd]")
 CALLED_A_CODE = re.compile(
@@ -22,12 +22,12 @@ _measures = called(
     "|position|base|read|copie|byte|length|volume|amount|revenue|price|cost|income|budget|population|intensit(y|ie)"
     "|abundance|bp|usd|eur|gbp|gdp|area"
 )
-_CALLED_A_DATE = re.compile(
-    r"(?i:date|datum|fecha|timestamp|birthday|ed[ _](on|at)$"
-    r"|(^|[^a-z])(do[abdsv]|dt|born|died|admitted|discharged|enrolled|diagnosed|randomi[sz]ed)([^a-z]|$))"
-    r"|[A-Z]{2}(DT[CM]?|DAT)$"
+_called_a_date = called(
+    r"(?!(up|candi|vali|consoli|man|se|exu)date)[a-z]*(date|datum)|date(time|of[a-z]+)|fecha|time ?stamp|birthday"
+    r"|[a-z]+ed (on|at)$|do[abdsv]|dt|born|died|admitted|discharged|enrolled|diagnosed|randomi[sz]ed"
 )
-_CALLED_A_SPAN = re.compile(r"(?i)days|since|until|elapsed|to.date|(up|candi|vali|consoli|man|se|exu)date")
+_CDISC_DATE = re.compile(r"[A-Z]{2}(DT[CM]?|DAT)$")
+_called_a_span = called("days|since|until|elapsed|to date")
 _NO_DATE = (0, 99999999, 88888888, -99, -9, -1)
 _CALLED_A_WEIGHT = re.compile(
     r"(?i)((survey|svy|sampling|design|final|person|household|hh|raking|raked|calibrated|post.?strat\w*|probability"
@@ -143,7 +143,7 @@ def serial_dates(numbers: pd.DataFrame) -> dict[int, pd.Series]:
     """Under a date's name, Excel's day numbers and Unix's seconds, as ISO text."""
     found = {}
     for j, name in enumerate(map(str, numbers.columns)):
-        if _CALLED_A_DATE.search(name) and not _CALLED_A_SPAN.search(name):
+        if (_called_a_date(name) or _CDISC_DATE.search(name)) and not _called_a_span(name):
             column = numbers.iloc[:, j].mask(numbers.iloc[:, j].isin(_NO_DATE))
             for unit, origin, least, most in (("D", "1899-12-30", 3000, 80_000), ("s", "1970-01-01", 3e8, 5e9)):
                 if column.quantile(0.1) >= least and column.abs().max() <= most:

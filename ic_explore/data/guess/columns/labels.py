@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import count, listing
+from ic_explore.data.guess.columns.missing_words import NO_ANSWER, WITHHELD, say_discarded
 from ic_explore.data.numerals import ALWAYS_MISSING
+from ic_explore.data.reading_options import Reading
 from ic_explore.data.scales import known_order
-from ic_explore.sources.reading.missing_words import NO_ANSWER, WITHHELD, say_discarded
-from ic_explore.sources.reading.options import Reading
 
 _MARK = re.compile(r"[.?*\u2013\u2014-]+")
 _MOST_LABELS = 60

@@ -9,13 +9,19 @@ import pandas as pd
 
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
-from ic_explore.data.constraint_search import find_dummies, find_orders
-from ic_explore.data.function_search import find_functions
-from ic_explore.data.gates import CALLED_AN_AGE, MOST_GATE_LEVELS, find_gates, find_zero_gates
+from ic_explore.data.guess.rules.checks import (
+    FEWEST_FOR_A_WHOLE,
+    FEWEST_ROWS,
+    checked_product,
+    checked_sum,
+    checked_whole,
+)
+from ic_explore.data.guess.rules.constraints import find_dummies, find_orders
+from ic_explore.data.guess.rules.functions import find_functions
+from ic_explore.data.guess.rules.gates import CALLED_AN_AGE, MOST_GATE_LEVELS, find_gates, find_zero_gates
+from ic_explore.data.guess.rules.weighted_sums import MOST_TERMS, weighted_sum
 from ic_explore.data.names import called
-from ic_explore.data.rule_checks import FEWEST_FOR_A_WHOLE, FEWEST_ROWS, checked_product, checked_sum, checked_whole
 from ic_explore.data.rules import Rule, Skip, Zero
-from ic_explore.data.weighted_sums import MOST_TERMS, weighted_sum
 
 _called_a_total = called(r"tot|[a-z]*total[a-z]*|sum|mean|avg|average|[a-z]*score|overall")
 _called_a_difference = called("diff(erence)?|delta|change|gap|gain|loss|pulse ?press(ure)?|net|minus|profit")

@@ -9,10 +9,10 @@ import pandas as pd
 from ic_explore._common.checks import InputError, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import limits_note
+from ic_explore.data.guess.guessed import GuessedTable
 from ic_explore.data.numerals import ALWAYS_MISSING
+from ic_explore.data.reading_options import Reading
 from ic_explore.data.table import Facts
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.options import Reading
 
 
 def are_distinct(names: pd.Index) -> bool:
@@ -36,10 +36,10 @@ class Sheet(NamedTuple):
     def named_by(self, index: pd.Index) -> "Sheet":
         return Sheet(self.numbers.set_axis(index), self.text.set_axis(index), self.sides)
 
-    def dataset(self, reading: Reading) -> Dataset:
+    def dataset(self, reading: Reading) -> GuessedTable:
         """With the rows as samples. A cell beyond a limit becomes a missing value with bounds."""
         if not self.sides.any():
-            return Dataset(self.numbers, self.text, facts=Facts())
+            return GuessedTable(self.numbers, self.text, facts=Facts())
         rows, columns = np.nonzero(self.sides)
         table, below = self.numbers.mask(self.sides != 0), self.sides[rows, columns] < 0
         limit = self.numbers.to_numpy()[rows, columns]
@@ -48,7 +48,7 @@ class Sheet(NamedTuple):
         bounds = {"low": np.where(below, -np.inf, limit), "high": np.where(below, limit, np.inf)}
         limits = pd.DataFrame({"row": rows, "variable": table.columns[columns].astype(object), **bounds}).dropna()
         reading.notes.append(limits_note(limits))
-        return Dataset(table, self.text, facts=Facts(limits=limits))
+        return GuessedTable(table, self.text, facts=Facts(limits=limits))
 
 
 def text_frame(text: Array, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:

@@ -9,18 +9,18 @@ import pandas as pd
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
 from ic_explore.data.foreign import annotations_of
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.names import (
+from ic_explore.data.guess.columns.codes import without_zeros
+from ic_explore.data.guess.columns.sheet import Sheet
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.names import (
     ANNOTATION_COLUMN,
     GENE_COLUMN,
     SAMPLE_COLUMN,
     are_features,
 )
-from ic_explore.sources.orientation import likeness_to_the_rest
-from ic_explore.sources.reading.codes import without_zeros
-from ic_explore.sources.reading.measures import measures_in, zero_is_missing
-from ic_explore.sources.reading.options import FLIPPED, Reading
-from ic_explore.sources.reading.sheet import Sheet
+from ic_explore.data.guess.shape.measures import measures_in, zero_is_missing
+from ic_explore.data.guess.shape.orientation import likeness_to_the_rest
+from ic_explore.data.reading_options import FLIPPED, Reading
 
 _COUNTER = re.compile(r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_[a-z][a-zA-Z]+")
 
@@ -44,7 +44,7 @@ def named_by_features(sheet: Sheet) -> Sheet | None:
     return None
 
 
-def of_one_measure(sheet: Sheet, reading: Reading) -> Dataset | None:
+def of_one_measure(sheet: Sheet, reading: Reading) -> GuessedTable | None:
     """If the columns are measures of runs, such as abundance_A and count_A."""
     names = [str(name) for name in sheet.numbers.columns]
     if reading.transpose is False or reading.pivot or (measures := measures_in(names)) is None:
@@ -101,7 +101,7 @@ def unlike_the_rest(numbers: pd.DataFrame) -> Array:
     return (apart > max(np.log(5), 8 * np.nanmedian(apart))) | unrelated
 
 
-def flipped(sheet: Sheet, reading: Reading) -> Dataset:
+def flipped(sheet: Sheet, reading: Reading) -> GuessedTable:
     names = pd.Index([str(name) for name in sheet.numbers.index])
     if (counters := np.array([bool(_COUNTER.fullmatch(name)) for name in names], bool)).any() and not counters.all():
         reading.notes.append(f"Set aside as counters of unassigned reads, not features: {listing(names[counters])}.")

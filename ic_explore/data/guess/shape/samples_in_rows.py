@@ -8,13 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ic_explore._common.checks import FEWEST_SAMPLES, count, listing
+from ic_explore._common.compute import Array
 from ic_explore._common.notes import ROWS, Note, as_note, warning
-from ic_explore.data.kinds import CATEGORY, MOST_LEVELS, TEXT, guess_kinds
-from ic_explore.data.rows import NAMES
-from ic_explore.data.table import with_facts
-from ic_explore.data.widening import absent_visits_note, likely_visits
-from ic_explore.sources.dataset import Dataset
-from ic_explore.sources.reading.identifiers import (
+from ic_explore.data.guess.columns.identifiers import (
     CALLED_A_CODE,
     CALLED_AN_ID,
     compact_dates,
@@ -22,21 +18,26 @@ from ic_explore.sources.reading.identifiers import (
     serial_dates,
     survey_weights,
 )
-from ic_explore.sources.reading.labels import with_labels_read
-from ic_explore.sources.reading.options import COULD_BE_IDS, Reading
-from ic_explore.sources.reading.sheet import Sheet, are_distinct
+from ic_explore.data.guess.columns.labels import with_labels_read
+from ic_explore.data.guess.columns.sheet import Sheet, are_distinct
+from ic_explore.data.guess.guessed import GuessedTable
+from ic_explore.data.guess.kinds import guess_kinds
+from ic_explore.data.kinds import CATEGORY, MOST_LEVELS, TEXT
+from ic_explore.data.reading_options import COULD_BE_IDS, Reading
+from ic_explore.data.rows import NAMES
+from ic_explore.data.table import with_facts
+from ic_explore.data.widening import absent_visits_note, likely_visits
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?")
 _ASSAY = 50  # with this many columns of measurements, labels are taken for annotations of the samples
 
 
-def upright(sheet: Sheet, reading: Reading) -> Dataset:
-    sheet = sheet._replace(text=with_labels_read(sheet.text, reading))
-    names, dates = sheet.numbers.columns, compact_dates(sheet.numbers)
-    serial = serial_dates(sheet.numbers)
+def not_measurements(numbers: pd.DataFrame, reading: Reading) -> tuple[dict[int, pd.Series], Array, Array, Array]:
+    """The dates as text, by column number; and which of the columns are dates, identifiers and survey weights."""
+    names, dates, serial = numbers.columns, compact_dates(numbers), serial_dates(numbers)
     written, dates = names[list(dates)], (dates | serial if len(dates | serial) < len(names) else dates)
-    dated, weights = np.isin(np.arange(len(names)), list(dates)), survey_weights(sheet.numbers)
-    ids = identifier_columns(sheet.numbers, reading.row_names is False) & ~dated & ~weights
+    dated, weights = np.isin(np.arange(len(names)), list(dates)), survey_weights(numbers)
+    ids = identifier_columns(numbers, reading.row_names is False) & ~dated & ~weights
     weights &= not (ids | dated | weights).all()
     if (ids | dated)[:1].any():
         reading.notes[:] = [note for note in reading.notes if as_note(note).topic != COULD_BE_IDS]
@@ -49,6 +50,21 @@ def upright(sheet: Sheet, reading: Reading) -> Dataset:
         reading.notes.append(f"Set aside as identifiers: {listing(names[ids])}. Give one a kind to use it.")
     for name in names[weights]:
         reading.notes.append(f"Set aside as a survey weight: {name}. Only pool(..., weights={name!r}) uses it.")
+    return dates, dated, ids, weights
+
+
+def is_no_variable(labels: pd.Series) -> bool:
+    """Whether a column of words is called an identifier, or holds dates."""
+    known = labels.dropna()
+    dated = (
+        len(known) > 0 and _DATE.fullmatch(str(known.iloc[0])) and all(map(_DATE.fullmatch, map(str, known.unique())))
+    )
+    return bool(CALLED_AN_ID.fullmatch(str(labels.name)) or dated)
+
+
+def upright(sheet: Sheet, reading: Reading) -> GuessedTable:
+    sheet, names = sheet._replace(text=with_labels_read(sheet.text, reading)), sheet.numbers.columns
+    dates, dated, ids, weights = not_measurements(sheet.numbers, reading)
     data, aside = sheet.without(ids | dated | weights).dataset(reading), sheet.numbers.iloc[:, ids]
     aside = aside.astype(np.int64) if aside.notna().to_numpy().all() and aside.abs().max().max() < 2**53 else aside
     if (ids | dated | weights).any():
@@ -60,7 +76,7 @@ def upright(sheet: Sheet, reading: Reading) -> Dataset:
     return _with_labels_joined(data, reading, int((ids | weights).sum()))
 
 
-def _warn_of_repeats(data: Dataset, known: list[Hashable], reading: Reading) -> None:
+def _warn_of_repeats(data: GuessedTable, known: list[Hashable], reading: Reading) -> None:
     wanted = [j for j, name in enumerate(data.extra.columns) if name in known or CALLED_AN_ID.fullmatch(str(name))]
     index = data.table.index
     row_names = [] if are_distinct(index) else [index.to_series(name=index.name or NAMES)]
@@ -88,20 +104,16 @@ def _restarts(ids: pd.Series) -> bool:
     return counted and len(sizes) <= 12 and sizes.min() >= 10 and len(set(sizes)) == len(sizes)
 
 
-def _with_labels_joined(data: Dataset, reading: Reading, identifiers: int) -> Dataset:
+def _with_labels_joined(data: GuessedTable, reading: Reading, identifiers: int) -> GuessedTable:
     extra, kinds = data.extra, {}
     annotations = _is_an_assay(data.table)
     for j, name in enumerate(extra.columns[: extra.shape[1] - identifiers]):
-        unwanted = name in reading.text_columns or CALLED_AN_ID.fullmatch(str(name)) or name in data.table.columns
+        unwanted = name in reading.text_columns or name in data.table.columns
         if annotations or unwanted or list(extra.columns).count(name) > 1 or extra.iloc[:1000, j].nunique() > 60:
             continue
         column = extra.iloc[:, j]
         kind = guess_kinds(column.to_frame())[0]
-        if (
-            kind != TEXT
-            and column.duplicated().any()
-            and not all(_DATE.fullmatch(str(x)) for x in column.dropna().unique())
-        ):
+        if kind != TEXT and column.duplicated().any() and not is_no_variable(column):
             kinds[name] = kind
     if kinds:
         reading.guessed(f"These columns of labels were read as variables: {listing(kinds, 12)}", "text_columns")

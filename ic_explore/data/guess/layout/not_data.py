@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ic_explore._common.compute import Array
-from ic_explore.sources.reading.grid import Grid
+from ic_explore.data.guess.layout.grid import Grid
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
 

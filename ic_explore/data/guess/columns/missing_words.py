@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ic_explore._common.checks import count, listing
-from ic_explore.sources.reading.options import THEY_ARE_MISSING, Reading
+from ic_explore.data.reading_options import THEY_ARE_MISSING, Reading
 
 PERHAPS_A_RESULT = ("nd", "n.d.", "n/d", "none", "nil", "*")  # as for "not detected", or for 0
 # The first withhold an answer to any question. The second could be a category, as of a treatment's outcome.

@@ -1,0 +1,1 @@
+"""Where in a file the table stands: its header, and the rows that are not data."""
