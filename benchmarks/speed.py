@@ -278,11 +278,14 @@ def reading() -> Iterator[Figure]:
         with tempfile.TemporaryDirectory() as folder:
             table.rename(index="s{}".format).to_csv(path := f"{folder}/table.csv", na_rep="NA")
             del table
-            (ours, peak), (theirs, _) = (
-                np.median([alone(f"read = {reader}", f"read({path!r})") for _ in range(3)], axis=0)
-                for reader in ("ic.read_table", "pandas.read_csv")
+            peak = alone("", f"ic.read_table({path!r})")[1]
+            programs = (
+                f"import ic_explore; ic_explore.read_table({path!r})",
+                f"import pandas; pandas.read_csv({path!r})",
             )
-        yield Figure(f"a CSV of {n:,} by {p:,}, over pandas", ours / theirs, most=3)
+            runs = [partial(subprocess.run, [sys.executable, "-c", program], check=True) for program in programs]
+            ours, theirs = np.median([[timed(run)[0] for run in runs] for _ in range(5)], axis=0)
+        yield Figure(f"a CSV of {n:,} by {p:,}, over pandas, as whole processes", ours / theirs, most=2)
         yield Figure("peak memory of the process, MB", peak, most=800)
 
 

@@ -13,9 +13,18 @@ if TYPE_CHECKING:
     from ic_explore.runs.imputer import ICImputer as ICImputer
 
 
+# These are imported alone. scikit-learn is slow to import, and reading a table need not wait for the models.
+_APART = {
+    "ICImputer": "runs.imputer",
+    "read_table": "sources.reading.table",
+    "Dataset": "sources.dataset",
+    "InputError": "_common.checks",
+}
+
+
 def __getattr__(name: str) -> Any:
-    if name == "ICImputer":  # scikit-learn is slow to import, so it waits longer still
-        return importlib.import_module("ic_explore.runs.imputer").ICImputer
+    if name in _APART:
+        return getattr(importlib.import_module(f"ic_explore.{_APART[name]}"), name)
     if name == "textbook":
         return importlib.import_module("ic_explore.textbook")
     if name == "__all__" or not name.startswith("_"):

@@ -14,7 +14,7 @@ from ic_explore._common.checks import InputError
 from ic_explore._common.files import SITE
 from ic_explore._common.version import __version__
 
-# Each is the function of that name in commands.py.
+# Each is the function of that name in commands/actions.py.
 _COMMANDS = {
     "inspect": "Say how a file was read.",
     "graph": "Learn which variables are directly linked.",
@@ -55,7 +55,9 @@ def _application(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True)(open_app)
     for name, about in _COMMANDS.items():
-        command = getattr(importlib.import_module("ic_explore.commands"), name) if name in arguments else lambda: None
+        command = (
+            getattr(importlib.import_module("ic_explore.commands.actions"), name) if name in arguments else lambda: None
+        )
         app.command(name, help=about)(command)
     return app
 

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 import threading
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
@@ -36,6 +36,8 @@ def kernel(function: Function) -> Function:
     Kernels are serial and release the GIL: numba's own threads can abort the process when two visitors call at once.
     Pass large outputs in: NumPy asks for huge pages, and numba's own arrays take several times longer to touch.
     """
+    import numba  # slow to import, and reading a table needs no kernel
+
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -43,8 +45,12 @@ def kernel(function: Function) -> Function:
         return numba.njit(**options)(function)
 
 
-@functools.cache
 def _blas() -> ThreadpoolController:
+    return _loaded_blas("scipy.linalg" in sys.modules)  # SciPy brings a BLAS of its own
+
+
+@functools.cache
+def _loaded_blas(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 

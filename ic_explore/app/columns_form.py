@@ -4,21 +4,20 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
 from ic_explore._common.checks import InputError, listing
 from ic_explore.app.frame import plain
 from ic_explore.app.reading_form import kept
-from ic_explore.data.columns import numeric_column, unique_names
-from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, TWO_VALUED, levels_of
+from ic_explore.data.columns import unique_names
+from ic_explore.data.kinds import COLUMN_KINDS, TEXT, TOTAL
 from ic_explore.data.rules import Skip
+from ic_explore.data.schema import ColumnSchema, level_text
 from ic_explore.data.table import not_applicable, rules_of
 from ic_explore.sources.dataset import Dataset, kind_if_used
 
 _MOST_LISTED, _MOST_RULES = 3000, 100
-_FROM_THE_SCHEMA = {"levels": "Levels", "missing": "Read as missing", "source": "Said by", "doubt": "Doubt"}
 _ABOUT_KINDS = "\n".join(f"- **{name}**: {kind.about}" for name, kind in COLUMN_KINDS.items() if name != TEXT)
 
 
@@ -69,17 +68,26 @@ def columns_editor(data: Dataset, identity: str) -> None:
             "Missing": 100 * (whole.isna().mean().to_numpy() - void.reindex(names, fill_value=0.0).to_numpy()),
         }
     )
-    described = data.schema.table.loc[lambda table: ~table.index.duplicated()].reindex(whole.columns).fillna("")
-    for name in ("levels", "missing", "source", "doubt"):
-        listed[_FROM_THE_SCHEMA[name]] = described[name].to_numpy()
+    schema = data.schema.columns
+    described = dict(zip(unique_names(own.name for own in schema), schema))
+    columns = [described.get(name, ColumnSchema(name)) for name in names]
+    listed["Levels"] = ["; ".join(map(level_text, own.levels)) for own in columns]
+    listed["Read as missing"] = ["; ".join(own.missing) for own in columns]
+    listed["Said by"], listed["Doubt"] = [own.source for own in columns], [own.doubt for own in columns]
     listed = listed.sort_values("Doubt", key=lambda doubts: doubts == "", kind="stable")
     key = f"columns/{identity}/{st.session_state.get('column edits', 0)}"
 
     def store() -> None:
         for shown, edit in st.session_state[key]["edited_rows"].items():
-            row = listed.index[int(shown)]
-            used = edit.get("Kind") or kind_if_used(whole.iloc[:, int(row)])
-            chosen[names[int(row)]] = used if edit.get("Use", True) else TEXT
+            row = int(listed.index[int(shown)])
+            if "Read as missing" in edit:
+                _set_missing(columns[row], _entries(edit["Read as missing"]), identity)
+            elif "Levels" in edit:
+                known = {level_text(level): level for level in columns[row].levels}
+                chosen[names[row]] = [known.get(text, text) for text in _entries(edit["Levels"])]
+            else:
+                used = edit.get("Kind") or kind_if_used(whole.iloc[:, row])
+                chosen[names[row]] = used if edit.get("Use", True) else TEXT
         st.session_state["column edits"] = st.session_state.get("column edits", 0) + 1  # start from the stored kinds
 
     about = {
@@ -88,36 +96,33 @@ def columns_editor(data: Dataset, identity: str) -> None:
             options=[kind for kind in COLUMN_KINDS if kind != TEXT], help=_ABOUT_KINDS
         ),
         "Missing": st.column_config.NumberColumn(format="%.0f%%"),
+        "Levels": st.column_config.TextColumn(help="Type them from lowest to highest, with ; between, to order them."),
+        "Read as missing": st.column_config.TextColumn(help="Add a code such as -999, with ; between several."),
     }
     st.data_editor(
         listed, key=key, on_change=store, column_config=about, hide_index=True,
-        disabled=["Column", "Missing", *_FROM_THE_SCHEMA.values()],
+        disabled=["Column", "Missing", "Said by", "Doubt"],
         height=250, placeholder="not used",
     )  # fmt: skip
     more = f" The first {_MOST_LISTED:,} are listed." if len(data.kinds) > _MOST_LISTED else ""
     if unused := listed["Column"][~listed["Use"]].tolist():
         more += f" Left out of every fit: {plain(listing(unused))}."
-    st.caption(f"A column's kind says which values its missing values may take. Double-click one to change it.{more}")
-    _order_of_levels(whole, names, kinds, identity)
+    st.caption(f"Double-click a kind, the levels or what is read as missing to change it.{more}")
 
 
-def _order_of_levels(whole: pd.DataFrame, names: list[Hashable], kinds: pd.Series, identity: str) -> None:
-    worded = (
-        j for j in np.flatnonzero(kinds.isin([ORDERED, CATEGORY, TWO_VALUED])) if numeric_column(whole.iloc[:, j])[1]
-    )
-    levels = {names[j]: levels_of(whole.iloc[:, j]) for j in worded}
-    levels = {name: own for name, own in levels.items() if all(isinstance(level, str) for level in own)}
-    if not levels:
-        return
-    with st.expander("Order a column's levels"):
-        name = st.selectbox("Column to order", list(levels), key=f"ordering/{identity}")
-        key = f"order/{identity}/{name}"
+def _entries(typed: str | None) -> list[str]:
+    return [entry.strip() for entry in (typed or "").split(";") if entry.strip()]
 
-        def store() -> None:
-            if len(order := st.session_state[key]) == len(levels[name]):
-                _chosen(identity)[name] = list(order)
 
-        about = "Pick every level, from the lowest to the highest. The column then counts as ordered."
-        st.multiselect("Levels, lowest first", levels[name], key=key, on_change=store, help=about)
-        ranked = kinds[name] in (ORDERED, TWO_VALUED)
-        st.caption(plain(f"Now: {' < '.join(map(str, levels[name]))}" if ranked else "Now they have no order."))
+def _set_missing(column: ColumnSchema, spellings: list[str], identity: str) -> None:
+    """They are reading options, so they go to the control Also missing."""
+    key, own = kept("missing", identity)["key"], f"{column.name}="
+    before = _entries(st.session_state.get(key))
+    fixed = [word for word in column.missing if own + word not in before]
+    if refused := listing(repr(word) for word in fixed if word not in spellings):
+        text = (
+            f"{refused} stays missing in {column.name}. To keep it, save the schema, delete it there, and read by that."
+        )
+        st.toast(plain(text), duration="long")
+    added = [own + word for word in spellings if word not in fixed]
+    st.session_state[key] = "; ".join([*(word for word in before if not word.startswith(own)), *added])

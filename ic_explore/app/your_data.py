@@ -166,6 +166,8 @@ def take_preparation(files: OwnFiles) -> None:
     values, steps = control_values({k: v for k, v in files.read.items() if k != "schema"}), files.prepare
     if not isinstance(files.read.get("schema", {}), Mapping):  # a path would be of this computer
         raise InputError("The study names a schema's file, which the app does not open. Run it with ic-explore sweep.")
+    if "order" in steps:
+        raise InputError("The study takes its steps in an order of its own. Run it with ic-explore sweep.")
     data = prepared(_read(uploads, files.read), steps)
     values |= {"keep": steps.get("most_variable")}
     values |= dict.fromkeys(steps.get("transforms", ()), True) | dict(steps.get("rows", {}))

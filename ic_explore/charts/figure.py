@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.charts.drawing import Drawing, as_image, can_draw, safe, safe_frame
@@ -255,7 +255,7 @@ def apart(heights: Any, domain: Sequence[float], share: float = 0.07) -> Array:
     order, gap = np.argsort(np.asarray(heights), kind="stable"), share * (domain[1] - domain[0])
     steps, moved = gap * np.arange(len(order)), np.array(heights, float)
     if len(order):
-        lowest = optimize.isotonic_regression(moved[order] - steps).x
+        lowest = scipy.optimize.isotonic_regression(moved[order] - steps).x
         moved[order] = steps + np.minimum(np.maximum(lowest, domain[0] + gap / 2), domain[1] - gap / 2 - steps[-1])
     return moved
 

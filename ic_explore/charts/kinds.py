@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.charts.figure import (
@@ -68,7 +68,7 @@ def draws_of_cell(label: str, where: str, observed: Array, drawn: Array, truth: 
 def dropout_figure(slope: float, levels: Array, z: Array, missing: Array) -> Figure:
     """A standardised cell `z` of column j is missing with chance Phi(levels[j] + slope z)."""
     grid = np.linspace(-3.2, 3.2, 49)
-    curve = {"z": grid, "chance": special.ndtr(levels + slope * grid[:, None]).mean(axis=1)}
+    curve = {"z": grid, "chance": scipy.special.ndtr(levels + slope * grid[:, None]).mean(axis=1)}
     cells = pd.DataFrame({"z": (2 * z.ravel()).round().clip(-6, 6) / 2, "chance": missing.ravel()})
     place = {
         "x": x("z", "The cell's value, in standard deviations", [-3.2, 3.2]),

@@ -5,7 +5,7 @@ their spread, and the curve of the chance that a value of a given size goes unde
 """
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.data.abundance import scarce_where_low
@@ -31,15 +31,15 @@ def vanished_quantiles(values: Array, wanted: Array) -> Array | None:
     blur = (grid[1] - grid[0]) ** 2 / 4  # so that no peak falls between the grid's points
 
     def bell(centre: Array | float, variance: Array | float) -> Array:
-        return special.softmax(-((grid - centre) ** 2) / 2 / (variance + blur), axis=-1)
+        return scipy.special.softmax(-((grid - centre) ** 2) / 2 / (variance + blur), axis=-1)
 
     by_own_values = bell(means[:, None], variances / seen[:, None]) * bell(means.mean(), means.var())
     other_level = bell(means.mean(), 4 * means.var())
 
     def missing(curve: Array, variance: Array | float) -> Array:
         """The chance at each level. A few values are lost whatever their size."""
-        anyway = special.expit(curve[2])
-        return anyway + (1 - anyway) * special.ndtr((curve[0] - grid) / np.sqrt(np.exp(2 * curve[1]) + variance))
+        anyway = scipy.special.expit(curve[2])
+        return anyway + (1 - anyway) * scipy.special.ndtr((curve[0] - grid) / np.sqrt(np.exp(2 * curve[1]) + variance))
 
     def weights(curve: Array, columns: Array) -> tuple[Array, Array]:
         """Of each level of the missing values: as the column's own, and as another."""
@@ -57,7 +57,7 @@ def vanished_quantiles(values: Array, wanted: Array) -> Array | None:
     start = np.array([np.nanquantile(x, 0.02), np.log(means.std() / 3), -4.0])
     simplex = start + np.vstack([np.zeros(3), np.diag([means.std() / 2, 0.7, 1.0])])
     options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.05, "maxfev": 150}
-    curve, found = optimize.minimize(misfit, start, method="Nelder-Mead", options=options).x, []
+    curve, found = scipy.optimize.minimize(misfit, start, method="Nelder-Mead", options=options).x, []
     for j, levels in zip(wanted, np.add(*weights(curve, wanted))):
         levels = levels / missing(curve, variances[j]).clip(min=1e-300)
         density = levels @ bell(grid[:, None], variances[j]) * missing(curve, 0.0) + 1e-300

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy import special
 
 from ic_explore._common.compute import Array
 
@@ -23,7 +23,7 @@ class Margin(NamedTuple):
         """With `rng`, a draw of it by the Bayesian bootstrap."""
         values, counts = np.unique(sample.round(12), return_counts=True)
         below = (counts if rng is None else rng.gamma(counts) + 1e-3).cumsum()
-        return cls._cut(values, special.ndtri(np.append(0, below) / below[-1]))
+        return cls._cut(values, scipy.special.ndtri(np.append(0, below) / below[-1]))
 
     @classmethod
     def log_normal(cls, sample: Array, zero: float) -> "Margin":
@@ -42,7 +42,7 @@ class Margin(NamedTuple):
     @classmethod
     def _cut(cls, values: Array, cuts: Array) -> "Margin":
         density = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-        return cls(values, cuts, -np.diff(density) / np.diff(special.ndtr(cuts)))
+        return cls(values, cuts, -np.diff(density) / np.diff(scipy.special.ndtr(cuts)))
 
     def with_upper_tail(self, ceiling: float) -> "Margin":
         """One without gaps in its top tenth, that goes on above the largest value as their logarithms rise."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special
+import scipy
 
 from ic_explore._common.checks import count, listing
 from ic_explore._common.compute import Array
@@ -50,8 +50,10 @@ def pattern_sentence(data: Table) -> str:
     sharing = np.array([rows[lacks[:, lacks[k]].all(axis=1)].sum() for k in common])
     # Were the variables lost independently, a block's rows would be Poisson; and any block of its size could have led.
     shares, sizes, p = rows @ lacks / rows.sum(), lacks[common].sum(axis=1), lacks.shape[1]
-    by_chance = special.gammainc(sharing, rows.sum() * np.exp(lacks[common] @ np.log(shares)))
-    beyond = np.log(by_chance + 1e-300) - np.log(p + 1) - special.betaln(sizes + 1, p - sizes + 1) < np.log(_EVIDENCE)
+    by_chance = scipy.special.gammainc(sharing, rows.sum() * np.exp(lacks[common] @ np.log(shares)))
+    beyond = np.log(by_chance + 1e-300) - np.log(p + 1) - scipy.special.betaln(sizes + 1, p - sizes + 1) < np.log(
+        _EVIDENCE
+    )
     if (beyond := beyond & (sharing >= 5)).any():
         best = np.argmax(beyond * sharing * (lacks[common].sum(axis=1) - 1))
         names = data.labels(list(table.columns[:-1][lacks[common[best]]]))
@@ -69,8 +71,6 @@ def _whole_samples(data: Table) -> str:
 
 def missingness(data: Table) -> pd.DataFrame:
     """A score test of each column's missingness against each other column's ranks, or against each of its levels."""
-    from scipy import stats  # slow to import, and no fit needs it
-
     missing, applies = missing_cells(data), ~not_applicable(data)
     holed, design = np.flatnonzero(missing.any(axis=0)), declared_design(data, np.arange(len(missing)))
     names, owners, x, is_label, sides = _predictors(data, design)
@@ -91,7 +91,7 @@ def missingness(data: Table) -> pd.DataFrame:
             highest = shares.drop(-1, errors="ignore").nlargest(3).index
             ways[k] = f"more often in {listing(levels[code] for code in highest)}"
     tested, q_values = best >= 0, np.full(len(holed), np.nan)
-    q_values[tested] = stats.false_discovery_control(p_values[tested].clip(1e-300, 1))
+    q_values[tested] = scipy.stats.false_discovery_control(p_values[tested].clip(1e-300, 1))
     index = pd.Index([names[j] for j in holed], tupleize_cols=False, name="variable")
 
     def where_evident(said: Iterable[Any]) -> pd.Series:
@@ -207,7 +207,7 @@ def _among_levels(missing: Array, applies: Array, codes: Array, design: Design |
     if design is not None and (design.times is not None or design.has_replicates):
         of_level = np.random.default_rng(0).standard_normal(codes.max() + 2)[codes, None] * used
         statistic /= _design_effects(used * (missing - share), of_level, design)
-    return special.gammaincc(mean**2 / variance, statistic * mean / variance)
+    return scipy.special.gammaincc(mean**2 / variance, statistic * mean / variance)
 
 
 def _design_effects(a: Array, b: Array, design: Design) -> Array:
@@ -221,9 +221,9 @@ def _design_effects(a: Array, b: Array, design: Design) -> Array:
 
     def products_by_lag(rows: Array) -> Array:
         """Over the pairs of different rows. At lag 0 those are replicates."""
-        spaced = np.zeros((fft.next_fast_len(places[-1] + lags + 1, True), rows.shape[1]))
+        spaced = np.zeros((scipy.fft.next_fast_len(places[-1] + lags + 1, True), rows.shape[1]))
         spaced[places] = group_sums(rows, design.unit)
-        found = fft.irfft(np.abs(fft.rfft(spaced, axis=0)) ** 2, len(spaced), axis=0)[: lags + 1]
+        found = scipy.fft.irfft(np.abs(scipy.fft.rfft(spaced, axis=0)) ** 2, len(spaced), axis=0)[: lags + 1]
         return np.r_[found[:1] - (rows**2).sum(axis=0), 2 * found[1:]]
 
     pairs = products_by_lag(np.ones((len(a), 1))).round().clip(min=1)
@@ -258,8 +258,6 @@ class _Search:
 
     def _p_values(self, missing: Array, applies: Array, chosen: Array) -> Array:
         """Of each column against its chosen predictor. Few missing values make a skewed null, which is allowed for."""
-        from scipy import stats
-
         x = self.x[:, chosen]
         used = applies & ~np.isnan(x)
         n, x, lost = used.sum(axis=0).clip(min=2), np.where(used, x, 0), missing & used
@@ -267,12 +265,12 @@ class _Search:
         products, squares = a * b, ((a**2).sum(axis=0) * (b**2).sum(axis=0)).clip(min=1e-12)
         z = products.sum(axis=0) / np.sqrt(squares / (n - 1))
         skew = np.sign(z) * (a**3).sum(axis=0) * (b**3).sum(axis=0) / squares**1.5 * np.sqrt(n)
-        p_values = 2 * stats.pearson3.sf(np.abs(z), skew.clip(min=0))
+        p_values = 2 * scipy.stats.pearson3.sf(np.abs(z), skew.clip(min=0))
         if (exact := self.is_label[chosen]).any():
-            law = stats.hypergeom(n[exact], x.sum(axis=0)[exact].round(), lost.sum(axis=0)[exact])
+            law = scipy.stats.hypergeom(n[exact], x.sum(axis=0)[exact].round(), lost.sum(axis=0)[exact])
             both = (x * lost).sum(axis=0)[exact].round()
             p_values[exact] = 2 * np.minimum(law.sf(both - 1), law.cdf(both))
         if self.related is not None:  # the same test, on as many rows as these are worth
             root = np.sqrt(_design_effects(a, b, self.related))
-            p_values = np.maximum(p_values, 2 * stats.pearson3.sf(np.abs(z) / root, skew.clip(min=0) * root))
+            p_values = np.maximum(p_values, 2 * scipy.stats.pearson3.sf(np.abs(z) / root, skew.clip(min=0) * root))
         return p_values

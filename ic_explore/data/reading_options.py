@@ -65,6 +65,10 @@ class Reading:
     def options(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("notes", "spelled")}
 
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if value not in (None, ())}
+
     def missing_in(self, column: object) -> list[str]:
         """The user's spellings of missing for every column, and those given for this one as "name=spelling"."""
         own = f"{column}="

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
 from ic_explore._common.compute import Array
@@ -126,7 +126,7 @@ class Design:
 
 def group_sums(table: Array, group: Array) -> Array:
     n, groups = len(group), len(np.bincount(group))  # bincount refuses a negative number, which scipy would not check
-    return sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(groups, n)) @ table
+    return scipy.sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(groups, n)) @ table
 
 
 def observed_means(table: Array, group: Array) -> tuple[Array, Array]:

@@ -79,7 +79,7 @@ class Schema:
             (
                 own.name,
                 own.kind if own.held_in in (IN_TABLE, EXTRA) else own.held_in,
-                ", ".join(f"{level:g}" if isinstance(level, float) else str(level) for level in own.levels),
+                ", ".join(map(level_text, own.levels)),
                 ", ".join(own.missing),
                 own.source,
                 own.doubt,
@@ -115,6 +115,10 @@ class Schema:
 
     def _repr_html_(self) -> str:
         return card("Schema", self._lines(), self.table.head(60))
+
+
+def level_text(level: Any) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
 
 
 def as_entries(schema: Schema) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
@@ -305,7 +305,7 @@ class Dataset(GuessedTable):
     def rank_normal(self) -> Self:
         """Replace each column's values by the normal scores of their ranks. Missing values stay missing."""
         numbers = self._numbers()
-        scores = special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
+        scores = scipy.special.ndtri((numbers.rank() - 0.5) / numbers.count().to_numpy())
 
         def transform(table: pd.DataFrame) -> pd.DataFrame:
             return scores if table.equals(numbers) else interpolated(table, numbers, scores)

@@ -16,7 +16,7 @@ from ic_explore.data.origin import File
 from ic_explore.data.parts import SOURCE, source_numbers
 from ic_explore.data.table import Table, as_measured, rules_of, variables_of
 from ic_explore.data.units import imputed_mask, in_own_units
-from ic_explore.sources.reading.table import written_cells
+from ic_explore.sources.reading.formats import written_cells
 from ic_explore.sources.stacking import STUDY
 
 _NUMERAL = re.compile(r"([^\d.,+-]*)([+-]?\d*(?:([.,])(\d+))?)([^\d]*)")

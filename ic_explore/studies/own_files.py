@@ -14,7 +14,7 @@ from ic_explore.sources.reading.table import read_table
 from ic_explore.studies.call import Call
 
 TRANSFORMS = ("zero_as_missing", "log2", "rank_normal")
-# The steps of a preparation in the order in which they are taken, and the type of each.
+# The steps of a preparation, with the type of each. They are taken in this order, unless `order` lists them in another.
 _STEPS = {
     "transforms": Sequence,
     "most_variable": int,
@@ -54,8 +54,13 @@ def content_hash(content: bytes) -> str:
 
 
 def preparation(steps: Mapping[str, Any]) -> list[Call]:
-    for name, value in steps.items():
+    steps = dict(steps)
+    order = steps.pop("order", list(_STEPS))
+    if not isinstance(order, list | tuple) or any(order.count(name) != 1 for name in steps if name in _STEPS):
+        raise InputError("order under prepare must be a list that names each of its steps once.")
+    for name in (*steps, *order):
         check_choice("A step under prepare", name, _STEPS)
+    for name, value in steps.items():
         if not isinstance(value, _STEPS[name]) or isinstance(value, str):
             wanted = {int: "a whole number", Sequence: "a list"}.get(_STEPS[name], "a table of names and values")
             raise InputError(f"{name} under prepare must be {wanted}.")
@@ -65,12 +70,17 @@ def preparation(steps: Mapping[str, Any]) -> list[Call]:
         check_choice("A role of the rows", role, ROLES)
     if "wide" in steps and set(steps["wide"]) != {"series", "time"}:
         raise InputError("wide under prepare must name the series and the time, and nothing else.")
-    calls = [Call(getattr(Dataset, transform)) for transform in steps.get("transforms", ())]
-    calls += [Call(Dataset.most_variable, (steps["most_variable"],))] if "most_variable" in steps else []
-    calls += [Call(Dataset.with_kinds, (dict(steps["kinds"]),))] if "kinds" in steps else []
-    calls += [Call(Dataset.wide, (), dict(steps["wide"]))] if "wide" in steps else []
-    calls += [Call(Dataset.with_rows, (), dict(steps["rows"]))] if "rows" in steps else []
-    return calls + ([Call(Dataset.with_rules, (dict(steps["rules"]),))] if "rules" in steps else [])
+    return [call for name in order if name in steps for call in _calls(name, steps[name])]
+
+
+def _calls(step: str, value: Any) -> list[Call]:
+    if step == "transforms":
+        return [Call(getattr(Dataset, transform)) for transform in value]
+    if step == "most_variable":
+        return [Call(Dataset.most_variable, (value,))]
+    if step in ("wide", "rows"):
+        return [Call(Dataset.wide if step == "wide" else Dataset.with_rows, (), dict(value))]
+    return [Call(Dataset.with_kinds if step == "kinds" else Dataset.with_rules, (dict(value),))]
 
 
 def prepared(data: Dataset, steps: Mapping[str, Any]) -> Dataset:

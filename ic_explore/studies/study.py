@@ -59,6 +59,7 @@ class Study:
         read: The options of `read_table` for that file.
         prepare: What is then done to the table, in this order: a list of `transforms`, `most_variable`, and the
             arguments of `with_kinds`, `wide`, `with_rows` and `with_rules` as `kinds`, `wide`, `rows` and `rules`.
+            `order` may list those names in another order.
         tipping: The analysis whose tipping point is wanted, as the app writes it: its `formula`, `family`, `event`
             and `columns`, and the `picks` from which that formula is built again. A formula in a file is never run.
 
@@ -126,7 +127,7 @@ class Study:
         words = {*self.settings, *self.vary, *(value for value in values if isinstance(value, str))}
         if (
             self.tipping
-            or "wide" in self.prepare
+            or self.prepare.keys() & {"wide", "order"}
             or self.read.keys() & {"schema", "guess"}
             or words & _NEW_IN_5
             or self._takes_subsets(self.settings)

@@ -251,7 +251,8 @@ def test_a_study_saved_from_an_upload_gives_the_apps_findings_and_loads_again(tm
     app = opened("Your data", state := uploaded(tmp_path))
     labelled(app.selectbox, "Batch").select("plate").run()
     labelled(app.toggle, "Rank-normal transform").set_value(True).run()
-    labelled(app.multiselect, "Levels, lowest first").set_value(["severe", "none", "mild"]).run()
+    app.session_state["kinds/id"] = {"pain": ["severe", "none", "mild"]}  # only a browser can edit the schema's table
+    app.run()
     own = checked(app).session_state["own table"]
     assert own.files.prepare["kinds"] == {"pain": ["severe", "none", "mild"]}
     missing = re.search(r"(\d+) missing", app.header[0].value)[1]

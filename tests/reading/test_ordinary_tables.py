@@ -184,6 +184,19 @@ def test_anndata_in_memory_and_on_disk(tmp_path):
     assert np.allclose(ic.read_table(tmp_path / "cells.h5ad", sheet="doubled").table, 2 * values)
 
 
+def test_a_sparse_matrix_over_the_limit_keeps_its_most_variable_genes(tmp_path, monkeypatch):
+    anndata, sparse = pytest.importorskip("anndata"), pytest.importorskip("scipy.sparse")
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.gamma(0.3, 2, 300), (50, 300)).astype(np.float32)
+    (matrix := anndata.AnnData(sparse.csr_matrix(counts))).write_h5ad(tmp_path / "cells.h5ad")
+    expected = ic.Dataset(matrix).most_variable(10).table
+    for module in ("data.foreign", "_common.checks"):
+        monkeypatch.setattr(f"ic_explore.{module}.MOST_CELLS", 50 * 40)
+    for data in (ic.Dataset(matrix), ic.read_table(tmp_path / "cells.h5ad")):
+        assert data.table.shape == (50, 40) and "only the 40 most variable" in data.notes[0]
+        assert data.most_variable(10).table.equals(expected)
+
+
 def test_too_many_cells_are_refused_before_they_are_read():
     content = b",".join(b"v%d" % j for j in range(20)) + b"\n" + (b"1.5," * 19 + b"2\n") * 1_300_000
     tracemalloc.start()

@@ -2,6 +2,7 @@
 
 import io
 import os
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import ic_explore as ic
 from ic_explore.cli import _application
 from ic_explore.data.table import rules_of
 from ic_explore.studies import exports
+from ic_explore.studies.own_files import OwnFiles
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 REAL = Path(os.environ.get("IC_EXPLORE_DATA", "")).parent / "files"
@@ -59,9 +61,117 @@ def test_every_door_gives_the_same_schema(seed):
     content = cohort(seed).to_csv(index=False).encode()
     frame = pd.read_csv(io.BytesIO(content), dtype=str)
     doors = ic.read_table(content), ic.Dataset(frame), ic.fit_graph(frame, iterations=1).data
+    assert doors[0].schema == doors[1].schema
     said = [{own.name: (own.kind, own.levels, own.missing) for own in data.schema.columns} for data in doors]
-    assert said[0] == said[1] == said[2] and said[0]["pain"] == ("ordered", ("mild", "moderate", "severe"), ("?",))
+    assert said[0] == said[2] and said[0]["pain"] == ("ordered", ("mild", "moderate", "severe"), ("?",))
     assert len({(len(data.facts.limits), data.schema.rules) for data in doors}) == 1
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "above_limit",
+        "below_limit",
+        "bands",
+        "compact_dates",
+        "dummies",
+        "id_second_column",
+        "ids_in_later_columns",
+        "kept_as_written",
+        "labels_that_look_missing",
+        "likert_labelled_ends",
+        "likert_words",
+        "multiselect_codes",
+        "nested_ids",
+        "open_top",
+        "percentages",
+        "place_code",
+        "question_marks",
+        "serial_dates",
+        "skip_with_strays",
+        "stray_spelling",
+        "survey_weight",
+        "undetermined",
+        "units",
+    ],
+)
+def test_a_file_and_its_cells_in_a_frame_have_one_schema(name):
+    frame = pd.read_csv(INPUTS / f"{name}.csv", dtype=str, keep_default_na=False)
+    given, data = frame.copy(), ic.Dataset(frame)
+    assert data.schema == ic.read_table(INPUTS / f"{name}.csv").schema != ic.Dataset(frame, guess=False).schema
+    assert list(data.table) == list(frame) and frame.equals(given)
+
+
+def test_new_rows_are_read_in_the_spellings_of_the_fit_and_sway_no_other():
+    rng = np.random.default_rng(0)
+    x, sex = rng.normal(70, 9, 90).round(1), rng.choice(["Male", "Female", "male"], 90, p=[0.45, 0.45, 0.1])
+    frame = pd.DataFrame({"weight": [f"{own} kg" for own in x], "sex": sex, "y": x + 9 * (sex == "Female")})
+    run = ic.fit_regression(frame.assign(y=frame["y"] + rng.normal(size=90)), "y", iterations=2)
+    new = pd.DataFrame({"weight": ["80 kg", "80", "80.0 kg", "80 kg"], "sex": ["male", "male", "Male", "Female"]})
+    assert np.allclose(run.predict(new), [80, 80, 80, 89], atol=1) and np.ptp(run.predict(new)[:3]) < 1e-9
+    with pytest.raises(ic.InputError, match=r"weight must be numeric.*'12 st'"):
+        run.predict(new.assign(weight="12 st"))
+
+
+def test_an_identifier_in_a_frame_is_no_variable_but_a_pipeline_gets_it_back():
+    frame = ic.delete_cells(ic.simulate_graph(p=4), 0.1).table.assign(patient_id=np.arange(200.0) + 500)
+    assert "patient_id" not in (run := ic.fit_graph(frame, iterations=2)).nodes().index
+    assert run.imputed()["patient_id"].equals(frame["patient_id"])
+    frame.loc[0, "patient_id"] = np.nan
+    assert np.isfinite(ic.ICImputer(iterations=2).fit_transform(frame)).all()
+
+
+DECLARED = {
+    'form = "bands", column = "c", parts = ["a"], cuts = [0], values = [1, 2]': lambda t: t["c"] == 1 + (t["a"] >= 0),
+    'form = "curve", column = "c", parts = ["a"], shape = ["exp", 2]': lambda t: np.isclose(t["c"], 2 * np.exp(t["a"])),
+    'form = "product", column = "c", parts = ["a", "b"]': lambda t: np.isclose(t["c"], t["a"] * t["b"]),
+    'form = "whole", parts = ["a", "b", "c"], constant = 5': lambda t: np.isclose(t[[*"abc"]].sum(axis=1), 5),
+    'form = "order", column = "a", parts = ["c"]': lambda t: t["a"] <= t["c"],
+}
+
+
+def with_rule(rule):
+    columns = ", ".join(f'{{ name = "{name}", kind = "normal" }}' for name in "abdc")
+    return tomllib.loads(f"version = 1\ncolumns = [{columns}]\nrules = [{{ {rule} }}]")
+
+
+@pytest.mark.parametrize(("rule", "k"), zip(DECLARED, range(5)))
+def test_a_rule_written_by_hand_is_kept_and_saved(rule, k, tmp_path):
+    a, b, d, e = np.random.default_rng(k).normal(size=(4, 80))
+    c = [1.0 + (a >= 0), 2 * np.exp(a), a * b, 5 - a - b, a + np.abs(e)][k]
+    frame = pd.DataFrame({"a": a, "b": b, "d": d, "c": c}).mask(np.random.default_rng(9).random((80, 4)) < 0.2)
+    run = ic.fit_graph(data := ic.Dataset(frame, schema=with_rule(rule)), iterations=3)
+    assert DECLARED[rule](run.imputed()).all() and DECLARED[rule](run.draws(1)[0]).all()
+    run.save(tmp_path / "run.icx")
+    assert ic.load_run(tmp_path / "run.icx").data.schema.rules == data.schema.rules
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ('form = "bands", column = "c", parts = ["a"], cuts = [2, 1], values = [1, 2, 3]', "rising cuts"),
+        ('form = "curve", column = "c", parts = ["a"], shape = ["__import__", 1]', "needs a shape"),
+        ('form = "sum", column = "c", parts = ["a", "b"], weights = [1, "x"]', "a weight for each part"),
+        ('form = "sum", column = "c", parts = ["a", "c"]', "must not be one"),
+        ('form = "gate", column = "c", parts = ["a"]', "lacks its closed"),
+        ('form = "gate", column = "c", parts = ["a"], close = [0]', "Did you mean 'closed'"),
+    ],
+)
+def test_a_rule_that_cannot_hold_is_refused(rule, cause):
+    with pytest.raises(ic.InputError, match=cause):
+        ic.Dataset(pd.DataFrame(1.0, range(3), [*"abdc"]), schema=with_rule(rule))
+
+
+def test_the_command_line_and_a_study_in_its_order_prepare_alike(tmp_path):
+    table = np.exp(ic.simulate_graph(n=60, p=6).table).assign(day=np.arange(60) % 4 * 100)
+    table.to_csv(file := tmp_path / "t.csv", index=False)
+    flags = ["--batch=day", "--log2", "--most-variable=3", "--iterations=1", f"--out={tmp_path}"]
+    assert CliRunner().invoke(_application(["graph"]), ["graph", str(file), *flags]).exit_code == 0
+    steps = {"transforms": ["log2"], "most_variable": 3, "rows": {"batch": "day"}}
+    usual = OwnFiles((str(file),), prepare=steps).dataset()
+    listed = OwnFiles((str(file),), prepare=steps | {"order": ["rows", "transforms", "most_variable"]}).dataset()
+    assert np.allclose(ic.load_run(tmp_path / "run.icx").data.table, listed.table) and listed.table.shape[1] == 3
+    assert usual.table.shape[1] == 2  # in a study's released order, the day takes one of the three places
 
 
 @pytest.mark.parametrize(

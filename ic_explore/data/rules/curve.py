@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
@@ -28,7 +27,7 @@ TRANSFORMS = {
     "log1p": Transform(np.log1p, np.expm1, "ln(1 + {})"),
     "exp": Transform(np.exp, np.log, "exp({})"),
     "sqrt": Transform(np.sqrt, np.square, "sqrt({})"),
-    "logit": Transform(special.logit, special.expit, "logit({})"),
+    "logit": Transform(lambda p: np.log(p / (1 - p)), lambda x: 1 / (1 + np.exp(-x)), "logit({})"),
 }
 
 

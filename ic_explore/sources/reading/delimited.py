@@ -3,9 +3,12 @@
 import csv
 import io
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice
+
+import clevercsv
 
 from ic_explore._common.checks import InputError, check_room
 from ic_explore._common.notes import warning
@@ -14,7 +17,8 @@ from ic_explore.data.guess.layout.grid import Row
 from ic_explore.data.reading_options import SEPARATORS, Reading
 
 _SPACED = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=\s|$)|([^ \t]+)')
-_VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d\.?(e[+-]?\d+)?%?|na|nan", re.IGNORECASE)
+_NAMES = {mark: name for name, mark in SEPARATORS.items() if len(mark) == 1}
+_SAMPLED, _FEWEST_SAMPLED = 2**13, 8  # characters and lines; the time grows with the cells that are judged
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _LONGEST_FIELD = 2**24  # MaxQuant lists every spectrum of a protein in one field
 
@@ -26,7 +30,7 @@ def split_rows(text: str, reading: Reading) -> tuple[list[Row], str]:
     if declared := _DECLARED.match(text):  # Excel's own hint
         text, separator = text[declared.end() - 1 :], separator or declared[1]
     if separator is None:
-        name = _likeliest_separator(text)
+        name = _separator_name(text)
         separator = SEPARATORS[name]
         reading.guessed(f"The separator is {name if name == 'spaces' else 'the ' + name}", "separator")
     lines = text.count("\n") + 1
@@ -87,32 +91,12 @@ def _rows_line_by_line(text: str, separator: str) -> Iterator[Row]:
         yield Row(number, [field.strip() for field in fields])
 
 
-def _divides_evenly(lines: list[str], separator: str) -> bool:
-    marks = [line.count(separator) for line in lines]
-    return marks[0] > 0 and marks.count(marks[0]) >= 0.9 * len(marks)
-
-
-def _likeliest_separator(text: str) -> str:
-    """The one that gives rows of one length and fields that are numbers. Ties go to the earlier of SEPARATORS."""
-    lines = [line for line in islice(io.StringIO(text[: 2**21]), 300) if line.strip()]
-    lines = [line.rstrip("\n") for line in lines if not line.startswith(("#", "!"))] or lines
-    scores = {}
-    for name, separator in SEPARATORS.items():
-        split = _rows if separator == "spaces" else _rows_line_by_line
-        rows = [row.fields for row in split("\n".join(lines), separator) if len(row.fields) > 1]
-        if 2 * len(rows) < min(len(lines), 4):
-            continue
-        width = Counter(map(len, reversed(rows))).most_common(1)[0][0] if rows else 0
-        regular = [fields for fields in rows if len(fields) == width]
-        fields = [field for row in regular[-30:] for field in row[:200] if field]
-        values = sum(bool(_VALUE.fullmatch(field)) for field in fields) / max(len(fields), 1)
-        # Lines that lost their empty last fields still count for something, except where spaces separate.
-        evenness = (len(regular) + 0.7 * (len(rows) - len(regular)) * (name[:5] != "space")) / max(len(lines), 1)
-        # Decimal commas can split the numbers evenly too, but they leave the header whole.
-        # So can the blanks between thousands.
-        uncut = lines and (" " if name == "spaces" else separator) not in lines[0]
-        is_cut_wrongly = uncut and any(_divides_evenly(lines, mark) for mark in ";\t|" if mark != separator)
-        scores[name] = evenness * (values + 0.05) * (not is_cut_wrongly)
-        if name == "tab" and evenness > 0.6 and values > 0 and not any(re.search(r"\d\.\d+ +-?\d", f) for f in fields):
-            return name  # spaces would split at tabs too, and inside names besides
-    return max(scores, key=lambda name: scores[name], default="comma")
+def _separator_name(text: str) -> str:
+    """CleverCSV knows no run of blanks. Single blanks leave empty fields, which then keep the lines equally long."""
+    lines = [line for line in islice(io.StringIO(text[: 2**21]), 300) if line.strip() and line[0] not in "#!"]
+    enough = max(bisect(list(accumulate(map(len, lines))), _SAMPLED), _FEWEST_SAMPLED)
+    sample = "".join(line[: _SAMPLED // 4].rstrip("\n") + "\n" for line in lines[:enough])
+    dialect = clevercsv.Detector().detect(sample, delimiters=list(_NAMES))
+    name = _NAMES.get(dialect.delimiter if dialect else ",", "comma")
+    is_aligned = len({len(fields) for fields in csv.reader(sample.splitlines(), delimiter=" ")}) > 1
+    return "spaces" if name == "space" and (is_aligned or not re.search("(?m)  |^ | $", sample)) else name

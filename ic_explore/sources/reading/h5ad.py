@@ -18,8 +18,7 @@ def read_h5ad(content: bytes, reading: Reading) -> GuessedTable:
         import h5py
     except ImportError as error:
         raise InputError("An .h5ad file needs the anndata package: pip install anndata. Or save a CSV.") from error
-    given = [name for name, value in reading.options.items() if value not in (None, ())]
-    if refused := [name for name in given if name not in ("sheet", "zero_as_missing")]:
+    if refused := [name for name in reading.given if name not in ("sheet", "zero_as_missing")]:
         raise InputError(f"An .h5ad file says how it is laid out, so these options do not apply: {listing(refused)}.")
 
     def stored_bytes(group: h5py.Group, name: str) -> int:

@@ -30,17 +30,16 @@ _NUMBER = re.compile(rb'"?[-+]?[\d.,]+([eE][-+]?\d+)?"?')
 
 def check_size_of_text(content: bytes) -> None:
     """Judge from a few lines how many numbers the file holds, before any of it is decoded."""
-    if (
-        len(content) < MOST_CELLS
-        or len(some := content[(half := len(content) // 2) : half + 2**22].split(b"\n")[1:-1][:200]) < 2
-    ):
+    half = len(content) // 2
+    if len(content) < MOST_CELLS or len(some := content[half : half + 2**22].split(b"\n", 200)[1:-1]) < 2:
         return
     mark = max((b"\t", b";", b",", b"|", b" "), key=lambda mark: min(own.count(mark) for own in some) > 0)
+    if 2 * len(content) * (1 + max(own.count(mark) for own in some)) <= MOST_CELLS * min(map(len, some)):
+        return  # far below the limit, even if every field is a number
     rows = [line.rstrip(b"\r").split(mark) for line in some]
     numeric = [own for own in zip(*rows) if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in own) > len(own)]
     has_ids = bool(numeric) and all(map(bytes.isdigit, numeric[0])) and len(set(numeric[0])) == len(rows)
-    if 2 * len(content) * len(numeric) > MOST_CELLS * min(map(len, some)):  # far below it, no line need be counted
-        check_cells(content.count(b"\n") - 1, len(numeric) - has_ids)
+    check_cells(content.count(b"\n") - 1, len(numeric) - has_ids)
 
 
 def large_layout(text: str, file_name: str, reading: Reading) -> tuple[Layout, Reading] | None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ic_explore._common.checks import FEWEST_SAMPLES
 from ic_explore._common.compute import Array
@@ -68,7 +68,7 @@ def _like_a_telephone(values: Array) -> bool:
     if values.min() < 1e6 or len(np.unique(values)) < 0.9 * len(values) or np.mean(values % 10 == 0) > 0.5:
         return False
     digits, ordered = np.floor(np.log10(values)) + 1, np.sort(values)
-    length, scores = np.median(digits), special.ndtri((np.arange(len(values)) + 0.5) / len(values))
+    length, scores = np.median(digits), scipy.special.ndtri((np.arange(len(values)) + 0.5) / len(values))
     spread_out = np.subtract(*np.quantile(values, [0.75, 0.25])) > 0.3 * 10**length
     bell = max(np.corrcoef(scale, scores)[0, 1] for scale in (ordered, np.log(ordered)))
     return bool(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_values, rounding_step
@@ -105,7 +105,7 @@ def _evidence_of_a_floor(differences: Array) -> float:
     total, squares, centres = scaled.sum(), scaled @ scaled, np.append(_CENTRES, scaled.mean())
     precision = (centres * total + np.sqrt((centres * total) ** 2 + 4 * n * squares)) / (2 * squares)
     misfit = precision**2 * squares - 2 * centres * precision * total + n * centres**2
-    return float((n * np.log(precision) - misfit / 2 - n * special.log_ndtr(centres)).max() + n / 2)
+    return float((n * np.log(precision) - misfit / 2 - n * scipy.special.log_ndtr(centres)).max() + n / 2)
 
 
 def _names_suggest_an_order(first: object, second: object) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ic_explore._common.compute import Array
 from ic_explore.data.columns import numeric_column, rounding_step
@@ -159,7 +159,9 @@ def _is_derived(x: pd.Series, y: pd.Series) -> bool:
 def _evidence(codes: Array, slips: int = 0) -> float:
     """The logarithm of the number of ways to deal out these levels."""
     counts = np.unique(codes, return_counts=True)[1]
-    return special.gammaln(len(codes) + 1) - special.gammaln(counts + 1).sum() - 2 * slips * np.log(len(codes))
+    return (
+        scipy.special.gammaln(len(codes) + 1) - scipy.special.gammaln(counts + 1).sum() - 2 * slips * np.log(len(codes))
+    )
 
 
 def _recoding(source: pd.Series, column: pd.Series) -> Rule | None:
