@@ -27,4 +27,6 @@ def test_no_file_uses_the_private_names_of_another():
 def test_reading_a_table_imports_no_model():
     program = "import sys, ic_explore as ic; ic.read_table(b'a,b\\n1,2\\n3,4'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "clevercsv" in loaded and not {"numba", "scipy.stats", "scipy.optimize", "ic_explore.models"} & set(loaded)
+    assert "clevercsv" in loaded and not {"numba", "scipy.stats", "scipy.optimize", "ic_explore.chain.loop"} & set(
+        loaded
+    )

@@ -20,7 +20,7 @@ from ic_explore.charts.lessons import courses_figure, lost_values_figure, race_f
 from ic_explore.runs.plots.chain import plan_of
 from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.lesson import OWN_CHARTS
-from ic_explore.studies.lesson_measures import shuffled_fit, standard_truth
+from ic_explore.studies.lesson_measures import RANGES, shuffled_fit, standard_truth
 from ic_explore.studies.lesson_plan import Lesson
 from ic_explore.studies.recipe import Recipe
 
@@ -73,7 +73,12 @@ class LessonCharts:
             plan_of(self.player.run),
             axis,
             room,
+            self._possible(figures),
         )
+
+    def _possible(self, figures: Sequence[str]) -> tuple[float, float]:
+        ranges = [RANGES.get(self.lesson.figures[name].measure, (-np.inf, np.inf)) for name in figures]
+        return min(low for low, _ in ranges), max(high for _, high in ranges)
 
     def tried(self, setting: str, figures: Sequence[str], given: Sequence[str], axis: str) -> Figure:
         """`given` names the same figures at another value of the setting, to start from."""
@@ -90,7 +95,7 @@ class LessonCharts:
             self.address.put("tried", "~".join([owner, *written]))
         labels = [self.lesson.figures[name].label for name in figures]
         table = pd.DataFrame(list(tried.values()), list(tried), labels, dtype=float)
-        return tried_figure(table, known.label, (known.low, known.high), axis)
+        return tried_figure(table, known.label, (known.low, known.high), axis, self._possible(figures))
 
     def lost_values(self, truth: bool = True) -> Figure:
         run, values = self.player.run, self.player.run.model.table.holes.values

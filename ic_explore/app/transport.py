@@ -1,7 +1,7 @@
 """The transport bar, and the part of a page that is redrawn while the chain plays."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import streamlit as st
@@ -60,56 +60,85 @@ def stage(
 
     With `settles` it does so unasked, unless the visitor has chosen a length.
     """
-    timed, usual = player.mode != "paused", FRAME_SECONDS[pace if player.mode == "playing" else "normal"]
-    timer, open_ended = FrameTimer(usual, timed), settles and "iterations" not in address.given
+    settles = settles and "iterations" not in address.given
+    own = _Stage(
+        address, player, draw, FRAME_SECONDS[pace if player.mode == "playing" else "normal"], chain, most, settles
+    )
 
-    @st.fragment(run_every=timer.seconds if timed else None)
+    @st.fragment(run_every=own.timer.seconds if own.is_timed else None)
     def frame() -> None:
-        with turns.turn() if timed or st.session_state.pop(_ENDED, False) else turns.click():
-            one_frame()
+        with turns.turn() if own.is_timed or st.session_state.pop(_ENDED, False) else turns.click():
+            own.show_frame()
 
-    def one_frame() -> None:
-        playing, at_the_end = player.mode == "playing", player.position == player.end
-        if timed and not (playing and at_the_end):
-            player.tick(min(int(timer.seconds / usual), _LONGEST_STRIDE) | 1)  # odd, so that both half-steps are seen
-        plan = None
-        with explained():
-            failure, player.failure = player.failure, None
-            if failure is not None:
-                address.forget(_SETTLE)
-                raise failure
-            if player.position == player.end and chain and most:
-                plan = compute(_next_plan, player, Moment(player, where_it_stands(chain, player)), most=most)
-        if (
-            plan and playing and (open_ended or _SETTLE in address.given)
-        ):  # its end is shown for a frame, and it plays on
-            player.mode = "playing"
-            if at_the_end:
-                _go_on(address, player, plan)
-        elif player.mode == "paused" and (address.given.pop(_SETTLE, "") or open_ended) and plan:
-            _go_on(address, player, plan)
-        elif playing and at_the_end:
-            player.pause()
-        moving = player.mode != "paused"
-        if timer.is_out_of_date(moving) and timed and moving == (player.position < player.end):
-            st.session_state[_ENDED] = True
-            rerun_for_a_timer()
-        if timer.is_out_of_date(moving):
+    with st.container(key="stage"):
+        frame()
+    lift_curtain(player)
+
+
+@dataclass
+class _Stage:
+    """What one run of the page has decided. Each frame that its timer asks for is drawn from this."""
+
+    address: Address
+    player: Player
+    draw: Callable[[], None]
+    frame_seconds: float
+    chain: Recipe | None
+    most_iterations: int
+    settles: bool
+
+    def __post_init__(self) -> None:
+        self.is_timed = self.player.mode != "paused"
+        self.timer = FrameTimer(self.frame_seconds, self.is_timed)
+
+    def show_frame(self) -> None:
+        address, player = self.address, self.player
+        could_go_on, moving = self._advance(), player.mode != "paused"
+        if self.timer.is_out_of_date(moving):
+            if self.is_timed and moving == (player.position < player.end):
+                st.session_state[_ENDED] = True
+                rerun_for_a_timer()
             st.rerun()
-        _bar(address, player, plan is not None)
+        _bar(address, player, could_go_on)
         address.moving = moving
         if player.mode == "seeking" and player.slow:
             _progress(address, player)
         else:
             with explained():
-                draw()
+                self.draw()
         if player.mode == "paused":
             address.put("step", "end" if player.position == player.end else player.position, 0)
             address.write()
 
-    with st.container(key="stage"):
-        frame()
-    lift_curtain(player)
+    def _advance(self) -> bool:
+        """Move the chain by a frame. Returns whether it stands at its end without having settled."""
+        address, player = self.address, self.player
+        playing, at_the_end = player.mode == "playing", player.position == player.end
+        if self.is_timed and not (playing and at_the_end):
+            stride = min(int(self.timer.seconds / self.frame_seconds), _LONGEST_STRIDE)
+            player.tick(stride | 1)  # odd, so that both half-steps are seen
+        plan = self._longer_plan()
+        if plan and playing and (self.settles or _SETTLE in address.given):
+            player.mode = "playing"  # its end is shown for a frame, and it plays on
+            if at_the_end:
+                _go_on(address, player, plan)
+        elif player.mode == "paused" and (address.given.pop(_SETTLE, "") or self.settles) and plan:
+            _go_on(address, player, plan)
+        elif playing and at_the_end:
+            player.pause()
+        return plan is not None
+
+    def _longer_plan(self) -> tuple[int, int] | None:
+        player = self.player
+        with explained():
+            failure, player.failure = player.failure, None
+            if failure is not None:
+                self.address.forget(_SETTLE)
+                raise failure
+            if player.position == player.end and self.chain and self.most_iterations:
+                now = Moment(player, where_it_stands(self.chain, player))
+                return compute(_next_plan, player, now, most=self.most_iterations)
+        return None
 
 
 def _next_plan(moment: Moment, most: int) -> tuple[int, int] | None:

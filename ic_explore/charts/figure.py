@@ -212,14 +212,14 @@ def tips(**titles: str) -> list[dict[str, Any]]:
     ]
 
 
-def span(*values: Any, margin: float = 0.06) -> list[float]:
-    """A range that holds all the finite values, with a little room."""
+def span(*values: Any, margin: float = 0.06, within: Sequence[float] = (-np.inf, np.inf)) -> list[float]:
+    """A range that holds all the finite values, with a little room, but none beyond what is possible."""
     joined = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
     joined = joined[np.isfinite(joined)]
     low, high = (joined.min(), joined.max()) if len(joined) else (0.0, 1.0)
     width = (high - low) * (high - low > 1e-9 * max(abs(low), abs(high)))  # less is rounding error
     room = margin * (width or abs(high) * 4 or 10)
-    return [float(low - room), float(high + room)]
+    return [float(max(low - room, within[0])), float(min(high + room, within[1]))]
 
 
 def steady_span(ahead: Any, now: Any) -> list[float]:

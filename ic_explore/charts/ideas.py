@@ -44,7 +44,8 @@ def mechanism_figure(
     colour = by("name", {"Lost": GREY, "Drawn": RED}, None)
     return figure(
         title,
-        f"{reading} The lines are the means of the lost y and of their draws.",
+        f"{reading} "
+        + ("The lines are the means of the lost y and of their draws." if len(means) else "No y is lost."),
         cell_points(points, place, CELL_LOOKS, 22),
         mark("rule", means, strokeWidth=2.5).encode(
             **place, x2={"datum": -3.2}, stroke=colour, strokeDash=by("name", {"Lost": DASHED, "Drawn": SOLID}, None)

@@ -1,10 +1,11 @@
 """The charts that show a lesson's claim."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import count
 from ic_explore._common.compute import Array
 from ic_explore.charts.chain import Plan, iteration_axis
 from ic_explore.charts.figure import (
@@ -49,17 +50,21 @@ def _lines(title: str, reading: str, lines: pd.DataFrame, across: Channel, up: C
     )
 
 
-def race_figure(paths: Mapping[str, pd.Series], now: int, plan: Plan, axis: str, room: float) -> Figure:
+def race_figure(
+    paths: Mapping[str, pd.Series], now: int, plan: Plan, axis: str, room: float, possible: Sequence[float]
+) -> Figure:
     """Each figure by iteration, as far as the run has come."""
     lines = pd.concat(
         pd.DataFrame({"iteration": p.index, "value": p.to_numpy(), "name": name}) for name, p in paths.items()
     )
-    up, across = y("value", axis, span(lines["value"], margin=0.12)), iteration_axis(plan, room=room)
+    up, across = y("value", axis, span(lines["value"], margin=0.12, within=possible)), iteration_axis(plan, room=room)
     reading = "Each line is named at its end."
     return _lines(f"{axis}, as the chain runs", reading, lines[lines["iteration"] <= now], across, up, False)
 
 
-def tried_figure(tried: pd.DataFrame, label: str, limits: tuple[float, float], axis: str) -> Figure:
+def tried_figure(
+    tried: pd.DataFrame, label: str, limits: tuple[float, float], axis: str, possible: Sequence[float]
+) -> Figure:
     """`tried` has a row for each value of a setting, and a column for each figure."""
     lines = tried.sort_index().rename_axis("at").reset_index().melt("at", var_name="name")
     ticks = {"values": np.linspace(*limits, 4).tolist(), "format": "%" if limits[1] <= 1 else "~g", "grid": False}
@@ -69,7 +74,7 @@ def tried_figure(tried: pd.DataFrame, label: str, limits: tuple[float, float], a
         "Each run that you finish adds its points.",
         lines,
         across,
-        y("value", axis, span(lines["value"], 0, 1)),
+        y("value", axis, span(lines["value"], 0, 1, within=possible)),
         True,
     )
 
@@ -113,7 +118,7 @@ def ring_figure(p: int, edges: Array, title: str) -> Figure:
     lines = pd.DataFrame(np.c_[points[first], points[second]], columns=["x", "y", "x2", "y2"])
     return figure(
         title,
-        f"The ring holds {p} variables. {len(edges)} edges are found at a false discovery rate of 5%.",
+        f"The ring holds {p} variables. At a false discovery rate of 5%: {count(len(edges), 'edge')}.",
         mark("rule", lines, color=GREEN, strokeWidth=1.5, opacity=0.8).encode(**place, x2="x2", y2="y2"),
         mark("circle", pd.DataFrame(points, columns=["x", "y"]), color=GREY, size=14, aria=False).encode(**place),
     )

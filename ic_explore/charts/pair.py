@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.checks import listing
 from ic_explore._common.compute import Array
 from ic_explore.charts.chain import Plan, iteration_axis
 from ic_explore.charts.figure import (
@@ -28,6 +29,8 @@ from ic_explore.charts.figure import (
     x,
     y,
 )
+
+_APART = 0.02  # estimates of a correlation or a standardised mean that differ by less are taken to agree
 
 
 def ellipse(mean: Array, covariance: Array) -> pd.DataFrame:
@@ -82,7 +85,9 @@ def step_figure(
     return figure(
         "Every row is a point",
         "An I-step draws the ringed point from the red bell, along its line. A C-step moves the green ellipse, "
-        "the fitted distribution, from its dotted outline.",
+        "the fitted distribution, from its dotted outline."
+        if bell
+        else "Nothing is missing, so nothing is drawn. The green ellipse is the fitted distribution.",
         *outlines,
         *(_one_hole(bell, points, place, fits[1][0], scale) if bell else ()),
         cell_points(points, place, CELL_LOOKS),
@@ -111,14 +116,18 @@ def methods_figure(
 ) -> Figure:
     """`paths` has the `value` of each `method` at each `iteration`. They are drawn up to `now`."""
     lines = paths[paths["iteration"] <= now]
-    across, up = iteration_axis(plan, room=0.3), y("value", parameter, span(paths["value"], exact, margin=0.1))
+    least = [exact - _APART, exact + _APART]  # so that an optimiser's last digits do not fill the axis
+    possible = (-1, 1) if parameter == "Correlation" else (-np.inf, np.inf)
+    across, up = (
+        iteration_axis(plan, room=0.3),
+        y("value", parameter, span(paths["value"], least, margin=0.1, within=possible)),
+    )
 
     look = {name: channel | {"legend": None} for name, channel in styles("method", names, "strokeDash").items()}
     ends, band = lines.groupby("method").tail(1), {"iteration": [0, plan.iterations], "value": exact}
     return figure(
         "Six methods on the same data",
-        "The grey band is the exact maximum likelihood estimate. EM climbs to it, IC circles it, and filling once "
-        "stays off it.",
+        f"The grey band is the exact maximum likelihood estimate. {_outcome(paths, exact)}",
         mark("line", band, color=GREY, strokeWidth=9, opacity=0.3).encode(x=across, y=up),
         mark("line", lines, strokeWidth=2).encode(x=across, y=up, **look),
         mark("circle", ends, size=45, opacity=1).encode(
@@ -127,6 +136,16 @@ def methods_figure(
         end_labels(ends, across, up, look["color"], 0.11),
         height=360,
     )
+
+
+def _outcome(paths: pd.DataFrame, exact: float) -> str:
+    """Which methods reach the band, judged by the second half of their paths."""
+    late = paths[2 * paths["iteration"] >= paths["iteration"].max()].groupby("method", sort=False)["value"]
+    off = (late.mean() - exact).abs() > _APART + 2 * late.std().fillna(0)
+    if not off.any():
+        return "All six methods agree with it here."
+    near = f"Near it: {listing(off.index[~off], 6)}. " * (not off.all())
+    return f"{near}Off it: {listing(off.index[off], 6)}."
 
 
 def errors_figure(table: pd.DataFrame, n: int, up_to: int | None) -> Figure:

@@ -9,11 +9,12 @@ import pandas as pd
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import Note, warning
+from ic_explore.data.cautions import STRONG_SKEW
 from ic_explore.data.censoring import bounds_of
 from ic_explore.data.coding import Column
 from ic_explore.data.columns import numeric_values, skewness, standardise_observed
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, TOTAL, TWO_VALUED, label_kind, levels_of
-from ic_explore.data.screening import STRONG_SKEW, refuse_a_matrix
+from ic_explore.data.screening import refuse_a_matrix
 from ic_explore.data.table import Table, joining, row_labels
 
 _FAR_OUT = 5  # standard deviations

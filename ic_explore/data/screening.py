@@ -12,16 +12,14 @@ from numpy.random import Generator
 
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, TooLittleData, check_cells, count, listing
 from ic_explore._common.compute import Array
-from ic_explore._common.notes import warning
+from ic_explore.data.cautions import HEAVY_MISSING, shape_notes
 from ic_explore.data.coding import Coding
-from ic_explore.data.columns import numeric_values, skewness, standardise_observed, unique_names
+from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.copies import Copy, find_copies
 from ic_explore.data.detection import vanished_quantiles
 from ic_explore.data.kinds import CATEGORY, NORMAL, TEXT, have_levels
 from ic_explore.data.rules.constant import leaders
 
-HEAVY_MISSING = 0.3
-STRONG_SKEW = 2.0
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE_NAME = re.compile(rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d( 00:00:00)?", re.IGNORECASE)
 
@@ -219,7 +217,7 @@ def screen(
             left = table.index[np.setdiff1d(np.arange(len(table)), fitted)]
             notes.append(f"Left out of the model and filled with medians, because the row is empty: {listing(left)}.")
     void = coding.void[fitted][:, coding.owners[columns]]
-    notes += _warnings(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL, void)
+    notes += shape_notes(values, [names[j] for j in columns], coding.coded_kinds()[columns] == NORMAL, void)
     return Screened(
         table, names, fitted, columns, np.ascontiguousarray(values), centres, scales, copies, notes, coding, vanished
     )
@@ -283,33 +281,5 @@ def name_notes(names: list[Hashable]) -> list[str]:
         notes.append(
             f"These names look like gene names that Excel turned into dates (SEPT2 becomes 2-Sep), and are kept as "
             f"they are: {listing(dates)}."
-        )
-    return notes
-
-
-def _warnings(values: Array, names: list[Hashable], normal: Array, void: Array) -> list[str]:
-    notes: list[str] = []
-    rates = (np.isnan(values) & ~void).mean(axis=0)
-    if round(rates.mean(), 2) >= HEAVY_MISSING:
-        notes.append(
-            warning(
-                f"{rates.mean():.0%} of the cells are missing. From 30% up the chain feeds on its own guesses: "
-                "expect to find little, and near 50% it can do worse than median filling."
-            )
-        )
-    elif (heavy := np.flatnonzero(rates >= 0.5)).size:
-        notes.append(
-            warning(
-                f"half or more of the values are missing in {listing(names[j] for j in heavy)}. "
-                "Findings about these rest largely on imputed values."
-            )
-        )
-    if (skewed := np.flatnonzero(normal & (np.abs(skewness(values)) > STRONG_SKEW))).size:
-        notes.append(
-            warning(
-                f"strong skew in {listing(names[j] for j in skewed)}. Taken as normal, a few extreme samples can "
-                "drive the result and imputed values can fall out of range. Try the kind skewed, or a "
-                "rank-normal transform."
-            )
         )
     return notes

@@ -46,6 +46,12 @@ def load_dataset(name: str) -> Dataset:
     return replace(dataset, name=entry.title, notes=[source, *dataset.notes])
 
 
+_BFI_CODES = {
+    "gender": {1: "men", 2: "women"},
+    "education": dict(enumerate(("in high school", "high school", "some college", "college", "graduate degree"), 1)),
+}
+
+
 def _r_objects(path: Path) -> dict[str, Any]:
     return deepcopy(_unpacked(path.read_bytes()))
 
@@ -60,7 +66,14 @@ def _split(frame: pd.DataFrame, extra: list[str], response: str | None = None) -
 def _bfi(path: Path) -> Dataset:
     data = _split(pd.read_csv(path, index_col="id"), ["gender", "education", "age"])
     items = {item: (f"{_TRAITS[item[0]]} {item[1]}", None, _TRAITS[item[0]]) for item in data.table.columns}
-    return replace(data, annotations=pd.DataFrame.from_dict(items, "index", columns=["label", "description", "group"]))
+    known = pd.DataFrame.from_dict(items, "index", columns=["label", "description", "group"])
+    return replace(data, annotations=pd.concat([known, _meanings(_BFI_CODES)]))
+
+
+def _meanings(codes: dict[str, dict[int, str]]) -> pd.DataFrame:
+    """Annotations that say what the numbers in a column stand for. Each row is named as "column=code"."""
+    labels = {f"{column}={code}": label for column, own in codes.items() for code, label in own.items()}
+    return pd.DataFrame({"label": labels, "description": None})
 
 
 def _carrots(path: Path) -> Dataset:

@@ -117,7 +117,9 @@ def split_by(data: Dataset, labels: pd.Series, column: Hashable, levels: Sequenc
     for k, name in enumerate(names):
         rows = np.flatnonzero(study == k)
         complete = None if data.complete is None else data.complete.iloc[rows]
-        notes = [Note(f"{column} is {name}.", topic=GROUP), *data.notes]
+        (label,) = data.labels([code := f"{column}={name}"])
+        meaning = f" ({label})" * (label != code)
+        notes = [Note(f"{column} is {name}{meaning}.", topic=GROUP), *data.notes]
         parts.append(replace(on_rows(data, rows), name=str(name), notes=notes, complete=complete, truth=data.truth))
     return parts
 

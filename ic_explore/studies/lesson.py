@@ -28,7 +28,18 @@ OWN_CHARTS = {
     "courses": ((), (), "fill_values"),
     "ring": (("title",), ("shuffled", "tested", "finished", "before"), "edge_positions"),
 }
-_TYPES = {str: "text in quotes", int: "a whole number", list: "a list in [ ]", Mapping: "a table, as { key = value }"}
+_CHART_VALUES = {
+    **dict.fromkeys(("reading", "axis", "title", "before", "setting"), str),
+    **dict.fromkeys(("truth", "shuffled", "tested", "finished"), bool),
+}
+_TRIED = 8  # iterations, the fewest that every measure needs
+_TYPES = {
+    bool: "true or false",
+    str: "text in quotes",
+    int: "a whole number",
+    list: "a list in [ ]",
+    Mapping: "a table, as { key = value }",
+}
 
 
 @contextmanager
@@ -37,6 +48,14 @@ def _under(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Under {key}: {error}") from error
+
+
+@contextmanager
+def _as_complaint(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{what}: {error}") from error
 
 
 def _checked(entries: Any, kind: Any, whole: bool = True) -> dict[str, Any]:
@@ -91,7 +110,7 @@ def _charts_of(model: str) -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]
     return charts
 
 
-def _check_chart(chart: Any, lesson: Lesson) -> None:
+def _check_chart(chart: Any, lesson: Lesson, run: Any) -> None:
     charts = _charts_of(lesson.model)
     if not isinstance(chart, Mapping) or "name" not in chart:
         raise InputError(
@@ -108,6 +127,13 @@ def _check_chart(chart: Any, lesson: Lesson) -> None:
             raise InputError(f"{key} must list, one for each line, some of {listing(lesson.figures, 20)}.")
         for name in chart[key]:
             check_choice(f"A name in {key}", name, lesson.figures)
+    for key, kind in _CHART_VALUES.items():
+        if key in chart and (chart["name"] in OWN_CHARTS or key == "reading") and not isinstance(chart[key], kind):
+            raise InputError(f"{key} in the chart {chart['name']} must be {_TYPES[kind]}, not {chart[key]!r}.")
+    if chart["name"] not in OWN_CHARTS:
+        arguments = {key: value for key, value in chart.items() if key not in ("name", "reading")}
+        with _as_complaint(f"The chart {chart['name']} cannot be drawn"):
+            getattr(run.plot, chart["name"])(**arguments)
     if "setting" in chart:
         check_choice(
             "setting", chart["setting"], [n for n in lesson.controls if SETTINGS[lesson.model][n].choices is None]
@@ -145,7 +171,15 @@ def _check(lesson: Lesson, against_a_run: bool) -> None:
         _check_against_a_run(lesson)
 
 
+def _first_steps(lesson: Lesson, changes: Mapping[str, Any]) -> Any:
+    run = lesson.recipe(changes).begin()
+    return run.replanned(min(run.schedule.iterations, _TRIED), 0).advance(progress=False)
+
+
 def _check_against_a_run(lesson: Lesson) -> None:
+    """Each figure is measured and each chart drawn, on the first iterations of the lesson's own chain."""
+    with _under("settings"):
+        run = _first_steps(lesson, {})
     for name, own in lesson.figures.items():
         with _under(f"figures.{name}"):
             check_choice("of", own.of, FITS)
@@ -154,12 +188,16 @@ def _check_against_a_run(lesson: Lesson) -> None:
                     "measure", own.measure, [m for m in {**METRICS, **MEASURES} if _can_measure(lesson.model, m)]
                 )
                 check_choice("of", own.of, [of for of in FITS if _can_measure(lesson.model, own.measure, of)])
+            with _as_complaint(f"{own.measure} cannot be measured with these settings"):
+                own.value(_first_steps(lesson, own.settings))
+    with _under("beside"):
+        _first_steps(lesson, lesson.beside)
     with _under("charts"):
         for chart in lesson.charts if isinstance(lesson.charts, list) and lesson.charts else [[lesson.charts]]:
-            _check_chart(chart, lesson)
+            _check_chart(chart, lesson, run)
     with _under("opening"):
         if lesson.opening != {}:
-            _check_chart(lesson.opening, lesson)
+            _check_chart(lesson.opening, lesson, run.at(0))
 
 
 def read_lesson(path: Path, against_a_run: bool = True) -> Lesson:

@@ -84,6 +84,10 @@ MEASURES: dict[str, Callable[[Any], float]] = {
         (d := _first_slope(run)).std() / np.sqrt(effective_size(d)) if len(run.kept) > 7 else np.nan
     ),
 }
+RANGES = {  # of the measures that have ends, beyond which no axis runs
+    **dict.fromkeys(("area", "recall", "precision"), (0.0, 1.0)),
+    **dict.fromkeys(("correlation", "complete_correlation"), (-1.0, 1.0)),
+}
 FITS: dict[str, Callable[[Any], Any]] = {
     "chain": lambda run: run,
     "last": last_fit,

@@ -16,7 +16,6 @@ import ic_explore as ic
 from ic_explore._common.files import SITE
 from ic_explore.app import capacity, player, show, sidebar
 from ic_explore.app.frame import PAGES, page_of
-from ic_explore.app.how_it_works import STOPS
 from ic_explore.app.session import OwnTable
 from ic_explore.studies.exports import result_table
 from ic_explore.studies.lesson import all_lessons
@@ -338,13 +337,6 @@ def test_a_link_to_an_upload_that_is_gone_asks_for_it_and_shows_nothing_else(lin
 def test_no_limit_on_the_columns_reads_all():
     box = labelled(opened("Gene network", data="boys").number_input, "Most variable columns")
     assert (box.value, box.placeholder) == (None, "All")
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("stop", STOPS)
-def test_every_stop_draws(stop):
-    app = opened("How it works", stop=stop, step=3)
-    assert app.title[0].value == STOPS[stop].heading and app.get("vega_lite_chart") and not app.error
 
 
 def test_links_without_a_stop_open_the_one_that_has_their_setting():

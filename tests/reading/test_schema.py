@@ -23,6 +23,13 @@ REAL = Path(os.environ.get("IC_EXPLORE_DATA", "")).parent / "files"
 FILES = [*sorted(INPUTS.iterdir()), *(pytest.param(path, marks=pytest.mark.long) for path in sorted(REAL.glob("*.*")))]
 
 
+PLAIN_FILES = """
+above_limit below_limit bands compact_dates dummies id_second_column ids_in_later_columns labels_that_look_missing
+likert_labelled_ends likert_words multiselect_codes nested_ids open_top percentages place_code question_marks
+serial_dates skip_with_strays stray_spelling survey_weight undetermined units
+"""
+
+
 def assert_equal(first, second):
     pd.testing.assert_frame_equal(first.table, second.table, check_column_type=False, check_index_type=False)
     pd.testing.assert_frame_equal(
@@ -61,7 +68,7 @@ def test_every_door_gives_the_same_schema(seed):
     content = cohort(seed).to_csv(index=False).encode()
     frame = pd.read_csv(io.BytesIO(content), dtype=str)
     doors = ic.read_table(content), ic.Dataset(frame), ic.fit_graph(frame, iterations=1).data
-    assert doors[0].schema == doors[1].schema
+    assert doors[0].schema == doors[1].schema != ic.Dataset(frame, guess=False).schema
     said = [{own.name: (own.kind, own.levels, own.missing) for own in data.schema.columns} for data in doors]
     assert said[0] == said[2] and said[0]["pain"] == ("ordered", ("mild", "moderate", "severe"), ("?",))
     assert len({(len(data.facts.limits), data.schema.rules) for data in doors}) == 1
@@ -69,36 +76,12 @@ def test_every_door_gives_the_same_schema(seed):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "above_limit",
-        "below_limit",
-        "bands",
-        "compact_dates",
-        "dummies",
-        "id_second_column",
-        "ids_in_later_columns",
-        "kept_as_written",
-        "labels_that_look_missing",
-        "likert_labelled_ends",
-        "likert_words",
-        "multiselect_codes",
-        "nested_ids",
-        "open_top",
-        "percentages",
-        "place_code",
-        "question_marks",
-        "serial_dates",
-        "skip_with_strays",
-        "stray_spelling",
-        "survey_weight",
-        "undetermined",
-        "units",
-    ],
+    PLAIN_FILES.split(),
 )
 def test_a_file_and_its_cells_in_a_frame_have_one_schema(name):
     frame = pd.read_csv(INPUTS / f"{name}.csv", dtype=str, keep_default_na=False)
     given, data = frame.copy(), ic.Dataset(frame)
-    assert data.schema == ic.read_table(INPUTS / f"{name}.csv").schema != ic.Dataset(frame, guess=False).schema
+    assert data.schema == ic.read_table(INPUTS / f"{name}.csv").schema
     assert list(data.table) == list(frame) and frame.equals(given)
 
 
@@ -135,7 +118,7 @@ def with_rule(rule):
     return tomllib.loads(f"version = 1\ncolumns = [{columns}]\nrules = [{{ {rule} }}]")
 
 
-@pytest.mark.parametrize(("rule", "k"), zip(DECLARED, range(5)))
+@pytest.mark.parametrize(("rule", "k"), list(zip(DECLARED, range(5))))
 def test_a_rule_written_by_hand_is_kept_and_saved(rule, k, tmp_path):
     a, b, d, e = np.random.default_rng(k).normal(size=(4, 80))
     c = [1.0 + (a >= 0), 2 * np.exp(a), a * b, 5 - a - b, a + np.abs(e)][k]

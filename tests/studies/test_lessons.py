@@ -126,3 +126,27 @@ def test_a_slip_is_named_with_its_file_its_key_and_the_choices(change, key, choi
     with pytest.raises(ic.InputError) as refused:
         lessons.read_lesson(tmp_path / "mine.toml")
     assert all(word in str(refused.value) for word in ("mine.toml", key, choice)), refused.value
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"charts": [{"name": "trace", "quantity": "Mean of z"}]}, "The chart trace cannot be drawn"),
+        ({"opening": {"name": "step", "hole": 999}}, "Under opening: The chart step cannot be drawn"),
+        ({"charts": [{"name": "race", "figures": ["movement"], "axis": 3}]}, "axis in the chart race must be text"),
+        ({"opening": {"name": "trace", "reading": ["a"]}}, "reading in the chart trace must be text"),
+    ],
+)
+def test_a_lesson_that_would_fail_when_opened_fails_the_check(change, cause, tmp_path):
+    entries = tomllib.loads((lessons.OURS / "never-stops.toml").read_text(encoding="utf-8"))
+    (tmp_path / "mine.toml").write_text(tomli_w.dumps(entries | change), encoding="utf-8")
+    with pytest.raises(ic.InputError, match=cause):
+        lessons.read_lesson(tmp_path / "mine.toml")
+
+
+def test_a_teachers_folder_says_what_it_replaces_and_when_it_is_empty(tmp_path, monkeypatch):
+    monkeypatch.setenv("IC_EXPLORE_LESSONS", str(tmp_path / "lesons"))
+    assert "lesons, which is no folder" in lessons.all_lessons()[1][0]
+    monkeypatch.setenv("IC_EXPLORE_LESSONS", str(tmp_path))
+    shutil.copy(lessons.OURS / "never-stops.toml", tmp_path)
+    assert "takes the place of a built-in" in lessons.all_lessons()[1][0]

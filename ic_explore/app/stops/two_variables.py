@@ -24,12 +24,10 @@ _MECHANISMS = {
     "mnar": ("Not at random", "A value goes missing because it is low."),
 }
 _METHODS = """
-- **Complete cases** drops every row with a missing value. **Mean filling** puts the column's mean in each missing
-value, once.
-  **Regression filling** puts each missing value on the regression line, once.
+- **Complete cases** drops every row with a missing value.
+- **Mean filling** imputes the column's mean, once. **Regression filling** imputes the regression line, once.
 - **EM** is expectation-maximisation. It goes round like IC, but uses each missing value's expected value and variance
-in place
-  of a draw. **Monte Carlo EM** estimates those two from twenty draws.
+  in place of a draw. **Monte Carlo EM** estimates those two from twenty draws.
 - **Stochastic EM** uses one draw. With few variables, that is the IC algorithm.
 """
 

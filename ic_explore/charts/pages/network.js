@@ -83,7 +83,7 @@ function show(...wanted) {
   const [kind, id, partner] = (view = wanted), panel = element("aside");
   const own = kind === "card" ? allEdges.filter(edge => edge.from === id || edge.to === id).sort((a, b) => Math.abs(b.r || 0) - Math.abs(a.r || 0)) : [];
   const content = kind === "card" ? cardPanel(allNodes[id], own, partner ?? (own.length && otherEnd(own[0], id))) : kind === "module" ? modulePanel(given.modules[id]) : [];
-  panel.className = kind === "card" ? "wide" : "";
+  panel.className = kind === "card" || (kind === "module" && zoom > 1.1) ? "wide" : "";  // a room must see the module's chart
   if (element(".vis-tooltip")) element(".vis-tooltip").style.visibility = "hidden";
   // In the app the frame follows the page's height, so a large module can have the room that its names need.
   const needed = kind === "module" ? given.modules[id].scene.room : [0, 0], narrow = innerWidth < 640;

@@ -12,7 +12,7 @@ function tag(name, attributes, ...children) {
 
 const short = (text, most) => (text.length > most ? text.slice(0, most - 1) + "\u2026" : text);
 const signed = value => (value === undefined ? "\u2013" : (value > 0 ? "+" : "") + value.toFixed(2));
-const small = value => (value === undefined ? "\u2013" : value < 1e-99 ? "<1e-99" : value < 0.001 ? value.toExponential(0) : value.toPrecision(2));
+const small = value => (value === undefined ? "\u2013" : value < 0.001 ? "<\u00a00.001" : value.toPrecision(2));
 const interval = edge => (edge.lower === undefined ? "\u2013" : `${edge.lower.toFixed(2)}\u00a0to\u00a0${edge.upper.toFixed(2)}`);
 const percent = value => (value === undefined ? "\u2013" : Math.round(100 * value) + "%");
 const headings = names => tag("tr", {}, Object.entries(names).map(([name, about]) => tag("th", { title: about }, name)));

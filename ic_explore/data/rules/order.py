@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ic_explore._common.compute import Array
 from ic_explore.data.rules.rows import Completion, PartlyKnown
 from ic_explore.data.rules.rule import Rule
 
@@ -27,12 +28,16 @@ class Order(Rule):
     def narrow(cls, rules: Sequence[Self], rows: PartlyKnown) -> None:
         for rule in rules:
             lower, upper = rule.names
-            rows.narrow(lower, np.nan, (rows.known(upper)[1] - rule.constant).round(12))
-            rows.narrow(upper, (rows.known(lower)[0] + rule.constant).round(12), np.nan)
+            rows.narrow(lower, np.nan, _plus(rows.known(upper)[1], -rule.constant))
+            rows.narrow(upper, _plus(rows.known(lower)[0], rule.constant), np.nan)
 
     @classmethod
     def enforce(cls, rules: Sequence[Self], table: Completion) -> None:
         for rule in [*rules] * min(len(rules), _MOST_PASSES):
             lower, upper = rule.names
-            table.move(lower, np.minimum(table.imputed(lower), (table.imputed(upper) - rule.constant).round(12)))
-            table.move(upper, np.maximum(table.imputed(upper), (table.imputed(lower) + rule.constant).round(12)))
+            table.move(lower, np.minimum(table.imputed(lower), _plus(table.imputed(upper), -rule.constant)))
+            table.move(upper, np.maximum(table.imputed(upper), _plus(table.imputed(lower), rule.constant)))
+
+
+def _plus(values: Array, constant: float) -> Array:
+    return (values + constant).round(12) if constant else values  # so that 0.1 + 0.2 is 0.3

@@ -33,7 +33,7 @@ class IntegrationPlots(GraphPlots):
         table = pd.DataFrame({"first": first, "second": second, "differs": np.isin(pairs, differing)})
         weights, lower, upper = np.stack([with_interval(own) for own, _ in weights_by_group(history, pairs)], axis=1)
         sizes = (count(len(own.holes.values), "row") for own, _ in self.run.model.tables)
-        titles = [f"{title} ({size})" for title, size in zip(group_titles(self.run.data.facts.sources), sizes)]
+        titles = [f"{title}: {size}" for title, size in zip(group_titles(self.run.data.facts.sources), sizes)]
         return group_networks(nodes, table, weights, lower * upper > 0, titles)
 
     def differences(self, q: float = 0.05) -> Figure:

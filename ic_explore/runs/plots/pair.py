@@ -55,7 +55,9 @@ class PairPlots(RunPlots):
         values = holes.filled(self.run.chains[0].state.cells)[shown]
         corner = pd.DataFrame(values, (shown + 1).astype(str), self.run.data.table.columns)
         drawn = table_figure(corner, np.isnan(holes.values[shown]), self.run.halfway, "The table", chosen[shown])
-        return replace(drawn, description="The framed cell is the ringed point.")
+        return replace(
+            drawn, description="The framed cell is the ringed point." if len(holes) else "Every cell is observed."
+        )
 
     def methods(self, parameter: str = "Correlation") -> Figure:
         """Six methods' paths on the same data, against the exact maximum likelihood estimate.

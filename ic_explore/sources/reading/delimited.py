@@ -92,11 +92,12 @@ def _rows_line_by_line(text: str, separator: str) -> Iterator[Row]:
 
 
 def _separator_name(text: str) -> str:
-    """CleverCSV knows no run of blanks. Single blanks leave empty fields, which then keep the lines equally long."""
     lines = [line for line in islice(io.StringIO(text[: 2**21]), 300) if line.strip() and line[0] not in "#!"]
     enough = max(bisect(list(accumulate(map(len, lines))), _SAMPLED), _FEWEST_SAMPLED)
     sample = "".join(line[: _SAMPLED // 4].rstrip("\n") + "\n" for line in lines[:enough])
     dialect = clevercsv.Detector().detect(sample, delimiters=list(_NAMES))
     name = _NAMES.get(dialect.delimiter if dialect else ",", "comma")
-    is_aligned = len({len(fields) for fields in csv.reader(sample.splitlines(), delimiter=" ")}) > 1
-    return "spaces" if name == "space" and (is_aligned or not re.search("(?m)  |^ | $", sample)) else name
+    # CleverCSV knows no run of blanks. Single blanks separate only where their empty fields make the lines more even.
+    rows = list(csv.reader(sample.splitlines(), delimiter=" ")) if name == "space" else []
+    single, runs = (Counter(len(row) - merged * row.count("") for row in rows).values() for merged in (0, 1))
+    return "spaces" if rows and max(runs) >= max(single) else name
