@@ -96,7 +96,7 @@ async def lesson(server: Server, tasks: list[Task]) -> list[Figure]:
         Figure("a heavy study was running all the while (1 is yes)", busy, 1),
         Figure("the teacher's page answers when alone, s", alone),
         Figure("during the lesson: median, s", np.median(waits), most=5 * alone),
-        Figure("during the lesson: slowest, s", max(waits), most=3),
+        Figure("during the lesson: slowest, s", max(waits), most=2),
         Figure("memory before, MB", before),
         Figure("at its peak, workers included, MB", peak, most=1900),
         Figure("share of the rise that is given back", (peak - after) / (peak - before), 0.75),

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_URGENT_FOR = 1.0  # seconds; a page that takes longer is no longer waited for
+_URGENT_FOR = 2.0  # seconds; a page that takes longer is no longer waited for
 _LONGEST_WAIT = 3.0  # for clicks, so that a stream of them cannot stop every chain
-_LONGEST_QUEUE, _LONGEST_AT_THE_DOOR = 6.0, 20.0
+_LONGEST_QUEUE, _LONGEST_AT_THE_DOOR = 15.0, 30.0
 _changed, _clicks, _turn, _own = threading.Condition(), dict[int, float](), threading.Lock(), threading.local()
 
 

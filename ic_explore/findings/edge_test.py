@@ -160,7 +160,10 @@ def rival_p_values(history: History[GraphState], moments: Sequence[Moment], pair
     chains = 1 + moments[-1][0]
     step = 2 ** int(np.log2(max(len(moments) // EDGES.rival_states, 1)))  # so that a longer chain keeps its states
     chosen = [moment for moment in moments if moment[1] % max(step // chains, 1) == 0][:: min(step, chains)]
-    scores = _by_state(history, "rivals", chosen, pairs, -(-EDGES.rival_graphs // len(chosen)))
+    # A chain that has only begun to average gives each state its usual share, so that a playing frame stays quick.
+    is_growing = moments[-1][1] > 0 and history.model.moves(history.latest)
+    states = max(len(chosen), EDGES.rival_states * is_growing)
+    scores = _by_state(history, "rivals", chosen, pairs, -(-EDGES.rival_graphs // states))
     return (4 * special.ndtr(-signs * scores).mean(axis=0)).clip(max=1)
 
 

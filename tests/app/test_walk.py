@@ -54,9 +54,9 @@ def test_a_lesson_at_the_end_of_a_control(name, link):
     ]:
         app = finished(opened("Lessons", lesson=name, step="end", stage=stage, **link))
         assert_pictures_fit(app)
-        (verdict,) = (own.value.replace("\\", "") for own in (*app.success, *app.info))
+        verdict = " ".join(own.value.replace("\\", "") for own in (*app.success, *app.info))
         assert lesson.explanation.split(".")[0] in verdict or any(case.say in verdict for case in lesson.cases), verdict
-        assert "Nothing is missing" in verdict or "\u2013" not in numbers(app).values()
+        assert "there is nothing to" in verdict or "\u2013" not in numbers(app).values()
 
 
 PAIR = ("rate", "mechanism", "correlation", "n")

@@ -62,6 +62,9 @@ class View(Moment):
         recipe = replace(self.recipe.but(shift=0.0, shifted=()), position=0, selected={})
         moment = Moment(self.player, recipe.but(iterations=1, burn_in=0) if any_plan else recipe)
         moment.unshifted = moment.unshifted.replanned(1, 0) if any_plan and self.player.position else moment.unshifted
+        if any_plan:  # one run for every q, so that what it has worked out is kept
+            key, start = recipe.chain_key(), moment.unshifted
+            moment.unshifted = self.player.shared.once("the start", key, lambda: [start])[0]
         return compute(function, self.player, moment, **arguments)
 
     def task(self, name: str, function: Callable[..., Iterator[Any]], **arguments: Any) -> Task:

@@ -44,7 +44,9 @@ class TableKind(ModelSpec[Result]):
         scores = {}
         for name, fit in (("median", median_fit), ("complete", complete_fit)):
             start = time.perf_counter()
-            if (reference := fit(run)) is not None:
+            if (key := ("reference", name)) not in run.history.results:  # another q needs no new fit
+                run.history.results[key] = fit(run)
+            if (reference := run.history.results[key]) is not None:
                 scores[name] = self.accuracy(reference, q, adjusted) | {"seconds": time.perf_counter() - start}
         return scores
 
