@@ -152,7 +152,7 @@ def dropout() -> Iterator[Figure]:
         if name == "ar2":
             yield Figure(f"{name}, area; without the curve {plain_area:.2f}", area, 0.93)
         plain, curved = (errors(data, "mcar", curve)[1] for curve in (False, True))
-        yield Figure(f"{name}, holes completely at random, error over the plain one", curved / plain, most=1.03)
+        yield Figure(f"{name}, missing completely at random, error over the plain one", curved / plain, most=1.03)
 
 
 if __name__ == "__main__":

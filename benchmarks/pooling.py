@@ -1,6 +1,6 @@
 """Pooled analyses: python benchmarks/pooling.py [SECTION ...]
 
-Each table has 300 rows. x is missing in 30% of them, more often where the response is high; z has no holes.
+Each table has 300 rows. x is missing in 30% of them, more often where the response is high; z is complete.
 The exit status is 1 if a target is missed.
 """
 
@@ -34,7 +34,7 @@ MICE |= {"log(copper)": (0.355, 0.146), "edema": (1.088, 0.268)}
 
 
 def simulated(name: str, rng: Generator, n: int = 300) -> tuple[pd.DataFrame, np.ndarray]:
-    """A whole table, and what decides where its holes will be."""
+    """A whole table, and what decides which values go missing."""
     ward, (z, x, other, noise) = np.arange(n) // 10, rng.standard_normal((4, n))
     shared = rng.standard_normal((2, n))[:, ward] * ("groups" in name)
     x = 0.3 * z + np.sqrt(0.91) * x + shared[0]

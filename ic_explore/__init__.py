@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # These are imported alone. scikit-learn is slow to import, and reading a table need not wait for the models.
 _APART = {
     "ICImputer": "runs.imputer",
-    "read_table": "sources.reading.table",
+    "read_table": "sources.reading.reader",
     "Dataset": "sources.dataset",
     "InputError": "_common.checks",
 }

@@ -14,7 +14,7 @@ from ic_explore.runs.saved import load_run
 from ic_explore.sources.catalogue import load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import delete_cells
-from ic_explore.sources.reading.table import read_table
+from ic_explore.sources.reading.reader import read_table
 from ic_explore.sources.simulate import simulate_graph, simulate_pair, simulate_regression
 from ic_explore.sources.simulate_groups import (
     simulate_mixed_regression,

@@ -20,15 +20,15 @@ from ic_explore.runs.pair import PairRun
 from ic_explore.runs.plots.chain import RunPlots
 from ic_explore.runs.plots.graph import GraphPlots
 from ic_explore.runs.plots.groups import MixedPlots, MixturePlots
+from ic_explore.runs.plots.imputations import TablePlots
 from ic_explore.runs.plots.pair import PairPlots
 from ic_explore.runs.plots.ratings import RatingPlots
 from ic_explore.runs.plots.regression import RegressionPlots
-from ic_explore.runs.plots.table import TablePlots
 from ic_explore.runs.ratings import RatingRun
 from ic_explore.runs.regression import RegressionRun
 from ic_explore.runs.response import ResponseRun
 from ic_explore.runs.run import ModelRun
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.sources.plots import DataPlots
 from ic_explore.studies.plots import BreakdownPlots, ComparisonPlots, SweepPlots, TippingPlots
 from ic_explore.studies.sweep import Sweep

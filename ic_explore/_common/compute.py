@@ -74,7 +74,10 @@ def one_thread(wanted: bool = True) -> Iterator[None]:
 
 
 def allowed_threads() -> int:
-    """As many as BLAS may use. Where that cannot be asked, as of Apple's, what the user set, or one for each core."""
+    """The number of threads that BLAS may use.
+
+    Where that cannot be asked, as of Apple's, what the user set, or one for each core.
+    """
     if libraries := _blas().info():
         return min(library["num_threads"] for library in libraries)
     wish = os.environ.get("VECLIB_MAXIMUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")

@@ -56,4 +56,5 @@ def most_pressing(notes: Sequence[Note], room: int) -> list[str]:
 ROWS = "rows"  # the topic of a note on how the rows are related, which a declaration replaces
 CORRECTION = "correction"  # of a warning that a declaration or an option of the fit would answer
 ASSUMPTION = "assumption"  # the topic of a note on why values are missing, which comes before all others
+UNORDERED = "unordered"  # of the note on labels without an order, which giving them one replaces
 GROUP = "group"  # the topic of the note that says which group a table is

@@ -50,7 +50,7 @@ def shift_on_rows(shift: Any, rows: Array) -> Any:
 
 
 def of_columns(size: float, columns: Sequence[Hashable]) -> Sizes:
-    """That size for those columns, or for all if none is named."""
+    """The same size of shift for each named column, or for all if none is named."""
     return dict.fromkeys(columns, size) if len(columns) else size
 
 

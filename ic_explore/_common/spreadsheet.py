@@ -87,7 +87,7 @@ def _typed(column: pd.Series, are_labels: bool) -> list[Any]:
 
 
 def guarded_columns(table: pd.DataFrame) -> list[str]:
-    """Those in which `csv_bytes` puts an apostrophe before some cell."""
+    """The columns in which `csv_bytes` puts an apostrophe before some cell."""
     columns = (table.iloc[:, j] for j, kind in enumerate(table.dtypes) if not pd.api.types.is_numeric_dtype(kind))
     return [str(cells.name) for cells in columns if any(_as_text(cell) is not cell for cell in cells)]
 

@@ -11,9 +11,9 @@ from ic_explore.app.session import held
 from ic_explore.app.sharing import SHARED_UPLOAD_MB, is_shared
 from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.sources.limits import MOST_FILE_BYTES
-from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import Setting
+from ic_explore.studies.specs import MODEL_SPECS, SETTINGS
 
 _HIGHEST = {"n": 2000, "p": 2000, "chains": 4, "customers": 2000, "items": 200}
 MOST_STUDY_CELLS = 600
@@ -66,7 +66,7 @@ class FrameTimer:
 
 def settings_of(model: str) -> dict[str, Setting]:
     """A page takes no C-step of a visitor's own: that would be code."""
-    highest = _HIGHEST | {"iterations": KINDS[model].most_iterations}
+    highest = _HIGHEST | {"iterations": MODEL_SPECS[model].most_iterations}
     return {name: replace(s, high=highest.get(name, s.high), takes_own=False) for name, s in SETTINGS[model].items()}
 
 
@@ -76,33 +76,33 @@ def check_recipe(recipe: Recipe) -> None:
     for name, value in values.items():
         known[name].checked(name, value)
     if recipe.simulated:
-        (n, p), holes = KINDS[recipe.model].simulated_shape(values), values.get("rate", 0)
+        (n, p), holes = MODEL_SPECS[recipe.model].simulated_shape(values), values.get("rate", 0)
     else:
         table = recipe.dataset().table
         (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
     if n < FEWEST_SAMPLES:
         return  # the fit says so, and fewer columns would not help
-    throughout, each = KINDS[recipe.model].memory(values, n, p, holes)
+    throughout, each = MODEL_SPECS[recipe.model].memory(values, n, p, holes)
     check_bytes((throughout + each * values["iterations"] * values.get("chains", 1)) / _allowances(recipe))
 
 
 def _allowances(recipe: Recipe) -> int:
     """A real network needs the length to settle, and many visitors share one copy of its chain."""
-    return 2 if recipe.values["data"] in KINDS[recipe.model].settling_data else 1
+    return 2 if recipe.values["data"] in MODEL_SPECS[recipe.model].settling_data else 1
 
 
 def most_iterations(run: Any, recipe: Recipe | None) -> int:
     """How far a chain may go on by itself, within the model's cap and the visitor's memory."""
     if lacks_own_step(run.options) or run.history.shift is not None:
         return 0
-    kind, table = KINDS[run.kind], run.data.table
-    most = min(run.lengths[1], kind.most_iterations)
+    spec, table = MODEL_SPECS[run.kind], run.data.table
+    most = min(run.lengths[1], spec.most_iterations)
     if recipe is None:
         return most
     (n, p), holes = table.shape, float(table.isna().to_numpy().mean())
     if recipe.simulated:
-        (n, p), holes = kind.simulated_shape(recipe.values), recipe.values.get("rate", 0)
-    throughout, each = kind.memory(recipe.values, n, p, holes)
+        (n, p), holes = spec.simulated_shape(recipe.values), recipe.values.get("rate", 0)
+    throughout, each = spec.memory(recipe.values, n, p, holes)
     return min(most, int((most_bytes() * _allowances(recipe) - throughout) / each / len(run.chains)))
 
 

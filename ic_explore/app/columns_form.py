@@ -26,7 +26,10 @@ def _chosen(identity: str) -> dict[Hashable, Any]:
 
 
 def with_chosen_kinds(data: Dataset, identity: str) -> tuple[Dataset, dict[Hashable, Any]]:
-    """And those that were taken. A choice that the column cannot take is refused, and said."""
+    """The table with the visitor's kinds, and the choices that were taken.
+
+    A choice that the column cannot take is refused, and said.
+    """
     chosen, names, taken = _chosen(identity), unique_names(data.with_extra().columns), {}
     for name, kind in list(chosen.items()):
         try:
@@ -72,7 +75,7 @@ def columns_editor(data: Dataset, identity: str) -> None:
     described = dict(zip(unique_names(own.name for own in schema), schema))
     columns = [described.get(name, ColumnSchema(name)) for name in names]
     listed["Levels"] = ["; ".join(map(level_text, own.levels)) for own in columns]
-    listed["Read as missing"] = ["; ".join(own.missing) for own in columns]
+    listed["Read as missing"] = ["; ".join([*_untyped(own, identity), *_typed_for(own, identity)]) for own in columns]
     listed["Said by"], listed["Doubt"] = [own.source for own in columns], [own.doubt for own in columns]
     listed = listed.sort_values("Doubt", key=lambda doubts: doubts == "", kind="stable")
     key = f"columns/{identity}/{st.session_state.get('column edits', 0)}"
@@ -91,7 +94,7 @@ def columns_editor(data: Dataset, identity: str) -> None:
         st.session_state["column edits"] = st.session_state.get("column edits", 0) + 1  # start from the stored kinds
 
     about = {
-        "Use": st.column_config.CheckboxColumn(help="Untick a column to keep it out of every fit.", width=45),
+        "Use": st.column_config.CheckboxColumn(help="Untick a column to keep it out of every fit.", width=60),
         "Kind": st.column_config.SelectboxColumn(
             options=[kind for kind in COLUMN_KINDS if kind != TEXT], help=_ABOUT_KINDS
         ),
@@ -114,11 +117,27 @@ def _entries(typed: str | None) -> list[str]:
     return [entry.strip() for entry in (typed or "").split(";") if entry.strip()]
 
 
+def _typed_for(column: ColumnSchema, identity: str) -> list[str]:
+    """What the visitor has called missing in this column, whether or not it occurs."""
+    own, typed = f"{column.name}=", _entries(st.session_state.get(kept("missing", identity)["key"]))
+    return [word.removeprefix(own) for word in typed if word.startswith(own)]
+
+
+def _untyped(column: ColumnSchema, identity: str) -> list[str]:
+    """The column's other spellings of missing. A typed -999 stands for the file's -999.0 too."""
+    typed = _typed_for(column, identity)
+    return [word for word in column.missing if not any(word == own or _number(word) == _number(own) for own in typed)]
+
+
+def _number(word: str) -> float:
+    return float(pd.to_numeric(word.replace(",", "."), errors="coerce"))
+
+
 def _set_missing(column: ColumnSchema, spellings: list[str], identity: str) -> None:
-    """They are reading options, so they go to the control Also missing."""
+    """Add the spellings to the control Also missing, since they are options of the reader."""
     key, own = kept("missing", identity)["key"], f"{column.name}="
     before = _entries(st.session_state.get(key))
-    fixed = [word for word in column.missing if own + word not in before]
+    fixed = _untyped(column, identity)
     if refused := listing(repr(word) for word in fixed if word not in spellings):
         text = (
             f"{refused} stays missing in {column.name}. To keep it, save the schema, delete it there, and read by that."

@@ -14,7 +14,7 @@ from ic_explore.studies.settings import CORRECTIONS, OWN, ROWS
 
 
 def declared_for(source: str) -> dict[str, str]:
-    """As a link would say it."""
+    """The corrections that the visitor has declared for a table, in the words of a link."""
     return st.session_state.setdefault(f"corrections/{_table(source)}", {})
 
 

@@ -15,7 +15,7 @@ from ic_explore._common.notes import with_severity
 from ic_explore.app import echoes, turns, unofficial, warm_up
 from ic_explore.app.session import in_words
 from ic_explore.app.sharing import cookie_script, limit_uploads
-from ic_explore.studies.kinds import KINDS
+from ic_explore.studies.specs import MODEL_SPECS
 
 PAGES = {
     "Home": "streamlit_app.py",
@@ -27,7 +27,7 @@ PAGES = {
     "Your data": "pages/6_Your_data.py",
     "Lessons": "pages/7_Lessons.py",
 }
-PAGE_MODELS = {page: names for page in PAGES if (names := tuple(n for n in KINDS if KINDS[n].page == page))}
+PAGE_MODELS = {page: names for page in PAGES if (names := tuple(n for n in MODEL_SPECS if MODEL_SPECS[n].page == page))}
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><circle cx="10" cy="21" r="8" fill="#2580C8"/>'
     '<path d="M22 2l9 9-9 9-9-9z" fill="#DD3F2C"/></svg>'
@@ -76,7 +76,7 @@ def _links() -> None:
 
 
 def page_of(model: str) -> str:
-    return KINDS[model].page
+    return MODEL_SPECS[model].page
 
 
 @contextmanager

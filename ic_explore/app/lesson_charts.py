@@ -18,11 +18,11 @@ from ic_explore.app.transport import where_it_stands
 from ic_explore.charts.figure import Figure
 from ic_explore.charts.lessons import courses_figure, lost_values_figure, race_figure, ring_figure, tried_figure
 from ic_explore.runs.plots.chain import plan_of
-from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.lesson import OWN_CHARTS
 from ic_explore.studies.lesson_measures import RANGES, shuffled_fit, standard_truth
 from ic_explore.studies.lesson_plan import Lesson
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.specs import SETTINGS
 
 _POINT, _MOST_TRIED = re.compile(r"-?\d{1,9}\.\d{3}(_-?\d{1,9}\.\d{3})+"), 30
 

@@ -23,11 +23,11 @@ from ic_explore.app.tabs.export import export_tab
 from ic_explore.app.tabs.view import View
 from ic_explore.app.transport import PACE, STEP, linked_player, stage, where_it_stands
 from ic_explore.models.stand_in import lacks_own_step
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.sources.downloads import DataUnavailableError
-from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import OWN, Setting
+from ic_explore.studies.specs import MODEL_SPECS, spec_of
 
 
 class Tab(NamedTuple):
@@ -37,7 +37,7 @@ class Tab(NamedTuple):
     moves: bool = False  # it is quick enough to be drawn while the chain plays
 
 
-# A model names its own among these, in its file of studies/kinds.
+# A model names its own among these, in its file of studies/specs.
 TABS = {
     "live": Tab("live", "Live", shared.live_tab, moves=True),
     "network": Tab("network", "Network", network.network_tab),
@@ -104,8 +104,8 @@ def _model_page(name: str, address: Address) -> None:
     else:
         check_groups(address, recipe)
         player = linked_player(address, _recipes(recipe), partial(_first_numbers, address, recipe))
-    kind = kind_of(player.run)
-    tabs = [TABS[tab] for tab in ("live", *kind.tabs, "checks", "export")]
+    spec = spec_of(player.run)
+    tabs = [TABS[tab] for tab in ("live", *spec.tabs, "checks", "export")]
 
     def draw() -> None:
         # A control inside a tab changes the link without a run of the whole page.
@@ -119,14 +119,14 @@ def _model_page(name: str, address: Address) -> None:
             _offer_the_usual_test(address, error)
             return
         with explained():
-            show.headlines(HEADLINES[kind.headlines](view))
+            show.headlines(HEADLINES[spec.headlines](view))
         contents = {
             tab.code: (tab.label, partial(tab.draw if view.paused or tab.moves else _wait, view)) for tab in tabs
         }
         show.tabs(address, contents, on_change=lambda: player.pause() if player.mode == "playing" else None)
 
     most = most_iterations(player.run, None if saved else recipe)
-    stage(address, player, draw, pace, recipe, most, recipe.values["data"] in kind.settling_data)
+    stage(address, player, draw, pace, recipe, most, recipe.values["data"] in spec.settling_data)
 
 
 def _reading(address: Address, model: str) -> dict[str, Any]:
@@ -141,20 +141,20 @@ def _name_the_shift(address: Address, recipe: Recipe) -> None:
 
 
 def _wait(view: View) -> None:
-    """In place of a tab that is too slow to draw for every half-step."""
+    """Show the live charts, in place of a tab that is too slow to draw for every half-step."""
     st.caption("This tab is drawn when the chain pauses or ends. Meanwhile, here is the chain.")
     shared.live_charts(view)
 
 
 def _first_numbers(address: Address, recipe: Recipe, player: Player) -> None:
-    """On a large table they take longer than the start itself, so they are worked out behind the same Cancel."""
+    """Work out the first headline numbers of a large table behind the start's Cancel, as they take longer than it."""
     if isinstance(player.run, TableRun) and len(player.run.model.table.labels) > 300:
         view = View(address, player, where_it_stands(recipe, player))
         view.work_out_headlines()
 
 
 def _recipes(recipe: Recipe) -> dict[str, Recipe]:
-    changes = KINDS[recipe.model].beside(recipe.values)
+    changes = MODEL_SPECS[recipe.model].beside(recipe.values)
     return {"run": recipe} | ({"beside": recipe.but(**changes)} if changes else {})
 
 

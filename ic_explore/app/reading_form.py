@@ -32,6 +32,7 @@ def by_control(text: str) -> str:
         return f"(to override: {', '.join(labels)})"
 
     text = re.sub(r" with transpose=True,| until you say so, as with '.*?'(?= \(option)", "", text)
+    text = re.sub(r"To give one: data\.with_kinds.*", "To give one, type it under Levels.", text)
     return re.sub(r"\(options?: ([a-z_, ]+)\)", controls, text)
 
 
@@ -92,7 +93,7 @@ def _control(option: _Option, state: dict[str, Any]) -> Any:
 
 
 def control_values(options: Mapping[str, Any]) -> dict[str, Any]:
-    """By control, what gives those options."""
+    """The value of each control that gives these reading options."""
     values: dict[str, Any] = {}
     for name, value in options.items():
         takes = _OPTIONS[name].takes if name in _OPTIONS else None

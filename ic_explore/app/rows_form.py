@@ -56,7 +56,10 @@ def with_chosen_shape(data: Dataset, identity: str, made_by: str) -> tuple[Datas
 
 
 def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Dataset, dict[str, Any]]:
-    """And what was declared. `made_by` tells one table from the next."""
+    """The table with the row design that the visitor chose, and that choice.
+
+    `made_by` tells one table from the next.
+    """
     names, place, chosen = column_names(data)[-3000:], st.container(), dict[str, Any]()
     _take_from_the_model_pages(identity, names)
     for column, role in zip(st.columns(len(ROLES)), ROLES):

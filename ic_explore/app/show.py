@@ -113,7 +113,10 @@ def tabs(
     contents: Mapping[str, tuple[str, Callable[[], None]]],
     on_change: Callable[[], None] | None = None,
 ) -> None:
-    """Only the open tab is computed. `contents` gives each tab's label and drawing by its code in the link."""
+    """Draw the tabs, computing only the open one.
+
+    `contents` gives each tab's label and drawing by its code in the link.
+    """
     codes = {label: code for code, (label, _) in contents.items()}
     first = next(iter(contents))
     current = address.given.get("tab", first) if address.given.get("tab") in contents else first

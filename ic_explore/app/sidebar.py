@@ -24,11 +24,11 @@ from ic_explore.data.table import variables_of
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import DataUnavailableError, accept
-from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
-from ic_explore.studies.kinds.integration import BY
 from ic_explore.studies.pooled_model import PICKERS
 from ic_explore.studies.recipe import Recipe, defaults
 from ic_explore.studies.settings import CORRECTIONS, OF_ROWS, OWN, SECTIONS, Setting
+from ic_explore.studies.specs import MODEL_SPECS, MODELS, SETTINGS
+from ic_explore.studies.specs.integration import BY
 
 _COLUMN_ROLES = {name for known in SETTINGS.values() for name, setting in known.items() if setting.names_columns}
 _FOLLOW_THE_DATA = (*_COLUMN_ROLES, *CORRECTIONS, *OPENED, *PICKERS, "rate", "variables", "variable", "hole", "shift")
@@ -89,7 +89,7 @@ def choose_settings(address: Address, model: str, leave_out: Sequence[str] = ())
         for name in names:
             if name not in leave_out and recipe.matters(name):
                 if name == "burn_in":
-                    follows = int(KINDS[model].run_type.burn_in_share * values["iterations"] + 1e-9)
+                    follows = int(MODEL_SPECS[model].run_type.burn_in_share * values["iterations"] + 1e-9)
                     chosen = burn_in_control(address, values["iterations"], follows)
                     values[name] = chosen if name in address.given else -1
                 elif name != "mechanism" or values["rate"] or "rate" in leave_out:
@@ -158,7 +158,7 @@ def burn_in_control(address: Address, iterations: int, usual: int) -> int:
 
 
 def column_names(data: Dataset, responses: bool = False) -> list[str]:
-    """Of all columns, or of those that can be explained."""
+    """The names of all columns, or only of those that can be a response."""
     if not responses:
         index = [name for name in data.table.index.names if name is not None]
         return list(dict.fromkeys(map(str, [*data.table.columns, *data.extra.columns, *index])))
@@ -236,7 +236,7 @@ def _could_be_ids(column: pd.Series) -> bool:
 
 
 def offer_upload(address: Address, error: DataUnavailableError) -> None:
-    """In place of a page whose data could not be fetched."""
+    """Offer to upload the file, when a page's data could not be fetched."""
     entry = error.entry
     st.warning(plain(f"The {entry.title} data are not on this computer, and {error.reason}."))
     st.markdown(f"Download [{entry.file}]({entry.address}) from this address, and drop it below.")
@@ -246,7 +246,7 @@ def offer_upload(address: Address, error: DataUnavailableError) -> None:
             accept(entry, file.getvalue())
             st.rerun()
     models = PAGE_MODELS.get(address.page, tuple(MODELS))
-    bundled = KINDS[model if (model := address.given.get("model", "")) in models else models[0]].bundled_data
+    bundled = MODEL_SPECS[model if (model := address.given.get("model", "")) in models else models[0]].bundled_data
 
     def use_bundled() -> None:
         _leave_the_data(address)

@@ -10,9 +10,9 @@ from ic_explore._common.checks import InputError
 from ic_explore.app.address import Address, as_text, from_text
 from ic_explore.app.capacity import MOST_STUDY_CELLS, settings_of
 from ic_explore.app.sidebar import choose_model, choose_settings
-from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN, Setting, is_simulated
+from ic_explore.studies.specs import MODELS
 from ic_explore.studies.study import Study, on_files
 
 _REPEATS = "repeats"  # in a link, where "replicates" names a column; a number there is the older spelling of this

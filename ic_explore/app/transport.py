@@ -146,7 +146,7 @@ def _next_plan(moment: Moment, most: int) -> tuple[int, int] | None:
 
 
 def _progress(address: Address, player: Player) -> None:
-    """In place of results that would only slow the chain down."""
+    """Show the chain's trace, in place of results that would only slow the chain down."""
 
     def cancel() -> None:
         address.forget(_SETTLE)

@@ -32,7 +32,7 @@ def click(arrives: bool = False) -> Iterator[None]:
 
 
 def done_clicking() -> None:
-    """Also for a page that is about to wait for background work."""
+    """End this visitor's turn, after a click or before the page waits for background work."""
     with _changed:
         _clicks.pop(threading.get_ident(), None)
         _changed.notify_all()

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import gc
 import importlib
 import sys
 import threading
@@ -11,8 +12,8 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
-from ic_explore.studies.kinds import KINDS, kind_of
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.specs import MODEL_SPECS, spec_of
 
 _SECONDS_TO_LOAD = 10  # kernels that were compiled before; if it takes longer, they are being compiled
 _M_ARENA_MAX = -8
@@ -20,10 +21,10 @@ _essentials, _all = threading.Event(), threading.Event()
 
 
 def _tiny(model: str, **settings: object) -> None:
-    small = {name: size for name, size in {"p": 20, "customers": 10}.items() if name in KINDS[model].settings}
+    small = {name: size for name, size in {"p": 20, "customers": 10}.items() if name in MODEL_SPECS[model].settings}
     run = Recipe.of(model, {"iterations": 2, **small, **settings}).begin().advance(progress=False)
     run.plot.live()
-    kind_of(run).accuracy(run, 0.05, True)
+    spec_of(run).accuracy(run, 0.05, True)
 
 
 def _compile() -> None:
@@ -32,7 +33,7 @@ def _compile() -> None:
     finally:
         _essentials.set()
     try:
-        for model in KINDS:
+        for model in MODEL_SPECS:
             _tiny(model)
         _tiny("graph", memory=0.5)
         _tiny("regression", memory=0.5)
@@ -41,6 +42,7 @@ def _compile() -> None:
         for library in ("pyvis.network", "networkx", "statsmodels.regression.linear_model"):
             importlib.import_module(library)
     finally:
+        gc.freeze()  # the libraries' objects live for ever, and searching them would stop every visitor for 0.3 s
         _all.set()
 
 
@@ -56,7 +58,7 @@ def start() -> float:
 
 
 def wait() -> None:
-    """Until the first page can be drawn. The other models' kernels follow."""
+    """Wait until the first page can be drawn. The other models' kernels follow."""
     start()
     _essentials.wait()
 

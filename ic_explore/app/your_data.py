@@ -2,7 +2,7 @@
 
 import copy
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ from ic_explore.sources import limits
 from ic_explore.sources.advice import COMFORTABLE_VARIABLES, dropout_advice, suggestions
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.downloads import CATALOGUE, locate
-from ic_explore.sources.reading.table import read_table
+from ic_explore.sources.reading.reader import read_table
 from ic_explore.studies.own_files import OwnFiles, content_hash, prepared
 from ic_explore.studies.settings import OWN
 
@@ -112,7 +112,10 @@ def _take_upload() -> None:
 
 
 def _chosen_schema(identity: str) -> dict[str, Any]:
-    """As an option of the reader. An uploader forgets its file when the page is left, so the schema is kept apart."""
+    """The uploaded schema, as an option of the reader.
+
+    An uploader forgets its file when the page is left, so the schema is kept apart.
+    """
     key = f"schema/{identity}"
 
     def take() -> None:
@@ -186,6 +189,8 @@ def take_preparation(files: OwnFiles) -> None:
 
 def _read(uploads: list[Upload], options: Mapping[str, Any]) -> Dataset:
     """The last two readings are remembered: the guess and its flip."""
+    if uploads[0].identity == "example" and not options:
+        return _example(uploads[0].content)
     key = tuple((upload.name, upload.sha256) for upload in uploads), repr(options)
     if key not in (readings := st.session_state.setdefault("readings", {})):
         files = [io.BytesIO(upload.content) for upload in uploads]
@@ -199,6 +204,13 @@ def _read(uploads: list[Upload], options: Mapping[str, Any]) -> Dataset:
         data = replace(data, notes=[as_note(note).reworded(by_control(note)) for note in data.notes])
         readings = st.session_state["readings"] = dict(list(readings.items())[-1:]) | {key: data}
     return readings[key]
+
+
+@st.cache_resource(show_spinner=False)
+def _example(content: bytes) -> Dataset:
+    """A whole class opens this page on it."""
+    data = read_table(content)
+    return replace(data, name="bfi.csv", notes=[as_note(note).reworded(by_control(note)) for note in data.notes])
 
 
 def _further_studies(identity: str) -> list[Upload]:
@@ -294,7 +306,7 @@ def _describe(data: Dataset, as_read: Dataset, identity: str) -> None:
     about = "Every guess and choice about the columns. Edit it if you like, and read the next such file by it."
     show.download("Save the schema", "schema.toml", lambda: as_read.schema.to_toml(), about)
     with st.expander("How it was read", expanded=True):
-        show_notes(with_severity(data.notes, "info"))
+        show_notes([note.reworded(by_control(note)) for note in with_severity(data.notes, "info")])
     _first_look(data)
     if data.table.isna().to_numpy().any():
         one_assay = data.table.shape[1] >= 20
@@ -308,12 +320,19 @@ class _FirstLook(NamedTuple):
 
 
 def _first_look_at(data: Dataset) -> _FirstLook:
+    def look() -> _FirstLook:
+        return _FirstLook(pattern_sentence(data), data.missingness(), data.plot.patterns())
+
+    if "file" not in st.session_state:
+        return _of_the_example(fingerprint(data), look)
     if st.session_state.get("first look", (None,))[0] != (key := fingerprint(data)):
-        st.session_state["first look"] = (
-            key,
-            _FirstLook(pattern_sentence(data), data.missingness(), data.plot.patterns()),
-        )
+        st.session_state["first look"] = key, look()
     return st.session_state["first look"][1]
+
+
+@st.cache_resource(max_entries=4, show_spinner=False)
+def _of_the_example(key: str, _look: Callable[[], _FirstLook]) -> _FirstLook:
+    return _look()
 
 
 def _first_look(data: Dataset) -> None:

@@ -80,7 +80,7 @@ def hubs_figure(nodes: pd.DataFrame, most_by_chance: int, verdict: str) -> Figur
 
 
 def degrees_figure(nodes: pd.DataFrame, low: Array, high: Array, most_by_chance: int, verdict: str) -> Figure:
-    """By degree, a random graph has from `low` to `high` variables."""
+    """The degree distribution, beside a random graph's, which has from `low` to `high` variables of each degree."""
     _linked(nodes)
     points = nodes["edges"].value_counts().rename("variables").sort_index().reset_index()
     band = pd.DataFrame({"edges": np.arange(len(low)) - 0.5, "variables": low, "high": high}).eval("next = edges + 1")

@@ -86,7 +86,7 @@ def _opening(scenes: Scenes, around: int | None, module: int | None) -> tuple[li
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Without the entries that are missing, which JSON cannot hold."""
+    """The rows as dictionaries, without the missing entries, which JSON cannot hold."""
     return [{name: value for name, value in row.items() if value == value} for row in table.to_dict("records")]
 
 

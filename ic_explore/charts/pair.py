@@ -34,7 +34,7 @@ _APART = 0.02  # estimates of a correlation or a standardised mean that differ b
 
 
 def ellipse(mean: Array, covariance: Array) -> pd.DataFrame:
-    """It holds 90% of that normal distribution."""
+    """The outline of the ellipse that holds 90% of a normal distribution."""
     angles = np.linspace(0, 2 * np.pi, 61)
     points = mean + 2.146 * np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.cholesky(covariance).T
     return pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "order": np.arange(len(angles))})
@@ -96,7 +96,7 @@ def step_figure(
 
 
 def _one_hole(hole: Bell, points: pd.DataFrame, place: dict[str, Any], centre: Array, scale: Array) -> list[Layer]:
-    """Its bell stands on the line along which it can move."""
+    """The conditional density of one missing value, drawn on the line along which the value can move."""
     row, j, mean, spread = hole
     own, other, known = "xy"[j], "xy"[1 - j], points.iloc[row, 1 - j]
     z, inward = np.linspace(-3, 3, 41), -np.sign(known - centre[1 - j]) or 1

@@ -65,7 +65,7 @@ def _places(p: int, pairs: bytes) -> Array:
 
 
 def places(p: int, drawn: Array, truth: Array | None) -> Array:
-    """By the true graph where there is one, so that the picture is the same whatever is found."""
+    """The position of each node, from the true graph if it is known, so that it does not depend on what is found."""
     pairs = drawn[: 4 * MOST_EDGES] if truth is None else np.flatnonzero(truth)
     return _places(p, np.sort(pairs).astype(np.int64).tobytes())
 
@@ -92,7 +92,10 @@ def _placed(members: Array, edges: pd.DataFrame, pulls: pd.Series) -> Array:
 def _gridded(
     points: Array, cell: tuple[float, float], spare: float, shape: float, scatter: float = 0.0
 ) -> tuple[Array, tuple[float, float]]:
-    """And the room that it takes. The grid has `spare` places a point, and is `shape` times as wide as high."""
+    """The points moved onto a grid, and the room that the grid takes.
+
+    The grid has `spare` places a point, and is `shape` times as wide as high.
+    """
     columns = max(1, round(np.sqrt(spare * len(points) * shape * cell[1] / cell[0])))
     rows = int(np.ceil(spare * len(points) / columns))
     room = columns * cell[0], rows * cell[1]
@@ -175,7 +178,7 @@ class Scenes:
         )
 
     def map(self) -> Scene:
-        """Its members are modules."""
+        """The overview of the network, in which each node is a module."""
         members, links = self.modules.index.to_numpy(int)[:_MOST_ON_MAP], self.links()
         ties = np.zeros((len(self.modules) + 1,) * 2)
         ties[links["first"], links["second"]] = ties[links["second"], links["first"]] = links["edges"]

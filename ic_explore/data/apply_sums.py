@@ -33,8 +33,10 @@ def with_sums_kept(
 def _settle(
     values: Array, holes: Array, known: Array, rules: list[tuple[Arithmetic, int, Array]], own_rows: bool
 ) -> None:
-    """In place. A known total moves its missing parts; a missing one follows them. Rules that share parts take
-    turns."""
+    """Make the values obey the sums, in place.
+
+    A known total moves its missing parts; a missing one follows them. Rules that share parts take turns.
+    """
     computed = [(rule, j, parts) for rule, j, parts in reversed(rules) if rule.computes]
     targets, given = ~holes, np.where(holes, np.nan, values) if own_rows else known
     for rule, j, parts in computed:

@@ -97,7 +97,7 @@ def _read_numbers(cells: pd.Series, column: ColumnSchema) -> tuple[Array, Array]
 
 
 def _in_any_case(names: Collection[Any]) -> dict[str, Any]:
-    """By its lower case, each name that no other shares that with."""
+    """The names by their lower case, leaving out those that differ only in case."""
     times = Counter(str(name).casefold() for name in names)
     return {str(name).casefold(): name for name in names if times[str(name).casefold()] == 1}
 
@@ -208,7 +208,7 @@ def read_by_schema(kind: type[AnyTable], written: pd.DataFrame, schema: Schema) 
 
 
 def as_declared(data: AnyTable, schema: Schema) -> AnyTable:
-    """With the schema's kinds and rules, and nothing left to guess."""
+    """The table with the schema's kinds and rules, and nothing left to guess."""
     columns = [own for own in schema.columns if own.held_in in (IN_TABLE, EXTRA)]
     computed = {rule.column for rule in schema.rules if rule.on and rule.computes}
     kinds, guessed = dict[Hashable, str](), list[Hashable]()

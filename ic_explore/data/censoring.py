@@ -29,7 +29,10 @@ def without_signal(name: Hashable, text: Array, numbers: Array) -> Array:
 
 
 def only_open_above(cells: pd.DataFrame) -> dict[Hashable, bool]:
-    """By column with a limit. Below "<1" lie fractions, but above a count's top code lie whole numbers."""
+    """Whether each column with a limit is censored only from above.
+
+    Below "<1" lie fractions, but above a count's top code lie whole numbers.
+    """
     return {name: bool(np.isinf(own).all()) for name, own in cells.groupby("variable", sort=False)["high"]}
 
 
@@ -44,7 +47,7 @@ def limits_note(cells: pd.DataFrame) -> str:
 def bounds_of(
     cells: pd.DataFrame | None, table: pd.DataFrame, like: pd.DataFrame | None = None
 ) -> dict[int, tuple[Array, Array]]:
-    """By column number, every row's lowest and highest possible value.
+    """Every row's lowest and highest possible value, by column number.
 
     Where no value is negative, none can be. For new rows, that is judged from the table that they are `like`.
     """

@@ -28,7 +28,7 @@ def numeric_values(table: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def numeric_column(column: pd.Series) -> tuple[Array, bool]:
-    """As `numeric_values` for one column, without the cost of making a table of it."""
+    """The result of `numeric_values` for one column, without the cost of making a table of it."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
         return column.to_numpy(float, copy=True)[:, None], False
     values, text = numeric_values(column.to_frame())
@@ -67,7 +67,7 @@ def unique_names(names: Iterable[Hashable], taken: Iterable[Hashable] = ()) -> l
 
 
 def skewness(values: Array) -> Array:
-    """Of each column, over its finite cells."""
+    """The skewness of each column, over its finite cells."""
     standard = standardise_observed(values)[0]
     return np.nansum(standard * standard * standard, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
 
@@ -98,7 +98,7 @@ def rounding_step(values: Array) -> float:
 
 
 def rescaled(values: Array, transformed: Array, measured: Array, forwards: bool = False) -> Array:
-    """From a column's transformed scale to its measured one, or `forwards`.
+    """The values mapped from a column's transformed scale to its measured one, or the other way with `forwards`.
 
     It is exact after a logarithm or a standardising, and after ranks it interpolates.
     """
@@ -121,7 +121,7 @@ def rescaled(values: Array, transformed: Array, measured: Array, forwards: bool 
 
 
 def with_values_set(table: pd.DataFrame, j: int, rows: Array, values: Array) -> None:
-    """In place, and in the column's own type where that can hold them."""
+    """Set some rows of column j in place, keeping the column's own type where that can hold the values."""
     if not rows.any():
         return
     column = table.iloc[:, j]

@@ -42,7 +42,7 @@ def with_rows_declared(data: AnyTable, **roles: Any) -> AnyTable:
 
 
 def _set_aside(data: AnyTable, names: list[Hashable]) -> AnyTable:
-    """Those columns become extra ones that take no part."""
+    """The table with the named columns moved to `extra`, where they take no part in a fit."""
     leaving = data.table.columns.isin(names)
     data = with_facts(data, kinds={name: kind for name, kind in data.facts.kinds.items() if name not in names})
     if not leaving.any():

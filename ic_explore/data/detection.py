@@ -42,7 +42,7 @@ def vanished_quantiles(values: Array, wanted: Array) -> Array | None:
         return anyway + (1 - anyway) * scipy.special.ndtr((curve[0] - grid) / np.sqrt(np.exp(2 * curve[1]) + variance))
 
     def weights(curve: Array, columns: Array) -> tuple[Array, Array]:
-        """Of each level of the missing values: as the column's own, and as another."""
+        """The probability of the missing values at each level, as the column's own level and as another."""
         all_lost = missing(curve, variances[columns]) ** lost[columns, None]
         own = by_own_values[columns] * (1 - _SWITCHED_OFF)
         return own * all_lost, own.sum(axis=1, keepdims=True) * _SWITCHED_OFF * other_level * all_lost

@@ -13,7 +13,7 @@ from ic_explore.data.rules.rows import Bounds, Completion, PartlyKnown
 
 
 def worded_dummies(table: pd.DataFrame, rules: Sequence[Rule]) -> dict[int, tuple[Any, ...]]:
-    """By column number, the words that stand for 0 and 1."""
+    """The words that stand for 0 and 1 in each dummy, by column number."""
     worded = {name: rule.words for rule in rules if rule.on and rule.words for name in rule.names}
     return {j: worded[name] for j, name in enumerate(unique_names(table.columns) if worded else ()) if name in worded}
 

@@ -20,7 +20,7 @@ class Margin(NamedTuple):
 
     @classmethod
     def of(cls, sample: Array, rng: Generator | None = None) -> "Margin":
-        """With `rng`, a draw of it by the Bayesian bootstrap."""
+        """The empirical margin of a sample, or with `rng` a draw of it by the Bayesian bootstrap."""
         values, counts = np.unique(sample.round(12), return_counts=True)
         below = (counts if rng is None else rng.gamma(counts) + 1e-3).cumsum()
         return cls._cut(values, scipy.special.ndtri(np.append(0, below) / below[-1]))

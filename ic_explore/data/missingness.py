@@ -257,7 +257,10 @@ class _Search:
         return np.array([best, p_values.min(axis=1).clip(max=1) * tried.sum(axis=1)])
 
     def _p_values(self, missing: Array, applies: Array, chosen: Array) -> Array:
-        """Of each column against its chosen predictor. Few missing values make a skewed null, which is allowed for."""
+        """The p-value of each column's missingness against its chosen predictor.
+
+        Few missing values make a skewed null, which is allowed for.
+        """
         x = self.x[:, chosen]
         used = applies & ~np.isnan(x)
         n, x, lost = used.sum(axis=0).clip(min=2), np.where(used, x, 0), missing & used

@@ -7,7 +7,7 @@ _BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d
 
 
 def words_in(name: object) -> str:
-    """In lower case with blanks between, so that TotalScore2 and total_score_2 read alike."""
+    """The words of a name in lower case, so that TotalScore2 and total_score_2 read alike."""
     return " ".join(_BREAK.sub(" ", str(name)).lower().split())
 
 

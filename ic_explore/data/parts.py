@@ -17,7 +17,7 @@ TOO_FEW_SHARED = "The tables share fewer than two usable variables. Give the sam
 
 
 def source_numbers(stack: Table) -> Array:
-    """Of each row's table, from 1."""
+    """The number of each row's table, from 1."""
     return stack.extra.iloc[:, 0].to_numpy()
 
 
@@ -44,7 +44,7 @@ def part_of(stack: AnyTable, number: int) -> AnyTable:
 
 
 def tied_columns(source: Table, shared: pd.DataFrame) -> list[Hashable]:
-    """Those that another table lacks, but that a rule ties to a shared one. They stay in this table's own fit."""
+    """The columns that another table lacks, but that a rule ties to a shared one. They stay in this table's own fit."""
     rules = [rule.names for rule in rules_of(source) if rule.on and rule.binds_values]
     needed = (name for names in rules if any(name in shared for name in names) for name in names)
     return [name for name in dict.fromkeys(needed) if name not in shared]

@@ -73,7 +73,7 @@ class Design:
 
     @cached_property
     def gaps(self) -> Array:
-        """From each unit back to the one before it; infinite at the start of a series."""
+        """The time from each unit back to the one before it, which is infinite at the start of a series."""
         if self.times is None or self.series is None:
             return np.full(len(self.sizes), np.inf)
         return np.where(np.diff(self.series, prepend=-1) == 0, np.diff(self.times, prepend=0), np.inf)
@@ -109,12 +109,12 @@ class Design:
         return [((before + after) / ends)[self.unit]]
 
     def turns_of_units(self, units: Array) -> list[Array]:
-        """Those units in sets, such that no two of a set are next to each other in time."""
+        """Split the units into sets, such that no two of a set are next to each other in time."""
         sets = [units] if self.times is None else [units[units % 2 == parity] for parity in (0, 1)]
         return [own for own in sets if len(own)]
 
     def turns(self, rows: Array) -> list[Array]:
-        """Those rows in sets, such that no two of a set are replicates or next to each other in time."""
+        """Split the rows into sets, such that no two of a set are replicates or next to each other in time."""
         unit = self.unit[rows]
         order = np.argsort(unit, kind="stable")
         turn = np.empty(len(rows), int)
@@ -151,7 +151,10 @@ def _combined(*numbers: Array) -> Array:
 
 
 def design_of(declared: pd.DataFrame, by_order: bool) -> Design:
-    """From the declared columns of the rows that are fitted. `by_order` says that the time is the rows' order."""
+    """The row design, from the declared columns of the rows that are fitted.
+
+    `by_order` says that the time is the rows' order.
+    """
     n, notes = len(declared), list[str]()
     alone = {"batch": "a batch of its own, which adds nothing to the fit", "replicates": "a sample of its own"}
     for role, lacking in declared.isna().sum().items():

@@ -60,7 +60,7 @@ _NUMBERED = re.compile(r"(\d+)(\s*[-=:.)(\u2013]\s*[^\d\s].*|\s+[^\W\d].*)?")
 
 
 def known_order(labels: Sequence[Hashable]) -> list[Hashable] | None:
-    """From low to high, if the labels are of a worded scale, are bands, or are numbered, as in "1 - Never"."""
+    """The labels from low to high, if they are of a worded scale, are bands, or are numbered, as in "1 - Never"."""
     words = [" ".join(str(label).lower().replace("_", " ").split()) for label in labels]
     words = [re.sub(r"^(stage|grade|class) | of the time$", "", word) for word in words]
     words = [re.sub(r"^(yes|no), (?=\w+ \w)| \([a-z ]+\)$", "", word) if len(words) > 2 else word for word in words]
@@ -72,7 +72,7 @@ def known_order(labels: Sequence[Hashable]) -> list[Hashable] | None:
 
 
 def _degree_places(words: list[str]) -> dict[str, Any]:
-    """Of labels such as "not important" and "very important"."""
+    """The ranks of labels such as "not important" and "very important"."""
     stem = Counter(re.sub("^(un|dis)", "", word.split()[-1]) for word in words if word).most_common(1)
     pattern = rf"\b(un|dis)?{re.escape(stem[0][0])}\b" if stem else "$^"
     plain = {word: re.sub(pattern, lambda found: "unx" if found[1] else "x", word) for word in words}
@@ -80,13 +80,13 @@ def _degree_places(words: list[str]) -> dict[str, Any]:
 
 
 def _stage_places(words: list[str]) -> dict[str, Any]:
-    """Of labels such as I, IIA and IIB."""
+    """The ranks of labels such as I, IIA and IIB."""
     found = (own for word in words if (own := _STAGE.fullmatch(word)))
     return {own[0]: (_ROMAN.index(own[1]) if own[1] in _ROMAN else int(own[1]), own[2] or "") for own in found}
 
 
 def _band_places(words: list[str]) -> dict[str, Any]:
-    """Of labels such as "under 18", "18-24" and "65+", if no two overlap by more than an end."""
+    """The ranges of labels such as "under 18", "18-24" and "65+", if no two overlap by more than an end."""
 
     def in_one_unit(word: str) -> str:
         word = re.sub(r"(?<=[1-9])\.(?=\d{3}\b)", "", word)  # as in 1.500 euros

@@ -122,7 +122,7 @@ def level_text(level: Any) -> str:
 
 
 def as_entries(schema: Schema) -> dict[str, Any]:
-    """As a file holds it, without what goes without saying."""
+    """The schema as its file holds it, without the entries that have their default."""
     usual = ColumnSchema("")
     names = [own.name for own in fields(ColumnSchema) if own.name != "doubt"]
     columns = [

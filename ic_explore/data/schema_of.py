@@ -135,7 +135,10 @@ def _spelling(written: pd.Series, cells: pd.Series, limits: pd.DataFrame | None)
 
 
 def _of_numbers(column: ColumnSchema, spellings: list[str], values: Array, side: Array) -> ColumnSchema:
-    """With the decimal mark and the unit that explain the most cells. The rest are recoded one by one."""
+    """The schema of a numeric column, with the decimal mark and the unit that explain the most cells.
+
+    The rest are recoded one by one.
+    """
 
     def unexplained(trial: ColumnSchema) -> Array:
         found = numbers_of(spellings, trial)

@@ -55,12 +55,12 @@ class Screened:
 
     @property
     def families(self) -> Array:
-        """As `owners`, but the columns of a set of dummies share a number too."""
+        """The number of each coded column's variable, as in `owners`, but a set of dummies shares one number too."""
         return self.coding.families[self.owners]
 
     @property
     def constants(self) -> dict[int, Array]:
-        """By the user's column that is constant within groups, each fitted row's group."""
+        """Each fitted row's group, for each of the user's columns that is constant within groups."""
         fitted = {owner: group[self.rows] for owner, group in self.coding.constants.items() if owner in self.owners}
         return {owner: np.unique(group, return_inverse=True)[1] for owner, group in fitted.items()}
 
@@ -78,7 +78,7 @@ class Screened:
 
     @property
     def derived_columns(self) -> list[int]:
-        """Those that are left out of the fit, and filled from fitted ones."""
+        """The columns that are left out of the fit, and filled from fitted ones."""
         return [copy.column for copy in self.copies]
 
     @property
@@ -98,7 +98,7 @@ class Screened:
         return self.all_scales[self.columns]
 
     def on_rows(self, rows: Array) -> Self:
-        """Only those of the fitted rows that `rows` marks."""
+        """The same screening, with only the fitted rows that `rows` marks."""
         return replace(self, rows=self.rows[rows[self.rows]], values=self.values[rows[self.rows]])
 
     def standardise(self, table: pd.DataFrame) -> Array:
@@ -235,7 +235,7 @@ def _vanished(given: Array, coding: Coding, sparse: Array) -> dict[int, Array]:
 
 
 def unfitted(coding: Coding) -> Screened:
-    """With no column in the model."""
+    """The screening of a table of which no column is in the model."""
     table, none = coding.numbers(coding.table), np.empty(0, int)
     centres, scales = np.zeros(table.shape[1]), np.ones(table.shape[1])
     return Screened(table, unique_names(table.columns), none, none, np.empty((0, 0)), centres, scales, [], [], coding)

@@ -65,7 +65,10 @@ class Table:
 
     @property
     def kinds(self) -> pd.Series:
-        """By variable: "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text"."""
+        """The kind of each variable.
+
+        It is "normal", "skewed", "count", "two-valued", "ordered" or "category"; or "total" or "text".
+        """
         variables = variables_of(self)
         kinds = self._first_kinds(variables)
         limited = {} if self.facts.limits is None else only_open_above(self.facts.limits)
@@ -119,7 +122,7 @@ def variables_of(data: Table, table: pd.DataFrame | None = None) -> pd.DataFrame
 
 
 def rules_of(data: Table) -> list[Rule]:
-    """Those whose columns the table still has. Giving a computed column another kind switches its rule off."""
+    """The rules whose columns the table still has. Giving a computed column another kind switches its rule off."""
     rules = data._found_rules if data.facts.rules is None else data.facts.rules
     names = set(unique_names(variables_of(data).columns) if rules else ())
     kinds = {name: kind for name, kind in data.facts.kinds.items() if name not in data.facts.guessed} if rules else {}
@@ -131,14 +134,14 @@ def rules_of(data: Table) -> list[Rule]:
 
 
 def rules_in_fitted_units(data: Table) -> list[Rule]:
-    """Those that are on, and whose columns no transform has changed."""
+    """The rules that are on, and whose columns no transform has changed."""
     rules = [rule for rule in rules_of(data) if rule.on]
     changed = _transformed(data, {name for rule in rules for name in rule.names})
     return [rule for rule in rules if not {rule.column, *rule.parts} & changed.keys()]
 
 
 def _transformed(data: Table, names: set[Hashable]) -> dict[Hashable, tuple[Array, Array]]:
-    """Of those columns, the ones that a transform has changed: their present values and their measured ones."""
+    """The present and the measured values of each named column that a transform has changed."""
     if data.facts.measured is None:
         return {}
     wanted = {name: j for j, name in enumerate(unique_names(data.table.columns)) if name in names}
@@ -149,7 +152,7 @@ def _transformed(data: Table, names: set[Hashable]) -> dict[Hashable, tuple[Arra
 
 
 def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
-    """By column, what the rest of each row implies for a missing value, in the table's present units."""
+    """The bounds that the rest of each row implies for a missing value, by column, in the table's present units."""
     if not (rules := [rule for rule in rules_of(data) if rule.on and rule.binds_values and not rule.is_arithmetic]):
         return {}
     variables = variables_of(data)
@@ -169,7 +172,7 @@ def bounds_by_rules(data: Table) -> dict[Hashable, tuple[Array, Array]]:
 
 
 def group_labels(data: Table, role: str | None, name: Hashable) -> pd.Series:
-    """Those that were declared for a role; or, without a role, those of a column or of the rows' names."""
+    """The labels that were declared for a role; or, without a role, those in a column or in the rows' names."""
     if role is not None and data.facts.rows is not None:
         return data.facts.rows[role]
     whole = data.with_extra()
@@ -178,7 +181,7 @@ def group_labels(data: Table, role: str | None, name: Hashable) -> pd.Series:
 
 
 def constant_groups(data: Table) -> dict[Hashable, Array]:
-    """By column that is constant within groups, each row's group."""
+    """Each row's group, for each column that is constant within groups."""
     rules = active(rules_of(data), Constant)
     groups = {source: numbered(group_labels(data, *source)) for source in {(rule.role, rule.within) for rule in rules}}
     return {rule.column: groups[rule.role, rule.within] for rule in rules}
@@ -211,7 +214,7 @@ def with_kinds_fixed(data: AnyTable) -> AnyTable:
 
 
 def declared_design(data: Table, rows: Array) -> Design | None:
-    """Of those rows."""
+    """The design that was declared for these rows, if any."""
     declared, by_order = data.facts.rows, data.facts.rows_from.get("time") == ROW_ORDER
     return None if declared is None else design_of(declared.iloc[rows], by_order)
 
@@ -236,7 +239,7 @@ def coding_of(
 
 
 def on_rows(data: AnyTable, rows: Array) -> AnyTable:
-    """Those rows alone, in rising order, with the same kinds."""
+    """The table of these rows alone, in rising order, with the same kinds."""
     limits = data.facts.limits
     if limits is not None:
         limits = limits[limits["row"].isin(rows)].assign(row=lambda cells: np.searchsorted(rows, cells["row"]))
@@ -268,7 +271,7 @@ def row_labels(data: Table, rows: Array) -> list[str]:
 
 
 def fingerprint(data: Table) -> str:
-    """It differs between tables that could give different results, whatever facts are added later."""
+    """A hash that differs between tables that could give different results, whatever facts are added later."""
     digest = hashlib.sha256()
 
     def take(value: Any) -> None:

@@ -29,7 +29,7 @@ def leading_axes(table: Array, k: int) -> Array:
 
 @one_thread()
 def count_causes(table: Array, most: int = _MOST_CAUSES, margin: float = 0, blurred: bool = False) -> tuple[int, Array]:
-    """By extended BIC; and what other columns alone leave of a sample of the columns.
+    """The number of hidden causes by extended BIC, and the residuals of a sample of columns on the others.
 
     Each column is regressed on k scores that were computed without it, and then on other columns by forward selection.
     A term costs log n, and log p more if it was searched for. So a hub, which is a column, does not pass for a cause.

@@ -41,7 +41,7 @@ class GraphFit(Estimate, Conditionals):
     edge_scores: Array = entry(varies=True)
 
     def sparse_scores(self, p: int) -> Array:
-        """By pair, from the few that a lasso's history keeps."""
+        """The score of every pair, from the few that a lasso's history keeps."""
         return sparse_scores(self, p)
 
 

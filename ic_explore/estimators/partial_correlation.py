@@ -20,7 +20,7 @@ class HeldFixed(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """On the scale of Fisher's z."""
+    """Partial correlations and their variances, on the scale of Fisher's z."""
 
     z: Array
     variance: Array
@@ -49,7 +49,10 @@ class Draws(NamedTuple):
 
 
 def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[int] = (0, 1)) -> HeldFixed:
-    """Of both ends, or of one. `graph` has the strongest edges first, and the weakest are left out beyond `most`."""
+    """The neighbours of each pair's two ends, or of one.
+
+    `graph` has the strongest edges first, and the weakest are left out beyond `most`.
+    """
     links, both = np.column_stack(pair_ends(graph, p)), np.column_stack(pair_ends(pairs, p))
     order = np.argsort(links.ravel(), kind="stable")  # each variable's links, by rank
     starts = np.searchsorted(links.ravel()[order], np.arange(p + 1))
@@ -65,7 +68,9 @@ def neighbours_of(pairs: Array, graph: Array, p: int, most: int, ends: Sequence[
 
 
 def pooled_weights(draws: Draws, pairs: Array, held: HeldFixed | None) -> tuple[Weights, RowScores]:
-    """Without `held`, all other variables are held fixed. docs/methods-networks.md explains the variance.
+    """The partial correlation of each pair, pooled over the draws.
+
+    Without `held`, all other variables are held fixed. docs/methods-networks.md explains the variance.
 
     A row's scores for the pair change from draw to draw by as much as their information is missing (Louis 1982). Draws
     from a graph that lacks the pair pull it towards zero by that share, which is undone.
@@ -147,7 +152,9 @@ def score_statistics(groups: Sequence[RowScores], in_graphs: Array) -> Array:
 
 
 def _variance_in_the_graph(x: Array, pairs: Array, graph: Array, left: Array) -> Array:
-    """Of a sparse graph's own estimate of each pair, over that of ours. A hub's followers need not be held fixed.
+    """The variance of a sparse graph's own estimate of each pair, divided by that of ours.
+
+    A hub's followers need not be held fixed.
 
     `left` is the variance that each end has left in our estimate.
     """

@@ -22,7 +22,7 @@ _MOST_COLUMNS, _MOST_PRODUCTS, _SERIES_TERMS = 100, 2**21, 6
 
 
 class ModelDraw(NamedTuple):
-    """In the units of x and y."""
+    """One drawn regression, in the units of x and y."""
 
     intercept: float
     terms: Array
@@ -31,7 +31,10 @@ class ModelDraw(NamedTuple):
 
 
 def log_model_prior(choices: int, most: int) -> Array:
-    """Of one model, by its size. Half of the prior is that nothing matters, and all sets of one size are alike."""
+    """The log prior probability of one model of each size.
+
+    Half of the prior is that nothing matters, and all sets of one size are alike.
+    """
     sizes = np.arange(min(choices, most) + 1)
     by_size = _ONE_MORE ** (sizes * 1.0)
     by_size[0] = max(by_size[1:].sum(), 1e-300)

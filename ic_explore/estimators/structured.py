@@ -33,7 +33,7 @@ class Structure(NamedTuple):
         return np.bincount(self.owners)[self.owners] > 1
 
     def whole(self, chosen: Array) -> Array:
-        """These columns, the rest of their categories, and those that must stay."""
+        """Mark the chosen columns, the rest of their categories, and the columns that must stay."""
         return np.isin(self.owners, self.owners[chosen]) | self.always
 
 

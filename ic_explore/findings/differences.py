@@ -66,7 +66,7 @@ def differences(history: History[GraphState]) -> Differences:
 
 
 def _silent_pairs(history: History[GraphState], pairs: Array) -> Array:
-    """Those that some group never observed together, and so has no weight for."""
+    """The pairs that some group never observed together, and so has no weight for."""
     silent = [np.isin(source.own_pairs(pairs), source.model.table.unseen) for source in history.model.sources]
     return pairs[np.any(silent, axis=0)]
 
@@ -113,16 +113,17 @@ def _difference(z: Array, errors: Array) -> dict[str, Array]:
     }
 
 
-def overall_test(history: History[GraphState], q: float = 0.05) -> str:
+def overall_test(history: History[GraphState], q: float, settled: bool) -> str:
     tested, groups = (
         differences(history),
         listing((f"\u201c{name}\u201d" for name in group_titles(history.data.facts.sources)), 6),
     )
     p_value = f"p = {tested.p_value:.2g}" if tested.p_value >= 0.001 else "p < 0.001"
+    unsure = " That is provisional, as the chain has not settled." * (not settled)
     if found := int((tested.q_values <= q).sum()):
         pairs = f"{count(found, 'pair')} at a false discovery rate of {q:g}"
-        return f"The networks of {groups} differ ({p_value}), in {pairs}."
-    return f"No difference between the networks of {groups} stands out from chance ({p_value})."
+        return f"The networks of {groups} differ ({p_value}), in {pairs}.{unsure}"
+    return f"No difference between the networks of {groups} stands out from chance ({p_value}).{unsure}"
 
 
 def disagreement_notes(history: History[GraphState]) -> list[Note]:

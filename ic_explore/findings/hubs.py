@@ -12,7 +12,7 @@ _CHANCE = 0.05  # that a random graph has a hub at all
 
 
 class ChanceDegrees(NamedTuple):
-    """Of a random graph with as many variables and edges."""
+    """The degrees of a random graph with as many variables and edges."""
 
     most: int  # the largest degree that is not a hub's
     low: Array  # by degree, from 0: the 95% range of the number of variables that have it

@@ -87,7 +87,7 @@ def desparsified_intervals(history: History[RegressionState], level: float, draw
 def _proper_tables(
     history: History[RegressionState], terms: Array, draws: int, columns: Array
 ) -> Iterator[Independent]:
-    """Those columns, completed, drawn under a regression on `terms` whose parameters are drawn too."""
+    """Completed copies of the columns, drawn under a regression on `terms` whose parameters are drawn too."""
     holes, states, rows = history.model.table.holes, history.states, history.model.rows
     if len(holes):
         proper = ProperImputation(history.model, terms, history.unshifted.latest)
@@ -102,7 +102,10 @@ def _proper_tables(
 def _pooled(
     model: RegressionModel, tables: Iterator[Independent], back: Array, level: float, terms: pd.Index
 ) -> pd.DataFrame:
-    """Of an intercept and every column. `back` carries the coefficients to the scale that they are wanted on."""
+    """The pooled regression on an intercept and every column.
+
+    `back` carries the coefficients to the scale that they are wanted on.
+    """
     estimates, variances = [], []
     for x, y, adjusters in tables:
         design, wanted = (

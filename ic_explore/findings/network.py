@@ -56,7 +56,7 @@ def covariance_in(model: GraphModel, state: GraphState) -> Array:
 
 
 def precision_matrix(history: History[GraphState], edges: Array) -> tuple[Array, str]:
-    """In the data's units; and a sentence, if it had to be repaired."""
+    """The precision matrix in the data's units, and a sentence if it had to be repaired."""
     model, p, note = history.model, len(history.model.table.labels), ""
     covariance = sum((covariance_in(model, state) for state in history.states), np.zeros((p, p))) / len(history.states)
     neighbours = neighbour_lists(edges, p, p)

@@ -45,8 +45,11 @@ def compatible_draws(history: History[Any], analysis: Analysis, first: pd.DataFr
 
 
 def _plain_draws_misfit(analysis: Analysis) -> bool:
-    """They know no log odds and no weights. And they are linear in a skewed column's normal scores, which suits most
-    real columns; but not if the response plainly follows the values themselves."""
+    """Whether draws that ignore the analysis would bias it.
+
+    They know no log odds and no weights. And they are linear in a skewed column's normal scores, which suits most real
+    columns; but not if the response plainly follows the values themselves.
+    """
     if analysis.family != "linear" or analysis.weights is not None:
         return True
     kinds, cases = analysis.data.kinds, analysis.whole[analysis.rows].dropna(subset=analysis.columns)
@@ -88,8 +91,10 @@ def _obstacle(analysis: Analysis, first: pd.DataFrame) -> str:
 def fits_to_draws(
     analysis: Analysis, draws: Iterable[Drawn], count: int | None, level: float, tell: Callable[[int, int], None]
 ) -> list[Fit]:
-    """Without a `count`, until the Monte Carlo error of each estimate is a tenth of its standard error, and no
-    interval ends so near 0 that another seed could put it on the other side.
+    """Fit the analysis to one completed table after another.
+
+    Without a `count`, until the Monte Carlo error of each estimate is a tenth of its standard error, and no interval
+    ends so near 0 that another seed could put it on the other side.
 
     That error's square is the missing values' share of the variance over the number of draws. `tell` hears done and
     wanted.

@@ -90,7 +90,7 @@ def _of_covariates(history: History[RegressionState], x: Array) -> Array:
 
 
 class Forecast(NamedTuple):
-    """Of some new rows, on the scale of the standardised linear predictor."""
+    """The predictions for some new rows, on the scale of the standardised linear predictor."""
 
     linear: Array
     of_imputing: Array  # the variance that comes from the row's own missing covariates,
@@ -121,7 +121,10 @@ def _over_models(history: History[RegressionState], x: Array) -> Array:
 
 
 def probability_intervals(history: History[RegressionState], new: NewRows, level: float) -> pd.DataFrame:
-    """Of a yes. They are quantiles over drawn models, whatever the C-step, and always hold its own prediction."""
+    """Intervals for the probability of a yes.
+
+    They are quantiles over drawn models, whatever the C-step, and always hold its own prediction.
+    """
     x, slopes = expected_covariates(history, new), posterior(history).slopes.mean(axis=0)
     linear, models = linear_predictor(history, new, x), _over_models(history, x)
     spread = np.sqrt(row_imputer(history).filler.error_variances(new.values, slopes) + _of_new_batches(history, new))
@@ -134,7 +137,7 @@ def probability_intervals(history: History[RegressionState], new: NewRows, level
 
 @remembered
 def _covariance(history: History[RegressionState]) -> Array:
-    """Of the intercept and the selected slopes. Rows count as far as they observed those covariates."""
+    """The covariance of the intercept and the selected slopes. Rows count as far as they observed those covariates."""
     model, state, chosen = history.model, history.latest, sparse_terms(history).chosen
     x, y, adjusters = model.rows.independent(model.table.holes.filled(state.cells)[:, chosen], state)
     design, own = np.column_stack([np.ones(len(x)), x, adjusters]), slice(len(chosen) + 1)
@@ -167,7 +170,7 @@ def rows_to_predict(history: History[RegressionState], data: Table, by_position:
 
 
 def expected_covariates(history: History[RegressionState], new: NewRows) -> Array:
-    """At their conditional means; but where a total pins a missing part, at that value."""
+    """The new rows with missing covariates at their conditional means, or at the value that a total implies."""
     x, screened = row_imputer(history).expected(new), history.model.table.screened
     ruled = moved_by([rule for rule in screened.coding.rules if rule.binds_values])
     if (parts := screened.index.isin(ruled)).any() and np.isnan(new.values[:, parts]).any():

@@ -69,7 +69,7 @@ def _memory(order: Array, x: Array, left: Array) -> float:
 
 
 def explained_share(x: Array, labels: pd.Series) -> Array:
-    """Of each standardised column's variance, by the labels, beyond what chance gives that many."""
+    """The share of each standardised column's variance that the labels explain, beyond what chance gives that many."""
     group = pd.factorize(labels, use_na_sentinel=False)[0]
     share = (group_sums(x, group) ** 2 / np.bincount(group)[:, None]).sum(axis=0) / len(x)
     return 1 - (1 - share) * (len(x) - 1) / max(len(x) - group.max() - 1, 1)

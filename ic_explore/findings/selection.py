@@ -76,8 +76,10 @@ def _signal_p_value(history: History[RegressionState]) -> float:
 
 
 def _filled_blindly(model: RegressionModel, state: RegressionState) -> Array:
-    """With what its own column expects of a missing value, in its related rows if any. That knows nothing of the
-    response."""
+    """The table filled with what each column expects of a missing value, in its related rows if any.
+
+    That knows nothing of the response.
+    """
     if model.table.design is None or not len(model.table.holes):
         return np.nan_to_num(model.table.holes.values)
     rng = stream(0, "blind fill")

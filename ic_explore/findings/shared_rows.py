@@ -94,7 +94,7 @@ def _correlations(
     starts: Array,
     partners: Array,
 ) -> Array:
-    """Of each owner with the other: the partial one and its degrees of freedom, then the plain one and its rows."""
+    """For each pair, its partial correlation and degrees of freedom, then its plain correlation and rows."""
     n, most = columns.shape[1], np.max(np.diff(starts)) + 2
     found = np.zeros((4, len(owners)))
     found[1], found[3] = 1.0, 3.0  # for a pair with too few rows to test

@@ -77,7 +77,7 @@ class SparseTerms:
 
     @property
     def names(self) -> list[Hashable]:
-        """Of the selected terms. A category has one for each level after its first."""
+        """The names of the selected terms. A category has one for each level after its first."""
         return [self.screened.all_names[j] for j in self.screened.columns[self.chosen]]
 
     @property
@@ -92,7 +92,7 @@ class SparseTerms:
 
     @property
     def coefficients(self) -> pd.Series:
-        """In the data's units: the intercept, then every covariate."""
+        """The coefficients in the data's units: the intercept, then every covariate."""
         standard = self.response.scale * self.slopes
         shift = standard @ (self.screened.centre / self.screened.scale)
         intercept = pd.Series({"intercept": self.response.centre + self.response.scale * self.intercept - shift})
@@ -106,7 +106,10 @@ class SparseTerms:
 
 
 class AveragedTerms(SparseTerms):
-    """Of drawn models. A covariate is selected if its probability is at least a half, but every slope is an average."""
+    """The terms of a regression that averages drawn models.
+
+    A covariate is selected if its probability is at least a half, but every slope is an average.
+    """
 
     def __init__(self, drawn: Posterior, screened: Screened, response: Response) -> None:
         self.screened, self.response, self._drawn = screened, response, drawn

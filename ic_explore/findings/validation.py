@@ -83,7 +83,10 @@ def held_out(fit: History[RegressionState], rows: Table) -> pd.DataFrame:
 
 
 def _by_ridge(fit: History[RegressionState], new: NewRows) -> Array:
-    """On all covariates and the batches. Its missing values are imputed from the other covariates alone."""
+    """Predict by ridge regression on all covariates and the batches.
+
+    Its missing values are imputed from the other covariates alone.
+    """
     table, design = fit.model.table, fit.model.rows.design
     imputed = [state.get("graph_means", state.cells) for state in fit.states]
     x, asked = table.holes.filled(np.mean(imputed, axis=0)), expected_covariates(fit, new)
@@ -118,7 +121,7 @@ class Calibration(NamedTuple):
         return cls(noise, inflation, np.sort(np.sqrt(squares / (noise + explained))))
 
     def reach(self, of_imputing: Array, of_fitting: Array, level: float) -> Array:
-        """From a prediction to either end of its interval."""
+        """The distance from a prediction to either end of its interval."""
         n, normal = len(self.errors), special.stdtrit(len(self.errors) - 1, (1 + level) / 2)
         rank = level * (n + 1)  # conformal prediction; beyond the errors that were seen, a normal tail must serve
         seen = np.interp(rank, np.arange(1, n + 1), self.errors)
@@ -129,7 +132,7 @@ class Calibration(NamedTuple):
 def interval_table(
     history: History[RegressionState], found: Forecast, held: pd.DataFrame, level: float
 ) -> pd.DataFrame:
-    """Of a new numeric response, given the `held` out rows."""
+    """Prediction intervals for a new numeric response, calibrated on the `held` out rows."""
     scale = history.model.response.scale
     reach = Calibration.of(held).reach(scale**2 * found.of_imputing, scale**2 * found.of_fitting, level) / scale
     ends = {"prediction": found.linear, "lower": found.linear - reach, "upper": found.linear + reach}

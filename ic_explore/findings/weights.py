@@ -36,7 +36,7 @@ class Group(NamedTuple):
         return self.table.sample_size(self.states[-1])
 
     def tables(self) -> Iterator[Array]:
-        """As the C-step gets them: on the latent scale, with a corrected row for each sample."""
+        """The completed tables as the C-step gets them: on the latent scale, with a corrected row for each sample."""
         return (self.table.independent_rows(state)[:, self.columns] for state in self.states)
 
     def draws(self, pairs: Array) -> Draws:
@@ -70,7 +70,7 @@ class Group(NamedTuple):
         return (seen[first] & seen[second]).mean(axis=1)
 
     def lasting_edges(self) -> Array:
-        """Those of at least half of its own working graphs, commonest first."""
+        """The edges that are in at least half of the working graphs, commonest first."""
         found, times = np.unique(np.concatenate([state.edges for state in self.states]), return_counts=True)
         found = found[np.argsort(-times, kind="stable")[: (2 * times >= len(self.states)).sum()]]
         ends = np.array(pair_ends(found, len(self.table.labels)))

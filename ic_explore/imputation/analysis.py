@@ -75,7 +75,7 @@ class Analysis:
             return name
 
     def _rows(self) -> Array:
-        """Those that are analysed."""
+        """Mark the rows that are analysed."""
         kinds, void = self.data.kinds, pd.DataFrame(not_applicable(self.data), columns=variables_of(self.data).columns)
         self.unmodelled = [name for name in self.columns if name not in kinds.index[kinds != TEXT]]
         if holed := [name for name in self.unmodelled if self.whole[name].isna().any()]:
@@ -145,7 +145,7 @@ class Analysis:
 
     @property
     def description(self) -> str:
-        """That in a sentence, and another that names each reference level."""
+        """A sentence that says what is modelled, and another that names each reference level."""
         names, references = self.terms.names, []
         for factor, levels in self.terms.categories.items():
             named = [level for level in levels if any(f"{factor}[T.{_level(level)}]" in name for name in names)]
@@ -190,12 +190,15 @@ class Analysis:
 
     @property
     def names(self) -> pd.Index:
-        """Of the reported terms. A Cox model's baseline takes the place of the intercept."""
+        """The names of the reported terms. A Cox model's baseline takes the place of the intercept."""
         names = self.terms.names
         return pd.Index([name for name in names if name != "Intercept" or self.family != "cox"], name="term")
 
     def fitted(self, table: pd.DataFrame, drawn: Array | None = None) -> Fit:
-        """To the rows that have everything. `drawn` is the response, where the draws gave it on the formula's scale."""
+        """Fit the analysis to the rows that have everything.
+
+        `drawn` is the response, where the draws gave it on the formula's scale.
+        """
         table = table.loc[:, table.columns.isin(self.columns)]
         rows = self.rows & table.notna().to_numpy().all(axis=1)
         table = table if rows.all() else table[rows]
@@ -280,13 +283,13 @@ def _level(level: Hashable) -> str:
 
 
 def _condition(term: str) -> str:
-    """Such as status = 2, from I((status == 2.0) * 1)."""
+    """The condition in a term, such as status = 2 for I((status == 2.0) * 1)."""
     inner = re.sub(r"^I\(\(?(.*?)(\) \* 1)?\)$", r"\1", readable(term))
     return re.sub(r"\.0$|'", "", inner.replace("==", "="))
 
 
 def _errors_given_variances(fit: Any, x: Array, groups: Array) -> Array:
-    """Those of statsmodels, unless the groups' variance is so near 0 that its Hessian gives none."""
+    """The standard errors of statsmodels, unless the groups' variance is so near 0 that its Hessian gives none."""
     return fit.bse_fe if np.isfinite(fit.bse_fe).all() else np.sqrt(fit.scale * np.diag(np.linalg.inv(x.T @ x)))
 
 

@@ -41,14 +41,17 @@ class DrawnResponse(NamedTuple):
         return np.heaviside(self.latent, 0) if self.analysis.family == "logistic" else self.latent
 
     def shifted(self, before: pd.DataFrame, after: pd.DataFrame, shift: Array | float) -> Array:
-        """As far as the response's columns moved between two tables, which is by `shift` standard deviations."""
+        """The latent response, moved as its columns were between two tables: by `shift` standard deviations."""
         if self.analysis.family == "logistic":
             return np.heaviside(self.latent + shift, 0)
         return self.latent + np.nan_to_num(self.analysis.y(after) - self.analysis.y(before))
 
 
 class AnalysisBlock:
-    """Its rows are those of `screened`. `derived` holds the rules for the formula's computed columns."""
+    """The analysis, as a block of the imputation.
+
+    Its rows are those of `screened`. `derived` holds the rules for the formula's computed columns.
+    """
 
     def __init__(
         self, analysis: Analysis, screened: Screened, first: pd.DataFrame, derived: dict[Hashable, Rule]
@@ -181,7 +184,7 @@ class AnalysisBlock:
         return np.where(np.isfinite(predicted), logs.clip(min=-1e200), -1e250)
 
     def moved(self, j: int, rows: Array, cells: Array) -> None:
-        """Those rows of that variable were drawn anew."""
+        """Update the analysis's terms after these rows of variable j were drawn anew."""
         changed, places, x = self._terms_with(j, rows, cells)
         for name in changed.keys() & self.values.keys():  # a set of dummies may be only partly in the formula
             self.values[name][rows] = changed[name]

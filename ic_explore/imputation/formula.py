@@ -45,7 +45,7 @@ _FUNCTIONS = {"np": np, "log": np.log, "sqrt": np.sqrt, "exp": np.exp, "bs": pat
 
 
 class _Factor(patsy.EvalFactor):
-    """It calls each column by its number, so that a column may have any name, even C or I."""
+    """A factor of a formula that calls each column by its number, so that a column may have any name, even C or I."""
 
     def __init__(self, text: str, known: list[Hashable], called: Naming) -> None:
         self.text, self.known, self.called, self.columns = text, known, called, list[Hashable]()
@@ -118,7 +118,7 @@ class Side:
         return np.asarray(cells) if cells.dtype.kind in "Mm" else numeric_column(pd.Series(cells))[0][:, 0]
 
     def matrix(self, columns: Columns, rows: int, design: Any = None) -> Array:
-        """With NaN where a term has no value, as the log of a negative draw."""
+        """The design matrix, with NaN where a term has no value, such as the log of a negative draw."""
         frame = {f"column_{self.known.index(name)}": self._cells(name, cells) for name, cells in columns.items()}
         try:
             with np.errstate(all="ignore"):

@@ -14,8 +14,11 @@ _VALUES = ["fill", "lower", "upper", "truth"]
 
 
 def as_possible_values(cells: pd.DataFrame, holes: Holes, screened: Screened) -> pd.DataFrame:
-    """From a row for each missing value of the coded table. A category's missing value becomes one row, without an
-    interval."""
+    """List the missing values in the user's own terms.
+
+    From a row for each missing value of the coded table. A category's missing value becomes one row, without an
+    interval.
+    """
     coding, parts, owners = screened.coding, [], screened.owners[holes.columns]
     if not coding.columns and not coding.void.any():
         return cells

@@ -61,7 +61,7 @@ class Predictors:
             self.products += np.outer(self.x[:, j], self.x[:, j]) - np.outer(before, before)
 
     def free(self, j: int) -> Array:
-        """Those it will be analysed with, those that predict its missing values, and its neighbours in the graph."""
+        """The unpenalised predictors of j: its neighbours, its analysis's columns, and those of its missingness."""
         if j not in self._free:
             missing = self.missing[:, j]
             links = np.abs(standardised(missing[:, None] * 1.0)[0][:, 0] @ self.x) / np.sqrt(self.n)

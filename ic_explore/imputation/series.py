@@ -49,7 +49,7 @@ class SeriesErrors:
 
     @classmethod
     def of(cls, design: Design, fitted: Array) -> Self | None:
-        """None unless the series are many and short."""
+        """The model of the errors within series, or None unless the series are many and short."""
         assert design.series is not None and design.times is not None
         series = np.unique(design.series, return_inverse=True)[1][design.unit]
         sizes = np.bincount(series)

@@ -44,7 +44,7 @@ def _table_by_table(
 
 
 def stacked(parts: Sequence[pd.DataFrame], history: History[Any]) -> pd.DataFrame:
-    """On the shared variables, which come first in each table."""
+    """Stack the tables on their shared variables, which come first in each."""
     return pd.concat([part.iloc[:, : history.data.table.shape[1]] for part in parts])
 
 

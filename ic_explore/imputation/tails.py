@@ -38,7 +38,7 @@ def open_end(seen: Array, side: int) -> float | None:
 
 
 def open_tails(analysis: Analysis, suspects: set[Hashable]) -> dict[Hashable, float]:
-    """Of the `suspects`, the covariates that thin out towards their largest value, with the most that each could be.
+    """The largest possible value of each of the `suspects` that is a covariate and thins out towards its top.
 
     Where the high values are the ones that go missing, the response may call for more than any that was seen.
     Elsewhere a tail beyond the data would only add far points, each of which can overturn a fit.

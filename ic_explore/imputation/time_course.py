@@ -35,7 +35,7 @@ class TimeCourse(NamedTuple):
         return cls(clusters[design.unit], note)
 
     def errors(self, x: Array, residuals: Array, weights: Array, rows: Array) -> tuple[Array, int]:
-        """By the jackknife over clusters, in one Newton step; and their degrees of freedom.
+        """Standard errors by the jackknife over clusters, in one Newton step, and their degrees of freedom.
 
         `weights` are the rows' information, and `residuals` times `x` their scores.
         """

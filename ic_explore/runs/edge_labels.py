@@ -31,7 +31,7 @@ def annotated_edges(history: History[GraphState], q: float, adjusted: bool) -> p
 
 
 def labelled_ends(data: Table, pairs: pd.DataFrame) -> pd.DataFrame:
-    """With labels in place of the names."""
+    """The pairs with labels in place of the names."""
     labels = {end: data.labels(list(pairs[end])) for end in _ENDS}
     return pairs.assign(**labels).drop(columns=[f"{end}_label" for end in _ENDS], errors="ignore")
 

@@ -37,7 +37,7 @@ from ic_explore.runs.plots.graph import GraphPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
 from ic_explore.runs.simulation import from_network
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
 from ic_explore.sources.gene_sets import Annotations, memberships
 
@@ -330,7 +330,7 @@ def fit_graph(
         dropout: Assume that low values are likelier to be missing, and fit that curve too.
         hidden: How many causes that the table lacks move many columns at once, or "auto" to count them. They are taken
             out before the graph is fitted, so leave this off where they are what you study.
-        row_scales: Give less weight to rows that are loud in every column. Where none is, it changes nothing.
+        row_scales: Give less weight to rows that are outlying in every column. Where none is, it changes nothing.
         progress: Whether to show a bar. By default long work in a notebook does.
 
     >>> run = ic.fit_graph(ic.delete_cells(ic.simulate_graph(p=12), 0.1))

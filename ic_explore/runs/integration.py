@@ -42,13 +42,13 @@ class IntegrationRun(GraphRun):
 
     @property
     def dropout(self) -> float | None:
-        """With dropout=True, the mean slope of the tables' curves."""
+        """The mean slope of the tables' curves, with dropout=True."""
         slopes = [slope for own in table_histories(self.history) if (slope := dropout_slope(own)) is not None]
         return float(np.mean(slopes)) if slopes else None
 
     @property
     def hidden(self) -> pd.DataFrame:
-        """With hidden=, each row's score on the hidden causes of its own table."""
+        """Each row's score on the hidden causes of its own table, with hidden=."""
         return pd.concat([hidden_causes(own)[0] for own in table_histories(self.history)])
 
     @property
@@ -118,7 +118,7 @@ class IntegrationRun(GraphRun):
 
     def overview(self) -> Overview:
         sentences, table = super().overview()
-        return Overview([*sentences, overall_test(self.history)], table)
+        return Overview([*sentences, overall_test(self.history, 0.05, self.diagnostics().settled)], table)
 
     def _notes_on_the_table(self) -> list[Note]:
         return [] if self.history.shift is None else [shift_warning(self.history.shift)]

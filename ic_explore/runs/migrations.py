@@ -44,13 +44,13 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(header: dict[str, Any]) -> dict[str, Any]:
-    """Its rows were taken as independent and alike, and its chains go on so."""
+    """Migrate format 2, whose rows were taken as independent and alike. Its chains go on so."""
     options = header["options"] | ({"row_scales": False} if header["kind"] in ("graph", "regression") else {})
     return {**header, "options": options, "data": header["data"] | {"rows": None, "rows_from": {}, "rules": None}}
 
 
 def _from_format_3(header: dict[str, Any]) -> dict[str, Any]:
-    """Only the graph and the regression had a prepared table."""
+    """Migrate format 3, in which only the graph and the regression had a prepared table."""
     then: dict[str, dict[str, bool]] = {
         "integration": {"own_margins": False, "row_scales": False},
         "mixed": {"complete_rows": True},

@@ -42,7 +42,7 @@ from ic_explore.runs.plots.regression import RegressionPlots
 from ic_explore.runs.resampling import Progress, resampled
 from ic_explore.runs.run import Overview
 from ic_explore.runs.simulation import from_regression
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.runs.validation import left_out_rows
 from ic_explore.sources.dataset import Data, Dataset, as_dataset, joined_by
 

@@ -11,7 +11,7 @@ import scipy
 from ic_explore._common.checks import InputError, check_flag, check_integer, count, listing, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.display import card
-from ic_explore._common.notes import as_note
+from ic_explore._common.notes import UNORDERED, as_note
 from ic_explore.data.by_schema import read_by_schema
 from ic_explore.data.censoring import moved_limits
 from ic_explore.data.columns import interpolated, numeric_values, unique_names, with_labels
@@ -19,7 +19,7 @@ from ic_explore.data.declared_rows import with_rows_declared
 from ic_explore.data.foreign import annotated_matrix_parts, as_pandas, is_annotated_matrix
 from ic_explore.data.guess.frames import read_in_place
 from ic_explore.data.guess.guessed import GuessedTable, with_constants_found, with_switches
-from ic_explore.data.guess.kinds import guess_kinds
+from ic_explore.data.guess.kinds import guess_kinds, order_notes
 from ic_explore.data.guess.shape.orientation import doubts_about_a_frame
 from ic_explore.data.kinds import CATEGORY, COLUMN_KINDS, ORDERED, TEXT, TOTAL, checked_kind
 from ic_explore.data.missingness import missing_patterns, missingness
@@ -139,7 +139,9 @@ class Dataset(GuessedTable):
                 frames[side].isetitem(j, pd.Categorical(column, kinds[name], ordered=True))
             declared[name] = checked_kind(name, kind, column)
         facts = replace(self.facts, kinds=declared, guessed=tuple(n for n in self.facts.guessed if n not in kinds))
-        return replace(self, table=frames["table"], extra=frames["extra"], facts=facts)
+        data = replace(self, table=frames["table"], extra=frames["extra"], facts=facts)
+        notes = (order_notes(data) if as_note(note).topic == UNORDERED else [note] for note in self.notes)
+        return replace(data, notes=[note for own in notes for note in own])
 
     def with_rows(self, *, batch: Any = None, replicates: Any = None, time: Any = None, series: Any = None) -> Self:
         """Say how the rows are related, so that a graph or a regression allows for it. It replaces what was said.
@@ -378,7 +380,7 @@ def by_schema(written: pd.DataFrame, schema: Schema) -> Dataset:
 
 
 def with_rows_of(data: Dataset, schema: Schema) -> Dataset:
-    """As the schema declares them, and with no further rule found by that."""
+    """The data with the row design that the schema declares, and with no further rule found by that."""
     return with_facts(data.with_rows(**schema.rows), rules=schema.rules) if schema.rows else data
 
 

@@ -31,7 +31,7 @@ class FilledFile(NamedTuple):
 
 
 class _Variable(NamedTuple):
-    """On the rows of one file."""
+    """One variable, on the rows of one file."""
 
     measured: pd.Series
     values: pd.Series
@@ -193,7 +193,7 @@ def _one_under_another(parts: list[FilledFile], names: list[str]) -> FilledFile:
 
 
 def _as_read(own: pd.DataFrame, mask: pd.DataFrame, data: Table) -> FilledFile:
-    """With the row names and the extra columns in front."""
+    """The filled table, with the row names and the extra columns in front."""
     whole = data.with_extra(own)
     if data.facts.sources:
         names = np.array(unique_names(source.name for source in data.facts.sources), object)

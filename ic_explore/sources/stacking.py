@@ -32,7 +32,10 @@ _MOST_STUDIES, _MOST_NAMED = 30, 40
 
 
 def stack_sources(tables: Sequence[Data] | Data, by: Any = None) -> Dataset:
-    """On the variables that they all have, with an extra column "source". One table is split `by` or by batch."""
+    """Stack tables on the variables that they all have, with an extra column "source".
+
+    One table is split `by` or by batch.
+    """
     if isinstance(tables, Dataset) and tables.facts.sources and by is None:
         return tables
     if by is not None:
@@ -138,7 +141,7 @@ def _one_under_another(parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _shared_variables(frames: list[pd.DataFrame]) -> tuple[list[Hashable], list[str]]:
-    """Those that every table has, as numbers in all or as labels in all; and notes that name the others."""
+    """The variables that every table has, as numbers in all or as labels in all, and notes that name the others."""
     everywhere, notes = dict.fromkeys(name for frame in frames for name in frame.columns), list[str]()
     for k, frame in enumerate(frames, 1):
         if lacking := [name for name in everywhere if name not in frame]:
@@ -169,7 +172,10 @@ def _type_of_labels(columns: list[pd.Series]) -> pd.CategoricalDtype | None:
 
 
 def _kinds(sources: list[Dataset], table: pd.DataFrame) -> dict[Hashable, str]:
-    """Of the stack. They say how labels are coded; a column of numbers keeps its own kind in each table."""
+    """The kinds of the stack's columns.
+
+    They say how labels are coded; a column of numbers keeps its own kind in each table.
+    """
     kinds, words = {}, numeric_values(table)[1]
     for name, worded in zip(table.columns, words):
         own = {source.facts.kinds.get(name, NORMAL) for source in sources}

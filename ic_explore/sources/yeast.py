@@ -64,7 +64,7 @@ class _Gene(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def _sequences(features: Path | None) -> dict[Hashable, _Gene]:
-    """Without the table of features, only the names tell."""
+    """What is known of each gene. Without the table of features, only the names tell."""
     names = _standard_names()
     known = {orf: (name, orf, 0, 0, "") for orf, name in names.items()}
     if features is not None:

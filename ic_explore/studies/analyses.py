@@ -9,10 +9,10 @@ from ic_explore.findings.validation import PREDICTORS
 from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.runs.regression import RegressionRun
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.studies.call import Call
 from ic_explore.studies.comparison import compare
-from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.specs import spec_of
 from ic_explore.studies.tipping import tipping_points
 
 Arguments = Mapping[str, Any]
@@ -52,16 +52,16 @@ RUN_ANALYSES = {
         lambda run, chosen, test: _on_run(IntegrationRun.disagreements, test["q"]),
         always=True,
     ),
-    "analysis": RunAnalysis("Pooled model", lambda run: "imputations" in kind_of(run).tabs, _pooling),
+    "analysis": RunAnalysis("Pooled model", lambda run: "imputations" in spec_of(run).tabs, _pooling),
     "compared": RunAnalysis(
         "The chain and its rivals",
-        lambda run: "compare" in kind_of(run).tabs,
+        lambda run: "compare" in spec_of(run).tabs,
         lambda run, chosen, test: _on_run(compare, list(chosen["rivals"]), **test),
         lambda result: result.table,
     ),
     "refit": RunAnalysis(
         "Stability in subsets of the rows",
-        lambda run: bool(kind_of(run).finding) and _can_refit(run),
+        lambda run: bool(spec_of(run).finding) and _can_refit(run),
         lambda run, chosen, test: _on_run(type(run).stability, **test),
     ),
     "validated": RunAnalysis(
@@ -72,7 +72,7 @@ RUN_ANALYSES = {
     ),
     "tipping": RunAnalysis(
         "Tipping points",
-        lambda run: "shift" in kind_of(run).settings and len(run.model.table.holes) > 0,
+        lambda run: "shift" in spec_of(run).settings and len(run.model.table.holes) > 0,
         lambda run, chosen, test: _on_run(tipping_points, **chosen, **({} if "formula" in chosen else test)),
         lambda result: result.table,
     ),
@@ -80,8 +80,8 @@ RUN_ANALYSES = {
 
 
 def calls_for(run: Any, asked: Mapping[str, Arguments], q: float, adjusted: bool) -> dict[str, Call]:
-    """Those analyses that were asked for or are always shown, as far as they apply to this run."""
-    test = kind_of(run).test_arguments(q, adjusted)
+    """The calls of the analyses that were asked for or are always shown, as far as they apply to this run."""
+    test = spec_of(run).test_arguments(q, adjusted)
     return {
         name: own.call(run, asked.get(name, {}), test)
         for name, own in RUN_ANALYSES.items()

@@ -13,14 +13,14 @@ from ic_explore._common.display import card
 from ic_explore.baselines.rivals import RIVALS, rival_fill
 from ic_explore.findings.stability import units_of
 from ic_explore.runs.references import METHOD_LABELS, complete_fit, median_fit
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.deletion import delete_cells
-from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.metrics import hidden_cell_error
 from ic_explore.studies.plots import ComparisonPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
+from ic_explore.studies.specs import spec_of
+from ic_explore.studies.specs.table_models import TableSpec
 
 HIDDEN_SHARE = 0.05
 OURS = {"chain": METHOD_LABELS["chain"], "blend": "Chain blended with a ridge fill"}
@@ -86,8 +86,8 @@ def contestants(
     run: TableRun, rivals: Iterable[str], q: float, adjusted: bool, tick: Callable[[str, float], None]
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Each method's figures as it finishes. `tick` is told who is at work and how far on, and may raise to cancel."""
-    data, seed, kind = run.data, run.schedule.seed, kind_of(run)
-    assert isinstance(kind, TableKind)
+    data, seed, spec = run.data, run.schedule.seed, spec_of(run)
+    assert isinstance(spec, TableSpec)
     if data.complete is None:
         data = replace(data, response=getattr(run.options, "response", None))
         data = _with_cells_hidden(data, units_of(run.history), seed)
@@ -97,7 +97,7 @@ def contestants(
         tick(_LABELS["chain"], run.iteration / iterations)
     unshifted, run = run, run.shifted(shift) if shift else run
     seconds, complete = time.perf_counter() - start, complete_fit(run)
-    yield "chain", kind.compared(run, complete, q, adjusted) | {"seconds": seconds}
+    yield "chain", spec.compared(run, complete, q, adjusted) | {"seconds": seconds}
     tick(_LABELS["blend"], 0.0)
     start = time.perf_counter()
     error = hidden_cell_error(run, run.fill_values("blend"))
@@ -108,13 +108,13 @@ def contestants(
         start = time.perf_counter()
         filled, own = rival_fill(name, holes.values, seed, lambda share, name=name: tick(RIVALS[name], share))  # type: ignore[misc]
         if name == "median" and (reference := median_fit(unshifted)) is not None:  # the one beside a page's headlines
-            scores = kind.compared(reference, complete, q, adjusted)
+            scores = spec.compared(reference, complete, q, adjusted)
         else:
-            scores = kind.rival_scores(run, filled, own, complete, q, adjusted)
+            scores = spec.rival_scores(run, filled, own, complete, q, adjusted)
         error = hidden_cell_error(run, filled[holes.rows, holes.columns])
         yield name, scores | {"fill_error": scores.get("fill_error", error), "seconds": time.perf_counter() - start}
     if complete is not None and data.truth:
-        yield "complete", kind.compared(complete, complete, q, adjusted)
+        yield "complete", spec.compared(complete, complete, q, adjusted)
 
 
 def compare(

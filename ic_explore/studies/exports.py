@@ -13,8 +13,8 @@ from ic_explore.charts.figure import RED
 from ic_explore.data.schema import DROPPED
 from ic_explore.runs.run import ModelRun, save_with_view
 from ic_explore.sources.filled_file import filled_file
-from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.kinds.kind import Download
+from ic_explore.studies.specs import spec_of
+from ic_explore.studies.specs.spec import Download
 
 EXCEL = "imputed.xlsx"
 _OWN_UNITS = "Every value that was measured is as you wrote it, hidden ones too."
@@ -22,7 +22,7 @@ _OWN_UNITS = "Every value that was measured is as you wrote it, hidden ones too.
 
 def result_table(run: Any, q: float = 0.05, adjusted: bool = True) -> pd.DataFrame:
     """The edges, or the coefficients with whatever is known of their uncertainty."""
-    return kind_of(run).result_table(run, q, adjusted)
+    return spec_of(run).result_table(run, q, adjusted)
 
 
 def imputed_csv(run: Any) -> bytes:
@@ -72,18 +72,18 @@ def run_bytes(run: ModelRun, view: Mapping[str, str] | None = None) -> bytes:
 
 def result_files(run: Any, q: float, adjusted: bool) -> list[Download]:
     """The findings and the imputed table, then whatever else the model offers."""
-    kind = kind_of(run)
-    name = kind.findings_name
+    spec = spec_of(run)
+    name = spec.findings_name
     return [
         Download(f"{name} (CSV)", f"{name.lower()}.csv", lambda: csv_bytes(result_table(run, q, adjusted))),
-        Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), f"{kind.fill_help} {_OWN_UNITS}"),
+        Download("Imputed table (CSV)", "imputed.csv", lambda: imputed_csv(run), f"{spec.fill_help} {_OWN_UNITS}"),
         Download(
             "Imputed table (Excel)", EXCEL, lambda: imputed_excel(run), "Imputed cells are red.", on_command_line=False
         ),
         Download(
             "Mask (CSV)", "imputed-mask.csv", lambda: mask_csv(run), "1 for each imputed cell.", on_command_line=False
         ),
-        *kind.downloads(run, q, adjusted),
+        *spec.downloads(run, q, adjusted),
     ]
 
 

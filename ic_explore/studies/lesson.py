@@ -12,12 +12,12 @@ from typing import Any, get_args, get_origin
 
 from ic_explore._common.checks import InputError, check_choice, check_integer, listing
 from ic_explore.charts.figure import Figure
-from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.lesson_claims import Comparison
 from ic_explore.studies.lesson_measures import FITS, MEASURES
 from ic_explore.studies.lesson_plan import TERMS, VERSION, Case, Evidence, Lesson
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import METRICS, accuracy
+from ic_explore.studies.specs import MODEL_SPECS, SETTINGS
 
 OURS = Path(__file__).parent / "lessons"
 # The charts that only lessons have: the arguments that each needs, those that it may take, and what a run must offer.
@@ -100,7 +100,7 @@ def _can_measure(model: str, measure: str, of: str = "chain") -> bool:
 
 
 def _charts_of(model: str) -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:
-    """By name, the arguments that each needs and those that it may take."""
+    """The arguments that each of a model's charts needs and those that it may take, by the chart's name."""
     run = _specimen(model)
     charts = {name: (needed, optional) for name, (needed, optional, uses) in OWN_CHARTS.items() if hasattr(run, uses)}
     for name, method in inspect.getmembers(run.plot, inspect.ismethod):
@@ -141,7 +141,7 @@ def _check_chart(chart: Any, lesson: Lesson, run: Any) -> None:
 
 
 def _check(lesson: Lesson, against_a_run: bool) -> None:
-    check_choice("model", lesson.model, KINDS)
+    check_choice("model", lesson.model, MODEL_SPECS)
     if len(lesson.guesses) < 2 or not lesson.figures:
         needs = "figures needs at least one entry" if lesson.guesses[1:] else "guesses needs at least two texts"
         example = 'A figure is such as one = { label = "Edges", measure = "findings" }'

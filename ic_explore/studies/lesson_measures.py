@@ -31,7 +31,7 @@ def _coefficient_without_response(run: Any) -> float:
 
 
 def _area(run: Any) -> float:
-    """As in a study, without the wait for the test of the edges."""
+    """The area under the precision-recall curve, as in a study, without the wait for the test of the edges."""
     truth = true_pairs(run.history) if hasattr(run, "pair_scores") else None
     return np.nan if truth is None else area_under_curve(run.pair_scores(), truth)
 
@@ -49,7 +49,7 @@ def standard_truth(run: Any) -> np.ndarray:
 
 
 def _error_where_it_matters(run: Any, entry: str) -> float:
-    """Of the fills in the covariates that truly affect the response, in standard deviations."""
+    """The error of the fills in the covariates that truly affect the response, in standard deviations."""
     matters = run.data.truth["coefficients"].loc[run.names()].to_numpy()[run.model.holes.columns] != 0
     errors = (run.values(entry).mean(axis=0) - standard_truth(run))[matters]
     return np.sqrt(np.mean(errors**2)) if len(errors) else np.nan

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.lesson_claims import Comparison
 from ic_explore.studies.lesson_measures import FITS, MEASURES
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import accuracy
+from ic_explore.studies.specs import SETTINGS
 
 VERSION = 4
 
@@ -45,7 +45,7 @@ class Evidence:
         )
 
     def path(self, run: Any) -> pd.Series:
-        """Its value by iteration, over the whole planned chain."""
+        """The measure's value at each iteration of the planned chain."""
         last, walker = run.schedule.iterations, run.at(0)
         if self.of in ("median", "complete"):
             return pd.Series(self.value(walker), range(last + 1))
@@ -117,7 +117,7 @@ class Lesson:
         return [text for text in self.holds if not Comparison.of(text).holds(known)]
 
     def verdict(self, values: Mapping[str, float], changes: Mapping[str, Any]) -> Verdict:
-        """Of the run that gave these figures, with the controls at `changes`."""
+        """The verdict on the run that gave these figures, with the controls at `changes`."""
         if not (failed := self.failures(values, changes)):
             return Verdict(True, self.answer, self.claim, self.explanation)
         known = self._with_settings(values, changes)

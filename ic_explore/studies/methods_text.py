@@ -7,11 +7,11 @@ from ic_explore._common.checks import count
 from ic_explore._common.citations import Cited, cite
 from ic_explore._common.shift import shift_in_words
 from ic_explore._common.version import __version__
-from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.specs import spec_of
 
 
 def methods_paragraph(run: Any, q: float, adjusted: bool) -> tuple[str, list[str]]:
-    kind, shift = kind_of(run), run.history.shift
+    spec, shift = spec_of(run), run.history.shift
     shifted = Cited(f"Then {shift_in_words(shift)}, and the model refitted. " if shift else "")
     paragraph = cite(
         f"The data were analysed with IC Explore {__version__} by the imputation-consistency algorithm {{}}. "
@@ -19,8 +19,8 @@ def methods_paragraph(run: Any, q: float, adjusted: bool) -> tuple[str, list[str
         f"seed {run.schedule.seed}, and averaged iterations {run.kept.start} to {run.kept[-1]}. "
         "{}{}",
         citations.IC,
-        kind.assumptions(run),
+        spec.assumptions(run),
         shifted,
-        kind.methods(run, q, adjusted),
+        spec.methods(run, q, adjusted),
     )
     return paragraph.text, [work.reference for work in paragraph.works]

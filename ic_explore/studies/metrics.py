@@ -4,7 +4,7 @@ from ic_explore._common.compute import Array
 from ic_explore.findings.accuracy import covered, fill_error, has_mixed_units, pair_metrics, true_pairs
 from ic_explore.imputation.fills import cell_numbers
 from ic_explore.runs.graph import GraphRun
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 
 
 def graph_metrics(run: GraphRun, q: float = 0.05, adjusted: bool = True) -> dict[str, float]:

@@ -9,8 +9,8 @@ from typing import Any
 from ic_explore._common.checks import InputError, check_choice
 from ic_explore.data.rows import ROLES
 from ic_explore.sources.dataset import Dataset
+from ic_explore.sources.reading.reader import read_table
 from ic_explore.sources.reading.source import file_content
-from ic_explore.sources.reading.table import read_table
 from ic_explore.studies.call import Call
 
 TRANSFORMS = ("zero_as_missing", "log2", "rank_normal")
@@ -37,7 +37,7 @@ class OwnFiles:
         return "\n".join([reading.code(True), *(call.code(False) for call in preparation(self.prepare))])
 
     def dataset(self) -> Dataset:
-        """From the disk."""
+        """Read the files from the disk, and prepare them."""
         for name, expected in zip(self.names, self.sha256):
             if content_hash(file_content(name)[0]) != expected:
                 raise InputError(

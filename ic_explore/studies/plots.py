@@ -21,8 +21,8 @@ from ic_explore.charts.studies import (
 )
 from ic_explore.imputation.formula import readable
 from ic_explore.runs.references import METHOD_LABELS
-from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
+from ic_explore.studies.specs import SETTINGS
 
 
 def _direction(metric: str) -> str:
@@ -45,7 +45,7 @@ class SweepPlots:
         return metric or self.sweep.metrics[0]
 
     def _placed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With each point's number and its settings as words."""
+        """The table with each point's number, and its settings as words."""
         points, given = self.sweep.study.points(), self.sweep.points_of(table)
         words = {
             f"shown{k}": [self.sweep.shown(name, point[name]) for point in given] for k, name in enumerate(self.varied)
@@ -129,7 +129,7 @@ class TippingPlots:
         self.result, self.present, self._units, self._grid = result, result.present, units, grid
 
     def estimates(self) -> Panels:
-        """Of a pooled analysis: each term's estimate and interval against the shift."""
+        """Each term's estimate and interval in a pooled analysis, against the shift."""
         if self.result.estimates is None:
             raise InputError("There are no estimates to draw. Give tipping_points a formula.")
         curves, table = self.result.estimates.groupby("term", sort=False), self.result.table
@@ -147,7 +147,7 @@ class TippingPlots:
         return tipping_map_figure(readable(found[0]), found[1], found[2], self._units)
 
     def findings(self) -> Figure:
-        """At which shifts each finding is still made."""
+        """The shifts at which each finding is still made."""
         return tipping_figure(self.present, self._units)
 
 

@@ -36,7 +36,7 @@ class PooledModel:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Of `pool`. There are none until a covariate is picked."""
+        """The arguments of `pool`. There are none until a covariate is picked."""
         return {"formula": self.formula, **self.options} if self.formula else {}
 
     def pick(self, name: str, picker: Picker) -> str:
@@ -92,7 +92,7 @@ def pooled_model(given: Mapping[str, str], data: Any) -> PooledModel:
 
 
 def _levels_as_responses(whole: pd.DataFrame, columns: dict[str, Hashable]) -> dict[str, tuple[str, str]]:
-    """By code, for each level of those columns: a label, and the condition that a row has it."""
+    """A label for each level of the columns, and the condition that a row has it, by the code used in links."""
     events = {}
     for code, name in columns.items():
         for k, level in reversed(list(enumerate(levels_of(whole[name])))):
@@ -102,7 +102,7 @@ def _levels_as_responses(whole: pd.DataFrame, columns: dict[str, Hashable]) -> d
 
 
 def _more_terms(whole: pd.DataFrame, terms: dict[str, Hashable], labels: dict[str, str]) -> dict[str, tuple[str, str]]:
-    """By code: a label, and the term."""
+    """The label and the formula of each further term on offer, by the code used in links."""
     more = {"": ("None", "")}
     for a, b in itertools.combinations(terms, 2):
         more[f"{a} by {b}"] = f"{labels[a]} \u00d7 {labels[b]}", f"{quoted(terms[a])}:{quoted(terms[b])}"

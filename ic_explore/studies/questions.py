@@ -4,9 +4,9 @@ import time
 from dataclasses import replace
 
 from ic_explore.runs.run import Run
-from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import CORRECTIONS
+from ic_explore.studies.specs import MODEL_SPECS, SETTINGS
 from ic_explore.studies.study import Cell, Study
 
 QUESTIONS = {
@@ -43,7 +43,7 @@ def asked_of(question: Study, recipe: Recipe) -> Study:
 def study_seconds(cells: list[Cell]) -> float:
     """On one core, from an iteration timed at the first point and at the last."""
     each = sum(_iteration_seconds(cell.recipe.begin()) for cell in (cells[0], cells[-1])) / 2
-    further = KINDS[cells[0].recipe.model].scoring_iterations
+    further = MODEL_SPECS[cells[0].recipe.model].scoring_iterations
     return each * sum(cell.recipe.values["iterations"] + further for cell in cells)
 
 

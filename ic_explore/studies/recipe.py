@@ -11,9 +11,9 @@ from ic_explore.data.rows import ROLES
 from ic_explore.sources.catalogue import load_dataset
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds import KINDS, SETTINGS
 from ic_explore.studies.own_files import OwnFiles
 from ic_explore.studies.settings import OWN, is_simulated
+from ic_explore.studies.specs import MODEL_SPECS, SETTINGS
 
 
 def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def defaults(model: str, data: str, given: Container[str] = ()) -> dict[str, Any
     if "rate" in values and not is_simulated(data):
         values["rate"] = 0.0  # real data bring their own missing values
     values.update(s.implies for name, s in SETTINGS[model].items() if s.implies and name in given)
-    return values | dict(KINDS[model].data_defaults.get(data, {}))
+    return values | dict(MODEL_SPECS[model].data_defaults.get(data, {}))
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Recipe:
         return self.model, tuple((k, v) for k, v in self.values.items() if k not in read and self.matters(k))
 
     def key(self) -> tuple[Any, ...]:
-        """With `own` and `saved`, it is equal for recipes that give the same numbers."""
+        """A key that, with `own` and `saved`, is equal for recipes that give the same numbers."""
         return self.chain_key(), self.position, tuple((self.schedule() | self._going_to("reading")).items())
 
     def what_is_run(self) -> str:
@@ -97,13 +97,13 @@ class Recipe:
         data: Any = self.own if self.values["data"] == OWN else None
         for call in self._calls():
             data = call.made(data)
-        return KINDS[self.model].as_dataset(data)
+        return MODEL_SPECS[self.model].as_dataset(data)
 
     def begin(self) -> Any:
         """The run at iteration 0, or as it was saved."""
         if self.saved is not None:
             return self.saved
-        return KINDS[self.model].begin(self.dataset(), self._arguments(), Schedule(**self.schedule()))
+        return MODEL_SPECS[self.model].begin(self.dataset(), self._arguments(), Schedule(**self.schedule()))
 
     def code(self, own_code: str = "") -> str:
         """`own_code` is the Python that reads the user's table into `data`, if the recipe lacks its files."""
@@ -117,7 +117,7 @@ class Recipe:
 
     def fit_code(self, variable: str) -> str:
         arguments = "".join(f"    {name}={value!r},\n" for name, value in (self._arguments() | self.schedule()).items())
-        return f"{variable} = ic.{KINDS[self.model].run_type.function}(\n    data,\n{arguments})"
+        return f"{variable} = ic.{MODEL_SPECS[self.model].run_type.function}(\n    data,\n{arguments})"
 
     def read(self, run: Any) -> Any:
         """The run as the shift asks for it."""
@@ -127,7 +127,7 @@ class Recipe:
         return self._going_to("schedule")
 
     def _arguments(self) -> dict[str, Any]:
-        return KINDS[self.model].arguments(self._going_to("options"))
+        return MODEL_SPECS[self.model].arguments(self._going_to("options"))
 
     def _going_to(self, receiver: str) -> dict[str, Any]:
         return {
@@ -138,12 +138,12 @@ class Recipe:
         }
 
     def _calls(self) -> list[Call]:
-        kind, values, source = KINDS[self.model], self.values, self.values["data"]
+        spec, values, source = MODEL_SPECS[self.model], self.values, self.values["data"]
         if self.simulated:
             return [
-                kind.simulation(values, self._going_to("simulator") | {"seed": values["seed"]}),
+                spec.simulation(values, self._going_to("simulator") | {"seed": values["seed"]}),
                 *_declaration(values),
-                *kind.deletion(values),
+                *spec.deletion(values),
             ]
         calls = [] if source == OWN else [Call(load_dataset, (source,))]
         calls += _declaration(values)
@@ -157,8 +157,8 @@ class Recipe:
             calls.append(Call(Dataset.subset, (), {"n": values["n"], "seed": values["seed"]}))
         if values.get("source") == "fit":
             sizes = {name: values[name] for name in ("n", "seed", "missing")}
-            calls += [kind.fit_to_simulate_from(values), Call(kind.run_type.simulate, (), sizes, of="fitted")]
-        return calls + kind.deletion(values)
+            calls += [spec.fit_to_simulate_from(values), Call(spec.run_type.simulate, (), sizes, of="fitted")]
+        return calls + spec.deletion(values)
 
 
 def _declaration(values: Mapping[str, Any]) -> list[Call]:

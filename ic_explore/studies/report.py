@@ -16,8 +16,8 @@ from ic_explore.charts.figure import Figure, Panels
 from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.runs.run import ModelRun
 from ic_explore.studies.exports import result_table
-from ic_explore.studies.kinds import SETTINGS, kind_of
 from ic_explore.studies.methods_text import methods_paragraph
+from ic_explore.studies.specs import SETTINGS, spec_of
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c2430; }
@@ -57,10 +57,10 @@ def report_html(
         results = results[results["coefficient"] != 0]
     if "term" in results and hasattr(run.model, "table"):  # the random coefficient model names its own levels
         results = results.assign(term=term_labels(run.data, run.model.table.screened, list(results["term"])))
-    leading = kind_of(run).leading_figures(run)
+    leading = spec_of(run).leading_figures(run)
     more = f"<p>The first {_MOST_ROWS} of {len(results):,} rows.</p>" if len(results) > _MOST_ROWS else ""
-    figures = [*kind_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
-    tables = {**kind_of(run).further_tables(run, q, adjusted), **(analyses or {})}
+    figures = [*spec_of(run).report_figures(run, q, adjusted), *run.plot.traces()[:4]]
+    tables = {**spec_of(run).further_tables(run, q, adjusted), **(analyses or {})}
     further = {
         name: _table(table.head(_MOST_ROWS), index=False) + f"<p>{escape(table.attrs.get('note', ''))}</p>"
         for name, table in tables.items()

@@ -21,10 +21,10 @@ from ic_explore.runs.run import wants_progress
 from ic_explore.sources.catalogue import LOADERS, load_dataset
 from ic_explore.sources.dataset import Data, Dataset, as_dataset
 from ic_explore.studies.analyses import calls_for
-from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import all_scores
 from ic_explore.studies.settings import OWN
+from ic_explore.studies.specs import spec_of
 from ic_explore.studies.study import Cell, Study, files_of
 from ic_explore.studies.sweep import CELLS, Outcome, Pending, Sweep, save_sweep
 from ic_explore.studies.tipping import TippingPoints
@@ -39,7 +39,7 @@ def run_cell(recipe: Recipe) -> tuple[dict[str, dict[str, float]], list[str], li
     run = recipe.read(run)
     scores = all_scores(run, recipe.q, recipe.adjusted)
     scores["chain"]["seconds"] = seconds
-    found = kind_of(run).lasting(run, recipe.q, recipe.adjusted)
+    found = spec_of(run).lasting(run, recipe.q, recipe.adjusted)
     return scores, [name for name, _ in found], [size for _, size in found]
 
 

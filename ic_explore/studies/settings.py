@@ -57,7 +57,10 @@ class Estimators(Mapping[str, str]):
 
 @dataclass(frozen=True)
 class Setting:
-    """Its type is its default's: a choice, a column's name, a tuple of those, a flag, a whole number or a number."""
+    """One setting of an analysis.
+
+    Its type is its default's: a choice, a column's name, a tuple of those, a flag, a whole number or a number.
+    """
 
     label: str
     help: str

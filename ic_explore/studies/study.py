@@ -16,10 +16,10 @@ from ic_explore._common.notes import ROWS
 from ic_explore.data.columns import unique_names
 from ic_explore.estimators.own import OwnStep
 from ic_explore.sources.dataset import Dataset
-from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.own_files import OwnFiles, preparation
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.settings import OWN, RELATED_ROWS
+from ic_explore.studies.specs import MODELS, SETTINGS
 from ic_explore.studies.tipping_plan import check_tipping
 
 VERSION = 5  # a study is written in the oldest format that can hold it

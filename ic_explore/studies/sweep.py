@@ -20,9 +20,9 @@ from ic_explore._common.files import write_file
 from ic_explore._common.spreadsheet import csv_bytes
 from ic_explore.runs.references import METHOD_LABELS
 from ic_explore.sources.like_the_fit import OPTIMISM
-from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.plots import SweepPlots
 from ic_explore.studies.scoring import HIGHER_IS_BETTER, METRICS
+from ic_explore.studies.specs import SETTINGS
 from ic_explore.studies.study import Study, simulates_from_a_fit, study_from_table
 
 FORMAT, VERSION = "ic-explore sweep", 4
@@ -92,7 +92,7 @@ class Sweep:
         return [dict(zip(self.study.vary, row.values())) for row in table[self.columns].to_dict("records")]
 
     def means(self, metric: str) -> pd.DataFrame:
-        """By point and method: the mean over replicates, and its standard error.
+        """The mean over replicates and its standard error, by point and method.
 
         Returns:
             The varied settings, `method`, `mean` and `std_error`.
@@ -101,7 +101,7 @@ class Sweep:
         return groups.agg(mean="mean", std_error="sem").reset_index()
 
     def advantage(self, metric: str) -> pd.DataFrame:
-        """By point: how much better the chain is than filling once, as a mean of paired differences."""
+        """How much better the chain is than filling once at each point, as a mean of paired differences."""
         keys = self.columns
         wide = self.table.dropna(subset=metric).pivot(index=[*keys, "replicate"], columns="method", values=metric)
         naive = [method for method in ("median", "no-groups") if method in wide]

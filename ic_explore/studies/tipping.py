@@ -21,7 +21,7 @@ from ic_explore.imputation.shifts import checked_shift, rows_where
 from ic_explore.models.table.model import cell_shifts
 from ic_explore.runs.analyses import pooled_at_shifts
 from ic_explore.runs.resampling import Progress
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.studies.plots import TippingPlots
 from ic_explore.studies.scoring import findings
 from ic_explore.studies.tipping_groups import Group, groups_among_terms, terms_of, two_arm_map
@@ -194,7 +194,7 @@ def _scale_of(run: TableRun, shifts: Mapping[float, Shift], units: str, names: S
 
 
 def _incomplete(analysis: Analysis, columns: Iterable[Hashable], rows: Array) -> list[Hashable]:
-    """Those columns that lack a value in those rows. A computed column stands for its parts."""
+    """The columns among these that lack a value in these rows. A computed column stands for its parts."""
     derived = {rule.column: rule for rule in rules_in_fitted_units(analysis.data) if rule.computes}
     parts = (part for name in columns for part in (derived[name].parts if name in derived else [name]))
     return [name for name in dict.fromkeys(parts) if analysis.whole[name][analysis.rows & rows].isna().any()]
@@ -204,7 +204,10 @@ def estimates_at(
     run: TableRun, analysis: Analysis, sizes: Sequence[float], columns: Sequence[Hashable], where: Any, units: str,
     draws: int | None, level: float, progress: Progress,
 ) -> TippingPoints:  # fmt: skip
-    """With all the rows of `where` shifted alike. Without it, also with each group among the terms shifted alone."""
+    """The estimates with all the rows of `where` shifted alike.
+
+    Without it, also with each group among the terms shifted alone.
+    """
     where, rows = rows_where(run.data, where)
     holed = _incomplete(analysis, analysis.columns, rows)
     named = checked_shift(run.history, dict.fromkeys(columns, 1.0))

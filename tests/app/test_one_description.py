@@ -20,9 +20,9 @@ from ic_explore.app.session import Job, OwnTable
 from ic_explore.app.sharing import is_forwarded
 from ic_explore.app.tabs import graph
 from ic_explore.runs.archive import saved_view
-from ic_explore.studies.kinds import KINDS, MODELS
 from ic_explore.studies.own_files import content_hash
 from ic_explore.studies.scoring import accuracy
+from ic_explore.studies.specs import MODEL_SPECS, MODELS
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 SMALL = {"iterations": 6, "step": "end"}
@@ -114,8 +114,8 @@ def assert_saved_as_seen(app, page, downloads):
 @pytest.mark.parametrize("model", MODELS)
 def test_after_any_actions_the_screen_is_its_link_and_its_exports(model, seed, downloads):
     rng, page = random.Random(f"{model} {seed}"), page_of(model)
-    tabs = [TABS[tab].code for tab in (*KINDS[model].tabs, "checks")]
-    sizes = {"p": 12} if "p" in KINDS[model].settings else {"customers": 15}
+    tabs = [TABS[tab].code for tab in (*MODEL_SPECS[model].tabs, "checks")]
+    sizes = {"p": 12} if "p" in MODEL_SPECS[model].settings else {"customers": 15}
     app = opened(page, model=model, tab=tabs[0], **SMALL, **sizes)
     for step in range(8):
         act(app, rng, tabs)

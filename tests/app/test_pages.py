@@ -378,3 +378,12 @@ def test_a_lesson_file_of_the_first_release_is_staged_too(monkeypatch):
     monkeypatch.setenv("IC_EXPLORE_LESSONS", str(SITE / "tests/formats/version-1"))
     assert "Averaging beats" not in said(opened("Lessons", lesson="lesson"))
     assert "Averaging beats" in said(opened("Lessons", lesson="lesson", step="end"))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("tab", ["network", "checks"])
+def test_groups_that_share_a_warning_each_get_its_button(tab):
+    app = opened("Gene network", model="integration", data="boys", by="reg", iterations=35, step="end", tab=tab)
+    while app.get("progress"):
+        checked(app.run())
+    assert app.get("vega_lite_chart") and not app.error

@@ -8,11 +8,11 @@ from ic_explore.app import show, tipping_tab
 from ic_explore.app.frame import page_of
 from ic_explore.app.tabs import export
 from ic_explore.studies.analyses import RUN_ANALYSES, calls_for
-from ic_explore.studies.kinds import KINDS, MODELS
+from ic_explore.studies.specs import MODEL_SPECS, MODELS
 from ic_explore.studies.study import parse_study
 
 ASKED = {"compared": 1, "rivals": "median", "refit": 1, "validated": 1, "outcome": 1, "terms": "2|3"}
-CASES = [(model, shift) for model in MODELS for shift in (0, -1) if not shift or "shift" in KINDS[model].settings]
+CASES = [(model, shift) for model in MODELS for shift in (0, -1) if not shift or "shift" in MODEL_SPECS[model].settings]
 pytestmark = pytest.mark.filterwarnings("ignore:A close call")
 
 
@@ -26,7 +26,7 @@ def test_the_script_repeats_the_screen(model, shift, monkeypatch):
     seen, asked_of, files = [], export.asked_of, {}
     monkeypatch.setattr(export, "asked_of", lambda view: seen.append((view, asked_of(view))) or seen[-1][1])
     monkeypatch.setattr(show, "download", lambda label, name, make, about=None: files.update({name: make}))
-    sizes = {"p": 8} if "p" in KINDS[model].settings else {"customers": 15}
+    sizes = {"p": 8} if "p" in MODEL_SPECS[model].settings else {"customers": 15}
     link = {"model": model, "tab": "export", "iterations": 6, "step": "end", **({"shift": shift} if shift else {})}
     code, names = opened(page_of(model), **link, **sizes, **ASKED).code[0].value, {}
     exec(code, names)
@@ -42,7 +42,7 @@ def test_the_script_repeats_the_screen(model, shift, monkeypatch):
         assert RUN_ANALYSES[name].title in report or on_screen.empty
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if "shift" in KINDS[model].settings])
+@pytest.mark.parametrize("model", [model for model in MODELS if "shift" in MODEL_SPECS[model].settings])
 @pytest.mark.parametrize("picks", [{"outcome": 1, "terms": "2|3"}, pytest.param({}, marks=pytest.mark.long)])
 def test_the_script_repeats_the_tipping_point(model, picks, monkeypatch):
     files = {}

@@ -91,6 +91,41 @@ def test_a_column_is_left_out_and_another_given_a_kind(page, app, expect, tmp_pa
     expect(page.get_by_test_id("stCode").first).to_contain_text("with_kinds({'a': 'text', 'b': 'category'})")
 
 
+def test_the_schema_is_edited_saved_and_read_by(page, app, expect, tmp_path):
+    table = ic.simulate_graph(p=5).table.round(2).assign(mood=["calm", "tense", "wild", "calm"] * 50)
+    table.assign(v1=table["v1"].mask(table.index < 6, -999)).to_csv(tmp_path / "mine.csv", index=False)
+    page.set_viewport_size({"width": 1280, "height": 1500})
+    page.goto(f"{app}/Your_data")
+    upload(page, tmp_path / "mine.csv")
+    expect(page.get_by_text("0 missing cells")).to_be_visible()
+    editor = page.get_by_test_id("stDataFrame").nth(1)
+
+    def type_in_the_first_row(column, text):  # the grid is a canvas, which takes a moment to follow
+        page.wait_for_timeout(1000)
+        editor.click(position={"x": 100, "y": 52})
+        for key in ("Home", *["ArrowRight"] * column, "Enter"):
+            page.wait_for_timeout(200)
+            page.keyboard.press(key)
+        expect(page.locator("#portal textarea")).to_be_focused()
+        page.keyboard.press("Control+a")
+        page.keyboard.type(text)
+        page.keyboard.press("Enter")
+
+    type_in_the_first_row(5, "-999")  # the doubtful column comes first
+    expect(page.get_by_text("6 missing cells")).to_be_visible()
+    expect(page.get_by_text("No order is known")).to_be_visible()
+    type_in_the_first_row(4, "wild; calm; tense")
+    expect(page.get_by_text("No order is known")).to_be_hidden()
+    expect(editor.locator("td", has_text="ordered")).to_have_count(1)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save the schema").first.click()
+    download.value.save_as(saved := tmp_path / "schema.toml")
+    assert 'levels = ["wild", "calm", "tense"]' in saved.read_text() and 'missing = ["-999' in saved.read_text()
+    page.get_by_text("Read by a saved schema").click()
+    page.get_by_test_id("stExpander").filter(has_text="Read by a saved").locator("input").set_input_files(saved)
+    expect(page.get_by_text("The columns are read by a schema")).to_be_visible()
+
+
 def test_a_shared_app_asks_for_the_table_again_after_a_reload(page, serve, expect, tmp_path):
     ic.simulate_graph(p=5).table.to_csv(tmp_path / "mine.csv", index=False)
     with serve("ic_explore", "--headless", env=os.environ | {"IC_EXPLORE_SHARED": "1"}) as shared:

@@ -13,9 +13,9 @@ import pytest
 import ic_explore as ic
 from ic_explore.runs.archive import saved_view
 from ic_explore.studies.exports import result_table, run_bytes
-from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.lesson import read_lesson
 from ic_explore.studies.recipe import Recipe
+from ic_explore.studies.specs import MODELS
 
 FIRST = Path(__file__).parent / "version-1"
 SECOND, THIRD, FOURTH = (FIRST.with_name(f"version-{k}") for k in (2, 3, 4))

@@ -14,9 +14,9 @@ import pytest
 import ic_explore as ic
 from ic_explore.studies import exports
 from ic_explore.studies.graphml import graphml
-from ic_explore.studies.kinds import MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.report import report_html
+from ic_explore.studies.specs import MODELS, SETTINGS
 
 NAMES = [
     "<script>alert(1)</script>",

@@ -10,9 +10,9 @@ import pytest
 import ic_explore as ic
 from ic_explore.data.table import missing_cells, variables_of
 from ic_explore.sources.dataset import as_dataset
-from ic_explore.studies.kinds import KINDS, MODELS, SETTINGS
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.running import run_cell, tipping_of
+from ic_explore.studies.specs import MODEL_SPECS, MODELS, SETTINGS
 from ic_explore.studies.study import parse_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:A close call")
@@ -162,7 +162,7 @@ def test_every_setting_that_a_study_varies_changes_its_data_or_its_fit(model):
         reading = [(recipe.q, recipe.adjusted, recipe.shift) for recipe in (first, second)]
         assert first.code() != second.code() or reading[0] != reading[1], name
         tried += 1
-    assert tried > 10 and KINDS[model].settings is known
+    assert tried > 10 and MODEL_SPECS[model].settings is known
 
 
 def test_a_study_follows_hubs():

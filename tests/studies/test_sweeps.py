@@ -13,8 +13,8 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.studies import cluster, running
-from ic_explore.studies.kinds import MODELS
 from ic_explore.studies.questions import QUESTIONS
+from ic_explore.studies.specs import MODELS
 from ic_explore.studies.study import parse_study
 from ic_explore.studies.workers import local_pool
 

@@ -19,7 +19,7 @@ from ic_explore.findings.pooling import beside_shortcuts
 from ic_explore.imputation.analysis import ANALYSIS_OPTIONS, Analysis
 from ic_explore.imputation.formula import readable
 from ic_explore.runs.analyses import pooled_analysis
-from ic_explore.runs.plots.table import forest_of
+from ic_explore.runs.plots.imputations import forest_of
 from ic_explore.studies.analyses import RUN_ANALYSES
 from ic_explore.studies.pooled_model import MOST_TERMS, PICKERS, PooledModel, pooled_model
 from ic_explore.studies.recipe import Recipe

@@ -21,10 +21,10 @@ from ic_explore.app.tabs.view import View
 from ic_explore.studies import exports
 from ic_explore.studies.analyses import RUN_ANALYSES
 from ic_explore.studies.comparison import Comparison
-from ic_explore.studies.kinds import SETTINGS
 from ic_explore.studies.pooled_model import PICKERS, pooled_model
 from ic_explore.studies.report import report_html
 from ic_explore.studies.script import script
+from ic_explore.studies.specs import SETTINGS
 
 _OF_THIS_VISIT = ("saved", "table", "model", "step", "settle", "grown")  # in a link, and of no use to a saved run
 

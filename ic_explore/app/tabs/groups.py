@@ -13,8 +13,8 @@ from ic_explore.app.tabs.stability import stability_section
 from ic_explore.app.tabs.view import View
 from ic_explore.chain.diagnostics import FEWEST_ITERATIONS, effective_size
 from ic_explore.models.ratings.state import SIDES
-from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.scoring import without_groups
+from ic_explore.studies.specs import spec_of
 
 _SHORT = {"icc": "ICC", "gibbs": "Gibbs", "em": "E-step"}
 
@@ -108,7 +108,7 @@ def selection_tab(view: View) -> None:
         show.charts([view.plots.forest])
     with side:
         st.markdown(plain(view.run.overview().sentences[0]))
-        table = kind_of(view.run).result_table(view.run, view.q, True).set_index("term").rename_axis("Term")
+        table = spec_of(view.run).result_table(view.run, view.q, True).set_index("term").rename_axis("Term")
         labels = {name: name.replace("_", " ").capitalize() for name in table} | INTERVAL_COLUMNS
         show.table(table[(table.fillna(0) != 0).any(axis=1)], labels)
     stability_section(view)

@@ -20,10 +20,10 @@ from ic_explore.findings.differences import overall_test
 from ic_explore.runs.edge_labels import labelled_ends, sequence_notes
 from ic_explore.runs.integration import IntegrationRun
 from ic_explore.sources import limits
-from ic_explore.studies.kinds import kind_of
-from ic_explore.studies.kinds.graph import ADJUSTED, Q
-from ic_explore.studies.kinds.integration import DIFFERENCES, differences_by_name
 from ic_explore.studies.settings import Setting
+from ic_explore.studies.specs import spec_of
+from ic_explore.studies.specs.graph import ADJUSTED, Q
+from ic_explore.studies.specs.integration import DIFFERENCES, differences_by_name
 
 _MOST_ANNOTATION_MB = 20
 _LISTENER = """export default function ({ setTriggerValue }) {
@@ -72,7 +72,7 @@ def network_tab(view: View) -> None:
     show.table(
         labelled_ends(run.data, edges).filter(list(_EDGE_COLUMNS)).dropna(axis=1, how="all"), _EDGE_COLUMNS, height=280
     )
-    for title, table in kind_of(run).further_tables(run, q, adjusted).items():
+    for title, table in spec_of(run).further_tables(run, q, adjusted).items():
         if title != DIFFERENCES:
             st.subheader(title, anchor=False)
             show.table(table.reset_index(drop=True), _headings(table), height=min(280, 40 + 35 * len(table)))
@@ -94,8 +94,7 @@ def _group_networks(moment: Moment) -> list[Figure]:
 
 
 def _groups(view: View) -> None:
-    unsure = " That is provisional, as the chain has not settled." * (not view.is_settled)
-    st.markdown(f"**{plain(overall_test(view.run.history, view.q))}**{unsure}")
+    st.markdown(f"**{plain(overall_test(view.run.history, view.q, view.is_settled))}**")
     with explained(quietly=True):
         networks = view.compute(_group_networks)
         show.charts(networks, 3 if len(networks) % 3 == 0 else 2)
@@ -150,7 +149,10 @@ class _Refitted(NamedTuple):
 
 
 def _page(view: View, truth: bool, annotations: io.BytesIO | None) -> str:
-    """It reads what to open on from the address, so that a click inside it does not have it drawn again."""
+    """The network's HTML.
+
+    It reads what to open on from the address, so that a click inside it does not have it drawn again.
+    """
     address, table = view.address, view.run.model.table
     if address.given.get("around", "") not in ("", *map(str, view.run.names()), *table.labels):
         address.refuse("around", "the network has no such variable.")

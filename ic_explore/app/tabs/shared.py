@@ -16,9 +16,9 @@ from ic_explore.data.table import row_labels
 from ic_explore.findings.related_rows import row_labels_of, undeclared_rows
 from ic_explore.models.stand_in import lacks_own_step
 from ic_explore.models.table.corrections.hidden import hidden_count
-from ic_explore.runs.table import TableRun
-from ic_explore.studies.kinds import kind_of
+from ic_explore.runs.table_run import TableRun
 from ic_explore.studies.settings import SHIFT, SHIFTED
+from ic_explore.studies.specs import spec_of
 
 _MOST_CHOICES = 3000
 _DIAGNOSTICS = {
@@ -86,7 +86,7 @@ def imputation_tab(view: View) -> None:
     order = order[np.sort(np.unique(screened.owners[order], return_index=True)[1])]  # a category is listed once
     names, labels = {str(run.names()[j]): j for j in order}, run.data.labels(screened.variables(order))
     choices = {name: f"{label} ({counts[j]} missing)" for label, (name, j) in zip(labels, names.items())}
-    first = None if (leading := kind_of(run).leading_variable(plots)) is None else str(leading)
+    first = None if (leading := spec_of(run).leading_variable(plots)) is None else str(leading)
     left, right = st.columns(2, gap="medium")
     with left:
         j = names[
@@ -110,7 +110,7 @@ def imputation_tab(view: View) -> None:
             )
         )
     variable = run.names()[j]
-    further = kind_of(run).hole_charts(plots, variable, hole)
+    further = spec_of(run).hole_charts(plots, variable, hole)
     show.charts([plots.variable(variable), plots.cell(variable, hole), *further, plots.against_truth, plots.holes])
     if not view.paused:
         return

@@ -10,7 +10,7 @@ from ic_explore.app import show
 from ic_explore.app.compute import Moment, Task, Tick
 from ic_explore.app.tabs.view import View
 from ic_explore.studies.analyses import RUN_ANALYSES
-from ic_explore.studies.kinds import kind_of
+from ic_explore.studies.specs import spec_of
 
 _COLUMNS = {"source": "From", "target": "To", "share": "Share of subsets", "reported": "Reported"}
 _ITERATIONS_WORTH = 20 * 45  # twenty short chains, each with its test
@@ -24,7 +24,7 @@ class Refits(NamedTuple):
 
 def refits(moment: Moment, tick: Tick) -> Iterator[Refits]:
     run = moment.run
-    yield Refits(*kind_of(run).stability(run, moment.q, moment.adjusted, lambda share: tick("", share)), run)
+    yield Refits(*spec_of(run).stability(run, moment.q, moment.adjusted, lambda share: tick("", share)), run)
 
 
 def stability_task(view: View) -> Task | None:
@@ -35,7 +35,7 @@ def stability_section(view: View) -> None:
     if (task := stability_task(view)) is None:
         return
     about = "Another seed redraws only the missing values. This asks what other rows would have given."
-    st.subheader(f"Which {kind_of(view.run).finding}s last?", anchor=False, help=about)
+    st.subheader(f"Which {spec_of(view.run).finding}s last?", anchor=False, help=about)
     job = view.job_if_asked(task)
     if job is None or not (job.running or job.results):
         seconds = show.duration(_ITERATIONS_WORTH * view.player.lead.seconds_each)

@@ -13,9 +13,9 @@ from ic_explore.app.show import Headline, number
 from ic_explore.chain.diagnostics import Diagnostics
 from ic_explore.data.table import missing_cells
 from ic_explore.findings.accuracy import has_mixed_units
-from ic_explore.studies.kinds import kind_of
 from ic_explore.studies.recipe import Recipe
 from ic_explore.studies.scoring import accuracy
+from ic_explore.studies.specs import spec_of
 
 _BESIDE = {"median": "Median filling", "no-groups": "Without groups", "complete": "complete"}
 _ANY_SETTINGS = "1"  # in place of a task's stamp: it is asked of whatever the link shows
@@ -26,7 +26,7 @@ def _scores(moment: Moment) -> dict[str, float]:
 
 
 def _references(moment: Moment) -> dict[str, dict[str, float]]:
-    return kind_of(moment.run).references(moment.run, moment.q, moment.adjusted, False)
+    return spec_of(moment.run).references(moment.run, moment.q, moment.adjusted, False)
 
 
 def _diagnostics(moment: Moment) -> Diagnostics:
@@ -49,7 +49,7 @@ class View(Moment):
 
     @cached_property
     def _moment(self) -> Moment:
-        """Without the address, and without what is only displayed."""
+        """The view without its address, and without what is only displayed."""
         moment = Moment(self.player, replace(self.recipe, selected={}))
         moment.run = self.run
         return moment
@@ -80,7 +80,7 @@ class View(Moment):
         task.start()
 
     def job_if_asked(self, task: Task) -> Job | None:
-        """It starts by itself when a link or a saved run has asked for it."""
+        """The task's job, which starts by itself when a link or a saved run has asked for it."""
         return task.job or task.start() if self.has_asked(task) else None
 
     @cached_property

@@ -79,7 +79,7 @@ def are_samples(cells: Sequence[Any]) -> bool:
 
 
 def are_occasions(cells: Sequence[Any]) -> bool:
-    """As week_1, week_2 and so on: the same subjects measured again, which also makes columns alike."""
+    """Whether the names are like week_1, week_2 and so on, which mean the same subjects measured again."""
     return _share(_OCCASION, _some(cells)) >= 0.8
 
 

@@ -51,12 +51,12 @@ class Category(_Levelled):
         return f"takes {size:,} values, and a category may have {MOST_LEVELS}. Merge some first." * (size > MOST_LEVELS)
 
     def margin(self, sample: Array, centre: float, scale: float, may_vanish: bool) -> None:
-        """Without an order, no single latent value lies behind it."""
+        """A category has no margin, since without an order no single latent value lies behind it."""
         return None
 
 
 def label_kind(column: pd.Series) -> str:
-    """Of a column that is not numbers. A category needs labels that repeat."""
+    """The kind of a column that is not numbers. A category needs labels that repeat."""
     is_factor = isinstance(column.dtype, pd.CategoricalDtype)
     if column.dtype.kind in "mMc" or not (is_factor or all(isinstance(cell, str | bool) for cell in column.dropna())):
         return TEXT

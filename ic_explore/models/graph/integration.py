@@ -72,7 +72,10 @@ class Source(NamedTuple):
 
 
 class IntegrationModel(GraphModel):
-    """Its own `table` is the stack of the shared variables, for charts and lists. Nothing is fitted to it."""
+    """One network for several tables, each with a chain of its own.
+
+    Its own `table` is the stack of the shared variables, for charts and lists. Nothing is fitted to it.
+    """
 
     options: IntegrationOptions
 

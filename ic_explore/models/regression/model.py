@@ -150,7 +150,7 @@ class RegressionModel(TableModel):
         return GraphOptions(self.options.graph_estimator, "theoretical", screening_null=self.options.screening_null)
 
     def scores(self, state: GraphState) -> Array:
-        """Those of the graph among the covariates, by pair."""
+        """The score of each pair in the graph among the covariates."""
         return state.scores if "scores" in state else self.table.graph(state, self._graph_options, Estimate()).scores
 
     def moves(self, state: GraphState) -> bool:

@@ -80,7 +80,7 @@ class Holes:
         return DrawnCells(cells=state.cells + shift + direct, cell_means=state.cell_means + shift + direct)
 
     def with_cells(self, drawn: DrawnCells, places: Array, values: Array, offered: Array) -> DrawnCells:
-        """With those cells at `values`, each of which was picked from a row of `offered`."""
+        """The drawn cells with those at `places` set to `values`, each of which was picked from a row of `offered`."""
         new = {"cells": values, "cell_means": offered.mean(axis=1), "cell_spreads": offered.std(axis=1) + 1e-6}
         return replaced(drawn, places, new | {"graph_means": new["cell_means"]})
 

@@ -62,7 +62,7 @@ class TableModel:
         return [(self.table, np.arange(len(self.table.labels)))]
 
     def with_graphs(self, states: Sequence[Any]) -> Sequence[Any]:
-        """Those states, or others like them, that hold the cells and a graph among the columns."""
+        """The states, or others like them, that hold the cells and a graph among the columns."""
         return states
 
     def check(self, state: Record) -> None:
@@ -74,5 +74,5 @@ class TableModel:
         return state
 
     def covariates(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Those of the variables that the prepared table holds."""
+        """The columns of `table` that the prepared table holds."""
         return table

@@ -46,7 +46,7 @@ def new_rows(fitted: Table, screened: Screened, new: Table, unseen_as_missing: b
 
 
 def _labels(fitted: Table, new: Table, role: str) -> pd.Series | None:
-    """As the new rows declare them, or else from the column that the fit took them from."""
+    """The new rows' labels for a role, as they declare them, or else from the column that the fit took them from."""
     if new.facts.rows is not None and role in new.facts.rows:
         return new.facts.rows[role]
     whole, source = new.with_extra(), fitted.facts.rows_from[role]

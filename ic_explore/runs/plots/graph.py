@@ -25,7 +25,7 @@ from ic_explore.findings.hubs import chance_degrees, hubs_in_words
 from ic_explore.findings.modules import module_profiles
 from ic_explore.models.graph.model import EDGE_COUNT
 from ic_explore.runs.plots.chain import chosen_quantity, early_state, plan_of
-from ic_explore.runs.plots.table import TablePlots, column_now, with_dropout
+from ic_explore.runs.plots.imputations import TablePlots, column_now, with_dropout
 from ic_explore.runs.references import METHOD_LABELS, complete_fit, last_fit, median_fit
 from ic_explore.sources.gene_sets import Annotations
 

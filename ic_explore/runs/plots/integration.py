@@ -16,7 +16,7 @@ from ic_explore.findings.differences import differences
 from ic_explore.findings.weights import weights_by_group, with_interval
 from ic_explore.imputation.several_tables import table_histories
 from ic_explore.runs.plots.graph import GraphPlots, pair_names
-from ic_explore.runs.plots.table import TablePlots
+from ic_explore.runs.plots.imputations import TablePlots
 
 _MOST_DRAWN = 1000
 
@@ -47,11 +47,11 @@ class IntegrationPlots(GraphPlots):
         return differences_figure(pd.concat(parts, ignore_index=True), "The pairs that differ")
 
     def dropout(self) -> Figure:
-        """With dropout=True: the first table's fitted chance that a cell is missing, by its value."""
+        """The first table's fitted chance that a cell is missing, by its value. It needs dropout=True."""
         return self._of_a_table("dropout_slope").dropout()
 
     def hidden(self, cause: int = 1, by: Hashable | None = None) -> Panels:
-        """With hidden=: what a cause of the first table is.
+        """What a hidden cause of the first table is. It needs hidden=.
 
         Args:
             cause: Which one, from 1.

@@ -7,15 +7,15 @@ import pandas as pd
 
 from ic_explore._common.checks import check_choice, check_integer
 from ic_explore.charts.figure import Figure, Panels
+from ic_explore.charts.filled_rows import table_figure
 from ic_explore.charts.pair import Bell, methods_figure, step_figure
-from ic_explore.charts.table import table_figure
 from ic_explore.models.pair import PAIR_METHODS, PARAMETERS
 from ic_explore.models.table.holes import Holes
 from ic_explore.runs.plots.chain import RunPlots, plan_of
 
 
 def followed_hole(holes: Holes, number: int | None) -> int:
-    """By default the one whose row says most about it."""
+    """The missing value to follow, by default the one whose row says most about it."""
 
     if number is not None:
         check_integer("hole", number, 1, len(holes))

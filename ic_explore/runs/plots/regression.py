@@ -18,7 +18,14 @@ from ic_explore.data.columns import unique_names
 from ic_explore.findings.sparse_terms import term_labels
 from ic_explore.findings.validation import FOLDS, PREDICTORS, result_key
 from ic_explore.runs.plots.chain import early_state, plan_of
-from ic_explore.runs.plots.table import TablePlots, column_in_units, column_now, find_hole, is_normal, with_dropout
+from ic_explore.runs.plots.imputations import (
+    TablePlots,
+    column_in_units,
+    column_now,
+    find_hole,
+    is_normal,
+    with_dropout,
+)
 from ic_explore.runs.references import METHOD_LABELS, complete_fit, fitted_to
 
 

@@ -108,7 +108,10 @@ def _by_cells(piece: str, form: Format, out: Converted) -> None:
 
 
 def _bytes_of(lines: Any) -> Array:
-    """Without a copy. Arrow's own search for a character takes as long as converting the numbers."""
+    """The bytes of the lines, without a copy.
+
+    Arrow's own search for a character takes as long as converting the numbers.
+    """
     _, offsets, content = lines.buffers()
     start, end = np.frombuffer(offsets, np.int64)[[lines.offset, lines.offset + len(lines)]]
     return np.frombuffer(content, np.uint8)[start:end]

@@ -96,7 +96,7 @@ def _separator_name(text: str) -> str:
     enough = max(bisect(list(accumulate(map(len, lines))), _SAMPLED), _FEWEST_SAMPLED)
     sample = "".join(line[: _SAMPLED // 4].rstrip("\n") + "\n" for line in lines[:enough])
     dialect = clevercsv.Detector().detect(sample, delimiters=list(_NAMES))
-    name = _NAMES.get(dialect.delimiter if dialect else ",", "comma")
+    name = _NAMES.get(str(dialect.delimiter) if dialect else ",", "comma")
     # CleverCSV knows no run of blanks. Single blanks separate only where their empty fields make the lines more even.
     rows = list(csv.reader(sample.splitlines(), delimiter=" ")) if name == "space" else []
     single, runs = (Counter(len(row) - merged * row.count("") for row in rows).values() for merged in (0, 1))

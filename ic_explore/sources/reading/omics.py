@@ -156,7 +156,7 @@ def _series_matrix(rows: list[Row], firsts: list[str], reading: Reading) -> Gues
 
 
 def _with_class_rows(rows: list[Row], classes: list[Row], reading: Reading) -> GuessedTable:
-    """As for MetaboAnalyst: the lines under the header give each sample's class."""
+    """Read MetaboAnalyst's layout, in which the lines under the header give each sample's class."""
     reading.guessed(
         f"Kept as annotations of the samples: the line {listing(row.fields[0] for row in classes)}", "header"
     )

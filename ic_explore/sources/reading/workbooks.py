@@ -51,7 +51,7 @@ def _looks_numeric(cell: Any) -> bool:
 
 
 def _trimmed(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
-    """Without the empty cells at the ends, of which formatting can leave millions."""
+    """The rows without the empty cells at their ends, of which formatting can leave millions."""
     kept, used, width = [], 0, 0
     for cells in rows:
         row = list(cells)

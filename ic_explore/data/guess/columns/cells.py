@@ -33,7 +33,7 @@ def spellings_of_missing(reading: Reading) -> list[str]:
 
 
 def missing_codes(reading: Reading) -> Array:
-    """As numbers, so that -999 also means -999.0."""
+    """The codes for a missing value as numbers, so that -999 also means -999.0."""
     return as_numbers(pa.array(spellings_of_missing(reading)[len(MISSING_AMONG_NUMBERS) :], pa.large_string()), ".")
 
 
@@ -140,7 +140,7 @@ class Cells:
         return replace(cells, side=side, missing=missing)
 
     def with_own_missing(self, names: Sequence[str], reading: Reading) -> Self:
-        """With the spellings of missing that the user gave for single columns."""
+        """The cells, with the spellings of missing that the user gave for single columns applied."""
         if not any("=" in word for word in reading.missing):
             return self
         missing = self.missing.copy()
@@ -171,7 +171,7 @@ class Cells:
         return replace(self, point=point, comma=comma, side=side)
 
     def _with_labelled_numbers(self, names: Sequence[str], wanted: Array, reading: Reading) -> Self:
-        """On a scale whose other points are bare numbers, "1 - Never" is 1."""
+        """The cells, with "1 - Never" read as 1 on a scale whose other points are bare numbers."""
         word, point, comma, examples = self.word, self.point.copy(), self.comma.copy(), dict[str, str]()
         for j in np.flatnonzero(word.any(axis=0) & self.number.any(axis=0) & wanted).tolist():
             labels = {text: _LABELLED.fullmatch(text) for text in dict.fromkeys(self.text[word[:, j], j])}

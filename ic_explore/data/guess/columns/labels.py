@@ -20,7 +20,7 @@ _MOST_LABELS = 60
 
 
 def with_labels_read(text: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Of a table with a row for each sample: missing values, one spelling for each label, and non-answers."""
+    """The text columns with missing words and non-answers removed, and one spelling for each label."""
     text, lost, merged = text.copy(), dict[str, dict[str, int]](), dict[str, int]()
     respelt = list[str]()
     for j, name in enumerate(text.columns):
@@ -86,7 +86,10 @@ def _nfc(label: str) -> str:
 
 
 def _plain(label: str) -> str:
-    """Without case and stray punctuation. Signs stay, as in HER2+ and HER2-; AA and aa may be two genotypes."""
+    """The label without case and stray punctuation.
+
+    Signs stay, as in HER2+ and HER2-; AA and aa may be two genotypes.
+    """
     text = unicodedata.normalize("NFKC", label).strip().replace("\u2013", "-").replace("\u2019", "'")
     if not any(map(str.isalnum, text)) or re.fullmatch(r"(([A-Za-z])(?i:\2))+", text):
         return _nfc(label)

@@ -16,7 +16,7 @@ from ic_explore.data.table import Facts
 
 
 def are_distinct(names: pd.Index) -> bool:
-    """As `is_unique`, which first makes a Python object of every text."""
+    """Whether the names are distinct. `is_unique` is slower, as it makes a Python object of every text."""
     return names.is_unique if names.dtype.kind in "iu" or names.nlevels > 1 else len(names.array.unique()) == len(names)
 
 
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
         return Sheet(self.numbers.set_axis(index), self.text.set_axis(index), self.sides)
 
     def dataset(self, reading: Reading) -> GuessedTable:
-        """With the rows as samples. A cell beyond a limit becomes a missing value with bounds."""
+        """The sheet as a table with a sample in each row. A cell beyond a limit becomes a missing value with bounds."""
         if not self.sides.any():
             return GuessedTable(self.numbers, self.text, facts=Facts())
         rows, columns = np.nonzero(self.sides)
@@ -82,7 +82,7 @@ def check_columns(wanted: Sequence[str], names: Sequence[Hashable], option: str)
 
 
 def say_which_table(sizes: dict[str, int], shapes: dict[str, tuple[int, ...]], reading: Reading) -> None:
-    """Of a file with several, of which the largest is read."""
+    """Say which of a file's tables is read, which is the largest, and warn if another could be meant."""
     best, second, *_ = names = sorted(sizes, key=lambda name: -sizes[name])
     if 2 * sizes[second] < sizes[best] or not sizes[second]:
         others = listing(map(repr, names[1:]), 12)

@@ -20,7 +20,7 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Without the empty rows."""
+    """A file's cells, without its empty rows."""
 
     rows: list[Row]
     cells: Cells

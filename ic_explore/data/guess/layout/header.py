@@ -58,7 +58,7 @@ class Top:
         self.stand_ins = set(lower.text[:, self.numeric][among_numbers])  # words for missing
 
     def wide_rows(self, split_at_blanks: bool) -> Array:
-        """Those about as wide as the table, unlike a title."""
+        """The rows that are about as wide as the table, unlike a title."""
         named, spans, lengths = self.named, self.spans, self.grid.lengths
         wide = (2 * named >= spans) & (lengths >= spans - 1) & ((named > 1) | (spans <= 2))
         if split_at_blanks:  # a title has as many fields as it has words
@@ -91,13 +91,13 @@ class Top:
         return bool(gappy and (self.has_names(below) or (self.word[k].any() and not self.number[k].any())))
 
     def likeness(self, k: int) -> float:
-        """To a row of names. Of equals the first wins, as names come before units."""
+        """How much row k looks like a row of names. Of equals the first wins, as names come before units."""
         text = self.grid.cells.text[k]
         corner = 1 if not text[0] else 0.5 * bool(ID_COLUMN.fullmatch(text[0]))
         return len(set(text) - {""}) + corner - 0.5 * self.number[k].any()
 
     def first_row_of_numbers(self, before: int) -> int:
-        """Without a header, a row with many missing values is still data."""
+        """The first row of data in a file without a header, even if many of its values are missing."""
         whole = self.grid.lengths[:before] == self.grid.width
         rows = np.flatnonzero(whole & ~self.word[:before, self.numeric].any(axis=1) & self.number[:before].any(axis=1))
         return int(rows[0]) if len(rows) else before

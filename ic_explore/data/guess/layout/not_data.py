@@ -44,7 +44,7 @@ def further_headers(grid: Grid, data: Array) -> Array:
 
 
 def closing_remarks(grid: Grid, data: Array) -> Array:
-    """From the first line of words after the last number that stands apart from the table."""
+    """Mark the remarks under a table: from the first line of words that stands apart after the last number."""
     cells, (end, width), lead = grid.cells, grid.cells.text.shape, _first_used_column(grid)
     numbered, wordy, lines = data & cells.number.any(axis=1), cells.word[:, lead], grid.lines
     among_numbers = cells.number[data, lead].mean() > 0.5 if data.any() else False

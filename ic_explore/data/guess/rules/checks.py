@@ -14,7 +14,7 @@ _SLIPS = 0.02  # the share of rows in which a typing error may break a product o
 
 
 def checked_sum(values: Array, j: int, parts: Array, signs: Array) -> Rule | None:
-    """It must hold in every row that has them all."""
+    """The rule that column j is the signed sum of the parts, if that holds in every row that has them all."""
     if len(parts) < 2:
         return None
     both = np.column_stack([values[:, j], values[:, parts] @ signs])

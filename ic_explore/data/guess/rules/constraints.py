@@ -109,7 +109,7 @@ def _evidence_of_a_floor(differences: Array) -> float:
 
 
 def _names_suggest_an_order(first: object, second: object) -> bool:
-    """As age and age_at_onset do. Two occasions of one score, or gene_1 and gene_2, do not."""
+    """Whether the names are like age and age_at_onset. Two occasions of one score, or gene_1 and gene_2, do not."""
     spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower() for name in (first, second))
     one, other = (set(re.findall(r"[^\W\d_]{3,}", name)) for name in spaced)
     if {_ENDS.get(word) for word in one} & other or (one != other and one & other & {"age", "date", "year", "time"}):

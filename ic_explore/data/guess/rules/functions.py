@@ -135,7 +135,7 @@ def _in_the_middle(sample: Array, measured: Array, levelled: dict[int, Array]) -
 
 
 def _middle_band(source: pd.Series, column: pd.Series) -> Rule | None:
-    """As a normal weight is, or the dummy of an age group."""
+    """The rule that the column marks a middle range of the source, as a normal weight or an age group does."""
     x = numeric_column(source)[0][:, 0]
     both = np.flatnonzero(np.isfinite(x) & column.notna().to_numpy())
     order = both[np.argsort(x[both], kind="stable")]

@@ -89,7 +89,7 @@ def _users_first(rules: list[Rule]) -> list[Rule]:
 
 
 class _Search:
-    """Its rules name the columns by number."""
+    """The search of one table for rules, which name the columns by number."""
 
     def __init__(self, values: Array, names: list[str]) -> None:
         self.values, self.names = values, names
@@ -175,7 +175,10 @@ class _Search:
         return runs
 
     def products(self, sums: list[Rule]) -> list[Rule]:
-        """On the scale of logarithms a product is a sum. The columns of `sums` may be factors, and no more."""
+        """The products among the columns, which are sums on the scale of logarithms.
+
+        The columns of `sums` may be factors, and no more.
+        """
         logs = np.log(np.abs(self.values), where=self.values != 0, out=np.full(self.values.shape, np.nan))
         lowest = np.fmin.reduce(logs, axis=0)  # stands for a 0, which is often a small value that was rounded
         standard, _, scales = standardise_observed(np.where(self.values == 0, lowest, logs))
@@ -230,7 +233,7 @@ class _Search:
 
 
 def _sources(rule: Rule, rules: list[Rule]) -> set[int]:
-    """Its parts, and theirs."""
+    """The columns that a rule is computed from, directly or through other rules."""
     inner = (other for other in rules if other.computes and other.column in rule.parts)
     return set(rule.parts).union(*(_sources(other, rules) for other in inner))
 
@@ -283,7 +286,10 @@ def _forward(x: Array, y: Array, most: int) -> tuple[Array, Array]:
 
 
 def _gates(table: pd.DataFrame, sample: Array) -> list[Rule]:
-    """Only a column with few values, an age or a count with zeros can decide whether another applies."""
+    """The rules by which one column decides whether another applies.
+
+    Only a column with few values, an age or a count with zeros can decide.
+    """
     p = table.shape[1]
     ends = np.flatnonzero(np.abs(np.arange(p) - p / 2) >= p / 2 - 100)
     ordered = np.sort(sample[:, ends], axis=0)

@@ -13,7 +13,10 @@ MOST_TERMS, _SLIPS = 8, 0.02
 
 
 def weighted_sum(values: Array, j: int, parts: Array) -> Sum | None:
-    """It must hold to within rounding. Parts that add no more than that are dropped."""
+    """The rule that column j is a weighted sum of the parts, if that holds to within rounding.
+
+    Parts that add no more than that are dropped.
+    """
     both = values[:, [j, *parts]]
     both = both[~np.isnan(both).any(axis=1)]
     if len(parts) < 2 or len(both) < 15 + 3 * len(parts) or len(np.unique(both[:, 0])) < 8:

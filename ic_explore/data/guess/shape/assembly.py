@@ -90,7 +90,10 @@ def _row_names(text: Array, name: str) -> pd.Index:
 
 
 def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> GuessedTable:
-    """As samples by variables. A known format has its features in rows, and only samples among its numbers."""
+    """The sheet as a table of samples by variables.
+
+    A known format has its features in rows, and only samples among its numbers.
+    """
     check_columns(
         reading.text_columns, [*map(str, sheet.text.columns), *map(str, sheet.numbers.columns)], "text_columns"
     )

@@ -21,8 +21,8 @@ from ic_explore.data.guess.columns.identifiers import (
 from ic_explore.data.guess.columns.labels import with_labels_read
 from ic_explore.data.guess.columns.sheet import Sheet, are_distinct
 from ic_explore.data.guess.guessed import GuessedTable
-from ic_explore.data.guess.kinds import guess_kinds
-from ic_explore.data.kinds import CATEGORY, MOST_LEVELS, TEXT
+from ic_explore.data.guess.kinds import guess_kinds, order_notes
+from ic_explore.data.kinds import MOST_LEVELS, TEXT
 from ic_explore.data.reading_options import COULD_BE_IDS, Reading
 from ic_explore.data.rows import NAMES
 from ic_explore.data.table import with_facts
@@ -117,15 +117,14 @@ def _with_labels_joined(data: GuessedTable, reading: Reading, identifiers: int) 
             kinds[name] = kind
     if kinds:
         reading.guessed(f"These columns of labels were read as variables: {listing(kinds, 12)}", "text_columns")
-    if unordered := [name for name, kind in kinds.items() if kind == CATEGORY and extra[name].dtype != "category"]:
-        how = f'data.with_kinds({{{unordered[0]!r}: ["lowest", ..., "highest"]}})'
-        reading.notes.append(f"No order is known for the labels of {listing(unordered)}. To give one: {how}.")
+    data = with_facts(data, kinds=kinds, guessed=tuple(kinds))
+    reading.notes.extend(order_notes(data))
     if others := [name for name in extra.columns[: extra.shape[1] - identifiers] if name not in kinds]:
         columns = {name: extra.loc[:, [name]].iloc[:, 0] for name in others}
         few = [name for name, own in columns.items() if 1 < own.nunique() <= min(MOST_LEVELS, own.count() / 2)]
         advice = f" To use {listing(few, 3)}, give {'it' if len(few) == 1 else 'one'} the kind category." * bool(few)
         reading.notes.append(f"Kept apart as text, not as variables: {listing(others)}.{advice}")
-    return with_facts(data, kinds=kinds, guessed=tuple(kinds))
+    return data
 
 
 def _is_an_assay(table: pd.DataFrame) -> bool:

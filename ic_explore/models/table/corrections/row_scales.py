@@ -71,7 +71,7 @@ def _scaled(table: Array, centre: Array, sizes: Array, out: Array) -> Array:
 def fit_weights(table: Array) -> Array:
     """From the sizes of a row's observed cells, shrunk by how much of their spread between rows is chance.
 
-    Loudness shows as sizes that go together in different columns. An outlying cell, or heavy tails, make none.
+    An outlying row shows as sizes that go together in different columns. An outlying cell, or heavy tails, make none.
     """
     n, seen = len(table), ~np.isnan(table) & (table != 0)
     table, seen = (part[:, seen.sum(axis=0) > 2] for part in (np.nan_to_num(table), seen))
@@ -89,7 +89,7 @@ def fit_weights(table: Array) -> Array:
     if together - by_correlation < _BEYOND_CHANCE * np.sqrt(2 / len(cells)) * np.sqrt(np.mean(noise**2)):
         return np.ones(n)
     second, first = np.partition(sizes, -2, axis=1)[:, -2:].T
-    logs = np.log((sums - first + second) / cells)  # so that one outlying cell does not make a loud row
+    logs = np.log((sums - first + second) / cells)  # so that one outlying cell does not make an outlying row
     between, weights = max(logs.var() - noise.mean(), 0.0), np.ones(n)
     weights[judged] = np.exp(-2 * between / (between + noise) * (logs - logs.mean()))
     if np.mean(weights**-2) < _HARMLESS * np.mean(1 / weights) ** 2:
@@ -145,7 +145,7 @@ def _likeliest_freedom(distances: Array, cells: Array) -> float:
 
 
 def _mean_squared_correlation(centred: Array, seen: Array) -> float:
-    """Of two different columns. It is read from the products of different rows, to which loudness adds nothing."""
+    """The mean over pairs of columns, read from products of different rows, which row scales do not inflate."""
     x, seen = centred[:: -(-len(centred) // _MOST_ROWS)], seen[:: -(-len(centred) // _MOST_ROWS)]
     x = x / np.sqrt((x**2).sum(axis=0) / seen.sum(axis=0).clip(min=1)).clip(min=1e-12)
 

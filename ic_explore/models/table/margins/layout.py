@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(screened: Screened, rng: Generator | None = None) -> Layout:
-    """With `rng`, the tails beyond a limit are drawn."""
+    """The margin and the bounds of each column. With `rng`, the tails beyond a limit are drawn."""
     coding, kinds, owners = screened.coding, screened.kinds, screened.owners
     margins, bounds, holed = {}, {}, np.isnan(screened.values).any(axis=0)
     for j in np.flatnonzero((kinds != NORMAL) & (kinds != CATEGORY) | np.isin(owners, list(coding.bounds))).tolist():

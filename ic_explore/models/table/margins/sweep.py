@@ -159,7 +159,10 @@ class Sweep:
             self.graph_means[own] = self.means[own]
 
     def draw_category(self, k: int, x: Array, weights: Array) -> None:
-        """From the predictors `x`. `weights` says how much each row counts in fitting the levels' chances."""
+        """Draw the missing levels of category k from the predictors `x`.
+
+        `weights` says how much each row counts in fitting the levels' chances.
+        """
         holes, outcome, columns = self.holes, self.outcome, self.holes.layout.categories[k]
         patterns, level = holes.levels[k]
         seen, rows = level >= 0, np.flatnonzero(level < 0)

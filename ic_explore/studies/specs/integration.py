@@ -20,8 +20,6 @@ from ic_explore.sources.simulate import FAMILIES
 from ic_explore.sources.simulate_groups import simulate_sources
 from ic_explore.sources.stacking import stack_sources
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.graph import ADJUSTED, ESTIMATOR, TESTS, GraphKind, Q
-from ic_explore.studies.kinds.kind import Download, Shown
 from ic_explore.studies.settings import (
     DROPOUT,
     HOLES,
@@ -36,6 +34,8 @@ from ic_explore.studies.settings import (
     is_simulated,
     on_real_data,
 )
+from ic_explore.studies.specs.graph import ADJUSTED, ESTIMATOR, TESTS, GraphSpec, Q
+from ic_explore.studies.specs.spec import Download, Shown
 
 BY = Setting(
     "Compare groups by",
@@ -59,7 +59,7 @@ def differences_by_name(run: Any, q: float) -> pd.DataFrame:
     ].rename(columns=weights)
 
 
-class IntegrationKind(GraphKind):
+class IntegrationSpec(GraphSpec):
     run_type, label = IntegrationRun, "Several groups or studies"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting(FAMILIES, "bfi", "pbc", "boys"),
@@ -121,7 +121,7 @@ class IntegrationKind(GraphKind):
             "The overall test is Simes's. {}",
             super().methods(run, q, adjusted),
             Cited(f"{q:g}"),
-            Cited(overall_test(run.history, q)),
+            Cited(overall_test(run.history, q, run.diagnostics().settled)),
         )
 
     def script(self, run: Any, shown: Shown) -> list[str]:

@@ -12,17 +12,17 @@ from ic_explore.estimators.table_options import from_text
 from ic_explore.imputation.fills import cell_numbers
 from ic_explore.models.table.corrections.hidden import hidden_count
 from ic_explore.runs.references import complete_fit, fitted_to, median_fit
-from ic_explore.runs.table import TableRun
+from ic_explore.runs.table_run import TableRun
 from ic_explore.sources.deletion import delete_cells
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.kind import ModelSpec, Scores, Shown
 from ic_explore.studies.settings import Values
+from ic_explore.studies.specs.spec import ModelSpec, Scores, Shown
 
 Result = TypeVar("Result", bound=TableRun[Any])
 
 
-class TableKind(ModelSpec[Result]):
+class TableSpec(ModelSpec[Result]):
     fill_help = "Each missing value at its best single imputation."
 
     def deletion(self, values: Values) -> list[Call]:
@@ -57,7 +57,7 @@ class TableKind(ModelSpec[Result]):
     def rival_scores(
         self, run: Result, filled: Array, graph: Array | None, complete: Result | None, q: float, adjusted: bool
     ) -> Scores:
-        """Those of a rival that completed the table, and perhaps learned a graph of its own."""
+        """The scores of a rival that completed the table, and perhaps learned a graph of its own."""
         return self.compared(fitted_to(run, filled), complete, q, adjusted)
 
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:

@@ -13,8 +13,6 @@ from ic_explore.runs.mixed import MixedRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate_groups import simulate_mixed_regression
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.groups import GroupKind
-from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
     RESPONSE,
@@ -29,9 +27,11 @@ from ic_explore.studies.settings import (
     group_setting,
     on_real_data,
 )
+from ic_explore.studies.specs.groups import GroupSpec
+from ic_explore.studies.specs.spec import Scores
 
 
-class MixedKind(GroupKind[MixedRun]):
+class MixedSpec(GroupSpec[MixedRun]):
     run_type, label = MixedRun, "Known groups (mixed effects)"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting({"simulated": "samples in 25 groups"}),

@@ -84,7 +84,10 @@ class ModelSpec(Generic[Result]):
         return 50 * n * p, 30 * n * p * missing + 100 * p + 2000
 
     def fit_to_simulate_from(self, values: Values) -> Call:
-        """With the usual settings, so that the truth stays the same while a study varies them."""
+        """The fit to simulate from.
+
+        It has the usual settings, so that the truth stays the same while a study varies them.
+        """
         raise NotImplementedError
 
     # From a run to results
@@ -106,7 +109,7 @@ class ModelSpec(Generic[Result]):
         return {}
 
     def coverage(self, run: Result) -> Scores:
-        """Of its 95% intervals, where the truth is known."""
+        """The coverage of the run's 95% intervals, where the truth is known."""
         return {}
 
     def references(self, run: Result, q: float, adjusted: bool, coverage: bool) -> dict[str, Scores]:
@@ -125,7 +128,7 @@ class ModelSpec(Generic[Result]):
         raise NotImplementedError
 
     def further_tables(self, run: Result, q: float, adjusted: bool) -> dict[str, pd.DataFrame]:
-        """By title, what a report and a page must show beside the results."""
+        """The tables that a report and a page must show beside the results, by title."""
         return {}
 
     def downloads(self, run: Result, q: float, adjusted: bool) -> list[Download]:
@@ -137,7 +140,7 @@ class ModelSpec(Generic[Result]):
         return []
 
     def report_figures(self, run: Result, q: float, adjusted: bool) -> list[Any]:
-        """Its own pictures in a report."""
+        """The figures that a report shows for this model."""
         raise NotImplementedError
 
     def assumptions(self, run: Result) -> Cited:

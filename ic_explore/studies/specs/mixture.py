@@ -14,8 +14,6 @@ from ic_explore.runs.mixture import MixtureRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate_groups import simulate_mixture
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.groups import GroupKind
-from ic_explore.studies.kinds.kind import Scores
 from ic_explore.studies.settings import (
     COVARIATES,
     RESPONSE,
@@ -29,9 +27,11 @@ from ic_explore.studies.settings import (
     data_setting,
     on_real_data,
 )
+from ic_explore.studies.specs.groups import GroupSpec
+from ic_explore.studies.specs.spec import Scores
 
 
-class MixtureKind(GroupKind[MixtureRun]):
+class MixtureSpec(GroupSpec[MixtureRun]):
     run_type, label = MixtureRun, "Hidden groups (mixture)"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting({"simulated": "two hidden groups"}),

@@ -10,7 +10,6 @@ from ic_explore.runs.pair import PairRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate import simulate_pair
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.kind import ModelSpec
 from ic_explore.studies.settings import (
     HOLES,
     ITERATIONS,
@@ -22,9 +21,10 @@ from ic_explore.studies.settings import (
     data_setting,
     size_setting,
 )
+from ic_explore.studies.specs.spec import ModelSpec
 
 
-class PairKind(ModelSpec[PairRun]):
+class PairSpec(ModelSpec[PairRun]):
     run_type, label = PairRun, "Two variables"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting({"simulated": "two variables"}, own=False),

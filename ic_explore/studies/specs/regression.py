@@ -21,14 +21,11 @@ from ic_explore.findings.inclusion import inclusion_in_words
 from ic_explore.findings.selection import is_saturated, sparse_terms
 from ic_explore.findings.validation import FOLDS, PREDICTORS
 from ic_explore.models.regression.model import COVARIATES as LINKS
-from ic_explore.runs.plots.table import column_with_holes, is_normal
+from ic_explore.runs.plots.imputations import column_with_holes, is_normal
 from ic_explore.runs.references import complete_fit, fitted_to
 from ic_explore.runs.regression import RegressionRun, fit_regression
 from ic_explore.sources.simulate import DESIGNS, simulate_regression
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.graph import ESTIMATOR, PAIR_BYTES
-from ic_explore.studies.kinds.kind import Download, Scores, Shown
-from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.settings import (
     COVARIATES,
     DROPOUT,
@@ -55,6 +52,9 @@ from ic_explore.studies.settings import (
     resizable,
     selector_reads,
 )
+from ic_explore.studies.specs.graph import ESTIMATOR, PAIR_BYTES
+from ic_explore.studies.specs.spec import Download, Scores, Shown
+from ic_explore.studies.specs.table_models import TableSpec
 
 _MOST_CELLS_TO_VALIDATE = 200_000
 
@@ -81,7 +81,7 @@ def _against(run: RegressionRun, truth: pd.Series) -> Scores:
 
 
 def _validation_for_a_report(run: RegressionRun) -> pd.DataFrame | None:
-    """Of a large table, only if it has been worked out."""
+    """The cross-validation for a report. That of a large table is given only if it has been worked out."""
     if run.data.table.size > _MOST_CELLS_TO_VALIDATE and ("cross-validation", FOLDS) not in run.history.results:
         return None
     try:
@@ -90,7 +90,7 @@ def _validation_for_a_report(run: RegressionRun) -> pd.DataFrame | None:
         return None
 
 
-class RegressionKind(TableKind[RegressionRun]):
+class RegressionSpec(TableSpec[RegressionRun]):
     run_type, label = RegressionRun, "Missing covariates"
     settling_data = ("pbc", "boys", "bfi")
     settings: ClassVar[Mapping[str, Setting]] = {

@@ -31,7 +31,7 @@ from ic_explore.imputation.fills import (
 from ic_explore.imputation.new_rows import RowFiller
 from ic_explore.imputation.shifts import checked_shift, refitted_after_shift, shift_warning
 from ic_explore.runs.analyses import pooled_analysis
-from ic_explore.runs.plots.table import TablePlots
+from ic_explore.runs.plots.imputations import TablePlots
 from ic_explore.runs.resampling import Progress
 from ic_explore.runs.run import ModelRun
 from ic_explore.sources.yeast import with_gene_names
@@ -46,12 +46,15 @@ class TableRun(ModelRun[State]):
 
     @property
     def dropout(self) -> float | None:
-        """With dropout=True, the fitted curve's slope in probits a standard deviation: below 0 if low values vanish."""
+        """The slope of the curve of dropout=True, in probits per standard deviation.
+
+        It is below 0 if low values vanish.
+        """
         return dropout_slope(self.history)
 
     @property
     def hidden(self) -> pd.DataFrame:
-        """With hidden=, each row's score on each hidden cause, strongest first, in standard deviations."""
+        """Each row's score on each cause found with hidden=, strongest first, in standard deviations."""
         return hidden_causes(self.history)[0].copy()
 
     @property

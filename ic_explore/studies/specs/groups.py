@@ -8,13 +8,13 @@ from ic_explore._common.citations import Cited
 from ic_explore.findings.accuracy import selection_metrics
 from ic_explore.findings.ungrouped import selection_without_groups
 from ic_explore.models.stand_in import lacks_own_step
-from ic_explore.studies.kinds.kind import ModelSpec, Scores
-from ic_explore.studies.kinds.regression import selection_sentence
+from ic_explore.studies.specs.regression import selection_sentence
+from ic_explore.studies.specs.spec import ModelSpec, Scores
 
 Result = TypeVar("Result", bound=Any)
 
 
-class GroupKind(ModelSpec[Result]):
+class GroupSpec(ModelSpec[Result]):
     def without_groups(self, run: Result) -> pd.Series:
         """The coefficients of a fit that ignores the groups."""
         return selection_without_groups(run.history)

@@ -16,8 +16,6 @@ from ic_explore.runs.ratings import RatingRun
 from ic_explore.sources.dataset import Dataset
 from ic_explore.sources.simulate_groups import simulate_ratings
 from ic_explore.studies.call import Call
-from ic_explore.studies.kinds.groups import GroupKind
-from ic_explore.studies.kinds.kind import Scores, Shown
 from ic_explore.studies.settings import (
     HOLES,
     ITERATIONS,
@@ -34,6 +32,8 @@ from ic_explore.studies.settings import (
     on_simulated_data,
     size_setting,
 )
+from ic_explore.studies.specs.groups import GroupSpec
+from ic_explore.studies.specs.spec import Scores, Shown
 
 _PRIOR_LABELS = {
     "fixed_variance": ("Prior variance of fixed effects", "Relative to the response's variance. Large is vague."),
@@ -46,7 +46,7 @@ _UPDATES = {"icc": "their conditional modes", "gibbs": "Gibbs sampling", "em": "
 _X = ("x1", "x2", "x3")
 
 
-class RatingKind(GroupKind[RatingRun]):
+class RatingSpec(GroupSpec[RatingRun]):
     run_type, label = RatingRun, "Random coefficients"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting({"simulated": "ratings"}, "carrots", "sleepstudy", "rcdat"),

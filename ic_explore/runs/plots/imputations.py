@@ -10,10 +10,10 @@ from ic_explore._common.checks import InputError, check_integer, listing, neares
 from ic_explore._common.compute import Array
 from ic_explore.charts.causes import MOST_COLOURS, loadings_figure, scores_figure
 from ic_explore.charts.figure import Figure, Panels, span
+from ic_explore.charts.filled_rows import table_figure
 from ic_explore.charts.imputation import against_truth_figure, bells_figure, variable_figure
 from ic_explore.charts.kinds import draws_of_cell, dropout_figure, level_bars
 from ic_explore.charts.pooled import pooled_figure
-from ic_explore.charts.table import table_figure
 from ic_explore.data.columns import unique_names
 from ic_explore.data.response import find_column
 from ic_explore.data.table import row_labels

@@ -23,8 +23,6 @@ from ic_explore.sources.simulate import GRAPHS, simulate_graph
 from ic_explore.studies import metrics
 from ic_explore.studies.call import Call
 from ic_explore.studies.graphml import graphml
-from ic_explore.studies.kinds.kind import Download, Scores, Shown
-from ic_explore.studies.kinds.table import TableKind
 from ic_explore.studies.settings import (
     BIC_WEIGHT,
     DROPOUT,
@@ -46,6 +44,8 @@ from ic_explore.studies.settings import (
     data_setting,
     resizable,
 )
+from ic_explore.studies.specs.spec import Download, Scores, Shown
+from ic_explore.studies.specs.table_models import TableSpec
 
 
 def _read(name: str) -> Callable[[Values], bool]:
@@ -101,7 +101,7 @@ def _has_true_edges(run: GraphRun) -> bool:
     return (truth := true_pairs(run.history)) is not None and bool(truth.any())
 
 
-class GraphKind(TableKind[GraphRun]):
+class GraphSpec(TableSpec[GraphRun]):
     run_type, label = GraphRun, "One table"
     settings: ClassVar[Mapping[str, Setting]] = {
         "data": data_setting(GRAPHS, "yeast", "cell-cycle", "bfi", "pbc", "boys", "bardet-biedl", "carrots"),
