@@ -40,14 +40,24 @@ def keep_table(identity: str) -> None:
     """With the choices that it was read by."""
     state = st.session_state.to_dict()
     ours = (f"reading/{identity}/", f"kinds/{identity}", f"accepted/{identity}")
-    _keep(state["table token"], {key: state[key] for key in state if key in _OF_A_TABLE or key.startswith(ours)})
+    kept = (key for key in state if key in (*_OF_A_TABLE, f"schema/{identity}") or key.startswith(ours))
+    _keep(state["table token"], {key: state[key] for key in kept})
+
+
+def forget_table() -> None:
+    """An empty entry takes its place as the latest, so that no earlier table comes back instead."""
+    _shelf().pop((browser_secret(), st.session_state.get("table token", "")), None)
+    for name in (*_OF_A_TABLE, "readings"):
+        st.session_state.pop(name, None)
+    token = st.session_state["table token"] = new_token()
+    _keep(token, {"table token": token})
 
 
 def restore_table(token: str | None) -> None:
     """The table that a link names, or else the latest."""
     if is_shared() or ("own table" in st.session_state and token in (None, st.session_state.get("table token"))):
         return
-    tables = {key: things for key, things in _ours().items() if "own table" in things}
+    tables = {key: things for key, things in _ours().items() if "table token" in things}
     st.session_state.update(tables.get(token or next(reversed(tables), ""), {}))
 
 

@@ -66,6 +66,8 @@ def your_data() -> None:
     with st.sidebar:
         most = most_upload_bytes() // 2**20
         st.file_uploader("Your table", key="upload", on_change=_take_upload, max_upload_size=most, help=_FORMATS)
+        if "file" in st.session_state and st.session_state["upload"] is None:  # the box forgets it with the page
+            st.button(plain(f"Stop using {st.session_state['file'].name}"), on_click=shelf.forget_table)
         upload = st.session_state.get("file") or Upload("bfi.csv", locate(CATALOGUE["bfi"]).read_bytes(), "example")
         transforms, options = st.container(), reading_options(upload.identity)
         options |= _chosen_schema(upload.identity)
@@ -101,9 +103,7 @@ def your_data() -> None:
 
 def _take_upload() -> None:
     if (file := st.session_state["upload"]) is None:  # this is called only when the visitor removes it
-        for name in ("file", "own table", "readings", _FURTHER):
-            st.session_state.pop(name, None)
-        st.session_state["table token"] = shelf.new_token()
+        shelf.forget_table()
     else:
         st.session_state["file"] = Upload.of(file)
         st.session_state["table token"] = shelf.new_token()

@@ -137,7 +137,7 @@ def read_column(cells: pd.Series, column: ColumnSchema) -> tuple[pd.Series, pd.D
     if column.held_as in DATES:
         return as_dates(own, column.held_as).fillna(own.dropna().map("{:.10g}".format)), None
     if column.held_as == WHOLE_NUMBER and own.notna().all() and not (own % 1).any():
-        return own.astype(np.int64), None
+        return (cells if cells.dtype.kind in "iu" and own.max() >= 2**53 else own).astype(np.int64), None
     ends = {"low": np.where(side < 0, -np.inf, values)[rows], "high": np.where(side < 0, values, np.inf)[rows]}
     names = pd.Series([column.name] * len(rows), dtype=object)
     return own, pd.DataFrame({"row": rows, "variable": names, **ends}) if len(rows) else None

@@ -1,5 +1,6 @@
 """What cells mean, whatever their format; what the reader doubts; and tables that are already in memory."""
 
+import io
 import tracemalloc
 import unicodedata
 from pathlib import Path
@@ -205,3 +206,15 @@ def test_too_many_cells_are_refused_before_they_are_read():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(content) / 4 and pa.default_memory_pool().bytes_allocated() < len(content)
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
+@pytest.mark.parametrize(("rows", "place"), [(30, 0), (30, 2), (8000, 2)])
+def test_a_long_id_keeps_every_digit(write, rows, place):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 8))).add_prefix("v")
+    table.insert(place, "patient_id", [912345678901234567 + 7 * k for k in range(rows)])
+    write(table, file := io.BytesIO(), index=False)
+    data = ic.read_table(file.getvalue())
+    for read in (data, ic.read_table(file.getvalue(), schema=data.schema)):
+        assert read.with_extra().reset_index()["patient_id"].map(int).tolist() == table["patient_id"].tolist()
+        assert len(read.table.columns) == 8

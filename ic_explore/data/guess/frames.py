@@ -9,7 +9,7 @@ import pandas as pd
 from ic_explore._common.checks import listing
 from ic_explore._common.notes import Note, as_note
 from ic_explore.data.columns import unique_names
-from ic_explore.data.guess.columns.cells import Cells, is_a_code
+from ic_explore.data.guess.columns.cells import Cells, is_a_code, mostly_too_long
 from ic_explore.data.guess.columns.labels import with_labels_read
 from ic_explore.data.guess.columns.sheet import Sheet, check_columns
 from ic_explore.data.guess.guessed import GuessedTable
@@ -47,6 +47,10 @@ def sheet_of(frame: pd.DataFrame, reading: Reading, factors_stay: bool = False) 
     wanted = ~frame.columns.isin(reading.text_columns)
     numeric = wanted & np.array([kind.kind in "fiu" for kind in frame.dtypes], dtype=bool)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
+    for j in np.flatnonzero(mostly_too_long(values, ~np.isnan(values))):
+        if frame.dtypes.iloc[j].kind in "iu":
+            frame, numeric[j], wanted[j] = frame.copy(deep=False), False, False
+            frame.isetitem(j, frame.iloc[:, j].astype(object).map(str, na_action="ignore").array)
     values[np.isnan(values)] = np.nan  # R's NA is a NaN that signals
     for j in np.flatnonzero(numeric) if reading.missing else ():
         values[is_a_code(values[:, j], reading.missing_in(frame.columns[j])), j] = np.nan
@@ -55,7 +59,7 @@ def sheet_of(frame: pd.DataFrame, reading: Reading, factors_stay: bool = False) 
     if len(loose := np.flatnonzero(wanted & np.array(worded, bool))):
         text = frame.iloc[:, loose].astype(object).map(lambda cell: "" if pd.isna(cell) is True else str(cell).strip())
         cells = Cells.parse(text.to_numpy(object), reading).with_words_read(list(frame.columns[loose]), reading)
-        found = cells.numeric_columns() & ~cells.lists_of_codes()
+        found = cells.measured_columns()
         values[:, loose[found]] = cells[:, found].values(list(frame.columns[loose[found]]), reading)
         numeric[loose[found]], sides[:, loose[found]] = True, cells.side[:, found]
     table = pd.DataFrame(values[:, numeric], frame.index, frame.columns[numeric])

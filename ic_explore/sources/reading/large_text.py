@@ -79,7 +79,7 @@ def _in_bulk(lines: Lines, above: list[str], ends: Layout, reading: Reading) -> 
     separator, body = str(reading.separator), ends.body
     coded = [word.rpartition("=")[0] for word in reading.missing if "=" in word]
     plain = ~body.word.any(axis=0) & ~np.isin(ends.names, [*reading.text_columns, str(reading.row_names), *coded])
-    plain &= ~(np.isnan(body.point) & body.number).any(axis=0)
+    plain &= ~(np.isnan(body.point) & body.number).any(axis=0) & ~body.long_codes()
     if (np.isnan(body.point) & ~np.isnan(body.comma)).any() or (separator == ";" and (body.point != body.comma).any()):
         raise IrregularError  # decimal commas
     plain[0] &= bool(ends.names[0]) and not reading.row_names and not all(map(str.isdecimal, body.text[:, 0]))

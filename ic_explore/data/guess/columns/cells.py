@@ -196,6 +196,17 @@ class Cells:
             found[j] = _is_list_of_codes(set(self.text[~self.missing[:, j], j]))
         return found
 
+    def long_codes(self) -> Array:
+        """The columns of nothing but digits, and too many of them for a number."""
+        found = np.zeros(self.text.shape[1], bool)
+        for j in np.flatnonzero(mostly_too_long(self.point, ~self.missing)):
+            found[j] = all(map(str.isdecimal, self.text[~self.missing[:, j], j]))
+        return found
+
+    def measured_columns(self) -> Array:
+        """The columns of numbers, without those that are codes."""
+        return self.numeric_columns() & ~self.lists_of_codes() & ~self.long_codes()
+
     def values(self, names: list[str], reading: Reading) -> Array:
         """The numbers of columns known to be numeric. `names` says where, in the notes."""
         commas = self._decimal_commas(reading)
@@ -267,3 +278,9 @@ def _is_list_of_codes(cells: set[str]) -> bool:
     pairs, leading = [codes for codes in lists if len(codes) == 2], {codes[0] for codes in lists}
     # Half points, as in 1,5 and 2,5, also rise, but always end alike.
     return len({b for _, b in pairs}) > 1 and all(a < b and b <= max(leading) + 1 for a, b in pairs)
+
+
+def mostly_too_long(values: Array, filled: Array) -> Array:
+    """The columns whose numbers a float cannot hold to the last digit, so that different ids would become equal."""
+    with np.errstate(invalid="ignore"):
+        return 2 * (values >= 2**53).sum(axis=0) > filled.sum(axis=0)

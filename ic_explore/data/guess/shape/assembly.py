@@ -30,7 +30,7 @@ def from_layout(layout: Layout, reading: Reading) -> GuessedTable:
     others = np.array([j for j in range(len(names)) if j != label], int)
     named = np.array([names[j] or f"V{k + 1}" for k, j in enumerate(others)], object)
     cells, read = body[:, place[others[~plain[others]]]], named[~plain[others]]
-    found = cells.numeric_columns() & ~cells.lists_of_codes() & ~np.isin(read, reading.text_columns)
+    found = cells.measured_columns() & ~np.isin(read, reading.text_columns)
     numeric = plain[others].copy()
     numeric[~plain[others]] = found
     values, sides = cells[:, found].values(list(read[found]), reading), cells.side[:, found]
@@ -84,9 +84,9 @@ def _holds_row_names(first: Cells, names: list[str], reading: Reading) -> bool:
 
 def _row_names(text: Array, name: str) -> pd.Index:
     plain = all(
-        cell.isascii() and cell.isdigit() and len(cell) < 19 and (cell[0] != "0" or cell == "0") for cell in text
+        cell.isascii() and cell.isdigit() and len(cell) < 16 and (cell[0] != "0" or cell == "0") for cell in text
     )
-    return pd.Index(text.astype(np.int64) if plain else text, name=name or None)  # 007 stays text
+    return pd.Index(text.astype(np.int64) if plain else text, name=name or None)  # 007 and long ids stay text
 
 
 def assembled(sheet: Sheet, reading: Reading, known_format: bool = False) -> GuessedTable:
