@@ -126,7 +126,7 @@ def blocks_at_scale() -> Iterator[Figure]:
 
 
 def rule_search() -> Iterator[Figure]:
-    for n, p in ((300, 8), (200, 100), (3000, 30), (100, 2000)):
+    for n, p in ((300, 8), (200, 100), (3000, 30), (100, 2000), (12, 300)):
         table = ar2(n, p).table + 10
         searching, fitting = seconds(partial(find_rules, table)), seconds(lambda t=table: ic.fit_graph(t).edges(), 1)  # type: ignore[misc]
         yield Figure(f"{n:,} by {p:,}: the search for rules, over a fit", searching / fitting, most=0.1)

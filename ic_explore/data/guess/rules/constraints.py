@@ -16,6 +16,7 @@ from ic_explore.data.scales import known_order
 
 _MOST_ORDERED = 60  # columns among which to look
 _OCCASION = re.compile(r"base(line)?|follow(up)?|pre|post|before|after|week|month|visit|wave|final|initial|repeat")
+_FEWEST_ORDERED = 20  # rows; in fewer, many columns stay below others by chance
 _CENTRES = np.linspace(-6, 6, 49)  # of a normal that is cut off at 0, in its standard deviations
 _ENDS = {"min": "max", "start": "end", "first": "last", "low": "high", "lower": "upper", "entry": "exit"}
 
@@ -80,21 +81,25 @@ def find_orders(table: pd.DataFrame, sample: Array, columns: Array) -> Iterator[
     possible = (high[:, None] > low) & ~(own[:40, :, None] > own[:40, None, :]).any(axis=0)
     np.fill_diagonal(possible, False)
     pairs = [(a, b) for a, b in columns[np.argwhere(possible)].tolist() if not (sample[:, a] > sample[:, b]).any()]
-    for a, b in pairs:
+    for a, b in pairs if len(table) >= _FEWEST_ORDERED else ():
         both = numeric_values(table.iloc[:, [a, b]])[0]
         x, y = both[np.isfinite(both).all(axis=1)].T
-        if len(x) < 20 or (x > y).any() or min(len(np.unique(x)), len(np.unique(y))) <= 2 or not np.ptp(y - x):
+        if (
+            len(x) < _FEWEST_ORDERED
+            or (x > y).any()
+            or min(len(np.unique(x)), len(np.unique(y))) <= 2
+            or not np.ptp(y - x)
+        ):
             continue
         if_unrelated = np.searchsorted(np.sort(y), x).sum() / len(x)
         differences = [y - x, *([np.log(y / x)] if x.min() > 0 else [])]
-        evidence = min(_evidence_of_a_floor(own) for own in differences)
         named = _names_suggest_an_order(table.columns[a], table.columns[b])
         # A true bound is reached. A weight in kilograms stays well clear of an age in years.
         reached = (y - x).min() <= rounding_step(y - x) * 1.01 or (y - x <= 2 * (y - x).min()).sum() <= 4
         if (
             if_unrelated >= (5 if named else 15)
-            and evidence >= (0.5 if named else np.log(200 * len(columns)))
             and (named or reached)
+            and min(map(_evidence_of_a_floor, differences)) >= (0.5 if named else np.log(200 * len(columns)))
         ):
             yield Order(a, (b,), float(f"{(y - x).min():.10g}"))
 

@@ -115,8 +115,10 @@ def _determined(levelled: dict[int, Array], labelled: dict[int, Array]) -> Itera
     codes = np.array(list(levelled.values()), np.float32).reshape(len(columns), -1 if columns else 0).T
     seen, sizes = (codes >= 0).astype(np.float32), codes.max(axis=0, initial=0)
     parts = np.array([seen, codes * seen, codes**2 * seen])
+    # Only a row that repeats a level is evidence. In a dozen rows, every column would determine every other.
+    most_evidence = (seen.sum(axis=0) - sizes - 1) * np.log(sizes + 1)
     for a, source in enumerate(columns):
-        if sizes[a] < _MOST_RECODED and (sizes[a] > 1 or source in labelled):
+        if most_evidence[a] >= _EVIDENCE and sizes[a] < _MOST_RECODED and (sizes[a] > 1 or source in labelled):
             counts, sums, squares = (codes[:, a] == np.arange(sizes[a] + 1)[:, None]).astype(np.float32) @ parts
             constant = (counts * squares.astype(float) == sums.astype(float) ** 2).all(axis=0) & counts.all(axis=0)
             is_coarser = (sizes < sizes[a]) | (source in labelled)
