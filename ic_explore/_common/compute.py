@@ -95,11 +95,21 @@ def in_threads(work: Callable[[int, int], None], size: int) -> None:
         list(pool.map(work, cuts[:-1], cuts[1:]))
 
 
+PAUSES: list[Callable[[], None]] = []  # called between two items of work, so that a server can answer a click first
+
+
+def _with_pauses(items: Sequence[Any]) -> Iterator[Any]:
+    for item in items:
+        for pause in PAUSES:
+            pause()
+        yield item
+
+
 def mapped(work: Callable[[Any], Result], items: Sequence[Any], worth_threads: bool) -> list[Result]:
     """`work` on each item in order, on as many threads as BLAS is allowed if that is worth it."""
     threads = allowed_threads() if worth_threads else 1
     if threads == 1 or len(items) < 2:
-        return [work(item) for item in items]
+        return [work(item) for item in _with_pauses(items)]
     with one_thread(), ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
 

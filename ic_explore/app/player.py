@@ -33,7 +33,7 @@ class SharedRunCache:
         kind += " while playing" * moving
         if (found := self._results.get(kind, {}).get(key)) is not None:
             return found
-        with self._locks.setdefault(kind, threading.RLock()):  # one slow result holds up no other kind
+        with turns.holding(self._locks.setdefault(kind, threading.RLock())):  # one slow result holds up no other kind
             if (found := self._results.get(kind, {}).get(key)) is None:
                 found, most = compute(), _MOST_SHARED if moving and len(self.players) > 1 else _MOST_RESULTS
                 self._results[kind] = dict(list(self._results.get(kind, {}).items())[-most:]) | {key: found}
@@ -89,7 +89,7 @@ class Track:
 
     def go(self, half_steps: int, deadline: float = math.inf) -> None:
         """To that many half-steps from the start, or as far as the deadline allows."""
-        with self._stepping if half_steps > position(self.furthest) + 2 else nullcontext():
+        with turns.holding(self._stepping) if half_steps > position(self.furthest) + 2 else nullcontext():
             run, furthest = self.shown, self.furthest
             if half_steps in (position(furthest), position(run)):
                 self.shown = furthest if half_steps == position(furthest) else run
@@ -129,7 +129,7 @@ class Player:
         with _joining:
             self._common = SharedRunCache() if self._name is None else _IN_USE.setdefault(self._name, SharedRunCache())
             self._common.players.add(self)
-        with self._common.lock:
+        with turns.holding(self._common.lock):
             self._common.tracks = self._common.tracks or {name: Track(run) for name, run in self._begin().items()}
         self._tracks = {name: copy.copy(track) for name, track in self._common.tracks.items()}
 

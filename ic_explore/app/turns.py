@@ -4,27 +4,40 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
+
+from ic_explore._common.compute import PAUSES
 
 _URGENT_FOR = 2.0  # seconds; a page that takes longer is no longer waited for
 _LONGEST_WAIT = 3.0  # for clicks, so that a stream of them cannot stop every chain
 _LONGEST_QUEUE, _LONGEST_AT_THE_DOOR = 15.0, 30.0
-_changed, _clicks, _turn, _own = threading.Condition(), dict[int, float](), threading.Lock(), threading.local()
+_changed, _turn, _own = threading.Condition(), threading.Lock(), threading.local()
+_clicks, _arrivals = dict[int, float](), dict[int, float]()  # when each began, by thread
 
 
-def _wait_for_clicks(longest: float) -> None:
+def _wait_for(*urgent: dict[int, float], longest: float) -> None:
     """Call it with `_changed` held."""
+
+    def latest() -> float:
+        return max((began for own in urgent for began in own.values()), default=0)
+
     end = time.monotonic() + longest
-    while (left := min(max(_clicks.values(), default=0) + _URGENT_FOR, end) - time.monotonic()) > 0:
+    while (left := min(latest() + _URGENT_FOR, end) - time.monotonic()) > 0:
         _changed.wait(left)
+
+
+def _is_clicking() -> bool:
+    return threading.get_ident() in _clicks or threading.get_ident() in _arrivals
 
 
 @contextmanager
 def click(arrives: bool = False) -> Iterator[None]:
-    """A class `arrives` at a page all at once. It is let in one by one, so a click on an open page meets only one."""
+    """A class `arrives` at a page all at once. It is let in one by one, and a click on an open page goes before it."""
     with _changed:
         if arrives:
-            _wait_for_clicks(_LONGEST_AT_THE_DOOR)
-        _clicks.setdefault(threading.get_ident(), time.monotonic())
+            _wait_for(_clicks, _arrivals, longest=_LONGEST_AT_THE_DOOR)
+        if not _is_clicking():
+            (_arrivals if arrives else _clicks)[threading.get_ident()] = time.monotonic()
     try:
         yield
     finally:
@@ -35,21 +48,38 @@ def done_clicking() -> None:
     """End this visitor's turn, after a click or before the page waits for background work."""
     with _changed:
         _clicks.pop(threading.get_ident(), None)
+        _arrivals.pop(threading.get_ident(), None)
         _changed.notify_all()
 
 
 def give_way() -> None:
-    """Between two pieces of work that nobody is waiting for. In a click it does nothing."""
-    if not _clicks or threading.get_ident() in _clicks or not getattr(_own, "has_turn", False):
-        return
-    with _changed:
-        _wait_for_clicks(_LONGEST_WAIT)
+    """Wait for whatever is more urgent. Call it between two pieces of work."""
+    has_turn = getattr(_own, "has_turn", False) and not _is_clicking()
+    urgent = (_clicks, _arrivals) if has_turn else (_clicks,) if threading.get_ident() in _arrivals else ()
+    if any(urgent):
+        with _changed:
+            _wait_for(*urgent, longest=_LONGEST_WAIT)
+
+
+PAUSES.append(give_way)
+
+
+@contextmanager
+def holding(lock: Any) -> Iterator[None]:
+    """Take a lock on shared work. A click that must wait for it is no longer urgent, or its holder would wait too."""
+    if not lock.acquire(blocking=False):
+        done_clicking()
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextmanager
 def turn() -> Iterator[None]:
     """For a frame of a playing chain, or the start of one. Thirty at once would each take thirty times as long."""
-    if threading.get_ident() in _clicks or getattr(_own, "has_turn", False):
+    if _is_clicking() or getattr(_own, "has_turn", False):
         yield
         return
     locked, _own.has_turn = _turn.acquire(timeout=_LONGEST_QUEUE), True
