@@ -1,6 +1,6 @@
 """The constants that decide what is reported, each with its source.
 
-"Trial" is benchmarks/edge_settings.py, whose figures are in docs/accuracy.md.
+"Trial" is benchmarks/edge_settings.py.
 """
 
 from dataclasses import dataclass

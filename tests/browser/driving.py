@@ -12,3 +12,7 @@ def drawn(page):
 def upload(page, path):
     """By its name: the page's other upload box, for a saved run, is sometimes drawn first."""
     page.get_by_role("region", name="Your table").locator("input[type=file]").set_input_files(path)
+
+
+def wait_until_drawn(page):
+    page.wait_for_selector("[data-test-script-state=notRunning]")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from driving import button, drawn, upload
+from driving import button, drawn, upload, wait_until_drawn
 
 import ic_explore as ic
 
@@ -76,6 +76,7 @@ def test_a_column_is_left_out_and_another_given_a_kind(page, app, expect, tmp_pa
     editor = page.get_by_test_id("stDataFrame").nth(1)
 
     def click(x, row):  # the grid is a canvas, which takes a moment to follow
+        wait_until_drawn(page)
         page.wait_for_timeout(1000)
         editor.click(position={"x": x, "y": 52 + 35 * row})
 
@@ -101,6 +102,8 @@ def test_the_schema_is_edited_saved_and_read_by(page, app, expect, tmp_path):
     editor = page.get_by_test_id("stDataFrame").nth(1)
 
     def type_in_the_first_row(column, text):  # the grid is a canvas, which takes a moment to follow
+        expect(editor.locator("td", has_text="mood")).to_have_count(1)
+        wait_until_drawn(page)
         page.wait_for_timeout(1000)
         editor.click(position={"x": 100, "y": 52})
         for key in ("Home", *["ArrowRight"] * column, "Enter"):

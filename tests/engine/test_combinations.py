@@ -12,6 +12,7 @@ import pytest
 
 import ic_explore as ic
 from ic_explore.data.table import variables_of
+from ic_explore.findings import edge_test
 from ic_explore.sources.dataset import as_dataset
 
 N = 120
@@ -137,6 +138,12 @@ def every_method_answers_or_refuses(run):
 
 
 CASES = list(pairwise(0))
+
+
+@pytest.fixture(autouse=True)
+def few_shuffles(monkeypatch):
+    """No error rate is measured here, and a hundred shuffles would take most of the time."""
+    monkeypatch.setattr(edge_test, "_shuffles", lambda p: 5)
 
 
 @pytest.mark.parametrize(

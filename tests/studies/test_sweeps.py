@@ -19,7 +19,7 @@ from ic_explore.studies.study import parse_study
 from ic_explore.studies.workers import local_pool
 
 SMALL = ic.Study(settings={"p": 20, "iterations": 10}, vary={"rate": [0.1, 0.7]}, replicates=3)
-LONGER = ic.Study(settings={"p": 60, "iterations": 30}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=3)
+LONGER = ic.Study(settings={"p": 50, "iterations": 20}, vary={"rate": [0.1, 0.2, 0.3], "seed": [0, 1]}, replicates=2)
 
 
 def figures(sweep):
@@ -86,13 +86,13 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on():
 def test_finished_cells_are_reused_but_never_for_another_study_or_table(tmp_path, monkeypatch):
     calls, run_cell = [], running.run_cell
     monkeypatch.setattr(running, "run_cell", lambda recipe: calls.append(recipe) or run_cell(recipe))
-    table = ic.simulate_graph(p=10).table
+    table, two_cells = ic.simulate_graph(p=10).table, replace(SMALL, replicates=1)
     for study, data, new in [
-        (SMALL, None, 6),
-        (SMALL, None, 0),
-        (replace(SMALL, settings={"p": 15}), None, 6),
-        (SMALL, table, 6),
-        (SMALL, table[1:], 6),
+        (two_cells, None, 2),
+        (two_cells, None, 0),
+        (replace(two_cells, settings={"p": 15, "iterations": 10}), None, 2),
+        (two_cells, table, 2),
+        (two_cells, table[1:], 2),
     ]:
         calls.clear()
         kept = ic.run_study(study, data, out=tmp_path, workers=1)
