@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
+from ic_explore._common.cached import cached_property
 from ic_explore.app.player import Player
 from ic_explore.app.session import Job, job_for, start_job
 from ic_explore.studies.recipe import Recipe

@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.checks import InputError, check_choice, check_integer
 from ic_explore._common.compute import Array
 from ic_explore._common.shift import Shift

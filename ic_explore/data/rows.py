@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.checks import FEWEST_SAMPLES, InputError, count
 from ic_explore._common.compute import Array
 from ic_explore._common.notes import warning

@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.compute import Array
 from ic_explore.data.censoring import bounds_of, only_open_above
 from ic_explore.data.coding import Coding

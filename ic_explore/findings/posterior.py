@@ -1,12 +1,12 @@
 """The models that a spike-and-slab chain drew: the run's own, or those of a chain on the side."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.compute import Array, stream
 from ic_explore.chain.diagnostics import Findings, effective_size
 from ic_explore.chain.history import History, remembered

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.checks import InputError, count, listing
 from ic_explore._common.display import card
 from ic_explore._common.files import write_file

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
+from ic_explore._common.cached import cached_property
 from ic_explore.app.address import Address
 from ic_explore.app.compute import Moment, Result, Task, compute
 from ic_explore.app.player import Player

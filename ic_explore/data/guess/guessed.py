@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.cached import cached_property
 from ic_explore.data.columns import unique_names
 from ic_explore.data.guess.kinds import guess_kinds
 from ic_explore.data.guess.rules.constants import constant_rules

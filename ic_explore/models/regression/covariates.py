@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.checks import MOST_GRAPH_VARIABLES, InputError, nearest
 from ic_explore._common.compute import Array
 from ic_explore._common.record import Record

@@ -5,12 +5,13 @@ Every model of missing cells holds one, so none can lose a kind, a limit, a rule
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.checks import InputError
 from ic_explore._common.compute import Array, stream
 from ic_explore._common.record import Record

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ic_explore._common.cached import cached_property
 from ic_explore._common.compute import Array, one_thread
 from ic_explore.data.columns import numeric_values, standardise_observed, unique_names
 from ic_explore.data.guess.rules.checks import (
