@@ -11,6 +11,7 @@ import pyarrow
 import streamlit as st
 
 from ic_explore._common.checks import InputError
+from ic_explore.app import turns
 from ic_explore.sources.dataset import Dataset
 from ic_explore.studies.own_files import OwnFiles
 
@@ -60,6 +61,7 @@ class Job:
     release = cancel
 
     def wait(self, seconds: float | None) -> None:
+        turns.done_clicking()  # or the job would wait for the click that waits for it
         self._thread.join(seconds)
 
     def _tick(self, doing: str = "", share: float = 0.0) -> None:

@@ -70,7 +70,6 @@ def _started(page: str, key: Any, recipes: Mapping[str, Recipe], prepare: Prepar
         yield player
 
     job, since = job_for(f"start/{page}", key) or start_job(f"start/{page}", key, work), time.monotonic()
-    turns.done_clicking()
     job.wait(_PATIENCE * job.running)
     if job.running:
         with slot.container(key="waiting", border=True):

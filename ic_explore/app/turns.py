@@ -8,7 +8,8 @@ from typing import Any
 
 from ic_explore._common.compute import PAUSES
 
-_URGENT_FOR = 2.0  # seconds; a page that takes longer is no longer waited for
+_URGENT_FOR = 4.0  # seconds; a page that takes longer is no longer waited for
+_QUICK_WORK = 0.4  # seconds of the processor; a click that needs more lets the quick ones go first
 _LONGEST_WAIT = 3.0  # for clicks, so that a stream of them cannot stop every chain
 _LONGEST_QUEUE, _LONGEST_AT_THE_DOOR = 15.0, 30.0
 _changed, _turn, _own = threading.Condition(), threading.Lock(), threading.local()
@@ -33,14 +34,19 @@ def _is_clicking() -> bool:
 @contextmanager
 def click(arrives: bool = False) -> Iterator[None]:
     """A class `arrives` at a page all at once. It is let in one by one, and a click on an open page goes before it."""
+    if getattr(_own, "began", None) is not None:  # within a page, which is no longer urgent if it has had to wait
+        with turn():
+            yield
+        return
     with _changed:
         if arrives:
             _wait_for(_clicks, _arrivals, longest=_LONGEST_AT_THE_DOOR)
-        if not _is_clicking():
-            (_arrivals if arrives else _clicks)[threading.get_ident()] = time.monotonic()
+        (_arrivals if arrives else _clicks)[threading.get_ident()] = time.monotonic()
+    _own.began = time.thread_time()
     try:
         yield
     finally:
+        _own.began = None
         done_clicking()
 
 
@@ -54,9 +60,12 @@ def done_clicking() -> None:
 
 def give_way() -> None:
     """Wait for whatever is more urgent. Call it between two pieces of work."""
+    if threading.get_ident() in _clicks:
+        if time.thread_time() - _own.began < _QUICK_WORK:
+            return
+        done_clicking()
     has_turn = getattr(_own, "has_turn", False) and not _is_clicking()
-    urgent = (_clicks, _arrivals) if has_turn else (_clicks,) if threading.get_ident() in _arrivals else ()
-    if any(urgent):
+    if any(urgent := (_clicks, _arrivals) if has_turn else (_clicks,)):
         with _changed:
             _wait_for(*urgent, longest=_LONGEST_WAIT)
 

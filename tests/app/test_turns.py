@@ -1,6 +1,7 @@
 """Who waits for whom on a busy server."""
 
 import threading
+from contextlib import nullcontext
 
 import pytest
 
@@ -19,7 +20,9 @@ def started(work):
     return thread
 
 
-@pytest.mark.parametrize("other", [turns.turn, lambda: turns.click(arrives=True)], ids=["a frame", "an arrival"])
+@pytest.mark.parametrize(
+    "other", [turns.turn, lambda: turns.click(arrives=True), nullcontext], ids=["frame", "arrival", "job"]
+)
 def test_work_under_way_pauses_for_a_click(other):
     inside, clicked, done = threading.Event(), threading.Event(), []
 
