@@ -218,3 +218,4 @@ def test_a_long_id_keeps_every_digit(write, rows, place):
     for read in (data, ic.read_table(file.getvalue(), schema=data.schema)):
         assert read.with_extra().reset_index()["patient_id"].map(int).tolist() == table["patient_id"].tolist()
         assert len(read.table.columns) == 8
+    assert ic.Dataset(table.rename(columns={"patient_id": "tube"})).kinds["tube"] == "text"

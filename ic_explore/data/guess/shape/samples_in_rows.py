@@ -54,12 +54,13 @@ def not_measurements(numbers: pd.DataFrame, reading: Reading) -> tuple[dict[int,
 
 
 def is_no_variable(labels: pd.Series) -> bool:
-    """Whether a column of words is called an identifier, or holds dates."""
+    """Whether a column of words is called an identifier, or holds dates or long strings of digits."""
     known = labels.dropna()
     dated = (
         len(known) > 0 and _DATE.fullmatch(str(known.iloc[0])) and all(map(_DATE.fullmatch, map(str, known.unique())))
     )
-    return bool(CALLED_AN_ID.fullmatch(str(labels.name)) or dated)
+    coded = all(str(cell).isdecimal() for cell in known) and 2 * sum(len(str(c)) > 15 for c in known) > len(known)
+    return bool(CALLED_AN_ID.fullmatch(str(labels.name)) or dated or coded)
 
 
 def upright(sheet: Sheet, reading: Reading) -> GuessedTable:
