@@ -112,6 +112,8 @@ def test_the_schema_is_edited_saved_and_read_by(page, app, expect, tmp_path):
         expect(page.locator("#portal textarea")).to_be_focused()
         page.keyboard.press("Control+a")
         page.keyboard.type(text)
+        # The grid sets a timer at every key, and drops the edit if Enter overtakes one. No hand is that quick.
+        page.evaluate("new Promise(done => setTimeout(done))")
         page.keyboard.press("Enter")
 
     type_in_the_first_row(5, "-999")  # the doubtful column comes first
