@@ -18,7 +18,7 @@ from ic_explore.app.sharing import is_shared
 from ic_explore.app.sidebar import offer_upload
 from ic_explore.app.study_form import adopt, study_form
 from ic_explore.app.tipping_tab import tipping_tab
-from ic_explore.app.your_data import take_preparation
+from ic_explore.app.uploads import take_preparation
 from ic_explore.charts.figure import PICK
 from ic_explore.findings.related_rows import undeclared_rows
 from ic_explore.sources.downloads import DataUnavailableError

@@ -13,7 +13,7 @@ import streamlit as st
 from visiting import checked, labelled, numbers, opened
 
 import ic_explore as ic
-from ic_explore.app import show, your_data
+from ic_explore.app import show, uploads
 from ic_explore.app.frame import PAGES, page_of
 from ic_explore.app.model_page import TABS
 from ic_explore.app.session import Job, OwnTable
@@ -243,7 +243,7 @@ def uploaded(tmp_path):
     )
     table = table.assign(plate=np.array(list("abcd"))[batch], pain=["mild", "none", "severe", "mild", "none"] * 16)
     (tmp_path / "t.csv").write_bytes(content := table.to_csv(index=False).encode())
-    return {"file": your_data.Upload("t.csv", content, "id", content_hash(content)), "table token": "t"}
+    return {"file": uploads.Upload("t.csv", content, "id", content_hash(content)), "table token": "t"}
 
 
 @pytest.mark.long
