@@ -76,7 +76,7 @@ def with_chosen_rows(data: Dataset, identity: str, made_by: str) -> tuple[Datase
             return declared, chosen
         return data, {}
     if data.facts.rows_from:
-        place.markdown(plain(f"The rows are {rows_in_words(data.facts.rows_from)}."))
+        place.markdown(plain(f"The rows are {rows_in_words(data.facts.rows_from)}. A choice below replaces that."))
         return data, {}
     if st.session_state.get("rows proposed", (None,))[0] != (identity, made_by):
         st.session_state["rows proposed"] = (identity, made_by), suggestion_for(data)
