@@ -27,7 +27,7 @@ def _tiny(model: str, **settings: object) -> None:
     spec_of(run).accuracy(run, 0.05, True)
 
 
-def _compile() -> None:
+def compile_kernels() -> None:
     try:
         _tiny("graph")
     finally:
@@ -53,7 +53,7 @@ def start() -> float:
     sys.setswitchinterval(0.001)  # a click that waits for the interpreter gets it sooner
     with suppress(OSError, AttributeError):  # glibc keeps freed memory apart for each thread, unless it is told not to
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
-    threading.Thread(target=_compile, daemon=True).start()
+    threading.Thread(target=compile_kernels, daemon=True).start()
     return time.monotonic()
 
 
