@@ -1,5 +1,6 @@
 """Compiling the kernels and importing the libraries in the background, so that no click has to."""
 
+import atexit
 import ctypes
 import functools
 import gc
@@ -9,6 +10,7 @@ import threading
 import time
 from contextlib import suppress
 
+from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_limits
 
 from ic_explore.estimators.graphs import GRAPH_ESTIMATORS
@@ -53,6 +55,7 @@ def start() -> float:
     sys.setswitchinterval(0.001)  # a click that waits for the interpreter gets it sooner
     with suppress(OSError, AttributeError):  # glibc keeps freed memory apart for each thread, unless it is told not to
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
+    atexit.register(global_compiler_lock.acquire)  # LLVM aborts if the process ends in the middle of a kernel
     threading.Thread(target=compile_kernels, daemon=True).start()
     return time.monotonic()
 
