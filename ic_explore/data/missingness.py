@@ -122,7 +122,7 @@ def _predictors(data: Table, design: Design | None) -> tuple[list[Hashable], Arr
             else {data.facts.rows_from[role]: own.astype(object if role == "batch" else float)}
         )
     values, words = numeric_values(variables)
-    words = words | (data.kinds == "category").to_numpy()
+    words = words | (data.kinds == CATEGORY).to_numpy()
     owners, columns, names = [np.flatnonzero(~words)], [values[:, ~words]], [*variables.columns, *others]
     sides = [_OF_NUMBERS] * len(owners[0])
     labelled = [(j, variables.iloc[:, j]) for j in np.flatnonzero(words)] + list(enumerate(others.values(), len(words)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ic_explore._common.checks import InputError, check_choice, count, listing, nearest
-from ic_explore.data.kinds import COLUMN_KINDS, have_levels
+from ic_explore.data.kinds import COLUMN_KINDS, TEXT, TOTAL, have_levels
 from ic_explore.data.rows import ROLES
 from ic_explore.data.rules import FORMS, Rule
 from ic_explore.data.schema import DATES, ROLES_OF_COLUMNS, SOURCES, TYPES, VERSION, ColumnSchema, Schema
@@ -91,7 +91,7 @@ def _column(entries: Any, number: int) -> ColumnSchema:
     if (
         any(isinstance(level, str) for level in levels)
         and not have_levels([given["kind"]])[0]
-        and given["kind"] not in ("text", "total")
+        and given["kind"] not in (TEXT, TOTAL)
     ):
         raise InputError(
             f"{where} has words for levels, so it cannot be {given['kind']}. Make it ordered or a category."
