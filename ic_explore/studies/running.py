@@ -54,6 +54,10 @@ def _remembered(model: str, values: tuple[tuple[str, Any], ...]) -> list[Any]:
     return []
 
 
+def _load() -> None:
+    """A worker imports the package to run this. loky takes what is imported after a first call for a leak."""
+
+
 def quick_outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Outcome]]:
     """For a page: known cells at once, then one run here while the workers start, then the rest."""
     places = {
@@ -63,7 +67,7 @@ def quick_outcomes(cells: dict[int, Cell], pool: Pool) -> Iterator[tuple[int, Ou
     yield from ((k, _outcome(cells[k], *places[k][0])) for k in known)
     first, *rest = [k for k in cells if k not in known] or [-1]
     if rest:
-        pool.executor.submit(int)
+        pool.executor.submit(_load)
     here = [(first, _attempt(cells[first], lambda: run_cell(cells[first].recipe)))] if first >= 0 else []
     for k, outcome in itertools.chain(here, outcomes({k: cells[k] for k in rest}, pool)):
         places[k][:] = [] if outcome.failure else [(outcome.scores, outcome.findings, outcome.sizes)]
