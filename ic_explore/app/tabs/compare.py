@@ -13,6 +13,7 @@ from ic_explore.baselines.rivals import RIVALS, expected_seconds
 from ic_explore.studies.comparison import HIDDEN_SHARE, Comparison, contestants
 from ic_explore.studies.scoring import METRICS
 from ic_explore.studies.settings import Setting
+from ic_explore.studies.specs import spec_of
 
 _CHOSEN = Setting(
     "Rivals",
@@ -42,7 +43,8 @@ def compare_tab(view: View) -> None:
     run, address, chosen, task = view.run, view.address, list(chosen_rivals(view)), compare_task(view)
     not_run_yet(view)
     seconds = view.compute_at_start(_rival_seconds)
-    total = sum(seconds[name] for name in chosen) + (run.iteration + 100) * view.player.lead.seconds_each + 1
+    iterations = run.iteration + spec_of(run).scoring_iterations
+    total = sum(seconds[name] for name in chosen) + iterations * view.player.lead.seconds_each + 1
     if not view.has_asked(task) and total < _STARTS_BY_ITSELF:
         address.put(task.name, task.stamp)
     job = view.job_if_asked(task)

@@ -135,6 +135,7 @@ class GraphSpec(TableSpec[GraphRun]):
         "cell-cycle": {"iterations": 30},
     }
     page, headlines, findings_name = "Gene network", "graph", "Edges"
+    scoring_iterations = 350  # most of it tests the edges, of the chain and of each reference
     finding, bundled_data, settling_data = "edge", "cell-cycle", ("yeast", "cell-cycle", "pbc", "boys", "bfi")
     tabs: ClassVar[tuple[str, ...]] = ("network", "accuracy", "imputations", "compare")
 
